@@ -1,0 +1,5 @@
+import sys
+
+from acausal.cli.main import main
+
+sys.exit(main())

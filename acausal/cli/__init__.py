@@ -1,0 +1,1 @@
+"""The `acausal` command."""

@@ -1,0 +1,97 @@
+"""`acausal run`."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from pathlib import Path
+from typing import Any
+
+import acausal as ac
+from acausal.cli.arguments import assignments, duration, series_from, value_from
+from acausal.cli.targets import load_target, user_code
+from acausal.language.component import field_defaults
+from acausal.models.study import Study
+
+_MOST_SHOWN = 20
+
+
+def run(options: argparse.Namespace) -> None:
+    study = load_target(options.target)
+    plot = options.plot or (study.plot and f"{options.target}.png")
+    for path in filter(None, (options.out, plot)):
+        if not Path(path).parent.is_dir() or Path(path).is_dir():
+            raise ac.DataError(f"{path} cannot be written. Name a file in a folder that exists.")
+    values = {name: value_from(text) for name, text in assignments(options.set, "--set").items()}
+    keywords = {name: values.pop(name) for name in field_defaults(study.model) if name in values}
+    with user_code():
+        system = ac.compile(study.model(**keywords))
+
+    files = assignments(options.input, "--input")
+    series = {name: series_from(text, options.time_unit) for name, text in files.items()}
+    for name in series.keys() & {*values, *keywords}:
+        raise ac.ModelError(f"{name} is given by both --set and --input. Keep one.")
+    inputs: dict[str, Any] = {name: values.pop(name) for name in system.inputs if name in values} | series
+    stop = duration(options.stop, "--stop") if options.stop else _end_of(list(series.values())) or study.stop
+    if stop is None:
+        raise ac.ModelError("Say how long to run, for example with --stop 24h.")
+    step = duration(options.step, "--step") if options.step else study.step
+    for name, (description, make) in study.inputs.items():
+        if name not in inputs and name not in keywords:
+            inputs[name] = make(stop)
+            print(f"{name}: {description}")
+    for name, record in series.items():
+        unit = f"in {record.unit}" if record.unit else "in the input's own unit, since none was given"
+        print(
+            f"{name}: {len(record):,} samples over {record.time[-1] / 3600:,.6g} h from {files[name]}, {unit}"
+        )
+
+    try:
+        result = system.simulate(
+            stop, step=step, params=values, inputs=inputs, rtol=options.rtol, atol=options.atol, progress=True
+        )
+    except (ac.SimulationError, ac.Interrupted) as stopped:
+        if options.out and stopped.result is not None and len(stopped.result.time):
+            stopped.result.to_csv(options.out)
+            print(f"The rows up to t = {stopped.result.time[-1]:g} s are in {options.out}.", file=sys.stderr)
+        raise
+    _report(study, system, result, options.out, plot)
+
+
+def _end_of(series: list[ac.Series]) -> float:
+    """When the first of the records runs out."""
+    origin = min((record.origin for record in series if record.origin), default=None)
+    shifts = (
+        (record.origin - origin).total_seconds() if record.origin and origin else 0.0 for record in series
+    )
+    return min(
+        (float(record.time[-1]) + shift for record, shift in zip(series, shifts, strict=True)), default=0.0
+    )
+
+
+def _report(study: Study, system: ac.System, result: ac.Result, out: str | None, plot: str | None) -> None:
+    for note in result.notes:
+        print(f"note: {note}", file=sys.stderr)
+    print(study.report(system.model, result) if study.report else _overview(system, result))
+    if out:
+        result.to_csv(out)
+        print(f"Wrote {out}.")
+    if plot:
+        result.plot(*(study.plot(system.model) if study.plot else ()), path=plot)
+        print(f"Wrote {plot}.")
+
+
+def _overview(system: ac.System, result: ac.Result) -> str:
+    names = (system.states or result.names)[:_MOST_SHOWN]
+    width = max(map(len, names), default=0)
+    lines = [
+        str(system),
+        "",
+        f"{'':<{width}}  {'least':>12}  {'greatest':>12}  {f'at {result.time[-1]:g} s':>14}",
+    ]
+    for name in names:
+        values = result[name]
+        lines.append(
+            f"{name:<{width}}  {values.min():12.6g}  {values.max():12.6g}  {values[-1]:14.6g}  {result.unit(name) or ''}"
+        )
+    return "\n".join(line.rstrip() for line in lines)

@@ -1,0 +1,163 @@
+"""Derivatives and linear parts of expressions.
+
+These work on our own graph rather than CasADi's, so that the final equations print in the user's names.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection
+from typing import Any
+
+import numpy as np
+
+from acausal.language import functions as f
+from acausal.language.expressions import Expr, Node, Scalar, make
+from acausal.language.symbols import TIME, Knots, Symbol, derivative_of
+from acausal.language.traversal import fold, substitute, symbols_in
+
+# The slope of y = op(x).
+_SLOPES: dict[str, Callable[[Expr, Expr], Scalar]] = {
+    "neg": lambda x, y: -1.0,
+    "abs": lambda x, y: f.sign(x),
+    "sqrt": lambda x, y: 0.5 / y,
+    "exp": lambda x, y: y,
+    "log": lambda x, y: 1 / x,
+    "log10": lambda x, y: 1 / (math.log(10) * x),
+    "sin": lambda x, y: f.cos(x),
+    "cos": lambda x, y: -f.sin(x),
+    "tan": lambda x, y: 1 + y * y,
+    "asin": lambda x, y: 1 / f.sqrt(1 - x * x),
+    "acos": lambda x, y: -1 / f.sqrt(1 - x * x),
+    "atan": lambda x, y: 1 / (1 + x * x),
+    "sinh": lambda x, y: f.cosh(x),
+    "cosh": lambda x, y: f.sinh(x),
+    "tanh": lambda x, y: 1 - y * y,
+}
+
+
+def time_derivative(expression: Scalar, varies: Callable[[Symbol], bool]) -> Scalar:
+    def rate(symbol: Symbol) -> Scalar:
+        return 1.0 if symbol is TIME else derivative_of(symbol) if varies(symbol) else 0.0
+
+    return _differentiate(expression, rate)
+
+
+def partial_derivative(expression: Scalar, symbol: Symbol) -> Scalar:
+    return _differentiate(expression, lambda other: float(other is symbol))
+
+
+def _differentiate(expression: Scalar, rate_of: Callable[[Symbol], Scalar]) -> Scalar:
+    def visit(node: Expr, results: list[Any]) -> Scalar:
+        if isinstance(node, Symbol):
+            return rate_of(node)
+        rates = [rate if isinstance(arg, Expr) else 0.0 for arg, rate in zip(node.args, results, strict=True)]
+        return 0.0 if all(map(is_zero, rates)) else _chain_rule(node, rates)
+
+    return fold(expression, visit, {}) if isinstance(expression, Expr) else 0.0
+
+
+def _chain_rule(y: Expr, rates: list[Any]) -> Scalar:
+    op = y.op
+    args: tuple[Any, ...] = y.args
+    a, b, da, db = args[0], args[-1], rates[0], rates[-1]
+    if op in _SLOPES:
+        return make("mul", _SLOPES[op](a, y), da)
+    if op in ("add", "sub"):
+        return make(op, da, db)
+    if op == "mul":
+        return make("add", da * b, a * db)
+    if op == "div":
+        return make("div", da - y * db, b)
+    if op == "pow":
+        through_base = 0.0 if is_zero(da) else b * a ** (b - 1) * da
+        return make("add", through_base, 0.0 if is_zero(db) else y * f.log(a) * db)
+    if op == "atan2":
+        return make("div", da * b - a * db, a * a + b * b)
+    if op in ("maximum", "minimum"):
+        return make("select", Node("ge" if op == "maximum" else "le", (a, b)), da, db)
+    if op in ("where", "select"):
+        return make(op, a, rates[1], db)
+    if op == "lookup":
+        return make("mul", by_segment(segment_slopes(a), segment_at(a, b)), db)
+    return 0.0  # steps and truth values
+
+
+def segment_at(knots: Knots, x: Scalar) -> Scalar:
+    """0 before a table's first point, k from its k-th point on."""
+    inner = make("floor", Node("lookup", (Knots(knots.x, np.arange(1.0, len(knots.x) + 1)), x)))
+    return make("select", Node("lt", (x, float(knots.x[0]))), 0.0, inner)
+
+
+def segment_slopes(knots: Knots) -> Any:
+    return np.concatenate([[0.0], np.diff(knots.y) / np.diff(knots.x), [0.0]])
+
+
+def by_segment(values: Any, segment: Scalar) -> Scalar:
+    return Node("lookup", (Knots(np.arange(float(len(values))), values), segment))
+
+
+def is_zero(value: Scalar) -> bool:
+    return isinstance(value, float) and value == 0
+
+
+def coefficients(expression: Scalar, among: Collection[Symbol]) -> dict[Symbol, Scalar | None]:
+    """The factor on each of the symbols `among` in the expression; None where it is not linear in them."""
+    depends: dict[Expr, bool] = {}  # fold fills it leaves first
+    fold(expression, lambda node, args: any(arg is True for arg in args) or node in among, depends)
+    factors: dict[Expr, Scalar] = {expression: 1.0} if isinstance(expression, Expr) else {}
+    found: dict[Symbol, Scalar | None] = {}
+    nonlinear: list[Expr] = []
+    for node in reversed(depends):
+        if not depends[node] or node not in factors:
+            continue
+        if isinstance(node, Symbol):
+            found[node] = factors[node]
+            continue
+        involved = [isinstance(arg, Expr) and depends[arg] for arg in node.args]
+        shares = _shares(node, factors[node], involved)
+        if shares is None:
+            nonlinear.append(node)
+            continue
+        for arg, share, wanted in zip(node.args, shares, involved, strict=True):
+            if wanted and isinstance(arg, Expr):
+                factors[arg] = make("add", factors.get(arg, 0.0), share)
+    found.update({symbol: None for symbol in symbols_in(*nonlinear) if symbol in among})
+    return found
+
+
+def _shares(node: Expr, factor: Scalar, involved: list[bool]) -> tuple[Scalar, ...] | None:
+    op, args = node.op, node.args
+    if op == "add":
+        return factor, factor
+    if op == "sub":
+        return factor, make("neg", factor)
+    if op == "neg":
+        return (make("neg", factor),)
+    if op == "mul" and not all(involved):
+        share = make("mul", factor, args[involved[0]])
+        return share, share
+    if op == "div" and not involved[1]:
+        return make("div", factor, args[1]), 0.0
+    if op in ("where", "select") and not involved[0]:
+        return 0.0, make(op, args[0], factor, 0.0), make(op, args[0], 0.0, factor)
+    return None
+
+
+def without(expression: Scalar, symbols: Collection[Symbol]) -> Scalar:
+    """The expression with these symbols at zero."""
+    return substitute(expression, dict.fromkeys(symbols, 0.0))
+
+
+def root_of(expression: Scalar, symbol: Symbol, factor: Scalar) -> Scalar:
+    """The value of `symbol` that makes a linear expression zero, `factor` being its coefficient."""
+    rest = without(expression, [symbol])
+    if isinstance(factor, Node) and factor.op == "neg":
+        rest, factor = make("neg", rest), factor.args[0]
+    elif isinstance(factor, float) and factor < 0:
+        rest, factor = make("neg", rest), -factor
+    negated = (
+        make("sub", *rest.args[::-1]) if isinstance(rest, Node) and rest.op == "sub" else make("neg", rest)
+    )
+    # make() would turn 0 / factor into 0 and hide a factor that vanishes.
+    return make("div", negated, factor) if isinstance(factor, float) else Node("div", (negated, factor))

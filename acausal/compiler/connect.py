@@ -1,0 +1,171 @@
+"""Turn connections into equations, by Modelica's rules.
+
+A port has two sides. Seen by its own model it is *outer*; seen from anywhere else it is *inner*. Each side
+belongs to at most one connection set, and a port whose inner side is in none has no flow.
+"""
+
+from __future__ import annotations
+
+from itertools import accumulate
+from typing import NamedTuple
+
+from acausal.compiler.flat import FlatEquation, FlatModel, Origin
+from acausal.errors import ModelError, listing
+from acausal.language.component import members, record_of
+from acausal.language.expressions import Array, Node, Scalar, make
+from acausal.language.model import Port
+from acausal.language.symbols import Kind, Var
+
+# The weight in a mix, as a share of the nominal flow, of a port that supplies nothing. It keeps the mix
+# defined when nothing flows.
+_LEAST_WEIGHT = 1e-12
+
+
+class Side(NamedTuple):
+    port: Port
+    outer: bool
+
+
+class Streams:
+    """What `in_stream` means for each stream variable, given the connections."""
+
+    def __init__(self) -> None:
+        self.flow_of: dict[Var, Var] = {}
+        self.incoming: dict[Var, Scalar] = {}  # absent for an unconnected port
+
+
+def connect(flat: FlatModel) -> Streams:
+    """Add the connection equations to `flat`."""
+    fields = {port: _fields(port) for port in flat.ports}
+    streams = Streams()
+    for port, variables in fields.items():
+        _note_carrier(port, list(variables.values()), streams, flat)
+    sets = _connection_sets(flat, fields)
+    for joined in {id(joined): joined for joined in sets.values()}.values():
+        _join(joined, fields, streams, flat)
+    for port, place in flat.ports.items():
+        if Side(port, False) not in sets:
+            origin = Origin(place.instance, record_of(port).source, f"since {place.name} is not connected,")
+            flows = (variable for variable in fields[port].values() if variable.kind is Kind.FLOW)
+            flat.equations += (FlatEquation(flow, 0.0, origin) for flow in flows)
+    return streams
+
+
+def _fields(port: Port) -> dict[str, Var]:
+    found: dict[str, Var] = {}
+    for name, member in members(port):
+        if isinstance(member, Array):
+            labels = member.labels or range(member.items.size)
+            found.update(
+                {f"{name}[{label}]": item for label, item in zip(labels, member.items.flat, strict=True)}
+            )
+        elif isinstance(member, Var):
+            found[name] = member
+    return found
+
+
+def _subports(port: Port) -> dict[str, Port]:
+    return {name: member for name, member in members(port) if isinstance(member, Port)}
+
+
+def _note_carrier(port: Port, variables: list[Var], streams: Streams, flat: FlatModel) -> None:
+    flows = [variable for variable in variables if variable.kind is Kind.FLOW]
+    for variable in variables:
+        if variable.kind is Kind.STREAM:
+            if len(flows) != 1:
+                raise ModelError(
+                    f"{type(port).__name__} has a stream variable ({variable.declaration.source}), so it "
+                    f"needs exactly one ac.flow() to carry it, not {len(flows)}."
+                )
+            streams.flow_of[variable] = flows[0]
+
+
+def _connection_sets(flat: FlatModel, fields: dict[Port, dict[str, Var]]) -> dict[Side, dict[Side, Origin]]:
+    sets: dict[Side, dict[Side, Origin]] = {}
+    pending = flat.connections[::-1]
+    while pending:
+        ports, origin = pending.pop()
+        if not ports:
+            continue
+        for port in ports:
+            _check_fit(ports[0], port, origin, fields, flat)
+        pending += [(tuple(_subports(port)[name] for port in ports), origin) for name in _subports(ports[0])]
+        sides = [Side(port, flat.ports[port].instance is origin.instance) for port in ports]
+        joined = [sets.setdefault(side, {side: origin}) for side in sides]
+        largest = max(joined, key=len)
+        for side in sides:
+            if (other := sets[side]) is not largest:
+                largest.update(other)
+                sets.update(dict.fromkeys(other, largest))
+    return sets
+
+
+def _check_fit(
+    first: Port, port: Port, origin: Origin, fields: dict[Port, dict[str, Var]], flat: FlatModel
+) -> None:
+    if port not in flat.ports:
+        raise ModelError(
+            f"A {type(port).__name__} that is connected in {origin.instance}, {origin.source}, is not part "
+            "of the model. Keep its component as an attribute in build(), or in a list or dict that is one."
+        )
+
+    def layout(of: Port) -> set[str]:
+        return {f"{name} ({variable.kind.value})" for name, variable in fields[of].items()} | set(
+            _subports(of)
+        )
+
+    if port is not first and (ours := layout(first)) != (theirs := layout(port)):
+        one, other = flat.ports[first].name, flat.ports[port].name
+        raise ModelError(
+            f"{one} cannot be connected to {other} in {origin.instance}, {origin.source}: the first has "
+            f"{listing(sorted(ours))}, the second {listing(sorted(theirs))}. Connect ports of one kind."
+        )
+
+
+def _join(
+    sides: dict[Side, Origin], fields: dict[Port, dict[str, Var]], streams: Streams, flat: FlatModel
+) -> None:
+    origins = list(sides.values())
+    for name, first in fields[next(iter(sides)).port].items():
+        variables = [fields[side.port][name] for side in sides]
+        if first.kind is Kind.FLOW:
+            balance: Scalar = 0.0
+            for side, variable in zip(sides, variables, strict=True):
+                balance = make("sub" if side.outer else "add", balance, variable)
+            flat.equations.append(FlatEquation(balance, 0.0, origins[-1]))
+        elif first.kind is Kind.STREAM:
+            mixes = _mixes(list(sides), variables, streams)
+            for side, variable, mix, origin in zip(sides, variables, mixes, origins, strict=True):
+                if side.outer:
+                    flat.equations.append(FlatEquation(variable, mix, origin))
+                elif len(sides) > 1:
+                    streams.incoming[variable] = mix
+        else:
+            pairs = zip(variables[1:], origins[1:], strict=True)
+            flat.equations += (FlatEquation(first, variable, origin) for variable, origin in pairs)
+
+
+def _mixes(sides: list[Side], variables: list[Var], streams: Streams) -> list[Scalar]:
+    """For each side, the flow-weighted mix of what all the others supply."""
+    supplied: list[Scalar] = []
+    weights: list[Scalar] = []
+    for side, variable in zip(sides, variables, strict=True):
+        flow = streams.flow_of[variable]
+        supplied.append(Node("in_stream", (variable,)) if side.outer else variable)
+        least = _LEAST_WEIGHT * (flow.declaration.nominal or 1.0)
+        weights.append(make("maximum", Node("in_si", (flow if side.outer else -flow,)), least))
+    if len(sides) <= 2:
+        return supplied[::-1]
+    loads = [make("mul", weight, value) for weight, value in zip(weights, supplied, strict=True)]
+    return [make("div", *pair) for pair in zip(_sums_of_others(loads), _sums_of_others(weights), strict=True)]
+
+
+def _sums_of_others(terms: list[Scalar]) -> list[Scalar]:
+    """Built from both ends: linear in size, and without the cancellation of a total minus one term."""
+
+    def add(a: Scalar, b: Scalar) -> Scalar:
+        return make("add", a, b)
+
+    before = list(accumulate(terms[:-1], add, initial=0.0))
+    after = list(accumulate(terms[:0:-1], add, initial=0.0))[::-1]
+    return list(map(add, before, after))

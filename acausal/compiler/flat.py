@@ -1,0 +1,127 @@
+"""The flat model that the passes work on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from acausal.language.expressions import Scalar, make
+from acausal.language.model import Model, Port
+from acausal.language.printing import text
+from acausal.language.source import Source
+from acausal.language.symbols import Declared, DeclaredArray, Param, Symbol, Var
+from acausal.language.traversal import symbols_in
+
+
+@dataclass(eq=False, slots=True)
+class Instance:
+    path: str
+    model: Model
+
+    @property
+    def class_name(self) -> str:
+        return type(self.model).__name__
+
+    def __str__(self) -> str:
+        return f"{self.path} ({self.class_name})" if self.path else self.class_name
+
+
+class Origin(NamedTuple):
+    """Who stated something, and where. `how` is empty for what the user wrote out."""
+
+    instance: Instance
+    source: Source
+    how: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.how + ' ' if self.how else ''}in {self.instance}, {self.source}"
+
+
+class FlatEquation:
+    """An equation at some stage of compilation. `written` is how the user knows it."""
+
+    __slots__ = ("_symbols", "lhs", "order", "origin", "parts", "rhs", "written")
+
+    def __init__(self, lhs: Scalar, rhs: Scalar, origin: Origin) -> None:
+        self.lhs = lhs
+        self.rhs = rhs
+        self.origin = origin
+        self.written = (lhs, rhs)
+        self.order = 0  # times differentiated
+        self.parts: tuple[FlatEquation, ...] = ()  # the equations that it is a combination of
+        self._symbols: list[Symbol] | None = None
+
+    def rewritten(self, lhs: Scalar, rhs: Scalar) -> FlatEquation:
+        if lhs is self.lhs and rhs is self.rhs:
+            return self
+        new = FlatEquation(lhs, rhs, self.origin)
+        new.written, new.order, new.parts = self.written, self.order, self.parts
+        return new
+
+    @property
+    def symbols(self) -> list[Symbol]:
+        if self._symbols is None:
+            self._symbols = symbols_in(self.lhs, self.rhs)
+        return self._symbols
+
+    @property
+    def residual(self) -> Scalar:
+        return make("sub", self.lhs, self.rhs)
+
+
+@dataclass(eq=False)
+class When:
+    condition: Scalar
+    assignments: list[tuple[Symbol, Scalar]]
+    origin: Origin
+    written: Scalar
+
+
+@dataclass(eq=False)
+class Requirement:
+    condition: Scalar
+    message: str
+    origin: Origin
+    written: Scalar
+
+
+class PortPlace(NamedTuple):
+    name: str
+    instance: Instance
+
+
+@dataclass(eq=False)
+class FlatModel:
+    instances: list[Instance] = field(default_factory=list)
+    names: dict[Symbol, str] = field(default_factory=dict)
+    homes: dict[Symbol, Instance] = field(default_factory=dict)
+    arrays: dict[str, DeclaredArray] = field(default_factory=dict)
+    parameters: list[Param] = field(default_factory=list)
+    variables: list[Var] = field(default_factory=list)
+    ports: dict[Port, PortPlace] = field(default_factory=dict)
+    connections: list[tuple[tuple[Port, ...], Origin]] = field(default_factory=list)
+    equations: list[FlatEquation] = field(default_factory=list)
+    initial: list[FlatEquation] = field(default_factory=list)
+    whens: list[When] = field(default_factory=list)
+    requirements: list[Requirement] = field(default_factory=list)
+
+    def text(self, expression: Scalar) -> str:
+        return text(expression, self.names)
+
+    def describe(self, equation: FlatEquation) -> str:
+        """An equation in the user's terms, as an indented entry of an error message."""
+        lhs, rhs = equation.written
+        differentiated = ", differentiated" if equation.order else ""
+        return self.cite(f"{self.text(lhs)} == {self.text(rhs)}", f"{equation.origin}{differentiated}")
+
+    def describe_all(self, equations: list[FlatEquation], show: int = 12) -> str:
+        rest = f"\n  and {len(equations) - show:,} more" if len(equations) > show else ""
+        return "\n".join(map(self.describe, equations[:show])) + rest
+
+    def origin_of(self, symbol: Declared) -> Origin:
+        """Where a symbol got its value."""
+        return Origin(self.homes[symbol], symbol.given_at or symbol.declaration.source)
+
+    @staticmethod
+    def cite(statement: str, place: object) -> str:
+        return f"  {statement if len(statement) <= 300 else statement[:300] + ' ...'}\n      {place}"

@@ -1,0 +1,128 @@
+"""Lower expressions to CasADi."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from acausal.compiler.events import Switch
+from acausal.language.expressions import Expr, Scalar
+from acausal.language.operations import PARTIAL, TRANSCENDENTAL
+from acausal.language.symbols import Knots, Symbol
+from acausal.language.traversal import fold, nodes_in, substitute, symbols_in
+
+# SX.binary and SX.unary are several times cheaper than Python's operators on SX.
+_UNARY = {
+    **{
+        name: getattr(ca, f"OP_{name.upper()}")
+        for name in (*TRANSCENDENTAL, "neg", "sign", "floor", "not")
+        if name != "log10"
+    },
+    "abs": ca.OP_FABS,
+}
+_BINARY = {
+    **{
+        name: getattr(ca, f"OP_{name.upper()}")
+        for name in ("add", "sub", "mul", "div", "atan2", "lt", "le", "eq", "ne", "and", "or")
+    },
+    "maximum": ca.OP_FMAX,
+    "minimum": ca.OP_FMIN,
+}
+_SWAPPED = {"gt": ca.OP_LT, "ge": ca.OP_LE}
+_LARGEST_UNROLLED_TABLE = 12
+
+
+class Graph:
+    """One CasADi graph. `bind` gives symbols their values, and `lower` builds on those."""
+
+    def __init__(self) -> None:
+        self._values: dict[Expr, Any] = {}
+        self._interpolants: dict[Knots, Any] = {}
+
+    def new(self, name: str, symbols: Sequence[Symbol]) -> Any:
+        """A vector of free symbols."""
+        vector = ca.SX.sym(name, len(symbols))
+        self._values.update(zip(symbols, vector.elements(), strict=True))
+        return vector
+
+    def bind(self, symbol: Symbol, value: Scalar) -> None:
+        self._values[symbol] = self.lower(value)
+
+    def knows(self, symbol: Symbol) -> bool:
+        return symbol in self._values
+
+    def lower(self, expression: Scalar) -> Any:
+        value = fold(expression, self._visit, self._values)
+        return ca.SX(value) if isinstance(value, float) else value
+
+    def vector(self, expressions: Iterable[Scalar]) -> Any:
+        return ca.vcat([ca.SX(0, 1), *map(self.lower, expressions)])
+
+    def _visit(self, node: Expr, args: list[Any]) -> Any:
+        op = node.op
+        if op in _BINARY:
+            return ca.SX.binary(_BINARY[op], *args)
+        if op in _UNARY:
+            return ca.SX.unary(_UNARY[op], *args)
+        if op in _SWAPPED:
+            return ca.SX.binary(_SWAPPED[op], *args[::-1])
+        if op == "sqrt":
+            return _power(ca.SX(args[0]), 0.5)
+        if op == "pow":
+            return _power(ca.SX(args[0]), args[1])
+        if op == "log10":
+            return ca.log10(ca.SX(args[0]))
+        if op == "select":
+            return ca.if_else(*map(ca.SX, args))
+        if op == "where":
+            return self._where(node, *map(ca.SX, args))
+        if op == "lookup":
+            return self._lookup(args[0], ca.SX(args[1]))
+        if isinstance(node, Knots):
+            return node
+        raise KeyError(node)
+
+    def _where(self, node: Expr, held: Any, then: Any, otherwise: Any) -> Any:
+        """The solver steps a little past an event before it is found, with the old branch still held.
+
+        If that branch is undefined there, as in where(h > 0, sqrt(h), 0), the other one stands in.
+        """
+        value = ca.if_else(held, then, otherwise)
+        if not any(part.op in PARTIAL for part in nodes_in(*node.args[1:])):
+            return value
+        switches = [symbol for symbol in symbols_in(node.args[0]) if isinstance(symbol, Switch)]
+        live = substitute(node.args[0], {switch: switch.live for switch in switches})
+        if not switches or not all(map(self.knows, symbols_in(live))):
+            return value
+        return ca.if_else(ca.if_else(ca.fabs(value) < np.inf, held, self.lower(live)), then, otherwise)
+
+    def _lookup(self, knots: Knots, x: Any) -> Any:
+        if len(knots.x) > _LARGEST_UNROLLED_TABLE:
+            if knots not in self._interpolants:
+                self._interpolants[knots] = ca.interpolant("table", "linear", [knots.x], knots.y)
+            return self._interpolants[knots](ca.fmin(ca.fmax(x, knots.x[0]), knots.x[-1]))
+        value = ca.if_else(x < knots.x[0], knots.y[0], 0) + ca.if_else(x > knots.x[-1], knots.y[-1], 0)
+        for k, (low, high) in enumerate(zip(knots.x[:-1], knots.x[1:], strict=True)):
+            inside = ca.logic_and(x >= low, x <= high if k == len(knots.x) - 2 else x < high)
+            share = (x - low) / (high - low)
+            value += ca.if_else(inside, (1 - share) * knots.y[k] + share * knots.y[k + 1], 0)
+        return value
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    """A root's slope at exactly zero is taken as 0, because an infinite one gives NaN in sqrt(max(x, 0))."""
+    if isinstance(exponent, float) and not 0 < exponent < 1:
+        return base**exponent
+    at_zero = ca.logic_and(base == 0, ca.logic_and(exponent > 0, exponent < 1))
+    lifted = base + at_zero
+    return (ca.sqrt(lifted) if isinstance(exponent, float) and exponent == 0.5 else lifted**exponent) * (
+        1 - at_zero
+    )
+
+
+def sparse_solve(matrix: Any, right: Any) -> Any:
+    """matrix \\ right as expressions, at the cost of one sparse factorisation."""
+    return ca.qr_solve(ca.densify(right), *ca.qr_sparse(matrix, True))

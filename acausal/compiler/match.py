@@ -1,0 +1,133 @@
+"""Bipartite matching and block ordering. Pure graph work: rows and columns are integers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
+
+FREE = -1
+
+
+def pattern(rows: Sequence[Sequence[int]], width: int) -> Any:
+    starts = np.zeros(len(rows) + 1, dtype=np.int32)
+    np.cumsum([len(row) for row in rows], out=starts[1:])
+    columns = np.fromiter(chain.from_iterable(rows), dtype=np.int32, count=starts[-1])
+    return csr_array((np.ones(len(columns)), columns, starts), shape=(len(rows), width))
+
+
+def transposed(rows: Sequence[Sequence[int]], width: int) -> list[list[int]]:
+    columns: list[list[int]] = [[] for _ in range(width)]
+    for i, row in enumerate(rows):
+        for j in row:
+            columns[j].append(i)
+    return columns
+
+
+class Matching:
+    """A largest matching of rows to columns, which can grow by one row at a time."""
+
+    def __init__(self, rows: Sequence[Sequence[int]], width: int) -> None:
+        self.rows = list(rows)
+        self.column_of: list[int] = [FREE] * len(rows)
+        self.row_of = [FREE] * width
+        if rows and width:
+            self.column_of = maximum_bipartite_matching(pattern(rows, width), perm_type="column").tolist()
+        for i, j in enumerate(self.column_of):
+            if j != FREE:
+                self.row_of[j] = i
+        self._saturated: set[int] = set()
+
+    @property
+    def free_rows(self) -> list[int]:
+        return [i for i, j in enumerate(self.column_of) if j == FREE]
+
+    @property
+    def free_columns(self) -> list[int]:
+        return [j for j, i in enumerate(self.row_of) if i == FREE]
+
+    @property
+    def is_perfect(self) -> bool:
+        return FREE not in self.column_of and FREE not in self.row_of
+
+    def add_row(self, columns: Sequence[int]) -> bool:
+        """Match one more row, without unmatching any. False if its columns are all spoken for."""
+        self.rows.append(columns)
+        self.column_of.append(FREE)
+        # What one failed search saw can never lead to a free column, so later ones skip it.
+        failed = self.augment(
+            len(self.rows) - 1, lambda i: (j for j in self.rows[i] if j not in self._saturated)
+        )
+        self._saturated.update(failed or ())
+        return failed is None
+
+    def augment(self, row: int, columns_of: Callable[[int], Iterable[int]]) -> list[int] | None:
+        """Match `row` along an alternating path and return None; or return the columns searched in vain."""
+        reached_from: dict[int, int] = {}
+        queue = [row]
+        for i in queue:
+            for j in columns_of(i):
+                if j in reached_from:
+                    continue
+                reached_from[j] = i
+                if self.row_of[j] != FREE:
+                    queue.append(self.row_of[j])
+                    continue
+                while j != FREE:
+                    self.row_of[j] = holder = reached_from[j]
+                    self.column_of[holder], j = j, self.column_of[holder]
+                return None
+        return list(reached_from)
+
+    def competing_rows(self, unmatched: Iterable[int]) -> list[int]:
+        """The rows that vie with these for too few columns: the over-determined part."""
+        return _alternating(unmatched, self.rows, self.row_of)
+
+    def competing_columns(self) -> list[int]:
+        """The columns that have too few rows between them: the under-determined part."""
+        return _alternating(self.free_columns, transposed(self.rows, len(self.row_of)), self.column_of)
+
+    def blocks(self) -> list[list[int]]:
+        """The rows of a perfect matching in groups that must be solved together, each after what it needs."""
+        if not self.rows:
+            return []
+        needs = [[self.row_of[j] for j in row] for row in self.rows]
+        count, found = connected_components(pattern(needs, len(needs)), connection="strong")
+        labels = found.tolist()
+        blocks = transposed([[label] for label in labels], count)
+        waiting = [0] * count
+        followers: list[list[int]] = [[] for _ in range(count)]
+        for label, needed in zip(labels, needs, strict=True):
+            for other in needed:
+                if labels[other] != label:
+                    waiting[label] += 1
+                    followers[labels[other]].append(label)
+        order = [label for label in range(count) if not waiting[label]]
+        for label in order:
+            for follower in followers[label]:
+                waiting[follower] -= 1
+                if not waiting[follower]:
+                    order.append(follower)
+        return [blocks[label] for label in order]
+
+
+def _alternating(starts: Iterable[int], neighbours: Sequence[Sequence[int]], partner: list[int]) -> list[int]:
+    order = list(starts)
+    seen = {FREE, *order}
+    for node in order:
+        for neighbour in neighbours[node]:
+            if (other := partner[neighbour]) not in seen:
+                seen.add(other)
+                order.append(other)
+    return order
+
+
+def connected_rows(rows: Sequence[Sequence[int]], width: int) -> list[list[int]]:
+    """Rows grouped so that no two groups share a column."""
+    links = [[len(rows) + j for j in row] for row in rows] + [[]] * width
+    count, labels = connected_components(pattern(links, len(links)), directed=False)
+    return [group for group in transposed(labels[: len(rows), None].tolist(), count) if group]

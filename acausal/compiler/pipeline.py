@@ -1,0 +1,131 @@
+"""The passes, in order."""
+
+from __future__ import annotations
+
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from acausal.compiler.aliases import Aliases, remove_aliases
+from acausal.compiler.connect import connect
+from acausal.compiler.dae import Layout
+from acausal.compiler.diagnostics import dependence, imbalance, lumped_matching
+from acausal.compiler.dimensions import check_units
+from acausal.compiler.dummies import StateSelector
+from acausal.compiler.events import EventSources
+from acausal.compiler.expand import expand
+from acausal.compiler.flat import FlatEquation, FlatModel, Origin
+from acausal.compiler.flatten import flatten
+from acausal.compiler.hidden import expose_constraints
+from acausal.compiler.index import Reduction, differentiated, pantelides
+from acausal.compiler.parameters import Parameters
+from acausal.compiler.roles import Roles, assign_roles
+from acausal.compiler.starts import Starts
+from acausal.compiler.structure import Structure
+from acausal.errors import ModelError
+from acausal.language.expressions import Scalar
+from acausal.language.model import Model
+from acausal.language.symbols import Derivative, Symbol, Var, base_of
+from acausal.language.traversal import symbols_in
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Compiling makes many objects and frees few, so Python's collector would only scan them over and over."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def compile_model(model: Model) -> Structure:
+    flat = flatten(model)
+    streams = connect(flat)
+    parameters = Parameters(flat)
+    check_units(flat)
+    sources = expand(flat, streams)
+    for clock in sources.clocks:
+        for value in (clock.period, clock.start):
+            parameters.require_constant(value, f"ac.every {clock.origin}")
+    roles = assign_roles(flat)
+
+    equations, aliases = remove_aliases(flat.equations, roles.unknowns)
+    initial = aliases.substitute(flat.initial)
+    _substitute_in_events(aliases, flat, sources)
+    variables = [variable for variable in roles.unknowns if variable not in aliases.table]
+    moving = {*variables, *roles.inputs}
+
+    def varies(symbol: Symbol) -> bool:
+        return base_of(symbol) in moving
+
+    reduction = _reduce_index(equations, variables, varies, flat, roles)
+    pairs = zip(reduction.equations, reduction.counts, strict=True)
+    equations = [form for equation, count in pairs for form in differentiated(equation, count, varies)]
+    layout = Layout(
+        reduction.unknowns(), roles.inputs, roles.discretes, sources.switches, sources.clocks, flat.parameters
+    )
+    zero = _vanishing_derivatives(equations + initial, flat, layout)
+
+    starts = Starts(roles.unknowns, aliases, initial)
+    set_at_events = {aliases.resolve(target)[1] for when in flat.whens for target, _ in when.assignments}
+    selector = StateSelector(reduction, starts.nominal, starts.wishes, set_at_events)
+    return Structure(flat, roles, aliases, layout, equations, initial, zero, parameters, starts, selector)
+
+
+def _reduce_index(
+    equations: list[FlatEquation],
+    variables: list[Var],
+    varies: Callable[[Symbol], bool],
+    flat: FlatModel,
+    roles: Roles,
+) -> Reduction:
+    """Each exposed constraint lowers the degrees of freedom, so the loop ends."""
+    while True:
+        matching = lumped_matching(equations, variables)
+        if not matching.is_perfect:
+            competing = [equations[i] for i in matching.competing_rows(matching.free_rows)]
+            left_open = [variables[j] for j in matching.competing_columns()]
+            raise imbalance(flat, roles) or dependence(flat, competing, left_open)
+        reduction = pantelides(equations, variables)
+        replacements = expose_constraints(reduction, varies)
+        if not replacements:
+            return reduction
+        equations = [replacements.get(i, equation) for i, equation in enumerate(equations)]
+
+
+def _substitute_in_events(aliases: Aliases, flat: FlatModel, sources: EventSources) -> None:
+    kept = aliases.substitution()
+    for switch in sources.switches:
+        switch.live = kept(switch.live)
+        switch.margins = [margin._make(map(kept, margin)) for margin in switch.margins]
+    for when in flat.whens:
+        when.condition = kept(when.condition)
+        when.assignments = [(target, kept(value)) for target, value in when.assignments]
+    for requirement in flat.requirements:
+        requirement.condition = kept(requirement.condition)
+
+
+def _vanishing_derivatives(
+    equations: list[FlatEquation], flat: FlatModel, layout: Layout
+) -> list[Derivative]:
+    """Inputs are piecewise linear and discrete variables constant. Any other derivative must be an unknown."""
+    uses: list[tuple[list[Symbol], Origin]] = [(equation.symbols, equation.origin) for equation in equations]
+    uses += [(symbols_in(switch.live), switch.origin) for switch in layout.switches]
+    for when in flat.whens:
+        values: list[Scalar] = [value for _, value in when.assignments]
+        uses.append((symbols_in(*values), when.origin))
+    given = {*layout.inputs, *layout.discretes}
+    zero: dict[Derivative, None] = {}
+    for symbols, origin in uses:
+        for symbol in symbols:
+            if isinstance(symbol, Derivative) and symbol not in layout.columns:
+                if symbol.base not in given:
+                    raise ModelError(
+                        f"{flat.text(symbol)} is used {origin}, but no equation in eq.add holds it. "
+                        f"Declare a variable for it: eq.add(self.rate == {flat.text(symbol)})."
+                    )
+                zero[symbol] = None
+    return list(zero)

@@ -1,0 +1,132 @@
+"""Order the equations, solve those that are linear in their unknown, and tear the loops."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from acausal.compiler.calculus import coefficients, is_zero, root_of
+from acausal.compiler.flat import FlatEquation
+from acausal.compiler.match import Matching
+from acausal.language.expressions import Scalar
+from acausal.language.symbols import Symbol
+from acausal.language.traversal import symbols_in
+
+# Errors grow along a chain of substitutions, as in shooting along a ladder, and its Jacobian fills in.
+_LONGEST_CHAIN = 6
+
+
+class Assignment(NamedTuple):
+    symbol: Symbol
+    value: Scalar
+    equation: FlatEquation
+
+
+@dataclass(slots=True)
+class Block:
+    """Given its `torn` variables, the assignments follow in order; the residuals then fix the torn ones."""
+
+    torn: Sequence[Symbol]
+    assignments: Sequence[Assignment]
+    residuals: Sequence[FlatEquation]
+
+    @property
+    def equations(self) -> list[FlatEquation]:
+        return [*self.residuals, *(assignment.equation for assignment in self.assignments)]
+
+
+def match_equations(equations: Sequence[FlatEquation], unknowns: Sequence[Symbol]) -> Matching:
+    index = {symbol: j for j, symbol in enumerate(unknowns)}
+    return Matching(
+        [[index[s] for s in equation.symbols if s in index] for equation in equations], len(index)
+    )
+
+
+def sort_equations(
+    equations: Sequence[FlatEquation],
+    unknowns: Sequence[Symbol],
+    matching: Matching,
+    guessed: Collection[Symbol],
+) -> list[Block]:
+    """`guessed` are the variables with a guess from the user, which is lost unless they are torn."""
+    blocks = []
+    for rows in matching.blocks():
+        symbols = [unknowns[matching.column_of[i]] for i in rows]
+        if len(rows) > 1:
+            blocks.append(_Tearing([equations[i] for i in rows], symbols, guessed).block())
+        elif (value := _solved(equations[rows[0]], symbols[0])) is not None:
+            blocks.append(Block((), (Assignment(symbols[0], value, equations[rows[0]]),), ()))
+        else:
+            blocks.append(Block(symbols, (), (equations[rows[0]],)))
+    return blocks
+
+
+def _solved(equation: FlatEquation, symbol: Symbol, *, safely: bool = False) -> Scalar | None:
+    """`safely` divides by numbers only: in a loop, a coefficient may vanish although the loop is regular."""
+    for side, other in ((equation.lhs, equation.rhs), (equation.rhs, equation.lhs)):
+        if side is symbol and not any(found is symbol for found in symbols_in(other)):
+            return other
+    residual = equation.residual
+    factor = coefficients(residual, {symbol}).get(symbol)
+    if factor is None or is_zero(factor) or (safely and not isinstance(factor, float)):
+        return None
+    return root_of(residual, symbol, factor)
+
+
+class _Tearing:
+    """Assign whatever an equation with one open variable gives; when none does, tear a variable."""
+
+    def __init__(
+        self, equations: list[FlatEquation], symbols: list[Symbol], guessed: Collection[Symbol]
+    ) -> None:
+        self._equations = equations
+        self._uses: dict[Symbol, list[int]] = {symbol: [] for symbol in symbols}
+        self._members = [[s for s in equation.symbols if s in self._uses] for equation in equations]
+        nonlinear: set[Symbol] = set()
+        for i, equation in enumerate(equations):
+            for symbol in self._members[i]:
+                self._uses[symbol].append(i)
+            nonlinear.update(
+                s for s, factor in coefficients(equation.residual, self._uses).items() if factor is None
+            )
+        self._guessed = guessed if nonlinear else ()
+        self._preferred = sorted(
+            symbols, key=lambda s: (s not in self._guessed, s not in nonlinear, -len(self._uses[s]))
+        )
+        self._open = [len(members) for members in self._members]
+        self._depth: dict[Symbol, int] = {}
+        self._ready = [i for i, count in enumerate(self._open) if count == 1]
+
+    def block(self) -> Block:
+        torn: list[Symbol] = []
+        assigned: dict[int, Assignment] = {}
+        for symbol in self._preferred:
+            if symbol in self._depth:
+                continue
+            torn.append(symbol)
+            self._settle(symbol, 0)
+            while self._ready:
+                if (assignment := self._assign(i := self._ready.pop())) is not None:
+                    assigned[i] = assignment
+        residuals = [equation for i, equation in enumerate(self._equations) if i not in assigned]
+        return Block(torn, list(assigned.values()), residuals)
+
+    def _assign(self, i: int) -> Assignment | None:
+        if self._open[i] != 1:
+            return None
+        symbol = next(s for s in self._members[i] if s not in self._depth)
+        depth = 1 + max((self._depth.get(s, 0) for s in self._members[i]), default=0)
+        if depth > _LONGEST_CHAIN or symbol in self._guessed:
+            return None
+        if (value := _solved(self._equations[i], symbol, safely=True)) is None:
+            return None
+        self._settle(symbol, depth)
+        return Assignment(symbol, value, self._equations[i])
+
+    def _settle(self, symbol: Symbol, depth: int) -> None:
+        self._depth[symbol] = depth
+        for i in self._uses[symbol]:
+            self._open[i] -= 1
+            if self._open[i] == 1:
+                self._ready.append(i)

@@ -1,0 +1,60 @@
+"""Starts, guesses, nominal values and bounds, gathered onto the variables that alias removal kept."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from acausal.compiler.aliases import Aliases
+from acausal.compiler.flat import FlatEquation
+from acausal.language.expressions import Scalar, make
+from acausal.language.series import Series
+from acausal.language.symbols import Kind, Param, Symbol, Var, base_of
+
+
+class Wish(NamedTuple):
+    """A start value."""
+
+    value: Scalar
+    by_keyword: bool
+    variable: Var  # the one that it was given to
+
+
+class Starts:
+    def __init__(self, unknowns: list[Var], aliases: Aliases, initial: list[FlatEquation]) -> None:
+        self.wishes: dict[Symbol, Wish] = {}
+        self.guesses: dict[Symbol, Scalar] = {}
+        self.lower: list[tuple[Symbol, Scalar]] = []
+        self.upper: list[tuple[Symbol, Scalar]] = []
+        self._nominals: dict[Symbol, float] = {}
+        for variable in unknowns:
+            self._gather(variable, *aliases.resolve(variable))
+        for symbol, wish in self.wishes.items():
+            if wish.by_keyword or symbol not in self.guesses:
+                self.guesses[symbol] = wish.value
+        for equation in initial:
+            for side, other in ((equation.lhs, equation.rhs), (equation.rhs, equation.lhs)):
+                rest = (symbol for symbol in equation.symbols if symbol is not side)
+                if isinstance(side, Symbol) and all(isinstance(symbol, Param) for symbol in rest):
+                    self.guesses[side] = other
+
+    def nominal(self, symbol: Symbol) -> float:
+        return self._nominals.get(base_of(symbol), 1.0)
+
+    def _gather(self, variable: Var, sign: float, kept: Symbol) -> None:
+        start, unit, nominal = variable.value, variable.unit, variable.declaration.nominal
+        if start is not None and not isinstance(start, Series) and variable.kind is not Kind.INPUT:
+            wish = Wish(make("mul", sign, start), variable.given_at is not None, variable)
+            rival = self.wishes.get(kept)
+            if rival is None or (wish.by_keyword, variable is kept) > (
+                rival.by_keyword,
+                rival.variable is kept,
+            ):
+                self.wishes[kept] = wish
+        if variable.guess is not None and (variable is kept or kept not in self.guesses):
+            self.guesses[kept] = make("mul", sign, variable.guess)
+        if nominal is not None or (unit is not None and not unit.is_si):
+            size = (nominal or 1.0) * (unit.scale if unit else 1.0)
+            self._nominals[kept] = min(size, self._nominals.get(kept, size))
+        for bound, is_lower in ((variable.min, sign > 0), (variable.max, sign < 0)):
+            if bound is not None:
+                (self.lower if is_lower else self.upper).append((kept, make("mul", sign, bound)))

@@ -1,0 +1,103 @@
+"""The functions with which a run finds and handles the events of a DAE."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from acausal.compiler.calculus import coefficients, root_of
+from acausal.compiler.dae import Dae, jacobian
+from acausal.compiler.dummies import Choice, Group
+from acausal.compiler.events import Margin
+from acausal.compiler.expand import varies
+from acausal.compiler.flat import Requirement, When
+from acausal.compiler.lower import sparse_solve
+from acausal.language.expressions import Scalar, make
+from acausal.language.symbols import TIME
+from acausal.language.traversal import symbols_in
+
+
+class Watch:
+    """The margins of a DAE: first those of its switches, then one for each choice of states that may decay.
+
+    A margin that is linear in time alone has a `due` time. The others are `watched` along the solution.
+    """
+
+    def __init__(
+        self,
+        dae: Dae,
+        whens: list[When],
+        requirements: list[Requirement],
+        choices: list[tuple[Group, Choice]],
+    ) -> None:
+        graph, switches = dae.graph, dae.layout.switches
+        margins = [margin for switch in switches for margin in switch.margins]
+        self.switch_of = np.array([k for k, switch in enumerate(switches) for _ in switch.margins], dtype=int)
+        self.choices = choices
+        health = ca.vcat([ca.SX(0, 1), *(_health(dae, group, choice) for group, choice in choices)])
+        values = ca.vertcat(graph.vector(margin.value for margin in margins), health)
+        scales = ca.vertcat(graph.vector(margin.scale for margin in margins), health)
+        rates = _rates(dae, values)
+        due = list(map(_due, margins))
+        self.watched = np.flatnonzero([time is None for time in due] + [True] * len(choices))
+        rows = self.watched.tolist()
+        self.watched_values, self.watched_rates = values[rows, 0], rates[rows, 0]
+        self.margins = dae.function("margins", [self.watched_values])
+        self.look = dae.function(
+            "look",
+            [
+                values,
+                rates,
+                scales,
+                graph.vector(margin.target for margin in margins),
+                graph.vector(switch.live for switch in switches),
+                graph.vector(np.inf if time is None else time for time in due),
+            ],
+        )
+        self.clauses = dae.function(
+            "clauses",
+            [
+                graph.vector(when.condition for when in whens),
+                graph.vector(value for when in whens for _, value in when.assignments),
+                graph.vector(requirement.condition for requirement in requirements),
+            ],
+        )
+
+
+def _due(margin: Margin) -> Scalar | None:
+    if any(map(varies, symbols_in(margin.value))):
+        return None
+    slope = coefficients(margin.value, {TIME}).get(TIME, 0.0)
+    if slope is None:
+        return None
+    return make("select", make("lt", slope, 0.0), root_of(margin.value, TIME, slope), np.inf)
+
+
+def _rates(dae: Dae, values: Any) -> Any:
+    """The time derivatives along the solution; 0 where one is undefined."""
+    if not values.numel():
+        return values
+    moving, speeds = ca.vertcat(dae.t, dae.x, dae.u), ca.vertcat(1, dae.ode, dae.du)
+    if dae.torn and ca.depends_on(values, dae.z):
+        z_rates = -sparse_solve(jacobian(dae.alg, dae.z), ca.jtimes(dae.alg, moving, speeds))
+        moving, speeds = ca.vertcat(moving, dae.z), ca.vertcat(speeds, z_rates)
+    rates = ca.densify(ca.jtimes(values, moving, speeds))
+    return ca.if_else(ca.fabs(rates) < np.inf, rates, 0)
+
+
+def _health(dae: Dae, group: Group, choice: Choice) -> Any:
+    """1 where the dummies do not depend on the states, falling to 0 as the choice turns singular."""
+    sensitivity = ca.SX(0)
+    for depth, dummies in enumerate(choice):
+        rows = group.level(depth, choice)
+        states = sorted({j for row in rows for j in row} - set(dummies))
+        position = {j: k for k, j in enumerate([*dummies, *states])}
+        matrix = ca.SX(len(rows), len(position))
+        for i, row in enumerate(rows):
+            for j, value in row.items():
+                matrix[i, position[j]] = dae.graph.lower(value)
+        if states:
+            sensitivity += ca.sumsqr(sparse_solve(matrix[:, : len(dummies)], matrix[:, len(dummies) :]))
+    return 1 / (1 + sensitivity)

@@ -1,0 +1,93 @@
+"""Every error and warning that acausal raises."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from acausal.simulation.result import Result
+
+
+class AcausalError(Exception):
+    """The base of all our errors."""
+
+
+class ModelError(AcausalError):
+    """The model, or a value given to it, is wrong."""
+
+
+class UnitError(ModelError):
+    """A unit is unknown, or two units do not agree."""
+
+
+class StructureError(ModelError):
+    """The equations do not determine the variables: too few, too many, or not independent."""
+
+
+class DataError(AcausalError):
+    """A series or a file cannot be used as it is."""
+
+
+class SimulationError(AcausalError):
+    """A run could not go on. `time` is when it stopped and `result` holds the rows up to then."""
+
+    time: float | None = None
+    result: Result | None = None
+
+
+class InitializationError(SimulationError):
+    """No consistent start, or no steady state, was found."""
+
+
+class ChatterError(SimulationError):
+    """A switch goes back and forth without time advancing."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a run. `result` holds the rows so far.
+
+    It is no AcausalError, so that `except Exception` around a run does not swallow it.
+    """
+
+    time: float | None = None
+    result: Result | None = None
+
+
+class AcausalWarning(UserWarning):
+    """Something was filled in, dropped or exceeded, and the work went on."""
+
+
+# These also derive from the built-in that Python's own protocols (hasattr, `in`, numpy) look for.
+class UnknownAttributeError(ModelError, AttributeError):
+    pass
+
+
+class UnknownNameError(ModelError, KeyError):
+    __str__ = Exception.__str__
+
+
+class UsageError(ModelError, TypeError):
+    pass
+
+
+def suggestion(word: str, choices: Iterable[str], *, show: int = 12) -> str:
+    """A sentence that offers the closest of `choices`, or else lists them."""
+    known = list(choices)
+    close = [name for name in known if name.lower() == word.lower()]
+    close = close or difflib.get_close_matches(word, known, n=1, cutoff=0.5)
+    if close:
+        return f"Did you mean '{close[0]}'?"
+    return f"Choose from {listing(known, show)}." if known else "There are none."
+
+
+def listing(items: Iterable[str], show: int = 8) -> str:
+    """Items joined by commas, cut short after `show` of them."""
+    names = list(items)
+    rest = f" and {len(names) - show:,} more" if len(names) > show else ""
+    return ", ".join(names[:show]) + rest
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "es" if noun.endswith("ch") else "s")

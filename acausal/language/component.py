@@ -1,0 +1,296 @@
+"""What models and ports share: fields declared in the class body, and a constructor that takes them."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, dataclass_transform
+
+import numpy as np
+
+from acausal.errors import ModelError, UnknownAttributeError, UsageError, listing, suggestion
+from acausal.language.declarations import Inherited, assign, being_built, instantiate, under_construction
+from acausal.language.expressions import Array, Expr, Scalar, elementwise, scalars
+from acausal.language.source import Source, caller
+from acausal.language.symbols import Declared, DeclaredArray, Param
+from acausal.language.traversal import substitute
+
+_NO_DEFAULT = object()
+_DECLARATIONS = (Declared, DeclaredArray)
+
+
+@dataclass(slots=True)
+class Record:
+    """Our notes on one instance, kept apart so that every plain attribute name is the user's."""
+
+    source: Source
+    keywords: dict[str, Any]
+    owner: object
+    built: bool = False
+    compiled: bool = False
+
+
+@dataclass_transform(kw_only_default=True, eq_default=False)
+class Component:
+    _fields: ClassVar[dict[str, Any]] = {}
+    _new_defaults: ClassVar[dict[str, Any]] = {}  # plain values with which a subclass overrides declarations
+    _class_source: ClassVar[Source]
+    _cross_referring: ClassVar[bool] = False
+    _record: Record
+
+    def __init_subclass__(cls) -> None:
+        cls._class_source = caller()
+        cls._fields, cls._new_defaults = _collect_fields(cls)
+        cls._cross_referring = any(map(_refers, (*cls._fields.values(), *cls._new_defaults.values())))
+
+    def __init__(self, *positional: Any, **keywords: Any) -> None:
+        self.__dict__["_record"] = record = Record(caller(), keywords, being_built())
+        _check_keywords(self, positional, keywords)
+        _set_structural_fields(self, keywords)
+        token = under_construction.set((*under_construction.get(), self))
+        try:
+            _set_declared_fields(self, keywords)
+            self._build()
+        finally:
+            under_construction.reset(token)
+        for name in self._fields:
+            if name not in self.__dict__:
+                raise _missing(self, name)
+        record.built = True
+
+    def _build(self) -> None:
+        pass
+
+    def __repr__(self) -> str:
+        given = ", ".join(f"{name}={value!r:.40}" for name, value in self._record.keywords.items())
+        return f"{type(self).__name__}({given})"
+
+    if not TYPE_CHECKING:  # hidden, so that type checkers still flag a misspelt attribute
+
+        def __getattr__(self, name):
+            if name.startswith("_"):
+                raise AttributeError(name)
+            if isinstance(described := getattr(type(self), name, None), property):
+                return described.__get__(self)  # the AttributeError came from inside it: show that one
+            if name in self._fields:
+                raise _missing(self, name, UnknownAttributeError)
+            raise _unknown_attribute(self, name)
+
+        def __setattr__(self, name, value):
+            _set_attribute(self, name, value)
+
+
+def record_of(component: Component) -> Record:
+    if "_record" not in vars(component):
+        raise ModelError(
+            f"{type(component).__name__}.__init__ does not call super().__init__(). "
+            "Declare fields in the class body and create parts in build(); no __init__ is needed."
+        )
+    return component._record
+
+
+def class_source(kind: type[Component]) -> Source:
+    return kind._class_source
+
+
+def field_defaults(kind: type[Component]) -> dict[str, Any]:
+    return kind._fields
+
+
+def members(component: Component) -> Iterator[tuple[str, Any]]:
+    """The declarations, ports and parts that a component holds, with their names in it."""
+    for name, value in vars(component).items():
+        if isinstance(value, _MEMBERS):
+            yield name, value
+        elif name != "_record":
+            yield from _contents(name, value)
+
+
+def _contents(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, _MEMBERS):
+        yield name, value
+    elif isinstance(value, dict):
+        for key, item in value.items():
+            yield from _contents(f"{name}.{key}" if isinstance(key, str) else f"{name}[{key}]", item)
+    elif isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.dtype == object):
+        for i, item in enumerate(value):
+            yield from _contents(f"{name}[{i}]", item)
+
+
+_MEMBERS = (Component, *_DECLARATIONS)
+
+
+def _collect_fields(kind: type[Component]) -> tuple[dict[str, Any], dict[str, Any]]:
+    fields: dict[str, Any] = {}
+    new_defaults: dict[str, Any] = {}
+    for base in reversed(kind.__mro__):
+        if base in (object, Component):
+            continue
+        annotations, body = inspect.get_annotations(base), vars(base)
+        for name in {**annotations, **body}:
+            value = body.get(name, _NO_DEFAULT)
+            if name.startswith("_") or "ClassVar" in str(annotations.get(name)):
+                continue
+            if isinstance(fields.get(name), _DECLARATIONS) and not isinstance(value, _DECLARATIONS):
+                if value is not _NO_DEFAULT:
+                    new_defaults[name] = value
+            elif name in annotations or name in fields or _holds_members(value) or isinstance(value, Expr):
+                if name in ("build", "equations"):
+                    raise ModelError(f"'{name}' is a method of every model ({caller()}). Rename the field.")
+                if value is not _NO_DEFAULT or name not in fields:
+                    fields[name] = value
+                    new_defaults.pop(name, None)
+    return fields, new_defaults
+
+
+def _holds_members(value: Any) -> bool:
+    return any(True for _ in _contents("", value))
+
+
+def _refers(value: Any) -> bool:
+    """Whether a default in a class body is written in terms of other fields."""
+    if isinstance(value, _DECLARATIONS):
+        declared = value.declaration
+        return any(map(_mentions, (declared.value, declared.guess, declared.min, declared.max)))
+    if isinstance(value, Component):
+        return _mentions(value._record.keywords)
+    return _mentions(value)
+
+
+def _mentions(value: Any) -> bool:
+    if isinstance(value, dict):
+        value = list(value.values())
+    return (
+        any(map(_mentions, value)) if isinstance(value, list | tuple) else isinstance(value, Expr | Component)
+    )
+
+
+def _check_keywords(component: Component, positional: tuple[Any, ...], keywords: dict[str, Any]) -> None:
+    fields, where = component._fields, component._record.source
+    if positional:
+        raise UsageError(
+            f"{type(component).__name__} takes keywords only ({where}). They are {listing(fields, 20)}."
+        )
+    for name in keywords:
+        if name not in fields:
+            raise UsageError(
+                f"{type(component).__name__} has no keyword '{name}' ({where}). {suggestion(name, fields)}"
+            )
+
+
+def _is_structural(default: Any) -> bool:
+    return not isinstance(default, Expr | Component) and not _holds_members(default)
+
+
+def _set_structural_fields(component: Component, keywords: dict[str, Any]) -> None:
+    own = component.__dict__
+    for name, default in component._fields.items():
+        if not _is_structural(default):
+            continue
+        if name in keywords:
+            own[name] = keywords[name]
+        elif isinstance(default, Inherited):
+            enclosing = (vars(outer) for outer in reversed(under_construction.get()))
+            own[name] = next((outer[name] for outer in enclosing if name in outer), default.default)
+        elif default is not _NO_DEFAULT:
+            own[name] = default.copy() if isinstance(default, list | dict | set) else default
+
+
+def _set_declared_fields(component: Component, keywords: dict[str, Any]) -> None:
+    own, title = component.__dict__, type(component).__name__
+    copies: dict[Any, Any] = {}  # from what the class body declared to this instance's own
+    declared = []
+    for name, default in component._fields.items():
+        if isinstance(default, _DECLARATIONS):
+            own[name] = instantiate(default.declaration, component, name)
+            declared.append(name)
+            if component._cross_referring:
+                _note_copy(default, own[name], copies)
+    for name in declared:
+        if name in component._new_defaults:
+            assign(own[name], component._new_defaults[name], f"{title}.{name}", component._class_source)
+        for symbol in scalars(own[name]) if copies else ():
+            for field in ("value", "guess", "min", "max"):
+                setattr(symbol, field, _copied(getattr(symbol, field), copies))
+        if name in keywords:
+            assign(own[name], keywords[name], f"{title}.{name}", component._record.source)
+        if any(isinstance(symbol, Param) and symbol.value is None for symbol in scalars(own[name])):
+            raise _missing(component, name)
+    for name, default in component._fields.items():
+        if name not in own and default is not _NO_DEFAULT:
+            own[name] = keywords[name] if name in keywords else _copied(default, copies)
+            if component._cross_referring:
+                _note_copy(default, own[name], copies)
+
+
+def _copied(value: Any, copies: dict[Any, Any]) -> Any:
+    """A default from a class body, made again so that instances share nothing."""
+    if isinstance(value, Expr | Component) and value in copies:
+        return copies[value]
+    if isinstance(value, Component):
+        copy = type(value)(**_copied(value._record.keywords, copies))
+        copy._record.source = value._record.source
+        return copy
+    if isinstance(value, Array):
+        return elementwise(lambda item: _copied(item, copies), [value])
+    if isinstance(value, Expr):
+        replacements: dict[Expr, Scalar] = copies
+        return substitute(value, replacements)
+    if type(value) is dict:
+        return {key: _copied(item, copies) for key, item in value.items()}
+    return type(value)(_copied(item, copies) for item in value) if type(value) in (list, tuple) else value
+
+
+def _note_copy(original: Any, copy: Any, copies: dict[Any, Any]) -> None:
+    for (_, old), (_, new) in zip(_contents("", original), _contents("", copy), strict=False):
+        if old in copies:
+            continue
+        copies[old] = new
+        if isinstance(old, Component):
+            theirs = dict(members(new))
+            for name, member in members(old):
+                _note_copy(member, theirs.get(name), copies)
+        elif isinstance(old, Array):
+            copies.update(zip(scalars(old), scalars(new), strict=False))
+
+
+def _set_attribute(component: Component, name: str, value: Any) -> None:
+    own, title = component.__dict__, f"{type(component).__name__}.{name}"
+    record = own.get("_record")
+    if name.startswith("_") or record is None:
+        object.__setattr__(component, name, value)
+        return
+    if record.compiled:
+        raise ModelError(
+            f"{title} cannot be assigned once the model is being compiled ({caller()}). An equation is "
+            "written eq.add(a == b); parts are created in build(); and a compiled system takes new "
+            "values as simulate(params={...}, inputs={...})."
+        )
+    fresh = isinstance(value, _DECLARATIONS) and not any(item.label for item in scalars(value))  # type: ignore[union-attr]
+    if isinstance(own.get(name), _DECLARATIONS) and not fresh:
+        assign(own[name], value, title, caller())
+        return
+    if record.built and not _holds_members(value):
+        if name not in own:
+            raise _unknown_attribute(component, name)
+        raise ModelError(
+            f"{title} is structural, and the model is already built ({caller()}). "
+            f"Create it with {type(component).__name__}({name}=...)."
+        )
+    if fresh and isinstance(value, Declared):
+        value = instantiate(value.declaration, component, name) if value.owner is None else value
+        value.label = name
+    object.__setattr__(component, name, value)
+
+
+def _missing(component: Component, name: str, error: type[ModelError] = UsageError) -> ModelError:
+    title = type(component).__name__
+    return error(f"{title}.{name} has no default ({component._record.source}). Write {title}({name}=...).")
+
+
+def _unknown_attribute(component: Component, name: str) -> ModelError:
+    known = [known for known in dir(component) if known[0] != "_" and known not in ("build", "equations")]
+    return UnknownAttributeError(
+        f"{type(component).__name__} has no attribute '{name}' ({caller()}). {suggestion(name, known)}"
+    )

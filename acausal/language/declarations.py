@@ -1,0 +1,187 @@
+"""`ac.var`, `ac.param` and their like, and how a declaration becomes the symbols of one instance."""
+
+from __future__ import annotations
+
+import math
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from acausal.errors import ModelError
+from acausal.language.expressions import Expr, Operand
+from acausal.language.source import Source, caller
+from acausal.language.symbols import Declaration, Declared, DeclaredArray, Given, Kind, Param, Shape, Var
+from acausal.language.values import check_range, in_si, spread
+
+T = TypeVar("T")
+LARGEST_ARRAY = 2_000_000
+
+# The components whose constructors are running, outermost first.
+under_construction: ContextVar[tuple[Any, ...]] = ContextVar("under_construction", default=())
+
+
+def param(
+    default: Given | None = None,
+    *,
+    unit: str | None = None,
+    min: Operand | None = None,
+    max: Operand | None = None,
+    shape: Shape | None = None,
+) -> Param:
+    """A parameter. Without a default, its keyword is required."""
+    return cast(Param, _declare(Kind.PARAMETER, unit, default, min=min, max=max, shape=shape))
+
+
+def var(
+    *,
+    unit: str | None = None,
+    start: Given | None = None,
+    guess: Given | None = None,
+    nominal: float | None = None,
+    min: Operand | None = None,
+    max: Operand | None = None,
+    shape: Shape | None = None,
+) -> Var:
+    """A variable. `start` is kept where the model leaves the freedom; `guess` only seeds the solver."""
+    return _declare(Kind.VARIABLE, unit, start, guess=guess, nominal=nominal, min=min, max=max, shape=shape)
+
+
+def total(*, unit: str | None = None, nominal: float | None = None, shape: Shape | None = None) -> Var:
+    """A running sum, such as a pumped volume: it starts at zero and may go on growing at steady state."""
+    return _declare(Kind.TOTAL, unit, 0.0, nominal=nominal, shape=shape)
+
+
+def input(
+    default: Given | None = None,
+    *,
+    unit: str | None = None,
+    nominal: float | None = None,
+    min: Operand | None = None,
+    max: Operand | None = None,
+    shape: Shape | None = None,
+) -> Var:
+    """A variable set from outside: by an equation of the parent, else by `inputs=`, else by its default."""
+    return _declare(Kind.INPUT, unit, default, nominal=nominal, min=min, max=max, shape=shape)
+
+
+def discrete(start: Given = 0.0, *, unit: str | None = None, shape: Shape | None = None) -> Var:
+    """A variable that is constant between events, set by `eq.when`."""
+    return _declare(Kind.DISCRETE, unit, start, shape=shape)
+
+
+class _PortVariable:
+    """Declares one kind of port variable, with the options of `ac.var`."""
+
+    def __init__(self, kind: Kind, doc: str) -> None:
+        self._kind = kind
+        self.__doc__ = doc
+
+    def __call__(
+        self,
+        *,
+        unit: str | None = None,
+        start: Given | None = None,
+        guess: Given | None = None,
+        nominal: float | None = None,
+        min: Operand | None = None,
+        max: Operand | None = None,
+        shape: Shape | None = None,
+    ) -> Var:
+        return _declare(self._kind, unit, start, guess=guess, nominal=nominal, min=min, max=max, shape=shape)
+
+
+potential = _PortVariable(Kind.POTENTIAL, "A port variable that is equal across a connection.")
+flow = _PortVariable(Kind.FLOW, "A port variable that sums to zero in a connection; positive inwards.")
+stream = _PortVariable(Kind.STREAM, "What the port's flow carries when it leaves the component.")
+
+
+@dataclass(frozen=True)
+class Inherited:
+    default: Any
+
+
+def inherited(default: T) -> T:
+    """A structural field that takes its value from the nearest enclosing model with a field of that name."""
+    return cast(T, Inherited(default))
+
+
+def being_built() -> Any:
+    stack = under_construction.get()
+    return stack[-1] if stack else None
+
+
+def instantiate(declaration: Declaration, owner: Any, label: str) -> Expr:
+    """The symbols of a declaration, with its numbers in SI."""
+    kind = Param if declaration.kind is Kind.PARAMETER else Var
+    target: Expr
+    if declaration.shape is None:
+        target = kind(declaration, owner, label)
+    else:
+        shape, labels = _resolved(declaration, owner)
+        items = np.empty(shape, dtype=object)
+        for index in np.ndindex(shape):
+            items[index] = kind(declaration, owner, label + element_label(index, labels))
+        target = array = DeclaredArray(items, labels)
+        array.declaration, array.owner = declaration, owner
+    for field in ("value", "guess", "min", "max"):
+        if (given := getattr(declaration, field)) is not None:
+            name = f"{label or 'The declaration'} ({declaration.source})"
+            for symbol, share in spread(target, given, name):
+                setattr(symbol, field, in_si(symbol, share, name))
+    return target
+
+
+def assign(target: Expr, value: Any, name: str, source: Source) -> None:
+    """Give a parameter its value, an input its default or a variable its start."""
+    try:
+        for symbol, share in spread(target, value, name):
+            symbol.value = number = in_si(symbol, share, name)
+            symbol.given_at = source
+            if isinstance(number, float):
+                low, high = (
+                    bound if isinstance(bound, float) else None for bound in (symbol.min, symbol.max)
+                )
+                check_range(symbol, number, low, high, name)
+    except ModelError as error:
+        raise type(error)(f"{error}\n  given at {source}: {source.code}") from None
+
+
+def element_label(index: tuple[int, ...], labels: tuple[str, ...]) -> str:
+    return f".{labels[index[0]]}" if labels else f"[{','.join(map(str, index))}]"
+
+
+def _declare(kind: Kind, unit: str | None, value: Any, **options: Any) -> Var:
+    declaration = Declaration(kind, caller(), unit, value, **options)
+    if unit is not None and not isinstance(unit, str):
+        raise ModelError(f"unit must be text such as 'm3/s', not {unit!r} ({declaration.source}).")
+    nominal = declaration.nominal
+    if nominal is not None and (isinstance(nominal, Expr) or not 0 < nominal < math.inf):
+        raise ModelError(f"nominal must be a number above zero, not {nominal!r} ({declaration.source}).")
+    owner = being_built()
+    if owner is None and (declaration.shape is None or isinstance(declaration.shape, str)):
+        # In a class body: a pattern for the instances, so importing a model does not yet load pint.
+        pattern: Declared = (Param if kind is Kind.PARAMETER else Var)(declaration, None)
+        return cast(Var, pattern)
+    return cast(Var, instantiate(declaration, owner, ""))
+
+
+def _resolved(declaration: Declaration, owner: Any) -> tuple[tuple[int, ...], tuple[str, ...]]:
+    """The dimensions of an array, and the labels of its elements if it has any."""
+    shape: Any = declaration.shape
+    if isinstance(shape, str):
+        shape = getattr(owner, shape)
+    sizes = tuple(shape) if isinstance(shape, list | tuple) else (shape,)
+    if all(isinstance(label, str) for label in sizes) and not isinstance(shape, str):
+        if len(set(sizes)) < len(sizes):
+            raise ModelError(f"The names {shape!r} must differ from each other ({declaration.source}).")
+        return (len(sizes),), sizes
+    if not all(isinstance(size, int | np.integer) and size >= 0 for size in sizes):
+        raise ModelError(
+            f"{shape!r} is not a shape ({declaration.source}). Give a count, a tuple of counts, a list of "
+            "names, or the name of a plain field that holds one of these."
+        )
+    if math.prod(sizes) > LARGEST_ARRAY:
+        raise ModelError(f"An array may have {LARGEST_ARRAY:,} elements, not {shape} ({declaration.source}).")
+    return sizes, ()

@@ -1,0 +1,121 @@
+"""The `eq` that a model's `equations` method writes to."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from acausal.errors import ModelError, UnknownAttributeError, UsageError, suggestion
+from acausal.language.expressions import (
+    Array,
+    Condition,
+    Expr,
+    Operand,
+    Scalar,
+    as_condition,
+    as_number,
+    operand,
+    scalars,
+)
+from acausal.language.model import Port
+from acausal.language.source import Source, caller
+from acausal.language.symbols import Derivative, Var
+from acausal.language.values import spread
+
+Stated = Condition | bool | Iterable[Condition | bool]  # type checkers take `0 == x` for a bool
+
+
+@dataclass
+class Statements:
+    """All that one instance has stated."""
+
+    equations: list[Condition] = field(default_factory=list)
+    initial: list[Condition] = field(default_factory=list)
+    connections: list[tuple[tuple[Port, ...], Source]] = field(default_factory=list)
+    whens: list[tuple[Scalar, list[tuple[Var | Derivative, Scalar]], Source]] = field(default_factory=list)
+    requirements: list[tuple[Scalar, str, Source]] = field(default_factory=list)
+
+
+class Equations:
+    """Collects the equations, connections, events and assertions of one model instance."""
+
+    def __init__(self, statements: Statements) -> None:
+        self._statements = statements
+
+    def add(self, *equations: Stated) -> None:
+        """State equations, written `left == right`. Arrays and lists give one for each element."""
+        self._statements.equations += _equations(equations)
+
+    def initial(self, *equations: Stated) -> None:
+        """State equations that must hold at the start."""
+        self._statements.initial += _equations(equations)
+
+    def connect(self, *ends: Port | Expr) -> None:
+        """Join ports: potentials are equal, flows sum to zero, streams mix. Variables are made equal."""
+        ports = tuple(end for end in ends if isinstance(end, Port))
+        if len(ports) == len(ends):
+            self._statements.connections.append((ports, caller()))
+        elif all(isinstance(end, Expr) for end in ends):
+            self.add(*(ends[0] == end for end in ends[1:]))
+        else:
+            kinds = ", ".join(type(end).__name__ for end in ends)
+            raise UsageError(
+                f"eq.connect takes ports, or else variables, but got {kinds} ({caller()}). "
+                "Name each part's port, and unpack a list with *."
+            )
+
+    def when(self, condition: Operand, set: Mapping[Any, Operand]) -> None:
+        """Assign discrete variables or states when the condition becomes true, or is true at the start.
+
+        The right sides see the values from before the event.
+        """
+        source = caller()
+        condition = operand(condition)
+        if isinstance(condition, Array):
+            raise ModelError(f"eq.when takes one condition, not an array ({source}). Write one for each.")
+        if not isinstance(set, Mapping):
+            raise UsageError(f"`set` must be a dict such as {{self.on: 1}} ({source}).")
+        assignments = []
+        for target, value in set.items():
+            for variable, share in spread(target, value, f"`{target!r}` ({source})"):
+                if not isinstance(variable, Var | Derivative):
+                    raise ModelError(
+                        f"eq.when can set discrete variables and states, not `{variable!r}` ({source}). "
+                        "Declare it with ac.discrete."
+                    )
+                if isinstance(share := operand(share), Array):
+                    raise ModelError(f"`{variable!r}` is a scalar, but is set to an array ({source}).")
+                assignments.append((variable, as_number(share)))
+        self._statements.whens.append((as_condition(condition, source), assignments, source))
+
+    def require(self, condition: Operand, message: str = "") -> None:
+        """An assertion: the run stops with `message` at the moment that the condition fails."""
+        source = caller()
+        for item in scalars(condition):
+            self._statements.requirements.append((as_condition(item, source), message, source))
+
+    def _unknown(self, name: str) -> Any:
+        known = ("add", "initial", "connect", "when", "require")
+        hint = suggestion("require" if name.startswith("assert") else name, known)
+        raise UnknownAttributeError(f"eq has no method '{name}' ({caller()}). {hint}")
+
+
+Equations.__getattr__ = Equations._unknown  # type: ignore[attr-defined]  # set here, unseen by type checkers
+
+
+def _equations(stated: Iterable[Any]) -> Iterator[Condition]:
+    for item in stated:
+        if isinstance(item, Condition) and item.op == "eq":
+            yield item
+        elif isinstance(item, Array):
+            yield from _equations(item.items.flat)
+        elif isinstance(item, Iterable) and not isinstance(item, str):
+            yield from _equations(item)
+        else:
+            remedy = (
+                "Both sides were plain numbers; one must hold a variable."
+                if isinstance(item, bool)
+                else "Write `left == right`; an inequality belongs in ac.where, eq.when or eq.require."
+            )
+            raise ModelError(f"`{item!r}` is not an equation ({caller()}). {remedy}")

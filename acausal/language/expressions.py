@@ -1,0 +1,350 @@
+"""The expression graph.
+
+The type is our own because CasADi's turns `float(x)` and `math.sqrt(x)` into NaN without a word,
+may fold `a == b` to a constant, and does not pickle.
+"""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from acausal.errors import ModelError, UnknownNameError, UsageError, suggestion
+from acausal.language.operations import BY_UFUNC, LOGIC, NUMERIC, RELATIONS
+from acausal.language.source import Source, caller
+
+Scalar: TypeAlias = "Expr | float"
+Operand: TypeAlias = "Expr | float | Sequence[Expr | float] | NDArray[Any]"
+
+
+class Expr:
+    """A symbolic value: a variable, a parameter, an array of them, or arithmetic on them."""
+
+    __slots__ = ()
+    op: str = "leaf"
+    args: tuple[Scalar, ...] = ()
+    __hash__ = object.__hash__
+
+    def __add__(self, other: Operand) -> Expr:
+        return apply("add", self, other)
+
+    def __radd__(self, other: Operand) -> Expr:
+        return apply("add", other, self)
+
+    def __sub__(self, other: Operand) -> Expr:
+        return apply("sub", self, other)
+
+    def __rsub__(self, other: Operand) -> Expr:
+        return apply("sub", other, self)
+
+    def __mul__(self, other: Operand) -> Expr:
+        return apply("mul", self, other)
+
+    def __rmul__(self, other: Operand) -> Expr:
+        return apply("mul", other, self)
+
+    def __truediv__(self, other: Operand) -> Expr:
+        return apply("div", self, other)
+
+    def __rtruediv__(self, other: Operand) -> Expr:
+        return apply("div", other, self)
+
+    def __pow__(self, other: Operand) -> Expr:
+        return apply("pow", self, other)
+
+    def __rpow__(self, other: Operand) -> Expr:
+        return apply("pow", other, self)
+
+    def __mod__(self, other: Operand) -> Expr:
+        return apply("mod", self, other)
+
+    def __floordiv__(self, other: Operand) -> Expr:
+        return apply("floor", self / other)
+
+    def __matmul__(self, other: Operand) -> Expr:
+        return _matrix_product(self, other)
+
+    def __rmatmul__(self, other: Operand) -> Expr:
+        return _matrix_product(other, self)
+
+    def __neg__(self) -> Expr:
+        return apply("neg", self)
+
+    def __pos__(self) -> Expr:
+        return self
+
+    def __abs__(self) -> Expr:
+        return apply("abs", self)
+
+    def __eq__(self, other: Operand) -> Condition:  # type: ignore[override]
+        return _condition("eq", self, other)
+
+    def __ne__(self, other: Operand) -> Condition:  # type: ignore[override]
+        return _condition("ne", self, other)
+
+    def __lt__(self, other: Operand) -> Condition:
+        return _condition("lt", self, other)
+
+    def __le__(self, other: Operand) -> Condition:
+        return _condition("le", self, other)
+
+    def __gt__(self, other: Operand) -> Condition:
+        return _condition("gt", self, other)
+
+    def __ge__(self, other: Operand) -> Condition:
+        return _condition("ge", self, other)
+
+    def __and__(self, other: Operand) -> Condition:
+        return _condition("and", self, other)
+
+    def __or__(self, other: Operand) -> Condition:
+        return _condition("or", self, other)
+
+    def __invert__(self) -> Condition:
+        return _condition("not", self)
+
+    __rand__ = __and__
+    __ror__ = __or__
+
+    def __bool__(self) -> NoReturn:
+        raise UsageError(
+            f"`{self!r}` has no truth value until the model runs ({caller()}). Instead of `if`, write "
+            "ac.where(condition, a, b) or eq.when(...); instead of `and`, `or`, `not` and `a < x < b`, "
+            "write (a < x) & (x < b), | and ~; instead of max() and min(), ac.maximum and ac.minimum. "
+            "A value that decides the model's structure belongs in a plain field, such as `n: int = 10`."
+        )
+
+    def __float__(self) -> NoReturn:
+        raise UsageError(
+            f"`{self!r}` is not a number until the model runs ({caller()}). Use acausal's functions "
+            "(ac.sqrt, ac.exp, ...) instead of math's, and read values from a result: result[variable]. "
+            "A count or an index belongs in a plain field, such as `n: int = 10`."
+        )
+
+    __int__ = __index__ = __float__
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Expr:
+        if method == "__call__" and not options:
+            if ufunc is np.matmul:
+                return _matrix_product(*inputs)
+            if ufunc in BY_UFUNC:
+                return apply(BY_UFUNC[ufunc], *inputs)
+        raise UsageError(
+            f"numpy.{ufunc.__name__} cannot be used like this on `{self!r}` ({caller()}). "
+            "Write it with operators and acausal's functions."
+        )
+
+    def __repr__(self) -> str:
+        from acausal.language.printing import text  # printing needs this module's classes
+
+        return text(self)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return ()
+
+    def sum(self, axis: int | None = None, **_: Any) -> Expr:
+        return self
+
+    if TYPE_CHECKING:
+        # Only an Array has these, but a model annotates both scalars and arrays as `Var`.
+        def __getitem__(self, index: Any) -> Expr: ...
+        def __iter__(self) -> Iterator[Expr]: ...
+        def __len__(self) -> int: ...
+
+
+class Node(Expr):
+    """An operation on scalars."""
+
+    __slots__ = ("args", "op")
+
+    def __init__(self, op: str, args: tuple[Scalar, ...]) -> None:
+        self.op = op
+        self.args = args
+
+
+class Condition(Node):
+    """A comparison or a logical combination. `a == b` is also how an equation is written."""
+
+    __slots__ = ("source",)
+
+    def __init__(self, op: str, args: tuple[Scalar, ...], source: Source) -> None:
+        self.op = op
+        self.args = args
+        self.source = source
+
+
+class Array(Expr):
+    """Scalars in a numpy array. `labels` name the elements of a vector."""
+
+    __slots__ = ("items", "labels")
+
+    def __init__(self, items: NDArray[Any], labels: tuple[str, ...] = ()) -> None:
+        self.items = items
+        self.labels = labels
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.items.shape
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+    def __iter__(self) -> Iterator[Expr]:
+        return (_wrapped(item) for item in self.items)
+
+    def __getitem__(self, index: Any) -> Expr:
+        if isinstance(index, str):
+            if index not in self.labels:
+                raise UnknownNameError(
+                    f"The array has no element '{index}' ({caller()}). {suggestion(index, self.labels)}"
+                )
+            index = self.labels.index(index)
+        return _wrapped(self.items[index])
+
+    def sum(self, axis: int | None = None, **_: Any) -> Expr:
+        return _wrapped(self.items.sum(axis=axis))
+
+
+def scalars(value: Any) -> list[Scalar]:
+    """The elements of an array in row order, or a scalar alone."""
+    value = operand(value)
+    return list(value.items.flat) if isinstance(value, Array) else [value]
+
+
+def operand(value: Any) -> Scalar:
+    """A user's value as a float, a scalar expression or an Array."""
+    if isinstance(value, Expr):
+        return value
+    if isinstance(value, float | int | numbers.Real | np.bool_):
+        if math.isnan(number := float(value)):
+            raise ModelError(f"A NaN was used in an expression ({caller()}). Check the data it came from.")
+        return number
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        return operand(value.item())
+    if isinstance(value, list | tuple | np.ndarray):
+        rows = [_items(operand(row)) for row in value]
+        if len({row.shape for row in rows}) > 1:
+            raise ModelError(f"The rows of this array differ in length ({caller()}).")
+        return Array(np.stack(rows) if rows else np.empty(0, dtype=object))
+    raise UsageError(
+        f"A {type(value).__name__} cannot be part of an expression ({caller()}). Use numbers, variables and "
+        "parameters; name the variable of a port or part, and feed a Series through an ac.input."
+    )
+
+
+def apply(op: str, *values: Any) -> Expr:
+    """An operation on a user's values, element by element where they are arrays."""
+    operands = [operand(value) for value in values]
+    if op in RELATIONS or op in LOGIC:
+        source = caller()
+        return elementwise(lambda *args: _compared(op, args, source), operands)
+    return elementwise(lambda *args: _computed(op, args), operands)
+
+
+def elementwise(function: Any, operands: Sequence[Scalar]) -> Expr:
+    if not any(isinstance(value, Array) for value in operands):
+        return cast(Expr, function(*operands))
+    try:
+        spread = np.broadcast_arrays(*map(_items, operands))
+    except ValueError:
+        shapes = " and ".join(str(_items(value).shape) for value in operands)
+        raise ModelError(f"Arrays of shapes {shapes} do not fit together ({caller()}).") from None
+    items = np.empty(spread[0].size, dtype=object)
+    for i, args in enumerate(zip(*(array.flat for array in spread), strict=True)):
+        items[i] = function(*args)
+    return Array(items.reshape(spread[0].shape))
+
+
+def make(op: str, *args: Scalar) -> Scalar:
+    """A scalar operation, with constants folded and zeros and ones simplified away."""
+    first, last = args[0], args[-1]
+    if type(first) is float:
+        if op in ("where", "select"):
+            return args[1] if first else last
+        if type(last) is float:
+            with np.errstate(all="ignore"):
+                folded = float(NUMERIC[op](*args))
+            if not math.isnan(folded):  # a NaN stays an expression, so that its cause can be named
+                return folded
+        elif (op == "add" and first == 0) or (op == "mul" and first == 1):
+            return last
+        elif first == 0 and op in ("mul", "div"):
+            return 0.0
+        elif (op == "sub" and first == 0) or (op == "mul" and first == -1):
+            return make("neg", last)
+    elif type(last) is float:
+        if (last == 0 and op in ("add", "sub")) or (last == 1 and op in ("mul", "div", "pow")):
+            return first
+        if last == 0 and op in ("mul", "pow"):
+            return float(op == "pow")
+        if last == -1 and op in ("mul", "div"):
+            return make("neg", first)
+        if op in ("where", "select") and type(args[1]) is float and args[1] == last:
+            return last
+    elif op == "sub" and first is last:
+        return 0.0
+    elif op == "neg" and isinstance(first, Node) and first.op == "neg":
+        return first.args[0]
+    return Node(op, args)
+
+
+def rebuilt(node: Expr, args: Sequence[Scalar]) -> Scalar:
+    """`node` on other arguments; the node itself if they are its own."""
+    if all(new is old for new, old in zip(args, node.args, strict=True)):
+        return node
+    if isinstance(node, Condition):
+        return Condition(node.op, tuple(args), node.source)
+    return make(node.op, *args) if node.op in NUMERIC else Node(node.op, tuple(args))
+
+
+def as_number(value: Scalar) -> Scalar:
+    """A condition used as a number is 1 or 0, and switches at an event."""
+    return Node("where", (value, 1.0, 0.0)) if isinstance(value, Condition) else value
+
+
+def as_condition(value: Scalar, source: Source) -> Scalar:
+    """A number used as a condition holds unless it is zero."""
+    if isinstance(value, Condition | float):
+        return value
+    return Condition("ne", (value, 0.0), source)
+
+
+def _computed(op: str, args: tuple[Scalar, ...]) -> Scalar:
+    if op in ("where", "select"):
+        return make(op, as_condition(args[0], caller()), as_number(args[1]), as_number(args[2]))
+    return make(op, *map(as_number, args))
+
+
+def _compared(op: str, args: tuple[Scalar, ...], source: Source) -> Condition:
+    if op in LOGIC:
+        return Condition(op, tuple(as_condition(arg, source) for arg in args), source)
+    return Condition(op, tuple(map(as_number, args)), source)
+
+
+def _condition(op: str, *values: Operand) -> Condition:
+    return cast(Condition, apply(op, *values))
+
+
+def _items(value: Scalar) -> NDArray[Any]:
+    if isinstance(value, Array):
+        return value.items
+    boxed = np.empty((), dtype=object)
+    boxed[()] = value
+    return boxed
+
+
+def _wrapped(value: Any) -> Expr:
+    return Array(value) if isinstance(value, np.ndarray) else cast(Expr, operand(value))
+
+
+def _matrix_product(left: Operand, right: Operand) -> Expr:
+    a, b = _items(operand(left)), _items(operand(right))
+    if not a.ndim or not b.ndim or a.shape[-1] != b.shape[max(b.ndim - 2, 0)]:
+        raise ModelError(f"Shapes {a.shape} and {b.shape} do not fit in a matrix product ({caller()}).")
+    return _wrapped(a @ b)

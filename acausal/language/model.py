@@ -1,0 +1,39 @@
+"""The two classes that users derive from."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from acausal.errors import ModelError
+from acausal.language.component import Component
+from acausal.language.source import caller
+
+if TYPE_CHECKING:
+    from acausal.language.equations import Equations
+
+
+class Port(Component):
+    """A connector. Its fields are `ac.potential`, `ac.flow` and `ac.stream` variables, or other ports."""
+
+
+class Model(Component):
+    """A component or a whole plant: fields in the class body, parts in `build`, laws in `equations`."""
+
+    def build(self) -> None:
+        """Create the parts, as attributes: models, ports and declarations, or lists and dicts of them."""
+
+    def equations(self, eq: Equations) -> None:
+        """State the equations, connections and events. A subclass calls `super().equations(eq)`."""
+
+    def _build(self) -> None:
+        self.build()
+
+
+AnyPort = TypeVar("AnyPort", bound=Port)
+
+
+def port(kind: type[AnyPort], **keywords: Any) -> AnyPort:
+    """Declare a port. Keywords set its structural fields and the starts of its variables."""
+    if not (isinstance(kind, type) and issubclass(kind, Port)):
+        raise ModelError(f"ac.port takes a class derived from ac.Port, not {kind!r} ({caller()}).")
+    return kind(**keywords)

@@ -1,0 +1,27 @@
+"""Places in the user's code."""
+
+from __future__ import annotations
+
+import linecache
+import sys
+from typing import NamedTuple
+
+
+class Source(NamedTuple):
+    file: str
+    line: int
+
+    def __str__(self) -> str:
+        return f"{self.file}:{self.line}"
+
+    @property
+    def code(self) -> str:
+        return linecache.getline(self.file, self.line).strip()
+
+
+def caller() -> Source:
+    """The nearest line outside the language itself."""
+    frame = sys._getframe(1)
+    while frame.f_back is not None and frame.f_globals.get("__package__") == __package__:
+        frame = frame.f_back
+    return Source(frame.f_code.co_filename, frame.f_lineno)

@@ -1,0 +1,157 @@
+"""The leaves of the expression graph."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from enum import Enum
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
+
+from acausal.errors import UnitError
+from acausal.language.expressions import Array, Expr, Operand, Scalar
+from acausal.language.series import Series
+from acausal.language.source import Source
+from acausal.language.units import Floats, Unit, parse_unit
+
+Given: TypeAlias = "Operand | Mapping[str, Scalar | Series] | Series"
+Shape: TypeAlias = int | tuple[int, ...] | str | Sequence[str]
+
+
+class Kind(Enum):
+    PARAMETER = "parameter"
+    VARIABLE = "variable"
+    TOTAL = "total"
+    INPUT = "input"
+    DISCRETE = "discrete variable"
+    POTENTIAL = "potential"
+    FLOW = "flow"
+    STREAM = "stream"
+
+
+@dataclass(frozen=True, eq=False)
+class Declaration:
+    """What the user wrote in `ac.var(...)` and its like. Numbers are in the declared unit."""
+
+    kind: Kind
+    source: Source
+    unit_text: str | None = None
+    value: Any = None
+    guess: Any = None
+    nominal: float | None = None
+    min: Any = None
+    max: Any = None
+    shape: Shape | None = None
+
+    @cached_property
+    def unit(self) -> Unit | None:
+        try:
+            return None if self.unit_text is None else parse_unit(self.unit_text)
+        except UnitError as error:
+            raise UnitError(f"{error} ({self.source})") from None
+
+
+class Symbol(Expr):
+    """A leaf whose value is known only when the model runs."""
+
+    __slots__ = ("derivative", "label")
+
+    def __init__(self, label: str = "") -> None:
+        self.label = label
+        self.derivative: Derivative | None = None
+
+
+class Declared(Symbol):
+    """One scalar of one instance. Its numbers are in SI; `value` is a default or a start."""
+
+    __slots__ = ("declaration", "given_at", "guess", "max", "min", "owner", "value")
+
+    def __init__(self, declaration: Declaration, owner: object, label: str = "") -> None:
+        self.label = label
+        self.derivative = None
+        self.declaration = declaration
+        self.owner = owner
+        self.given_at: Source | None = None  # set where a keyword replaced the declared value
+        self.value: Scalar | Series | None = None
+        self.guess: Scalar | None = None
+        self.min: Scalar | None = None
+        self.max: Scalar | None = None
+
+    @property
+    def kind(self) -> Kind:
+        return self.declaration.kind
+
+    @property
+    def unit(self) -> Unit | None:
+        return self.declaration.unit
+
+    if TYPE_CHECKING:
+        # Tells type checkers that `Capacitor(C=2.0)` takes a number although `C` is a Param.
+        def __get__(self, instance: object, owner: object) -> Self: ...
+        def __set__(self, instance: object, value: Given) -> None: ...
+
+
+class Var(Declared):
+    """A variable: anything declared that may change during a run."""
+
+    __slots__ = ()
+
+
+class Param(Declared):
+    """A parameter: constant in a run, and free to change between runs without compiling again."""
+
+    __slots__ = ()
+
+
+class DeclaredArray(Array):
+    """The Vars or Params of one declaration with a shape."""
+
+    __slots__ = ("declaration", "owner")
+    declaration: Declaration
+    owner: object
+
+
+class Derivative(Symbol):
+    __slots__ = ("base", "of", "order")
+
+    def __init__(self, of: Symbol) -> None:
+        super().__init__()
+        self.of = of
+        self.base: Symbol = of.base if isinstance(of, Derivative) else of
+        self.order: int = order_of(of) + 1
+
+
+def derivative_of(symbol: Symbol) -> Derivative:
+    if symbol.derivative is None:
+        symbol.derivative = Derivative(symbol)
+    return symbol.derivative
+
+
+def base_of(symbol: Symbol) -> Symbol:
+    return symbol.base if isinstance(symbol, Derivative) else symbol
+
+
+def order_of(symbol: Symbol) -> int:
+    return symbol.order if isinstance(symbol, Derivative) else 0
+
+
+class Quantity(Expr):
+    """A number with a unit; `value` is in SI."""
+
+    __slots__ = ("unit", "value")
+
+    def __init__(self, number: float, unit: Unit) -> None:
+        self.unit = unit
+        self.value = unit.to_si(number)
+
+
+class Knots(Expr):
+    """The points of a table: the first argument of a `lookup`, which is linear between them."""
+
+    __slots__ = ("unit", "x", "x_unit", "y")
+
+    def __init__(self, x: Floats, y: Floats, x_unit: Unit | None = None, unit: Unit | None = None) -> None:
+        self.x, self.y, self.x_unit, self.unit = x, y, x_unit, unit
+
+
+TIME = Symbol("time")

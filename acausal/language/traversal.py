@@ -1,0 +1,84 @@
+"""Walks over expressions. None recurses: a sum over ten thousand cells is ten thousand nodes deep."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+from acausal.errors import ModelError
+from acausal.language.expressions import Expr, Scalar, rebuilt
+from acausal.language.operations import NUMERIC
+from acausal.language.symbols import Knots, Quantity, Symbol
+
+T = TypeVar("T")
+
+
+def fold(root: Scalar, visit: Callable[[Expr, list[Any]], T], memo: dict[Expr, T]) -> T | float:
+    """Call `visit(node, results of its arguments)` once a node, leaves first. Numbers pass as they are."""
+    if not isinstance(root, Expr):
+        return root
+    stack = [root]
+    while stack:
+        node = stack[-1]
+        if node in memo:
+            stack.pop()
+            continue
+        results: list[Any] = []
+        for arg in node.args:
+            if not isinstance(arg, Expr):
+                results.append(arg)
+            elif arg in memo:
+                results.append(memo[arg])
+            else:
+                stack.append(arg)
+        if stack[-1] is node:
+            memo[stack.pop()] = visit(node, results)
+    return memo[root]
+
+
+def nodes_in(*roots: Scalar) -> list[Expr]:
+    """Every distinct node under the roots, left to right."""
+    seen: dict[Expr, None] = {}
+    stack = list(roots[::-1])
+    while stack:
+        node = stack.pop()
+        if isinstance(node, Expr) and node not in seen:
+            seen[node] = None
+            stack += node.args[::-1]
+    return list(seen)
+
+
+def symbols_in(*roots: Scalar) -> list[Symbol]:
+    return [node for node in nodes_in(*roots) if isinstance(node, Symbol)]
+
+
+def substitute(root: Scalar, replacements: dict[Expr, Scalar]) -> Scalar:
+    """`replacements` doubles as the memo, so it grows, and sharing it keeps shared nodes shared."""
+    return fold(root, rebuilt, replacements)
+
+
+def evaluate(root: Scalar, value_of: Callable[[Symbol], Any] | Mapping[Symbol, Any]) -> Any:
+    """The value of an expression, for numbers or for numpy arrays of them."""
+    return evaluate_nodes(root, value_of)[root] if isinstance(root, Expr) else root
+
+
+def evaluate_nodes(root: Expr, value_of: Callable[[Symbol], Any] | Mapping[Symbol, Any]) -> dict[Expr, Any]:
+    look_up = value_of.__getitem__ if isinstance(value_of, Mapping) else value_of
+
+    def visit(node: Expr, args: list[Any]) -> Any:
+        if isinstance(node, Symbol):
+            return look_up(node)
+        if isinstance(node, Quantity):
+            return node.value
+        if isinstance(node, Knots):
+            return node
+        if node.op not in NUMERIC:
+            raise ModelError(f"`{node!r}` has a value only in an equation. Declare a variable for it.")
+        return NUMERIC[node.op](*args) * 1.0
+
+    values: dict[Expr, Any] = {}
+    with np.errstate(all="ignore"):
+        fold(root, visit, values)
+    return values

@@ -1,0 +1,78 @@
+"""The values that users give to declarations: spread over arrays, converted to SI and checked."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from acausal.errors import ModelError, UnitError, UnknownNameError, UsageError, suggestion
+from acausal.language.expressions import Array, Expr, Scalar
+from acausal.language.series import Series
+from acausal.language.symbols import Declared, Kind, Quantity
+from acausal.language.units import parse_unit, same_dimension
+
+
+def spread(target: Expr, value: Any, name: str) -> list[tuple[Any, Any]]:
+    """Pair each scalar of `target` with its share of `value`: one for all, a list, or a dict by label."""
+    if not isinstance(target, Array):
+        return [(target, value)]
+    if isinstance(value, Mapping):
+        for label in value:
+            if label not in target.labels:
+                raise UnknownNameError(
+                    f"{name} has no element '{label}'. {suggestion(str(label), target.labels)}"
+                )
+        return [(target[label], item) for label, item in value.items()]
+    if isinstance(value, Array):
+        value = value.items
+    if not isinstance(value, list | tuple | range | np.ndarray):
+        return [(item, value) for item in target.items.flat]
+    if len(value) != len(target):
+        raise ModelError(f"{name} has {len(target)} elements, but {len(value)} values were given.")
+    return [pair for row, share in zip(target, value, strict=True) for pair in spread(row, share, name)]
+
+
+def in_si(symbol: Declared, value: Any, name: str) -> Scalar | Series:
+    """One scalar's value. A bare number is in the symbol's declared unit."""
+    unit = symbol.unit
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, float | int | numbers.Real | np.bool_):
+        if math.isnan(number := float(value)):
+            raise ModelError(f"{name} is NaN. Give it a number.")
+        return number if unit is None else unit.to_si(number)
+    if isinstance(value, Quantity):
+        _check_unit(symbol, value.unit.text, name)
+        return value.value
+    if isinstance(value, Expr) and not isinstance(value, Array):
+        return value
+    if isinstance(value, Series) and symbol.kind is Kind.INPUT:
+        if value.unit is not None:
+            _check_unit(symbol, value.unit, name)
+        return value
+    remedy = "Only an ac.input takes a Series." if isinstance(value, Series) else "Give it one number."
+    raise UsageError(f"{name} cannot be a {type(value).__name__}. {remedy}")
+
+
+def check_range(symbol: Declared, value: float, low: float | None, high: float | None, name: str) -> None:
+    def shown(number: float) -> str:
+        unit = symbol.unit
+        return f"{number:g}" if unit is None else f"{unit.from_si(number):g} {unit.text}".removesuffix(" 1")
+
+    if low is not None and value < low:
+        broken = f"at least {shown(low)}"
+    elif high is not None and value > high:
+        broken = f"at most {shown(high)}"
+    else:
+        return
+    raise ModelError(f"{name} is {shown(value)}, but must be {broken} ({symbol.declaration.source}).")
+
+
+def _check_unit(symbol: Declared, given: str, name: str) -> None:
+    unit = symbol.unit
+    if unit is not None and not same_dimension(unit.dimension, parse_unit(given).dimension):
+        raise UnitError(f"{name} is in {unit.text}, but was given a value in {given}. Check the unit.")

@@ -1,0 +1,127 @@
+"""Fire `when` clauses and check assertions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import accumulate
+
+import numpy as np
+
+from acausal.compiler.events import Clock
+from acausal.compiler.flat import Origin, When
+from acausal.errors import listing
+from acausal.language.symbols import Declared, Symbol
+from acausal.language.traversal import symbols_in
+from acausal.language.units import Floats
+from acausal.simulation.failures import failure, quantity_text, undefined_in
+from acausal.simulation.state import State
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """A `when` clause that fired, or a relation in an equation that changed. `changes` holds the new values."""
+
+    time: float
+    condition: str
+    instance: str
+    file: str
+    line: int
+    changes: Mapping[str, float]
+
+    def __str__(self) -> str:
+        changes = ", ".join(
+            f"{name} = {value:g}" for name, value in self.changes.items() if name != self.condition
+        )
+        outcome = changes or f"now {self.changes.get(self.condition, 1):g}"
+        return f"t = {self.time:.9g} s: {self.condition}: {outcome}"
+
+
+def event_at(t: float, condition: str, origin: Origin, changes: Mapping[str, float]) -> Event:
+    return Event(t, condition, origin.instance.path, *origin.source, changes)
+
+
+class Clauses:
+    def __init__(self, state: State, log: list[Event], *, resumed: bool) -> None:
+        self._state, self._log, self._flat = state, log, state.structure.flat
+        whens = self._flat.whens
+        self._offsets = list(accumulate((len(when.assignments) for when in whens), initial=0))
+        self._texts: dict[When, tuple[str, list[str]]] = {}
+        self._discretes: dict[Symbol, int] = {s: k for k, s in enumerate(state.structure.layout.discretes)}
+        self._holding = (state.form.clauses()[0] != 0) & resumed
+
+    def step(
+        self, switches: Floats, new_switches: Floats, clocks: Floats, ticks: Floats | None
+    ) -> list[When]:
+        """Change the switches, and fire the clauses whose conditions that makes true."""
+        form = self._state.form
+        if not self._flat.whens:
+            switches[:] = new_switches
+            return []
+        old_switches = switches.copy()
+        switches[:], clocks[:] = new_switches, 0.0 if ticks is None else ticks
+        holding = form.clauses()[0] != 0
+        firing = np.flatnonzero(holding & ~self._holding).tolist()
+        self._holding, clocks[:] = holding, 0.0
+        if firing:
+            switches[:] = old_switches  # the right sides see the values from before the event
+            self._fire(firing, form.clauses()[1].tolist())
+            switches[:] = new_switches
+        return [self._flat.whens[k] for k in firing]
+
+    def check_requirements(self) -> None:
+        form, flat = self._state.form, self._flat
+        for k in np.flatnonzero(form.clauses()[2] == 0)[:1] if flat.requirements else ():
+            broken, value_of = flat.requirements[k], form.reader()
+            shown = [symbol for symbol in symbols_in(broken.written) if isinstance(symbol, Declared)]
+            values = listing(quantity_text(symbol, value_of, flat) for symbol in shown)
+            raise failure(
+                self._state.time,
+                f"an assertion failed{': ' + broken.message if broken.message else '.'}\n"
+                f"{flat.cite(flat.text(broken.written), broken.origin)}\n"
+                + (f"Here {values}. " if values else "")
+                + "The component is outside the range that it was written for: change what drives it there.",
+            )
+
+    def _fire(self, firing: list[int], values: list[float]) -> None:
+        state, flat = self._state, self._flat
+        assigned: dict[Symbol, tuple[float, When]] = {}
+        for k in firing:
+            when = flat.whens[k]
+            own = values[self._offsets[k] : self._offsets[k + 1]]
+            for (target, expression), value in zip(when.assignments, own, strict=True):
+                if not math.isfinite(value):
+                    cited = flat.cite(f"{flat.text(target)} = {flat.text(expression)}", when.origin)
+                    cause = undefined_in(expression, state.form.reader(), flat, cited)
+                    raise failure(state.time, cause or f"an event gives NaN:\n{cited}")
+                sign, kept = state.structure.aliases.resolve(target)
+                earlier, rival = assigned.setdefault(kept, (sign * value, when))
+                if not math.isclose(earlier, sign * value, rel_tol=1e-12):
+                    both = (flat.cite(f"when {flat.text(w.written)}", w.origin) for w in (rival, when))
+                    raise failure(
+                        state.time,
+                        f"two clauses set {flat.text(target)} at once, to {sign * earlier:g} and {value:g}:\n"
+                        + "\n".join(both)
+                        + "\nSay which one wins, by adding `& ~other_condition` to the other.",
+                    )
+            if not isinstance(when.condition, Clock):  # plain samples would swamp the log
+                self._record(when, own)
+        for kept, (value, _) in assigned.items():
+            if kept in self._discretes:
+                state.held[self._discretes[kept]] = value
+            else:
+                state.form.point[1 + state.form.dae.state_index[kept]] = value
+
+    def _record(self, when: When, values: list[float]) -> None:
+        if when not in self._texts:
+            self._texts[when] = (
+                self._flat.text(when.written),
+                [self._flat.text(v) for v, _ in when.assignments],
+            )
+        condition, names = self._texts[when]
+        units = (target.unit if isinstance(target, Declared) else None for target, _ in when.assignments)
+        shown = (unit.from_si(value) if unit else value for unit, value in zip(units, values, strict=True))
+        self._log.append(
+            event_at(self._state.time, condition, when.origin, dict(zip(names, shown, strict=True)))
+        )

@@ -1,0 +1,50 @@
+"""The instants of `ac.every`, each computed as start + k * period so that they do not drift."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from acausal.errors import ModelError
+from acausal.language.units import Floats
+from acausal.simulation.instants import just_after
+from acausal.simulation.settings import Settings
+
+_MOST_TICKS = 100_000_000
+
+
+class Clocks:
+    def __init__(self, settings: Settings, t: float, *, ticked: bool) -> None:
+        """`ticked` says that the ticks at t itself have been handled."""
+        self._clocks = clocks = settings.structure.layout.clocks
+        number = settings.structure.parameters.number
+        self._periods = np.array([number(clock.period, settings.p) for clock in clocks])
+        self._starts = np.array([number(clock.start, settings.p) for clock in clocks])
+        for clock, period, start in zip(clocks, self._periods, self._starts, strict=True):
+            if not (0 < period < math.inf and math.isfinite(start)):
+                raise ModelError(f"{clock.label} {clock.origin} needs a period above zero, not {period:g}.")
+        self._counts = np.maximum(np.floor((t - self._starts) / self._periods), 0.0)
+        self._counts += (self._times <= just_after(t)) if ticked else (self._times + 1e-13 * abs(t) < t)
+        self.next_tick = float(self._times.min(initial=math.inf))
+
+    @property
+    def _times(self) -> Floats:
+        return self._starts + self._counts * self._periods
+
+    def take(self, t: float) -> Floats | None:
+        """Which clocks tick at t, if any do. Each tick is given once."""
+        if self.next_tick > just_after(t):
+            return None
+        due = (self._times <= just_after(t)).astype(float)
+        self._counts += due
+        self.next_tick = float(self._times.min())
+        return due
+
+    def check_span(self, span: float) -> None:
+        for clock, period in zip(self._clocks, self._periods, strict=True):
+            if span / period > _MOST_TICKS:
+                raise ModelError(
+                    f"{clock.label} {clock.origin} would tick {span / period:.3g} times, and the limit is "
+                    f"{_MOST_TICKS:,}. Lengthen the period, which is in seconds."
+                )

@@ -1,0 +1,116 @@
+"""One run's numbers for one DAE: the present point, and functions bound to it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from acausal.compiler.dae import Dae, jacobian
+from acausal.compiler.structure import Structure
+from acausal.language.symbols import TIME, Symbol
+from acausal.language.units import Floats
+from acausal.simulation.kernel import Kernel
+from acausal.simulation.newton import Problem, newton, other_guesses
+from acausal.simulation.settings import Settings
+
+
+class Evaluator:
+    def __init__(self, dae: Dae, settings: Settings, held: Floats) -> None:
+        self.dae, self.settings, self.structure = dae, settings, settings.structure
+        self.point = np.zeros(dae.point.numel())
+        self.held = held
+        solved = [*dae.states, *dae.torn]
+        self.nominal = np.array([self.structure.starts.nominal(symbol) for symbol in solved])
+        layout = dae.layout
+        self._columns = np.array(
+            [layout.columns[s] for s in (*solved, *layout.inputs, *layout.input_rates)], dtype=int
+        )
+        self._values = self.bind(dae.values)
+
+    def bind(self, function: Any) -> Kernel:
+        return Kernel(function, self.point, self.held, self.settings.p)
+
+    def row(self) -> Floats:
+        """Every variable at the present point. The next call overwrites it."""
+        return self._values()[0]
+
+    def load(self, t: float, row: Floats) -> None:
+        self.point[0] = t
+        self.point[1:] = row[self._columns]
+
+    def reader(self) -> Callable[[Symbol], float]:
+        return row_reader(self.structure, self.settings.p, float(self.point[0]), self.row().copy())
+
+    def solve(self) -> slice | None:
+        """Make the torn variables consistent. If that fails, return those of the block that is to blame."""
+        z = self.point[self.dae.at_z]
+        if not len(z):
+            return None
+        problem, values = self.algebraic, z.copy()
+        if (root := newton(problem, values)) is not None:
+            z[:] = root
+            return None
+        start = 0
+        for block in (block for block in self.dae.blocks if block.torn):
+            span = slice(start, start := start + len(block.torn))
+            part = problem.part(span, values)
+            roots = (newton(part, guess) for guess in other_guesses(values[span], part.nominal))
+            if (root := next((root for root in roots if root is not None), None)) is None:
+                z[:] = values
+                return span
+            values[span] = root
+        z[:] = values
+        return None
+
+    @cached_property
+    def algebraic(self) -> Problem:
+        return self._problem("algebraic", lambda: self.dae.alg, self.dae.at_z)
+
+    @cached_property
+    def stationary(self) -> Problem:
+        """The rates of the states and the algebraic residuals, in the states and torn variables."""
+        return self._problem("stationary", lambda: ca.vertcat(self.dae.ode, self.dae.alg), self.dae.at_xz)
+
+    def _problem(self, name: str, residual: Callable[[], Any], span: slice) -> Problem:
+        dae = self.dae
+        if name not in dae.cache:
+            matrix = jacobian(residual(), dae.point[span])
+            rows, columns = (np.array(indices, dtype=np.int64) for indices in matrix.sparsity().get_triplet())
+            dae.cache[name] = (
+                dae.function(name, [residual()]),
+                dae.function("jacobian", [matrix]),
+                rows,
+                columns,
+            )
+        function, derivative, rows, columns = dae.cache[name]
+
+        def at(kernel: Kernel) -> Callable[[Floats], Floats]:
+            def evaluate(v: Floats) -> Floats:
+                self.point[span] = v
+                return kernel()[0].copy()
+
+            return evaluate
+
+        nominal = self.nominal[span.start - 1 : span.stop - 1]
+        return Problem(at(self.bind(function)), at(self.bind(derivative)), rows, columns, nominal)
+
+
+def row_reader(structure: Structure, p: Floats, t: Any, rows: Floats) -> Callable[[Symbol], Any]:
+    """Reads any symbol of the model, in SI, from one row of results or from a table of them."""
+    columns, parameters = structure.layout.columns, structure.parameters.index
+
+    def value_of(symbol: Symbol) -> Any:
+        if symbol is TIME:
+            return t
+        if symbol in parameters:
+            return p[parameters[symbol]]
+        sign, kept = structure.aliases.resolve(symbol)
+        if kept not in columns and any(kept is zero for zero in structure.zero):
+            return 0.0
+        return sign * rows[..., columns[kept]] + 0.0  # adding zero turns -0.0 into 0.0
+
+    return value_of

@@ -1,0 +1,179 @@
+"""Explain a numerical failure by the user's own equations."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from acausal.compiler.flat import FlatEquation, FlatModel
+from acausal.errors import SimulationError, listing
+from acausal.language.expressions import Expr, Scalar
+from acausal.language.symbols import Declared, Symbol, derivative_of
+from acausal.language.traversal import evaluate_nodes
+from acausal.simulation.evaluator import Evaluator
+from acausal.simulation.instants import time_text
+from acausal.simulation.newton import Linearised
+
+_KEEP_IN_RANGE = "Check why it gets there, or keep it in range with ac.maximum or ac.smooth."
+_UNDEFINED = {
+    "sqrt": (
+        "the root of a negative number",
+        "If it only touches zero, use ac.smooth.sqrt. " + _KEEP_IN_RANGE,
+    ),
+    "pow": (
+        "a power that is undefined or too large",
+        "If it only touches zero, use ac.smooth.power. " + _KEEP_IN_RANGE,
+    ),
+    "div": (
+        "a division by zero",
+        "Check its start or value; a store that may be empty needs a small lower limit.",
+    ),
+    "log": ("the logarithm of a number that is not positive", _KEEP_IN_RANGE),
+    "log10": ("the logarithm of a number that is not positive", _KEEP_IN_RANGE),
+    "asin": ("an inverse sine beyond 1", _KEEP_IN_RANGE),
+    "acos": ("an inverse cosine beyond 1", _KEEP_IN_RANGE),
+}
+
+
+def failure(t: float, message: str, kind: type[SimulationError] = SimulationError) -> SimulationError:
+    error = kind(f"At {time_text(t)}, {message}")
+    error.time = float(t)
+    return error
+
+
+def undefined_in(
+    expression: Scalar, value_of: Callable[[Symbol], Any], flat: FlatModel, cited: str
+) -> str | None:
+    """If the expression is not finite: the operation that first makes it so, and the remedy."""
+    values = evaluate_nodes(expression, value_of) if isinstance(expression, Expr) else {}
+
+    def number(term: Scalar) -> Any:
+        return values[term] if isinstance(term, Expr) else term
+
+    def is_bad(term: Scalar) -> bool:
+        return isinstance(value := number(term), float) and not math.isfinite(value)
+
+    if not is_bad(node := expression):
+        return None
+    while isinstance(node, Expr):
+        args = (node.args[1 if number(node.args[0]) else 2],) if node.op in ("where", "select") else node.args
+        if (inner := next(filter(is_bad, args), None)) is None:
+            break
+        node = inner
+    op, args = (node.op, node.args) if isinstance(node, Expr) else ("", ())
+    cause, remedy = _UNDEFINED.get(op, ("too large a number", "Check what makes it grow, and the units."))
+    operands = [
+        f"{flat.text(arg)} = {number(arg):.6g}" for arg in args if isinstance(arg, Expr) and not is_bad(arg)
+    ]
+    outcome = "NaN" if math.isnan(number(node)) else "infinite"
+    detail = f", with {' and '.join(operands)}" if operands else ""
+    return f"`{flat.text(node)}` is {outcome}: {cause}{detail}, in\n{cited}\n{remedy}"
+
+
+def undefined(evaluator: Evaluator) -> str | None:
+    """The first equation, in the order of solving, that is not finite at the present point."""
+    flat, value_of = evaluator.structure.flat, evaluator.reader()
+    for block in evaluator.dae.blocks:
+        suspects = [(a.value, a.equation) for a in block.assignments if not math.isfinite(value_of(a.symbol))]
+        for expression, equation in suspects + [
+            (equation.residual, equation) for equation in block.residuals
+        ]:
+            if found := undefined_in(expression, value_of, flat, flat.describe(equation)):
+                return found
+        for _, equation in suspects:
+            return f"this equation gives NaN:\n{flat.describe(equation)}\n{_KEEP_IN_RANGE}"
+    return None
+
+
+def unsolved(evaluator: Evaluator, span: slice) -> str:
+    """Why the torn variables in `span` could not be found."""
+    if found := undefined(evaluator):
+        return found
+    flat, torn = evaluator.structure.flat, evaluator.dae.torn[span]
+    block = next(block for block in evaluator.dae.blocks if block.torn and block.torn[0] is torn[0])
+    value_of = evaluator.reader()
+    tried = listing(f"{flat.text(symbol)} = {value_of(symbol):.6g}" for symbol in torn)
+    return (
+        f"no solution was found for {listing(map(flat.text, torn))} (starting from {tried}) in\n"
+        f"{flat.describe_all(_written_first(block.equations))}\n"
+        "Check that these equations can hold with the present values. If they can, give the variables a "
+        "guess= near the solution."
+    )
+
+
+def stuck(evaluator: Evaluator, rtol: float, atol: float, reason: str) -> str:
+    """Why the solver cannot get past the present point. This looks a little ahead, and then restores it."""
+    dae, point = evaluator.dae, evaluator.point
+    start = point.copy()
+    value_of = evaluator.reader()
+    rates = np.array([value_of(derivative_of(state)) for state in dae.states])
+    tolerances = atol * evaluator.nominal[: len(rates)] + rtol * np.abs(start[dae.at_x])
+    with np.errstate(all="ignore"):
+        speeds = np.abs(rates) / tolerances  # tolerances a second
+        reach = min(100 / np.nanmax(speeds, initial=1e-300), 1e-4 * max(abs(start[0]), 1.0))
+    try:
+        for ahead in (0.0, *(reach * 10.0**-k for k in range(8, -1, -2)), 1e-9 * abs(start[0])):
+            point[:] = start
+            point[0] += ahead
+            point[dae.at_x] += ahead * rates
+            point[dae.at_u] += ahead * start[dae.at_du]
+            span = evaluator.solve()
+            if found := (undefined(evaluator) if span is None else unsolved(evaluator, span)):
+                return found
+        point[:] = start
+        return _undetermined(evaluator) or _too_fast(evaluator, speeds, reason)
+    finally:
+        point[:] = start
+
+
+def _undetermined(evaluator: Evaluator) -> str | None:
+    dae, flat = evaluator.dae, evaluator.structure.flat
+    if not dae.torn:
+        return None
+    linear = Linearised(evaluator.algebraic, evaluator.point[dae.at_z].copy())
+    if linear.regular:
+        return None
+    loose = [dae.torn[k] for k in np.flatnonzero(linear.null_direction() > 1e-3)]
+    equations = [
+        eq for block in dae.blocks if not set(loose).isdisjoint(block.torn) for eq in block.equations
+    ]
+    return (
+        f"the equations no longer determine {listing(map(flat.text, loose))}: their Jacobian is singular in\n"
+        f"{flat.describe_all(_written_first(equations))}\n"
+        "This happens at a node between closed valves, or where a law is flat, as Q * abs(Q) is at zero. Give "
+        "the node a small volume or leak, or write the law with ac.smooth."
+    )
+
+
+def _too_fast(evaluator: Evaluator, speeds: Any, reason: str) -> str:
+    dae, flat, value_of = evaluator.dae, evaluator.structure.flat, evaluator.reader()
+    if len(speeds) and speeds.max() > 0:
+        state = dae.states[int(speeds.argmax())]
+        rate = derivative_of(state)
+        equations = [
+            equation for equation in evaluator.structure.equations if any(s is rate for s in equation.symbols)
+        ]
+        what = (
+            f"{quantity_text(state, value_of, flat)} changes fastest, by {value_of(rate):.4g} a second in SI"
+        )
+    else:
+        equations, what = dae.residuals, f"it is solving for {listing(map(flat.text, dae.torn))}"
+    return (
+        f"the solver cannot go on ({reason}); {what}, in\n{flat.describe_all(equations, 4)}\n"
+        "If a value runs away, check the signs and units of its law. If the law jumps, as ac.sign and "
+        "event=False may, write it with ac.where or ac.smooth. Otherwise set nominal= or loosen rtol."
+    )
+
+
+def quantity_text(symbol: Symbol, value_of: Callable[[Symbol], Any], flat: FlatModel) -> str:
+    value, unit = float(value_of(symbol)), symbol.unit if isinstance(symbol, Declared) else None
+    return f"{flat.text(symbol)} = " + (
+        f"{unit.from_si(value):.6g} {unit.text}".removesuffix(" 1") if unit else f"{value:.6g}"
+    )
+
+
+def _written_first(equations: list[FlatEquation]) -> list[FlatEquation]:
+    return sorted(equations, key=lambda equation: bool(equation.origin.how))

@@ -1,0 +1,190 @@
+"""Find a consistent start.
+
+The initial equations take the model's freedom first. What is left goes to the start values, in this order:
+those given as constructor keywords, those declared, and last the guesses of states that have no start.
+Within each rank, states come before other variables.
+"""
+
+from __future__ import annotations
+
+import math
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from acausal.compiler.dae import Dae
+from acausal.compiler.dummies import Selection
+from acausal.compiler.flat import FlatEquation
+from acausal.compiler.sort import match_equations
+from acausal.compiler.structure import Structure
+from acausal.errors import AcausalWarning, InitializationError, ModelError, listing
+from acausal.language.expressions import Scalar
+from acausal.language.series import Series
+from acausal.language.symbols import Symbol
+from acausal.language.traversal import evaluate
+from acausal.language.units import Floats
+from acausal.simulation.evaluator import Evaluator, row_reader
+from acausal.simulation.failures import failure, quantity_text, undefined, unsolved
+from acausal.simulation.inputs import Inputs
+from acausal.simulation.settings import Settings
+
+
+@dataclass
+class _Plan:
+    dae: Dae  # its "states" are the variables that keep their starts
+    surplus: list[list[FlatEquation]]  # initial equations left over, each followed by those it competes with
+
+
+def guessed_row(structure: Structure, p: Floats) -> Floats:
+    """A row of results made of starts and guesses alone."""
+    columns, starts = structure.layout.columns, structure.starts
+
+    def number(value: Scalar | Series | None) -> float:
+        return 0.0 if value is None or isinstance(value, Series) else structure.parameters.number(value, p)
+
+    row = np.zeros(len(columns))
+    for bounds, within in ((starts.lower, max), (starts.upper, min)):
+        for symbol, bound in bounds:
+            row[columns[symbol]] = within(row[columns[symbol]], number(bound))
+    for symbol, guess in starts.guesses.items():
+        if symbol in columns:
+            row[columns[symbol]] = number(guess)
+    for variable in structure.layout.discretes:
+        row[columns[variable]] = number(variable.value)
+    for column in np.flatnonzero(~np.isfinite(row))[:1]:
+        raise ModelError(
+            f"The start of {structure.flat.text(list(columns)[column])} is {row[column]}. Make it finite."
+        )
+    return row
+
+
+def initialise(settings: Settings, inputs: Inputs, t: float) -> tuple[Floats, list[str]]:
+    """The row of results at the start, before any `when`, and notes on the starts that were not kept."""
+    structure = settings.structure
+    layout = structure.layout
+    guess = guessed_row(structure, settings.p)
+    guess[[layout.columns[symbol] for symbol in layout.inputs]] = inputs.at(t)
+    guess[[layout.columns[symbol] for symbol in layout.input_rates]] = inputs.slopes
+    selection = structure.select(row_reader(settings.structure, settings.p, t, guess))
+    plan = _plan(structure, selection, only_states=False)
+    try:
+        row = _solved(plan, settings, t, guess)
+    except InitializationError as first_failure:
+        # Structure cannot tell that some starts are singular together, or out of the model's reach.
+        modest = _plan(structure, selection, only_states=True)
+        if not (dropped := set(plan.dae.states) - set(modest.dae.states)):
+            raise
+        try:
+            row = _solved(modest, settings, t, guess)
+        except InitializationError:
+            raise first_failure from None
+        if notes := _unkept(settings, t, row, [s for s in plan.dae.states if s in dropped]):
+            warnings.warn(f"{notes[0]} {first_failure}", AcausalWarning, stacklevel=2)
+    wishes = structure.starts.wishes
+    stores = [s for s, wish in wishes.items() if wish.by_keyword or s.derivative in layout.columns]
+    return row, _unkept(settings, t, row, stores)
+
+
+def _plan(structure: Structure, selection: Selection, *, only_states: bool) -> _Plan:
+    dynamic = structure.dae(selection)
+    key = _Plan, only_states
+    if key not in dynamic.cache:
+        dynamic.cache[key] = _planned(structure, dynamic, only_states)
+    return dynamic.cache[key]  # type: ignore[no-any-return]
+
+
+def _planned(structure: Structure, dynamic: Dae, only_states: bool) -> _Plan:
+    states, wishes = set(dynamic.states), structure.starts.wishes
+    wished = [symbol for symbol in wishes if symbol in states or not only_states]
+    wished.sort(key=lambda symbol: (not wishes[symbol].by_keyword, symbol not in states))
+    wished += [state for state in dynamic.states if state not in wishes]
+    if not structure.initial and states.issuperset(wished[: len(states)]):
+        return _Plan(dynamic, [])
+
+    on_left = {equation.lhs for equation in structure.initial}
+    symbols = [
+        *structure.layout.unknowns,
+        *(symbol for symbol in structure.layout.discretes if symbol in on_left),
+    ]
+    index = {symbol: j for j, symbol in enumerate(symbols)}
+    matching = match_equations(structure.equations, symbols)
+    stated, used, surplus = list(structure.equations), list(structure.equations), []
+    for equation in sorted(
+        structure.initial, key=lambda eq: any(s in index and s not in states for s in eq.symbols)
+    ):
+        stated.append(equation)
+        if matching.add_row([index[symbol] for symbol in equation.symbols if symbol in index]):
+            used.append(equation)
+        else:
+            surplus.append([stated[i] for i in matching.competing_rows([len(stated) - 1])])
+    given = [symbol for symbol in wished if matching.add_row([index[symbol]])]
+    if len(used) == len(structure.equations) and states == set(given):
+        return _Plan(dynamic, surplus)
+    return _Plan(structure.lowered(given, used, symbols), surplus)
+
+
+def _solved(plan: _Plan, settings: Settings, t: float, guess: Floats) -> Floats:
+    structure, dae = settings.structure, plan.dae
+    layout, wishes = structure.layout, structure.starts.wishes
+    start = guess.copy()
+    for symbol in (symbol for symbol in dae.states if symbol in wishes):
+        start[layout.columns[symbol]] = structure.parameters.number(wishes[symbol].value, settings.p)
+    evaluator = Evaluator(dae, settings, start[layout.at_held])
+    evaluator.load(t, start)
+    failed = _solve_with_switches(evaluator)
+    if failed is not None or not np.isfinite(evaluator.row()).all():
+        cause = undefined(evaluator) if failed is None else unsolved(evaluator, failed)
+        raise failure(t, f"the start failed: {cause}", InitializationError)
+    for equations in plan.surplus:
+        _check_surplus(equations, evaluator)
+    return evaluator.row().copy()
+
+
+def _solve_with_switches(evaluator: Evaluator) -> slice | None:
+    """Solve, set the switches by the solution, and repeat until they stay. A cycle is left to event iteration."""
+    switches = evaluator.held[evaluator.dae.layout.at_switches]
+    live = evaluator.bind(evaluator.dae.live)
+    failed = None
+    for solving in (False, True):
+        seen = set()
+        while switches.tobytes() not in seen and len(seen) < 100 + len(switches):
+            seen.add(switches.tobytes())
+            failed = evaluator.solve() if solving else None
+            solved_for = switches.copy()
+            switches[:] = np.nan_to_num(live()[0], posinf=0.0, neginf=0.0)
+        switches[:] = solved_for
+    return failed
+
+
+def _check_surplus(equations: list[FlatEquation], evaluator: Evaluator) -> None:
+    """An initial equation that is not needed does no harm if it holds."""
+    structure, value_of = evaluator.structure, evaluator.reader()
+    left, right = (float(evaluate(side, value_of)) for side in (equations[0].lhs, equations[0].rhs))
+    if not math.isclose(left, right, rel_tol=1e-7, abs_tol=1e-9):
+        initial = set(structure.initial)
+        rivals = sorted(
+            equations[1:], key=lambda equation: (equation not in initial, bool(equation.origin.how))
+        )
+        raise failure(
+            float(evaluator.point[0]),
+            f"the initial equation\n{structure.flat.describe(equations[0])}\nreads {left:.9g} == {right:.9g}"
+            + (f", since it is in conflict with\n{structure.flat.describe_all(rivals)}" if rivals else ".")
+            + "\nRemove one initial equation, or make it a start=, which gives way.",
+            InitializationError,
+        )
+
+
+def _unkept(settings: Settings, t: float, row: Floats, symbols: list[Symbol]) -> list[str]:
+    structure, value_of = settings.structure, row_reader(settings.structure, settings.p, t, row)
+    wishes = [
+        (symbol, structure.starts.wishes[symbol]) for symbol in symbols if symbol in structure.starts.wishes
+    ]
+    moved = [
+        quantity_text(wish.variable, value_of, structure.flat)
+        for symbol, wish in wishes
+        if not math.isclose(
+            value_of(symbol), structure.parameters.number(wish.value, settings.p), abs_tol=1e-9
+        )
+    ]
+    return [f"Not every start could be kept; the run began with {listing(moved)}."] if moved else []

@@ -1,0 +1,47 @@
+"""Catch what SUNDIALS prints, which CasADi sends to sys.stderr whatever its options say."""
+
+from __future__ import annotations
+
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+_lock = threading.Lock()
+
+
+class _Diverter:
+    """Stands in for sys.stderr. Threads other than those being captured write through it."""
+
+    def __init__(self) -> None:
+        self.stream = sys.stderr
+        self.captures: dict[int, list[str]] = {}
+
+    def write(self, text: str) -> int:
+        captured = self.captures.get(threading.get_ident())
+        if captured is None:
+            return self.stream.write(text)
+        captured.append(text)
+        return len(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.stream, name)
+
+
+@contextmanager
+def captured_stderr() -> Iterator[list[str]]:
+    thread, captured = threading.get_ident(), list[str]()
+    diverter = _Diverter()
+    try:
+        with _lock:
+            if isinstance(sys.stderr, _Diverter):
+                diverter = sys.stderr
+            diverter.captures[thread] = captured
+            sys.stderr = diverter
+        yield captured
+    finally:
+        with _lock:
+            diverter.captures.pop(thread, None)
+            if not diverter.captures:
+                sys.stderr = diverter.stream

@@ -1,0 +1,164 @@
+"""What runs give back."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from acausal.errors import ModelError, UnknownNameError, counted, listing
+from acausal.io.tables import write_csv
+from acausal.language.expressions import Expr, Scalar, scalars
+from acausal.language.symbols import Declared, Derivative
+from acausal.language.traversal import evaluate
+from acausal.language.units import Floats
+from acausal.simulation.clauses import Event
+from acausal.simulation.evaluator import row_reader
+from acausal.simulation.instants import time_text
+from acausal.simulation.lookup import Key
+from acausal.simulation.plotting import Curve, plot_curves
+from acausal.simulation.settings import Settings
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+class _Values:
+    """Variables by object or by name: each in its declared unit, and an expression of them in SI."""
+
+    def __init__(self, settings: Settings, time: Any, rows: Floats) -> None:
+        self._settings, self._time, self._rows = settings, time, rows
+        self._flat = settings.structure.flat
+
+    @property
+    def names(self) -> list[str]:
+        """The names of all variables, those that the compiler eliminated too."""
+        return [self._flat.names[variable] for variable in self._flat.variables]
+
+    def unit(self, key: Key) -> str | None:
+        """The unit in which `self[key]` is given, if one was declared."""
+        symbol = next(iter(scalars(self._settings.lookup(key))), None)
+        return symbol.unit.text if isinstance(symbol, Declared) and symbol.unit else None
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __contains__(self, key: Key) -> bool:
+        try:
+            self._read(key)
+        except UnknownNameError:
+            return False
+        return True
+
+    def _read(self, key: Key) -> Floats:
+        expression = self._settings.lookup(key)
+        columns = [self._column(item) for item in scalars(expression)]
+        shape = (*np.shape(self._time), *expression.shape)
+        return np.stack(columns, axis=-1).reshape(shape) if columns else np.empty(shape)
+
+    def _column(self, expression: Scalar) -> Any:
+        try:
+            values = evaluate(
+                expression, row_reader(self._settings.structure, self._settings.p, self._time, self._rows)
+            )
+        except KeyError as error:
+            missing = error.args[0]
+            what = self._flat.text(missing) if isinstance(missing, Derivative) else repr(missing)
+            raise UnknownNameError(
+                f"{what} is in no equation, so it was not computed. Declare a variable for it."
+            ) from None
+        if isinstance(expression, Declared):
+            values = expression.unit.from_si(values) if expression.unit else values
+        elif np.isnan(values).any():
+            raise ModelError(f"`{self._flat.text(expression)}` is NaN for some of the values in this result.")
+        return np.broadcast_to(values, np.shape(self._time))
+
+
+class OperatingPoint(_Values):
+    """The model at one instant, with the parameters and inputs that it had. A run can start from it."""
+
+    def __init__(self, settings: Settings, time: float, row: Floats, *, sampled: bool) -> None:
+        super().__init__(settings, time, row)
+        self._sampled = sampled  # whether the ticks at this instant have been handled
+        self.time = time
+
+    def __getitem__(self, key: Key) -> Any:
+        """A float, or an array for an array variable."""
+        values = self._read(key)
+        return values if values.ndim else float(values)
+
+    def __repr__(self) -> str:
+        shown = listing((f"{name} = {self[name]:.6g}" for name in self.names[:9]), 9)
+        return f"<OperatingPoint at {time_text(self.time)}: {shown}{', ...' if len(self.names) > 9 else ''}>"
+
+
+class Result(_Values):
+    """A run. `result[variable]` has one value for each of `time`; at an event, the value just after it."""
+
+    def __init__(
+        self, settings: Settings, time: Floats, rows: Floats, events: Sequence[Event], notes: Sequence[str]
+    ) -> None:
+        super().__init__(settings, time.copy(), rows)
+        self.time = time.copy()
+        self.events = list(events)
+        self.notes = list(notes)
+
+    @property
+    def origin(self) -> datetime | None:
+        """The date of time 0, if an input is dated."""
+        return self._settings.origin
+
+    def __getitem__(self, key: Key) -> Floats:
+        return self._read(key)
+
+    def __repr__(self) -> str:
+        span = f" from {self._time[0]:g} to {self._time[-1]:g} s" if len(self._time) else ""
+        counts = counted(len(self._flat.variables), "variable"), counted(len(self.events), "event")
+        return f"<Result of {self._flat.instances[0]}: {counted(len(self._time), 'row')}{span}, {', '.join(counts)}>"
+
+    def at(self, time: float) -> OperatingPoint:
+        """The operating point at one of the output times."""
+        if not len(self._time):
+            raise ModelError("This result has no rows: the run failed at its start.")
+        k = int(np.abs(self._time - time).argmin())
+        if not abs(self._time[k] - time) <= 1e-9 * abs(time):
+            raise ModelError(f"{time:g} s is not an output time; the nearest is {self._time[k]:.12g} s.")
+        return OperatingPoint(self._settings, float(self._time[k]), self._rows[k].copy(), sampled=True)
+
+    def to_pandas(self, *keys: Key) -> pd.DataFrame:
+        """A column for each key, or for every variable, indexed by time. `attrs["units"]` has the units."""
+        import pandas as pd
+
+        columns = self._columns(keys)
+        frame = pd.DataFrame(
+            {name: self._column(item) for name, item in columns}, pd.Index(self._time, name="time")
+        )
+        frame.attrs["units"] = {name: self.unit(item) for name, item in columns if isinstance(item, Expr)}
+        return frame
+
+    def to_csv(self, path: str | os.PathLike[str], *keys: Key) -> None:
+        """Write `time` in seconds, then a column for each key, or for every variable."""
+        write_csv(
+            path, {"time": self._time, **{name: self._column(item) for name, item in self._columns(keys)}}
+        )
+
+    def plot(self, *keys: Key | Sequence[Key], path: str | os.PathLike[str] | None = None) -> Figure:
+        """Plot the keys, or else the states, against time, with a panel for each unit. Save it if given a path."""
+        chosen = [key for group in keys for key in (group if isinstance(group, list | tuple) else [group])]
+        structure = self._settings.structure
+        states = [v for v in self._flat.variables if v.derivative in structure.layout.columns]
+        held = {*structure.layout.discretes}
+        curves = [
+            Curve(name, self._column(item), self.unit(item) if isinstance(item, Expr) else None, item in held)
+            for name, item in self._columns(chosen or (states or self._flat.variables)[:12])
+        ]
+        return plot_curves(self._time, curves, path)
+
+    def _columns(self, keys: Sequence[Any]) -> list[tuple[str, Scalar]]:
+        if not keys:
+            return [(self._flat.names[variable], variable) for variable in self._flat.variables]
+        return [(self._flat.text(item), item) for key in keys for item in scalars(self._settings.lookup(key))]

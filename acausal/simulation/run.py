@@ -1,0 +1,179 @@
+"""The main loop: integrate a window, accept it up to its first trouble, and handle what is there."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from acausal.language.traversal import symbols_in
+from acausal.language.units import Floats
+from acausal.simulation.clocks import Clocks
+from acausal.simulation.crossings import Trouble
+from acausal.simulation.events import Events
+from acausal.simulation.failures import failure, stuck
+from acausal.simulation.inputs import Inputs
+from acausal.simulation.instants import RESOLUTION, just_after
+from acausal.simulation.integrator import SAMPLES
+from acausal.simulation.recorder import Recorder
+from acausal.simulation.state import State
+
+_DIVISORS = [count for count in range(SAMPLES, 0, -1) if SAMPLES % count == 0]
+_MOST_ZOOMS = 12  # failures in a row, each in a window SAMPLES times shorter
+_STALL, _STALL_SHARE = 30, 1e-4  # so many failures within this share of the run
+
+
+class Run:
+    def __init__(
+        self, state: State, inputs: Inputs, clocks: Clocks, events: Events, recorder: Recorder
+    ) -> None:
+        self.state, self.inputs, self.events, self.recorder = state, inputs, events, recorder
+        self.clocks = clocks
+        self._start = self._last_event = state.time
+        self._stride = math.inf  # the longest window worth trying, going by the recent events
+        self._zoom = math.inf  # a shorter limit for the next window alone
+        self._failures: deque[float] = deque(maxlen=_STALL)
+        self._failures_in_a_row = 0
+        layout = state.structure.layout
+        used = {symbol for equation in state.structure.equations for symbol in equation.symbols}
+        used.update(symbol for switch in layout.switches for symbol in symbols_in(switch.live))
+        self._slopes_matter = not used.isdisjoint(layout.input_rates)
+
+    def advance(self, until: float, resolve: float, progress: Callable[[float], None]) -> None:
+        """Run to `until`. A model that is curved in time is sampled at least every `resolve` seconds."""
+        self.clocks.check_span(until - self.state.time)
+        self.recorder.reserve(until)
+        self.events.span = until - self._start
+        longest = SAMPLES * (self.state.options.max_step or resolve)
+        while just_after(self.state.time) < until:
+            self._window(until, longest if self.state.form.integrator.limits_step else math.inf)
+            progress(self.state.time)
+
+    def arrive(self, crossed: NDArray[np.bool_] | None = None, *, disturbed: bool = False) -> None:
+        """Do all that is due at the present time, and record the row if there is one."""
+        state, inputs = self.state, self.inputs
+        t, point, dae = state.time, state.form.point, state.form.dae
+        if disturbed or inputs.next_break <= just_after(t):
+            inputs.enter(t)
+            values = inputs.at(t)
+            disturbed = disturbed or self._slopes_matter or bool((values != point[dae.at_u]).any())
+            point[dae.at_u], point[dae.at_du] = values, inputs.slopes
+        ticks = self.clocks.take(t)
+        if disturbed or crossed is not None or ticks is not None or self.events.next_due <= just_after(t):
+            self.events.settle(crossed, ticks)
+        self.recorder.add(t, state.form.row())
+
+    def _window(self, until: float, longest: float) -> None:
+        form, crossings = self.state.form, self.events.crossings
+        start, points = self.state.time, form.integrator.points
+        end, every = self._plan(start, until, min(self._stride, self._zoom, longest))
+        zoomed, self._zoom = self._zoom < math.inf, math.inf
+        count = form.integrator.window(end, self.inputs.at(end), crossings.sizes)
+        trouble = crossings.scan(form, count)
+        good = count if trouble is None else trouble.sample
+        self._accept(good, every)
+        spacing = (end - start) / SAMPLES
+        if trouble is not None:
+            self._approach(trouble, count, spacing)
+        elif count <= SAMPLES:
+            self._recover(spacing)
+        else:
+            if not zoomed:
+                self._stride = max(self._stride, 4 * (end - start))
+            self._failures_in_a_row = 0
+            form.point[:] = points[-1]
+            self.arrive()
+
+    def _plan(self, t: float, until: float, length: float) -> tuple[float, int]:
+        """Where the window ends, and how many samples apart its output rows are."""
+        stop = min(until, self.inputs.next_break, self.clocks.next_tick, self.events.next_due)
+        end = stop if stop - t < 1.5 * length else t + length
+        first, step = self.recorder.grid_time(), self.recorder.step
+        if step is None or first > t + 1.5 * length or first > just_after(stop):
+            return end, SAMPLES
+        rows = 1
+        if abs(first - t - step) <= 2 * RESOLUTION * abs(first):
+            rows = next(
+                (count for count in _DIVISORS if self.recorder.grid_time(count - 1) <= just_after(end)), 1
+            )
+        end = self.recorder.grid_time(rows - 1)
+        return (stop if stop <= just_after(end) else end), SAMPLES // rows
+
+    def _accept(self, good: int, every: int) -> None:
+        """Record the rows among the first `good` points, and leave the state at the last of those points."""
+        form, crossings = self.state.form, self.events.crossings
+        points = form.integrator.points
+        undefined = crossings.first_undefined(self.events.must_be_defined, good)
+        last = max(good - 1, 0) if undefined is None else undefined
+        for k in (*range(every, last, every), last):
+            form.point[:] = points[k]
+            row = form.row()
+            if k == undefined or not np.isfinite(row).all():
+                self._fail_where_undefined(points[: k + 1])
+            if k and k % every == 0 and k < SAMPLES:
+                self.recorder.add(float(points[k, 0]), row)
+        crossings.accept(good)
+
+    def _approach(self, trouble: Trouble, count: int, spacing: float) -> None:
+        """Handle the crossing just ahead, or look closer first."""
+        form = self.state.form
+        too_close = spacing <= 10 * SAMPLES * RESOLUTION * max(abs(self.state.time), 1e-20 * self.events.span)
+        crossed = trouble.crossed
+        if too_close:
+            form.point[:] = form.integrator.points[trouble.sample]
+        elif trouble.sample and crossed is not None:
+            crossed = self.events.crossings.locate(form, trouble, count)
+        if crossed is None and not too_close:
+            self._zoom = spacing
+            self._stride = min(self._stride, SAMPLES * spacing / 2)
+            return
+        if (gap := self.state.time - self._last_event) > 0:
+            self._stride = max(3 * gap, min(self._stride, SAMPLES * spacing) / 2, self._shortest_stride)
+        self._last_event, self._failures_in_a_row = self.state.time, 0
+        self.arrive(crossed)
+
+    @property
+    def _shortest_stride(self) -> float:
+        return 1e4 * RESOLUTION * abs(self.state.time)
+
+    def _recover(self, spacing: float) -> None:
+        """The solver failed within `spacing` of the present point. Try a shorter window, or give up."""
+        state, t = self.state, self.state.time
+        self._failures.append(t)
+        self._failures_in_a_row += 1
+        stalled = len(self._failures) == _STALL and t - self._failures[0] < _STALL_SHARE * self.events.span
+        if not (stalled or self._failures_in_a_row >= _MOST_ZOOMS or spacing < 100 * RESOLUTION * abs(t)):
+            self._stride = spacing
+            state.solve()
+            return
+        # The model may be undefined just beyond an event that would have prevented that.
+        values, rates = (output[state.form.watch.watched] for output in state.form.look()[:2])
+        touching = (values <= 10 * self.events.crossings.tolerance) & (rates < 0)
+        if touching.any() and t > self._last_event:
+            self._failures.clear()
+            self._last_event, self._failures_in_a_row, self._stride = t, 0, math.inf
+            self.arrive(touching)
+            return
+        raise failure(
+            t, stuck(state.form, state.options.rtol, state.options.atol, state.form.integrator.reason)
+        )
+
+    def _fail_where_undefined(self, points: Floats) -> None:
+        """The last of these points has a NaN. Find when that began, and raise."""
+        form = self.state.form
+
+        def is_defined(point: Floats) -> bool:
+            form.point[:] = point
+            margins = form.margins()[0][self.events.must_be_defined]
+            return bool(np.isfinite(form.row()).all() and not np.isnan(margins).any())
+
+        first_bad = next(k for k, point in enumerate(points) if not is_defined(point))
+        good, bad = points[max(first_bad - 1, 0)], points[first_bad]
+        for _ in range(30):
+            middle = (good + bad) / 2
+            good, bad = (middle, bad) if is_defined(middle) else (good, middle)
+        form.point[:] = bad
+        self.events.check_defined()

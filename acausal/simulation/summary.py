@@ -1,0 +1,81 @@
+"""A compiled system in words."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from acausal.compiler.dae import Dae
+from acausal.compiler.flat import FlatEquation
+from acausal.compiler.structure import Structure
+from acausal.errors import counted, listing
+from acausal.language.symbols import Symbol
+
+
+@dataclass(frozen=True)
+class FinalEquation:
+    """One equation as it is solved, and where it came from. `loop` numbers the implicit block that it is in."""
+
+    text: str
+    instance: str
+    class_name: str
+    file: str
+    line: int
+    differentiated: int
+    loop: int | None
+
+    def __str__(self) -> str:
+        marks = f", differentiated {self.differentiated}x" if self.differentiated else ""
+        marks += "" if self.loop is None else f", loop {self.loop}"
+        return f"{self.text}    # {f'{self.instance} ' if self.instance else ''}({self.class_name}) {self.file}:{self.line}{marks}"
+
+
+def final_equations(structure: Structure, dae: Dae) -> list[FinalEquation]:
+    text, listed, loops = structure.flat.text, [], 0
+    for block in dae.blocks:
+        loops += bool(block.torn)
+        forms: list[tuple[str, FlatEquation]] = [
+            (f"{text(symbol)} = {text(value)}", equation) for symbol, value, equation in block.assignments
+        ]
+        forms += [(f"0 = {text(equation.residual)}", equation) for equation in block.residuals]
+        for written, equation in forms:
+            instance, source, _ = equation.origin
+            loop = loops if block.torn else None
+            listed.append(
+                FinalEquation(written, instance.path, instance.class_name, *source, equation.order, loop)
+            )
+    return listed
+
+
+def summary(structure: Structure, dae: Dae) -> str:
+    flat, layout = structure.flat, structure.layout
+    loops = [block for block in dae.blocks if block.torn]
+    differentiated = sum(equation.order == 1 for equation in structure.equations)
+    watched = (
+        ", watched and chosen again in a run"
+        if any(group.varying for group in structure.selector.groups)
+        else ""
+    )
+
+    def named(symbols: Sequence[Symbol]) -> str:
+        return f"{len(symbols):,}: {listing(map(flat.text, symbols), 6)}" if symbols else "none"
+
+    rows = {
+        "states": named(dae.states) + watched,
+        "inputs": named(layout.inputs),
+        "discrete": named(layout.discretes),
+        "parameters": f"{len(layout.parameters):,}",
+        "aliases removed": f"{len(structure.aliases.table):,}",
+        "solved explicitly": f"{sum(len(block.assignments) for block in dae.blocks):,}",
+        "iterated for": named(dae.torn) + (f", in {counted(len(loops), 'loop')}" if loops else ""),
+        "index reduction": f"{counted(differentiated, 'equation')} differentiated"
+        if differentiated
+        else "not needed",
+        "events": f"{counted(len(layout.switches), 'switch')}, {counted(len(flat.whens), 'when clause')}, "
+        + counted(len(layout.clocks), "clock"),
+    }
+    title = (
+        f"{flat.instances[0]}: {counted(len(flat.instances) - 1, 'part')}, "
+        f"{counted(len(flat.equations), 'equation')}, {counted(len(flat.variables), 'variable')}"
+    )
+    return "\n".join([title, *(f"  {label:<19}{value}" for label, value in rows.items())])

@@ -1,0 +1,151 @@
+"""`ac.compile`, and the system that it gives."""
+
+from __future__ import annotations
+
+from acausal.compiler.pipeline import collector_paused, compile_model
+from acausal.compiler.structure import Structure
+from acausal.errors import ModelError, UsageError
+from acausal.language.model import Model
+from acausal.simulation.evaluator import row_reader
+from acausal.simulation.events import Events
+from acausal.simulation.initialise import guessed_row, initialise
+from acausal.simulation.inputs import Inputs
+from acausal.simulation.instants import just_after, positive, time_text
+from acausal.simulation.lookup import Lookup
+from acausal.simulation.options import Options
+from acausal.simulation.progress import ProgressOption
+from acausal.simulation.result import OperatingPoint, Result
+from acausal.simulation.settings import Settings, Values
+from acausal.simulation.simulation import Simulation
+from acausal.simulation.state import State
+from acausal.simulation.steady import come_to_rest
+from acausal.simulation.summary import FinalEquation, final_equations, summary
+
+_DEFAULT_INTERVALS = 500
+
+
+def compile(model: Model) -> System:
+    """Check a model and reduce it to a DAE. Parameters and inputs can then change freely."""
+    with collector_paused():
+        return System(compile_model(model))
+
+
+class System:
+    """A compiled model, made by `ac.compile`. Printing it gives a summary of its structure."""
+
+    def __init__(self, structure: Structure) -> None:
+        self._structure = structure
+        self._lookup = Lookup(structure.flat)
+        p = structure.parameters.defaults
+        self._dae = structure.dae(structure.select(row_reader(structure, p, 0.0, guessed_row(structure, p))))
+
+    @property
+    def model(self) -> Model:
+        return self._structure.flat.instances[0].model
+
+    @property
+    def states(self) -> list[str]:
+        """The names of the states, as chosen at the start values."""
+        return [self._structure.flat.text(state) for state in self._dae.states]
+
+    @property
+    def inputs(self) -> list[str]:
+        """The names of the inputs that no equation sets."""
+        return [self._structure.flat.names[symbol] for symbol in self._structure.layout.inputs]
+
+    @property
+    def parameters(self) -> list[str]:
+        return [self._structure.flat.names[symbol] for symbol in self._structure.layout.parameters]
+
+    @property
+    def equations(self) -> list[FinalEquation]:
+        """The final equations, in the order in which they are solved."""
+        return final_equations(self._structure, self._dae)
+
+    def __repr__(self) -> str:
+        return summary(self._structure, self._dae)
+
+    def simulate(
+        self,
+        stop: float,
+        *,
+        step: float | None = None,
+        params: Values | None = None,
+        inputs: Values | None = None,
+        start: OperatingPoint | None = None,
+        rtol: float = 1e-6,
+        atol: float = 1e-8,
+        max_step: float | None = None,
+        solver: str = "idas",
+        progress: ProgressOption = None,
+    ) -> Result:
+        """Run until the time `stop`, in seconds, with a row every `step` (by default, 500 intervals) and at `stop`.
+
+        `start` is an operating point, whose time, parameters and inputs the run takes over. `atol` is scaled
+        by each variable's nominal value. `max_step` bounds the solver's own steps.
+        """
+        stop, settings = positive(stop, "stop"), self._settings(params, inputs, start)
+        began = 0.0 if start is None else start.time
+        if stop <= just_after(began):
+            raise ModelError(
+                f"The run starts at {time_text(began)}, so stop must be later than that, not {stop:g}."
+            )
+        step = (stop - began) / _DEFAULT_INTERVALS if step is None else positive(step, "step")
+        return Simulation(settings, Options(rtol, atol, solver, max_step), step, start)._complete(
+            stop, progress
+        )
+
+    def start(
+        self,
+        *,
+        step: float | None = None,
+        params: Values | None = None,
+        inputs: Values | None = None,
+        start: OperatingPoint | None = None,
+        rtol: float = 1e-6,
+        atol: float = 1e-8,
+        max_step: float | None = None,
+        solver: str = "idas",
+    ) -> Simulation:
+        """Begin a run for an outside controller to advance. The arguments are those of `simulate`."""
+        step = None if step is None else positive(step, "step")
+        return Simulation(
+            self._settings(params, inputs, start), Options(rtol, atol, solver, max_step), step, start
+        )
+
+    def steady_state(
+        self,
+        *,
+        inputs: Values | None = None,
+        params: Values | None = None,
+        start: OperatingPoint | None = None,
+    ) -> OperatingPoint:
+        """The point at which no state changes, sought from the model's start or from `start`.
+
+        A series counts with its value at that time. Totals and sampled variables keep their values.
+        """
+        settings = self._settings(params, inputs, start)
+        t = 0.0 if start is None else start.time
+        signals = Inputs(settings, t)
+        signals.slopes[:] = 0.0
+        state = State(
+            settings, Options(), t, initialise(settings, signals, t)[0] if start is None else start._rows
+        )
+        form = state.form
+        form.point[form.dae.at_u], form.point[form.dae.at_du] = signals.at(t), 0.0
+        come_to_rest(state, Events(state, resumed=start is not None))
+        return OperatingPoint(
+            settings, t, state.form.row().copy(), sampled=start is not None and start._sampled
+        )
+
+    def _settings(
+        self, params: Values | None, inputs: Values | None, start: OperatingPoint | None
+    ) -> Settings:
+        if start is not None and not isinstance(start, OperatingPoint):
+            raise UsageError(
+                f"start takes an operating point, from system.steady_state() or result.at(time), not {start!r}. "
+                "The start of one variable is a keyword of its model's constructor."
+            )
+        if start is not None and start._settings.structure is not self._structure:
+            raise ModelError("start is an operating point of another system. Take it from this one.")
+        return Settings(self._structure, self._lookup, params, inputs, start._settings if start else None)

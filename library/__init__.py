@@ -1,0 +1,1 @@
+"""Ready-made components: `acausal.library.water` and `acausal.library.control`."""

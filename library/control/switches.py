@@ -1,0 +1,17 @@
+"""On-off control."""
+
+import acausal as ac
+
+
+class LevelSwitch(ac.Model):
+    """Switches on above one level and off below a lower one, and counts its starts."""
+
+    off_level: ac.Param = ac.param(unit="m")
+    on_level: ac.Param = ac.param(unit="m", min=off_level)
+    level: ac.Var = ac.input(unit="m")
+    on: ac.Var = ac.discrete(0, unit="1")
+    starts: ac.Var = ac.discrete(0, unit="1")
+
+    def equations(self, eq: ac.Equations) -> None:
+        eq.when(self.level > self.on_level, set={self.on: 1, self.starts: self.starts + 1 - self.on})
+        eq.when(self.level < self.off_level, set={self.on: 0})

@@ -1,0 +1,1 @@
+"""The plant studies that `acausal run` knows."""

@@ -1,0 +1,53 @@
+"""`acausal run pump-station`."""
+
+import numpy as np
+
+import acausal as ac
+from acausal.models.pump_station.station import PumpStationPlant
+from acausal.models.study import Study
+
+HOUR, DAY = 3600.0, 86400.0
+
+
+def synthetic_inflow(duration: float) -> ac.Series:
+    """A daily pattern around 0.35 m3/s, and a storm on the second day of each week."""
+    time = np.arange(0.0, duration + HOUR, HOUR / 4)
+    daily = (
+        0.35
+        - 0.12 * np.cos(2 * np.pi * (time - 3 * HOUR) / DAY)
+        - 0.05 * np.cos(4 * np.pi * (time - 3 * HOUR) / DAY)
+    )
+    into_storm = np.maximum(time % (7 * DAY) - 36 * HOUR, 0) / (2 * HOUR)
+    return ac.Series(time, daily + 1.9 * into_storm**2 * np.exp(2 - 2 * into_storm), unit="m3/s")
+
+
+def report(station: PumpStationPlant, result: ac.Result) -> str:
+    end = result.at(result.time[-1])
+    inflow, pumped, overflow = (end[part.volume] for part in (station.sewer, station.plant, station.river))
+    stored = end[station.well.volume] - result[station.well.volume][0]
+    error = inflow - pumped - overflow - stored
+    share = f" ({abs(error) / inflow:.1e} of the inflow)" if inflow else ""
+    volumes = {"inflow": inflow, "pumped": pumped, "overflow": overflow, "change in storage": stored}
+    lines = [f"\nPump station (assumed dimensions), {result.time[-1] / DAY:.4g} days\n"]
+    lines += [f"  {name:<18}{volume:>16,.1f} m3" for name, volume in volumes.items()]
+    lines += [f"  {'balance error':<18}{error:>16.2g} m3{share}", ""]
+    rows = [
+        (str(k + 1), end[switch.starts], end[pump.volume], end[pump.energy] / 3.6e6)
+        for k, (pump, switch) in enumerate(zip(station.pumps, station.switches, strict=True))
+    ]
+    rows.append(("all", *np.sum([row[1:] for row in rows], axis=0)))
+    lines.append(f"  {'pump':<6}{'starts':>8}{'volume, m3':>16}{'energy, kWh':>14}")
+    lines += [
+        f"  {name:<6}{starts:>8,.0f}{volume:>16,.1f}{energy:>14,.1f}" for name, starts, volume, energy in rows
+    ]
+    return "\n".join([*lines, ""])
+
+
+STUDY = Study(
+    PumpStationPlant,
+    stop=3 * DAY,
+    step=300.0,
+    inputs={"inflow": ("synthetic, a daily pattern and a weekly storm", synthetic_inflow)},
+    report=report,
+    plot=lambda station: [station.plant.port.flow, station.inflow, station.weir.flow, station.well.level],
+)
