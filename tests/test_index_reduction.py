@@ -177,6 +177,6 @@ def test_every_function_and_its_derivative(function):
     def equations(m, eq):
         eq.add(der(m.x) == 1, m.y == function(m.x), m.slope == der(m.y))
 
-    end = system(equations, x=ac.var(start=0.3), y=ac.var(), slope=ac.var()).simulate(0.2).at(0.2)
+    end = system(equations, x=ac.var(start=0.3), y=ac.var(), slope=ac.var()).simulate(0.2, rtol=1e-11).at(0.2)
     assert end["y"] == pytest.approx(function(0.5))
     assert end["slope"] == pytest.approx((function(0.5 + 1e-6) - function(0.5 - 1e-6)) / 2e-6, abs=1e-7)

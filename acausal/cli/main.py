@@ -64,6 +64,6 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--out", metavar="FILE", help="write every variable to this CSV file")
     run.add_argument("--plot", metavar="FILE", help="save a plot here; a study saves STUDY.png by default")
     run.add_argument("--rtol", type=float, default=1e-6, help="the solver's relative tolerance")
-    run.add_argument("--atol", type=float, default=1e-8, help="the solver's absolute tolerance")
+    run.add_argument("--atol", type=float, help="the solver's absolute tolerance; by default rtol / 100")
     run.add_argument("--traceback", action="store_true", help="show Python's traceback on an error")
     return parser

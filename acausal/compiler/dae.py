@@ -10,7 +10,7 @@ from typing import Any
 import casadi as ca
 
 from acausal.compiler.events import Clock, Switch
-from acausal.compiler.lower import Graph
+from acausal.compiler.lower import Graph, sparse_solve
 from acausal.compiler.sort import Block
 from acausal.language.symbols import TIME, Derivative, Param, Symbol, Var, derivative_of
 
@@ -71,8 +71,8 @@ class Dae:
         self.layout = layout
         self.states = states
         self.blocks = blocks
-        self.torn = [symbol for block in blocks for symbol in block.torn]
-        self.residuals = [equation for block in blocks for equation in block.residuals]
+        self.torn = [symbol for block in blocks for symbol in block.iterated]
+        self.residuals = [equation for block in blocks if block.iterated for equation in block.residuals]
         self.graph = graph = Graph()
         self.p = graph.new("p", layout.parameters)
         self.held = graph.new("held", layout.held)
@@ -85,6 +85,8 @@ class Dae:
         for symbol in zero:
             graph.bind(symbol, 0.0)
         for block in blocks:
+            if block.linear:
+                graph.bind_solution(block.torn, block.linear_system())
             for assignment in block.assignments:
                 graph.bind(assignment.symbol, assignment.value)
         self.alg = graph.vector(equation.residual for equation in self.residuals)
@@ -111,6 +113,11 @@ class Dae:
     def live(self) -> Any:
         """What each switch would be, were it not held."""
         return self.function("live", [self.graph.vector(switch.live for switch in self.layout.switches)])
+
+    @cached_property
+    def newton_step(self) -> Any:
+        """What to subtract from the torn variables."""
+        return self.function("newton_step", [sparse_solve(jacobian(self.alg, self.z), self.alg)])
 
     def function(self, name: str, outputs: list[Any]) -> Any:
         return ca.Function(name, [self.point, self.held, self.p], outputs)

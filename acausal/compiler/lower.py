@@ -51,6 +51,10 @@ class Graph:
     def bind(self, symbol: Symbol, value: Scalar) -> None:
         self._values[symbol] = self.lower(value)
 
+    def bind_solution(self, symbols: Sequence[Symbol], rows: list[list[Scalar]]) -> None:
+        """Solve a small linear system, given as rows of coefficients that end in the right side."""
+        self._values.update(zip(symbols, _eliminated([self.vector(row) for row in rows]), strict=True))
+
     def knows(self, symbol: Symbol) -> bool:
         return symbol in self._values
 
@@ -121,6 +125,25 @@ def _power(base: Any, exponent: Any) -> Any:
     return (ca.sqrt(lifted) if isinstance(exponent, float) and exponent == 0.5 else lifted**exponent) * (
         1 - at_zero
     )
+
+
+def _eliminated(rows: list[Any]) -> list[Any]:
+    """Gaussian elimination that picks its pivots when it is evaluated."""
+    n = len(rows)
+    if n > 1:
+        rows = [row / ca.norm_inf(row[:n]) for row in rows]
+    for k in range(n):
+        for i in range(k + 1, n):
+            if not rows[i][k].is_zero():
+                swap = 1 if rows[k][k].is_zero() else ca.fabs(rows[i][k]) > ca.fabs(rows[k][k])
+                rows[k], rows[i] = ca.if_else(swap, rows[i], rows[k]), ca.if_else(swap, rows[k], rows[i])
+        for i in range(k + 1, n):
+            rows[i] = rows[i] - rows[i][k] / rows[k][k] * rows[k]
+    solution: list[Any] = [None] * n
+    for k in reversed(range(n)):
+        rest = sum(rows[k][j] * solution[j] for j in range(k + 1, n))
+        solution[k] = (rows[k][n] - rest) / rows[k][k]
+    return solution
 
 
 def sparse_solve(matrix: Any, right: Any) -> Any:

@@ -6,15 +6,16 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from acausal.compiler.calculus import coefficients, is_zero, root_of
+from acausal.compiler.calculus import coefficients, is_zero, root_of, without
 from acausal.compiler.flat import FlatEquation
 from acausal.compiler.match import Matching
-from acausal.language.expressions import Scalar
+from acausal.language.expressions import Expr, Scalar
 from acausal.language.symbols import Symbol
-from acausal.language.traversal import symbols_in
+from acausal.language.traversal import substitute, symbols_in
 
 # Errors grow along a chain of substitutions, as in shooting along a ladder, and its Jacobian fills in.
 _LONGEST_CHAIN = 6
+_LARGEST_LINEAR = 6  # torn variables; elimination written out grows with the cube of this
 
 
 class Assignment(NamedTuple):
@@ -30,6 +31,26 @@ class Block:
     torn: Sequence[Symbol]
     assignments: Sequence[Assignment]
     residuals: Sequence[FlatEquation]
+    linear: bool = False  # then it is solved outright, and the integrator never sees its torn variables
+
+    @property
+    def iterated(self) -> Sequence[Symbol]:
+        return () if self.linear else self.torn
+
+    def linear_system(self) -> list[list[Scalar]]:
+        """For each residual, its coefficients on the torn variables and then its right side."""
+        replacements: dict[Expr, Scalar] = {}
+        for symbol, value, _ in self.assignments:
+            replacements[symbol] = substitute(value, replacements)
+        rows = []
+        for equation in self.residuals:
+            residual = substitute(equation.residual, replacements)
+            factors = coefficients(residual, set(self.torn))
+            found = (factors.get(symbol) for symbol in self.torn)
+            rows.append(
+                [*(0.0 if factor is None else factor for factor in found), -without(residual, self.torn)]
+            )
+        return rows
 
     @property
     def equations(self) -> list[FlatEquation]:
@@ -90,6 +111,7 @@ class _Tearing:
             nonlinear.update(
                 s for s, factor in coefficients(equation.residual, self._uses).items() if factor is None
             )
+        self._linear = not nonlinear
         self._guessed = guessed if nonlinear else ()
         self._preferred = sorted(
             symbols, key=lambda s: (s not in self._guessed, s not in nonlinear, -len(self._uses[s]))
@@ -110,7 +132,7 @@ class _Tearing:
                 if (assignment := self._assign(i := self._ready.pop())) is not None:
                     assigned[i] = assignment
         residuals = [equation for i, equation in enumerate(self._equations) if i not in assigned]
-        return Block(torn, list(assigned.values()), residuals)
+        return Block(torn, list(assigned.values()), residuals, self._linear and len(torn) <= _LARGEST_LINEAR)
 
     def _assign(self, i: int) -> Assignment | None:
         if self._open[i] != 1:

@@ -20,9 +20,10 @@ from acausal.language.traversal import symbols_in
 
 
 class Watch:
-    """The margins of a DAE: first those of its switches, then one for each choice of states that may decay.
+    """The margins of a DAE, in three runs.
 
-    A margin that is linear in time alone has a `due` time. The others are `watched` along the solution.
+    First come those of switches that are linear in time alone, which have a due time. The rest are `watched`
+    along the solution: those of the other switches, then the health of each choice of states that may decay.
     """
 
     def __init__(
@@ -33,17 +34,27 @@ class Watch:
         choices: list[tuple[Group, Choice]],
     ) -> None:
         graph, switches = dae.graph, dae.layout.switches
-        margins = [margin for switch in switches for margin in switch.margins]
-        self.switch_of = np.array([k for k, switch in enumerate(switches) for _ in switch.margins], dtype=int)
+        entries = [
+            (k, margin, _due(margin)) for k, switch in enumerate(switches) for margin in switch.margins
+        ]
+        entries.sort(key=lambda entry: entry[2] is None)
+        margins = [margin for _, margin, _ in entries]
+        due = [time for _, _, time in entries if time is not None]
         self.choices = choices
-        health = ca.vcat([ca.SX(0, 1), *(_health(dae, group, choice) for group, choice in choices)])
-        values = ca.vertcat(graph.vector(margin.value for margin in margins), health)
-        scales = ca.vertcat(graph.vector(margin.scale for margin in margins), health)
+        self.count = len(margins) + len(choices)
+        self.watched = slice(len(due), self.count)
+        self.switch_of = np.array([k for k, _, _ in entries], dtype=int)
+        self.in_equations = np.array([switches[k].in_equations for k in self.switch_of], dtype=bool)
+        defined = [not switches[k].may_be_undefined for k in self.switch_of] + [False] * len(choices)
+        self.must_be_defined = np.array(defined[self.watched], dtype=bool)
+        self.health = ca.vcat([ca.SX(0, 1), *(_health(dae, group, choice) for group, choice in choices)])
+        values = ca.vertcat(graph.vector(margin.value for margin in margins), self.health)
+        scales = ca.vertcat(graph.vector(margin.scale for margin in margins), self.health)
         rates = _rates(dae, values)
-        due = list(map(_due, margins))
-        self.watched = np.flatnonzero([time is None for time in due] + [True] * len(choices))
-        rows = self.watched.tolist()
-        self.watched_values, self.watched_rates = values[rows, 0], rates[rows, 0]
+        self.watched_values, self.watched_rates = (
+            ca.vertsplit(of, [0, len(due), self.count])[1] for of in (values, rates)
+        )
+        self.needs_torn = bool(dae.torn) and bool(ca.depends_on(self.watched_values, dae.z))
         self.margins = dae.function("margins", [self.watched_values])
         self.look = dae.function(
             "look",
@@ -53,7 +64,7 @@ class Watch:
                 scales,
                 graph.vector(margin.target for margin in margins),
                 graph.vector(switch.live for switch in switches),
-                graph.vector(np.inf if time is None else time for time in due),
+                graph.vector(due),
             ],
         )
         self.clauses = dae.function(

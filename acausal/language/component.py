@@ -100,10 +100,14 @@ def field_defaults(kind: type[Component]) -> dict[str, Any]:
 
 def members(component: Component) -> Iterator[tuple[str, Any]]:
     """The declarations, ports and parts that a component holds, with their names in it."""
+    given = component._record.keywords
     for name, value in vars(component).items():
-        if isinstance(value, _MEMBERS):
+        if isinstance(value, _DECLARATIONS):
             yield name, value
-        elif name != "_record":
+        elif name != "_record" and name not in given:
+            yield from _contents(name, value)
+    for name in given:  # last, so that what build() called them comes first
+        if not isinstance(value := getattr(component, name), _DECLARATIONS):
             yield from _contents(name, value)
 
 

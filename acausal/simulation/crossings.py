@@ -37,12 +37,12 @@ class Crossings:
     that rounding could cross it, and for a choice of states, which is given up long before it is singular.
     """
 
-    def __init__(self, count: int, options: Options) -> None:
+    def __init__(self, floor: Floats, peak: Floats, scale: Floats, options: Options) -> None:
         self._options = options
-        self.floor = np.zeros(count)
-        self.peak = np.zeros(count)  # since its switch last changed
-        self.scale = np.zeros(count)
-        self._margins = np.zeros((1, count))
+        self.floor = floor
+        self.peak = peak  # since its switch last changed
+        self.scale = scale
+        self._margins = np.zeros((1, len(floor)))
 
     @property
     def tolerance(self) -> Floats:
@@ -58,6 +58,10 @@ class Crossings:
         """The first trouble among the first `count` points of the window."""
         if not len(self.floor):
             return None
+        for point in form.integrator.points[1:count] if form.watch.needs_torn else ():
+            form.point[:] = point
+            form.polish()
+            point[:] = form.point
         self._margins = margins = form.sampled_margins()[0].reshape(-1, len(self.floor))[:count]
         tolerance = self.tolerance
         clear = (self.floor < 0) & (np.maximum.accumulate(margins) > NOISE * tolerance)
@@ -97,15 +101,19 @@ class Crossings:
         first = min(max(k - _NODES // 2, 0), count - _NODES)
         if first < 0:
             return None
-        nodes, solved = points[first : first + _NODES] - points[k - 1], form.dae.at_xz
-        tolerances = self._options.atol * form.nominal + self._options.rtol * np.abs(points[k, solved])
-        if (np.abs(_FIFTH_DIFFERENCE @ nodes[:, solved]) > 2 * tolerances).any():
+        nodes, states = points[first : first + _NODES] - points[k - 1], form.dae.at_x
+        tolerances = self._options.atol * form.nominal[: len(form.dae.states)] + self._options.rtol * np.abs(
+            points[k, states]
+        )
+        if (np.abs(_FIFTH_DIFFERENCE @ nodes[:, states]) > 2 * tolerances).any():
             return None
         polynomial = _COEFFICIENTS[k - 1 - first][1:] @ nodes
         crossed, floor = trouble.crossed, trouble.floor
 
         def height(share: float) -> float:
             form.point[:] = points[k] if share == 1 else points[k - 1] + share ** _POWERS[1:] @ polynomial
+            if form.watch.needs_torn and 0 < share < 1:
+                form.polish()
             return float((form.margins()[0] - floor)[crossed].min())
 
         spacing = points[k, 0] - points[k - 1, 0]

@@ -55,7 +55,7 @@ class Evaluator:
             z[:] = root
             return None
         start = 0
-        for block in (block for block in self.dae.blocks if block.torn):
+        for block in (block for block in self.dae.blocks if block.iterated):
             span = slice(start, start := start + len(block.torn))
             part = problem.part(span, values)
             roots = (newton(part, guess) for guess in other_guesses(values[span], part.nominal))
@@ -65,6 +65,23 @@ class Evaluator:
             values[span] = root
         z[:] = values
         return None
+
+    def polish(self) -> None:
+        """Correct torn variables that are nearly right, as interpolated ones are. Cheaper than `solve`."""
+        z = self.point[self.dae.at_z]
+        for _ in range(4 if len(z) else 0):
+            step = self._newton_step()[0]
+            size = (np.abs(step) / (np.abs(z) + self.nominal[-len(z) :])).max()
+            if not size < 1e-2:
+                self.solve()
+                return
+            z -= step
+            if size < 1e-7:
+                return
+
+    @cached_property
+    def _newton_step(self) -> Kernel:
+        return self.bind(self.dae.newton_step)
 
     @cached_property
     def algebraic(self) -> Problem:

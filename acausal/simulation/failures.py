@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -77,6 +77,12 @@ def undefined(evaluator: Evaluator) -> str | None:
     """The first equation, in the order of solving, that is not finite at the present point."""
     flat, value_of = evaluator.structure.flat, evaluator.reader()
     for block in evaluator.dae.blocks:
+        if block.linear and not all(math.isfinite(value_of(symbol)) for symbol in block.torn):
+            cited = flat.describe_all(_written_first(block.equations))
+            causes = (
+                undefined_in(entry, value_of, flat, cited) for row in block.linear_system() for entry in row
+            )
+            return next(filter(None, causes), None) or _singular(flat, block.torn, block.equations)
         suspects = [(a.value, a.equation) for a in block.assignments if not math.isfinite(value_of(a.symbol))]
         for expression, equation in suspects + [
             (equation.residual, equation) for equation in block.residuals
@@ -140,8 +146,12 @@ def _undetermined(evaluator: Evaluator) -> str | None:
     equations = [
         eq for block in dae.blocks if not set(loose).isdisjoint(block.torn) for eq in block.equations
     ]
+    return _singular(flat, loose, equations)
+
+
+def _singular(flat: FlatModel, loose: Sequence[Symbol], equations: list[FlatEquation]) -> str:
     return (
-        f"the equations no longer determine {listing(map(flat.text, loose))}: their Jacobian is singular in\n"
+        f"the equations do not determine {listing(map(flat.text, loose))}: their Jacobian is singular in\n"
         f"{flat.describe_all(_written_first(equations))}\n"
         "This happens at a node between closed valves, or where a law is flat, as Q * abs(Q) is at zero. Give "
         "the node a small volume or leak, or write the law with ac.smooth."

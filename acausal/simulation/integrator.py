@@ -21,7 +21,7 @@ from acausal.simulation.options import Options
 from acausal.simulation.quiet import captured_stderr
 
 SAMPLES = 60  # has many divisors, so that output times can fall on samples
-_MOST_STEPS = 5000  # between two samples; more, and the window is cut down
+_MOST_STEPS = 2000  # between two samples; more, and the window is cut down
 _UNCONTROLLED = 1e-100  # scales a quadrature out of the error test
 _REASONS = {
     "TOO_MUCH_WORK": "it takes too many steps",
@@ -46,7 +46,7 @@ class Integrator:
         if key not in dae.cache:
             dae.cache[key] = _build(dae, watch, evaluator.nominal, options)
         function, self.limits_step = dae.cache[key]
-        self._states, self._watched = len(dae.states), len(watch.watched)
+        self._states, self._watched = len(dae.states), watch.watched_values.numel()
         self._x0, self._z0 = np.zeros(max(self._states, 1)), np.zeros(len(dae.torn))
         self._p = np.zeros(function.nnz_in("p"))
         self._p[len(self._p) - len(evaluator.settings.p) :] = evaluator.settings.p
@@ -60,7 +60,7 @@ class Integrator:
         self.travelled = np.zeros((SAMPLES + 1, self._watched))  # by each watched margin, up and down
         self.reason = ""
 
-    def window(self, end: float, inputs_at_end: Floats, margin_sizes: Floats) -> int:
+    def window(self, end: float, inputs_at_end: Floats, margin_sizes: Floats, floors: Floats) -> int:
         """Integrate from the evaluator's point. Returns how many of `points` are good; on failure, not all."""
         evaluator, points = self._evaluator, self.points
         dae, start, nominal, states = evaluator.dae, evaluator.point, evaluator.nominal, self._states
@@ -70,6 +70,7 @@ class Integrator:
             start[dae.at_u.start :],
             evaluator.held,
             1e4 * self._atol / margin_sizes,
+            floors,
         )
         np.concatenate(varying, out=self._p[: len(self._p) - len(evaluator.settings.p)])
         self._x0[:states] = start[dae.at_x] / nominal[:states]
@@ -110,15 +111,27 @@ _STEPS = np.arange(SAMPLES + 1.0)
 def _build(dae: Dae, watch: Watch, nominal: Floats, options: Options) -> tuple[Any, bool]:
     """The integrator, and whether it keeps each step within one sample."""
     tau, t0, spacing = (ca.SX.sym(name) for name in ("tau", "t0", "spacing"))
-    u0, weights = ca.SX.sym("u0", dae.u.numel()), ca.SX.sym("weights", len(watch.watched))
+    watched = watch.watched_values.numel()
+    u0, weights, floors = (
+        ca.SX.sym("u0", dae.u.numel()),
+        ca.SX.sym("weights", watched),
+        ca.SX.sym("floors", watched),
+    )
     x_nominal, z_nominal = ca.DM(nominal[: len(dae.states)]), ca.DM(nominal[len(dae.states) :])
     moving = ca.vertcat(dae.t, dae.x, dae.z, dae.u)
     # Integrating a curved margin under error control makes the steps follow it, however simple the states.
-    curved = ca.which_depends(watch.watched_values, moving, 2, True) if len(watch.watched) else []
+    curved = ca.which_depends(watch.watched_values, moving, 2, True) if watched else []
     followed = [weights[k] * watch.watched_values[k] for k in np.flatnonzero(curved).tolist()]
+    if options.solver == "idas":
+        # With torn variables in its error test, IDAS can stay at order 1 and fail every other step, which
+        # made a transistor amplifier 100 times slower. Their integrals keep the steps short enough.
+        followed += (0.01 * dae.z / z_nominal).elements()
     quad = ca.vertcat(_UNCONTROLLED * spacing * ca.fabs(watch.watched_rates), *followed)
+    quad = ca.if_else(ca.fabs(quad) < np.inf, quad, 0)
+    if watch.choices:
+        quad = ca.vertcat(quad, _halt_unless(ca.mmin(watch.health - floors[-len(watch.choices) :] / 4)))
     ode, alg, quad = ca.substitute(
-        [spacing * dae.ode / x_nominal, dae.alg, ca.if_else(ca.fabs(quad) < np.inf, quad, 0)],
+        [spacing * dae.ode / x_nominal, dae.alg, quad],
         [moving],
         [ca.vertcat(t0 + spacing * tau, dae.x * x_nominal, dae.z * z_nominal, u0 + dae.du * spacing * tau)],
     )
@@ -126,7 +139,7 @@ def _build(dae: Dae, watch: Watch, nominal: Floats, options: Options) -> tuple[A
         "t": tau,
         "x": dae.x if dae.states else ca.SX.sym("none"),  # the solvers need at least one state
         "z": dae.z,
-        "p": ca.vertcat(t0, spacing, u0, dae.du, dae.held, weights, dae.p),
+        "p": ca.vertcat(t0, spacing, u0, dae.du, dae.held, weights, floors, dae.p),
         "ode": ode if dae.states else ca.SX(0),
         "alg": alg,
         "quad": quad,
@@ -146,8 +159,16 @@ def _build(dae: Dae, watch: Watch, nominal: Floats, options: Options) -> tuple[A
     if options.solver != "rosenbrock":
         settings["disable_internal_warnings"] = True
     if options.solver == "idas":
+        settings["suppress_algebraic"] = True
         settings["first_time"] = 1e-6  # with the default, IDACalcIC fails on stiff or dry starts
     return ca.integrator("window", options.solver, problem, 0.0, _STEPS[1:].tolist(), settings), limits_step
+
+
+def _halt_unless(positive: Any) -> Any:
+    """Ends the window at once. Past a decayed choice of states lies a singularity, which would cost thousands of steps."""
+    value = ca.MX.sym("value")
+    check = ca.Function("halt", [value], [value.attachAssert(value >= 0, "halt")], {"never_inline": True})
+    return _UNCONTROLLED * check(positive)
 
 
 def _curved_in_time(dae: Dae, watch: Watch) -> bool:

@@ -17,11 +17,11 @@ class Options:
     solver: str = "idas"
     max_step: float | None = None
 
-    def __post_init__(self) -> None:
-        positive(self.atol, "atol")
-        if not 1e-14 <= positive(self.rtol, "rtol") < 1:
-            raise ModelError(f"rtol must be between 1e-14 and 1, not {self.rtol:g}.")
-        if self.max_step is not None:
-            positive(self.max_step, "max_step")
-        if self.solver not in SOLVERS:
-            raise ModelError(f"There is no solver '{self.solver}'. {suggestion(str(self.solver), SOLVERS)}")
+    @classmethod
+    def checked(cls, rtol: float, atol: float | None, solver: str, max_step: float | None) -> Options:
+        if not 1e-14 <= (rtol := positive(rtol, "rtol")) < 1:
+            raise ModelError(f"rtol must be between 1e-14 and 1, not {rtol:g}.")
+        if solver not in SOLVERS:
+            raise ModelError(f"There is no solver '{solver}'. {suggestion(str(solver), SOLVERS)}")
+        atol = rtol / 100 if atol is None else positive(atol, "atol")
+        return cls(rtol, atol, solver, None if max_step is None else positive(max_step, "max_step"))

@@ -71,7 +71,7 @@ class Run:
         start, points = self.state.time, form.integrator.points
         end, every = self._plan(start, until, min(self._stride, self._zoom, longest))
         zoomed, self._zoom = self._zoom < math.inf, math.inf
-        count = form.integrator.window(end, self.inputs.at(end), crossings.sizes)
+        count = form.integrator.window(end, self.inputs.at(end), crossings.sizes, crossings.floor)
         trouble = crossings.scan(form, count)
         good = count if trouble is None else trouble.sample
         self._accept(good, every)
@@ -84,7 +84,6 @@ class Run:
             if not zoomed:
                 self._stride = max(self._stride, 4 * (end - start))
             self._failures_in_a_row = 0
-            form.point[:] = points[-1]
             self.arrive()
 
     def _plan(self, t: float, until: float, length: float) -> tuple[float, int]:
@@ -106,10 +105,11 @@ class Run:
         """Record the rows among the first `good` points, and leave the state at the last of those points."""
         form, crossings = self.state.form, self.events.crossings
         points = form.integrator.points
-        undefined = crossings.first_undefined(self.events.must_be_defined, good)
+        undefined = crossings.first_undefined(form.watch.must_be_defined, good)
         last = max(good - 1, 0) if undefined is None else undefined
         for k in (*range(every, last, every), last):
             form.point[:] = points[k]
+            form.polish()
             row = form.row()
             if k == undefined or not np.isfinite(row).all():
                 self._fail_where_undefined(points[: k + 1])
@@ -167,7 +167,7 @@ class Run:
 
         def is_defined(point: Floats) -> bool:
             form.point[:] = point
-            margins = form.margins()[0][self.events.must_be_defined]
+            margins = form.margins()[0][form.watch.must_be_defined]
             return bool(np.isfinite(form.row()).all() and not np.isnan(margins).any())
 
         first_bad = next(k for k, point in enumerate(points) if not is_defined(point))

@@ -49,7 +49,10 @@ def final_equations(structure: Structure, dae: Dae) -> list[FinalEquation]:
 
 def summary(structure: Structure, dae: Dae) -> str:
     flat, layout = structure.flat, structure.layout
-    loops = [block for block in dae.blocks if block.torn]
+    iterated, linear = (
+        sum(bool(block.iterated) for block in dae.blocks),
+        sum(block.linear for block in dae.blocks),
+    )
     differentiated = sum(equation.order == 1 for equation in structure.equations)
     watched = (
         ", watched and chosen again in a run"
@@ -66,8 +69,9 @@ def summary(structure: Structure, dae: Dae) -> str:
         "discrete": named(layout.discretes),
         "parameters": f"{len(layout.parameters):,}",
         "aliases removed": f"{len(structure.aliases.table):,}",
-        "solved explicitly": f"{sum(len(block.assignments) for block in dae.blocks):,}",
-        "iterated for": named(dae.torn) + (f", in {counted(len(loops), 'loop')}" if loops else ""),
+        "solved explicitly": f"{len(structure.equations) - len(dae.torn):,}"
+        + (f", with {counted(linear, 'linear loop')}" if linear else ""),
+        "iterated for": named(dae.torn) + (f", in {counted(iterated, 'loop')}" if iterated else ""),
         "index reduction": f"{counted(differentiated, 'equation')} differentiated"
         if differentiated
         else "not needed",

@@ -74,15 +74,15 @@ class System:
         inputs: Values | None = None,
         start: OperatingPoint | None = None,
         rtol: float = 1e-6,
-        atol: float = 1e-8,
+        atol: float | None = None,
         max_step: float | None = None,
         solver: str = "idas",
         progress: ProgressOption = None,
     ) -> Result:
         """Run until the time `stop`, in seconds, with a row every `step` (by default, 500 intervals) and at `stop`.
 
-        `start` is an operating point, whose time, parameters and inputs the run takes over. `atol` is scaled
-        by each variable's nominal value. `max_step` bounds the solver's own steps.
+        `start` is an operating point, whose time, parameters and inputs the run takes over. `atol` is
+        rtol / 100 by default, and is scaled by each variable's nominal value. `max_step` bounds the solver's own steps.
         """
         stop, settings = positive(stop, "stop"), self._settings(params, inputs, start)
         began = 0.0 if start is None else start.time
@@ -91,7 +91,7 @@ class System:
                 f"The run starts at {time_text(began)}, so stop must be later than that, not {stop:g}."
             )
         step = (stop - began) / _DEFAULT_INTERVALS if step is None else positive(step, "step")
-        return Simulation(settings, Options(rtol, atol, solver, max_step), step, start)._complete(
+        return Simulation(settings, Options.checked(rtol, atol, solver, max_step), step, start)._complete(
             stop, progress
         )
 
@@ -103,14 +103,14 @@ class System:
         inputs: Values | None = None,
         start: OperatingPoint | None = None,
         rtol: float = 1e-6,
-        atol: float = 1e-8,
+        atol: float | None = None,
         max_step: float | None = None,
         solver: str = "idas",
     ) -> Simulation:
         """Begin a run for an outside controller to advance. The arguments are those of `simulate`."""
         step = None if step is None else positive(step, "step")
         return Simulation(
-            self._settings(params, inputs, start), Options(rtol, atol, solver, max_step), step, start
+            self._settings(params, inputs, start), Options.checked(rtol, atol, solver, max_step), step, start
         )
 
     def steady_state(

@@ -1,0 +1,71 @@
+"""Which switches change at one instant.
+
+A margin that is clearly negative changes its switch. One that is zero, as far as rounding can tell, goes by
+its direction: the switch takes the value that it will have just after. So relations that cross together
+change together, and one that an event turns back, as in a bounce, is ready again at once.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from acausal.language.units import Floats
+from acausal.simulation.instants import RESOLUTION
+from acausal.simulation.state import State
+
+Mask = NDArray[np.bool_]
+_ROUNDING = 1e-13
+
+
+class Switching:
+    def __init__(self, state: State, floor: Floats, located: Mask, faint: Mask) -> None:
+        """`located` margins have just been crossed; `faint` ones have not been clear of zero since they changed."""
+        self._state, self._switch_of = state, state.form.watch.switch_of
+        self._held = state.held[state.structure.layout.at_switches]
+        self._floor, self._located, self._faint = floor, located, faint
+        self._slip = np.zeros(len(self._held))  # how far from zero a located margin turned out to be
+        self._turned = np.zeros(len(self._held), dtype=bool)  # by direction, which happens only once
+        self._seen: set[bytes] = set()
+        self._one_by_one = False
+        self.moved = np.zeros(len(self._held), dtype=bool)
+        self.last_moved = np.zeros(0, dtype=int)
+
+    @np.errstate(invalid="ignore", over="ignore")
+    def next_values(self) -> Floats:
+        """The switches for the next round, given a point that is consistent with the present ones."""
+        state, switch_of, held, n = self._state, self._switch_of, self._held, len(self._switch_of)
+        values, rates, scales, targets, live, _ = state.form.look()
+        margin, rate, located = values[:n], rates[:n], self._located
+        if not self._seen and located.any():
+            noise = 1e-9 * scales[:n] + 1e-3 * state.options.atol * bool(state.form.dae.torn)
+            expected = self._floor * state.form.watch.in_equations
+            self._slip[switch_of[located]] = (2 * np.abs(margin - expected) + noise)[located]
+        self._rounding = _ROUNDING * scales[:n] + 2 * RESOLUTION * abs(state.time) * np.abs(rate) + 1e-299
+        reach = self._rounding + self._slip[switch_of]
+        self._margin, self._near = margin, np.abs(margin) <= reach
+        rising = self._near & (rate > 0)
+        leaving = self._near & (rate < 0) & ~self._turned[switch_of]
+        outside = (margin < np.where(self.moved[switch_of], -reach, self._floor)) & ~rising
+        # A faint margin that crosses while it rises has crossed by the solver's error alone.
+        forced = located & ~(self._faint & rising) & (not self._seen)
+        changing = np.flatnonzero(forced | leaving | outside)
+
+        # Changing all at once can go round in a circle that changing one at a time gets out of.
+        self._one_by_one |= (key := state.held.tobytes()) in self._seen and len(changing) > 1
+        self._seen.add(key)
+        changing = changing[: 1 if self._one_by_one else None]
+        self.last_moved = switches = switch_of[changing]
+        new = held.copy()
+        if len(changing):
+            by_one = (self._near | forced)[changing] | (live == held)[switches]
+            new[switches] = np.where(by_one, targets[changing], live[switches])
+            self.moved[switches] = True
+            self._turned[switches] |= (leaving & ~forced)[changing]
+        return new
+
+    def new_floors(self) -> Floats:
+        """Just under each margin that is left at zero, so that rounding does not cross it again."""
+        kept = np.where(self.moved[self._switch_of], 0.0, self._floor)
+        lowered = np.fmin(kept, np.minimum(self._margin, 0.0) - self._rounding)
+        return np.where(self._near, lowered, kept)
