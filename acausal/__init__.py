@@ -21,17 +21,7 @@ from acausal.errors import (
 )
 from acausal.io.series_file import read_series
 from acausal.language import smooth
-from acausal.language.declarations import (
-    discrete,
-    flow,
-    inherited,
-    input,
-    param,
-    potential,
-    stream,
-    total,
-    var,
-)
+from acausal.language.declarations import discrete, flow, inherited, input, param, potential, stream, total, var
 from acausal.language.equations import Equations
 from acausal.language.expressions import Condition, Expr
 from acausal.language.functions import (

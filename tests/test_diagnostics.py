@@ -87,8 +87,7 @@ def test_a_controller_without_a_law_is_not_covered_by_the_default_of_its_input()
         eq.connect(m.source.port, m.river.port)
 
     message = message_of(
-        ac.StructureError,
-        lambda: system(equations, controller=Idle(), source=FlowSource(), river=FixedLevel()),
+        ac.StructureError, lambda: system(equations, controller=Idle(), source=FlowSource(), river=FixedLevel())
     )
     assert "controller (Idle) lacks 1 equation" in message
 
@@ -173,10 +172,7 @@ def test_a_node_between_valves_that_close():
 
 @pytest.mark.parametrize(
     ("law", "cause"),
-    [
-        (lambda x, y: y**2 == -x, "no solution was found for y"),
-        (lambda x, y: y == 1 / (x - 1), "division by zero"),
-    ],
+    [(lambda x, y: y**2 == -x, "no solution was found for y"), (lambda x, y: y == 1 / (x - 1), "division by zero")],
 )
 def test_a_failed_start(law, cause):
     with pytest.raises(ac.InitializationError, match=cause) as caught:

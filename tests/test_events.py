@@ -12,9 +12,9 @@ DAY = 86400
 
 
 def integral(rate, stop, step=None, **options):
-    return system(lambda m, eq: eq.add(der(m.V) == rate), V=ac.var(start=0)).simulate(
-        stop, step=step, **options
-    )["V"][-1]
+    return system(lambda m, eq: eq.add(der(m.V) == rate), V=ac.var(start=0)).simulate(stop, step=step, **options)["V"][
+        -1
+    ]
 
 
 GRIDS = [DAY, 3600, 977.3, 60]
@@ -91,9 +91,7 @@ def test_a_narrow_window_is_found(condition):
 
 
 def test_a_state_that_barely_reaches_the_threshold():
-    found = stamps(
-        lambda x: x > 0.9999, 200 * math.pi, 200 * math.pi, lambda m: ac.cos(T), rtol=1e-9, atol=1e-11
-    )
+    found = stamps(lambda x: x > 0.9999, 200 * math.pi, 200 * math.pi, lambda m: ac.cos(T), rtol=1e-9, atol=1e-11)
     assert found == pytest.approx(math.asin(0.9999) + 2 * math.pi * np.arange(100), abs=1e-3)
 
 
@@ -145,13 +143,7 @@ def test_events_chain_and_see_the_values_before():
         eq.when(m.y > 15, set={m.c: m.y})
         eq.when(m.c == 20, set={m.d: T})
 
-    fields = {
-        "a": ac.discrete(1),
-        "b": ac.discrete(2),
-        "c": ac.discrete(0),
-        "d": ac.discrete(0),
-        "y": ac.var(),
-    }
+    fields = {"a": ac.discrete(1), "b": ac.discrete(2), "c": ac.discrete(0), "d": ac.discrete(0), "y": ac.var()}
     row = system(equations, **fields).simulate(2, step=1).at(1)
     assert [row[name] for name in "abcd"] == [2, 1, 20, 1]
 
@@ -186,9 +178,7 @@ def test_chatter_names_the_switch(stop):
 
 @pytest.mark.parametrize("stop", [201, 300, DAY])
 def test_sliding_on_a_where_is_chatter(stop):
-    compiled = system(
-        lambda m, eq: eq.add(10 * der(m.h) == 0.05 - ac.where(m.h > 2, 0.15, 0)), h=ac.var(start=1)
-    )
+    compiled = system(lambda m, eq: eq.add(10 * der(m.h) == 0.05 - ac.where(m.h > 2, 0.15, 0)), h=ac.var(start=1))
     with pytest.raises(ac.ChatterError, match="h > 2"):
         compiled.simulate(stop)
 
@@ -243,9 +233,7 @@ def test_an_input_that_jumps_or_ramps_past_a_threshold():
 
     compiled = system(equations, u=ac.input(0), n=ac.discrete(0))
     for hold, expected in ((True, [10, 30]), (False, [10, 22.5])):
-        r = compiled.simulate(
-            40, step=40, inputs={"u": ac.Series([0, 10, 20, 30, 40], [0, 1, 0, 4, 4], hold)}
-        )
+        r = compiled.simulate(40, step=40, inputs={"u": ac.Series([0, 10, 20, 30, 40], [0, 1, 0, 4, 4], hold)})
         assert [event.time for event in r.events] == pytest.approx(expected)
 
 
@@ -290,15 +278,8 @@ def test_a_bridge_of_ideal_diodes():
 
 
 def test_a_peak_detector():
-    parts = [
-        (Capacitor(C=0.1), 3, 0),
-        (Source(u=ac.sin(T)), 1, 0),
-        (IdealDiode(), 1, 2),
-        (Resistor(R=0.01), 2, 3),
-    ]
-    assert ac.compile(Network(branches=parts)).simulate(20, step=20)["parts[0].v"][-1] == pytest.approx(
-        1, abs=2e-3
-    )
+    parts = [(Capacitor(C=0.1), 3, 0), (Source(u=ac.sin(T)), 1, 0), (IdealDiode(), 1, 2), (Resistor(R=0.01), 2, 3)]
+    assert ac.compile(Network(branches=parts)).simulate(20, step=20)["parts[0].v"][-1] == pytest.approx(1, abs=2e-3)
 
 
 def test_floor_and_modulo_are_events():

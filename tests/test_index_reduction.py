@@ -76,15 +76,9 @@ def test_double_pendulum_against_its_angle_form():
         pull = [-n * s[3] ** 2 - 2 * G * np.sin(s[0]), n * s[2] ** 2 - G * np.sin(s[1])]
         return [s[2], s[3], *np.linalg.solve([[2, c], [c, 1]], pull)]
 
-    fields = {
-        "q": ac.var(start=[1, 0, 2, 0], shape=4),
-        "v": ac.var(start=0, shape=4),
-        "tension": ac.var(shape=2),
-    }
+    fields = {"q": ac.var(start=[1, 0, 2, 0], shape=4), "v": ac.var(start=0, shape=4), "tension": ac.var(shape=2)}
     r = system(equations, **fields).simulate(3, step=0.1, rtol=1e-10, atol=1e-11)
-    exact = solve_ivp(
-        angles, (0, 3), [np.pi / 2, np.pi / 2, 0, 0], "DOP853", r.time, rtol=1e-12, atol=1e-12
-    ).y
+    exact = solve_ivp(angles, (0, 3), [np.pi / 2, np.pi / 2, 0, 0], "DOP853", r.time, rtol=1e-12, atol=1e-12).y
     assert r["q[2]"] == pytest.approx(np.sin(exact[0]) + np.sin(exact[1]), abs=1e-5)
 
 
@@ -118,13 +112,7 @@ def test_a_capacitor_across_a_source_follows_the_slope_of_its_series():
 
 
 def test_floating_capacitors_in_parallel():
-    parts = [
-        (Source(), 1, 0),
-        (Resistor(), 1, 2),
-        (Capacitor(C=1), 2, 3),
-        (Capacitor(C=2), 2, 3),
-        (Resistor(), 3, 0),
-    ]
+    parts = [(Source(), 1, 0), (Resistor(), 1, 2), (Capacitor(C=1), 2, 3), (Capacitor(C=2), 2, 3), (Resistor(), 3, 0)]
     compiled = ac.compile(Network(branches=parts))
     r = compiled.simulate(5, rtol=1e-8)
     assert len(compiled.states) == 1
@@ -154,21 +142,8 @@ def test_a_chain_of_derivatives_of_a_given_signal():
 SHAPES = ac.Table([0, 0.25, 1], [0, 1, 2])
 FUNCTIONS = [
     *(ac.sqrt, ac.exp, ac.log, ac.log10, ac.sin, ac.cos, ac.tan, ac.asin, ac.acos, ac.atan, ac.sinh, ac.cosh),
-    *(
-        ac.tanh,
-        lambda x: ac.abs(x - 1),
-        lambda x: x**2.5,
-        lambda x: 2**x,
-        lambda x: x**x,
-        lambda x: 1 / x,
-        SHAPES,
-    ),
-    *(
-        lambda x: ac.atan2(x, 1 - x),
-        lambda x: ac.maximum(x * x, 0.1),
-        lambda x: ac.minimum(x, 0.1),
-        lambda x: x % 0.3,
-    ),
+    *(ac.tanh, lambda x: ac.abs(x - 1), lambda x: x**2.5, lambda x: 2**x, lambda x: x**x, lambda x: 1 / x, SHAPES),
+    *(lambda x: ac.atan2(x, 1 - x), lambda x: ac.maximum(x * x, 0.1), lambda x: ac.minimum(x, 0.1), lambda x: x % 0.3),
 ]
 
 

@@ -156,9 +156,7 @@ class Rod(ac.Model):
 
     def equations(self, eq):
         padded = ac.concatenate(1, self.T, 0)
-        eq.add(
-            self.flux == self.k * (padded[:-1] - padded[1:]), der(self.T) == self.flux[:-1] - self.flux[1:]
-        )
+        eq.add(self.flux == self.k * (padded[:-1] - padded[1:]), der(self.T) == self.flux[:-1] - self.flux[1:])
         eq.add(self.mean == np.sum(self.T) / self.n)
 
 
@@ -252,9 +250,7 @@ def test_ports_within_ports():
         eq.connect(m.mains.plug, m.lamp.plug)
         eq.connect(m.mains.plug.neutral, m.ground.p)
 
-    compiled = system(
-        equations, mains=Plugged(part=Source(u=6)), lamp=Plugged(part=Resistor(R=2)), ground=Ground()
-    )
+    compiled = system(equations, mains=Plugged(part=Source(u=6)), lamp=Plugged(part=Resistor(R=2)), ground=Ground())
     assert compiled.steady_state()["lamp.plug.live.i"] == 3
 
 
@@ -272,9 +268,7 @@ def test_tables(points):
     x = np.linspace(0, 2, points)
     held, extended = ac.Table(x, x**2), ac.Table(x, 3 * x, outside="extend")
     m = model(
-        lambda m, eq: eq.add(der(m.x) == 1, m.y == [held(m.x), extended(m.x)]),
-        x=ac.var(start=-1),
-        y=ac.var(shape=2),
+        lambda m, eq: eq.add(der(m.x) == 1, m.y == [held(m.x), extended(m.x)]), x=ac.var(start=-1), y=ac.var(shape=2)
     )
     r = ac.compile(m).simulate(4)
     assert r["y[0]"] == pytest.approx(np.interp(r.time - 1, x, x**2), abs=1e-6)

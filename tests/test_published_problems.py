@@ -55,9 +55,7 @@ def test_hires(solver):
         0.7371312573325668e-3, 0.1442485726316185e-3, 0.5888729740967575e-4, 0.1175651343283149e-2,
         0.2386356198831331e-2, 0.6238968252742796e-2, 0.2849998395185769e-2, 0.2850001604814231e-2,
     ]  # fmt: skip
-    assert final(Hires(), 321.8122, "y", rtol=1e-10, atol=1e-14, solver=solver) == pytest.approx(
-        published, 1e-4
-    )
+    assert final(Hires(), 321.8122, "y", rtol=1e-10, atol=1e-14, solver=solver) == pytest.approx(published, 1e-4)
 
 
 class Akzo(ac.Model):
@@ -114,9 +112,7 @@ def test_car_axis(second_order):
         -0.7705836840321485e-1, 0.7446866596327776e-2, 0.1755681574942899e-1, 0.7703410437794031,
         -0.4736886750784630e-2, -0.1104680411345730e-2,
     ]  # fmt: skip
-    assert final(m, 3, ac.concatenate(m.q, m.v, m.lam), rtol=1e-10, atol=1e-12) == pytest.approx(
-        published, 1e-4
-    )
+    assert final(m, 3, ac.concatenate(m.q, m.v, m.lam), rtol=1e-10, atol=1e-12) == pytest.approx(published, 1e-4)
 
 
 AMPLIFIER = [
@@ -172,9 +168,7 @@ class Amplifier(ac.Model):
 
     def equations(self, eq):
         r, c, t = self.r, self.c, self.t
-        eq.connect(
-            self.ground.p, self.signal.n, self.supply.n, c[1].n, c[3].n, *(r[k].n for k in (1, 3, 5, 7, 9))
-        )
+        eq.connect(self.ground.p, self.signal.n, self.supply.n, c[1].n, c[3].n, *(r[k].n for k in (1, 3, 5, 7, 9)))
         eq.connect(self.supply.p, *(r[k].p for k in (2, 4, 6, 8)))
         eq.connect(self.signal.p, r[0].p)
         eq.connect(r[0].n, c[0].p)
@@ -188,7 +182,5 @@ class Amplifier(ac.Model):
 
 def test_transistor_amplifier_from_components():
     m = Amplifier()
-    nodes = [
-        pin.v for pin in (m.c[0].p, m.c[0].n, m.c[1].p, m.c[2].p, m.c[2].n, m.c[3].p, m.c[4].p, m.c[4].n)
-    ]
+    nodes = [pin.v for pin in (m.c[0].p, m.c[0].n, m.c[1].p, m.c[2].p, m.c[2].n, m.c[3].p, m.c[4].p, m.c[4].n)]
     assert final(m, 0.2, ac.concatenate(*nodes), rtol=1e-9, atol=1e-9) == pytest.approx(AMPLIFIER, 1e-4)

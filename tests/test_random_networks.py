@@ -28,9 +28,7 @@ def test_rc_network_in_any_order_of_declaration(seed):
     n = int(chance.integers(2, 12))
     conductance, capacitance = np.zeros((2, n + 1, n + 1))
     edges = [(Resistor, k, int(chance.integers(k))) for k in range(1, n + 1)]
-    edges += [
-        (chance.choice([Resistor, Capacitor]), *chance.integers(n + 1, size=2).tolist()) for _ in range(2 * n)
-    ]
+    edges += [(chance.choice([Resistor, Capacitor]), *chance.integers(n + 1, size=2).tolist()) for _ in range(2 * n)]
     branches = [(Source(), "in", 0), (Resistor(), "in", 1)]
     conductance[1, 1] = 1
     for kind, a, b in edges:

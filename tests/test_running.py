@@ -106,9 +106,7 @@ def test_stepping_and_resuming_agree_with_one_run():
 def test_runs_in_threads_do_not_disturb_each_other():
     compiled, stderr = ac.compile(Ladder(n=1)), sys.stderr
     with ThreadPoolExecutor(4) as pool:
-        ends = list(
-            pool.map(lambda c: compiled.simulate(1, params={"c[0].C": c})["c[0].v"][-1], range(1, 41))
-        )
+        ends = list(pool.map(lambda c: compiled.simulate(1, params={"c[0].C": c})["c[0].v"][-1], range(1, 41)))
     assert ends == pytest.approx(1 - np.exp(-1 / np.arange(1, 41)), abs=1e-5)
     assert sys.stderr is stderr
 
@@ -144,7 +142,5 @@ def test_ctrl_c_keeps_the_rows_so_far(solver):
 
 def test_importing_loads_no_heavy_package():
     code = "import sys, acausal.cli.main; print(*sys.modules)"
-    loaded = subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True, check=True
-    ).stdout.split()
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"casadi", "scipy", "pint", "pandas", "matplotlib"} & set(loaded)

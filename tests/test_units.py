@@ -81,12 +81,7 @@ def test_numbers_are_in_the_declared_unit_outside_and_si_inside():
     )
     end = compiled.simulate(2).at(2)
     assert [end[name] for name in ("q", "V", "litres", "kelvin")] == pytest.approx([3600, 2.5, 2500, 293.15])
-    for given in (
-        7200,
-        ac.Series([0], [7200], True),
-        ac.Series([0], [2000], True, unit="l/s"),
-        ac.quantity(2, "m3/s"),
-    ):
+    for given in (7200, ac.Series([0], [7200], True), ac.Series([0], [2000], True, unit="l/s"), ac.quantity(2, "m3/s")):
         assert compiled.simulate(2, inputs={"q": given})["V"][-1] == pytest.approx(4.5)
     with pytest.raises(ac.UnitError, match="q is in m3/h, but was given a value in m"):
         compiled.simulate(2, inputs={"q": ac.Series([0], [1], unit="m")})

@@ -33,16 +33,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="acausal", description="Simulate equation-based models.", allow_abbrev=False
-    )
+    parser = argparse.ArgumentParser(prog="acausal", description="Simulate equation-based models.", allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"acausal {version('acausal')}")
     commands = parser.add_subparsers(dest="command", required=True)
     run = commands.add_parser("run", help="run a study or a model of your own", allow_abbrev=False)
     run.add_argument("target", metavar="STUDY|FILE.py:Class", help=f"the studies are: {', '.join(STUDIES)}")
-    run.add_argument(
-        "--stop", metavar="TIME", help="seconds, or like 36h or 14d; by default the end of the inputs"
-    )
+    run.add_argument("--stop", metavar="TIME", help="seconds, or like 36h or 14d; by default the end of the inputs")
     run.add_argument("--step", metavar="TIME", help="the time between rows of the result")
     run.add_argument(
         "--input",
@@ -51,9 +47,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="NAME=FILE[:COLUMN][@UNIT]",
         help="feed an input from a CSV file; may be repeated",
     )
-    run.add_argument(
-        "--time-unit", metavar="UNIT", help="of input files whose times are numbers; by default s"
-    )
+    run.add_argument("--time-unit", metavar="UNIT", help="of input files whose times are numbers; by default s")
     run.add_argument(
         "--set",
         action="append",

@@ -42,9 +42,7 @@ def run(options: argparse.Namespace) -> None:
             print(f"{name}: {description}")
     for name, record in series.items():
         unit = f"in {record.unit}" if record.unit else "in the input's own unit, since none was given"
-        print(
-            f"{name}: {len(record):,} samples over {record.time[-1] / 3600:,.6g} h from {files[name]}, {unit}"
-        )
+        print(f"{name}: {len(record):,} samples over {record.time[-1] / 3600:,.6g} h from {files[name]}, {unit}")
 
     try:
         result = system.simulate(
@@ -61,12 +59,8 @@ def run(options: argparse.Namespace) -> None:
 def _end_of(series: list[ac.Series]) -> float:
     """When the first of the records runs out."""
     origin = min((record.origin for record in series if record.origin), default=None)
-    shifts = (
-        (record.origin - origin).total_seconds() if record.origin and origin else 0.0 for record in series
-    )
-    return min(
-        (float(record.time[-1]) + shift for record, shift in zip(series, shifts, strict=True)), default=0.0
-    )
+    shifts = ((record.origin - origin).total_seconds() if record.origin and origin else 0.0 for record in series)
+    return min((float(record.time[-1]) + shift for record, shift in zip(series, shifts, strict=True)), default=0.0)
 
 
 def _report(study: Study, system: ac.System, result: ac.Result, out: str | None, plot: str | None) -> None:
@@ -84,14 +78,9 @@ def _report(study: Study, system: ac.System, result: ac.Result, out: str | None,
 def _overview(system: ac.System, result: ac.Result) -> str:
     names = (system.states or result.names)[:_MOST_SHOWN]
     width = max(map(len, names), default=0)
-    lines = [
-        str(system),
-        "",
-        f"{'':<{width}}  {'least':>12}  {'greatest':>12}  {f'at {result.time[-1]:g} s':>14}",
-    ]
+    lines = [str(system), "", f"{'':<{width}}  {'least':>12}  {'greatest':>12}  {f'at {result.time[-1]:g} s':>14}"]
     for name in names:
         values = result[name]
-        lines.append(
-            f"{name:<{width}}  {values.min():12.6g}  {values.max():12.6g}  {values[-1]:14.6g}  {result.unit(name) or ''}"
-        )
+        figures = f"{values.min():12.6g}  {values.max():12.6g}  {values[-1]:14.6g}"
+        lines.append(f"{name:<{width}}  {figures}  {result.unit(name) or ''}")
     return "\n".join(line.rstrip() for line in lines)

@@ -39,7 +39,7 @@ def user_code() -> Iterator[None]:
     except Exception as error:
         package = Path(__file__).parents[1]
         frames = traceback.extract_tb(error.__traceback__)
-        own = [f for f in frames if f.filename[0] != "<" and not Path(f.filename).is_relative_to(package)][1:]
+        own = [f for f in frames if f.filename[0] != "<" and not Path(f.filename).is_relative_to(package)]
         place = f", at {own[-1].filename}:{own[-1].lineno}: {own[-1].line}" if own else ""
         raise ModelError(f"{type(error).__name__}: {error}{place}\nRun with --traceback for more.") from error
 
@@ -52,11 +52,7 @@ def _model_class(file: Path, name: str) -> type[Model]:
     sys.path.insert(0, str(file.resolve().parent))  # as for a script, so that it can import its neighbours
     with user_code():
         spec.loader.exec_module(module)
-    models = {
-        key: value
-        for key, value in vars(module).items()
-        if isinstance(value, type) and issubclass(value, Model)
-    }
+    models = {key: value for key, value in vars(module).items() if isinstance(value, type) and issubclass(value, Model)}
     own = [key for key, model in models.items() if model.__module__ == spec.name]
     if not name and len(own) == 1:
         return models[own[0]]

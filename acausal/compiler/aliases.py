@@ -69,9 +69,7 @@ class _SignedSets:
     """Union-find in which each member is plus or minus its root."""
 
     def __init__(self, variables: list[Var]) -> None:
-        self._parent: dict[Symbol, tuple[float, Symbol]] = {
-            variable: (1.0, variable) for variable in variables
-        }
+        self._parent: dict[Symbol, tuple[float, Symbol]] = {variable: (1.0, variable) for variable in variables}
 
     def find(self, variable: Symbol) -> tuple[float, Symbol]:
         parent, total = self._parent, 1.0
@@ -95,7 +93,7 @@ class _SignedSets:
         return root_a is not root_b
 
     def _signed_terms(self, equation: FlatEquation) -> list[tuple[float, Symbol]]:
-        terms = []
+        terms: list[tuple[float, Symbol]] = []
         stack: list[tuple[float, Scalar]] = [(-1.0, equation.rhs), (1.0, equation.lhs)]
         while stack and len(terms) + len(stack) < 5:
             sign, term = stack.pop()

@@ -156,8 +156,6 @@ def root_of(expression: Scalar, symbol: Symbol, factor: Scalar) -> Scalar:
         rest, factor = make("neg", rest), factor.args[0]
     elif isinstance(factor, float) and factor < 0:
         rest, factor = make("neg", rest), -factor
-    negated = (
-        make("sub", *rest.args[::-1]) if isinstance(rest, Node) and rest.op == "sub" else make("neg", rest)
-    )
+    negated = make("sub", *rest.args[::-1]) if isinstance(rest, Node) and rest.op == "sub" else make("neg", rest)
     # make() would turn 0 / factor into 0 and hide a factor that vanishes.
     return make("div", negated, factor) if isinstance(factor, float) else Node("div", (negated, factor))

@@ -56,9 +56,7 @@ def _fields(port: Port) -> dict[str, Var]:
     for name, member in members(port):
         if isinstance(member, Array):
             labels = member.labels or range(member.items.size)
-            found.update(
-                {f"{name}[{label}]": item for label, item in zip(labels, member.items.flat, strict=True)}
-            )
+            found.update({f"{name}[{label}]": item for label, item in zip(labels, member.items.flat, strict=True)})
         elif isinstance(member, Var):
             found[name] = member
     return found
@@ -100,9 +98,7 @@ def _connection_sets(flat: FlatModel, fields: dict[Port, dict[str, Var]]) -> dic
     return sets
 
 
-def _check_fit(
-    first: Port, port: Port, origin: Origin, fields: dict[Port, dict[str, Var]], flat: FlatModel
-) -> None:
+def _check_fit(first: Port, port: Port, origin: Origin, fields: dict[Port, dict[str, Var]], flat: FlatModel) -> None:
     if port not in flat.ports:
         raise ModelError(
             f"A {type(port).__name__} that is connected in {origin.instance}, {origin.source}, is not part "
@@ -110,9 +106,7 @@ def _check_fit(
         )
 
     def layout(of: Port) -> set[str]:
-        return {f"{name} ({variable.kind.value})" for name, variable in fields[of].items()} | set(
-            _subports(of)
-        )
+        return {f"{name} ({variable.kind.value})" for name, variable in fields[of].items()} | set(_subports(of))
 
     if port is not first and (ours := layout(first)) != (theirs := layout(port)):
         one, other = flat.ports[first].name, flat.ports[port].name
@@ -122,9 +116,7 @@ def _check_fit(
         )
 
 
-def _join(
-    sides: dict[Side, Origin], fields: dict[Port, dict[str, Var]], streams: Streams, flat: FlatModel
-) -> None:
+def _join(sides: dict[Side, Origin], fields: dict[Port, dict[str, Var]], streams: Streams, flat: FlatModel) -> None:
     origins = list(sides.values())
     for name, first in fields[next(iter(sides)).port].items():
         variables = [fields[side.port][name] for side in sides]
@@ -166,6 +158,6 @@ def _sums_of_others(terms: list[Scalar]) -> list[Scalar]:
     def add(a: Scalar, b: Scalar) -> Scalar:
         return make("add", a, b)
 
-    before = list(accumulate(terms[:-1], add, initial=0.0))
-    after = list(accumulate(terms[:0:-1], add, initial=0.0))[::-1]
+    before = list(accumulate([0.0, *terms[:-1]], add))
+    after = list(accumulate([0.0, *terms[:0:-1]], add))[::-1]
     return list(map(add, before, after))

@@ -52,10 +52,7 @@ class Layout:
     @cached_property
     def columns(self) -> dict[Symbol, int]:
         """Where each symbol is in a row of results."""
-        return {
-            symbol: k
-            for k, symbol in enumerate([*self.unknowns, *self.inputs, *self.input_rates, *self.held])
-        }
+        return {symbol: k for k, symbol in enumerate([*self.unknowns, *self.inputs, *self.input_rates, *self.held])}
 
 
 class Dae:

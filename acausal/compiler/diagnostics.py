@@ -15,9 +15,7 @@ from acausal.language.symbols import Declared, Kind, Symbol, Var, base_of
 
 
 def lumped_matching(equations: list[FlatEquation], variables: Sequence[Symbol]) -> Matching:
-    return Matching(
-        lumped_incidence(equations, {symbol: j for j, symbol in enumerate(variables)}), len(variables)
-    )
+    return Matching(lumped_incidence(equations, {symbol: j for j, symbol in enumerate(variables)}), len(variables))
 
 
 def imbalance(flat: FlatModel, roles: Roles) -> StructureError | None:
@@ -27,13 +25,7 @@ def imbalance(flat: FlatModel, roles: Roles) -> StructureError | None:
         return None
     extra, missing = len(matching.free_rows), len(matching.free_columns)
     lacking = _local_shortfall(flat, roles)
-    kind = (
-        "over- and under-determined"
-        if extra and missing
-        else "over-determined"
-        if extra
-        else "under-determined"
-    )
+    kind = "over- and under-determined" if extra and missing else "over-determined" if extra else "under-determined"
     lines = [
         f"{flat.instances[0]} is {kind}: it has {counted(len(flat.equations), 'equation')} "
         f"for {counted(len(roles.unknowns), 'unknown')}."
@@ -59,15 +51,11 @@ def dependence(flat: FlatModel, equations: Sequence[FlatEquation], open_: Sequen
     )
 
 
-def _too_many(
-    flat: FlatModel, competing: list[FlatEquation], extra: int, lacking: Counter[Instance]
-) -> list[str]:
+def _too_many(flat: FlatModel, competing: list[FlatEquation], extra: int, lacking: Counter[Instance]) -> list[str]:
     competing.sort(key=lambda equation: (bool(equation.origin.how), lacking[equation.origin.instance] >= 0))
     lines = [f"Among these there {'is' if extra == 1 else 'are'} {counted(extra, 'equation')} too many:"]
     lines.append(flat.describe_all(competing))
-    for instance in list(
-        dict.fromkeys(eq.origin.instance for eq in competing if lacking[eq.origin.instance] < 0)
-    )[:5]:
+    for instance in list(dict.fromkeys(eq.origin.instance for eq in competing if lacking[eq.origin.instance] < 0))[:5]:
         lines.append(f"{instance} has {counted(-lacking[instance], 'equation')} more than it needs.")
     lines.append(
         "Remove one, or free what it fixes: make a parameter a variable, put a resistance between two fixed "
@@ -83,11 +71,7 @@ def _too_few(flat: FlatModel, open_: list[Var], missing: int, lacking: Counter[I
     culprits = [instance for instance in by_home if lacking[instance] > 0]
     if not culprits:
         lines = [f"Nothing determines {missing} of these:"]
-        return [
-            *lines,
-            *_declarations(flat, open_),
-            "Add an equation for each, or connect what would fix it.",
-        ]
+        return [*lines, *_declarations(flat, open_), "Add an equation for each, or connect what would fix it."]
     lines = []
     for instance in culprits[:5]:
         kind = type(instance.model)
@@ -126,9 +110,7 @@ def _method_place(kind: type[Model]) -> str:
 
 
 def _skips_base_equations(kind: type[Model]) -> bool:
-    methods = [
-        vars(base)["equations"] for base in kind.__mro__ if "equations" in vars(base) and base is not Model
-    ]
+    methods = [vars(base)["equations"] for base in kind.__mro__ if "equations" in vars(base) and base is not Model]
     return len(methods) > 1 and "equations" not in methods[0].__code__.co_names
 
 
@@ -138,9 +120,7 @@ def _local_shortfall(flat: FlatModel, roles: Roles) -> Counter[Instance]:
     Whoever connects a port supplies the equation for its flow, so only the rest counts, and not even that
     for a port that is just passed on to a part.
     """
-    passed_on = [
-        port for ports, at in flat.connections for port in ports if flat.ports[port].instance is at.instance
-    ]
+    passed_on = [port for ports, at in flat.connections for port in ports if flat.ports[port].instance is at.instance]
     exempt: set[Declared] = set()
     for port in passed_on:
         for _, member in members(port):

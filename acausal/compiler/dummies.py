@@ -77,9 +77,7 @@ class StateSelector:
     def states(self, selection: Selection) -> list[Symbol]:
         dummies = Counter(j for choice in selection for level in choice for j in level)
         pairs = enumerate(zip(self._reduction.variables, self._reduction.orders, strict=True))
-        return [
-            nth_derivative(variable, k) for j, (variable, order) in pairs for k in range(order - dummies[j])
-        ]
+        return [nth_derivative(variable, k) for j, (variable, order) in pairs for k in range(order - dummies[j])]
 
     def _pivot_rule(self, depth: int, threshold: float) -> Callable[[Row], int]:
         """Of the pivots that are large enough, take the one whose state the user would miss least."""
@@ -118,8 +116,5 @@ class StateSelector:
                     variable = reduction.variables[j]
                     row[j] = make("mul", value, make("maximum", abs(variable), nominal(variable)))
         return Group(
-            [reduction.equations[i] for i in members],
-            [reduction.counts[i] for i in members],
-            jacobian,
-            varying,
+            [reduction.equations[i] for i in members], [reduction.counts[i] for i in members], jacobian, varying
         )

@@ -20,6 +20,7 @@ from acausal.language.traversal import fold, nodes_in, symbols_in
 _WITH_TIME, _WITH_INPUTS, _WITH_VARIABLES = 1, 2, 4
 _TINY = 1e-300  # makes a margin of exactly zero count as crossed, where the relation says so
 _FAR = 1e150
+_CORNERS = ("abs", "sign", "maximum", "minimum", "select", "lookup")
 
 
 def expand(flat: FlatModel, streams: Streams) -> EventSources:
@@ -102,10 +103,9 @@ class _Expander:
             self._refuse_sampling(args[0])
         if op == "where":
             return self._where(*args)
-        if op in ("abs", "sign", "maximum", "minimum", "select", "lookup") and self._events:
-            # The solver could step over a pulse made of corners in time, so each is an event.
-            if self._changes_with(*(args[:1] if op == "select" else args)) == _WITH_TIME:
-                return self._corner_in_time(node, args)
+        # The solver could step over a pulse made of corners in time, so each is an event.
+        if op in _CORNERS and self._events and self._changes_with(*args[: 1 if op == "select" else None]) == _WITH_TIME:
+            return self._corner_in_time(node, args)
         expanded = rebuilt(node, args)
         if isinstance(expanded, Condition):
             self._written[expanded] = node
@@ -113,9 +113,7 @@ class _Expander:
 
     def _incoming(self, variable: Var) -> Scalar:
         if variable not in self._streams.flow_of:
-            raise ModelError(
-                f"{self._flat.names[variable]} is not in a port, but is used as a stream {self._origin}."
-            )
+            raise ModelError(f"{self._flat.names[variable]} is not in a port, but is used as a stream {self._origin}.")
         return fold(self._streams.incoming.get(variable, variable), self._visit, self._expanded)
 
     def _where(self, condition: Scalar, then: Scalar, otherwise: Scalar) -> Scalar:
@@ -170,9 +168,7 @@ class _Expander:
             return switch
         excess = make("sub", left, right) if relation.op in ("gt", "ge") else make("sub", right, left)
         open_end = switch if relation.op in ("gt", "lt") else 1 - switch
-        switch.margins.append(
-            Margin((2 * switch - 1) * excess - _TINY * open_end, _size(left, right), 1 - switch)
-        )
+        switch.margins.append(Margin((2 * switch - 1) * excess - _TINY * open_end, _size(left, right), 1 - switch))
         return switch
 
     def _floor(self, x: Scalar, written: Expr) -> Scalar:
@@ -220,9 +216,7 @@ class _Expander:
 
     def _refuse_sampling(self, condition: Scalar) -> None:
         if any(node.op == "every" for node in nodes_in(condition)):
-            raise ModelError(
-                f"ac.every is a condition for eq.when only, but is used otherwise {self._origin}."
-            )
+            raise ModelError(f"ac.every is a condition for eq.when only, but is used otherwise {self._origin}.")
 
 
 def _union(bits: list[Any]) -> int:

@@ -45,8 +45,8 @@ def _name_members(root: Model, flat: FlatModel) -> None:
         named.add(member)
         if isinstance(member, DeclaredArray):
             flat.arrays[name] = member
-            for index in np.ndindex(member.shape):
-                _add_symbol(name + element_label(index, member.labels), member.items[index], instance, flat)
+            for index, item in zip(np.ndindex(member.shape), member.items.flat, strict=True):
+                _add_symbol(name + element_label(index, member.labels), item, instance, flat)
             named.update(member.items.flat)
             continue
         if isinstance(member, Declared):
@@ -61,18 +61,17 @@ def _name_members(root: Model, flat: FlatModel) -> None:
         for label, held in members(member):
             _check_placement(member, label, held)
             owner = record_of(held).owner if isinstance(held, Component) else held.owner
-            (created if owner is member else referred).append(
-                (f"{name}.{label}" if name else label, held, instance)
-            )
+            (created if owner is member else referred).append((f"{name}.{label}" if name else label, held, instance))
 
 
 def _check_placement(holder: Component, label: str, held: Any) -> None:
-    if isinstance(holder, Port) and not isinstance(held, Port):
-        if isinstance(held, Model) or held.declaration.kind not in (*_PORT_KINDS, Kind.VARIABLE):
-            raise ModelError(
-                f"{type(holder).__name__}.{label} cannot be part of a port ({record_of(holder).source}). "
-                "Declare it with ac.potential, ac.flow or ac.stream, or move it to the model."
-            )
+    if not isinstance(holder, Port) or isinstance(held, Port):
+        return
+    if isinstance(held, Model) or held.declaration.kind not in (*_PORT_KINDS, Kind.VARIABLE):
+        raise ModelError(
+            f"{type(holder).__name__}.{label} cannot be part of a port ({record_of(holder).source}). "
+            "Declare it with ac.potential, ac.flow or ac.stream, or move it to the model."
+        )
 
 
 def _add_symbol(name: str, symbol: Declared, instance: Instance, flat: FlatModel) -> None:

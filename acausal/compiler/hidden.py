@@ -22,7 +22,7 @@ from acausal.compiler.flat import FlatEquation
 from acausal.compiler.index import Reduction, differentiated, nth_derivative
 from acausal.language.expressions import Scalar, make
 from acausal.language.symbols import Param, Symbol
-from acausal.language.traversal import evaluate, symbols_in
+from acausal.language.traversal import evaluate, has_repeats, symbols_in
 
 SymbolicRow = dict[int, Scalar]
 
@@ -34,6 +34,9 @@ def expose_constraints(reduction: Reduction, varies: Callable[[Symbol], bool]) -
     arbitrary: dict[Symbol, float] = defaultdict(lambda: chance.uniform(1.0, 2.0))
     replacements = {}
     for block in reduction.matching.blocks():
+        first = reduction.equations[block[0]]
+        if len(block) == 1 and not has_repeats(first.lhs, first.rhs):
+            continue
         columns = {reduction.matching.column_of[i] for i in block}
         rows = {i: row for i in block if (row := _constant_row(reduction, i, columns)) is not None}
         if len(block) == 1 and not any(is_zero(value) for row in rows.values() for value in row.values()):
@@ -107,11 +110,7 @@ def _weights(group: list[int], rows: dict[int, SymbolicRow], arbitrary: dict[Sym
     reduced: list[tuple[int, Entries]] = []
     row: Entries = {}
     for i in group:
-        row = {
-            j: (value, float(evaluate(value, arbitrary)))
-            for j, value in rows[i].items()
-            if not is_zero(value)
-        }
+        row = {j: (value, float(evaluate(value, arbitrary))) for j, value in rows[i].items() if not is_zero(value)}
         row[-1 - i] = 1.0, 1.0
         for pivot, earlier in reduced:
             if pivot not in row:
@@ -128,11 +127,7 @@ def _weights(group: list[int], rows: dict[int, SymbolicRow], arbitrary: dict[Sym
 
 
 def _combination(
-    reduction: Reduction,
-    weights: SymbolicRow,
-    target: int,
-    columns: set[int],
-    varies: Callable[[Symbol], bool],
+    reduction: Reduction, weights: SymbolicRow, target: int, columns: set[int], varies: Callable[[Symbol], bool]
 ) -> FlatEquation:
     lowest = reduction.counts[target]
     total: Scalar = 0.0

@@ -67,15 +67,11 @@ def pantelides(equations: list[FlatEquation], variables: Sequence[Symbol]) -> Re
     return Reduction(equations, variables, signature, counts, orders, written_orders, matching)
 
 
-def differentiated(
-    equation: FlatEquation, times: int, varies: Callable[[Symbol], bool]
-) -> list[FlatEquation]:
+def differentiated(equation: FlatEquation, times: int, varies: Callable[[Symbol], bool]) -> list[FlatEquation]:
     """The equation and its derivatives."""
     chain = [equation]
     for order in range(1, times + 1):
         last = chain[-1]
-        chain.append(
-            FlatEquation(time_derivative(last.lhs, varies), time_derivative(last.rhs, varies), last.origin)
-        )
+        chain.append(FlatEquation(time_derivative(last.lhs, varies), time_derivative(last.rhs, varies), last.origin))
         chain[-1].written, chain[-1].order = equation.written, order
     return chain

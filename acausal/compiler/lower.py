@@ -122,9 +122,7 @@ def _power(base: Any, exponent: Any) -> Any:
         return base**exponent
     at_zero = ca.logic_and(base == 0, ca.logic_and(exponent > 0, exponent < 1))
     lifted = base + at_zero
-    return (ca.sqrt(lifted) if isinstance(exponent, float) and exponent == 0.5 else lifted**exponent) * (
-        1 - at_zero
-    )
+    return (ca.sqrt(lifted) if isinstance(exponent, float) and exponent == 0.5 else lifted**exponent) * (1 - at_zero)
 
 
 def _eliminated(rows: list[Any]) -> list[Any]:

@@ -59,9 +59,7 @@ class Matching:
         self.rows.append(columns)
         self.column_of.append(FREE)
         # What one failed search saw can never lead to a free column, so later ones skip it.
-        failed = self.augment(
-            len(self.rows) - 1, lambda i: (j for j in self.rows[i] if j not in self._saturated)
-        )
+        failed = self.augment(len(self.rows) - 1, lambda i: (j for j in self.rows[i] if j not in self._saturated))
         self._saturated.update(failed or ())
         return failed is None
 

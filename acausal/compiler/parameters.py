@@ -25,16 +25,10 @@ class Parameters:
             value = None if symbol.kind is Kind.INPUT else symbol.value
             for given in (value, symbol.guess, symbol.min, symbol.max):
                 if isinstance(given, Expr):
-                    self.require_constant(
-                        given, f"What is given to {flat.names[symbol]} {flat.origin_of(symbol)}"
-                    )
+                    self.require_constant(given, f"What is given to {flat.names[symbol]} {flat.origin_of(symbol)}")
         self._dependent = self._dependent_in_order()
-        self._given = np.array(
-            [s.value if isinstance(s.value, float) else np.nan for s in self.symbols], dtype=float
-        )
-        self._bounded = [
-            symbol for symbol in self.symbols if symbol.min is not None or symbol.max is not None
-        ]
+        self._given = np.array([s.value if isinstance(s.value, float) else np.nan for s in self.symbols], dtype=float)
+        self._bounded = [symbol for symbol in self.symbols if symbol.min is not None or symbol.max is not None]
         self.defaults = self._computed({})
 
     def values(self, changes: Mapping[Param, float]) -> Floats:
@@ -45,22 +39,16 @@ class Parameters:
         return lambda symbol: float(values[self.index[symbol]])
 
     def number(self, expression: Scalar, values: Floats) -> float:
-        return (
-            float(evaluate(expression, self.lookup(values))) if isinstance(expression, Expr) else expression
-        )
+        return float(evaluate(expression, self.lookup(values))) if isinstance(expression, Expr) else expression
 
     def check(self, symbol: Declared, value: float, values: Floats) -> None:
-        low, high = (
-            None if bound is None else self.number(bound, values) for bound in (symbol.min, symbol.max)
-        )
+        low, high = (None if bound is None else self.number(bound, values) for bound in (symbol.min, symbol.max))
         check_range(symbol, value, low, high, self._flat.names[symbol])
 
     def require_constant(self, expression: Scalar, what: str) -> None:
         for symbol in symbols_in(expression):
             if symbol not in self.index:
-                problem = (
-                    "is not a parameter of this model" if isinstance(symbol, Param) else "changes in a run"
-                )
+                problem = "is not a parameter of this model" if isinstance(symbol, Param) else "changes in a run"
                 raise ModelError(
                     f"{what} depends on {self._flat.text(symbol)}, which {problem}. Use numbers and the "
                     "model's parameters; for a value that varies, declare an ac.input."
@@ -68,8 +56,8 @@ class Parameters:
 
     def _computed(self, changes: Mapping[Param, float]) -> Floats:
         values = self._given.copy()
-        for symbol, value in changes.items():
-            values[self.index[symbol]] = value
+        for changed, value in changes.items():
+            values[self.index[changed]] = value
         for symbol, expression in self._dependent:
             if symbol not in changes:
                 values[self.index[symbol]] = number = self.number(expression, values)
@@ -78,21 +66,17 @@ class Parameters:
                         f"{self._flat.names[symbol]} = {self._flat.text(expression)} is NaN, "
                         f"{self._flat.origin_of(symbol)}. Check the parameters that it is computed from."
                     )
-        for symbol in self._bounded:
-            self.check(symbol, float(values[self.index[symbol]]), values)
+        for bounded in self._bounded:
+            self.check(bounded, float(values[self.index[bounded]]), values)
         return values
 
-    def _dependent_in_order(self) -> list[tuple[Symbol, Expr]]:
-        written: dict[Symbol, Expr] = {s: s.value for s in self.symbols if isinstance(s.value, Expr)}
+    def _dependent_in_order(self) -> list[tuple[Param, Expr]]:
+        written: dict[Param, Expr] = {s: s.value for s in self.symbols if isinstance(s.value, Expr)}
         # By number, because graphlib compares its nodes with ==.
-        needs = {
-            self.index[s]: [self.index[other] for other in symbols_in(value)] for s, value in written.items()
-        }
+        needs = {self.index[s]: [self.index[other] for other in symbols_in(value)] for s, value in written.items()}
         try:
             order = [self.symbols[i] for i in graphlib.TopologicalSorter(needs).static_order()]
         except graphlib.CycleError as error:
             circle = " -> ".join(self._flat.names[self.symbols[i]] for i in error.args[1])
-            raise ModelError(
-                f"These parameters are defined in a circle: {circle}. Give one a number."
-            ) from None
+            raise ModelError(f"These parameters are defined in a circle: {circle}. Give one a number.") from None
         return [(symbol, written[symbol]) for symbol in order if symbol in written]

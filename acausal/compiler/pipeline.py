@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import gc
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 
 from acausal.compiler.aliases import Aliases, remove_aliases
 from acausal.compiler.connect import connect
@@ -12,7 +10,7 @@ from acausal.compiler.dae import Layout
 from acausal.compiler.diagnostics import dependence, imbalance, lumped_matching
 from acausal.compiler.dimensions import check_units
 from acausal.compiler.dummies import StateSelector
-from acausal.compiler.events import EventSources
+from acausal.compiler.events import EventSources, Margin
 from acausal.compiler.expand import expand
 from acausal.compiler.flat import FlatEquation, FlatModel, Origin
 from acausal.compiler.flatten import flatten
@@ -27,18 +25,6 @@ from acausal.language.expressions import Scalar
 from acausal.language.model import Model
 from acausal.language.symbols import Derivative, Symbol, Var, base_of
 from acausal.language.traversal import symbols_in
-
-
-@contextmanager
-def collector_paused() -> Iterator[None]:
-    """Compiling makes many objects and frees few, so Python's collector would only scan them over and over."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def compile_model(model: Model) -> Structure:
@@ -76,11 +62,7 @@ def compile_model(model: Model) -> Structure:
 
 
 def _reduce_index(
-    equations: list[FlatEquation],
-    variables: list[Var],
-    varies: Callable[[Symbol], bool],
-    flat: FlatModel,
-    roles: Roles,
+    equations: list[FlatEquation], variables: list[Var], varies: Callable[[Symbol], bool], flat: FlatModel, roles: Roles
 ) -> Reduction:
     """Each exposed constraint lowers the degrees of freedom, so the loop ends."""
     while True:
@@ -100,7 +82,7 @@ def _substitute_in_events(aliases: Aliases, flat: FlatModel, sources: EventSourc
     kept = aliases.substitution()
     for switch in sources.switches:
         switch.live = kept(switch.live)
-        switch.margins = [margin._make(map(kept, margin)) for margin in switch.margins]
+        switch.margins = [Margin(*map(kept, margin)) for margin in switch.margins]
     for when in flat.whens:
         when.condition = kept(when.condition)
         when.assignments = [(target, kept(value)) for target, value in when.assignments]
@@ -108,9 +90,7 @@ def _substitute_in_events(aliases: Aliases, flat: FlatModel, sources: EventSourc
         requirement.condition = kept(requirement.condition)
 
 
-def _vanishing_derivatives(
-    equations: list[FlatEquation], flat: FlatModel, layout: Layout
-) -> list[Derivative]:
+def _vanishing_derivatives(equations: list[FlatEquation], flat: FlatModel, layout: Layout) -> list[Derivative]:
     """Inputs are piecewise linear and discrete variables constant. Any other derivative must be an unknown."""
     uses: list[tuple[list[Symbol], Origin]] = [(equation.symbols, equation.origin) for equation in equations]
     uses += [(symbols_in(switch.live), switch.origin) for switch in layout.switches]

@@ -57,9 +57,7 @@ def _bound(flat: FlatModel, optional: set[Var]) -> dict[Symbol, FlatEquation]:
             elif (is_input or rank < 2) and (symbol not in candidates or rank < candidates[symbol][0]):
                 candidates[symbol] = rank, equation
     certain = [variable for variable in flat.variables if _is_unknown(variable) or variable in bound]
-    undecided = sorted(
-        (symbol for symbol in candidates if symbol not in bound), key=lambda s: candidates[s][0]
-    )
+    undecided = sorted((symbol for symbol in candidates if symbol not in bound), key=lambda s: candidates[s][0])
     if undecided and len(flat.equations) > len(certain):
         index: dict[Symbol, int] = {symbol: j for j, symbol in enumerate([*certain, *undecided])}
         columns = transposed(lumped_incidence(flat.equations, index), len(index))
@@ -83,6 +81,5 @@ def _may_be_reading(equation: FlatEquation, optional: set[Var], flat: FlatModel)
 def lumped_incidence(equations: list[FlatEquation], index: dict[Symbol, int]) -> list[list[int]]:
     """The variables in each equation, a derivative counting as its variable."""
     return [
-        list({index[base]: None for base in map(base_of, equation.symbols) if base in index})
-        for equation in equations
+        list({index[base]: None for base in map(base_of, equation.symbols) if base in index}) for equation in equations
     ]

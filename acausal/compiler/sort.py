@@ -47,9 +47,7 @@ class Block:
             residual = substitute(equation.residual, replacements)
             factors = coefficients(residual, set(self.torn))
             found = (factors.get(symbol) for symbol in self.torn)
-            rows.append(
-                [*(0.0 if factor is None else factor for factor in found), -without(residual, self.torn)]
-            )
+            rows.append([*(0.0 if factor is None else factor for factor in found), -without(residual, self.torn)])
         return rows
 
     @property
@@ -59,16 +57,11 @@ class Block:
 
 def match_equations(equations: Sequence[FlatEquation], unknowns: Sequence[Symbol]) -> Matching:
     index = {symbol: j for j, symbol in enumerate(unknowns)}
-    return Matching(
-        [[index[s] for s in equation.symbols if s in index] for equation in equations], len(index)
-    )
+    return Matching([[index[s] for s in equation.symbols if s in index] for equation in equations], len(index))
 
 
 def sort_equations(
-    equations: Sequence[FlatEquation],
-    unknowns: Sequence[Symbol],
-    matching: Matching,
-    guessed: Collection[Symbol],
+    equations: Sequence[FlatEquation], unknowns: Sequence[Symbol], matching: Matching, guessed: Collection[Symbol]
 ) -> list[Block]:
     """`guessed` are the variables with a guess from the user, which is lost unless they are torn."""
     blocks = []
@@ -98,9 +91,7 @@ def _solved(equation: FlatEquation, symbol: Symbol, *, safely: bool = False) -> 
 class _Tearing:
     """Assign whatever an equation with one open variable gives; when none does, tear a variable."""
 
-    def __init__(
-        self, equations: list[FlatEquation], symbols: list[Symbol], guessed: Collection[Symbol]
-    ) -> None:
+    def __init__(self, equations: list[FlatEquation], symbols: list[Symbol], guessed: Collection[Symbol]) -> None:
         self._equations = equations
         self._uses: dict[Symbol, list[int]] = {symbol: [] for symbol in symbols}
         self._members = [[s for s in equation.symbols if s in self._uses] for equation in equations]
@@ -108,9 +99,7 @@ class _Tearing:
         for i, equation in enumerate(equations):
             for symbol in self._members[i]:
                 self._uses[symbol].append(i)
-            nonlinear.update(
-                s for s, factor in coefficients(equation.residual, self._uses).items() if factor is None
-            )
+            nonlinear.update(s for s, factor in coefficients(equation.residual, self._uses).items() if factor is None)
         self._linear = not nonlinear
         self._guessed = guessed if nonlinear else ()
         self._preferred = sorted(

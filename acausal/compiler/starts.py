@@ -45,10 +45,7 @@ class Starts:
         if start is not None and not isinstance(start, Series) and variable.kind is not Kind.INPUT:
             wish = Wish(make("mul", sign, start), variable.given_at is not None, variable)
             rival = self.wishes.get(kept)
-            if rival is None or (wish.by_keyword, variable is kept) > (
-                rival.by_keyword,
-                rival.variable is kept,
-            ):
+            if rival is None or (wish.by_keyword, variable is kept) > (rival.by_keyword, rival.variable is kept):
                 self.wishes[kept] = wish
         if variable.guess is not None and (variable is kept or kept not in self.guesses):
             self.guesses[kept] = make("mul", sign, variable.guess)

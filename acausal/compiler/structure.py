@@ -70,9 +70,7 @@ class Structure:
         if not matching.is_perfect:
             competing = [equations[i] for i in matching.competing_rows(matching.free_rows)]
             raise dependence(self.flat, competing, [unknowns[j] for j in matching.competing_columns()])
-        return Dae(
-            self.layout, given, sort_equations(equations, unknowns, matching, self.starts.guesses), self.zero
-        )
+        return Dae(self.layout, given, sort_equations(equations, unknowns, matching, self.starts.guesses), self.zero)
 
     def _check_event_targets(self, states: list[Symbol]) -> None:
         settable = {*states, *self.layout.discretes}

@@ -27,16 +27,10 @@ class Watch:
     """
 
     def __init__(
-        self,
-        dae: Dae,
-        whens: list[When],
-        requirements: list[Requirement],
-        choices: list[tuple[Group, Choice]],
+        self, dae: Dae, whens: list[When], requirements: list[Requirement], choices: list[tuple[Group, Choice]]
     ) -> None:
         graph, switches = dae.graph, dae.layout.switches
-        entries = [
-            (k, margin, _due(margin)) for k, switch in enumerate(switches) for margin in switch.margins
-        ]
+        entries = [(k, margin, _due(margin)) for k, switch in enumerate(switches) for margin in switch.margins]
         entries.sort(key=lambda entry: entry[2] is None)
         margins = [margin for _, margin, _ in entries]
         due = [time for _, _, time in entries if time is not None]

@@ -24,9 +24,7 @@ def read_text(path: str | os.PathLike[str]) -> str:
     if too_large or len(raw) > LARGEST_FILE:
         raise DataError(f"{path} is over the limit of {LARGEST_FILE // 10**6} MB. Split it, or drop columns.")
     try:
-        text = raw.decode(
-            "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
-        )
+        text = raw.decode("utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")  # digits are the same in every code page
     if "\0" in text:

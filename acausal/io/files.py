@@ -23,9 +23,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         if not is_device:
             temporary.replace(target)
     except OSError as error:
-        raise DataError(
-            f"{path} cannot be written: {error.strerror or error}. Choose another path."
-        ) from error
+        raise DataError(f"{path} cannot be written: {error.strerror or error}. Choose another path.") from error
     finally:
         if not is_device:
             with suppress(OSError):

@@ -65,24 +65,15 @@ class _Column:
 
     def numbers(self) -> Floats:
         """NaN where a cell is marked as missing."""
-        bad = [
-            k
-            for k, cell in enumerate(self.cells)
-            if not _NUMBER.fullmatch(cell) and cell.lower() not in _MISSING
-        ]
+        bad = [k for k, cell in enumerate(self.cells) if not _NUMBER.fullmatch(cell) and cell.lower() not in _MISSING]
         if bad:
             others = f" So it is at lines {listing(str(self.lines[k]) for k in bad[1:])}." if bad[1:] else ""
             raise self.error(bad[0], f"is not a number.{others} Correct it, or leave the cell empty.")
-        if commas := [k for k, cell in enumerate(self.cells) if "," in cell]:
-            if any("." in cell for cell in self.cells) or all(
-                _THOUSANDS.fullmatch(self.cells[k]) for k in commas
-            ):
-                raise self.error(
-                    commas[0], "may have a decimal comma or a thousands separator. Save with decimal points."
-                )
-        numbers = np.array(
-            [math.nan if c.lower() in _MISSING else float(c.replace(",", ".")) for c in self.cells]
-        )
+        commas = [k for k, cell in enumerate(self.cells) if "," in cell]
+        has_points = any("." in cell for cell in self.cells)
+        if commas and (has_points or all(_THOUSANDS.fullmatch(self.cells[k]) for k in commas)):
+            raise self.error(commas[0], "may have a decimal comma or a thousands separator. Save with decimal points.")
+        numbers = np.array([math.nan if c.lower() in _MISSING else float(c.replace(",", ".")) for c in self.cells])
         for k in np.flatnonzero(np.isinf(numbers))[:1]:
             raise self.error(k, "is too large. Correct it, or leave the cell empty.")
         return numbers
@@ -100,9 +91,7 @@ class _Column:
                 ) from None
             return given
         if given is not None and not own.is_same_as(parse_unit(given)):
-            raise DataError(
-                f"{self} is in {own.text} by its heading, but {given} was given. Correct one of them."
-            )
+            raise DataError(f"{self} is in {own.text} by its heading, but {given} was given. Correct one of them.")
         return own.text
 
 
@@ -140,20 +129,14 @@ def _chosen(path: object, headings: list[str], at_time: int, column: str | int |
     if column is None:
         if len(others) == 1:
             return others[0]
-        raise DataError(
-            f"{path} has several columns: {listing((headings[k] for k in others), 20)}. Name one."
-        )
+        raise DataError(f"{path} has several columns: {listing((headings[k] for k in others), 20)}. Name one.")
     found = [k for k in others if headings[k] == str(column)]
     found = found or [k for k in others if _bare(headings[k]) == _bare(str(column))]
     found = found or [k for k in others if str(k + 1) == str(column)]
     if len(found) > 1:
-        raise DataError(
-            f"{path} has '{column}' as columns {listing(str(k + 1) for k in found)}. Give its number."
-        )
+        raise DataError(f"{path} has '{column}' as columns {listing(str(k + 1) for k in found)}. Give its number.")
     if not found:
-        raise DataError(
-            f"{path} has no column '{column}'. {suggestion(str(column), (headings[k] for k in others))}"
-        )
+        raise DataError(f"{path} has no column '{column}'. {suggestion(str(column), (headings[k] for k in others))}")
     return found[0]
 
 
@@ -189,13 +172,9 @@ def _read_times(column: _Column, time_unit: str | None) -> tuple[Floats, datetim
         dates: list[datetime] = []
         for k, date in enumerate(map(_date, column.cells)):
             if date is None:
-                raise column.error(
-                    k, "is neither a number nor an ISO date. Write dates like 2024-03-31 14:05:00."
-                )
+                raise column.error(k, "is neither a number nor an ISO date. Write dates like 2024-03-31 14:05:00.")
             if dates and (date.tzinfo is None) != (dates[0].tzinfo is None):
-                raise column.error(
-                    k, "differs from the first date in having a time zone. Give all or none one."
-                )
+                raise column.error(k, "differs from the first date in having a time zone. Give all or none one.")
             dates.append(date)
         time = np.array([(date - dates[0]).total_seconds() for date in dates])
         origin = dates[0].astimezone(UTC).replace(tzinfo=None) if dates[0].tzinfo else dates[0]
@@ -211,9 +190,7 @@ def _moment(t: float, origin: datetime | None) -> str:
     return f"t = {t:.10g} s" if origin is None else str(origin + timedelta(seconds=t))
 
 
-def _fill_missing(
-    column: _Column, time: Floats, values: Floats, origin: datetime | None, hold: bool
-) -> list[str]:
+def _fill_missing(column: _Column, time: Floats, values: Floats, origin: datetime | None, hold: bool) -> list[str]:
     missing = np.isnan(values)
     if missing.all():
         raise DataError(f"{column} has no values. Choose another column.")
@@ -223,12 +200,8 @@ def _fill_missing(
         values[:] = values[np.maximum.accumulate(np.where(missing, missing.argmin(), np.arange(len(values))))]
     else:
         values[missing] = np.interp(time[missing], time[~missing], values[~missing])
-    places = listing(
-        (f"{_moment(time[k], origin)} (line {column.lines[k]})" for k in np.flatnonzero(missing)), 5
-    )
-    return [
-        f"{column}: {counted(missing.sum(), 'missing value')}, {'held' if hold else 'interpolated'}, at {places}."
-    ]
+    places = listing((f"{_moment(time[k], origin)} (line {column.lines[k]})" for k in np.flatnonzero(missing)), 5)
+    return [f"{column}: {counted(missing.sum(), 'missing value')}, {'held' if hold else 'interpolated'}, at {places}."]
 
 
 def _gaps(column: _Column, time: Floats, origin: datetime | None, hold: bool) -> list[str]:

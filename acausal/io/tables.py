@@ -22,6 +22,4 @@ def write_csv(path: str | os.PathLike[str], columns: Mapping[str, Floats]) -> No
         # A spreadsheet would take such a heading for a formula.
         writer.writerow(f"'{name}" if name.startswith(("=", "+", "-", "@")) else name for name in columns)
         for first in range(0, length, rows):
-            writer.writerows(
-                np.column_stack([values[first : first + rows] for values in columns.values()]).tolist()
-            )
+            writer.writerows(np.column_stack([values[first : first + rows] for values in columns.values()]).tolist())

@@ -165,17 +165,13 @@ def _refers(value: Any) -> bool:
 def _mentions(value: Any) -> bool:
     if isinstance(value, dict):
         value = list(value.values())
-    return (
-        any(map(_mentions, value)) if isinstance(value, list | tuple) else isinstance(value, Expr | Component)
-    )
+    return any(map(_mentions, value)) if isinstance(value, list | tuple) else isinstance(value, Expr | Component)
 
 
 def _check_keywords(component: Component, positional: tuple[Any, ...], keywords: dict[str, Any]) -> None:
     fields, where = component._fields, component._record.source
     if positional:
-        raise UsageError(
-            f"{type(component).__name__} takes keywords only ({where}). They are {listing(fields, 20)}."
-        )
+        raise UsageError(f"{type(component).__name__} takes keywords only ({where}). They are {listing(fields, 20)}.")
     for name in keywords:
         if name not in fields:
             raise UsageError(

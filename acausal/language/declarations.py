@@ -140,9 +140,7 @@ def assign(target: Expr, value: Any, name: str, source: Source) -> None:
             symbol.value = number = in_si(symbol, share, name)
             symbol.given_at = source
             if isinstance(number, float):
-                low, high = (
-                    bound if isinstance(bound, float) else None for bound in (symbol.min, symbol.max)
-                )
+                low, high = (bound if isinstance(bound, float) else None for bound in (symbol.min, symbol.max))
                 check_range(symbol, number, low, high, name)
     except ModelError as error:
         raise type(error)(f"{error}\n  given at {source}: {source.code}") from None

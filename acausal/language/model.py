@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from acausal.errors import ModelError
+from acausal.language.collector import collector_paused
 from acausal.language.component import Component
 from acausal.language.source import caller
 
@@ -26,7 +27,8 @@ class Model(Component):
         """State the equations, connections and events. A subclass calls `super().equations(eq)`."""
 
     def _build(self) -> None:
-        self.build()
+        with collector_paused():
+            self.build()
 
 
 AnyPort = TypeVar("AnyPort", bound=Port)

@@ -34,8 +34,7 @@ class Series:
         self.values = _samples(values, "values")
         if len(self.time) != len(self.values):
             raise DataError(
-                f"The series has {len(self.time)} times but {len(self.values)} values. "
-                "Give one value for each time."
+                f"The series has {len(self.time)} times but {len(self.values)} values. Give one value for each time."
             )
         _check_order(self.time)
         if len(missing := np.flatnonzero(~np.isfinite(self.values))):
@@ -83,6 +82,4 @@ def _check_order(time: Floats) -> None:
             f"{time[back[0] + 1]:g} s. Sort it by time."
         )
     if len(crowded := np.flatnonzero(time[2:] == time[:-2])):
-        raise DataError(
-            f"The series has three samples at t = {time[crowded[0]]:g} s. Keep the two sides of the jump."
-        )
+        raise DataError(f"The series has three samples at t = {time[crowded[0]]:g} s. Keep the two sides of the jump.")

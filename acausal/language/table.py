@@ -35,9 +35,7 @@ class Table:
         units = [None if text is None else parse_unit(text) for text in (x_unit, unit)]
         xs, ys = _points(x, units[0]), _points(y, units[1])
         if len(xs) != len(ys):
-            raise ModelError(
-                f"The table has {len(xs)} x and {len(ys)} y ({caller()}). Give one y for each x."
-            )
+            raise ModelError(f"The table has {len(xs)} x and {len(ys)} y ({caller()}). Give one y for each x.")
         if len(back := np.flatnonzero(np.diff(xs) <= 0)):
             raise ModelError(
                 f"The table's x must rise, but point {back[0] + 1} is not above point {back[0]} "
@@ -52,9 +50,7 @@ class Table:
     def _at(self, x: Scalar) -> Scalar:
         knots = self._knots
         value: Scalar = (
-            Node("lookup", (knots, as_number(x)))
-            if isinstance(x, Expr)
-            else float(np.interp(x, knots.x, knots.y))
+            Node("lookup", (knots, as_number(x))) if isinstance(x, Expr) else float(np.interp(x, knots.x, knots.y))
         )
         if self._extend:
             slopes = np.diff(knots.y) / np.diff(knots.x)

@@ -50,6 +50,19 @@ def nodes_in(*roots: Scalar) -> list[Expr]:
     return list(seen)
 
 
+def has_repeats(*roots: Scalar) -> bool:
+    """Whether any node occurs twice, without which nothing can cancel."""
+    seen: set[Expr] = set()
+    stack = list(roots)
+    while stack:
+        if isinstance(node := stack.pop(), Expr):
+            if node in seen:
+                return True
+            seen.add(node)
+            stack += node.args
+    return False
+
+
 def symbols_in(*roots: Scalar) -> list[Symbol]:
     return [node for node in nodes_in(*roots) if isinstance(node, Symbol)]
 

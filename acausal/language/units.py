@@ -76,9 +76,7 @@ def parse_unit(text: str) -> Unit:
         offset, one = (registry.Quantity(number, unit).to_base_units().magnitude for number in (0.0, 1.0))
         powers = dict(unit.dimensionality)
     except Exception as error:  # pint's parser lets tokenizer and type errors through
-        raise UnitError(
-            f"{text!r} is not a unit. Write it like 'm', 'm3/h', 'mg/l', 'm/s2' or '1'."
-        ) from error
+        raise UnitError(f"{text!r} is not a unit. Write it like 'm', 'm3/h', 'mg/l', 'm/s2' or '1'.") from error
     scale = float(f"{one - offset:.12g}") if offset else float(one)
     dimension = tuple(round(float(powers.get(base, 0)), 6) for base in _BASES)
     return Unit(text, dimension, 1.0 if math.isclose(scale, 1.0, rel_tol=1e-12) else scale, float(offset))

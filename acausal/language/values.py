@@ -23,9 +23,7 @@ def spread(target: Expr, value: Any, name: str) -> list[tuple[Any, Any]]:
     if isinstance(value, Mapping):
         for label in value:
             if label not in target.labels:
-                raise UnknownNameError(
-                    f"{name} has no element '{label}'. {suggestion(str(label), target.labels)}"
-                )
+                raise UnknownNameError(f"{name} has no element '{label}'. {suggestion(str(label), target.labels)}")
         return [(target[label], item) for label, item in value.items()]
     if isinstance(value, Array):
         value = value.items

@@ -40,9 +40,7 @@ class Chatter:
         return count + 1
 
 
-def chatter_error(
-    flat: FlatModel, t: float, switches: Iterable[Switch], whens: Iterable[When]
-) -> SimulationError:
+def chatter_error(flat: FlatModel, t: float, switches: Iterable[Switch], whens: Iterable[When]) -> SimulationError:
     cited = [flat.cite(switch.text, switch.origin) for switch in switches]
     cited += [
         flat.cite(
@@ -53,9 +51,7 @@ def chatter_error(
     ]
     return failure(
         t,
-        "the model chatters: this switches back and forth while time hardly advances.\n"
-        + "\n".join(cited[:8])
-        + "\n"
+        "the model chatters: this switches back and forth while time hardly advances.\n" + "\n".join(cited[:8]) + "\n"
         "Give it hysteresis (switch on at one level and off at another), a minimum time between changes, or a "
         "gradual law such as ac.smooth.step.",
         ChatterError,

@@ -31,9 +31,7 @@ class Event:
     changes: Mapping[str, float]
 
     def __str__(self) -> str:
-        changes = ", ".join(
-            f"{name} = {value:g}" for name, value in self.changes.items() if name != self.condition
-        )
+        changes = ", ".join(f"{name} = {value:g}" for name, value in self.changes.items() if name != self.condition)
         outcome = changes or f"now {self.changes.get(self.condition, 1):g}"
         return f"t = {self.time:.9g} s: {self.condition}: {outcome}"
 
@@ -51,9 +49,7 @@ class Clauses:
         self._discretes: dict[Symbol, int] = {s: k for k, s in enumerate(state.structure.layout.discretes)}
         self._holding = (state.form.clauses()[0] != 0) & resumed
 
-    def step(
-        self, switches: Floats, new_switches: Floats, clocks: Floats, ticks: Floats | None
-    ) -> list[When]:
+    def step(self, switches: Floats, new_switches: Floats, clocks: Floats, ticks: Floats | None) -> list[When]:
         """Change the switches, and fire the clauses whose conditions that makes true."""
         form = self._state.form
         if not self._flat.whens:
@@ -115,13 +111,8 @@ class Clauses:
 
     def _record(self, when: When, values: list[float]) -> None:
         if when not in self._texts:
-            self._texts[when] = (
-                self._flat.text(when.written),
-                [self._flat.text(v) for v, _ in when.assignments],
-            )
+            self._texts[when] = (self._flat.text(when.written), [self._flat.text(v) for v, _ in when.assignments])
         condition, names = self._texts[when]
         units = (target.unit if isinstance(target, Declared) else None for target, _ in when.assignments)
         shown = (unit.from_si(value) if unit else value for unit, value in zip(units, values, strict=True))
-        self._log.append(
-            event_at(self._state.time, condition, when.origin, dict(zip(names, shown, strict=True)))
-        )
+        self._log.append(event_at(self._state.time, condition, when.origin, dict(zip(names, shown, strict=True))))

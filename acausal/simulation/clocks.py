@@ -19,12 +19,12 @@ class Clocks:
         """`ticked` says that the ticks at t itself have been handled."""
         self._clocks = clocks = settings.structure.layout.clocks
         number = settings.structure.parameters.number
-        self._periods = np.array([number(clock.period, settings.p) for clock in clocks])
-        self._starts = np.array([number(clock.start, settings.p) for clock in clocks])
+        self._periods: Floats = np.array([number(clock.period, settings.p) for clock in clocks])
+        self._starts: Floats = np.array([number(clock.start, settings.p) for clock in clocks])
         for clock, period, start in zip(clocks, self._periods, self._starts, strict=True):
             if not (0 < period < math.inf and math.isfinite(start)):
                 raise ModelError(f"{clock.label} {clock.origin} needs a period above zero, not {period:g}.")
-        self._counts = np.maximum(np.floor((t - self._starts) / self._periods), 0.0)
+        self._counts: Floats = np.maximum(np.floor((t - self._starts) / self._periods), 0.0)
         self._counts += (self._times <= just_after(t)) if ticked else (self._times + 1e-13 * abs(t) < t)
         self.next_tick = float(self._times.min(initial=math.inf))
 

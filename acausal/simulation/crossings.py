@@ -15,9 +15,7 @@ from acausal.simulation.state import Form
 
 _NODES = 6  # samples under the polynomial on which a crossing is located
 _POWERS = np.arange(_NODES)
-_COEFFICIENTS = [
-    np.linalg.inv(np.vander(_POWERS - float(left), increasing=True)) for left in range(_NODES - 1)
-]
+_COEFFICIENTS = [np.linalg.inv(np.vander(_POWERS - float(left), increasing=True)) for left in range(_NODES - 1)]
 _FIFTH_DIFFERENCE = np.array([-1.0, 5.0, -10.0, 10.0, -5.0, 1.0])
 NOISE = 40  # a margin that stays under this many tolerances has not really left zero
 

@@ -26,9 +26,7 @@ class Evaluator:
         solved = [*dae.states, *dae.torn]
         self.nominal = np.array([self.structure.starts.nominal(symbol) for symbol in solved])
         layout = dae.layout
-        self._columns = np.array(
-            [layout.columns[s] for s in (*solved, *layout.inputs, *layout.input_rates)], dtype=int
-        )
+        self._columns = np.array([layout.columns[s] for s in (*solved, *layout.inputs, *layout.input_rates)], dtype=int)
         self._values = self.bind(dae.values)
 
     def bind(self, function: Any) -> Kernel:
@@ -97,12 +95,7 @@ class Evaluator:
         if name not in dae.cache:
             matrix = jacobian(residual(), dae.point[span])
             rows, columns = (np.array(indices, dtype=np.int64) for indices in matrix.sparsity().get_triplet())
-            dae.cache[name] = (
-                dae.function(name, [residual()]),
-                dae.function("jacobian", [matrix]),
-                rows,
-                columns,
-            )
+            dae.cache[name] = (dae.function(name, [residual()]), dae.function("jacobian", [matrix]), rows, columns)
         function, derivative, rows, columns = dae.cache[name]
 
         def at(kernel: Kernel) -> Callable[[Floats], Floats]:

@@ -27,9 +27,8 @@ class Events:
         self._switches, self._switch_of, self._watch = layout.switches, watch.switch_of, watch
         self._held, self._ticks = state.held[layout.at_switches], state.held[layout.at_clocks]
         self._floor, self._peak, self._scale = np.zeros((3, watch.count))
-        self.crossings = Crossings(
-            *(of[watch.watched] for of in (self._floor, self._peak, self._scale)), state.options
-        )
+        part = watch.watched
+        self.crossings = Crossings(self._floor[part], self._peak[part], self._scale[part], state.options)
         self.log: list[Event] = []
         self.next_due = math.inf
         self.span = 0.0  # of the run, against which chatter is judged
@@ -63,7 +62,7 @@ class Events:
         self.next_due = float(due[due > just_after(state.time)].min(initial=math.inf))
         self._scale[:] = np.where(np.isfinite(scales), scales, 0.0)
         self._floor[own] = switching.new_floors()
-        for k in np.flatnonzero(located[own]):
+        for k in np.flatnonzero(located[own]).tolist():
             self._judge_crossing(k, faint[k], list(dict.fromkeys(fired)))
         self._peak[own][switching.moved[self._switch_of]] = 0.0
         if self._watch.choices:

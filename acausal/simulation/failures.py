@@ -19,18 +19,12 @@ from acausal.simulation.newton import Linearised
 
 _KEEP_IN_RANGE = "Check why it gets there, or keep it in range with ac.maximum or ac.smooth."
 _UNDEFINED = {
-    "sqrt": (
-        "the root of a negative number",
-        "If it only touches zero, use ac.smooth.sqrt. " + _KEEP_IN_RANGE,
-    ),
+    "sqrt": ("the root of a negative number", "If it only touches zero, use ac.smooth.sqrt. " + _KEEP_IN_RANGE),
     "pow": (
         "a power that is undefined or too large",
         "If it only touches zero, use ac.smooth.power. " + _KEEP_IN_RANGE,
     ),
-    "div": (
-        "a division by zero",
-        "Check its start or value; a store that may be empty needs a small lower limit.",
-    ),
+    "div": ("a division by zero", "Check its start or value; a store that may be empty needs a small lower limit."),
     "log": ("the logarithm of a number that is not positive", _KEEP_IN_RANGE),
     "log10": ("the logarithm of a number that is not positive", _KEEP_IN_RANGE),
     "asin": ("an inverse sine beyond 1", _KEEP_IN_RANGE),
@@ -44,9 +38,7 @@ def failure(t: float, message: str, kind: type[SimulationError] = SimulationErro
     return error
 
 
-def undefined_in(
-    expression: Scalar, value_of: Callable[[Symbol], Any], flat: FlatModel, cited: str
-) -> str | None:
+def undefined_in(expression: Scalar, value_of: Callable[[Symbol], Any], flat: FlatModel, cited: str) -> str | None:
     """If the expression is not finite: the operation that first makes it so, and the remedy."""
     values = evaluate_nodes(expression, value_of) if isinstance(expression, Expr) else {}
 
@@ -65,9 +57,7 @@ def undefined_in(
         node = inner
     op, args = (node.op, node.args) if isinstance(node, Expr) else ("", ())
     cause, remedy = _UNDEFINED.get(op, ("too large a number", "Check what makes it grow, and the units."))
-    operands = [
-        f"{flat.text(arg)} = {number(arg):.6g}" for arg in args if isinstance(arg, Expr) and not is_bad(arg)
-    ]
+    operands = [f"{flat.text(arg)} = {number(arg):.6g}" for arg in args if isinstance(arg, Expr) and not is_bad(arg)]
     outcome = "NaN" if math.isnan(number(node)) else "infinite"
     detail = f", with {' and '.join(operands)}" if operands else ""
     return f"`{flat.text(node)}` is {outcome}: {cause}{detail}, in\n{cited}\n{remedy}"
@@ -79,14 +69,10 @@ def undefined(evaluator: Evaluator) -> str | None:
     for block in evaluator.dae.blocks:
         if block.linear and not all(math.isfinite(value_of(symbol)) for symbol in block.torn):
             cited = flat.describe_all(_written_first(block.equations))
-            causes = (
-                undefined_in(entry, value_of, flat, cited) for row in block.linear_system() for entry in row
-            )
+            causes = (undefined_in(entry, value_of, flat, cited) for row in block.linear_system() for entry in row)
             return next(filter(None, causes), None) or _singular(flat, block.torn, block.equations)
         suspects = [(a.value, a.equation) for a in block.assignments if not math.isfinite(value_of(a.symbol))]
-        for expression, equation in suspects + [
-            (equation.residual, equation) for equation in block.residuals
-        ]:
+        for expression, equation in suspects + [(equation.residual, equation) for equation in block.residuals]:
             if found := undefined_in(expression, value_of, flat, flat.describe(equation)):
                 return found
         for _, equation in suspects:
@@ -143,9 +129,7 @@ def _undetermined(evaluator: Evaluator) -> str | None:
     if linear.regular:
         return None
     loose = [dae.torn[k] for k in np.flatnonzero(linear.null_direction() > 1e-3)]
-    equations = [
-        eq for block in dae.blocks if not set(loose).isdisjoint(block.torn) for eq in block.equations
-    ]
+    equations = [eq for block in dae.blocks if not set(loose).isdisjoint(block.torn) for eq in block.equations]
     return _singular(flat, loose, equations)
 
 
@@ -163,12 +147,8 @@ def _too_fast(evaluator: Evaluator, speeds: Any, reason: str) -> str:
     if len(speeds) and speeds.max() > 0:
         state = dae.states[int(speeds.argmax())]
         rate = derivative_of(state)
-        equations = [
-            equation for equation in evaluator.structure.equations if any(s is rate for s in equation.symbols)
-        ]
-        what = (
-            f"{quantity_text(state, value_of, flat)} changes fastest, by {value_of(rate):.4g} a second in SI"
-        )
+        equations = [equation for equation in evaluator.structure.equations if any(s is rate for s in equation.symbols)]
+        what = f"{quantity_text(state, value_of, flat)} changes fastest, by {value_of(rate):.4g} a second in SI"
     else:
         equations, what = dae.residuals, f"it is solving for {listing(map(flat.text, dae.torn))}"
     return (

@@ -53,9 +53,7 @@ def guessed_row(structure: Structure, p: Floats) -> Floats:
     for variable in structure.layout.discretes:
         row[columns[variable]] = number(variable.value)
     for column in np.flatnonzero(~np.isfinite(row))[:1]:
-        raise ModelError(
-            f"The start of {structure.flat.text(list(columns)[column])} is {row[column]}. Make it finite."
-        )
+        raise ModelError(f"The start of {structure.flat.text(list(columns)[column])} is {row[column]}. Make it finite.")
     return row
 
 
@@ -103,16 +101,11 @@ def _planned(structure: Structure, dynamic: Dae, only_states: bool) -> _Plan:
         return _Plan(dynamic, [])
 
     on_left = {equation.lhs for equation in structure.initial}
-    symbols = [
-        *structure.layout.unknowns,
-        *(symbol for symbol in structure.layout.discretes if symbol in on_left),
-    ]
+    symbols = [*structure.layout.unknowns, *(symbol for symbol in structure.layout.discretes if symbol in on_left)]
     index = {symbol: j for j, symbol in enumerate(symbols)}
     matching = match_equations(structure.equations, symbols)
     stated, used, surplus = list(structure.equations), list(structure.equations), []
-    for equation in sorted(
-        structure.initial, key=lambda eq: any(s in index and s not in states for s in eq.symbols)
-    ):
+    for equation in sorted(structure.initial, key=lambda eq: any(s in index and s not in states for s in eq.symbols)):
         stated.append(equation)
         if matching.add_row([index[symbol] for symbol in equation.symbols if symbol in index]):
             used.append(equation)
@@ -147,7 +140,7 @@ def _solve_with_switches(evaluator: Evaluator) -> slice | None:
     live = evaluator.bind(evaluator.dae.live)
     failed = None
     for solving in (False, True):
-        seen = set()
+        seen: set[bytes] = set()
         while switches.tobytes() not in seen and len(seen) < 100 + len(switches):
             seen.add(switches.tobytes())
             failed = evaluator.solve() if solving else None
@@ -163,9 +156,7 @@ def _check_surplus(equations: list[FlatEquation], evaluator: Evaluator) -> None:
     left, right = (float(evaluate(side, value_of)) for side in (equations[0].lhs, equations[0].rhs))
     if not math.isclose(left, right, rel_tol=1e-7, abs_tol=1e-9):
         initial = set(structure.initial)
-        rivals = sorted(
-            equations[1:], key=lambda equation: (equation not in initial, bool(equation.origin.how))
-        )
+        rivals = sorted(equations[1:], key=lambda equation: (equation not in initial, bool(equation.origin.how)))
         raise failure(
             float(evaluator.point[0]),
             f"the initial equation\n{structure.flat.describe(equations[0])}\nreads {left:.9g} == {right:.9g}"
@@ -177,14 +168,10 @@ def _check_surplus(equations: list[FlatEquation], evaluator: Evaluator) -> None:
 
 def _unkept(settings: Settings, t: float, row: Floats, symbols: list[Symbol]) -> list[str]:
     structure, value_of = settings.structure, row_reader(settings.structure, settings.p, t, row)
-    wishes = [
-        (symbol, structure.starts.wishes[symbol]) for symbol in symbols if symbol in structure.starts.wishes
-    ]
+    wishes = [(symbol, structure.starts.wishes[symbol]) for symbol in symbols if symbol in structure.starts.wishes]
     moved = [
         quantity_text(wish.variable, value_of, structure.flat)
         for symbol, wish in wishes
-        if not math.isclose(
-            value_of(symbol), structure.parameters.number(wish.value, settings.p), abs_tol=1e-9
-        )
+        if not math.isclose(value_of(symbol), structure.parameters.number(wish.value, settings.p), abs_tol=1e-9)
     ]
     return [f"Not every start could be kept; the run began with {listing(moved)}."] if moved else []

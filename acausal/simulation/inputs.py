@@ -49,9 +49,7 @@ class Inputs:
         signals = settings.signals
         self._constants = np.array([0.0 if isinstance(signal, Series) else signal for signal in signals])
         self._tracks = {
-            k: _Track(signal, self._shift(signal))
-            for k, signal in enumerate(signals)
-            if isinstance(signal, Series)
+            k: _Track(signal, self._shift(signal)) for k, signal in enumerate(signals) if isinstance(signal, Series)
         }
         self.slopes = np.zeros(len(signals))
         self.next_break = -math.inf
@@ -84,9 +82,7 @@ class Inputs:
                         f"The series for {name} begins at {time_text(first)}; its first value was used before."
                     )
                 if just_after(last) < stop:
-                    notes.append(
-                        f"The series for {name} ends at {time_text(last)}; its last value was used after."
-                    )
+                    notes.append(f"The series for {name} ends at {time_text(last)}; its last value was used after.")
         return notes
 
     def _shift(self, series: Series) -> float:

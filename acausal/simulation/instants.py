@@ -19,9 +19,7 @@ def just_after(t: float) -> float:
 
 
 def time_text(t: float) -> str:
-    days = (
-        f" ({t / 86400:.4g} d)" if abs(t) >= 2 * 86400 else f" ({t / 3600:.4g} h)" if abs(t) >= 7200 else ""
-    )
+    days = f" ({t / 86400:.4g} d)" if abs(t) >= 2 * 86400 else f" ({t / 3600:.4g} h)" if abs(t) >= 7200 else ""
     return f"t = {t:.9g} s{days}"
 
 

@@ -112,11 +112,7 @@ def _build(dae: Dae, watch: Watch, nominal: Floats, options: Options) -> tuple[A
     """The integrator, and whether it keeps each step within one sample."""
     tau, t0, spacing = (ca.SX.sym(name) for name in ("tau", "t0", "spacing"))
     watched = watch.watched_values.numel()
-    u0, weights, floors = (
-        ca.SX.sym("u0", dae.u.numel()),
-        ca.SX.sym("weights", watched),
-        ca.SX.sym("floors", watched),
-    )
+    u0, weights, floors = (ca.SX.sym("u0", dae.u.numel()), ca.SX.sym("weights", watched), ca.SX.sym("floors", watched))
     x_nominal, z_nominal = ca.DM(nominal[: len(dae.states)]), ca.DM(nominal[len(dae.states) :])
     moving = ca.vertcat(dae.t, dae.x, dae.z, dae.u)
     # Integrating a curved margin under error control makes the steps follow it, however simple the states.
@@ -165,7 +161,7 @@ def _build(dae: Dae, watch: Watch, nominal: Floats, options: Options) -> tuple[A
 
 
 def _halt_unless(positive: Any) -> Any:
-    """Ends the window at once. Past a decayed choice of states lies a singularity, which would cost thousands of steps."""
+    """Ends the window at once. Past a decayed choice of states lies a singularity, costing thousands of steps."""
     value = ca.MX.sym("value")
     check = ca.Function("halt", [value], [value.attachAssert(value >= 0, "halt")], {"never_inline": True})
     return _UNCONTROLLED * check(positive)

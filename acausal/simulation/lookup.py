@@ -40,11 +40,7 @@ class Lookup:
 
     @cached_property
     def _by_name(self) -> dict[str, Expr]:
-        return {
-            "time": TIME,
-            **self._flat.arrays,
-            **{name: symbol for symbol, name in self._flat.names.items()},
-        }
+        return {"time": TIME, **self._flat.arrays, **{name: symbol for symbol, name in self._flat.names.items()}}
 
     def _named(self, name: str) -> Expr:
         # pumps['a'] is written pumps.a, and x[1, 2] without the space.

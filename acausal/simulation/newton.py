@@ -35,8 +35,7 @@ class Problem:
     def part(self, span: slice, values: Floats) -> Problem:
         """The rows and columns in `span`, with the other variables at `values`."""
         inside = np.flatnonzero(
-            (np.minimum(self.rows, self.columns) >= span.start)
-            & (np.maximum(self.rows, self.columns) < span.stop)
+            (np.minimum(self.rows, self.columns) >= span.start) & (np.maximum(self.rows, self.columns) < span.stop)
         )
 
         def whole(v: Floats) -> Floats:
@@ -92,11 +91,7 @@ class Linearised:
             dense = np.zeros((n, n))
             np.add.at(dense, self._triplets[1], self._triplets[0])
             lu, order, _ = dgetrf(dense)
-            return (
-                (lambda right: dgetrs(lu, order, right)[0])
-                if np.abs(lu.diagonal()).min() > _SINGULAR
-                else None
-            )
+            return (lambda right: dgetrs(lu, order, right)[0]) if np.abs(lu.diagonal()).min() > _SINGULAR else None
         try:
             factors = splu(csc_array(self._triplets, shape=(n, n)))
         except RuntimeError:

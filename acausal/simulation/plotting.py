@@ -44,10 +44,7 @@ def plot_curves(time: Floats, curves: Sequence[Curve], path: str | os.PathLike[s
     for axes, (unit, members) in zip(all_axes, panels.items(), strict=False):
         lines = [
             axes.plot(
-                time / seconds,
-                curve.values,
-                linewidth=1.0,
-                drawstyle="steps-post" if curve.in_steps else "default",
+                time / seconds, curve.values, linewidth=1.0, drawstyle="steps-post" if curve.in_steps else "default"
             )[0]
             for curve in members
         ]
@@ -69,9 +66,7 @@ def plot_curves(time: Floats, curves: Sequence[Curve], path: str | os.PathLike[s
     if path is not None:
         kind, kinds = Path(path).suffix[1:].lower() or "png", figure.canvas.get_supported_filetypes()
         if kind not in kinds:
-            raise DataError(
-                f"A plot cannot be saved as {path}. End the name with one of {listing(kinds, 20)}."
-            )
+            raise DataError(f"A plot cannot be saved as {path}. End the name with one of {listing(kinds, 20)}.")
         with replacing(path) as temporary:
             figure.savefig(temporary, format=kind, dpi=130)
     return figure

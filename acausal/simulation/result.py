@@ -134,17 +134,13 @@ class Result(_Values):
         import pandas as pd
 
         columns = self._columns(keys)
-        frame = pd.DataFrame(
-            {name: self._column(item) for name, item in columns}, pd.Index(self._time, name="time")
-        )
+        frame = pd.DataFrame({name: self._column(item) for name, item in columns}, pd.Index(self._time, name="time"))
         frame.attrs["units"] = {name: self.unit(item) for name, item in columns if isinstance(item, Expr)}
         return frame
 
     def to_csv(self, path: str | os.PathLike[str], *keys: Key) -> None:
         """Write `time` in seconds, then a column for each key, or for every variable."""
-        write_csv(
-            path, {"time": self._time, **{name: self._column(item) for name, item in self._columns(keys)}}
-        )
+        write_csv(path, {"time": self._time, **{name: self._column(item) for name, item in self._columns(keys)}})
 
     def plot(self, *keys: Key | Sequence[Key], path: str | os.PathLike[str] | None = None) -> Figure:
         """Plot the keys, or else the states, against time, with a panel for each unit. Save it if given a path."""

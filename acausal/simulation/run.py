@@ -23,13 +23,11 @@ from acausal.simulation.state import State
 
 _DIVISORS = [count for count in range(SAMPLES, 0, -1) if SAMPLES % count == 0]
 _MOST_ZOOMS = 12  # failures in a row, each in a window SAMPLES times shorter
-_STALL, _STALL_SHARE = 30, 1e-4  # so many failures within this share of the run
+_STALL, _STALL_SHARE = 16, 1e-4  # so many failures within this share of the run
 
 
 class Run:
-    def __init__(
-        self, state: State, inputs: Inputs, clocks: Clocks, events: Events, recorder: Recorder
-    ) -> None:
+    def __init__(self, state: State, inputs: Inputs, clocks: Clocks, events: Events, recorder: Recorder) -> None:
         self.state, self.inputs, self.events, self.recorder = state, inputs, events, recorder
         self.clocks = clocks
         self._start = self._last_event = state.time
@@ -68,7 +66,7 @@ class Run:
 
     def _window(self, until: float, longest: float) -> None:
         form, crossings = self.state.form, self.events.crossings
-        start, points = self.state.time, form.integrator.points
+        start = self.state.time
         end, every = self._plan(start, until, min(self._stride, self._zoom, longest))
         zoomed, self._zoom = self._zoom < math.inf, math.inf
         count = form.integrator.window(end, self.inputs.at(end), crossings.sizes, crossings.floor)
@@ -95,9 +93,7 @@ class Run:
             return end, SAMPLES
         rows = 1
         if abs(first - t - step) <= 2 * RESOLUTION * abs(first):
-            rows = next(
-                (count for count in _DIVISORS if self.recorder.grid_time(count - 1) <= just_after(end)), 1
-            )
+            rows = next((count for count in _DIVISORS if self.recorder.grid_time(count - 1) <= just_after(end)), 1)
         end = self.recorder.grid_time(rows - 1)
         return (stop if stop <= just_after(end) else end), SAMPLES // rows
 
@@ -157,9 +153,7 @@ class Run:
             self._last_event, self._failures_in_a_row, self._stride = t, 0, math.inf
             self.arrive(touching)
             return
-        raise failure(
-            t, stuck(state.form, state.options.rtol, state.options.atol, state.form.integrator.reason)
-        )
+        raise failure(t, stuck(state.form, state.options.rtol, state.options.atol, state.form.integrator.reason))
 
     def _fail_where_undefined(self, points: Floats) -> None:
         """The last of these points has a NaN. Find when that began, and raise."""

@@ -32,7 +32,7 @@ class Settings:
         self.structure, self.lookup = structure, lookup
         self._changed: dict[Param, float] = dict(base._changed) if base else {}
         self._given: dict[Symbol, Any] = dict(base._given) if base else {}
-        for symbol, value, name in self.pairs(params, "params"):
+        for symbol, value, name in self._pairs(params, "params"):
             if not isinstance(symbol, Param):
                 raise ModelError(f"{name} is not a parameter. {self._remedy(symbol)}")
             if not isinstance(value, float):
@@ -40,11 +40,11 @@ class Settings:
             self._changed[symbol] = value
         self.p = structure.parameters.values(self._changed)
         free = set(structure.layout.inputs)
-        for symbol, value, name in self.pairs(inputs, "inputs"):
+        for symbol, value, name in self._pairs(inputs, "inputs"):
             if symbol not in free:
                 raise ModelError(f"{name} is not a free input. {self._remedy(symbol)}")
             self._given[symbol] = value
-        self.signals = [self.signal(s, self._given.get(s, s.value)) for s in structure.layout.inputs]
+        self.signals = [self._signal(s, self._given.get(s, s.value)) for s in structure.layout.inputs]
         origins = [signal.origin for signal in self.signals if isinstance(signal, Series) and signal.origin]
         self.origin: datetime | None = min(origins, default=None)
 
@@ -53,20 +53,18 @@ class Settings:
         changed.origin = self.origin or changed.origin
         return changed
 
-    def pairs(self, given: Values | None, what: str) -> Iterator[tuple[Declared, Any, str]]:
+    def _pairs(self, given: Values | None, what: str) -> Iterator[tuple[Declared, Any, str]]:
         """Each scalar that `given` sets, with its value in SI and its name."""
         if given is not None and not isinstance(given, Mapping):
             raise UsageError(f"{what} must be a dict from variables or names to values, not {given!r}.")
         for key, value in (given or {}).items():
             for symbol, share in spread(self.lookup(key), value, self.lookup.name(key)):
                 if not isinstance(symbol, Declared):
-                    raise UsageError(
-                        f"{what} cannot set `{self.lookup.name(symbol)}`. Give a declared variable."
-                    )
+                    raise UsageError(f"{what} cannot set `{self.lookup.name(symbol)}`. Give a declared variable.")
                 name = self.structure.flat.names[symbol]
                 yield symbol, in_si(symbol, share, name), name
 
-    def signal(self, symbol: Var, value: Any) -> float | Series:
+    def _signal(self, symbol: Var, value: Any) -> float | Series:
         parameters, name = self.structure.parameters, self.structure.flat.names[symbol]
         if value is None:
             raise ModelError(
@@ -81,18 +79,16 @@ class Settings:
                 raise ModelError(f"The input {name} is {value}. Give it a finite number.")
             parameters.check(symbol, value, self.p)
             return float(value)
+        return self._series(symbol, value)
+
+    def _series(self, symbol: Var, value: Series) -> Series:
         if value.unit is None and symbol.unit is not None and not symbol.unit.is_si:
             value = Series(
-                value.time,
-                value.values,
-                value.hold,
-                unit=symbol.unit.text,
-                origin=value.origin,
-                notes=value.notes,
+                value.time, value.values, value.hold, unit=symbol.unit.text, origin=value.origin, notes=value.notes
             )
         for k in (value.values.argmin(), value.values.argmax()):
             try:
-                parameters.check(symbol, float(value.values[k]), self.p)
+                self.structure.parameters.check(symbol, float(value.values[k]), self.p)
             except ModelError as error:
                 raise ModelError(f"At t = {value.time[k]:g} s of its series, {error}") from None
         return value

@@ -35,9 +35,7 @@ _LEAST_SAMPLES = 1200  # over a whole run, of a model that is curved in time
 class Simulation:
     """A run under outside control, made by `system.start()`: read it, set its inputs, advance it."""
 
-    def __init__(
-        self, settings: Settings, options: Options, step: float | None, start: OperatingPoint | None
-    ) -> None:
+    def __init__(self, settings: Settings, options: Options, step: float | None, start: OperatingPoint | None) -> None:
         t = 0.0 if start is None else start.time
         self._settings, self._start, self._exact_time = settings, t, Fraction(t)
         self._recorder = Recorder(len(settings.structure.layout.columns), t, step)
@@ -127,9 +125,7 @@ class Simulation:
         except KeyboardInterrupt:
             self._stopped, result = True, self._result(copy=False)
             reached = float(result.time[-1]) if len(result.time) else self._start
-            interrupted = Interrupted(
-                f"Interrupted after {time_text(reached)}; `.result` holds the rows so far."
-            )
+            interrupted = Interrupted(f"Interrupted after {time_text(reached)}; `.result` holds the rows so far.")
             interrupted.time, interrupted.result = reached, result
             raise interrupted from None
 
@@ -141,10 +137,7 @@ class Simulation:
             for word, bound, sign in (("min", variable.min, 1.0), ("max", variable.max, -1.0)):
                 if bound is None:
                     continue
-                values, nominal = (
-                    value_of(variable),
-                    structure.starts.nominal(structure.aliases.resolve(variable)[1]),
-                )
+                values, nominal = (value_of(variable), structure.starts.nominal(structure.aliases.resolve(variable)[1]))
                 allowed = 100 * (options.atol * nominal + options.rtol * np.abs(values).max())
                 if (outside := sign * (values - evaluate(bound, value_of)) < -allowed).any():
                     yield (

@@ -24,9 +24,7 @@ def come_to_rest(state: State, events: Events) -> None:
     if not state.form.dae.states:
         return
     start = state.form.point.copy()
-    if (
-        root := newton(_stepped(state.form, np.inf), start[state.form.dae.at_xz], only_regular=True)
-    ) is not None:
+    if (root := newton(_stepped(state.form, np.inf), start[state.form.dae.at_xz], only_regular=True)) is not None:
         state.form.point[state.form.dae.at_xz] = root
         if _is_acceptable(state.form):
             events.settle()
@@ -73,9 +71,7 @@ def _stepped(form: Form, step: float) -> Problem:
     def entries(v: Floats) -> Floats:
         return np.concatenate([np.where(fixed[whole.rows], 0.0, whole.entries(v)), -inertia[states]])
 
-    return Problem(
-        residual, entries, np.append(whole.rows, states), np.append(whole.columns, states), whole.nominal
-    )
+    return Problem(residual, entries, np.append(whole.rows, states), np.append(whole.columns, states), whole.nominal)
 
 
 def _is_at_rest(form: Form) -> bool:
@@ -90,26 +86,17 @@ def _is_acceptable(form: Form) -> bool:
     starts, parameters, value_of = form.structure.starts, form.structure.parameters, form.reader()
     return (
         bool(np.isfinite(form.row()).all() and not (form.look()[0] < 0).any())
-        and all(
-            value_of(symbol) >= parameters.number(low, form.settings.p) - 1e-9 for symbol, low in starts.lower
-        )
-        and all(
-            value_of(symbol) <= parameters.number(high, form.settings.p) + 1e-9
-            for symbol, high in starts.upper
-        )
+        and all(value_of(symbol) >= parameters.number(low, form.settings.p) - 1e-9 for symbol, low in starts.lower)
+        and all(value_of(symbol) <= parameters.number(high, form.settings.p) + 1e-9 for symbol, high in starts.upper)
     )
 
 
 def _restless(form: Form) -> SimulationError:
     flat, value_of = form.structure.flat, form.reader()
     moving = [state for state, fixed in zip(form.dae.states, _totals(form), strict=False) if not fixed]
-    state = max(
-        moving, key=lambda state: abs(value_of(derivative_of(state))) / form.structure.starts.nominal(state)
-    )
+    state = max(moving, key=lambda state: abs(value_of(derivative_of(state))) / form.structure.starts.nominal(state))
     rate = derivative_of(state)
-    equations = [
-        equation for equation in form.structure.equations if any(s is rate for s in equation.symbols)
-    ]
+    equations = [equation for equation in form.structure.equations if any(s is rate for s in equation.symbols)]
     return InitializationError(
         f"No steady state was found: {flat.text(state)} keeps changing, by {value_of(rate):.4g} a second in SI, in\n"
         f"{flat.describe_all(equations, 4)}\n"

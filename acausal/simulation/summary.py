@@ -27,7 +27,8 @@ class FinalEquation:
     def __str__(self) -> str:
         marks = f", differentiated {self.differentiated}x" if self.differentiated else ""
         marks += "" if self.loop is None else f", loop {self.loop}"
-        return f"{self.text}    # {f'{self.instance} ' if self.instance else ''}({self.class_name}) {self.file}:{self.line}{marks}"
+        owner = f"{self.instance} ({self.class_name})" if self.instance else self.class_name
+        return f"{self.text}    # {owner}, {self.file}:{self.line}{marks}"
 
 
 def final_equations(structure: Structure, dae: Dae) -> list[FinalEquation]:
@@ -41,24 +42,15 @@ def final_equations(structure: Structure, dae: Dae) -> list[FinalEquation]:
         for written, equation in forms:
             instance, source, _ = equation.origin
             loop = loops if block.torn else None
-            listed.append(
-                FinalEquation(written, instance.path, instance.class_name, *source, equation.order, loop)
-            )
+            listed.append(FinalEquation(written, instance.path, instance.class_name, *source, equation.order, loop))
     return listed
 
 
 def summary(structure: Structure, dae: Dae) -> str:
     flat, layout = structure.flat, structure.layout
-    iterated, linear = (
-        sum(bool(block.iterated) for block in dae.blocks),
-        sum(block.linear for block in dae.blocks),
-    )
+    iterated, linear = (sum(bool(block.iterated) for block in dae.blocks), sum(block.linear for block in dae.blocks))
     differentiated = sum(equation.order == 1 for equation in structure.equations)
-    watched = (
-        ", watched and chosen again in a run"
-        if any(group.varying for group in structure.selector.groups)
-        else ""
-    )
+    watched = ", watched and chosen again in a run" if any(group.varying for group in structure.selector.groups) else ""
 
     def named(symbols: Sequence[Symbol]) -> str:
         return f"{len(symbols):,}: {listing(map(flat.text, symbols), 6)}" if symbols else "none"
@@ -72,9 +64,7 @@ def summary(structure: Structure, dae: Dae) -> str:
         "solved explicitly": f"{len(structure.equations) - len(dae.torn):,}"
         + (f", with {counted(linear, 'linear loop')}" if linear else ""),
         "iterated for": named(dae.torn) + (f", in {counted(iterated, 'loop')}" if iterated else ""),
-        "index reduction": f"{counted(differentiated, 'equation')} differentiated"
-        if differentiated
-        else "not needed",
+        "index reduction": f"{counted(differentiated, 'equation')} differentiated" if differentiated else "not needed",
         "events": f"{counted(len(layout.switches), 'switch')}, {counted(len(flat.whens), 'when clause')}, "
         + counted(len(layout.clocks), "clock"),
     }

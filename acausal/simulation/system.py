@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from acausal.compiler.pipeline import collector_paused, compile_model
+from acausal.compiler.pipeline import compile_model
 from acausal.compiler.structure import Structure
 from acausal.errors import ModelError, UsageError
+from acausal.language.collector import collector_paused
 from acausal.language.model import Model
 from acausal.simulation.evaluator import row_reader
 from acausal.simulation.events import Events
@@ -87,9 +88,7 @@ class System:
         stop, settings = positive(stop, "stop"), self._settings(params, inputs, start)
         began = 0.0 if start is None else start.time
         if stop <= just_after(began):
-            raise ModelError(
-                f"The run starts at {time_text(began)}, so stop must be later than that, not {stop:g}."
-            )
+            raise ModelError(f"The run starts at {time_text(began)}, so stop must be later than that, not {stop:g}.")
         step = (stop - began) / _DEFAULT_INTERVALS if step is None else positive(step, "step")
         return Simulation(settings, Options.checked(rtol, atol, solver, max_step), step, start)._complete(
             stop, progress
@@ -114,11 +113,7 @@ class System:
         )
 
     def steady_state(
-        self,
-        *,
-        inputs: Values | None = None,
-        params: Values | None = None,
-        start: OperatingPoint | None = None,
+        self, *, inputs: Values | None = None, params: Values | None = None, start: OperatingPoint | None = None
     ) -> OperatingPoint:
         """The point at which no state changes, sought from the model's start or from `start`.
 
@@ -128,19 +123,13 @@ class System:
         t = 0.0 if start is None else start.time
         signals = Inputs(settings, t)
         signals.slopes[:] = 0.0
-        state = State(
-            settings, Options(), t, initialise(settings, signals, t)[0] if start is None else start._rows
-        )
+        state = State(settings, Options(), t, initialise(settings, signals, t)[0] if start is None else start._rows)
         form = state.form
         form.point[form.dae.at_u], form.point[form.dae.at_du] = signals.at(t), 0.0
         come_to_rest(state, Events(state, resumed=start is not None))
-        return OperatingPoint(
-            settings, t, state.form.row().copy(), sampled=start is not None and start._sampled
-        )
+        return OperatingPoint(settings, t, state.form.row().copy(), sampled=start is not None and start._sampled)
 
-    def _settings(
-        self, params: Values | None, inputs: Values | None, start: OperatingPoint | None
-    ) -> Settings:
+    def _settings(self, params: Values | None, inputs: Values | None, start: OperatingPoint | None) -> Settings:
         if start is not None and not isinstance(start, OperatingPoint):
             raise UsageError(
                 f"start takes an operating point, from system.steady_state() or result.at(time), not {start!r}. "

@@ -16,9 +16,7 @@ class FlowSource(ac.Model):
 
     def equations(self, eq: ac.Equations) -> None:
         eq.add(
-            self.port.flow == -self.flow,
-            self.port.concentration == self.concentration,
-            der(self.volume) == self.flow,
+            self.port.flow == -self.flow, self.port.concentration == self.concentration, der(self.volume) == self.flow
         )
 
 

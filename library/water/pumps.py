@@ -23,8 +23,7 @@ class Pump(Link):
         lift = self.outlet.head - self.inlet.head
         spare = self.shutoff_head * self.speed**2 - lift
         eq.add(
-            self.flow
-            == self.rated_flow * ac.smooth.sqrt(spare, FILM) / ac.sqrt(self.shutoff_head - self.rated_head),
+            self.flow == self.rated_flow * ac.smooth.sqrt(spare, FILM) / ac.sqrt(self.shutoff_head - self.rated_head),
             self.power == DENSITY * GRAVITY * self.flow * ac.maximum(lift, 0) / self.efficiency,
             der(self.energy) == self.power,
             der(self.volume) == self.flow,

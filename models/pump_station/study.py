@@ -13,9 +13,7 @@ def synthetic_inflow(duration: float) -> ac.Series:
     """A daily pattern around 0.35 m3/s, and a storm on the second day of each week."""
     time = np.arange(0.0, duration + HOUR, HOUR / 4)
     daily = (
-        0.35
-        - 0.12 * np.cos(2 * np.pi * (time - 3 * HOUR) / DAY)
-        - 0.05 * np.cos(4 * np.pi * (time - 3 * HOUR) / DAY)
+        0.35 - 0.12 * np.cos(2 * np.pi * (time - 3 * HOUR) / DAY) - 0.05 * np.cos(4 * np.pi * (time - 3 * HOUR) / DAY)
     )
     into_storm = np.maximum(time % (7 * DAY) - 36 * HOUR, 0) / (2 * HOUR)
     return ac.Series(time, daily + 1.9 * into_storm**2 * np.exp(2 - 2 * into_storm), unit="m3/s")
@@ -35,11 +33,9 @@ def report(station: PumpStationPlant, result: ac.Result) -> str:
         (str(k + 1), end[switch.starts], end[pump.volume], end[pump.energy] / 3.6e6)
         for k, (pump, switch) in enumerate(zip(station.pumps, station.switches, strict=True))
     ]
-    rows.append(("all", *np.sum([row[1:] for row in rows], axis=0)))
+    rows.append(("all", sum(row[1] for row in rows), sum(row[2] for row in rows), sum(row[3] for row in rows)))
     lines.append(f"  {'pump':<6}{'starts':>8}{'volume, m3':>16}{'energy, kWh':>14}")
-    lines += [
-        f"  {name:<6}{starts:>8,.0f}{volume:>16,.1f}{energy:>14,.1f}" for name, starts, volume, energy in rows
-    ]
+    lines += [f"  {name:<6}{starts:>8,.0f}{volume:>16,.1f}{energy:>14,.1f}" for name, starts, volume, energy in rows]
     return "\n".join([*lines, ""])
 
 
