@@ -55,7 +55,7 @@ from acausal.language.functions import (
     time,
     where,
 )
-from acausal.language.model import Model, Port, port
+from acausal.language.model import Model, Port, parts, port
 from acausal.language.series import Series
 from acausal.language.symbols import Param, Var
 from acausal.language.table import Table
@@ -139,6 +139,7 @@ __all__ = [
     "maximum",
     "minimum",
     "param",
+    "parts",
     "port",
     "potential",
     "quantity",

@@ -7,11 +7,15 @@ from helpers import line_of, system
 
 import acausal as ac
 from acausal import der
-from acausal.library.water import FixedLevel, FlowSource, Link, Tank, Weir
+from acausal.library.water import FixedLevel, FlowSource, Tank, WaterPort, Weir
 
 
-class LawlessWeir(Link):
-    crest: ac.Param = ac.param(1.0, unit="m")
+class LawlessWeir(ac.Model):
+    inlet: WaterPort = ac.port(WaterPort)
+    outlet: WaterPort = ac.port(WaterPort)
+
+    def equations(self, eq):
+        eq.add(self.inlet.flow + self.outlet.flow == 0)
 
 
 class Cascade(ac.Model):
@@ -183,11 +187,13 @@ def test_a_failed_start(law, cause):
 
 def test_an_assertion_stops_the_run_at_its_moment():
     def equations(m, eq):
-        eq.connect(m.draw.port, m.tank.inlet)
+        eq.add(der(m.h) == -0.1)
+        eq.require(m.h > 0.5, "the pump needs half a metre")
 
-    with pytest.raises(ac.SimulationError, match=r"(?s)more water is drawn.*tank \(Tank\)") as caught:
-        system(equations, draw=FlowSource(flow=-1), tank=Tank(area=10, depth=2)).simulate(100, step=100)
-    assert caught.value.time == pytest.approx(20, abs=0.02)
+    with pytest.raises(ac.SimulationError, match=r"(?s)needs half a metre.*h = 0.5 m") as caught:
+        system(equations, h=ac.var(unit="m", start=2)).simulate(100, step=100)
+    assert line_of("eq.require", equations) in str(caught.value)
+    assert caught.value.time == pytest.approx(15)
 
 
 def test_an_assertion_speaks_before_the_nan_that_it_guards_against():

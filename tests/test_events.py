@@ -306,3 +306,13 @@ def test_two_clauses_in_conflict_are_named():
         system(equations, a=ac.discrete(0)).simulate(2)
     assert line_of("m.a: 1", equations) in str(caught.value)
     assert line_of("m.a: 2", equations) in str(caught.value)
+
+
+def test_the_peak_of_a_table_is_not_skipped_whatever_its_argument():
+    pulse = ac.Table([43200, 43500, 43800], [0, 1, 0])
+
+    def equations(m, eq):
+        eq.add(der(m.clock) == 1, der(m.V) == [pulse(m.clock), pulse(m.u)])
+
+    compiled = system(equations, clock=ac.var(), u=ac.input(ac.Series([0, DAY], [0, DAY])), V=ac.var(shape=2))
+    assert compiled.simulate(DAY, step=DAY)["V"][-1] == pytest.approx(300, rel=1e-5)

@@ -155,3 +155,35 @@ def test_every_function_and_its_derivative(function):
     end = system(equations, x=ac.var(start=0.3), y=ac.var(), slope=ac.var()).simulate(0.2, rtol=1e-11).at(0.2)
     assert end["y"] == pytest.approx(function(0.5))
     assert end["slope"] == pytest.approx((function(0.5 + 1e-6) - function(0.5 - 1e-6)) / 2e-6, abs=1e-7)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_step_in_an_input_is_shared_by_the_states_that_it_drives(order):
+    source, small, large = Source(u=ac.Series([0, 1], [0, 4], hold=True)), Capacitor(C=1), Capacitor(C=3)
+    end = ac.compile(Network(branches=[(source, 1, 0), (small, 1, 2), (large, 2, 0)][::order])).simulate(2).at(2)
+    assert (end[small.v], end[large.v]) == pytest.approx((3, 1))
+
+
+def test_an_event_that_moves_a_constraint_warns():
+    source = Source(u=ac.where(ac.time > 1, 4, 0))
+    with pytest.warns(ac.AcausalWarning, match="t = 1 s, an event moved a constraint"):
+        ac.compile(Network(branches=[(source, 1, 0), (Capacitor(), 1, 2), (Capacitor(), 2, 0)])).simulate(2)
+
+
+def test_a_pendulum_bounces_off_a_wall():
+    class Blocked(Pendulum):
+        def equations(self, eq):
+            super().equations(eq)
+            eq.when(self.x < 0, set={self.vx: -self.vx})
+
+    r = ac.compile(Blocked()).simulate(5, rtol=1e-9)
+    quarter = ellipk(0.5) / np.sqrt(G)
+    assert [event.time for event in r.events] == pytest.approx(quarter * np.array([1, 3, 5, 7]), abs=1e-4)
+
+
+def test_a_switch_that_makes_the_states_singular():
+    def equations(m, eq):
+        eq.add(der(m.upper) + der(m.lower) == -1, m.upper == ac.where(m.h > 1, 5 * (m.h - 1), 0), m.lower == m.h)
+
+    r = system(equations, upper=ac.var(start=5), lower=ac.var(), h=ac.var(guess=2)).simulate(6.5, step=0.5)
+    assert r["h"] == pytest.approx(np.minimum(2 - r.time / 6, 7 - r.time), abs=1e-5)

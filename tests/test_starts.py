@@ -148,3 +148,19 @@ def test_no_steady_state():
         draining(lambda m: 1 - 1e-6).steady_state()
     with pytest.raises(ac.InitializationError, match="cycles"):
         ac.compile(Well()).steady_state()
+
+
+def test_the_steady_state_keeps_contents_that_are_not_linear_in_the_states():
+    def equations(m, eq):
+        eq.add((1 + m.a) * der(m.a) == 0.01 * (m.b - m.a), der(m.b) == 0.01 * (m.a - m.b))
+
+    level = system(equations, a=ac.var(start=4), b=ac.var(start=0)).steady_state()["b"]
+    assert level == pytest.approx(np.sqrt(28) - 2, rel=1e-4)  # 2 h + h**2 / 2 = 12
+
+
+def test_the_steady_state_behind_many_switches():
+    def equations(m, eq):
+        spills = ac.where(m.h > 2, (m.h - 2) ** 1.5, 0)
+        eq.add(der(m.h) == ac.concatenate(1, spills[:-1]) - spills)
+
+    assert system(equations, h=ac.var(shape=40, start=0)).steady_state()["h"] == pytest.approx(3)

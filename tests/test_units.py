@@ -87,9 +87,10 @@ def test_numbers_are_in_the_declared_unit_outside_and_si_inside():
         compiled.simulate(2, inputs={"q": ac.Series([0], [1], unit="m")})
 
 
-def test_a_bare_number_beside_a_unit_that_is_not_si_is_ambiguous():
+@pytest.mark.parametrize("term", [5, ac.where(ac.time > 1, 5, 0), 5 * ac.sin(ac.time)])
+def test_a_bare_number_beside_a_unit_that_is_not_si_is_ambiguous(term):
     with pytest.raises(ac.UnitError, match=r"ac\.quantity\(5, 'mg/l'\)"):
-        system(lambda m, eq: eq.add(m.c == 5), c=ac.var(unit="mg/l"))
+        system(lambda m, eq: eq.add(m.c == term), c=ac.var(unit="mg/l"))
 
 
 @pytest.mark.parametrize(

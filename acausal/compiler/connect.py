@@ -9,7 +9,9 @@ from __future__ import annotations
 from itertools import accumulate
 from typing import NamedTuple
 
+from acausal.compiler.calculus import is_zero
 from acausal.compiler.flat import FlatEquation, FlatModel, Origin
+from acausal.compiler.nodes import subports
 from acausal.errors import ModelError, listing
 from acausal.language.component import members, record_of
 from acausal.language.expressions import Array, Node, Scalar, make
@@ -62,10 +64,6 @@ def _fields(port: Port) -> dict[str, Var]:
     return found
 
 
-def _subports(port: Port) -> dict[str, Port]:
-    return {name: member for name, member in members(port) if isinstance(member, Port)}
-
-
 def _note_carrier(port: Port, variables: list[Var], streams: Streams, flat: FlatModel) -> None:
     flows = [variable for variable in variables if variable.kind is Kind.FLOW]
     for variable in variables:
@@ -87,7 +85,7 @@ def _connection_sets(flat: FlatModel, fields: dict[Port, dict[str, Var]]) -> dic
             continue
         for port in ports:
             _check_fit(ports[0], port, origin, fields, flat)
-        pending += [(tuple(_subports(port)[name] for port in ports), origin) for name in _subports(ports[0])]
+        pending += [(tuple(subports(port)[name] for port in ports), origin) for name in subports(ports[0])]
         sides = [Side(port, flat.ports[port].instance is origin.instance) for port in ports]
         joined = [sets.setdefault(side, {side: origin}) for side in sides]
         largest = max(joined, key=len)
@@ -106,7 +104,7 @@ def _check_fit(first: Port, port: Port, origin: Origin, fields: dict[Port, dict[
         )
 
     def layout(of: Port) -> set[str]:
-        return {f"{name} ({variable.kind.value})" for name, variable in fields[of].items()} | set(_subports(of))
+        return {f"{name} ({variable.kind.value})" for name, variable in fields[of].items()} | set(subports(of))
 
     if port is not first and (ours := layout(first)) != (theirs := layout(port)):
         one, other = flat.ports[first].name, flat.ports[port].name
@@ -139,17 +137,24 @@ def _join(sides: dict[Side, Origin], fields: dict[Port, dict[str, Var]], streams
 
 def _mixes(sides: list[Side], variables: list[Var], streams: Streams) -> list[Scalar]:
     """For each side, the flow-weighted mix of what all the others supply."""
-    supplied: list[Scalar] = []
-    weights: list[Scalar] = []
-    for side, variable in zip(sides, variables, strict=True):
-        flow = streams.flow_of[variable]
-        supplied.append(Node("in_stream", (variable,)) if side.outer else variable)
-        least = _LEAST_WEIGHT * (flow.declaration.nominal or 1.0)
-        weights.append(make("maximum", Node("in_si", (flow if side.outer else -flow,)), least))
+    supplied = [Node("in_stream", (own,)) if side.outer else own for side, own in zip(sides, variables, strict=True)]
     if len(sides) <= 2:
-        return supplied[::-1]
+        return list(supplied[::-1])
+    weights = [_weight(streams.flow_of[own], side.outer) for side, own in zip(sides, variables, strict=True)]
     loads = [make("mul", weight, value) for weight, value in zip(weights, supplied, strict=True)]
-    return [make("div", *pair) for pair in zip(_sums_of_others(loads), _sums_of_others(weights), strict=True)]
+    return [
+        own if is_zero(weight) else make("div", load, weight)
+        for own, load, weight in zip(supplied, _sums_of_others(loads), _sums_of_others(weights), strict=True)
+    ]
+
+
+def _weight(flow: Var, outer: bool) -> Scalar:
+    """What a side supplies. A flow whose bound says that it never does is left out, which breaks loops."""
+    bound = flow.max if outer else flow.min
+    if isinstance(bound, float) and (bound <= 0 if outer else bound >= 0):
+        return 0.0
+    least = _LEAST_WEIGHT * (flow.declaration.nominal or 1.0)
+    return make("maximum", Node("in_si", (flow if outer else -flow,)), least)
 
 
 def _sums_of_others(terms: list[Scalar]) -> list[Scalar]:

@@ -140,8 +140,8 @@ def _common(terms: tuple[Scalar, ...], measures: list[Any], flat: FlatModel) -> 
             f"The units do not agree: {_with_unit(terms[0], left, flat)} but {_with_unit(terms[1], right, flat)}",
             "Look for a missing factor, or correct the declared unit.",
         )
-    if given and given[0].foreign:
-        for number in (measure for measure in measures if isinstance(measure, float) and measure != 0):
+    if len(given) == 1 and given[0].foreign:
+        for number in _bare_numbers(terms[0 if given[0] is right else 1])[:1]:
             raise _Mismatch(
                 f"The number {number:g} stands beside a value declared in {given[0].foreign}",
                 "Equations work in SI, so say which unit is meant: "
@@ -150,6 +150,21 @@ def _common(terms: tuple[Scalar, ...], measures: list[Any], flat: FlatModel) -> 
     if given:
         return given[0]
     return known[0] if len(known) == 2 and left == right else None
+
+
+def _bare_numbers(term: Scalar) -> list[float]:
+    """The numbers that give a term its size, if nothing in it has a unit."""
+    numbers, pending = [], [term]
+    for part in pending:
+        if not isinstance(part, Expr):
+            numbers += [part] if part else []
+        elif _of_leaf(part) not in (None, _TIME) or (isinstance(part, Knots) and part.unit):
+            return []
+        else:
+            pending += part.args[1:] if part.op in ("where", "select") else part.args
+        if len(pending) > 100:
+            return []
+    return numbers
 
 
 def _expect(term: Scalar, measure: Any, dimension: Dimension, role: str, flat: FlatModel) -> None:

@@ -49,9 +49,9 @@ class StateSelector:
         reduction: Reduction,
         nominal: Callable[[Symbol], float],
         started: Collection[Symbol],
-        set_at_events: Collection[Symbol],
+        set_at_events: set[Symbol],
     ) -> None:
-        self._reduction, self._started, self._set_at_events = reduction, started, set_at_events
+        self._reduction, self._started, self.set_at_events = reduction, started, set_at_events
         constraints = [i for i, count in enumerate(reduction.counts) if count]
         rows = [reduction.matching.rows[i] for i in constraints]
         self.groups = [
@@ -59,11 +59,14 @@ class StateSelector:
             for group in (connected_rows(rows, len(reduction.variables)) if rows else [])
         ]
 
-    def choose(self, group: Group, value_of: Callable[[Symbol], float]) -> Choice | None:
-        """The dummies of a group at the given values, or None if its Jacobian is singular there."""
+    def choose(self, group: Group, value_of: Callable[[Symbol], float], keep: Collection[Symbol]) -> Choice | None:
+        """The dummies of a group at the given values, or None if its Jacobian is singular there.
+
+        The symbols in `keep` stay states if that is at all possible.
+        """
         choice: Choice = ()
         for depth in range(max(group.counts)):
-            elimination = Elimination(self._pivot_rule(depth, 0.5 if group.varying else 1e-9))
+            elimination = Elimination(self._pivot_rule(depth, 0.5 if group.varying else 1e-9, keep))
             rows = group.level(depth, choice)
             for row in rows:
                 numbers = {j: float(evaluate(value, value_of)) for j, value in row.items()}
@@ -79,19 +82,32 @@ class StateSelector:
         pairs = enumerate(zip(self._reduction.variables, self._reduction.orders, strict=True))
         return [nth_derivative(variable, k) for j, (variable, order) in pairs for k in range(order - dummies[j])]
 
-    def _pivot_rule(self, depth: int, threshold: float) -> Callable[[Row], int]:
+    def tied_states(self) -> list[Symbol]:
+        """What the user wrote as states, in the groups whose constraints leave some freedom."""
+        reduction, tied = self._reduction, list[Symbol]()
+        for group in self.groups:
+            columns = dict.fromkeys(j for row in group.jacobian for j in row)
+            if len(columns) > len(group.equations):
+                tied += (
+                    nth_derivative(reduction.variables[j], k)
+                    for j in columns
+                    for k in range(reduction.written_orders[j])
+                )
+        return tied
+
+    def _pivot_rule(self, depth: int, threshold: float, keep: Collection[Symbol]) -> Callable[[Row], int]:
         """Of the pivots that are large enough, take the one whose state the user would miss least."""
         reduction = self._reduction
 
         def lost_state(j: int) -> Symbol:
             return nth_derivative(reduction.variables[j], reduction.orders[j] - depth - 1)
 
-        def attachment(j: int) -> tuple[bool, bool, int]:
+        def attachment(j: int) -> tuple[bool, bool, bool, int]:
             written = reduction.orders[j] - depth <= reduction.written_orders[j]
-            return written, lost_state(j) in self._started, -j
+            return lost_state(j) in self.set_at_events, written, lost_state(j) in self._started, -j
 
         def pivot(row: Row) -> int:
-            allowed = [j for j in row if lost_state(j) not in self._set_at_events] or list(row)
+            allowed = [j for j in row if lost_state(j) not in keep] or list(row)
             least = threshold * max(abs(row[j]) for j in allowed)
             return min((j for j in allowed if abs(row[j]) >= least), key=attachment)
 

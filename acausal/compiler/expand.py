@@ -105,7 +105,9 @@ class _Expander:
             return self._where(*args)
         # The solver could step over a pulse made of corners in time, so each is an event.
         if op in _CORNERS and self._events and self._changes_with(*args[: 1 if op == "select" else None]) == _WITH_TIME:
-            return self._corner_in_time(node, args)
+            return self._with_events(node, args)
+        if op == "lookup" and self._events and _has_hump(args[0]) and self._changes_with(args[1]):
+            return self._with_events(node, args)  # nor may it step over a table's peak
         expanded = rebuilt(node, args)
         if isinstance(expanded, Condition):
             self._written[expanded] = node
@@ -177,7 +179,7 @@ class _Expander:
         switch = self._switch(self._text(written), make("floor", x), self._origin)
         return _between(switch, x, switch, switch + 1)
 
-    def _corner_in_time(self, node: Expr, args: list[Any]) -> Scalar:
+    def _with_events(self, node: Expr, args: list[Any]) -> Scalar:
         op, a, b = node.op, args[0], args[-1]
         if op == "select":
             return self._where(*args)
@@ -217,6 +219,11 @@ class _Expander:
     def _refuse_sampling(self, condition: Scalar) -> None:
         if any(node.op == "every" for node in nodes_in(condition)):
             raise ModelError(f"ac.every is a condition for eq.when only, but is used otherwise {self._origin}.")
+
+
+def _has_hump(knots: Knots) -> bool:
+    rises = np.diff(knots.y)
+    return bool((rises > 0).any() and (rises < 0).any())
 
 
 def _union(bits: list[Any]) -> int:

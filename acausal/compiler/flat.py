@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from acausal.errors import listing
 from acausal.language.expressions import Scalar, make
 from acausal.language.model import Model, Port
 from acausal.language.printing import text
@@ -117,6 +119,17 @@ class FlatModel:
     def describe_all(self, equations: list[FlatEquation], show: int = 12) -> str:
         rest = f"\n  and {len(equations) - show:,} more" if len(equations) > show else ""
         return "\n".join(map(self.describe, equations[:show])) + rest
+
+    def breach(self, requirement: Requirement, value_of: Callable[[Symbol], float]) -> str:
+        """The end of a sentence on a failed assertion: its message, its place and its values."""
+        shown = [symbol for symbol in symbols_in(requirement.written) if isinstance(symbol, Declared)]
+        values = f"\nHere {listing(self.quantity(symbol, value_of) for symbol in shown)}." if shown else ""
+        message = f": {requirement.message.rstrip('.')}" if requirement.message else ""
+        return f"{message}.\n{self.cite(self.text(requirement.written), requirement.origin)}{values}"
+
+    def quantity(self, symbol: Symbol, value_of: Callable[[Symbol], float]) -> str:
+        value, unit = float(value_of(symbol)), symbol.unit if isinstance(symbol, Declared) else None
+        return f"{self.text(symbol)} = {unit.shown(value) if unit else f'{value:g}'}"
 
     def origin_of(self, symbol: Declared) -> Origin:
         """Where a symbol got its value."""

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from acausal.compiler.flat import FlatEquation, FlatModel, Instance, Origin, PortPlace, Requirement, When
+from acausal.compiler.nodes import find_nodes
 from acausal.errors import AcausalError, ModelError
 from acausal.language.component import Component, members, record_of
 from acausal.language.declarations import element_label
-from acausal.language.equations import Equations, Statements
+from acausal.language.equations import Equations, NodesNotKnown, Statements
 from acausal.language.expressions import Condition, Expr
 from acausal.language.model import Model, Port
 from acausal.language.symbols import Declared, DeclaredArray, Kind, Param, Var
@@ -25,8 +26,16 @@ def flatten(root: Model) -> FlatModel:
         raise ModelError(f"ac.compile takes an instance of an ac.Model, not {root!r}.{remedy}")
     flat = FlatModel()
     _name_members(root, flat)
-    for instance in flat.instances:
-        _collect(instance, flat)
+    asking = [instance for instance in flat.instances if not _collect(instance, flat, None)]
+    if asking:
+        nodes, connections = find_nodes(flat), len(flat.connections)
+        for instance in asking:
+            _collect(instance, flat, nodes)
+            if len(flat.connections) > connections:
+                raise ModelError(
+                    f"{instance} calls both eq.node and eq.connect ({flat.connections[-1][1].source}), so the nodes "
+                    "would change after it has seen them. Move one of the two into a part."
+                )
     for variable in flat.variables:
         if variable.kind is Kind.INPUT and isinstance(variable.value, Expr):
             _bind_by_keyword(variable, variable.value, flat)
@@ -83,10 +92,13 @@ def _add_symbol(name: str, symbol: Declared, instance: Instance, flat: FlatModel
         flat.variables.append(symbol)
 
 
-def _collect(instance: Instance, flat: FlatModel) -> None:
+def _collect(instance: Instance, flat: FlatModel, nodes: dict[Port, tuple[Port, ...]] | None) -> bool:
+    """False if the instance asks about a node before `nodes` are known; then it must be collected again."""
     stated = Statements()
     try:
-        returned = instance.model.equations(Equations(stated))  # type: ignore[func-returns-value]
+        returned = instance.model.equations(Equations(stated, nodes))  # type: ignore[func-returns-value]
+    except NodesNotKnown:
+        return False
     except AcausalError as error:
         error.args = (f"In the equations of {instance}: {error}",)
         raise
@@ -107,6 +119,7 @@ def _collect(instance: Instance, flat: FlatModel) -> None:
         flat.whens.append(When(condition, list(assignments), Origin(instance, source), condition))
     for condition, message, source in stated.requirements:
         flat.requirements.append(Requirement(condition, message, Origin(instance, source), condition))
+    return True
 
 
 def _bind_by_keyword(variable: Var, value: Expr, flat: FlatModel) -> None:

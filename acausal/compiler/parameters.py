@@ -11,7 +11,7 @@ from acausal.compiler.flat import FlatModel
 from acausal.errors import ModelError
 from acausal.language.expressions import Expr, Scalar
 from acausal.language.symbols import Declared, Kind, Param, Symbol
-from acausal.language.traversal import evaluate, symbols_in
+from acausal.language.traversal import evaluate, nodes_in, symbols_in
 from acausal.language.units import Floats
 from acausal.language.values import check_range
 
@@ -29,6 +29,12 @@ class Parameters:
         self._dependent = self._dependent_in_order()
         self._given = np.array([s.value if isinstance(s.value, float) else np.nan for s in self.symbols], dtype=float)
         self._bounded = [symbol for symbol in self.symbols if symbol.min is not None or symbol.max is not None]
+        self._required = [
+            requirement
+            for requirement in flat.requirements
+            if all(symbol in self.index for symbol in symbols_in(requirement.written))
+            and not any(node.op == "every" for node in nodes_in(requirement.written))
+        ]
         self.defaults = self._computed({})
 
     def values(self, changes: Mapping[Param, float]) -> Floats:
@@ -68,6 +74,11 @@ class Parameters:
                     )
         for bounded in self._bounded:
             self.check(bounded, float(values[self.index[bounded]]), values)
+        for requirement in self._required:
+            if not self.number(requirement.written, values):
+                raise ModelError(
+                    f"{requirement.origin.instance} is impossible{self._flat.breach(requirement, self.lookup(values))}"
+                )
         return values
 
     def _dependent_in_order(self) -> list[tuple[Param, Expr]]:

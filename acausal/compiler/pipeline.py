@@ -58,7 +58,9 @@ def compile_model(model: Model) -> Structure:
     starts = Starts(roles.unknowns, aliases, initial)
     set_at_events = {aliases.resolve(target)[1] for when in flat.whens for target, _ in when.assignments}
     selector = StateSelector(reduction, starts.nominal, starts.wishes, set_at_events)
-    return Structure(flat, roles, aliases, layout, equations, initial, zero, parameters, starts, selector)
+    structure = Structure(flat, roles, aliases, layout, equations, initial, zero, parameters, starts, selector)
+    structure.check_event_targets()
+    return structure
 
 
 def _reduce_index(

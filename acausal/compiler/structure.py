@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import random
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
 from acausal.compiler.aliases import Aliases
@@ -35,14 +35,14 @@ class Structure:
     selector: StateSelector
     _daes: dict[Selection, Dae] = field(default_factory=dict)
 
-    def select(self, value_of: Callable[[Symbol], float], fallback: Selection | None = None) -> Selection:
+    def select(
+        self, value_of: Callable[[Symbol], float], fallback: Selection | None = None, keep: Collection[Symbol] = ()
+    ) -> Selection:
         """The best states at these values. Where the constraints are singular, `fallback` or any choice."""
-        chance = random.Random(0)
-        arbitrary: dict[Symbol, float] = defaultdict(lambda: chance.uniform(0.2, 0.8))
         choices = []
         for k, group in enumerate(self.selector.groups):
-            choice = self.selector.choose(group, value_of) or (fallback and fallback[k])
-            choice = choice or self.selector.choose(group, arbitrary.__getitem__)
+            choice = self.selector.choose(group, value_of, keep) or (fallback and fallback[k])
+            choice = choice or self.selector.choose(group, _arbitrary(), keep)
             if not choice:
                 raise dependence(self.flat, group.equations, [])
             choices.append(choice)
@@ -51,7 +51,6 @@ class Structure:
     def dae(self, selection: Selection) -> Dae:
         if selection not in self._daes:
             states = self.selector.states(selection)
-            self._check_event_targets(states)
             self._daes[selection] = self.lowered(states, self.equations, self.layout.unknowns)
         return self._daes[selection]
 
@@ -72,12 +71,24 @@ class Structure:
             raise dependence(self.flat, competing, [unknowns[j] for j in matching.competing_columns()])
         return Dae(self.layout, given, sort_equations(equations, unknowns, matching, self.starts.guesses), self.zero)
 
-    def _check_event_targets(self, states: list[Symbol]) -> None:
-        settable = {*states, *self.layout.discretes}
+    def equations_with(self, symbol: Symbol) -> list[FlatEquation]:
+        return [equation for equation in self.equations if any(other is symbol for other in equation.symbols)]
+
+    def check_event_targets(self) -> None:
+        """Each clause must set only what can be states together."""
+        fixed: set[Symbol] = {*self.layout.discretes}
         for when in self.flat.whens:
-            for target, _ in when.assignments:
-                if self.aliases.resolve(target)[1] not in settable:
+            targets = {self.aliases.resolve(target)[1]: target for target, _ in when.assignments}
+            if wanted := targets.keys() - fixed:
+                states = set(self.selector.states(self.select(_arbitrary(), keep=wanted)))
+                for kept in (kept for kept in targets if kept in wanted and kept not in states):
                     raise ModelError(
-                        f"eq.when {when.origin} sets {self.flat.text(target)}, which the equations already "
+                        f"eq.when {when.origin} sets {self.flat.text(targets[kept])}, which the equations already "
                         "determine. Set a state instead, or declare it with ac.discrete and remove its equation."
                     )
+                fixed |= set() if self.selector.groups else states
+
+
+def _arbitrary() -> Callable[[Symbol], float]:
+    chance = random.Random(0)
+    return defaultdict[Symbol, float](lambda: chance.uniform(0.2, 0.8)).__getitem__

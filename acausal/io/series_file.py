@@ -167,6 +167,8 @@ def _read_times(column: _Column, time_unit: str | None) -> tuple[Floats, datetim
         time = column.numbers()
         for k in np.flatnonzero(np.isnan(time))[:1]:
             raise column.error(k, "is no time. Give the row its time, or remove it.")
+        if unit is None and 2e4 < time[0] < 8e4 and (time % 1).any():
+            raise column.error(0, "may be a spreadsheet's date. Give the time unit: 'd' if it is, or else 's'.")
         time = (time - time[0]) * (1.0 if unit is None else seconds_in(unit))
     else:
         dates: list[datetime] = []

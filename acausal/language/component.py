@@ -37,6 +37,7 @@ class Component:
     _new_defaults: ClassVar[dict[str, Any]] = {}  # plain values with which a subclass overrides declarations
     _class_source: ClassVar[Source]
     _cross_referring: ClassVar[bool] = False
+    _takes_parts: ClassVar[bool] = True  # or else a structural keyword only ever refers to something
     _record: Record
 
     def __init_subclass__(cls) -> None:
@@ -100,15 +101,18 @@ def field_defaults(kind: type[Component]) -> dict[str, Any]:
 
 def members(component: Component) -> Iterator[tuple[str, Any]]:
     """The declarations, ports and parts that a component holds, with their names in it."""
-    given = component._record.keywords
+    given, later = component._record.keywords, []
     for name, value in vars(component).items():
+        if not component._takes_parts and name in given and _is_structural(component._fields[name]):
+            continue
         if isinstance(value, _DECLARATIONS):
             yield name, value
-        elif name != "_record" and name not in given:
+        elif name in given or name[0] == "_":  # last, so that what build() publicly calls them comes first
+            later.append((name, value))
+        else:
             yield from _contents(name, value)
-    for name in given:  # last, so that what build() called them comes first
-        if not isinstance(value := getattr(component, name), _DECLARATIONS):
-            yield from _contents(name, value)
+    for name, value in later:
+        yield from _contents(name, value)
 
 
 def _contents(name: str, value: Any) -> Iterator[tuple[str, Any]]:

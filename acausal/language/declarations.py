@@ -12,7 +12,7 @@ import numpy as np
 from acausal.errors import ModelError
 from acausal.language.expressions import Expr, Operand
 from acausal.language.source import Source, caller
-from acausal.language.symbols import Declaration, Declared, DeclaredArray, Given, Kind, Param, Shape, Var
+from acausal.language.symbols import Declaration, Declared, DeclaredArray, Given, Kind, Param, Shape, UnitText, Var
 from acausal.language.values import check_range, in_si, spread
 
 T = TypeVar("T")
@@ -25,7 +25,7 @@ under_construction: ContextVar[tuple[Any, ...]] = ContextVar("under_construction
 def param(
     default: Given | None = None,
     *,
-    unit: str | None = None,
+    unit: UnitText | None = None,
     min: Operand | None = None,
     max: Operand | None = None,
     shape: Shape | None = None,
@@ -36,7 +36,7 @@ def param(
 
 def var(
     *,
-    unit: str | None = None,
+    unit: UnitText | None = None,
     start: Given | None = None,
     guess: Given | None = None,
     nominal: float | None = None,
@@ -48,7 +48,7 @@ def var(
     return _declare(Kind.VARIABLE, unit, start, guess=guess, nominal=nominal, min=min, max=max, shape=shape)
 
 
-def total(*, unit: str | None = None, nominal: float | None = None, shape: Shape | None = None) -> Var:
+def total(*, unit: UnitText | None = None, nominal: float | None = None, shape: Shape | None = None) -> Var:
     """A running sum, such as a pumped volume: it starts at zero and may go on growing at steady state."""
     return _declare(Kind.TOTAL, unit, 0.0, nominal=nominal, shape=shape)
 
@@ -56,7 +56,7 @@ def total(*, unit: str | None = None, nominal: float | None = None, shape: Shape
 def input(
     default: Given | None = None,
     *,
-    unit: str | None = None,
+    unit: UnitText | None = None,
     nominal: float | None = None,
     min: Operand | None = None,
     max: Operand | None = None,
@@ -66,7 +66,7 @@ def input(
     return _declare(Kind.INPUT, unit, default, nominal=nominal, min=min, max=max, shape=shape)
 
 
-def discrete(start: Given = 0.0, *, unit: str | None = None, shape: Shape | None = None) -> Var:
+def discrete(start: Given = 0.0, *, unit: UnitText | None = None, shape: Shape | None = None) -> Var:
     """A variable that is constant between events, set by `eq.when`."""
     return _declare(Kind.DISCRETE, unit, start, shape=shape)
 
@@ -81,7 +81,7 @@ class _PortVariable:
     def __call__(
         self,
         *,
-        unit: str | None = None,
+        unit: UnitText | None = None,
         start: Given | None = None,
         guess: Given | None = None,
         nominal: float | None = None,
@@ -122,7 +122,8 @@ def instantiate(declaration: Declaration, owner: Any, label: str) -> Expr:
         shape, labels = _resolved(declaration, owner)
         items = np.empty(shape, dtype=object)
         for index in np.ndindex(shape):
-            items[index] = kind(declaration, owner, label + element_label(index, labels))
+            own = declaration.of_element(labels[index[0]]) if labels else declaration
+            items[index] = kind(own, owner, label + element_label(index, labels))
         target = array = DeclaredArray(items, labels)
         array.declaration, array.owner = declaration, owner
     for field in ("value", "guess", "min", "max"):
@@ -150,15 +151,17 @@ def element_label(index: tuple[int, ...], labels: tuple[str, ...]) -> str:
     return f".{labels[index[0]]}" if labels else f"[{','.join(map(str, index))}]"
 
 
-def _declare(kind: Kind, unit: str | None, value: Any, **options: Any) -> Var:
+def _declare(kind: Kind, unit: UnitText | None, value: Any, **options: Any) -> Var:
     declaration = Declaration(kind, caller(), unit, value, **options)
-    if unit is not None and not isinstance(unit, str):
+    if unit is not None and not isinstance(unit, str | dict):
         raise ModelError(f"unit must be text such as 'm3/s', not {unit!r} ({declaration.source}).")
     nominal = declaration.nominal
     if nominal is not None and (isinstance(nominal, Expr) or not 0 < nominal < math.inf):
         raise ModelError(f"nominal must be a number above zero, not {nominal!r} ({declaration.source}).")
     owner = being_built()
-    if owner is None and (declaration.shape is None or isinstance(declaration.shape, str)):
+    if (owner is None and declaration.shape is None) or (
+        isinstance(declaration.shape, str) and not hasattr(owner, declaration.shape)
+    ):
         # In a class body: a pattern for the instances, so importing a model does not yet load pint.
         pattern: Declared = (Param if kind is Kind.PARAMETER else Var)(declaration, None)
         return cast(Var, pattern)

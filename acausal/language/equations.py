@@ -37,11 +37,15 @@ class Statements:
     requirements: list[tuple[Scalar, str, Source]] = field(default_factory=list)
 
 
+class NodesNotKnown(BaseException):  # so that a model's own `except Exception` lets it by
+    """Ends an `equations` method that has to wait until all the others have made their connections."""
+
+
 class Equations:
     """Collects the equations, connections, events and assertions of one model instance."""
 
-    def __init__(self, statements: Statements) -> None:
-        self._statements = statements
+    def __init__(self, statements: Statements, nodes: Mapping[Port, tuple[Port, ...]] | None) -> None:
+        self._statements, self._nodes = statements, nodes
 
     def add(self, *equations: Stated) -> None:
         """State equations, written `left == right`. Arrays and lists give one for each element."""
@@ -64,6 +68,17 @@ class Equations:
                 f"eq.connect takes ports, or else variables, but got {kinds} ({caller()}). "
                 "Name each part's port, and unpack a list with *."
             )
+
+    def node(self, port: Port) -> tuple[Port, ...]:
+        """All the ports that are joined with this one, itself included, through any depth of subsystems.
+
+        A model that asks cannot also call `connect`, and its `equations` is begun twice.
+        """
+        if self._nodes is None:
+            raise NodesNotKnown
+        if not isinstance(port, Port) or port not in self._nodes:
+            raise UsageError(f"eq.node takes a port of the model, not {port!r} ({caller()}).")
+        return self._nodes[port]
 
     def when(self, condition: Operand, set: Mapping[Any, Operand]) -> None:
         """Assign discrete variables or states when the condition becomes true, or is true at the start.
@@ -96,7 +111,7 @@ class Equations:
             self._statements.requirements.append((as_condition(item, source), message, source))
 
     def _unknown(self, name: str) -> Any:
-        known = ("add", "initial", "connect", "when", "require")
+        known = ("add", "initial", "connect", "node", "when", "require")
         hint = suggestion("require" if name.startswith("assert") else name, known)
         raise UnknownAttributeError(f"eq has no method '{name}' ({caller()}). {hint}")
 

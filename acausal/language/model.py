@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from acausal.errors import ModelError
 from acausal.language.collector import collector_paused
-from acausal.language.component import Component
+from acausal.language.component import Component, members
 from acausal.language.source import caller
 
 if TYPE_CHECKING:
@@ -15,6 +15,14 @@ if TYPE_CHECKING:
 
 class Port(Component):
     """A connector. Its fields are `ac.potential`, `ac.flow` and `ac.stream` variables, or other ports."""
+
+    _takes_parts = False
+
+    def build(self) -> None:
+        """Declare the variables that depend on structural fields."""
+
+    def _build(self) -> None:
+        self.build()
 
 
 class Model(Component):
@@ -29,6 +37,17 @@ class Model(Component):
     def _build(self) -> None:
         with collector_paused():
             self.build()
+
+
+def parts(model: Model) -> list[Model]:
+    """A model and all its parts, at any depth."""
+    found, seen = [model], {model}
+    for holder in found:
+        for _, member in members(holder):
+            if isinstance(member, Model) and member not in seen:
+                seen.add(member)
+                found.append(member)
+    return found
 
 
 AnyPort = TypeVar("AnyPort", bound=Port)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
@@ -15,6 +15,7 @@ from acausal.language.source import Source
 from acausal.language.units import Floats, Unit, parse_unit
 
 Given: TypeAlias = "Operand | Mapping[str, Scalar | Series] | Series"
+UnitText: TypeAlias = str | Mapping[str, str]  # by element name, with "*" for the rest
 Shape: TypeAlias = int | tuple[int, ...] | str | Sequence[str]
 
 
@@ -35,7 +36,7 @@ class Declaration:
 
     kind: Kind
     source: Source
-    unit_text: str | None = None
+    unit_text: UnitText | None = None
     value: Any = None
     guess: Any = None
     nominal: float | None = None
@@ -45,10 +46,16 @@ class Declaration:
 
     @cached_property
     def unit(self) -> Unit | None:
+        text = self.unit_text.get("*") if isinstance(self.unit_text, Mapping) else self.unit_text
         try:
-            return None if self.unit_text is None else parse_unit(self.unit_text)
+            return None if text is None else parse_unit(text)
         except UnitError as error:
             raise UnitError(f"{error} ({self.source})") from None
+
+    def of_element(self, label: str) -> Declaration:
+        if isinstance(self.unit_text, Mapping) and label in self.unit_text:
+            return replace(self, unit_text=self.unit_text[label])
+        return self
 
 
 class Symbol(Expr):

@@ -46,6 +46,9 @@ class Unit:
             self.scale, other.scale
         )
 
+    def shown(self, si: float) -> str:
+        return f"{self.from_si(si):g} {self.text}".removesuffix(" 1")
+
     def to_si(self, value: Numeric) -> Numeric:
         return value * self.scale + self.offset
 

@@ -58,8 +58,7 @@ def in_si(symbol: Declared, value: Any, name: str) -> Scalar | Series:
 
 def check_range(symbol: Declared, value: float, low: float | None, high: float | None, name: str) -> None:
     def shown(number: float) -> str:
-        unit = symbol.unit
-        return f"{number:g}" if unit is None else f"{unit.from_si(number):g} {unit.text}".removesuffix(" 1")
+        return symbol.unit.shown(number) if symbol.unit else f"{number:g}"
 
     if low is not None and value < low:
         broken = f"at least {shown(low)}"

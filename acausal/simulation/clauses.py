@@ -11,11 +11,9 @@ import numpy as np
 
 from acausal.compiler.events import Clock
 from acausal.compiler.flat import Origin, When
-from acausal.errors import listing
 from acausal.language.symbols import Declared, Symbol
-from acausal.language.traversal import symbols_in
 from acausal.language.units import Floats
-from acausal.simulation.failures import failure, quantity_text, undefined_in
+from acausal.simulation.failures import failure, undefined_in
 from acausal.simulation.state import State
 
 
@@ -69,16 +67,9 @@ class Clauses:
     def check_requirements(self) -> None:
         form, flat = self._state.form, self._flat
         for k in np.flatnonzero(form.clauses()[2] == 0)[:1] if flat.requirements else ():
-            broken, value_of = flat.requirements[k], form.reader()
-            shown = [symbol for symbol in symbols_in(broken.written) if isinstance(symbol, Declared)]
-            values = listing(quantity_text(symbol, value_of, flat) for symbol in shown)
-            raise failure(
-                self._state.time,
-                f"an assertion failed{': ' + broken.message if broken.message else '.'}\n"
-                f"{flat.cite(flat.text(broken.written), broken.origin)}\n"
-                + (f"Here {values}. " if values else "")
-                + "The component is outside the range that it was written for: change what drives it there.",
-            )
+            breach = flat.breach(flat.requirements[k], form.reader())
+            remedy = "The component is outside the range that it was written for: change what drives it there."
+            raise failure(self._state.time, f"an assertion failed{breach}\n{remedy}")
 
     def _fire(self, firing: list[int], values: list[float]) -> None:
         state, flat = self._state, self._flat
@@ -103,9 +94,17 @@ class Clauses:
                     )
             if not isinstance(when.condition, Clock):  # plain samples would swamp the log
                 self._record(when, own)
-        for kept, (value, _) in assigned.items():
+        if (states := assigned.keys() - self._discretes.keys()) - state.form.dae.state_index.keys():
+            state.select_again(keep=states)
+        for kept, (value, when) in assigned.items():
             if kept in self._discretes:
                 state.held[self._discretes[kept]] = value
+            elif kept not in state.form.dae.state_index:
+                raise failure(
+                    state.time,
+                    f"eq.when {when.origin} sets {flat.text(kept)}, but here the constraints determine it. "
+                    "Set a variable that is free to move.",
+                )
             else:
                 state.form.point[1 + state.form.dae.state_index[kept]] = value
 

@@ -6,27 +6,36 @@ import math
 
 import numpy as np
 
+from acausal.compiler.events import Clock
 from acausal.errors import ModelError
 from acausal.language.units import Floats
-from acausal.simulation.instants import just_after
+from acausal.simulation.instants import RESOLUTION, just_after
 from acausal.simulation.settings import Settings
 
 _MOST_TICKS = 100_000_000
 
 
 class Clocks:
-    def __init__(self, settings: Settings, t: float, *, ticked: bool) -> None:
+    def __init__(self, clocks: list[Clock], periods: Floats, starts: Floats, t: float, *, ticked: bool) -> None:
         """`ticked` says that the ticks at t itself have been handled."""
-        self._clocks = clocks = settings.structure.layout.clocks
-        number = settings.structure.parameters.number
-        self._periods: Floats = np.array([number(clock.period, settings.p) for clock in clocks])
-        self._starts: Floats = np.array([number(clock.start, settings.p) for clock in clocks])
-        for clock, period, start in zip(clocks, self._periods, self._starts, strict=True):
+        self._clocks, self._periods, self._starts = clocks, periods, starts
+        self._counts: Floats = np.maximum(np.floor((t - starts) / periods), 0.0)
+        self._counts += (self._times <= just_after(t)) if ticked else (self._times + RESOLUTION * abs(t) < t)
+        self.next_tick = float(self._times.min(initial=math.inf))
+
+    @classmethod
+    def of(cls, settings: Settings, t: float, *, ticked: bool) -> Clocks:
+        clocks, number = settings.structure.layout.clocks, settings.structure.parameters.number
+        periods = np.array([number(clock.period, settings.p) for clock in clocks])
+        starts = np.array([number(clock.start, settings.p) for clock in clocks])
+        for clock, period, start in zip(clocks, periods, starts, strict=True):
             if not (0 < period < math.inf and math.isfinite(start)):
                 raise ModelError(f"{clock.label} {clock.origin} needs a period above zero, not {period:g}.")
-        self._counts: Floats = np.maximum(np.floor((t - self._starts) / self._periods), 0.0)
-        self._counts += (self._times <= just_after(t)) if ticked else (self._times + 1e-13 * abs(t) < t)
-        self.next_tick = float(self._times.min(initial=math.inf))
+        return cls(clocks, periods, starts, t, ticked=ticked)
+
+    @classmethod
+    def stopped(cls) -> Clocks:
+        return cls([], np.zeros(0), np.zeros(0), 0.0, ticked=True)
 
     @property
     def _times(self) -> Floats:

@@ -67,15 +67,32 @@ class Evaluator:
     def polish(self) -> None:
         """Correct torn variables that are nearly right, as interpolated ones are. Cheaper than `solve`."""
         z = self.point[self.dae.at_z]
-        for _ in range(4 if len(z) else 0):
+        if not len(z):
+            return
+        for _ in range(5):
             step = self._newton_step()[0]
             size = (np.abs(step) / (np.abs(z) + self.nominal[-len(z) :])).max()
             if not size < 1e-2:
-                self.solve()
-                return
+                break
             z -= step
-            if size < 1e-7:
+            if size < 1e-10:
                 return
+        self.solve()
+
+    def first_on_other_branch(self, points: Floats) -> int | None:
+        """Neighbouring roots of a loop differ in the sign of its determinant, which shows a jump between them."""
+
+        def signs(point: Floats) -> Floats:
+            self.point[:] = point
+            return self._branch()[0].copy()
+
+        if not self.dae.torn or not (signs(points[-1]) * (start := signs(points[0])) < 0).any():
+            return None
+        return next(k for k, point in enumerate(points) if (signs(point) * start < 0).any())
+
+    @cached_property
+    def _branch(self) -> Kernel:
+        return self.bind(self.dae.branch)
 
     @cached_property
     def _newton_step(self) -> Kernel:

@@ -16,6 +16,7 @@ from acausal.simulation.instants import just_after
 from acausal.simulation.state import State
 from acausal.simulation.switching import Mask, Switching
 
+_SINGULAR = 1e-12  # a health at which a switch has made the choice of states useless
 _DECAY = 8  # the states are chosen again when the health of the choice has fallen by this factor
 
 
@@ -45,11 +46,15 @@ class Events:
         faint = self._peak < 4 * state.options.atol + 1e-9 * self._scale
         switching = Switching(state, self._floor[own], located[own], faint[own])
         fired: list[When] = []
+        form = state.form
         for _ in range(100 + 2 * (len(held) + len(self._flat.whens))):
             state.solve()
             # At the very start, conditions count as they stand before any of them turns.
             new = held.copy() if self._fresh else switching.next_values()
+            row = state.form.row().copy() if self._watch.choices else None
             firing = self._clauses.step(held, new, self._ticks, ticks)
+            if row is not None and not (state.form.look()[0][own.stop :] > _SINGULAR).all():
+                state.select_again(np.where(np.isfinite(state.form.row()), state.form.row(), row))
             if not (firing or len(switching.last_moved) or self._fresh or ticks is not None):
                 break
             fired += firing
@@ -66,7 +71,7 @@ class Events:
             self._judge_crossing(k, faint[k], list(dict.fromkeys(fired)))
         self._peak[own][switching.moved[self._switch_of]] = 0.0
         if self._watch.choices:
-            self._review_states(values[own.stop :], located[own.stop :])
+            self._review_states(values[own.stop :], state.form is not form or bool(located[own.stop :].any()))
         self._record(before)
         self.check_defined()
         self._clauses.check_requirements()
@@ -82,9 +87,9 @@ class Events:
             cause = undefined_in(switch.margins[0].value, form.reader(), self._flat, cited)
             raise failure(self._state.time, cause or f"this relation compares a NaN:\n{cited}")
 
-    def _review_states(self, health: Floats, located: Mask) -> None:
+    def _review_states(self, health: Floats, due: bool) -> None:
         floor = self._floor[len(self._switch_of) :]
-        if located.any() or (health < floor).any():
+        if due or (health < floor).any():
             self._state.select_again()
             health, floor[:] = self._state.form.look()[0][len(self._switch_of) :], 0.0
         floor[:] = np.where(floor > 0, floor, health / _DECAY)

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from acausal.compiler.calculus import coefficients
 from acausal.compiler.flat import FlatEquation, FlatModel
 from acausal.errors import SimulationError, listing
 from acausal.language.expressions import Expr, Scalar
-from acausal.language.symbols import Declared, Symbol, derivative_of
-from acausal.language.traversal import evaluate_nodes
+from acausal.language.symbols import Symbol, derivative_of
+from acausal.language.traversal import evaluate, evaluate_nodes
 from acausal.simulation.evaluator import Evaluator
 from acausal.simulation.instants import time_text
 from acausal.simulation.newton import Linearised
@@ -24,7 +25,7 @@ _UNDEFINED = {
         "a power that is undefined or too large",
         "If it only touches zero, use ac.smooth.power. " + _KEEP_IN_RANGE,
     ),
-    "div": ("a division by zero", "Check its start or value; a store that may be empty needs a small lower limit."),
+    "div": ("a division by zero", "Check its start or value, or give it a small lower limit with ac.maximum."),
     "log": ("the logarithm of a number that is not positive", _KEEP_IN_RANGE),
     "log10": ("the logarithm of a number that is not positive", _KEEP_IN_RANGE),
     "asin": ("an inverse sine beyond 1", _KEEP_IN_RANGE),
@@ -72,6 +73,15 @@ def undefined(evaluator: Evaluator) -> str | None:
             causes = (undefined_in(entry, value_of, flat, cited) for row in block.linear_system() for entry in row)
             return next(filter(None, causes), None) or _singular(flat, block.torn, block.equations)
         suspects = [(a.value, a.equation) for a in block.assignments if not math.isfinite(value_of(a.symbol))]
+        for symbol, _, equation in block.assignments if suspects and not block.torn else ():
+            factor = coefficients(equation.residual, {symbol}).get(symbol)
+            if factor is not None and evaluate(factor, value_of) == 0:
+                return (
+                    f"this equation does not determine {flat.text(symbol)}, whose factor `{flat.text(factor)}` "
+                    f"is zero:\n{flat.describe(equation)}\n"
+                    "An ideal switch, a zero time constant or an empty store changes which variables are free, and a "
+                    "run cannot follow that. Use a small value instead of zero, or start on the other side of a switch."
+                )
         for expression, equation in suspects + [(equation.residual, equation) for equation in block.residuals]:
             if found := undefined_in(expression, value_of, flat, flat.describe(equation)):
                 return found
@@ -147,21 +157,19 @@ def _too_fast(evaluator: Evaluator, speeds: Any, reason: str) -> str:
     if len(speeds) and speeds.max() > 0:
         state = dae.states[int(speeds.argmax())]
         rate = derivative_of(state)
-        equations = [equation for equation in evaluator.structure.equations if any(s is rate for s in equation.symbols)]
-        what = f"{quantity_text(state, value_of, flat)} changes fastest, by {value_of(rate):.4g} a second in SI"
+        equations = evaluator.structure.equations_with(rate)
+        what = f"{flat.quantity(state, value_of)} changes fastest, by {value_of(rate):.4g} a second in SI"
+        if dae.torn and "converge" in reason:
+            equations, what = (
+                dae.residuals + equations,
+                f"it solves for {listing(map(flat.text, dae.torn))}, and {what}",
+            )
     else:
         equations, what = dae.residuals, f"it is solving for {listing(map(flat.text, dae.torn))}"
     return (
         f"the solver cannot go on ({reason}); {what}, in\n{flat.describe_all(equations, 4)}\n"
         "If a value runs away, check the signs and units of its law. If the law jumps, as ac.sign and "
         "event=False may, write it with ac.where or ac.smooth. Otherwise set nominal= or loosen rtol."
-    )
-
-
-def quantity_text(symbol: Symbol, value_of: Callable[[Symbol], Any], flat: FlatModel) -> str:
-    value, unit = float(value_of(symbol)), symbol.unit if isinstance(symbol, Declared) else None
-    return f"{flat.text(symbol)} = " + (
-        f"{unit.from_si(value):.6g} {unit.text}".removesuffix(" 1") if unit else f"{value:.6g}"
     )
 
 

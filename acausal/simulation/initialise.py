@@ -25,7 +25,7 @@ from acausal.language.symbols import Symbol
 from acausal.language.traversal import evaluate
 from acausal.language.units import Floats
 from acausal.simulation.evaluator import Evaluator, row_reader
-from acausal.simulation.failures import failure, quantity_text, undefined, unsolved
+from acausal.simulation.failures import failure, undefined, unsolved
 from acausal.simulation.inputs import Inputs
 from acausal.simulation.settings import Settings
 
@@ -170,7 +170,7 @@ def _unkept(settings: Settings, t: float, row: Floats, symbols: list[Symbol]) ->
     structure, value_of = settings.structure, row_reader(settings.structure, settings.p, t, row)
     wishes = [(symbol, structure.starts.wishes[symbol]) for symbol in symbols if symbol in structure.starts.wishes]
     moved = [
-        quantity_text(wish.variable, value_of, structure.flat)
+        structure.flat.quantity(wish.variable, value_of)
         for symbol, wish in wishes
         if not math.isclose(value_of(symbol), structure.parameters.number(wish.value, settings.p), abs_tol=1e-9)
     ]

@@ -69,6 +69,11 @@ class Inputs:
             values[k] = track.at(t)
         return values
 
+    def freeze(self, t: float) -> None:
+        """Keep the values that they have at t."""
+        self._constants, self._tracks, self.next_break = self.at(t), {}, math.inf
+        self.slopes[:] = 0.0
+
     def overruns(self, start: float, stop: float) -> list[str]:
         """Where a run reaches outside the samples of a series that is not held in steps."""
         notes = []

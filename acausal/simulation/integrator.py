@@ -10,12 +10,14 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
 from acausal.compiler.dae import Dae
 from acausal.compiler.watch import Watch
 from acausal.errors import ModelError, listing
 from acausal.language.units import Floats
 from acausal.simulation.evaluator import Evaluator
+from acausal.simulation.implicit import step_through
 from acausal.simulation.kernel import Kernel
 from acausal.simulation.options import Options
 from acausal.simulation.quiet import captured_stderr
@@ -23,6 +25,7 @@ from acausal.simulation.quiet import captured_stderr
 SAMPLES = 60  # has many divisors, so that output times can fall on samples
 _MOST_STEPS = 2000  # between two samples; more, and the window is cut down
 _UNCONTROLLED = 1e-100  # scales a quadrature out of the error test
+_HALT = "the states must be chosen again"
 _REASONS = {
     "TOO_MUCH_WORK": "it takes too many steps",
     "TOO_MUCH_ACC": "the tolerances are too tight",
@@ -41,11 +44,11 @@ class Integrator:
                 f"CVODES takes only explicit models, and {listing(map(evaluator.structure.flat.text, dae.torn))} "
                 "must be iterated for. Use solver='idas'."
             )
-        self._evaluator, self._atol = evaluator, options.atol
+        self._evaluator, self._options = evaluator, options
         key = options.solver, options.rtol, options.atol, options.max_step is None
         if key not in dae.cache:
             dae.cache[key] = _build(dae, watch, evaluator.nominal, options)
-        function, self.limits_step = dae.cache[key]
+        function, self._order, self.limits_step = dae.cache[key]
         self._states, self._watched = len(dae.states), watch.watched_values.numel()
         self._x0, self._z0 = np.zeros(max(self._states, 1)), np.zeros(len(dae.torn))
         self._p = np.zeros(function.nnz_in("p"))
@@ -60,20 +63,22 @@ class Integrator:
         self.travelled = np.zeros((SAMPLES + 1, self._watched))  # by each watched margin, up and down
         self.reason = ""
 
-    def window(self, end: float, inputs_at_end: Floats, margin_sizes: Floats, floors: Floats) -> int:
+    def window(
+        self, end: float, inputs_at_end: Floats, margin_sizes: Floats, floors: Floats, duration: float | None = None
+    ) -> int:
         """Integrate from the evaluator's point. Returns how many of `points` are good; on failure, not all."""
         evaluator, points = self._evaluator, self.points
         dae, start, nominal, states = evaluator.dae, evaluator.point, evaluator.nominal, self._states
-        spacing = (end - start[0]) / SAMPLES
+        spacing = (duration or end - start[0]) / SAMPLES
         varying = (
             (start[0], spacing),
             start[dae.at_u.start :],
             evaluator.held,
-            1e4 * self._atol / margin_sizes,
+            1e4 * self._options.atol / margin_sizes,
             floors,
         )
         np.concatenate(varying, out=self._p[: len(self._p) - len(evaluator.settings.p)])
-        self._x0[:states] = start[dae.at_x] / nominal[:states]
+        self._x0[:states] = (start[dae.at_x] / nominal[:states])[self._order]
         self._z0[:] = start[dae.at_z] / nominal[states:]
         self._x[:, 0] = np.nan
         self._run()
@@ -81,7 +86,7 @@ class Integrator:
         elapsed = spacing * _STEPS
         points[:] = start
         points[:, 0] += elapsed
-        points[1:, dae.at_x] = self._x[:, :states] * nominal[:states]
+        points[1:, 1 + self._order] = self._x[:, :states] * nominal[self._order]
         if dae.torn:
             points[1:, dae.at_z] = self._z * nominal[states:]
         if len(inputs_at_end):
@@ -91,7 +96,15 @@ class Integrator:
         self.travelled[1:] = self._q[:, : self._watched] / _UNCONTROLLED
         if np.isfinite(self._x[-1, 0]) and np.isfinite(points[-1]).all():
             return SAMPLES + 1
-        return 1 + int((np.isfinite(self._x[:, 0]) & np.isfinite(points[1:]).all(axis=1)).argmin())
+        good = 1 + int((np.isfinite(self._x[:, 0]) & np.isfinite(points[1:]).all(axis=1)).argmin())
+        if dae.torn and not self._halted and duration is None:
+            self.travelled[good:] = self.travelled[good - 1]
+            good = step_through(evaluator, points, good, self._options)
+        return good
+
+    @property
+    def steps_taken(self) -> int:
+        return int(self._kernel.stats().get("nsteps", SAMPLES))
 
     def _run(self) -> None:
         message = ""
@@ -100,7 +113,9 @@ class Integrator:
                 self._kernel()
             except RuntimeError as error:
                 message = str(error)
-        if "KeyboardInterrupt" in message + "".join(printed):  # CasADi turns it into a solver failure
+        message += "".join(printed)
+        self._halted = _HALT in message
+        if "KeyboardInterrupt" in message:  # CasADi turns it into a solver failure
             raise KeyboardInterrupt
         self.reason = next((text for code, text in _REASONS.items() if code in message), "its steps fail")
 
@@ -108,8 +123,8 @@ class Integrator:
 _STEPS = np.arange(SAMPLES + 1.0)
 
 
-def _build(dae: Dae, watch: Watch, nominal: Floats, options: Options) -> tuple[Any, bool]:
-    """The integrator, and whether it keeps each step within one sample."""
+def _build(dae: Dae, watch: Watch, nominal: Floats, options: Options) -> tuple[Any, NDArray[np.int64], bool]:
+    """The integrator, the order in which it has the states, and whether it keeps each step within one sample."""
     tau, t0, spacing = (ca.SX.sym(name) for name in ("tau", "t0", "spacing"))
     watched = watch.watched_values.numel()
     u0, weights, floors = (ca.SX.sym("u0", dae.u.numel()), ca.SX.sym("weights", watched), ca.SX.sym("floors", watched))
@@ -131,12 +146,13 @@ def _build(dae: Dae, watch: Watch, nominal: Floats, options: Options) -> tuple[A
         [moving],
         [ca.vertcat(t0 + spacing * tau, dae.x * x_nominal, dae.z * z_nominal, u0 + dae.du * spacing * tau)],
     )
+    order = _elimination_order(dae)
     problem = {
         "t": tau,
-        "x": dae.x if dae.states else ca.SX.sym("none"),  # the solvers need at least one state
+        "x": dae.x[order] if dae.states else ca.SX.sym("none"),  # the solvers need at least one state
         "z": dae.z,
         "p": ca.vertcat(t0, spacing, u0, dae.du, dae.held, weights, floors, dae.p),
-        "ode": ode if dae.states else ca.SX(0),
+        "ode": ode[order] if dae.states else ca.SX(0),
         "alg": alg,
         "quad": quad,
     }
@@ -154,16 +170,30 @@ def _build(dae: Dae, watch: Watch, nominal: Floats, options: Options) -> tuple[A
         settings["max_step_size"] = 1.0
     if options.solver != "rosenbrock":
         settings["disable_internal_warnings"] = True
+        # CasADi's QR gives NaN for entries whose squares underflow, as they do ahead of a wetting front.
+        settings["linear_solver"] = "csparse"
     if options.solver == "idas":
         settings["suppress_algebraic"] = True
         settings["first_time"] = 1e-6  # with the default, IDACalcIC fails on stiff or dry starts
-    return ca.integrator("window", options.solver, problem, 0.0, _STEPS[1:].tolist(), settings), limits_step
+    return (
+        ca.integrator("window", options.solver, problem, 0.0, _STEPS[1:].tolist(), settings),
+        np.array(order, dtype=np.int64),
+        limits_step,
+    )
+
+
+def _elimination_order(dae: Dae) -> list[int]:
+    """CSparse's LU takes the states as they come, so they are put in an order that keeps its factors sparse."""
+    if not dae.states:
+        return []
+    pattern = ca.jacobian_sparsity(dae.ode, dae.x)
+    return list((pattern + pattern.T + ca.Sparsity.diag(len(dae.states))).amd())
 
 
 def _halt_unless(positive: Any) -> Any:
     """Ends the window at once. Past a decayed choice of states lies a singularity, costing thousands of steps."""
     value = ca.MX.sym("value")
-    check = ca.Function("halt", [value], [value.attachAssert(value >= 0, "halt")], {"never_inline": True})
+    check = ca.Function("halt", [value], [value.attachAssert(value >= 0, _HALT)], {"never_inline": True})
     return _UNCONTROLLED * check(positive)
 
 

@@ -23,6 +23,9 @@ class Kernel:
             if array.size:
                 self._buffer.set_res(k, array.data)
 
+    def stats(self) -> Any:
+        return self._buffer.stats()
+
     def __call__(self) -> list[Floats]:
         self._run()
         return self.outputs

@@ -12,6 +12,7 @@ import numpy as np
 from acausal.errors import ModelError, UnknownNameError, counted, listing
 from acausal.io.tables import write_csv
 from acausal.language.expressions import Expr, Scalar, scalars
+from acausal.language.model import Model
 from acausal.language.symbols import Declared, Derivative
 from acausal.language.traversal import evaluate
 from acausal.language.units import Floats
@@ -33,6 +34,10 @@ class _Values:
     def __init__(self, settings: Settings, time: Any, rows: Floats) -> None:
         self._settings, self._time, self._rows = settings, time, rows
         self._flat = settings.structure.flat
+
+    @property
+    def model(self) -> Model:
+        return self._flat.instances[0].model
 
     @property
     def names(self) -> list[str]:
@@ -140,7 +145,8 @@ class Result(_Values):
 
     def to_csv(self, path: str | os.PathLike[str], *keys: Key) -> None:
         """Write `time` in seconds, then a column for each key, or for every variable."""
-        write_csv(path, {"time": self._time, **{name: self._column(item) for name, item in self._columns(keys)}})
+        columns = {"self.time" if name == "time" else name: self._column(item) for name, item in self._columns(keys)}
+        write_csv(path, {"time": self._time, **columns})
 
     def plot(self, *keys: Key | Sequence[Key], path: str | os.PathLike[str] | None = None) -> Figure:
         """Plot the keys, or else the states, against time, with a panel for each unit. Save it if given a path."""

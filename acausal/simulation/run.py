@@ -18,6 +18,7 @@ from acausal.simulation.failures import failure, stuck
 from acausal.simulation.inputs import Inputs
 from acausal.simulation.instants import RESOLUTION, just_after
 from acausal.simulation.integrator import SAMPLES
+from acausal.simulation.jumps import JumpWatch, ramp_inputs
 from acausal.simulation.recorder import Recorder
 from acausal.simulation.state import State
 
@@ -30,6 +31,8 @@ class Run:
     def __init__(self, state: State, inputs: Inputs, clocks: Clocks, events: Events, recorder: Recorder) -> None:
         self.state, self.inputs, self.events, self.recorder = state, inputs, events, recorder
         self.clocks = clocks
+        self.notes: list[str] = []
+        self._jumps = JumpWatch(state, self.notes)
         self._start = self._last_event = state.time
         self._stride = math.inf  # the longest window worth trying, going by the recent events
         self._zoom = math.inf  # a shorter limit for the next window alone
@@ -57,11 +60,16 @@ class Run:
         if disturbed or inputs.next_break <= just_after(t):
             inputs.enter(t)
             values = inputs.at(t)
-            disturbed = disturbed or self._slopes_matter or bool((values != point[dae.at_u]).any())
+            jumps = bool((values != point[dae.at_u]).any())
+            if jumps and self._slopes_matter and dae.states:
+                ramp_inputs(state, values, self.events.crossings)
+            disturbed = disturbed or self._slopes_matter or jumps
             point[dae.at_u], point[dae.at_du] = values, inputs.slopes
         ticks = self.clocks.take(t)
         if disturbed or crossed is not None or ticks is not None or self.events.next_due <= just_after(t):
+            self._jumps.before()
             self.events.settle(crossed, ticks)
+            self._jumps.after()
         self.recorder.add(t, state.form.row())
 
     def _window(self, until: float, longest: float) -> None:
@@ -72,6 +80,8 @@ class Run:
         count = form.integrator.window(end, self.inputs.at(end), crossings.sizes, crossings.floor)
         trouble = crossings.scan(form, count)
         good = count if trouble is None else trouble.sample
+        if good > 1 and (strayed := form.first_on_other_branch(form.integrator.points[:good])):
+            trouble, good = Trouble(strayed, None, crossings.floor), strayed
         self._accept(good, every)
         spacing = (end - start) / SAMPLES
         if trouble is not None:

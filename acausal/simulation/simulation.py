@@ -42,13 +42,15 @@ class Simulation:
         self._notes: list[str] = []
         self._log: list[Event] = []
         self._stopped = False
-        clocks, inputs = Clocks(settings, t, ticked=start is not None and start._sampled), Inputs(settings, t)
+        clocks, inputs = Clocks.of(settings, t, ticked=start is not None and start._sampled), Inputs(settings, t)
         with self._guarded():
             row, self._notes = initialise(settings, inputs, t) if start is None else (start._rows, [])
             state = State(settings, options, t, row)
             events = Events(state, resumed=start is not None)
             self._log = events.log
             self._run = Run(state, inputs, clocks, events, self._recorder)
+            self._run.notes += self._notes
+            self._notes = self._run.notes
             self._run.arrive(disturbed=True)
             self._record()
 

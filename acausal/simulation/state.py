@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from functools import cached_property
 
 from acausal.compiler.dummies import Selection
+from acausal.language.symbols import Symbol
 from acausal.language.units import Floats
 from acausal.simulation.evaluator import Evaluator, row_reader
 from acausal.simulation.failures import failure, unsolved
@@ -52,11 +54,12 @@ class State:
         if (span := self.form.solve()) is not None:
             raise failure(self.time, unsolved(self.form, span))
 
-    def select_again(self) -> None:
-        self.form = self._form_for(self.time, self.form.row().copy(), self.form.selection)
+    def select_again(self, row: Floats | None = None, keep: Collection[Symbol] = ()) -> None:
+        row = self.form.row().copy() if row is None else row
+        self.form = self._form_for(self.time, row, self.form.selection, keep)
 
-    def _form_for(self, t: float, row: Floats, fallback: Selection | None) -> Form:
-        selection = self.structure.select(row_reader(self.structure, self.settings.p, t, row), fallback)
+    def _form_for(self, t: float, row: Floats, fallback: Selection | None, keep: Collection[Symbol] = ()) -> Form:
+        selection = self.structure.select(row_reader(self.structure, self.settings.p, t, row), fallback, keep)
         if selection not in self._forms:
             self._forms[selection] = Form(selection, self.settings, self.held, self.options)
         self._forms[selection].load(t, row)

@@ -1,42 +1,100 @@
 """Find a steady state.
 
-Newton's method goes to the nearest one, stable or not. Where that is not unique, as in a closed network,
-or is out of Newton's reach, implicit steps of growing length follow the model there and keep what it conserves.
+Newton's method goes to the nearest one, stable or not. Where that is not unique, as in a closed network, or is
+out of Newton's reach, the model is simulated towards it for a while, which keeps whatever it conserves. Implicit
+steps of growing length then go the rest of the way.
 """
 
 from __future__ import annotations
 
+import math
+from contextlib import suppress
+
+import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
 from acausal.errors import InitializationError, SimulationError
 from acausal.language.symbols import Kind, derivative_of
-from acausal.language.units import Floats
+from acausal.simulation.clocks import Clocks
 from acausal.simulation.events import Events
-from acausal.simulation.newton import Problem, newton
+from acausal.simulation.implicit import euler_step
+from acausal.simulation.inputs import Inputs
+from acausal.simulation.newton import Linearised, Problem, newton
+from acausal.simulation.recorder import Recorder
+from acausal.simulation.run import Run
 from acausal.simulation.state import Form, State
 
 _FIRST_STEP, _LONG_STEP, _LONGEST_STEP = 1e-3, 1e7, 1e15  # seconds
 _MOST_STEPS = 400
+_MOST_SOLVER_STEPS = 20_000  # and a hundred more for each switch
 
 
-def come_to_rest(state: State, events: Events) -> None:
-    events.settle()
-    if not state.form.dae.states:
+class _OutOfPatience(Exception):
+    pass
+
+
+def come_to_rest(state: State, inputs: Inputs, events: Events) -> None:
+    """`inputs` must be constant."""
+    run = Run(state, inputs, Clocks.stopped(), events, Recorder(len(state.structure.layout.columns), state.time, None))
+    run.arrive(disturbed=True)
+    if not state.form.dae.states or _leap(state, events) or _simulate(run) or _stride(state, events):
         return
-    start = state.form.point.copy()
-    if (root := newton(_stepped(state.form, np.inf), start[state.form.dae.at_xz], only_regular=True)) is not None:
-        state.form.point[state.form.dae.at_xz] = root
-        if _is_acceptable(state.form):
-            events.settle()
-            return
-    state.form.point[:] = start
+    raise _restless(state.form)
 
+
+def _leap(state: State, events: Events) -> bool:
+    """Go to Newton's root, if it is an isolated one and is on this side of all switches and bounds."""
+    form, start = state.form, state.form.point.copy()
+    problem = _stepped(form, math.inf)
+    root = newton(problem, start[form.dae.at_xz], only_regular=True)
+    if root is not None and Linearised(problem, root).regular:
+        form.point[form.dae.at_xz] = root
+        if _is_acceptable(form):
+            events.settle()
+            return True
+    form.point[:] = start
+    return False
+
+
+def _simulate(run: Run) -> bool:
+    """Simulate for ever longer, trying a leap after each stretch. Time and totals are then put back."""
+    state, form, t = run.state, run.state.form, run.state.time
+    if form.watch.watched.start or ca.depends_on(
+        ca.vertcat(form.dae.ode, form.dae.alg, form.watch.watched_values), form.dae.t
+    ):
+        return False
+    totals = {
+        symbol: form.reader()(symbol)
+        for symbol, is_total in zip(form.dae.states, _totals(form), strict=True)
+        if is_total
+    }
+    left = _MOST_SOLVER_STEPS + 100 * len(state.structure.layout.switches)
+
+    def count_steps(_: float) -> None:
+        nonlocal left
+        if (left := left - 20 - state.form.integrator.steps_taken) < 0:
+            raise _OutOfPatience
+
+    found, duration = False, 1.0
+    with suppress(_OutOfPatience, SimulationError):
+        while not found and duration < _LONG_STEP * 100:
+            run.advance(t + duration, math.inf, count_steps)
+            found, duration = _is_at_rest(state.form) or _leap(state, run.events), 4 * duration
+    form = state.form
+    form.point[0] = t
+    for symbol in totals.keys() & form.dae.state_index.keys():
+        form.point[1 + form.dae.state_index[symbol]] = totals[symbol]
+    return found
+
+
+def _stride(state: State, events: Events) -> bool:
     step = _FIRST_STEP
     for _ in range(_MOST_STEPS):
         form, held = state.form, state.held.copy()
         before = form.point[form.dae.at_xz].copy()
         if _is_at_rest(form):
-            return
+            return True
         after = newton(_stepped(form, step), before)
         form.point[form.dae.at_xz] = before if after is None else after
         change = np.abs(form.point[form.dae.at_xz] - before) / (np.abs(before) + form.nominal)
@@ -45,33 +103,21 @@ def come_to_rest(state: State, events: Events) -> None:
             form.point[form.dae.at_xz], step = before, step / 5
             continue
         events.settle()
-        if step >= _LONG_STEP and change.max() < 1e-11 and (held == state.held).all():
-            return
+        if step >= _LONG_STEP and change.max() < 1e-9 and (held == state.held).all():
+            return True
         if (step := step * 3) > _LONGEST_STEP:
             break
-    raise _restless(state.form)
+    return False
 
 
-def _totals(form: Form) -> list[bool]:
+def _totals(form: Form) -> NDArray[np.bool_]:
     aliases = form.structure.aliases
     totals = {aliases.resolve(v)[1] for v in form.structure.roles.unknowns if v.kind is Kind.TOTAL}
-    return [state in totals for state in form.dae.states] + [False] * len(form.dae.torn)
+    return np.array([state in totals for state in form.dae.states], dtype=bool)
 
 
 def _stepped(form: Form, step: float) -> Problem:
-    """One implicit Euler step from the present point, in which the totals stand still."""
-    whole, origin = form.stationary, form.point[form.dae.at_xz].copy()
-    fixed, states = np.array(_totals(form)), np.arange(len(form.dae.states))
-    inertia = np.zeros(len(origin))
-    inertia[states] = np.where(fixed[states], 1.0, 1 / step)
-
-    def residual(v: Floats) -> Floats:
-        return np.where(fixed, 0.0, whole.residual(v)) - inertia * (v - origin)
-
-    def entries(v: Floats) -> Floats:
-        return np.concatenate([np.where(fixed[whole.rows], 0.0, whole.entries(v)), -inertia[states]])
-
-    return Problem(residual, entries, np.append(whole.rows, states), np.append(whole.columns, states), whole.nominal)
+    return euler_step(form, form.point[form.dae.at_x].copy(), step, _totals(form))
 
 
 def _is_at_rest(form: Form) -> bool:
@@ -82,7 +128,6 @@ def _is_at_rest(form: Form) -> bool:
 
 
 def _is_acceptable(form: Form) -> bool:
-    """Whether the point is on the present side of every switch, and within the declared bounds."""
     starts, parameters, value_of = form.structure.starts, form.structure.parameters, form.reader()
     return (
         bool(np.isfinite(form.row()).all() and not (form.look()[0] < 0).any())
@@ -93,13 +138,12 @@ def _is_acceptable(form: Form) -> bool:
 
 def _restless(form: Form) -> SimulationError:
     flat, value_of = form.structure.flat, form.reader()
-    moving = [state for state, fixed in zip(form.dae.states, _totals(form), strict=False) if not fixed]
+    moving = [state for state, is_total in zip(form.dae.states, _totals(form), strict=True) if not is_total]
     state = max(moving, key=lambda state: abs(value_of(derivative_of(state))) / form.structure.starts.nominal(state))
     rate = derivative_of(state)
-    equations = [equation for equation in form.structure.equations if any(s is rate for s in equation.symbols)]
     return InitializationError(
         f"No steady state was found: {flat.text(state)} keeps changing, by {value_of(rate):.4g} a second in SI, in\n"
-        f"{flat.describe_all(equations, 4)}\n"
+        f"{flat.describe_all(form.structure.equations_with(rate), 4)}\n"
         "Check that what flows in can leave at these inputs. A model that cycles, as pumps on level switches do, "
         "has no steady state: simulate it. Declare a running sum with ac.total."
     )

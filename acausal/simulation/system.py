@@ -122,11 +122,9 @@ class System:
         settings = self._settings(params, inputs, start)
         t = 0.0 if start is None else start.time
         signals = Inputs(settings, t)
-        signals.slopes[:] = 0.0
+        signals.freeze(t)
         state = State(settings, Options(), t, initialise(settings, signals, t)[0] if start is None else start._rows)
-        form = state.form
-        form.point[form.dae.at_u], form.point[form.dae.at_du] = signals.at(t), 0.0
-        come_to_rest(state, Events(state, resumed=start is not None))
+        come_to_rest(state, signals, Events(state, resumed=start is not None))
         return OperatingPoint(settings, t, state.form.row().copy(), sampled=start is not None and start._sampled)
 
     def _settings(self, params: Values | None, inputs: Values | None, start: OperatingPoint | None) -> Settings:

@@ -1,9 +1,61 @@
 """Components for sewers and treatment plants. Heads and levels are metres above one datum."""
 
-from acausal.library.water.boundaries import FixedLevel, FlowSource
-from acausal.library.water.ports import Link, WaterPort
-from acausal.library.water.pumps import Pump
-from acausal.library.water.tanks import Tank
-from acausal.library.water.weirs import Weir
+from acausal.library.water.balance import Balance, balances
+from acausal.library.water.boundaries import FixedLevel, FlowSource, FreeOutfall
+from acausal.library.water.channel import Channel, LChannel, SewerPipe
+from acausal.library.water.filters import DiscFilter
+from acausal.library.water.friction import DarcyWeisbach, Manning, PartFullRating
+from acausal.library.water.gates import FlapGate, Gate, Orifice, Valve
+from acausal.library.water.link import Link
+from acausal.library.water.losses import Bend, LocalLoss, PressurePipe
+from acausal.library.water.ports import WaterPort
+from acausal.library.water.pumps import Pump, QuadraticCurve, TabulatedCurve, TwoPointCurve
+from acausal.library.water.sections import Circular, LShaped, Rectangular, Section, Tabulated, Trapezoidal
+from acausal.library.water.sensors import ConcentrationSensor, FlowSensor, LevelSensor
+from acausal.library.water.stores import Junction, Manhole, TabulatedTank, Tank
+from acausal.library.water.substances import Substance
+from acausal.library.water.weirs import SideWeir, Weir
 
-__all__ = ["FixedLevel", "FlowSource", "Link", "Pump", "Tank", "WaterPort", "Weir"]
+__all__ = [
+    "Balance",
+    "Bend",
+    "Channel",
+    "Circular",
+    "ConcentrationSensor",
+    "DarcyWeisbach",
+    "DiscFilter",
+    "FixedLevel",
+    "FlapGate",
+    "FlowSensor",
+    "FlowSource",
+    "FreeOutfall",
+    "Gate",
+    "Junction",
+    "LChannel",
+    "LShaped",
+    "LevelSensor",
+    "Link",
+    "LocalLoss",
+    "Manhole",
+    "Manning",
+    "Orifice",
+    "PartFullRating",
+    "PressurePipe",
+    "Pump",
+    "QuadraticCurve",
+    "Rectangular",
+    "Section",
+    "SewerPipe",
+    "SideWeir",
+    "Substance",
+    "Tabulated",
+    "TabulatedCurve",
+    "TabulatedTank",
+    "Tank",
+    "Trapezoidal",
+    "TwoPointCurve",
+    "Valve",
+    "WaterPort",
+    "Weir",
+    "balances",
+]

@@ -1,37 +1,65 @@
-"""Where water enters and leaves a model."""
+"""Where water enters and leaves a network."""
+
+import math
 
 import acausal as ac
 from acausal import der
-from acausal.library.water.ports import WaterPort
+from acausal.library.water.balance import Account, Accounted
+from acausal.library.water.ports import WaterPort, wetness
+from acausal.library.water.substances import CONCENTRATION, MASS, TRACE
 
 
-class FlowSource(ac.Model):
-    """A given flow into the network, whatever the head."""
+class _Boundary(Accounted):
+    """`volume` and `mass` are what has passed so far, in the direction that the subclass is named for."""
 
-    substances: tuple[str, ...] = ac.inherited(())
-    flow: ac.Var = ac.input(0.0, unit="m3/s")
-    concentration: ac.Var = ac.input(0.0, unit="kg/m3", shape="substances")
-    volume: ac.Var = ac.total(unit="m3")  # supplied so far
+    concentration: ac.Var = ac.input(0.0, unit=CONCENTRATION, nominal=TRACE, shape="substances")
+    volume: ac.Var = ac.total(unit="m3")
+    mass: ac.Var = ac.total(unit=MASS, nominal=TRACE, shape="substances")
     port: WaterPort = ac.port(WaterPort)
 
-    def equations(self, eq: ac.Equations) -> None:
-        eq.add(
-            self.port.flow == -self.flow, self.port.concentration == self.concentration, der(self.volume) == self.flow
-        )
-
-
-class FixedLevel(ac.Model):
-    """A body of water, such as a river, whose level is given whatever flows in or out."""
-
-    substances: tuple[str, ...] = ac.inherited(())
-    level: ac.Var = ac.input(0.0, unit="m")
-    concentration: ac.Var = ac.input(0.0, unit="kg/m3", shape="substances")
-    volume: ac.Var = ac.total(unit="m3")  # received so far
-    port: WaterPort = ac.port(WaterPort)
+    _receives = 1
 
     def equations(self, eq: ac.Equations) -> None:
+        passing = self._receives * self.port.flow
         eq.add(
-            self.port.head == self.level,
             self.port.concentration == self.concentration,
-            der(self.volume) == self.port.flow,
+            der(self.volume) == passing,
+            der(self.mass) == passing * ac.actual_stream(self.port.concentration),
         )
+
+    def accounts(self) -> list[Account]:
+        return [Account("exchanged", self._amounts(-self._receives * self.volume, -self._receives * self.mass))]
+
+
+class FlowSource(_Boundary):
+    """A given flow into the network, whatever the head. A negative one is drawn for as long as there is water."""
+
+    flow: ac.Var = ac.input(0.0, unit="m3/s")
+
+    _receives = -1
+
+    def equations(self, eq: ac.Equations) -> None:
+        super().equations(eq)
+        eq.add(-self.port.flow == self.flow * ac.where(self.flow < 0, wetness(eq, self.port), 1, event=False))
+
+
+class FixedLevel(_Boundary):
+    """A river or the sea: its level is given, as a number or a series, whatever flows in or out."""
+
+    level: ac.Var = ac.input(0.0, unit="m")
+    port: WaterPort = ac.port(WaterPort, floor=-math.inf)
+
+    def equations(self, eq: ac.Equations) -> None:
+        super().equations(eq)
+        eq.add(self.port.head == self.level)
+
+
+class FreeOutfall(_Boundary):
+    """Water falls freely out at this level, and none comes back."""
+
+    level: ac.Param = ac.param(unit="m")
+    port: WaterPort = ac.port(WaterPort, floor=level)
+
+    def equations(self, eq: ac.Equations) -> None:
+        super().equations(eq)
+        eq.add(self.port.head == self.level)

@@ -1,18 +1,47 @@
-"""Overflows."""
+"""Sharp-crested weirs."""
 
 import acausal as ac
-from acausal.library.water.constants import FILM, GRAVITY
-from acausal.library.water.ports import Link
+from acausal.library.water.constants import FILM, GRAVITY, Scalar
+from acausal.library.water.link import Link
+from acausal.library.water.ports import ChannelEnd, WaterPort, floor_at, holder_at
+from acausal.library.water.substances import Carrier
+
+_VILLEMONTE = 0.385
+_LEVEL = 0.01  # the drowned law, whose slope is infinite where the two levels meet, is rounded within this ratio
+_TRICKLE = ac.quantity(1e-12, "m1.5")
+
+
+def weir_flow(head: Scalar, head_behind: Scalar, width: Scalar, coefficient: Scalar) -> ac.Expr:
+    """Poleni's law for heads over the crest, in either direction, with Villemonte's factor when drowned."""
+    free, back = (ac.smooth.power(over, 1.5, FILM) for over in (head, head_behind))
+    ratio = (free - back) / (ac.maximum(free, back) + _TRICKLE)
+    drowned = ((ratio * ratio + _LEVEL**2) / (1 + _LEVEL**2)) ** ((_VILLEMONTE - 1) / 2)
+    return coefficient * 2 / 3 * ac.sqrt(2 * GRAVITY) * width * (free - back) * drowned
 
 
 class Weir(Link):
-    """A sharp-crested rectangular weir, which passes water either way and may be drowned."""
+    """A rectangular weir across the flow."""
 
     crest: ac.Param = ac.param(unit="m")
     width: ac.Param = ac.param(unit="m", min=0)
     coefficient: ac.Param = ac.param(0.6, unit="1", min=0)
 
+    def law(self, eq: ac.Equations) -> ac.Expr:
+        # A channel offers the bed of its end cell, which on a slope is a little above its invert.
+        if (floor := floor_at(eq, self.inlet)) is not None and not isinstance(holder_at(eq, self.inlet), ChannelEnd):
+            eq.require(self.crest >= floor, "its crest is below the floor at its inlet")
+        return weir_flow(*self.depths_over(eq, self.crest), self.width, self.coefficient)
+
+
+class SideWeir(Carrier):
+    """A weir along a channel, from `start` metres on. It is given to the channel, which writes its equations."""
+
+    crest: ac.Param = ac.param(unit="m")
+    length: ac.Param = ac.param(unit="m", min=0)
+    start: ac.Param = ac.param(0.0, unit="m", min=0)
+    coefficient: ac.Param = ac.param(0.6, unit="1", min=0)
+    flow: ac.Var = ac.var(unit="m3/s")
+    outlet: WaterPort = ac.port(WaterPort)
+
     def equations(self, eq: ac.Equations) -> None:
-        super().equations(eq)
-        up, down = (ac.smooth.power(port.head - self.crest, 1.5, FILM) for port in (self.inlet, self.outlet))
-        eq.add(self.flow == self.coefficient * 2 / 3 * ac.sqrt(2 * GRAVITY) * self.width * (up - down))
+        eq.add(self.outlet.flow == -self.flow)

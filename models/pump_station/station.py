@@ -2,7 +2,7 @@
 
 import acausal as ac
 from acausal.library.control import LevelSwitch
-from acausal.library.water import FixedLevel, FlowSource, Pump, Tank, Weir
+from acausal.library.water import FixedLevel, FlowSource, Pump, QuadraticCurve, Tank, Weir
 
 
 class PumpStationPlant(ac.Model):
@@ -19,7 +19,11 @@ class PumpStationPlant(ac.Model):
             for stage in range(3)
         ]
         self.pumps = [
-            Pump(rated_flow=0.55, rated_head=10.0, shutoff_head=16.0, efficiency=0.75, speed=switch.on)
+            Pump(
+                curve=QuadraticCurve(rated_flow=0.55, rated_head=10.0, shutoff_head=16.0),
+                efficiency=0.75,
+                speed=switch.on,
+            )
             for switch in self.switches
         ]
 

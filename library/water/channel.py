@@ -1,0 +1,269 @@
+"""The Saint-Venant channel."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+import acausal as ac
+from acausal import der
+from acausal.library.water.balance import WATER, Account, Accounted
+from acausal.library.water.constants import FILM, GRAVITY, LEAST, WETTING, Scalar, in_unit
+from acausal.library.water.faces import MOMENTUM, Face, Side, advection, side
+from acausal.library.water.friction import Friction, Manning
+from acausal.library.water.ports import ChannelEnd, WaterPort, floor_at, highest, holder_at
+from acausal.library.water.sections import Circular, LShaped, Section
+from acausal.library.water.sides import Exchange, over_weir, through_port
+from acausal.library.water.substances import CONCENTRATION, MASS, TRACE, formation, reacting
+from acausal.library.water.weirs import SideWeir
+
+MOST_CELLS = 100_000
+# Waves only a few cells long are an artefact of the grid, and left alone they would set the solver's step. So
+# the pressure is taken a moment ahead: this share of the time that a wave needs for a cell, but under a second.
+_LEAD = 0.25
+
+
+class Channel(Accounted):
+    """A channel or conduit of equal `cells`.
+
+    `bed` is one level, or levels evenly spaced from inlet to outlet; `cell_beds` instead gives each cell's own.
+    `taps` are places, as shares of the length, at which `side` has a port.
+    """
+
+    section: Section
+    cells: int = 10
+    bed: Scalar | Sequence[Scalar] = 0.0
+    cell_beds: Sequence[float] | None = None
+    momentum: str = "dynamic"
+    friction: Friction = Manning()
+    taps: Sequence[float] = ()
+    side_weirs: Sequence[SideWeir] = ()
+    initial_depth: Scalar | Sequence[float] = 0.0
+    initial_level: Scalar | None = None
+    initial_concentration: dict[str, float] | None = None
+    length: ac.Param = ac.param(unit="m", min=LEAST)
+    inlet_loss: ac.Param = ac.param(0.0, unit="1", min=0)
+    outlet_loss: ac.Param = ac.param(0.0, unit="1", min=0)
+    dispersion: ac.Param = ac.param(0.0, unit="m2/s", min=0)
+    lateral_flow: ac.Var = ac.input(0.0, unit="m3/s", min=0)  # spread evenly along it
+    lateral_concentration: ac.Var = ac.input(0.0, unit=CONCENTRATION, nominal=TRACE, shape="substances")
+    lateral_volume: ac.Var = ac.total(unit="m3")
+    lateral_mass: ac.Var = ac.total(unit=MASS, nominal=TRACE, shape="substances")
+
+    def build(self) -> None:
+        self._check_structure()
+        n, self._dx = self.cells, self.length / self.cells
+        beds, inverts = _beds_and_inverts(self.bed, self.cell_beds, n)
+        self._beds, self._inverts = ([in_unit(level, "m") for level in levels] for levels in (beds, inverts))
+        level = self.initial_level
+        depths = self.initial_depth if level is None else [ac.maximum(level - bed, 0) for bed in self._beds]
+        self.volume = ac.var(
+            unit="m3", min=0, shape=n, start=[self._dx * self.section.area(d) for d in _each(depths, n)]
+        )
+        self.depth, self.level = ac.var(unit="m", shape=n), ac.var(unit="m", shape=n)
+        self.flow, self.velocity = ac.var(unit="m3/s", shape=n + 1), ac.var(unit="m/s", shape=n + 1)
+        starts = self.initial_concentration or {}
+        self.concentration = {name: _cells(CONCENTRATION, name, n, starts.get(name, 0.0)) for name in self.substances}
+        self.mass = {name: _cells(MASS, name, n, None) for name in self.substances}
+        self.formed = {
+            name: ac.total(unit=MASS.get(name, MASS["*"]), nominal=TRACE, shape=n) for name in reacting(self.substances)
+        }
+        self.inlet = ChannelEnd(floor=self._beds[0], reach=self._dx / 2, claim=1)
+        self.outlet = ChannelEnd(floor=self._beds[-1], reach=self._dx / 2, claim=2)
+        self._tapped = [min(int(place * n), n - 1) for place in self.taps]
+        self.side = [WaterPort(floor=self._beds[k]) for k in self._tapped]
+
+    @property
+    def positions(self) -> ac.Expr:
+        """Of the middles of the cells, in metres from the inlet."""
+        return self._dx * (np.arange(self.cells) + 0.5)
+
+    @property
+    def beds(self) -> ac.Expr:
+        return ac.concatenate(*self._beds)
+
+    def equations(self, eq: ac.Equations) -> None:
+        eq.node(self.inlet)  # the first call waits for the connections, so make it before all the work
+        cells = [
+            side(self.section, bed, volume / self._dx) for bed, volume in zip(self._beds, self.volume, strict=True)
+        ]
+        eq.add(self.depth == [cell.depth for cell in cells], self.level == self.beds + self.depth)
+        if self.momentum == "kinematic":
+            for upper, lower in zip([self._inverts[0], *self._beds], [*self._beds, self._inverts[1]], strict=True):
+                eq.require(upper > lower, "kinematic flow needs a bed that falls all the way; try momentum='diffusive'")
+        if self.momentum in ("diffusive", "kinematic") and isinstance(self.friction, Manning):
+            eq.require(self.friction.n > 0, f"{self.momentum} flow needs friction")
+        sideways = self._side_exchanges(eq)
+        self._momentum(eq, cells, sideways)
+        self._conservation(eq, cells, sideways)
+
+    def accounts(self) -> list[Account]:
+        return [
+            Account("stored", {WATER: self.volume, **self.mass}),
+            Account("formed", self.formed),
+            Account("exchanged", self._amounts(self.lateral_volume, self.lateral_mass)),
+        ]
+
+    def _concentration_in(self, cell: int) -> ac.Expr:
+        return ac.concatenate(*(self.concentration[name][cell] for name in self.substances))
+
+    def _side_exchanges(self, eq: ac.Equations) -> list[list[Exchange]]:
+        """For each cell, what enters it other than through its faces."""
+        share = self.lateral_flow / self.cells
+        eq.add(der(self.lateral_volume) == self.lateral_flow)
+        eq.add(der(self.lateral_mass) == self.lateral_flow * self.lateral_concentration)
+        exchanges = [[Exchange(share, share * self.lateral_concentration)] for _ in range(self.cells)]
+        for port, k in zip(self.side, self._tapped, strict=True):
+            eq.add(port.head == self.level[k])
+            exchanges[k].append(through_port(eq, port, self._concentration_in(k)))
+        for weir in self.side_weirs:
+            eq.require(weir.start + weir.length <= self.length * (1 + 1e-9), "a side weir reaches past its end")
+            concentrations = [self._concentration_in(k) for k in range(self.cells)]
+            for k, exchange in enumerate(over_weir(eq, weir, self._dx, self._beds, self.level, concentrations)):
+                exchanges[k].append(exchange)
+        return exchanges
+
+    def _momentum(self, eq: ac.Equations, cells: list[Side], sideways: list[list[Exchange]]) -> None:
+        n, u, flow, dx = self.cells, self.velocity, self.flow, self._dx
+        levels: list[Scalar] = list(self.level)
+        if self.momentum == "dynamic":
+            levels = [
+                level + _lead(cell, dx) * der(volume) / (cell.width * dx)
+                for level, cell, volume in zip(self.level, cells, self.volume, strict=True)
+            ]
+        means: list[Scalar] = [0.0, *((flow[:-1] + flow[1:]) / 2), 0.0]
+        joining = [0.0, *(sum(ac.maximum(exchange.flow, 0) for exchange in cell) for cell in sideways), 0.0]
+        eq.add(self.inlet.flow == flow[0], self.outlet.flow == -flow[n])
+        for k in range(n + 1):
+            momentum, face = self.momentum, None
+            if 0 < k < n:
+                drop, fall = levels[k - 1] - levels[k], self._beds[k - 1] - self._beds[k]
+                face = Face(cells[k - 1], cells[k], self.section, self.friction, dx, drop, fall)
+            elif (face := self._end(eq, cells, at_inlet=k == 0)) is None:
+                cell = cells[min(k, n - 1)]
+                eq.add(u[k] == flow[k] / (cell.area + cell.width * FILM))
+                continue
+            elif k == 0 and momentum == "kinematic":
+                momentum = "diffusive"
+            before, after = (means[k], u[max(k - 1, 0)]), (means[k + 1], u[min(k + 1, n)])
+            carried = advection(face, u[k], before, after, (joining[k] + joining[k + 1]) / 2, dx)
+            face.equations(eq, momentum, u[k], flow[k], carried)
+
+    def _end(self, eq: ac.Equations, cells: list[Side], *, at_inlet: bool) -> Face | None:
+        """The face between an end cell and whatever holds the head beyond it; None if the cell itself does."""
+        k = 0 if at_inlet else -1
+        port, cell, invert = (self.inlet if at_inlet else self.outlet), cells[k], self._inverts[k]
+        holder = holder_at(eq, port)
+        if holder is port:
+            eq.add(port.head == self.level[k])
+            return None
+        length = self._dx / 2 + (holder.reach if isinstance(holder, ChannelEnd) else 0.0)
+        rise = (self._beds[k] - invert) * length / (self._dx / 2)  # of the bed, inwards
+        sill = highest(invert, floor_at(eq, port))
+        beyond = side(self.section, sill, self.section.area(ac.maximum(port.head - sill, 0)))
+        # However low the water is outside, it leaves at about half its depth.
+        over = ac.maximum(cell.depth + rise, 0)
+        outwards = ac.minimum(cell.level - port.head, over - self.section.below_crown(ac.minimum(cell.depth, over)) / 2)
+        if not at_inlet:
+            return Face(cell, beyond, self.section, self.friction, length, outwards, rise, self.outlet_loss)
+        face = Face(beyond, cell, self.section, self.friction, length, -outwards, -rise, self.inlet_loss)
+        if self.momentum == "kinematic":  # it takes in water as if it flowed uniformly, and has no backwater
+            return replace(face, right=beyond, drop=ac.minimum(-rise, ac.maximum(port.head - self._beds[0], 0)))
+        return face
+
+    def _conservation(self, eq: ac.Equations, cells: list[Side], sideways: list[list[Exchange]]) -> None:
+        n, flow = self.cells, self.flow
+        eq.add(
+            der(self.volume) == flow[:-1] - flow[1:] + [sum(exchange.flow for exchange in cell) for cell in sideways]
+        )
+        entering = through_port(eq, self.inlet, self._concentration_in(0)).load
+        leaving = -through_port(eq, self.outlet, self._concentration_in(n - 1)).load
+        water = ac.maximum(self.volume, 0)
+        mixed = water + self._dx * self.section.wetted(self.section.area(FILM)).width * WETTING
+        spreading = self.dispersion / self._dx**2 * ac.minimum(water[:-1], water[1:])
+        for j, name in enumerate(self.substances):
+            c, mass = self.concentration[name], self.mass[name]
+            inside = flow[1:-1] * ac.where(flow[1:-1] > 0, c[:-1], c[1:], event=False) + spreading * (c[:-1] - c[1:])
+            loads = ac.concatenate(entering[j], inside, leaving[j])
+            gain = loads[:-1] - loads[1:] + [sum(exchange.load[j] for exchange in cell) for cell in sideways]
+            if name in self.formed:
+                formed = formation(name, mass, mixed)
+                gain += formed
+                eq.add(der(self.formed[name]) == formed)
+            eq.add(der(mass) == gain, c == mass / mixed)
+
+    def _check_structure(self) -> None:
+        depths = np.ravel([] if isinstance(self.initial_depth, ac.Expr) else self.initial_depth)
+        unknown = set(self.initial_concentration or ()) - set(self.substances)
+        rules = {
+            "cells": (
+                isinstance(self.cells, int | np.integer) and 0 < self.cells <= MOST_CELLS,
+                f"from 1 to {MOST_CELLS:,}",
+            ),
+            "section": (isinstance(self.section, Section), "a section, such as Rectangular(width=2)"),
+            "friction": (isinstance(self.friction, Friction), "a friction law, such as Manning(n=0.013)"),
+            "momentum": (self.momentum in MOMENTUM, f"one of {', '.join(MOMENTUM)}"),
+            "taps": (all(0 <= place <= 1 for place in self.taps), "shares of the length, from 0 to 1"),
+            "side_weirs": (all(isinstance(weir, SideWeir) for weir in self.side_weirs), "a list of SideWeirs"),
+            "bed": (not isinstance(self.bed, Sequence | np.ndarray) or len(self.bed) > 1, "a level, or two or more"),
+            "cell_beds": (self.cell_beds is None or len(self.cell_beds) == self.cells, "one level for each cell"),
+            "initial_depth": (
+                (depths >= 0).all() and len(depths) in (0, 1, self.cells),
+                "at least 0; one, or one a cell",
+            ),
+            "initial_concentration": (not unknown, f"of the substances {tuple(self.substances)}"),
+        }
+        for name, (holds, wanted) in rules.items():
+            if not holds:
+                raise ac.ModelError(
+                    f"{type(self).__name__}.{name} is {getattr(self, name)!r:.80}, but must be {wanted}."
+                )
+
+
+class SewerPipe(Channel):
+    """A circular channel."""
+
+    diameter: ac.Param = ac.param(unit="m", min=LEAST)
+
+    def build(self) -> None:
+        self.section = Circular(diameter=self.diameter)
+        super().build()
+
+
+class LChannel(Channel):
+    """A channel that has one width up to `step_height`, and another above."""
+
+    lower_width: ac.Param = ac.param(unit="m", min=LEAST)
+    upper_width: ac.Param = ac.param(unit="m", min=LEAST)
+    step_height: ac.Param = ac.param(unit="m", min=1e-3)
+
+    def build(self) -> None:
+        self.section = LShaped(lower_width=self.lower_width, upper_width=self.upper_width, step_height=self.step_height)
+        super().build()
+
+
+def _lead(cell: Side, dx: Scalar) -> Scalar:
+    celerity = ac.sqrt(GRAVITY * (cell.area / cell.width + FILM))
+    return 1 / (celerity / (_LEAD * dx) + ac.quantity(1, "1/s"))
+
+
+def _each(value: Scalar | Sequence[Scalar], n: int) -> list[Scalar]:
+    values = list(value) if isinstance(value, Sequence | np.ndarray) else [value]
+    return values * n if len(values) == 1 else values
+
+
+def _cells(units: dict[str, str], name: str, n: int, start: float | None) -> ac.Var:
+    return ac.var(unit=units.get(name, units["*"]), nominal=TRACE, shape=n, start=start)
+
+
+def _beds_and_inverts(
+    bed: Scalar | Sequence[Scalar], cell_beds: Sequence[float] | None, n: int
+) -> tuple[list[Scalar], tuple[Scalar, Scalar]]:
+    """The bed in the middle of each cell, and at the two ends."""
+    if cell_beds is not None:
+        own: list[Scalar] = [float(level) for level in cell_beds]
+        return own, (1.5 * own[0] - 0.5 * own[min(1, n - 1)], 1.5 * own[-1] - 0.5 * own[max(n - 2, 0)])
+    points = _each(bed, 2)
+    places = [divmod((k + 0.5) / n * (len(points) - 1), 1) for k in range(n)]
+    beds = [points[int(j)] + share * (points[int(j) + 1] - points[int(j)]) for j, share in places]
+    return beds, (points[0], points[-1])

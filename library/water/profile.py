@@ -1,0 +1,69 @@
+"""A shape whose breadth is piecewise linear in height: a channel's width, or a tank's plan area."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+import acausal as ac
+from acausal.library.water.constants import Scalar, in_unit
+
+
+class Band(NamedTuple):
+    breadth: Scalar  # at its bottom
+    flare: Scalar  # the gain in breadth for each metre up
+    height: Scalar | None  # None for the top band, which has no end
+
+    def content(self, rise: Scalar) -> Scalar:
+        return (self.breadth + self.flare / 2 * rise) * rise
+
+    def rise(self, content: Scalar) -> Scalar:
+        if not isinstance(self.flare, ac.Expr) and self.flare == 0:
+            return content / self.breadth
+        return 2 * content / (self.breadth + ac.sqrt(self.breadth**2 + 2 * self.flare * ac.maximum(content, 0)))
+
+
+def between(bottom: Scalar, top: Scalar, height: Scalar) -> Band:
+    return Band(bottom, (top - bottom) / height, height)
+
+
+def bands_from_table(
+    owner: str, depths: Sequence[float], breadths: Sequence[float], what: str, unit: str
+) -> list[Band]:
+    """The bands between the rows of a table, and an upright one above. A breadth of zero counts as a thousandth of the largest."""
+    if len(depths) != len(breadths) or len(depths) < 2:
+        raise ac.ModelError(f"{owner} needs two or more depths, and as many {what}.")
+    if depths[0] != 0 or not (np.diff(depths) > 0).all() or not np.isfinite(depths[-1]):
+        raise ac.ModelError(f"{owner}.depths must start at 0 and rise, but are {list(depths)}.")
+    if not (np.isfinite(breadths).all() and min(breadths) >= 0 and max(breadths) > 0):
+        raise ac.ModelError(f"{owner}.{what} must not be negative or all zero, but are {list(breadths)}.")
+    rows = zip(map(float, depths), np.maximum(breadths, 1e-3 * max(breadths)).tolist(), strict=True)
+    bands = [
+        Band(
+            in_unit(low, unit),
+            0.0 if high == low else in_unit((high - low) / (top - bottom), f"{unit}/m"),
+            in_unit(top - bottom, "m"),
+        )
+        for (bottom, low), (top, high) in pairwise(rows)
+    ]
+    return [*bands, Band(in_unit(max(breadths[-1], 1e-3 * max(breadths)), unit), 0.0, None)]
+
+
+def content_at(bands: Sequence[Band], depth: Scalar) -> Scalar:
+    return sum(band.content(rise) for band, rise in zip(bands, _shares(depth, [b.height for b in bands]), strict=True))
+
+
+def rises_at(bands: Sequence[Band], content: Scalar) -> list[Scalar]:
+    """How high the water stands in each band. Their sum is the depth."""
+    capacities = [None if band.height is None else band.content(band.height) for band in bands]
+    return [band.rise(share) for band, share in zip(bands, _shares(content, capacities), strict=True)]
+
+
+def _shares(amount: Scalar, capacities: Sequence[Scalar | None]) -> Iterator[Scalar]:
+    """Fill from the bottom. The first share goes negative with the amount, so that no slope is ever zero."""
+    below: Scalar = 0.0
+    for k, capacity in enumerate(capacities):
+        share = ac.maximum(amount - below, 0) if k else amount
+        yield share if capacity is None else ac.minimum(share, capacity)
+        below = below + (0.0 if capacity is None else capacity)
