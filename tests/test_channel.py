@@ -140,7 +140,7 @@ def test_a_free_outfall_draws_down_to_critical_depth():
     system = network(
         lambda: {
             "feed": FlowSource(flow=2),
-            "reach": Channel(section=Rectangular(width=2), length=100, cells=50),
+            "reach": Channel(section=Rectangular(width=2), length=100, cells=200),
             "out": FreeOutfall(level=-5),
         }
     )
@@ -148,8 +148,12 @@ def test_a_free_outfall_draws_down_to_critical_depth():
     def gradient(_, h):
         return -((2 / manning_flow(2 * h, 2 + 2 * h, 1)) ** 2) / (1 - 1 / (G * h**3))
 
-    exact = solve_ivp(gradient, (100, 0), [1.0001 * G ** (-1 / 3)], t_eval=np.arange(99, 0, -2), rtol=1e-9).y[0, ::-1]
-    assert run(system, 2000)["reach.depth"][-1, :40] == pytest.approx(exact[:40], rel=0.01)
+    exact = solve_ivp(gradient, (100, 0), [1.0001 * G ** (-1 / 3)], t_eval=np.arange(99.75, 0, -0.5), rtol=1e-9).y[
+        0, ::-1
+    ]
+    depth = run(system, 2000)["reach.depth"][-1]
+    assert depth[0] == pytest.approx(exact[0], rel=0.01)
+    assert G ** (-1 / 3) < depth[-1] < exact[-2]  # the surface is vertical at the brink, so within a cell
 
 
 @pytest.mark.parametrize("momentum", MOMENTUM[:3])
@@ -163,7 +167,40 @@ def test_a_surcharged_pipe_flows_full(momentum, drop):
         }
 
     flow = run(network(make), 2000)["pipe.flow"][-1]
-    assert flow == pytest.approx(drop * manning_flow(np.pi / 4, np.pi, 1 / 400), rel=0.01)
+    entry = 0 if momentum == "diffusive" else 1 / (2 * G * (np.pi / 4) ** 2)
+    assert flow == pytest.approx(drop / np.sqrt(entry + 400 / manning_flow(np.pi / 4, np.pi, 1) ** 2), rel=1e-3)
+
+
+def test_a_lake_spills_the_critical_flow_into_a_steep_channel():
+    def make():
+        chute = Channel(section=Rectangular(width=2), length=50, bed=(5, 0))
+        return {"lake": FixedLevel(level=6), "chute": chute, "out": FreeOutfall(level=0)}
+
+    assert run(network(make), 200)["chute.flow"][-1] == pytest.approx(2 * np.sqrt(G * (2 / 3) ** 3), rel=1e-3)
+
+
+@pytest.mark.parametrize("hub", [True, False])
+def test_a_ring_with_side_outlets_does_not_drive_itself(hub):
+    """Head is regained past each outlet, so a ring would speed up if water could enter it for nothing."""
+
+    def make():
+        sections = Rectangular(width=1), Rectangular(width=1 if hub else 3)
+        halves = [
+            Channel(section=s, length=20, cells=8, initial_depth=2, taps=[0.5], friction=Manning(n=0.008))
+            for s in sections
+        ]
+        draws = [FlowSource(flow=-0.5), FlowSource(flow=-0.5)]
+        return {"halves": halves, "draws": draws, "near": FixedLevel(level=2), "far": Tank(area=1, depth=2)}
+
+    def joins(m):
+        ends = [
+            (m.near.port, *(half.inlet for half in m.halves)),
+            (*[m.far.inlet] * hub, *(half.outlet for half in m.halves)),
+        ]
+        return ends + [(half.side[0], draw.port) for half, draw in zip(m.halves, m.draws, strict=True)]
+
+    r = run(network(make, joins), 3000, inputs={"draws[0].flow": ac.Series([0, 100], [0, -0.5])})
+    assert abs(r["halves[0].outlet.flow"][-1]) < (0.01 if hub else 0.5)
 
 
 def test_a_seiche_has_merians_period():

@@ -38,6 +38,7 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
     run = commands.add_parser("run", help="run a study or a model of your own", allow_abbrev=False)
     run.add_argument("target", metavar="STUDY|FILE.py:Class", help=f"the studies are: {', '.join(STUDIES)}")
+    run.add_argument("--scenario", metavar="NAME", help="one of the study's named runs, instead of them all")
     run.add_argument("--stop", metavar="TIME", help="seconds, or like 36h or 14d; by default the end of the inputs")
     run.add_argument("--step", metavar="TIME", help="the time between rows of the result")
     run.add_argument(
@@ -57,7 +58,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     run.add_argument("--out", metavar="FILE", help="write every variable to this CSV file")
     run.add_argument("--plot", metavar="FILE", help="save a plot here; a study saves STUDY.png by default")
-    run.add_argument("--rtol", type=float, default=1e-6, help="the solver's relative tolerance")
+    run.add_argument("--rtol", type=float, help="the solver's relative tolerance; by default 1e-6")
     run.add_argument("--atol", type=float, help="the solver's absolute tolerance; by default rtol / 100")
     run.add_argument("--traceback", action="store_true", help="show Python's traceback on an error")
     return parser

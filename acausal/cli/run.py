@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import math
 import sys
 from pathlib import Path
 from typing import Any
@@ -10,10 +11,13 @@ from typing import Any
 import acausal as ac
 from acausal.cli.arguments import assignments, duration, series_from, value_from
 from acausal.cli.targets import load_target, user_code
+from acausal.errors import suggestion
 from acausal.language.component import field_defaults
 from acausal.models.study import Study
+from acausal.simulation.plotting import save_figure
 
 _MOST_SHOWN = 20
+_MOST_ROWS = 50_000  # a study's own step grows so that a long run has no more
 
 
 def run(options: argparse.Namespace) -> None:
@@ -22,38 +26,71 @@ def run(options: argparse.Namespace) -> None:
     for path in filter(None, (options.out, plot)):
         if not Path(path).parent.is_dir() or Path(path).is_dir():
             raise ac.DataError(f"{path} cannot be written. Name a file in a folder that exists.")
-    values = {name: value_from(text) for name, text in assignments(options.set, "--set").items()}
-    keywords = {name: values.pop(name) for name in field_defaults(study.model) if name in values}
+    if options.scenario and options.scenario not in study.scenarios:
+        raise ac.ModelError(
+            f"There is no scenario '{options.scenario}'. {suggestion(options.scenario, study.scenarios)}"
+        )
+    params = {name: value_from(text) for name, text in assignments(options.set, "--set").items()}
+    keywords = {name: params.pop(name) for name in field_defaults(study.model) if name in params}
     with user_code():
         system = ac.compile(study.model(**keywords))
+    constants = {name: value for name, value in {**params, **keywords}.items() if name in system.inputs}
+    params = {name: value for name, value in params.items() if name not in constants}
 
-    files = assignments(options.input, "--input")
-    series = {name: series_from(text, options.time_unit) for name, text in files.items()}
-    for name in series.keys() & {*values, *keywords}:
+    one_run = (
+        options.scenario,
+        options.input,
+        options.stop,
+        options.step,
+        options.out,
+        options.rtol,
+        options.atol,
+        constants,
+    )
+    if study.survey and not any(one_run):
+        for name, figure in study.survey(system, params).items():
+            common = Path(plot or f"{options.target}.png")
+            save_figure(figure, path := common.with_stem(f"{common.stem}-{name}"))
+            print(f"Wrote {path}.")
+    else:
+        _report(study, system, _simulate(study, system, params, constants, options), options.out, plot)
+
+
+def _simulate(
+    study: Study, system: ac.System, params: dict[str, Any], constants: dict[str, Any], options: argparse.Namespace
+) -> ac.Result:
+    files, scenario = assignments(options.input, "--input"), study.scenarios.get(options.scenario)
+    for name in files.keys() & constants.keys():
         raise ac.ModelError(f"{name} is given by both --set and --input. Keep one.")
-    inputs: dict[str, Any] = {name: values.pop(name) for name in system.inputs if name in values} | series
-    stop = duration(options.stop, "--stop") if options.stop else _end_of(list(series.values())) or study.stop
+    series = {name: series_from(text, options.time_unit) for name, text in files.items()}
+    inputs = {**(scenario.inputs if scenario else {}), **constants, **series}
+    stop = (
+        duration(options.stop, "--stop") if options.stop else _end_of(list(series.values())) or (scenario or study).stop
+    )
     if stop is None:
         raise ac.ModelError("Say how long to run, for example with --stop 24h.")
-    step = duration(options.step, "--step") if options.step else study.step
+    step = (
+        duration(options.step, "--step")
+        if options.step
+        else study.step and study.step * math.ceil(stop / study.step / _MOST_ROWS)
+    )
     for name, (description, make) in study.inputs.items():
-        if name not in inputs and name not in keywords:
+        if name not in inputs:
             inputs[name] = make(stop)
             print(f"{name}: {description}")
     for name, record in series.items():
         unit = f"in {record.unit}" if record.unit else "in the input's own unit, since none was given"
         print(f"{name}: {len(record):,} samples over {record.time[-1] / 3600:,.6g} h from {files[name]}, {unit}")
 
+    start = system.steady_state(inputs=inputs, params=params) if study.from_steady_state else None
+    tolerances = {name: value for name in ("rtol", "atol") if (value := getattr(options, name)) is not None}
     try:
-        result = system.simulate(
-            stop, step=step, params=values, inputs=inputs, rtol=options.rtol, atol=options.atol, progress=True
-        )
+        return system.simulate(stop, step=step, params=params, inputs=inputs, start=start, progress=True, **tolerances)
     except (ac.SimulationError, ac.Interrupted) as stopped:
         if options.out and stopped.result is not None and len(stopped.result.time):
             stopped.result.to_csv(options.out)
             print(f"The rows up to t = {stopped.result.time[-1]:g} s are in {options.out}.", file=sys.stderr)
         raise
-    _report(study, system, result, options.out, plot)
 
 
 def _end_of(series: list[ac.Series]) -> float:

@@ -73,10 +73,8 @@ class Graph:
             return ca.SX.unary(_UNARY[op], *args)
         if op in _SWAPPED:
             return ca.SX.binary(_SWAPPED[op], *args[::-1])
-        if op == "sqrt":
-            return _power(ca.SX(args[0]), 0.5)
-        if op == "pow":
-            return _power(ca.SX(args[0]), args[1])
+        if op in ("sqrt", "pow"):
+            return _power(ca.SX(args[0]), 0.5 if op == "sqrt" else args[1], _is_positive(node.args[0]))
         if op == "log10":
             return ca.log10(ca.SX(args[0]))
         if op == "select":
@@ -116,13 +114,19 @@ class Graph:
         return value
 
 
-def _power(base: Any, exponent: Any) -> Any:
+def _is_positive(value: Scalar) -> bool:
+    """Evidently so, as max(x, 0.1) is."""
+    return isinstance(value, Expr) and value.op == "maximum" and any(isinstance(a, float) and a > 0 for a in value.args)
+
+
+def _power(base: Any, exponent: Any, is_positive: bool) -> Any:
     """A root's slope at exactly zero is taken as 0, because an infinite one gives NaN in sqrt(max(x, 0))."""
-    if isinstance(exponent, float) and not 0 < exponent < 1:
-        return base**exponent
-    at_zero = ca.logic_and(base == 0, ca.logic_and(exponent > 0, exponent < 1))
+    is_number = isinstance(exponent, float)
+    at_zero = 0 if is_positive or (is_number and not 0 < exponent < 1) else base == 0
+    if not is_number:
+        at_zero = at_zero * (exponent > 0) * (exponent < 1)
     lifted = base + at_zero
-    return (ca.sqrt(lifted) if isinstance(exponent, float) and exponent == 0.5 else lifted**exponent) * (1 - at_zero)
+    return (ca.sqrt(lifted) if is_number and exponent == 0.5 else lifted**exponent) * (1 - at_zero)
 
 
 def _eliminated(rows: list[Any]) -> list[Any]:

@@ -14,7 +14,7 @@ from acausal.compiler.structure import Structure
 from acausal.language.symbols import TIME, Symbol
 from acausal.language.units import Floats
 from acausal.simulation.kernel import Kernel
-from acausal.simulation.newton import Problem, newton, other_guesses
+from acausal.simulation.newton import Problem, newton, search
 from acausal.simulation.settings import Settings
 
 
@@ -55,9 +55,7 @@ class Evaluator:
         start = 0
         for block in (block for block in self.dae.blocks if block.iterated):
             span = slice(start, start := start + len(block.torn))
-            part = problem.part(span, values)
-            roots = (newton(part, guess) for guess in other_guesses(values[span], part.nominal))
-            if (root := next((root for root in roots if root is not None), None)) is None:
+            if (root := search(problem.part(span, values), values[span].copy())) is None:
                 z[:] = values
                 return span
             values[span] = root

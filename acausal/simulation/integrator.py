@@ -172,6 +172,7 @@ def _build(dae: Dae, watch: Watch, nominal: Floats, options: Options) -> tuple[A
         settings["disable_internal_warnings"] = True
         # CasADi's QR gives NaN for entries whose squares underflow, as they do ahead of a wetting front.
         settings["linear_solver"] = "csparse"
+        settings["nonlin_conv_coeff"] = 0.1  # the default, 0.33, leaves noise in torn variables
     if options.solver == "idas":
         settings["suppress_algebraic"] = True
         settings["first_time"] = 1e-6  # with the default, IDACalcIC fails on stiff or dry starts

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -107,10 +107,12 @@ def _largest(entries: Floats, groups: Indices, n: int) -> Floats:
 
 
 @np.errstate(all="ignore")
-def newton(problem: Problem, guess: Floats, *, only_regular: bool = False) -> Floats | None:
+def newton(
+    problem: Problem, guess: Floats, *, only_regular: bool = False, most_steps: int = _MOST_STEPS
+) -> Floats | None:
     """The root that the guess leads to, or None. `only_regular` refuses a root that may be one of many."""
     v, residual = guess, problem.residual(guess)
-    for _ in range(_MOST_STEPS):
+    for _ in range(most_steps):
         if not np.isfinite(residual).all():
             return None
         if not residual.any():
@@ -156,10 +158,29 @@ def _damped(
     return None
 
 
-def other_guesses(guess: Floats, nominal: Floats) -> Iterator[Floats]:
-    """The guess, then others ever further from it: zero is so often a singular point."""
-    yield guess
+def search(problem: Problem, guess: Floats) -> Floats | None:
+    """Try harder: from the guess, by bisection, then from ever further away, since zero is so often singular."""
+    root = newton(problem, guess)
+    if root is None and len(guess) == 1:
+        root = _bisect(problem, guess)
     chance = np.random.default_rng(0)
-    away = np.where(guess < 0, -1.0, 1.0)
+    away = np.where(guess < 0, -1.0, 1.0) * (np.abs(guess) + problem.nominal)
     for distance in (1e-3, 1.0, -1e-3, -1.0, 30.0, -30.0, 1e4):
-        yield guess + distance * away * (np.abs(guess) + nominal) * chance.uniform(0.5, 1.0, len(guess))
+        if root is None:
+            root = newton(problem, guess + distance * away * chance.uniform(0.5, 1.0, len(guess)))
+    return root
+
+
+@np.errstate(all="ignore")
+def _bisect(problem: Problem, guess: Floats) -> Floats | None:
+    """The nearest change of sign, if it is a root and not a jump or a pole."""
+    at_guess, size = problem.residual(guess), (np.abs(guess) + problem.nominal) * np.where(guess < 0, -1.0, 1.0)
+    probes = (guess + side * size * 4.0**k for k in range(-16, 10) for side in (1, -1))
+    near, far = guess, next((probe for probe in probes if problem.residual(probe) * at_guess < 0), None)
+    if far is None:
+        return None
+    gap = np.abs(problem.residual(far) - at_guess)
+    for _ in range(80):
+        middle = (near + far) / 2
+        near, far = (middle, far) if problem.residual(middle) * at_guess > 0 else (near, middle)
+    return far if np.abs(problem.residual(far) - problem.residual(near)) <= 1e-4 * gap else None

@@ -64,9 +64,13 @@ def plot_curves(time: Floats, curves: Sequence[Curve], path: str | os.PathLike[s
         axes.margins(x=0)
     all_axes[-1].set_xlabel(f"time [{time_unit}]")
     if path is not None:
-        kind, kinds = Path(path).suffix[1:].lower() or "png", figure.canvas.get_supported_filetypes()
-        if kind not in kinds:
-            raise DataError(f"A plot cannot be saved as {path}. End the name with one of {listing(kinds, 20)}.")
-        with replacing(path) as temporary:
-            figure.savefig(temporary, format=kind, dpi=130)
+        save_figure(figure, path)
     return figure
+
+
+def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
+    kind, kinds = Path(path).suffix[1:].lower() or "png", figure.canvas.get_supported_filetypes()
+    if kind not in kinds:
+        raise DataError(f"A plot cannot be saved as {path}. End the name with one of {listing(kinds, 20)}.")
+    with replacing(path) as temporary:
+        figure.savefig(temporary, format=kind, dpi=130)

@@ -25,8 +25,9 @@ from acausal.simulation.recorder import Recorder
 from acausal.simulation.run import Run
 from acausal.simulation.state import Form, State
 
-_FIRST_STEP, _LONG_STEP, _LONGEST_STEP = 1e-3, 1e7, 1e15  # seconds
-_MOST_STEPS = 400
+_FIRST_STEP, _LONG_STEP, _LONGEST_STEP = 1e-3, 1e7, 1e11  # seconds
+_MOST_STEPS, _MOST_ITERATIONS = 400, 40
+_STILL = 1e-13  # a second; less than steady growth could fall to within the longest step
 _MOST_SOLVER_STEPS = 20_000  # and a hundred more for each switch
 
 
@@ -38,16 +39,17 @@ def come_to_rest(state: State, inputs: Inputs, events: Events) -> None:
     """`inputs` must be constant."""
     run = Run(state, inputs, Clocks.stopped(), events, Recorder(len(state.structure.layout.columns), state.time, None))
     run.arrive(disturbed=True)
-    if not state.form.dae.states or _leap(state, events) or _simulate(run) or _stride(state, events):
+    if not state.form.dae.states or _leap(state, events):
         return
-    raise _restless(state.form)
+    if not _stride(state, events, _simulate(run)):
+        raise _restless(state.form)
 
 
 def _leap(state: State, events: Events) -> bool:
     """Go to Newton's root, if it is an isolated one and is on this side of all switches and bounds."""
     form, start = state.form, state.form.point.copy()
     problem = _stepped(form, math.inf)
-    root = newton(problem, start[form.dae.at_xz], only_regular=True)
+    root = newton(problem, start[form.dae.at_xz], only_regular=True, most_steps=_MOST_ITERATIONS)
     if root is not None and Linearised(problem, root).regular:
         form.point[form.dae.at_xz] = root
         if _is_acceptable(form):
@@ -57,13 +59,16 @@ def _leap(state: State, events: Events) -> bool:
     return False
 
 
-def _simulate(run: Run) -> bool:
-    """Simulate for ever longer, trying a leap after each stretch. Time and totals are then put back."""
+def _simulate(run: Run) -> float:
+    """Simulate for ever longer, until a leap succeeds or little changes. Returns a step to go on with.
+
+    Time and totals are put back afterwards.
+    """
     state, form, t = run.state, run.state.form, run.state.time
     if form.watch.watched.start or ca.depends_on(
         ca.vertcat(form.dae.ode, form.dae.alg, form.watch.watched_values), form.dae.t
     ):
-        return False
+        return _FIRST_STEP
     totals = {
         symbol: form.reader()(symbol)
         for symbol, is_total in zip(form.dae.states, _totals(form), strict=True)
@@ -76,26 +81,28 @@ def _simulate(run: Run) -> bool:
         if (left := left - 20 - state.form.integrator.steps_taken) < 0:
             raise _OutOfPatience
 
-    found, duration = False, 1.0
+    step, duration = _FIRST_STEP, 1.0
     with suppress(_OutOfPatience, SimulationError):
-        while not found and duration < _LONG_STEP * 100:
+        while duration < 100 * _LONG_STEP:
             run.advance(t + duration, math.inf, count_steps)
-            found, duration = _is_at_rest(state.form) or _leap(state, run.events), 4 * duration
+            if _leap(state, run.events) or _is_at_rest(state.form, 1e-3 / max(duration, 1e4)):
+                step = duration
+                break
+            duration *= 4
     form = state.form
     form.point[0] = t
     for symbol in totals.keys() & form.dae.state_index.keys():
         form.point[1 + form.dae.state_index[symbol]] = totals[symbol]
-    return found
+    return step
 
 
-def _stride(state: State, events: Events) -> bool:
-    step = _FIRST_STEP
+def _stride(state: State, events: Events, step: float) -> bool:
     for _ in range(_MOST_STEPS):
         form, held = state.form, state.held.copy()
         before = form.point[form.dae.at_xz].copy()
-        if _is_at_rest(form):
+        if _is_at_rest(form, _STILL):
             return True
-        after = newton(_stepped(form, step), before)
+        after = newton(_stepped(form, step), before, most_steps=_MOST_ITERATIONS)
         form.point[form.dae.at_xz] = before if after is None else after
         change = np.abs(form.point[form.dae.at_xz] - before) / (np.abs(before) + form.nominal)
         # A long step may take the model far past a switch, so cross only with short ones.
@@ -120,11 +127,15 @@ def _stepped(form: Form, step: float) -> Problem:
     return euler_step(form, form.point[form.dae.at_x].copy(), step, _totals(form))
 
 
-def _is_at_rest(form: Form) -> bool:
-    """Whether each rate is no more than the rounding of its terms."""
+def _is_at_rest(form: Form, drift: float) -> bool:
+    """Whether no state changes by more than this share a second, or than the rounding of its rate's terms."""
     problem, v = _stepped(form, np.inf), form.point[form.dae.at_xz].copy()
     terms = np.bincount(problem.rows, np.abs(problem.entries(v) * v[problem.columns]), len(v))
-    return bool((np.abs(problem.residual(v)) <= 1e-14 * terms)[: len(form.dae.states)].all())
+    return bool(
+        (np.abs(problem.residual(v)) <= 1e-14 * terms + drift * (np.abs(v) + form.nominal))[
+            : len(form.dae.states)
+        ].all()
+    )
 
 
 def _is_acceptable(form: Form) -> bool:

@@ -12,9 +12,10 @@ from acausal.library.water.ports import WaterPort
 from acausal.library.water.pumps import Pump, QuadraticCurve, TabulatedCurve, TwoPointCurve
 from acausal.library.water.sections import Circular, LShaped, Rectangular, Section, Tabulated, Trapezoidal
 from acausal.library.water.sensors import ConcentrationSensor, FlowSensor, LevelSensor
+from acausal.library.water.sides import SideWeir
 from acausal.library.water.stores import Junction, Manhole, TabulatedTank, Tank
 from acausal.library.water.substances import Substance
-from acausal.library.water.weirs import SideWeir, Weir
+from acausal.library.water.weirs import Weir
 
 __all__ = [
     "Balance",

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 import acausal as ac
-from acausal.library.water.substances import AGE, MASS, Carrier
+from acausal.library.water.substances import MASS, Carrier, unit_of
 
 WATER = "water"
 
@@ -51,7 +51,7 @@ class Balance:
         return abs(self.error) / throughput if throughput else abs(self.error)
 
     def __str__(self) -> str:
-        unit = "m3" if self.name == WATER else MASS[AGE if self.name == AGE else "*"]
+        unit = "m3" if self.name == WATER else unit_of(MASS, self.name)
         formed = f", formed {self.formed:,.6g}" if self.formed else ""
         return (
             f"{self.name}, {unit}: in {self.inflow:,.6g}, out {self.outflow:,.6g}{formed}, stored "

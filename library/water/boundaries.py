@@ -14,7 +14,7 @@ class _Boundary(Accounted):
 
     concentration: ac.Var = ac.input(0.0, unit=CONCENTRATION, nominal=TRACE, shape="substances")
     volume: ac.Var = ac.total(unit="m3")
-    mass: ac.Var = ac.total(unit=MASS, nominal=TRACE, shape="substances")
+    mass: ac.Var = ac.total(unit=MASS, shape="substances")
     port: WaterPort = ac.port(WaterPort)
 
     _receives = 1

@@ -1,21 +1,20 @@
 """The Saint-Venant channel."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 import acausal as ac
 from acausal import der
 from acausal.library.water.balance import WATER, Account, Accounted
-from acausal.library.water.constants import FILM, GRAVITY, LEAST, WETTING, Scalar, in_unit
-from acausal.library.water.faces import MOMENTUM, Face, Side, advection, side
+from acausal.library.water.constants import FILM, GRAVITY, LEAST, SPEED, WETTING, Scalar, in_unit
+from acausal.library.water.ends import End, mirrored
+from acausal.library.water.faces import CONVECTIVE, MOMENTUM, Face, Side, advection, side
 from acausal.library.water.friction import Friction, Manning
-from acausal.library.water.ports import ChannelEnd, WaterPort, floor_at, highest, holder_at
+from acausal.library.water.ports import ChannelEnd, WaterPort, holder_at
 from acausal.library.water.sections import Circular, LShaped, Section
-from acausal.library.water.sides import Exchange, over_weir, through_port
-from acausal.library.water.substances import CONCENTRATION, MASS, TRACE, formation, reacting
-from acausal.library.water.weirs import SideWeir
+from acausal.library.water.sides import Exchange, SideWeir, over_weir, through_port
+from acausal.library.water.substances import CONCENTRATION, MASS, TRACE, formation, reacting, unit_of
 
 MOST_CELLS = 100_000
 # Waves only a few cells long are an artefact of the grid, and left alone they would set the solver's step. So
@@ -48,7 +47,7 @@ class Channel(Accounted):
     lateral_flow: ac.Var = ac.input(0.0, unit="m3/s", min=0)  # spread evenly along it
     lateral_concentration: ac.Var = ac.input(0.0, unit=CONCENTRATION, nominal=TRACE, shape="substances")
     lateral_volume: ac.Var = ac.total(unit="m3")
-    lateral_mass: ac.Var = ac.total(unit=MASS, nominal=TRACE, shape="substances")
+    lateral_mass: ac.Var = ac.total(unit=MASS, shape="substances")
 
     def build(self) -> None:
         self._check_structure()
@@ -61,15 +60,17 @@ class Channel(Accounted):
             unit="m3", min=0, shape=n, start=[self._dx * self.section.area(d) for d in _each(depths, n)]
         )
         self.depth, self.level = ac.var(unit="m", shape=n), ac.var(unit="m", shape=n)
-        self.flow, self.velocity = ac.var(unit="m3/s", shape=n + 1), ac.var(unit="m/s", shape=n + 1)
+        self.flow, self.velocity = ac.var(unit="m3/s", shape=n + 1), ac.var(unit="m/s", nominal=SPEED, shape=n + 1)
         starts = self.initial_concentration or {}
-        self.concentration = {name: _cells(CONCENTRATION, name, n, starts.get(name, 0.0)) for name in self.substances}
-        self.mass = {name: _cells(MASS, name, n, None) for name in self.substances}
-        self.formed = {
-            name: ac.total(unit=MASS.get(name, MASS["*"]), nominal=TRACE, shape=n) for name in reacting(self.substances)
+        self.concentration = {
+            name: ac.var(unit=unit_of(CONCENTRATION, name), nominal=TRACE, shape=n, start=starts.get(name, 0.0))
+            for name in self.substances
         }
-        self.inlet = ChannelEnd(floor=self._beds[0], reach=self._dx / 2, claim=1)
-        self.outlet = ChannelEnd(floor=self._beds[-1], reach=self._dx / 2, claim=2)
+        self.mass = {name: ac.var(unit=unit_of(MASS, name), shape=n) for name in self.substances}
+        self.formed = {name: ac.total(unit=unit_of(MASS, name), shape=n) for name in reacting(self.substances)}
+        speeds = (self.velocity[1], self.velocity[-2]) if n > 1 else (None, None)
+        self.inlet = ChannelEnd(floor=self._beds[0], reach=self._dx / 2, speed=speeds[0], claim=1)
+        self.outlet = ChannelEnd(floor=self._beds[-1], reach=self._dx / 2, speed=speeds[1], claim=2)
         self._tapped = [min(int(place * n), n - 1) for place in self.taps]
         self.side = [WaterPort(floor=self._beds[k]) for k in self._tapped]
 
@@ -125,19 +126,18 @@ class Channel(Accounted):
 
     def _momentum(self, eq: ac.Equations, cells: list[Side], sideways: list[list[Exchange]]) -> None:
         n, u, flow, dx = self.cells, self.velocity, self.flow, self._dx
-        levels: list[Scalar] = list(self.level)
-        if self.momentum == "dynamic":
-            levels = [
-                level + _lead(cell, dx) * der(volume) / (cell.width * dx)
-                for level, cell, volume in zip(self.level, cells, self.volume, strict=True)
-            ]
-        means: list[Scalar] = [0.0, *((flow[:-1] + flow[1:]) / 2), 0.0]
+        if self.momentum in CONVECTIVE:
+            cells = [_ahead(cell, der(volume) / dx, dx) for cell, volume in zip(cells, self.volume, strict=True)]
+        # What each cell passes on towards its outlet face and its inlet face. The mean conserves momentum, but
+        # without inertia it would let a jump swing; in steady flow the two are the same.
+        means = (flow[:-1] + flow[1:]) / 2
+        onwards, backwards = (means, means) if self.momentum == "dynamic" else (flow[:-1], flow[1:])
         joining = [0.0, *(sum(ac.maximum(exchange.flow, 0) for exchange in cell) for cell in sideways), 0.0]
         eq.add(self.inlet.flow == flow[0], self.outlet.flow == -flow[n])
         for k in range(n + 1):
             momentum, face = self.momentum, None
             if 0 < k < n:
-                drop, fall = levels[k - 1] - levels[k], self._beds[k - 1] - self._beds[k]
+                drop, fall = cells[k - 1].level - cells[k].level, self._beds[k - 1] - self._beds[k]
                 face = Face(cells[k - 1], cells[k], self.section, self.friction, dx, drop, fall)
             elif (face := self._end(eq, cells, at_inlet=k == 0)) is None:
                 cell = cells[min(k, n - 1)]
@@ -145,31 +145,25 @@ class Channel(Accounted):
                 continue
             elif k == 0 and momentum == "kinematic":
                 momentum = "diffusive"
-            before, after = (means[k], u[max(k - 1, 0)]), (means[k + 1], u[min(k + 1, n)])
+            before = (onwards[k - 1], u[k - 1]) if k > 0 else (0.0, 0.0)
+            after = (backwards[k], u[k + 1]) if k < n else (0.0, 0.0)
             carried = advection(face, u[k], before, after, (joining[k] + joining[k + 1]) / 2, dx)
             face.equations(eq, momentum, u[k], flow[k], carried)
 
     def _end(self, eq: ac.Equations, cells: list[Side], *, at_inlet: bool) -> Face | None:
-        """The face between an end cell and whatever holds the head beyond it; None if the cell itself does."""
-        k = 0 if at_inlet else -1
-        port, cell, invert = (self.inlet if at_inlet else self.outlet), cells[k], self._inverts[k]
-        holder = holder_at(eq, port)
-        if holder is port:
+        """None where the end cell itself holds the head at the port."""
+        k, port, sign, loss = (
+            (0, self.inlet, 1, self.inlet_loss) if at_inlet else (-1, self.outlet, -1, self.outlet_loss)
+        )
+        if holder_at(eq, port) is port:
             eq.add(port.head == self.level[k])
+            eq.require(loss <= 0, "a loss at an end needs a store or a level there; put a Junction at that port")
             return None
-        length = self._dx / 2 + (holder.reach if isinstance(holder, ChannelEnd) else 0.0)
-        rise = (self._beds[k] - invert) * length / (self._dx / 2)  # of the bed, inwards
-        sill = highest(invert, floor_at(eq, port))
-        beyond = side(self.section, sill, self.section.area(ac.maximum(port.head - sill, 0)))
-        # However low the water is outside, it leaves at about half its depth.
-        over = ac.maximum(cell.depth + rise, 0)
-        outwards = ac.minimum(cell.level - port.head, over - self.section.below_crown(ac.minimum(cell.depth, over)) / 2)
-        if not at_inlet:
-            return Face(cell, beyond, self.section, self.friction, length, outwards, rise, self.outlet_loss)
-        face = Face(beyond, cell, self.section, self.friction, length, -outwards, -rise, self.inlet_loss)
-        if self.momentum == "kinematic":  # it takes in water as if it flowed uniformly, and has no backwater
-            return replace(face, right=beyond, drop=ac.minimum(-rise, ac.maximum(port.head - self._beds[0], 0)))
-        return face
+        end = End(port, cells[k], self._beds[k], self._inverts[k], sign * self.velocity[k], loss)
+        if at_inlet and self.momentum == "kinematic":
+            return end.kinematic_inlet(eq, self.section, self.friction)
+        face = end.inward_face(eq, self.section, self.friction, self.momentum)
+        return face if at_inlet else mirrored(face)
 
     def _conservation(self, eq: ac.Equations, cells: list[Side], sideways: list[list[Exchange]]) -> None:
         n, flow = self.cells, self.flow
@@ -223,6 +217,7 @@ class Channel(Accounted):
 class SewerPipe(Channel):
     """A circular channel."""
 
+    section: Section = Section()  # made from the keywords
     diameter: ac.Param = ac.param(unit="m", min=LEAST)
 
     def build(self) -> None:
@@ -233,6 +228,7 @@ class SewerPipe(Channel):
 class LChannel(Channel):
     """A channel that has one width up to `step_height`, and another above."""
 
+    section: Section = Section()  # made from the keywords
     lower_width: ac.Param = ac.param(unit="m", min=LEAST)
     upper_width: ac.Param = ac.param(unit="m", min=LEAST)
     step_height: ac.Param = ac.param(unit="m", min=1e-3)
@@ -242,18 +238,15 @@ class LChannel(Channel):
         super().build()
 
 
-def _lead(cell: Side, dx: Scalar) -> Scalar:
-    celerity = ac.sqrt(GRAVITY * (cell.area / cell.width + FILM))
-    return 1 / (celerity / (_LEAD * dx) + ac.quantity(1, "1/s"))
+def _ahead(cell: Side, swelling: Scalar, dx: Scalar) -> Side:
+    celerity = ac.sqrt(GRAVITY * (ac.maximum(cell.area, 0) / cell.width + FILM))
+    lead = 1 / (celerity / (_LEAD * dx) + ac.quantity(1, "1/s"))
+    return cell._replace(level=cell.level + lead * swelling / cell.width)
 
 
 def _each(value: Scalar | Sequence[Scalar], n: int) -> list[Scalar]:
     values = list(value) if isinstance(value, Sequence | np.ndarray) else [value]
     return values * n if len(values) == 1 else values
-
-
-def _cells(units: dict[str, str], name: str, n: int, start: float | None) -> ac.Var:
-    return ac.var(unit=units.get(name, units["*"]), nominal=TRACE, shape=n, start=start)
 
 
 def _beds_and_inverts(

@@ -13,7 +13,8 @@ from acausal.library.water.constants import FILM, GRAVITY, HEAD_WIDTH, Scalar
 from acausal.library.water.friction import Flowing, Friction
 from acausal.library.water.sections import Section
 
-MOMENTUM = ("dynamic", "quasi-steady", "diffusive", "kinematic")
+CONVECTIVE = ("dynamic", "quasi-steady")
+MOMENTUM = (*CONVECTIVE, "diffusive", "kinematic")
 _CREEP = ac.quantity(1e-3, "m/s")  # below this speed, neither side is clearly upstream
 _DRIP = ac.quantity(1e-9, "m2")
 _SLIPPERY = ac.quantity(1e-6, "s2/m")  # keeps the normal velocity of a bed without friction finite

@@ -6,7 +6,6 @@ from acausal.library.water.balance import Account, Accounted
 from acausal.library.water.constants import GRAVITY, HEAD_WIDTH, LEAST, Scalar
 from acausal.library.water.link import Actuated
 from acausal.library.water.ports import WaterPort, wetness
-from acausal.library.water.substances import TRACE
 
 _MG_PER_L = ac.quantity(1e-3, "kg/m3")
 
@@ -29,7 +28,7 @@ class DiscFilter(Actuated, Accounted):
     wash: ac.Var = ac.input(0.0, unit="1", min=0, max=1)
     chamber_level: ac.Var = ac.var(unit="m")
     cake: ac.Var = ac.var(unit="kg", start=0.0)
-    captured: ac.Var = ac.total(unit="kg", nominal=TRACE)
+    captured: ac.Var = ac.total(unit="kg")
     inlet: WaterPort = ac.port(WaterPort, takes_only=True)
 
     def law(self, eq: ac.Equations) -> ac.Expr:

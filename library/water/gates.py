@@ -1,9 +1,9 @@
 """Openings: gates, orifices and valves."""
 
 import acausal as ac
-from acausal.library.water.constants import GRAVITY, HEAD_WIDTH, LEAST, Scalar
+from acausal.library.water.constants import FILM, GRAVITY, HEAD_WIDTH, LEAST, Scalar
 from acausal.library.water.link import Actuated, Link, positive
-from acausal.library.water.ports import WaterPort, wetness
+from acausal.library.water.ports import wetness
 from acausal.library.water.sections import Section
 
 
@@ -57,7 +57,9 @@ class Valve(Actuated):
     kv: ac.Param = ac.param(unit="m2.5/s", min=0)
 
     def law(self, eq: ac.Equations) -> ac.Expr:
-        return self.supplied(eq, self.kv * self.share_open * ac.smooth.signed_sqrt(self.drop, HEAD_WIDTH))
+        return (
+            self.kv * self.share_open * ac.smooth.signed_sqrt(self.drop, HEAD_WIDTH) * self.supply(eq, self.drop, FILM)
+        )
 
 
 class FlapGate(Link):
@@ -66,7 +68,6 @@ class FlapGate(Link):
     area: ac.Param = ac.param(unit="m2", min=LEAST)
     coefficient: ac.Param = ac.param(0.61, unit="1", min=0)
     opening_head: ac.Param = ac.param(0.0, unit="m", min=0)
-    inlet: WaterPort = ac.port(WaterPort, takes_only=True)
 
     def law(self, eq: ac.Equations) -> ac.Expr:
         speed = ac.sqrt(2 * GRAVITY) * ac.smooth.sqrt(self.drop - self.opening_head, HEAD_WIDTH)

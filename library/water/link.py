@@ -25,6 +25,18 @@ class Passage(Carrier):
         """What leaves by the outlet, given what enters by the inlet."""
         return concentration
 
+    @property
+    def drop(self) -> ac.Expr:
+        return self.inlet.head - self.outlet.head
+
+    def supply(self, eq: ac.Equations, direction: ac.Expr, width: Scalar) -> Scalar:
+        """1, fading to 0 as the store empties that the direction draws on. Within `width` of rest, both count."""
+        front, back = wetness(eq, self.inlet), wetness(eq, self.outlet)
+        both = front * back
+        return (
+            both + ac.smooth.step(direction, width) * (front - both) + ac.smooth.step(-direction, width) * (back - both)
+        )
+
 
 class Link(Passage):
     """A passage whose flow follows from the heads. A subclass gives that `law`."""
@@ -36,23 +48,18 @@ class Link(Passage):
         super().equations(eq)
         eq.add(self.flow == self.law(eq) + leak(eq, self.inlet, self.outlet))
 
-    @property
-    def drop(self) -> ac.Expr:
-        return self.inlet.head - self.outlet.head
-
-    def supplied(self, eq: ac.Equations, flow: ac.Expr) -> ac.Expr:
-        """The flow, fading out as the store that it comes from empties."""
-        return flow * ac.where(flow > 0, wetness(eq, self.inlet), wetness(eq, self.outlet), event=False)
-
     def depths_over(self, eq: ac.Equations, sill: Scalar) -> tuple[ac.Expr, ac.Expr]:
         """The depth at the inlet and at the outlet, over a sill or over a floor that is higher."""
         sill = highest(sill, floor_at(eq, self.inlet), floor_at(eq, self.outlet))
         return self.inlet.head - sill, self.outlet.head - sill
 
 
+def has_storage(eq: ac.Equations, *ports: WaterPort) -> bool:
+    return all(holder_at(eq, port) is not None for port in ports)
+
+
 def leak(eq: ac.Equations, one: WaterPort, other: WaterPort) -> Scalar:
-    has_storage = holder_at(eq, one) is not None and holder_at(eq, other) is not None
-    return 0.0 if has_storage else LEAK * (one.head - other.head)
+    return 0.0 if has_storage(eq, one, other) else LEAK * (one.head - other.head)
 
 
 def positive(depth: ac.Expr) -> ac.Expr:

@@ -4,27 +4,29 @@ import math
 
 import acausal as ac
 from acausal import der
-from acausal.library.water.constants import FILM, GRAVITY, LEAST
+from acausal.library.water.constants import FILM, GRAVITY, LEAST, SPEED, Scalar
 from acausal.library.water.friction import DarcyWeisbach, Flowing, Friction
 from acausal.library.water.gates import jet_speed
-from acausal.library.water.link import Link, Passage, positive
-from acausal.library.water.ports import wetness
+from acausal.library.water.link import Link, Passage, has_storage, leak, positive
 from acausal.library.water.sections import Circular, Section
+
+_CREEP = ac.quantity(1e-3, "m/s")
+_GIVE = ac.quantity(0.02, "s")
+_DRY_STOP = ac.quantity(1, "s")  # how soon water with nothing behind it comes to rest
 
 
 class _InChannel(Link):
     section: Section
     floor: ac.Param = ac.param(0.0, unit="m")
 
-    def _flow_areas(self, eq: ac.Equations) -> tuple[ac.Expr, ac.Expr, ac.Expr]:
-        """The areas before and after, and the drop. Below 2/3 of the depth before, the flow is critical."""
+    def _passing(self, eq: ac.Equations, choke: Scalar) -> tuple[Scalar, ac.Expr, ac.Expr]:
+        """The area upstream, and the depths at inlet and outlet. Under `choke` of the other, a depth has no effect."""
         if not isinstance(self.section, Section):
             raise ac.ModelError(f"Its section must be one such as Rectangular(width=2), not {self.section!r}.")
         depths = self.depths_over(eq, self.floor)
-        before = positive(ac.maximum(*depths))
-        front, back = (ac.smooth.maximum(depth, 2 / 3 * self.section.below_crown(before), FILM) for depth in depths)
-        areas = (self.section.area(self.section.below_crown(depth)) for depth in (before, ac.minimum(front, back)))
-        return *areas, front - back  # type: ignore[return-value]
+        upstream = self.section.below_crown(positive(ac.maximum(*depths)))
+        front, back = (ac.smooth.maximum(depth, choke * upstream, FILM) for depth in depths)
+        return self.section.area(upstream), front, back
 
 
 class LocalLoss(_InChannel):
@@ -33,20 +35,25 @@ class LocalLoss(_InChannel):
     coefficient: ac.Param = ac.param(unit="1", min=LEAST)
 
     def law(self, eq: ac.Equations) -> ac.Expr:
-        area, _, drop = self._flow_areas(eq)
-        return self.coefficient * area * jet_speed(drop)
+        area, front, back = self._passing(eq, 2 / 3)
+        return self.coefficient * area * jet_speed(front - back)
 
 
 class Bend(_InChannel):
-    """The energy equation, with a loss of k times the velocity head after the bend."""
+    """The energy equation, with a loss of k times the velocity head after the bend.
+
+    The areas before and after are taken to be in the ratio of the depths, or in a closed section equal.
+    """
 
     k: ac.Param = ac.param(0.3, unit="1", min=1e-3)
 
     def law(self, eq: ac.Equations) -> ac.Expr:
-        before, after, drop = self._flow_areas(eq)
-        after = ac.minimum(after, before)
-        ratio = after / (before + FILM**2 / 1000)
-        return after * jet_speed(drop) / ac.sqrt(1 + self.k - ratio**2)
+        # The flow is greatest at the ratio of depths r that solves r**3 = (1 + k) (3 r - 2).
+        root = ac.sqrt(1 + self.k)
+        area, front, back = self._passing(eq, 2 * root * ac.cos((ac.acos(-1 / root) + 4 * math.pi) / 3))
+        is_open = self.section.crown is None
+        ratio = (ac.minimum(front, back) + FILM / 1000) / (ac.maximum(front, back) + FILM / 1000) if is_open else 1.0
+        return area * ratio * jet_speed(front - back) / ac.sqrt(1 + self.k - ratio**2)
 
 
 class PressurePipe(Passage):
@@ -56,7 +63,7 @@ class PressurePipe(Passage):
     diameter: ac.Param = ac.param(unit="m", min=LEAST)
     loss: ac.Param = ac.param(0.0, unit="1", min=0)
     friction: Friction = DarcyWeisbach()
-    velocity: ac.Var = ac.var(unit="m/s", start=0.0)
+    velocity: ac.Var = ac.var(unit="m/s", start=0.0, nominal=SPEED)
 
     def build(self) -> None:
         self.section = Circular(diameter=self.diameter)
@@ -65,12 +72,12 @@ class PressurePipe(Passage):
         super().equations(eq)
         u, area = self.velocity, math.pi / 4 * self.diameter**2
         resistance = self.friction.resistance(Flowing(self.section, area, self.diameter, self.diameter / 4), u)
-        lost = (resistance * self.length + self.loss / (2 * GRAVITY)) * u * ac.smooth.abs(u, 1e-3)
-        drop = self.inlet.head - self.outlet.head
-        wet = wetness(eq, self.inlet), wetness(eq, self.outlet)
-        supply, push = (ac.where(direction > 0, *wet, event=False) for direction in (u, drop))
-        # Water that has nothing behind it comes to rest.
+        lost = (resistance * self.length + self.loss / (2 * GRAVITY)) * u * ac.smooth.abs(u, _CREEP)
+        acceleration = GRAVITY / self.length * (self.supply(eq, self.drop, FILM) * self.drop - lost)
+        # Beside a node without storage, rigid water would leave the head there undefined whenever the other
+        # side is shut or choked. So it gives a little, which makes no difference to steady flow.
+        moving = u if has_storage(eq, self.inlet, self.outlet) else u + _GIVE * acceleration
         eq.add(
-            der(u) == GRAVITY / self.length * (push * drop - lost) - (1 - supply) * u / ac.quantity(1, "s"),
-            self.flow == area * u * supply,
+            der(u) == acceleration - (1 - self.supply(eq, u, _CREEP)) * u / _DRY_STOP,
+            self.flow == area * moving * self.supply(eq, moving, _CREEP) + leak(eq, self.inlet, self.outlet),
         )

@@ -29,6 +29,7 @@ class ChannelEnd(WaterPort):
     """Holds the head, at the level of the end cell, only where nothing with a better claim does."""
 
     reach: Scalar = 0.0  # from the port to the middle of that cell
+    speed: Scalar | None = None  # at its inner face
     claim: int = 1  # the lower, the better
 
     def build(self) -> None:

@@ -31,7 +31,7 @@ def between(bottom: Scalar, top: Scalar, height: Scalar) -> Band:
 def bands_from_table(
     owner: str, depths: Sequence[float], breadths: Sequence[float], what: str, unit: str
 ) -> list[Band]:
-    """The bands between the rows of a table, and an upright one above. A breadth of zero counts as a thousandth of the largest."""
+    """The bands between the rows of a table, and an upright one above. None is under a thousandth of the broadest."""
     if len(depths) != len(breadths) or len(depths) < 2:
         raise ac.ModelError(f"{owner} needs two or more depths, and as many {what}.")
     if depths[0] != 0 or not (np.diff(depths) > 0).all() or not np.isfinite(depths[-1]):
@@ -39,14 +39,10 @@ def bands_from_table(
     if not (np.isfinite(breadths).all() and min(breadths) >= 0 and max(breadths) > 0):
         raise ac.ModelError(f"{owner}.{what} must not be negative or all zero, but are {list(breadths)}.")
     rows = zip(map(float, depths), np.maximum(breadths, 1e-3 * max(breadths)).tolist(), strict=True)
-    bands = [
-        Band(
-            in_unit(low, unit),
-            0.0 if high == low else in_unit((high - low) / (top - bottom), f"{unit}/m"),
-            in_unit(top - bottom, "m"),
-        )
-        for (bottom, low), (top, high) in pairwise(rows)
-    ]
+    bands = []
+    for (bottom, low), (top, high) in pairwise(rows):
+        flare = 0.0 if high == low else in_unit((high - low) / (top - bottom), f"{unit}/m")
+        bands.append(Band(in_unit(low, unit), flare, in_unit(top - bottom, "m")))
     return [*bands, Band(in_unit(max(breadths[-1], 1e-3 * max(breadths)), unit), 0.0, None)]
 
 

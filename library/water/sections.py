@@ -151,8 +151,10 @@ class Circular(Section):
         small = _central_angle(ac.where(lower, inside, 1 - inside, event=False))
         angle = ac.where(lower, small, 2 * math.pi - small, event=False)
         fading = ac.minimum(filled / _EDGE_AREA, 1)
-        share = ac.sin(angle / 4) ** 2 * fading + math.pi / 4 / SLOT * ac.maximum(filled - 1 + _EDGE_AREA, 0)
-        radius = math.pi / 2 * inside * fading / angle
+        surcharge = math.pi / 4 / SLOT * ac.maximum(filled - 1 + _EDGE_AREA, 0)
+        share = ac.sin(angle / 4) ** 2 * fading + surcharge
+        # The last of the crown is wetted as the slot begins to fill.
+        radius = math.pi / 2 * inside * fading / (angle + _EDGE_ANGLE * ac.minimum(surcharge / _EDGE_DEPTH, 1))
         return Wetted(
             inside * fading * self.full_area,
             share * self.diameter,

@@ -4,11 +4,16 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import acausal as ac
+from acausal import der
+from acausal.library.water.balance import Account, Accounted
 from acausal.library.water.constants import LEAK, Scalar
 from acausal.library.water.ports import WaterPort, floor_at, highest, holder_at
-from acausal.library.water.weirs import SideWeir, weir_flow
+from acausal.library.water.substances import MASS
+from acausal.library.water.weirs import weir_flow
 
-_TRICKLE = ac.quantity(1e-12, "m3/s")  # keeps a mix defined when nothing flows
+# What spills mixes in this much water behind the crest. Without it, each cell's balance would depend on all the
+# others, for the case that some spill while others are fed from behind.
+_POOL = ac.quantity(1e-3, "m3")
 
 
 class Exchange(NamedTuple):
@@ -23,6 +28,21 @@ def through_port(eq: ac.Equations, port: WaterPort, concentration: ac.Expr) -> E
     return Exchange(port.flow, port.flow * ac.actual_stream(port.concentration))
 
 
+class SideWeir(Accounted):
+    """A weir along a channel, from `start` metres on. It is given to the channel, which writes its equations."""
+
+    crest: ac.Param = ac.param(unit="m")
+    length: ac.Param = ac.param(unit="m", min=0)
+    start: ac.Param = ac.param(0.0, unit="m", min=0)
+    coefficient: ac.Param = ac.param(0.6, unit="1", min=0)
+    flow: ac.Var = ac.var(unit="m3/s")
+    mass: ac.Var = ac.var(unit=MASS, shape="substances")
+    outlet: WaterPort = ac.port(WaterPort)
+
+    def accounts(self) -> list[Account]:
+        return [Account("stored", dict(zip(self.substances, self.mass, strict=True)))]
+
+
 def over_weir(
     eq: ac.Equations,
     weir: SideWeir,
@@ -31,23 +51,20 @@ def over_weir(
     levels: ac.Expr,
     concentrations: Sequence[ac.Expr],
 ) -> list[Exchange]:
-    """Each cell spills over its own part of the crest, into one pool behind it, from which water may also come back."""
-    behind, floor = weir.outlet.head, floor_at(eq, weir.outlet)
-    spills = []
-    for k, (bed, level) in enumerate(zip(beds, levels, strict=True)):
+    """Each cell spills over its own part of the crest, or is fed over it."""
+    behind, pool = weir.outlet.head, weir.mass / _POOL
+    crest = highest(weir.crest, floor_at(eq, weir.outlet))
+    exchanges = []
+    for k, (bed, level, own) in enumerate(zip(beds, levels, concentrations, strict=True)):
         width = ac.maximum(ac.minimum(weir.start + weir.length, (k + 1) * dx) - ac.maximum(weir.start, k * dx), 0)
         eq.require((weir.crest >= bed) | (width <= 0), "the crest of a side weir is below its bed")
-        crest = highest(weir.crest, floor)
-        spills.append(weir_flow(level - crest, behind - crest, width, weir.coefficient))
-    if holder_at(eq, weir.outlet) is None:
-        spills[0] += LEAK * (levels[0] - behind)
-    supplies = [ac.maximum(flow, _TRICKLE) for flow in (*spills, weir.outlet.flow)]
-    sources = [*concentrations, ac.in_stream(weir.outlet.concentration)]
-    spilled = sum(flow * c for flow, c in zip(supplies[:-1], concentrations, strict=True))
-    pool = (spilled + supplies[-1] * sources[-1]) / sum(supplies)
-    # The port offers the cells' mix alone; that is the pool whenever water leaves by it.
-    eq.add(weir.flow == sum(spills), weir.outlet.concentration == spilled / sum(supplies[:-1]))
-    return [
-        Exchange(-spill, -spill * ac.where(spill > 0, own, pool, event=False))
-        for spill, own in zip(spills, concentrations, strict=True)
-    ]
+        flow = weir_flow(behind - crest, level - crest, width, weir.coefficient)
+        if k == 0 and holder_at(eq, weir.outlet) is None:
+            flow += LEAK * (behind - level)
+        exchanges.append(Exchange(flow, flow * ac.where(flow > 0, pool, own, event=False)))
+    eq.add(
+        weir.outlet.flow == sum(exchange.flow for exchange in exchanges),
+        weir.flow == -weir.outlet.flow,
+        der(weir.mass) == through_port(eq, weir.outlet, pool).load - sum(exchange.load for exchange in exchanges),
+    )
+    return exchanges

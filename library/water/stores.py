@@ -22,12 +22,12 @@ class _Store(Accounted):
     level: ac.Var = ac.var(unit="m")
     volume: ac.Var = ac.var(unit="m3", min=0)
     concentration: ac.Var = ac.var(unit=CONCENTRATION, start=0.0, nominal=TRACE, shape="substances")
-    mass: ac.Var = ac.var(unit=MASS, nominal=TRACE, shape="substances")
+    mass: ac.Var = ac.var(unit=MASS, shape="substances")
     inlet: WaterPort = ac.port(WaterPort, floor=floor)
     outlet: WaterPort = ac.port(WaterPort, floor=floor)
 
     def build(self) -> None:
-        self.formed = ac.total(unit=MASS, nominal=TRACE, shape=reacting(self.substances))
+        self.formed = ac.total(unit=MASS, shape=reacting(self.substances))
 
     def equations(self, eq: ac.Equations) -> None:
         ports, bands, lost = (self.inlet, self.outlet), self._bands(), self._lost()
@@ -100,7 +100,7 @@ class Manhole(_Store):
     ponded_area: Scalar | None = None
     flooding: ac.Var = ac.var(unit="m3/s")
     flooded_volume: ac.Var = ac.total(unit="m3")
-    flooded_mass: ac.Var = ac.total(unit=MASS, nominal=TRACE, shape="substances")
+    flooded_mass: ac.Var = ac.total(unit=MASS, shape="substances")
 
     def equations(self, eq: ac.Equations) -> None:
         super().equations(eq)

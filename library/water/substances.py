@@ -31,6 +31,10 @@ class Carrier(ac.Model):
     substances: Sequence[str] = ac.inherited(())
 
 
+def unit_of(units: dict[str, str], substance: str) -> str:
+    return units.get(substance, units["*"])
+
+
 def reacting(substances: Sequence[str]) -> list[str]:
     return [name for name in substances if name == AGE or isinstance(name, Substance)]
 

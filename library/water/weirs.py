@@ -3,8 +3,7 @@
 import acausal as ac
 from acausal.library.water.constants import FILM, GRAVITY, Scalar
 from acausal.library.water.link import Link
-from acausal.library.water.ports import ChannelEnd, WaterPort, floor_at, holder_at
-from acausal.library.water.substances import Carrier
+from acausal.library.water.ports import ChannelEnd, floor_at, holder_at
 
 _VILLEMONTE = 0.385
 _LEVEL = 0.01  # the drowned law, whose slope is infinite where the two levels meet, is rounded within this ratio
@@ -31,17 +30,3 @@ class Weir(Link):
         if (floor := floor_at(eq, self.inlet)) is not None and not isinstance(holder_at(eq, self.inlet), ChannelEnd):
             eq.require(self.crest >= floor, "its crest is below the floor at its inlet")
         return weir_flow(*self.depths_over(eq, self.crest), self.width, self.coefficient)
-
-
-class SideWeir(Carrier):
-    """A weir along a channel, from `start` metres on. It is given to the channel, which writes its equations."""
-
-    crest: ac.Param = ac.param(unit="m")
-    length: ac.Param = ac.param(unit="m", min=0)
-    start: ac.Param = ac.param(0.0, unit="m", min=0)
-    coefficient: ac.Param = ac.param(0.6, unit="1", min=0)
-    flow: ac.Var = ac.var(unit="m3/s")
-    outlet: WaterPort = ac.port(WaterPort)
-
-    def equations(self, eq: ac.Equations) -> None:
-        eq.add(self.outlet.flow == -self.flow)

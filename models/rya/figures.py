@@ -1,0 +1,73 @@
+"""Our figures beside those of the study."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+import acausal as ac
+from acausal.models.rya.building import OUTER_CREST, FilterBuilding
+
+
+class Figure(NamedTuple):
+    case: str
+    published: float
+    ours: float
+    remark: str = ""  # why a figure can only be compared; none for a check
+
+
+def steady_figures(system: ac.System, building: FilterBuilding, params: Mapping[str, object]) -> list[Figure]:
+    usual, design = (system.steady_state(inputs={building.settler_flow: flow}, params=params) for flow in (8, 10))
+    side, row = building.sides[1], building.rows[0]
+
+    def gate(point: ac.OperatingPoint) -> float:
+        return float(np.mean([point[disc.inlet.head - disc.chamber_level] for disc in building.filters]))
+
+    def fall(levels: ac.Expr) -> float:
+        return float(design[levels[0] - levels[-1]])
+
+    return [
+        Figure("chamber gate loss at 0.25 m3/s, m", 0.025, gate(usual)),
+        Figure("chamber gate loss at 0.31 m3/s, m", 0.04, gate(design)),
+        Figure("loss at the first T at 10 m3/s, m", 0.08, design[building.tee.drop]),
+        Figure("loss at the second T, m", 0.03, design[building.south.tee.drop], "the study's area is not given"),
+        Figure("fall along a collector, m", 0.01, fall(side.collector.level), "we accelerate the lateral inflow"),
+        Figure("loss in the bend, m", 0.01, design[side.bend.drop], "assumed width"),
+        Figure(
+            "fall from the bend to the T, m",
+            0.02,
+            design[side.bend.outlet.head - building.meeting.level],
+            "assumed length",
+        ),
+        Figure(
+            "level range along a filter channel, m",
+            0.01,
+            float(np.ptp(design[row.channel.level])),
+            "published as a bound; the level rises as the flow slows",
+        ),
+    ]
+
+
+def transient_figures(building: FilterBuilding, runs: Mapping[str, ac.Result]) -> list[Figure]:
+    solids, side = runs["rising-solids"], building.sides[1]
+    flow = np.mean([solids[disc.flow] for disc in building.filters], axis=0)
+    chamber = np.mean([solids[disc.chamber_level] for disc in building.filters], axis=0)
+    flooded = runs["overflow"].at(runs["overflow"].time[-1])
+    head = flooded[side.approach.level[side.approach.cells // 2]] - OUTER_CREST
+    inner = "how much the inner weirs take first rests on drawings that we lack"
+    return [
+        Figure("flow through a filter at 5 mg/l, m3/s", 0.25, flow[0]),
+        Figure("flow through a filter at 20 mg/l, m3/s", 0.14, flow[-1]),
+        Figure(
+            "rise in the chamber between the two, m", 0.17, chamber[-1] - chamber[0], "the filter law itself needs 0.28"
+        ),
+        Figure("head at an outer weir at 12 m3/s, m", 0.08, head, inner),
+        Figure("flow over that weir, m3/s", 1.35, flooded[side.weir.flow], inner),
+    ]
+
+
+def table(figures: list[Figure]) -> str:
+    lines = [f"  {'':<42}{'published':>10}{'ours':>8}"]
+    for case, published, ours, remark in figures:
+        lines.append(f"  {case:<42}{published:>10.3g}{ours:>8.3f}  {f'compare: {remark}' if remark else 'check'}")
+    return "\n".join(lines)

@@ -1,0 +1,39 @@
+"""The study's five transient runs, and one that it could only approximate. Each starts from a steady state.
+
+The study does not say when each change begins or, but for the solids, how long it takes: those are assumed.
+"""
+
+import acausal as ac
+from acausal.models.study import Scenario
+
+BEGIN = 60.0
+
+
+def ramp(before: float, after: float, duration: float, begin: float = BEGIN) -> ac.Series:
+    return ac.Series([0, begin, begin + duration, 1e9], [before, before, after, after])
+
+
+SCENARIOS = {
+    "falling-flow": Scenario("the inflow falls from 8 to 4 m3/s", 1200, {"settler_flow": ramp(8, 4, 10)}),
+    "overflow": Scenario(
+        "the inflow rises from 8 to 12 m3/s at 20 mg/l", 1200, {"settler_flow": ramp(8, 12, 60), "settler_solids": 20}
+    ),
+    "emergency-gates": Scenario(
+        "at 12 m3/s and 20 mg/l, the emergency gates open to 50 %",
+        1200,
+        {"settler_flow": 12, "settler_solids": 20, "emergency_opening": ramp(0, 0.5, 0)},
+    ),
+    "closing-filters": Scenario(
+        "at 8 m3/s and 5 mg/l, eight filters close, two every 60 s",
+        1200,
+        {f"opening[{31 - k}]": ramp(1, 0, 0, BEGIN + 60 * (k // 2)) for k in range(8)},
+    ),
+    "rising-solids": Scenario(
+        "at 8 m3/s, the solids rise from 5 to 20 mg/l in 3 min", 1800, {"settler_solids": ramp(5, 20, 180)}
+    ),
+    "post-denitrification": Scenario(
+        "1 m3/s at 15 mg/l enters at the north end, against 5 m3/s at 5 mg/l",
+        1800,
+        {"settler_flow": 5, "post_denitrification_flow": ramp(0, 1, 60), "post_denitrification_solids": 15},
+    ),
+}

@@ -1,0 +1,89 @@
+"""`acausal run rya`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import acausal as ac
+from acausal.library.water import balances
+from acausal.models.rya.building import FilterBuilding
+from acausal.models.rya.figures import steady_figures, table, transient_figures
+from acausal.models.rya.scenarios import SCENARIOS, ramp
+from acausal.models.rya.staging import StagedFilterBuilding
+from acausal.models.study import Scenario, Study
+
+RISE = Scenario("the solids rise from 5 to 20 mg/l in 3 min", 2100, {"building.settler_solids": ramp(5, 20, 180)})
+INTERVALS = (15.0, 30.0, 45.0, 60.0)
+
+
+def staging_runs(
+    cell: float, params: Mapping[str, Any], intervals: tuple[float, ...] = INTERVALS
+) -> dict[float, ac.Result]:
+    system = ac.compile(StagedFilterBuilding(cell=cell))
+    inherited = {f"building.{name}": value for name, value in params.items()}
+    return {
+        interval: RISE.run(system, 5.0, {**inherited, "staging.opening_interval": interval}) for interval in intervals
+    }
+
+
+def survey(system: ac.System, params: Mapping[str, Any]) -> dict[str, Any]:
+    from acausal.models.rya import plots  # matplotlib is slow to load
+
+    building = system.model
+    assert isinstance(building, FilterBuilding)
+    cells = sum(getattr(part, "cells", 0) for part in ac.parts(building))
+    print(f"\nRya's filter building, in {cells} cells; the lengths that the study leaves out are assumed\n")
+    runs = {}
+    for name, scenario in SCENARIOS.items():
+        runs[name] = scenario.run(system, params=params)
+        error = max(balance.relative_error for balance in balances(runs[name]).values())
+        print(f"  {name:<22}{scenario.description}; balances close to {error:.0e}", flush=True)
+    print(f"\n{table(steady_figures(system, building, params) + transient_figures(building, runs))}", flush=True)
+
+    print(f"\nStaging at 3.5 m3/s from 12 open filters, as {RISE.description}\n")
+    print(f"  {'a filter opens every':<22}{'peak level, m':>14}{'spilled, m3':>13}")
+    staged = staging_runs(building.cell, params)
+    for interval, result in staged.items():
+        peak, spilled = result["building.south.fork.level"].max(), result["building.inner_overflow.volume"][-1]
+        print(f"  {f'{interval:g} s':<22}{peak:>14.3f}{spilled:>13.1f}")
+    print()
+    points = {
+        "4 m3/s, 5 mg/l": runs["falling-flow"].at(1200),
+        "8 m3/s, 5 mg/l": runs["falling-flow"].at(0),
+        "8 m3/s, 20 mg/l": runs["overflow"].at(0),
+        "12 m3/s, 20 mg/l": runs["emergency-gates"].at(0),
+    }
+    return {
+        "profile": plots.profile(building, points),
+        "scenarios": plots.scenarios(building, runs),
+        "staging": plots.staging(staged),
+    }
+
+
+def report(building: FilterBuilding, result: ac.Result) -> str:
+    ways = {
+        "filtered": building.effluent,
+        "over the inner weirs": building.inner_overflow,
+        "outer weirs and gates": building.outer_overflow,
+    }
+    lines = [f"  {name:<24}{result[way.volume][-1]:>12,.1f} m3" for name, way in ways.items()]
+    return "\n".join(["", *lines, "", *(f"  {balance}" for balance in balances(result).values()), ""])
+
+
+STUDY = Study(
+    FilterBuilding,
+    stop=1200.0,
+    step=2.0,
+    scenarios=SCENARIOS,
+    from_steady_state=True,
+    report=report,
+    plot=lambda building: [
+        building.sides[1].approach.level[0],
+        building.south.fork.level,
+        building.settler_flow,
+        building.effluent.port.flow,
+        building.inner_overflow.port.flow,
+        building.outer_overflow.port.flow,
+        building.settler_solids,
+    ],
+    survey=survey,
+)
