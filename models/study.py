@@ -1,8 +1,8 @@
-"""What the command needs to know to run a study."""
+"""What passes between the command and a study."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,28 +10,45 @@ import acausal as ac
 
 
 @dataclass(frozen=True)
-class Scenario:
-    """Inputs by name, for a run of `stop` seconds from the steady state that they begin with."""
+class Request:
+    """What the user asked for."""
 
-    description: str
-    stop: float
+    keywords: dict[str, Any] = field(default_factory=dict)  # for the model's constructor
+    values: dict[str, Any] = field(default_factory=dict)  # for parameters and constant inputs
+    series: dict[str, ac.Series] = field(default_factory=dict)
+    scenario: str | None = None
+    stop: float | None = None  # as given, or else where the first series ends
+    wants_one_run: bool = False  # an option was given that only a single run can honour
+
+    def params(self, system: ac.System) -> dict[str, Any]:
+        return {name: value for name, value in self.values.items() if name not in system.inputs}
+
+    def inputs(self, system: ac.System) -> dict[str, Any]:
+        constants = {name: value for name, value in {**self.keywords, **self.values}.items() if name in system.inputs}
+        return {**constants, **self.series}
+
+
+@dataclass(frozen=True)
+class Setup:
+    """One run."""
+
     inputs: Mapping[str, Any]
+    stop: float | None
+    step: float | None = None
+    rtol: float = 1e-6
+    from_steady_state: bool = False
 
-    def run(self, system: ac.System, step: float = 2.0, params: Mapping[str, Any] | None = None) -> ac.Result:
-        return system.simulate(self.stop, step=step, start=system.steady_state(inputs=self.inputs, params=params))
+
+def as_asked(request: Request, system: ac.System) -> Setup:
+    return Setup(request.inputs(system), request.stop)
 
 
 @dataclass(frozen=True)
 class Study:
     model: type[ac.Model]
-    stop: float | None = None
-    step: float | None = None
-    # For each input that the user does not give: what stands in for it, and how to make that for a duration.
-    inputs: Mapping[str, tuple[str, Callable[[float], ac.Series]]] = field(default_factory=dict)
-    scenarios: Mapping[str, Scenario] = field(default_factory=dict)
-    from_steady_state: bool = False
+    scenarios: Collection[str] = ()
+    setup: Callable[[Request, ac.System], Setup] = as_asked
     report: Callable[[Any, ac.Result], str] | None = None
     plot: Callable[[Any], Sequence[ac.Expr]] | None = None
-    # All the study's runs, for when the user asks for no particular one. It gets the parameters that were set,
-    # prints as it goes, and gives its figures by name.
-    survey: Callable[[ac.System, Mapping[str, Any]], Mapping[str, Any]] | None = None
+    # Makes many runs, prints as it goes, and gives its figures by name; or None if the request is for one run.
+    survey: Callable[[Request], Mapping[str, Any] | None] | None = None

@@ -6,14 +6,13 @@ import argparse
 import math
 import sys
 from pathlib import Path
-from typing import Any
 
 import acausal as ac
 from acausal.cli.arguments import assignments, duration, series_from, value_from
 from acausal.cli.targets import load_target, user_code
 from acausal.errors import suggestion
 from acausal.language.component import field_defaults
-from acausal.models.study import Study
+from acausal.models.study import Request, Setup, Study
 from acausal.simulation.plotting import save_figure
 
 _MOST_SHOWN = 20
@@ -30,60 +29,41 @@ def run(options: argparse.Namespace) -> None:
         raise ac.ModelError(
             f"There is no scenario '{options.scenario}'. {suggestion(options.scenario, study.scenarios)}"
         )
-    params = {name: value_from(text) for name, text in assignments(options.set, "--set").items()}
-    keywords = {name: params.pop(name) for name in field_defaults(study.model) if name in params}
-    with user_code():
-        system = ac.compile(study.model(**keywords))
-    constants = {name: value for name, value in {**params, **keywords}.items() if name in system.inputs}
-    params = {name: value for name, value in params.items() if name not in constants}
-
-    one_run = (
-        options.scenario,
-        options.input,
-        options.stop,
-        options.step,
-        options.out,
-        options.rtol,
-        options.atol,
-        constants,
-    )
-    if study.survey and not any(one_run):
-        for name, figure in study.survey(system, params).items():
-            common = Path(plot or f"{options.target}.png")
+    request = _request(study, options)
+    if study.survey and (figures := study.survey(request)) is not None:
+        common = Path(plot or f"{options.target}.png")
+        for name, figure in figures.items():
             save_figure(figure, path := common.with_stem(f"{common.stem}-{name}"))
             print(f"Wrote {path}.")
-    else:
-        _report(study, system, _simulate(study, system, params, constants, options), options.out, plot)
+        return
+    with user_code():
+        system = ac.compile(study.model(**request.keywords))
+    _report(study, system, _simulate(system, study.setup(request, system), request, options), options.out, plot)
 
 
-def _simulate(
-    study: Study, system: ac.System, params: dict[str, Any], constants: dict[str, Any], options: argparse.Namespace
-) -> ac.Result:
-    files, scenario = assignments(options.input, "--input"), study.scenarios.get(options.scenario)
-    for name in files.keys() & constants.keys():
+def _request(study: Study, options: argparse.Namespace) -> Request:
+    values = {name: value_from(text) for name, text in assignments(options.set, "--set").items()}
+    files = assignments(options.input, "--input")
+    for name in files.keys() & values.keys():
         raise ac.ModelError(f"{name} is given by both --set and --input. Keep one.")
+    keywords = {name: values.pop(name) for name in field_defaults(study.model) if name in values}
     series = {name: series_from(text, options.time_unit) for name, text in files.items()}
-    inputs = {**(scenario.inputs if scenario else {}), **constants, **series}
-    stop = (
-        duration(options.stop, "--stop") if options.stop else _end_of(list(series.values())) or (scenario or study).stop
-    )
-    if stop is None:
-        raise ac.ModelError("Say how long to run, for example with --stop 24h.")
-    step = (
-        duration(options.step, "--step")
-        if options.step
-        else study.step and study.step * math.ceil(stop / study.step / _MOST_ROWS)
-    )
-    for name, (description, make) in study.inputs.items():
-        if name not in inputs:
-            inputs[name] = make(stop)
-            print(f"{name}: {description}")
     for name, record in series.items():
         unit = f"in {record.unit}" if record.unit else "in the input's own unit, since none was given"
         print(f"{name}: {len(record):,} samples over {record.time[-1] / 3600:,.6g} h from {files[name]}, {unit}")
+    stop = duration(options.stop, "--stop") if options.stop else _end_of(list(series.values())) or None
+    one_run = any(option is not None for option in (options.step, options.out, options.rtol, options.atol))
+    return Request(keywords, values, series, options.scenario, stop, one_run)
 
-    start = system.steady_state(inputs=inputs, params=params) if study.from_steady_state else None
-    tolerances = {name: value for name in ("rtol", "atol") if (value := getattr(options, name)) is not None}
+
+def _simulate(system: ac.System, setup: Setup, request: Request, options: argparse.Namespace) -> ac.Result:
+    stop, inputs, params = setup.stop, setup.inputs, request.params(system)
+    if stop is None:
+        raise ac.ModelError("Say how long to run, for example with --stop 24h.")
+    own_step = setup.step and setup.step * math.ceil(stop / setup.step / _MOST_ROWS)
+    step = duration(options.step, "--step") if options.step else own_step
+    start = system.steady_state(inputs=inputs, params=params) if setup.from_steady_state else None
+    tolerances = {"rtol": setup.rtol if options.rtol is None else options.rtol, "atol": options.atol}
     try:
         return system.simulate(stop, step=step, params=params, inputs=inputs, start=start, progress=True, **tolerances)
     except (ac.SimulationError, ac.Interrupted) as stopped:

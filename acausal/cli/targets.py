@@ -14,7 +14,11 @@ from acausal.errors import AcausalError, ModelError, suggestion
 from acausal.language.model import Model
 from acausal.models.study import Study
 
-STUDIES = {"pump-station": "acausal.models.pump_station.study", "rya": "acausal.models.rya.study"}
+STUDIES = {
+    "henriksdal": "acausal.models.henriksdal.study",
+    "pump-station": "acausal.models.pump_station.study",
+    "rya": "acausal.models.rya.study",
+}
 
 
 def load_target(target: str) -> Study:

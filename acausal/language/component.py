@@ -33,38 +33,39 @@ class Record:
 
 @dataclass_transform(kw_only_default=True, eq_default=False)
 class Component:
-    _fields: ClassVar[dict[str, Any]] = {}
-    _new_defaults: ClassVar[dict[str, Any]] = {}  # plain values with which a subclass overrides declarations
-    _class_source: ClassVar[Source]
-    _cross_referring: ClassVar[bool] = False
-    _takes_parts: ClassVar[bool] = True  # or else a structural keyword only ever refers to something
-    _record: Record
+    # Prefixed, so that a model may have private attributes of any ordinary name.
+    _ac_fields: ClassVar[dict[str, Any]] = {}
+    _ac_new_defaults: ClassVar[dict[str, Any]] = {}  # plain values with which a subclass overrides declarations
+    _ac_class_source: ClassVar[Source]
+    _ac_cross_referring: ClassVar[bool] = False
+    _ac_takes_parts: ClassVar[bool] = True  # or else a structural keyword only ever refers to something
+    _ac_record: Record
 
     def __init_subclass__(cls) -> None:
-        cls._class_source = caller()
-        cls._fields, cls._new_defaults = _collect_fields(cls)
-        cls._cross_referring = any(map(_refers, (*cls._fields.values(), *cls._new_defaults.values())))
+        cls._ac_class_source = caller()
+        cls._ac_fields, cls._ac_new_defaults = _collect_fields(cls)
+        cls._ac_cross_referring = any(map(_refers, (*cls._ac_fields.values(), *cls._ac_new_defaults.values())))
 
     def __init__(self, *positional: Any, **keywords: Any) -> None:
-        self.__dict__["_record"] = record = Record(caller(), keywords, being_built())
+        self.__dict__["_ac_record"] = record = Record(caller(), keywords, being_built())
         _check_keywords(self, positional, keywords)
         _set_structural_fields(self, keywords)
         token = under_construction.set((*under_construction.get(), self))
         try:
             _set_declared_fields(self, keywords)
-            self._build()
+            self._ac_build()
         finally:
             under_construction.reset(token)
-        for name in self._fields:
+        for name in self._ac_fields:
             if name not in self.__dict__:
                 raise _missing(self, name)
         record.built = True
 
-    def _build(self) -> None:
+    def _ac_build(self) -> None:
         pass
 
     def __repr__(self) -> str:
-        given = ", ".join(f"{name}={value!r:.40}" for name, value in self._record.keywords.items())
+        given = ", ".join(f"{name}={value!r:.40}" for name, value in self._ac_record.keywords.items())
         return f"{type(self).__name__}({given})"
 
     if not TYPE_CHECKING:  # hidden, so that type checkers still flag a misspelt attribute
@@ -74,7 +75,7 @@ class Component:
                 raise AttributeError(name)
             if isinstance(described := getattr(type(self), name, None), property):
                 return described.__get__(self)  # the AttributeError came from inside it: show that one
-            if name in self._fields:
+            if name in self._ac_fields:
                 raise _missing(self, name, UnknownAttributeError)
             raise _unknown_attribute(self, name)
 
@@ -83,27 +84,27 @@ class Component:
 
 
 def record_of(component: Component) -> Record:
-    if "_record" not in vars(component):
+    if "_ac_record" not in vars(component):
         raise ModelError(
             f"{type(component).__name__}.__init__ does not call super().__init__(). "
             "Declare fields in the class body and create parts in build(); no __init__ is needed."
         )
-    return component._record
+    return component._ac_record
 
 
 def class_source(kind: type[Component]) -> Source:
-    return kind._class_source
+    return kind._ac_class_source
 
 
 def field_defaults(kind: type[Component]) -> dict[str, Any]:
-    return kind._fields
+    return kind._ac_fields
 
 
 def members(component: Component) -> Iterator[tuple[str, Any]]:
     """The declarations, ports and parts that a component holds, with their names in it."""
-    given, later = component._record.keywords, []
+    given, later = component._ac_record.keywords, []
     for name, value in vars(component).items():
-        if not component._takes_parts and name in given and _is_structural(component._fields[name]):
+        if not component._ac_takes_parts and name in given and _is_structural(component._ac_fields[name]):
             continue
         if isinstance(value, _DECLARATIONS):
             yield name, value
@@ -162,7 +163,7 @@ def _refers(value: Any) -> bool:
         declared = value.declaration
         return any(map(_mentions, (declared.value, declared.guess, declared.min, declared.max)))
     if isinstance(value, Component):
-        return _mentions(value._record.keywords)
+        return _mentions(value._ac_record.keywords)
     return _mentions(value)
 
 
@@ -173,7 +174,7 @@ def _mentions(value: Any) -> bool:
 
 
 def _check_keywords(component: Component, positional: tuple[Any, ...], keywords: dict[str, Any]) -> None:
-    fields, where = component._fields, component._record.source
+    fields, where = component._ac_fields, component._ac_record.source
     if positional:
         raise UsageError(f"{type(component).__name__} takes keywords only ({where}). They are {listing(fields, 20)}.")
     for name in keywords:
@@ -189,7 +190,7 @@ def _is_structural(default: Any) -> bool:
 
 def _set_structural_fields(component: Component, keywords: dict[str, Any]) -> None:
     own = component.__dict__
-    for name, default in component._fields.items():
+    for name, default in component._ac_fields.items():
         if not _is_structural(default):
             continue
         if name in keywords:
@@ -205,26 +206,26 @@ def _set_declared_fields(component: Component, keywords: dict[str, Any]) -> None
     own, title = component.__dict__, type(component).__name__
     copies: dict[Any, Any] = {}  # from what the class body declared to this instance's own
     declared = []
-    for name, default in component._fields.items():
+    for name, default in component._ac_fields.items():
         if isinstance(default, _DECLARATIONS):
             own[name] = instantiate(default.declaration, component, name)
             declared.append(name)
-            if component._cross_referring:
+            if component._ac_cross_referring:
                 _note_copy(default, own[name], copies)
     for name in declared:
-        if name in component._new_defaults:
-            assign(own[name], component._new_defaults[name], f"{title}.{name}", component._class_source)
+        if name in component._ac_new_defaults:
+            assign(own[name], component._ac_new_defaults[name], f"{title}.{name}", component._ac_class_source)
         for symbol in scalars(own[name]) if copies else ():
             for field in ("value", "guess", "min", "max"):
                 setattr(symbol, field, _copied(getattr(symbol, field), copies))
         if name in keywords:
-            assign(own[name], keywords[name], f"{title}.{name}", component._record.source)
+            assign(own[name], keywords[name], f"{title}.{name}", component._ac_record.source)
         if any(isinstance(symbol, Param) and symbol.value is None for symbol in scalars(own[name])):
             raise _missing(component, name)
-    for name, default in component._fields.items():
+    for name, default in component._ac_fields.items():
         if name not in own and default is not _NO_DEFAULT:
             own[name] = keywords[name] if name in keywords else _copied(default, copies)
-            if component._cross_referring:
+            if component._ac_cross_referring:
                 _note_copy(default, own[name], copies)
 
 
@@ -233,8 +234,8 @@ def _copied(value: Any, copies: dict[Any, Any]) -> Any:
     if isinstance(value, Expr | Component) and value in copies:
         return copies[value]
     if isinstance(value, Component):
-        copy = type(value)(**_copied(value._record.keywords, copies))
-        copy._record.source = value._record.source
+        copy = type(value)(**_copied(value._ac_record.keywords, copies))
+        copy._ac_record.source = value._ac_record.source
         return copy
     if isinstance(value, Array):
         return elementwise(lambda item: _copied(item, copies), [value])
@@ -261,7 +262,7 @@ def _note_copy(original: Any, copy: Any, copies: dict[Any, Any]) -> None:
 
 def _set_attribute(component: Component, name: str, value: Any) -> None:
     own, title = component.__dict__, f"{type(component).__name__}.{name}"
-    record = own.get("_record")
+    record = own.get("_ac_record")
     if name.startswith("_") or record is None:
         object.__setattr__(component, name, value)
         return
@@ -290,7 +291,7 @@ def _set_attribute(component: Component, name: str, value: Any) -> None:
 
 def _missing(component: Component, name: str, error: type[ModelError] = UsageError) -> ModelError:
     title = type(component).__name__
-    return error(f"{title}.{name} has no default ({component._record.source}). Write {title}({name}=...).")
+    return error(f"{title}.{name} has no default ({component._ac_record.source}). Write {title}({name}=...).")
 
 
 def _unknown_attribute(component: Component, name: str) -> ModelError:

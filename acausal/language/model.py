@@ -16,12 +16,12 @@ if TYPE_CHECKING:
 class Port(Component):
     """A connector. Its fields are `ac.potential`, `ac.flow` and `ac.stream` variables, or other ports."""
 
-    _takes_parts = False
+    _ac_takes_parts = False
 
     def build(self) -> None:
         """Declare the variables that depend on structural fields."""
 
-    def _build(self) -> None:
+    def _ac_build(self) -> None:
         self.build()
 
 
@@ -34,7 +34,7 @@ class Model(Component):
     def equations(self, eq: Equations) -> None:
         """State the equations, connections and events. A subclass calls `super().equations(eq)`."""
 
-    def _build(self) -> None:
+    def _ac_build(self) -> None:
         with collector_paused():
             self.build()
 

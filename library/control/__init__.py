@@ -1,5 +1,25 @@
-"""Controllers and switches."""
+"""Controllers and signal blocks. Signals have no units, so they are in SI."""
 
-from acausal.library.control.switches import LevelSwitch
+from acausal.library.control.pid import PID
+from acausal.library.control.pumping import PumpLoop, PumpSelector, PumpStation
+from acausal.library.control.signals import DeadTime, GainSchedule, Lag, Median, MovingAverage, Noise, RateLimit
+from acausal.library.control.switches import Hysteresis, LevelSwitch
+from acausal.library.control.tuning import Tuning, lambda_tuning
 
-__all__ = ["LevelSwitch"]
+__all__ = [
+    "PID",
+    "DeadTime",
+    "GainSchedule",
+    "Hysteresis",
+    "Lag",
+    "LevelSwitch",
+    "Median",
+    "MovingAverage",
+    "Noise",
+    "PumpLoop",
+    "PumpSelector",
+    "PumpStation",
+    "RateLimit",
+    "Tuning",
+    "lambda_tuning",
+]

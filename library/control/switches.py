@@ -15,3 +15,16 @@ class LevelSwitch(ac.Model):
     def equations(self, eq: ac.Equations) -> None:
         eq.when(self.level > self.on_level, set={self.on: 1, self.starts: self.starts + 1 - self.on})
         eq.when(self.level < self.off_level, set={self.on: 0})
+
+
+class Hysteresis(ac.Model):
+    """`y` becomes 1 when `u` rises above `high`, and 0 when it falls below `low`."""
+
+    low: ac.Param = ac.param()
+    high: ac.Param = ac.param(min=low)
+    u: ac.Var = ac.input()
+    y: ac.Var = ac.discrete(0)
+
+    def equations(self, eq: ac.Equations) -> None:
+        eq.when(self.u > self.high, set={self.y: 1})
+        eq.when(self.u < self.low, set={self.y: 0})

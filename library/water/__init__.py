@@ -5,11 +5,11 @@ from acausal.library.water.boundaries import FixedLevel, FlowSource, FreeOutfall
 from acausal.library.water.channel import Channel, LChannel, SewerPipe
 from acausal.library.water.filters import DiscFilter
 from acausal.library.water.friction import DarcyWeisbach, Manning, PartFullRating
-from acausal.library.water.gates import FlapGate, Gate, Orifice, Valve
+from acausal.library.water.gates import FlapGate, Gate, Orifice, Throttle, Valve
 from acausal.library.water.link import Link
 from acausal.library.water.losses import Bend, LocalLoss, PressurePipe
 from acausal.library.water.ports import WaterPort
-from acausal.library.water.pumps import Pump, QuadraticCurve, TabulatedCurve, TwoPointCurve
+from acausal.library.water.pumps import Pump, PumpCurve, QuadraticCurve, TabulatedCurve, TwoPointCurve
 from acausal.library.water.sections import Circular, LShaped, Rectangular, Section, Tabulated, Trapezoidal
 from acausal.library.water.sensors import ConcentrationSensor, FlowSensor, LevelSensor
 from acausal.library.water.sides import SideWeir
@@ -43,6 +43,7 @@ __all__ = [
     "PartFullRating",
     "PressurePipe",
     "Pump",
+    "PumpCurve",
     "QuadraticCurve",
     "Rectangular",
     "Section",
@@ -53,6 +54,7 @@ __all__ = [
     "TabulatedCurve",
     "TabulatedTank",
     "Tank",
+    "Throttle",
     "Trapezoidal",
     "TwoPointCurve",
     "Valve",

@@ -37,7 +37,7 @@ class Channel(Accounted):
     friction: Friction = Manning()
     taps: Sequence[float] = ()
     side_weirs: Sequence[SideWeir] = ()
-    initial_depth: Scalar | Sequence[float] = 0.0
+    initial_depth: Scalar | Sequence[Scalar] = 0.0
     initial_level: Scalar | None = None
     initial_concentration: dict[str, float] | None = None
     length: ac.Param = ac.param(unit="m", min=LEAST)

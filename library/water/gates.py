@@ -62,6 +62,15 @@ class Valve(Actuated):
         )
 
 
+class Throttle(Valve):
+    """A flow regulator: a valve that closes by itself so as to pass no more than its `limit`."""
+
+    limit: ac.Var = ac.input(unit="m3/s", min=0)
+
+    def law(self, eq: ac.Equations) -> ac.Expr:
+        return ac.clip(super().law(eq), -self.limit, self.limit)
+
+
 class FlapGate(Link):
     """Lets water through from inlet to outlet only, once the drop is over `opening_head`."""
 

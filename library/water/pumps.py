@@ -1,6 +1,7 @@
 """Centrifugal pumps. A curve holds at speed 1, and the affinity laws move it: Q ~ speed, H ~ speed**2."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,13 +16,19 @@ _CRAWL = 0.01  # below this speed, the curve keeps its shape and only its flow s
 
 
 class PumpCurve(ac.Model):
-    """The base of all curves: `flow` at any head from zero to the `shutoff` head."""
+    """The base of all curves: the `flow` against head + resistance * flow**2, for heads up to `shutoff`."""
 
     def shutoff(self) -> Scalar:
         raise ac.ModelError(f"{type(self).__name__} needs a method shutoff(self).")
 
-    def flow(self, head: Scalar) -> Scalar:
-        raise ac.ModelError(f"{type(self).__name__} needs a method flow(self, head).")
+    def flow(self, head: Scalar, resistance: Scalar) -> Scalar:
+        raise ac.ModelError(f"{type(self).__name__} needs a method flow(self, head, resistance).")
+
+
+def _along_line(spare_head: Scalar, steepness: Scalar, resistance: Scalar) -> ac.Expr:
+    """The flow q at which steepness * q + resistance * q**2 uses up the spare head."""
+    spare = ac.maximum(spare_head, 0)
+    return 2 * spare / (steepness + ac.sqrt(steepness**2 + 4 * resistance * spare))
 
 
 class TwoPointCurve(PumpCurve):
@@ -38,8 +45,8 @@ class TwoPointCurve(PumpCurve):
     def shutoff(self) -> Scalar:
         return self.h1 + self.q1 * (self.h1 - self.h2) / (self.q2 - self.q1)
 
-    def flow(self, head: Scalar) -> Scalar:
-        return self.q1 + (self.q2 - self.q1) * (self.h1 - head) / (self.h1 - self.h2)
+    def flow(self, head: Scalar, resistance: Scalar) -> Scalar:
+        return _along_line(self.shutoff() - head, (self.h1 - self.h2) / (self.q2 - self.q1), resistance)
 
 
 class QuadraticCurve(PumpCurve):
@@ -61,9 +68,11 @@ class QuadraticCurve(PumpCurve):
     def shutoff(self) -> Scalar:
         return self.shutoff_head
 
-    def flow(self, head: Scalar) -> Scalar:
-        root = ac.sqrt(self.slope**2 + 4 * self._curvature * ac.maximum(self.shutoff_head - head, 0))
-        return (self.slope + root) / (2 * self._curvature)
+    def flow(self, head: Scalar, resistance: Scalar) -> Scalar:
+        curvature = self._curvature + resistance
+        return (self.slope + ac.sqrt(self.slope**2 + 4 * curvature * ac.maximum(self.shutoff_head - head, 0))) / (
+            2 * curvature
+        )
 
 
 class TabulatedCurve(PumpCurve):
@@ -73,18 +82,27 @@ class TabulatedCurve(PumpCurve):
     heads: Sequence[float]
 
     def build(self) -> None:
-        flows, heads = np.asarray(self.flows, dtype=float), np.asarray(self.heads, dtype=float)
+        flows, heads = np.array(self.flows, dtype=float), np.array(self.heads, dtype=float)
         fits = len(flows) == len(heads) > 1 and min(flows[0], heads[-1]) >= 0
         if not (fits and (np.diff(flows) > 0).all() and (np.diff(heads) < 0).all()):
             raise ac.ModelError("TabulatedCurve needs two or more rising flows, and as many falling heads.")
-        self._flow = ac.Table(heads[::-1], flows[::-1], outside="extend", x_unit="m", unit="m3/s")
-        self._shutoff = float(heads[0] + flows[0] * (heads[0] - heads[1]) / (flows[1] - flows[0]))
+        steepness = -np.diff(heads) / np.diff(flows)
+        flows[0], heads[0] = 0.0, heads[0] + steepness[0] * flows[0]
+        self._pieces = [
+            (ac.quantity(flow, "m3/s"), ac.quantity(head, "m"), ac.quantity(steep, "s/m2"))
+            for flow, head, steep in zip(flows, heads, steepness, strict=False)
+        ]
 
     def shutoff(self) -> Scalar:
-        return ac.quantity(self._shutoff, "m")
+        return self._pieces[0][1]
 
-    def flow(self, head: Scalar) -> Scalar:
-        return self._flow(head)
+    def flow(self, head: Scalar, resistance: Scalar) -> Scalar:
+        gains = [
+            _along_line(h - head - resistance * q**2, steep + 2 * resistance * q, resistance)
+            for q, h, steep in self._pieces
+        ]
+        widths = [end[0] - start[0] for start, end in pairwise(self._pieces)]
+        return sum(ac.minimum(gain, width) for gain, width in zip(gains, widths, strict=False)) + gains[-1]
 
 
 class Pump(Link):
@@ -97,6 +115,8 @@ class Pump(Link):
     efficiency_curve: ac.Table | None = None
     efficiency: ac.Param = ac.param(0.7, unit="1", min=0.01, max=1)
     intake: ac.Param = ac.param(-1e4, unit="m")
+    discharge: ac.Param = ac.param(-1e4, unit="m")  # the level of a free outlet, which it lifts to at least
+    resistance: ac.Param = ac.param(0.0, unit="s2/m5", min=0)  # of its own pipes, which lose resistance * flow**2
     submergence: ac.Param = ac.param(0.02, unit="m", min=1e-4)  # that it needs for its full flow
     speed: ac.Var = ac.input(1.0, unit="1", min=0)
     lift: ac.Var = ac.var(unit="m")
@@ -110,9 +130,11 @@ class Pump(Link):
             raise ac.ModelError(f"Its curve must be one such as QuadraticCurve(...), not {self.curve!r}.")
         shutoff = self.curve.shutoff()
         head = ac.minimum(ac.maximum(self.lift, 0) / self._turning**2, shutoff)
-        pumped = self.speed * self.curve.flow(head) * ac.smooth.step(1 - head / shutoff, _CLOSING)
+        pumped = self.speed * self.curve.flow(head, self.resistance) * ac.smooth.step(1 - head / shutoff, _CLOSING)
         # Downhill, water runs through even a pump that stands still.
-        freewheeling = self.curve.flow(ac.quantity(0, "m")) * ac.smooth.sqrt(-self.lift, FILM) / ac.sqrt(shutoff)
+        freewheeling = (
+            self.curve.flow(ac.quantity(0, "m"), self.resistance) * ac.smooth.sqrt(-self.lift, FILM) / ac.sqrt(shutoff)
+        )
         lowest = highest(self.intake, floor_at(eq, self.inlet))
         return (pumped + freewheeling) * ac.smooth.step(self.inlet.head - lowest, self.submergence)
 
@@ -121,8 +143,9 @@ class Pump(Link):
         table = self.efficiency_curve
         efficiency = self.efficiency if table is None else ac.maximum(table(self.flow / self._turning), 0.01)
         eq.add(
-            self.lift == -self.drop,
-            self.power == DENSITY * GRAVITY * self.flow * ac.maximum(self.lift, 0) / efficiency,
+            self.lift == ac.maximum(self.outlet.head, self.discharge) - self.inlet.head,
+            self.power
+            == DENSITY * GRAVITY * self.flow * ac.maximum(self.lift + self.resistance * self.flow**2, 0) / efficiency,
             der(self.energy) == self.power,
             der(self.volume) == self.flow,
         )

@@ -4,7 +4,7 @@ import numpy as np
 
 import acausal as ac
 from acausal.models.pump_station.station import PumpStationPlant
-from acausal.models.study import Study
+from acausal.models.study import Request, Setup, Study
 
 HOUR, DAY = 3600.0, 86400.0
 
@@ -17,6 +17,14 @@ def synthetic_inflow(duration: float) -> ac.Series:
     )
     into_storm = np.maximum(time % (7 * DAY) - 36 * HOUR, 0) / (2 * HOUR)
     return ac.Series(time, daily + 1.9 * into_storm**2 * np.exp(2 - 2 * into_storm), unit="m3/s")
+
+
+def setup(request: Request, system: ac.System) -> Setup:
+    stop, inputs = request.stop or 3 * DAY, request.inputs(system)
+    if "inflow" not in inputs:
+        inputs["inflow"] = synthetic_inflow(stop)
+        print("inflow: synthetic, a daily pattern and a weekly storm")
+    return Setup(inputs, stop, step=300.0)
 
 
 def report(station: PumpStationPlant, result: ac.Result) -> str:
@@ -41,9 +49,7 @@ def report(station: PumpStationPlant, result: ac.Result) -> str:
 
 STUDY = Study(
     PumpStationPlant,
-    stop=3 * DAY,
-    step=300.0,
-    inputs={"inflow": ("synthetic, a daily pattern and a weekly storm", synthetic_inflow)},
+    setup=setup,
     report=report,
     plot=lambda station: [station.plant.port.flow, station.inflow, station.weir.flow, station.well.level],
 )

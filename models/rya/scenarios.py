@@ -3,10 +3,23 @@
 The study does not say when each change begins or, but for the solids, how long it takes: those are assumed.
 """
 
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
 import acausal as ac
-from acausal.models.study import Scenario
 
 BEGIN = 60.0
+
+
+class Scenario(NamedTuple):
+    """Inputs by name, for a run of `stop` seconds from the steady state that they begin with."""
+
+    description: str
+    stop: float
+    inputs: Mapping[str, Any]
+
+    def run(self, system: ac.System, step: float = 2.0, params: Mapping[str, Any] | None = None) -> ac.Result:
+        return system.simulate(self.stop, step=step, start=system.steady_state(inputs=self.inputs, params=params))
 
 
 def ramp(before: float, after: float, duration: float, begin: float = BEGIN) -> ac.Series:

@@ -7,9 +7,9 @@ import acausal as ac
 from acausal.library.water import balances
 from acausal.models.rya.building import FilterBuilding
 from acausal.models.rya.figures import steady_figures, table, transient_figures
-from acausal.models.rya.scenarios import SCENARIOS, ramp
+from acausal.models.rya.scenarios import SCENARIOS, Scenario, ramp
 from acausal.models.rya.staging import StagedFilterBuilding
-from acausal.models.study import Scenario, Study
+from acausal.models.study import Request, Setup, Study
 
 RISE = Scenario("the solids rise from 5 to 20 mg/l in 3 min", 2100, {"building.settler_solids": ramp(5, 20, 180)})
 INTERVALS = (15.0, 30.0, 45.0, 60.0)
@@ -25,11 +25,22 @@ def staging_runs(
     }
 
 
-def survey(system: ac.System, params: Mapping[str, Any]) -> dict[str, Any]:
+def setup(request: Request, system: ac.System) -> Setup:
+    scenario = SCENARIOS.get(request.scenario or "", Scenario("", 1200.0, {}))
+    return Setup(
+        {**scenario.inputs, **request.inputs(system)}, request.stop or scenario.stop, 2.0, from_steady_state=True
+    )
+
+
+def survey(request: Request) -> dict[str, Any] | None:
+    if request.wants_one_run or request.scenario or request.stop or request.series:
+        return None
+    system = ac.compile(building := FilterBuilding(**request.keywords))
+    if request.inputs(system):
+        return None
     from acausal.models.rya import plots  # matplotlib is slow to load
 
-    building = system.model
-    assert isinstance(building, FilterBuilding)
+    params = request.params(system)
     cells = sum(getattr(part, "cells", 0) for part in ac.parts(building))
     print(f"\nRya's filter building, in {cells} cells; the lengths that the study leaves out are assumed\n")
     runs = {}
@@ -71,10 +82,8 @@ def report(building: FilterBuilding, result: ac.Result) -> str:
 
 STUDY = Study(
     FilterBuilding,
-    stop=1200.0,
-    step=2.0,
     scenarios=SCENARIOS,
-    from_steady_state=True,
+    setup=setup,
     report=report,
     plot=lambda building: [
         building.sides[1].approach.level[0],

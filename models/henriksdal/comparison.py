@@ -1,0 +1,101 @@
+"""Run the plant on an inflow, and sum the run up."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import acausal as ac
+from acausal.library.water import balances
+from acausal.models.henriksdal.inflows import SCENARIOS
+from acausal.models.henriksdal.plant import MEAN_INFLOW, Henriksdal
+from acausal.models.henriksdal.stations import DAY
+from acausal.models.henriksdal.tunnel import LEAKAGE
+
+STEP = 900.0
+RTOL = 1e-4
+INLETS = ("tunnel_inflow", "sickla_inflow", "henriksdal_inflow")
+# The study raises the wanted flow to the biology on the fifth day of the melt.
+_RAISED = {"capped": 570_240 / DAY, "uncapped": 648_000 / DAY}
+
+
+class Outcome(NamedTuple):
+    overflow: float  # m3, at Sickla
+    tunnel_overflow: float  # m3
+    bypass: float  # m3
+    peak_level: float  # m, in the tunnel
+    flow_spread: float  # m3/s, the standard deviation of the flow to the biology
+    ras_spread: float  # m
+    starts: float
+    energy: float  # MWh
+    balance_error: float
+
+
+def scenario_inputs(name: str, strategy: str, days: float | None = None) -> dict[str, Any]:
+    """The wanted flow is the dry-weather mean, as the study set its own to the mean of each record."""
+    weather, usual = SCENARIOS[name], MEAN_INFLOW + LEAKAGE
+    raised = _RAISED.get(strategy, usual) if weather.raises_target else usual
+    return {"inflow": weather.inflow(days), "target": ac.Series([0, 5 * DAY], [usual, raised], hold=True)}
+
+
+def record_inputs(series: Mapping[str, ac.Series]) -> dict[str, Any]:
+    """A record of the whole `inflow` is scaled to the plant's mean. Those of the three inlets are not."""
+    given = [name for name in ("inflow", *INLETS) if name in series]
+    if given == ["inflow"]:
+        record = series["inflow"]
+        if not _mean(record) > 0:
+            raise ac.DataError("The mean of the inflow record is not positive, so it cannot be scaled to the plant's.")
+        scaled = ac.Series(record.time, record.values * MEAN_INFLOW / _mean(record), origin=record.origin)
+        return {**series, "inflow": scaled}
+    if given == list(INLETS):
+        return {"inflow": 0.0, "target": sum(_mean(series[name]) for name in INLETS) + LEAKAGE, **series}
+    raise ac.ModelError(f"Give either a record of the whole inflow, or one for each of {', '.join(INLETS)}.")
+
+
+def _mean(series: ac.Series) -> float:
+    return (
+        float(np.trapezoid(series.values, series.time) / np.ptp(series.time))
+        if len(series) > 1
+        else float(series.values[0])
+    )
+
+
+def outcome(result: ac.Result) -> Outcome:
+    """The first day, in which the pumps start from rest, is left out of the spreads."""
+    plant, end = result.model, result.at(result.time[-1])
+    assert isinstance(plant, Henriksdal)
+    settled = result.time >= min(DAY, result.time[-1] / 2)
+    return Outcome(
+        overflow=end[plant.sickla_overflow.volume],
+        tunnel_overflow=end[plant.tunnel.overflow.volume],
+        bypass=end[plant.bypass.volume],
+        peak_level=float(result[plant.tunnel.level].max()),
+        flow_spread=float(result[plant.biology_flow][settled].std()),
+        ras_spread=max(float(result[line.ras_tank.depth][settled].std()) for line in plant.lines),
+        starts=sum(copies * end[station.selector.starts] for station, copies in plant.stations),
+        energy=sum(end[station.energy] for station, _ in plant.stations) / 3.6e9,
+        balance_error=balances(result)["water"].relative_error,
+    )
+
+
+_COLUMNS = (
+    ("Sickla", "overflow, m3", ",.0f"),
+    ("tunnel", "overflow, m3", ",.0f"),
+    ("TB1", "bypass, m3", ",.0f"),
+    ("peak tunnel", "level, m", ".2f"),
+    ("biology flow", "spread, m3/s", ".3f"),
+    ("RAS level", "spread, m", ".3f"),
+    ("pump", "starts", ",.0f"),
+    ("pump energy,", "MWh", ",.1f"),
+)
+
+
+def table(heading: str | None, strategy: str, summed: Outcome) -> str:
+    """One row, under the columns' names if there is a heading."""
+    widths = [max(len(upper), len(lower)) + 2 for upper, lower, _ in _COLUMNS]
+    rows = (
+        [("", [upper for upper, _, _ in _COLUMNS]), (heading, [lower for _, lower, _ in _COLUMNS])] if heading else []
+    )
+    rows.append((f"  {strategy}", [format(value, spec) for value, (_, _, spec) in zip(summed, _COLUMNS, strict=False)]))
+    lines = (f"{label:<16}" + "".join(map(str.rjust, cells, widths)) for label, cells in rows)
+    return "\n" * bool(heading) + "\n".join(lines)

@@ -1,0 +1,167 @@
+"""`acausal run henriksdal`."""
+
+import multiprocessing
+import os
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import acausal as ac
+from acausal.models.henriksdal.comparison import RTOL, STEP, Outcome, outcome, record_inputs, scenario_inputs, table
+from acausal.models.henriksdal.inflows import SCENARIOS
+from acausal.models.henriksdal.plant import Henriksdal
+from acausal.models.henriksdal.stations import DAY
+from acausal.models.henriksdal.strategies import STRATEGIES
+from acausal.models.study import Request, Setup, Study
+
+HIGHER_RAS = 0.4  # m
+PUBLISHED = """\
+Published, on the records of 2012:
+  dry        RAS level 1.5-2.4 m under level control, and within centimetres of 2 m when equalised
+  downpour   45,000 m3 bypassed under level control, and 12,500 m3 when equalised
+  snow-melt  overflow / bypass, m3: level 22,694 / 861,293; capped 25,499 / 880,673; uncapped 0 / 829,217"""
+
+
+class Run(NamedTuple):
+    outcome: Outcome
+    time: np.ndarray
+    curves: dict[str, np.ndarray]
+
+
+def setup(request: Request, system: ac.System) -> Setup:
+    plant, name = system.model, request.scenario or "dry"
+    assert isinstance(plant, Henriksdal)
+    stop = request.stop or SCENARIOS[name].days * DAY
+    inputs = record_inputs(request.series) if request.series else scenario_inputs(name, plant.strategy, stop / DAY)
+    constants = {name: value for name, value in request.inputs(system).items() if name not in request.series}
+    return Setup({**inputs, **constants}, stop, STEP, RTOL)
+
+
+def run(request: Request) -> Run:
+    system = ac.compile(plant := Henriksdal(**request.keywords))
+    chosen = setup(request, system)
+    try:
+        result = system.simulate(
+            chosen.stop or 0, step=STEP, inputs=chosen.inputs, params=request.params(system), rtol=RTOL, progress=False
+        )
+    except (ac.SimulationError, ac.Interrupted) as error:
+        error.result = None  # it would have to be pickled on its way to the parent process
+        raise
+    curves = {
+        "inflow [m3/s]": plant.tunnel.inflow + plant.farsta.flow + plant.danvik.flow,
+        "tunnel level [m]": plant.tunnel.level,
+        "to the biology [m3/s]": plant.biology_flow,
+        "bypass and overflow [m3/s]": plant.bypass_weir.flow + plant.sickla_weir.flow + plant.tunnel.relief.flow,
+        "RAS level [m]": plant.lines[0].ras_tank.depth,
+    }
+    return Run(outcome(result), result.time, {label: result[curve] for label, curve in curves.items()})
+
+
+def survey(request: Request) -> dict[str, Any] | None:
+    if request.wants_one_run or "strategy" in request.keywords:
+        return None
+    if request.series and request.scenario:
+        raise ac.ModelError("A scenario is an inflow, so give either --scenario or --input.")
+
+    def case(scenario: str | None, **keywords: Any) -> Request:
+        return replace(request, scenario=scenario, keywords={**request.keywords, **keywords})
+
+    names = ["record"] if request.series else [request.scenario] if request.scenario else list(SCENARIOS)
+    cases = {
+        (name, strategy): case(None if request.series else name, strategy=strategy)
+        for name in names
+        for strategy in STRATEGIES
+    }
+    extras = len(names) > 1 and not request.keywords.keys() & {"ras_level", "tunnel_form"}
+    if extras:
+        cases["ras", "higher"] = case("dry", strategy="equalise", ras_level=2.0 + HIGHER_RAS)
+        cases["tunnel", "saint-venant"] = case("snow-melt", strategy="uncapped", tunnel_form="saint-venant")
+    ac.compile(Henriksdal(**request.keywords))  # so that a wrong keyword is refused before any work
+
+    inflow = "the record" + (", scaled to the plant's mean flow" if "inflow" in request.series else "")
+    print(
+        f"\nHenriksdal 2040 on {inflow if request.series else 'synthetic inflows'}; the tunnel and the efficiencies are assumed",
+        flush=True,
+    )
+    runs = {}
+    with ProcessPoolExecutor(min(len(cases), os.cpu_count() or 1), multiprocessing.get_context("spawn")) as pool:
+        try:
+            for (name, strategy), finished in zip(cases, pool.map(run, cases.values()), strict=True):
+                runs[name, strategy] = finished
+                if name in names:
+                    heading = f"{name}, {finished.time[-1] / DAY:.3g} d" if strategy == next(iter(STRATEGIES)) else None
+                    print(table(heading, strategy, finished.outcome), flush=True)
+        finally:
+            pool.shutdown(cancel_futures=True)
+    print(f"\nThe volume balances close to {max(each.outcome.balance_error for each in runs.values()):.0e}.")
+    if extras:
+        print(_further_findings(runs))
+    print(f"\n{PUBLISHED}\n" if not request.series else "")
+    return _figures(runs, names)
+
+
+def _further_findings(runs: dict[tuple[str, str], Run]) -> str:
+    usual, higher = runs["dry", "equalise"].outcome.energy, runs["ras", "higher"].outcome.energy
+    wedge, dynamic = runs["snow-melt", "uncapped"], runs["tunnel", "saint-venant"]
+    gap = dynamic.curves["tunnel level [m]"] - wedge.curves["tunnel level [m]"]
+    return (
+        f"A RAS level {HIGHER_RAS:g} m higher saves {usual - higher:.1f} MWh of {usual:.0f} in the dry run.\n"
+        f"With backwater, uncapped storage peaks at {dynamic.outcome.peak_level:.2f} m instead of the wedge's "
+        f"{wedge.outcome.peak_level:.2f} m, and bypasses {dynamic.outcome.bypass:,.0f} m3 instead of "
+        f"{wedge.outcome.bypass:,.0f};\nthe levels differ by {np.sqrt(np.mean(gap**2)):.2f} m root-mean-square."
+    )
+
+
+def _figures(runs: dict[tuple[str, str], Run], names: list[str]) -> dict[str, Any]:
+    from matplotlib.figure import Figure  # slow to load
+
+    def figure(title: str, shown: dict[str, Run]) -> Figure:
+        drawn = Figure(figsize=(11, 10), layout="constrained")
+        labels = next(iter(shown.values())).curves
+        column = drawn.subplots(len(labels), sharex=True)
+        for axes, label in zip(column, labels, strict=True):
+            for name, each in shown.items():
+                axes.plot(
+                    each.time / DAY,
+                    each.curves[label],
+                    linewidth=1,
+                    label=name,
+                    color="0.3" if axes is column[0] else None,
+                )
+            axes.set(ylabel=label, xmargin=0)
+            axes.grid(alpha=0.3)
+        column[0].set_title(title)
+        column[1].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        column[-1].set_xlabel("time [d]")
+        return drawn
+
+    figures = {name: figure(f"Henriksdal: {name}", {s: runs[name, s] for s in STRATEGIES}) for name in names}
+    if ("tunnel", "saint-venant") in runs:
+        forms = {"wedge": runs["snow-melt", "uncapped"], "Saint-Venant": runs["tunnel", "saint-venant"]}
+        figures["tunnels"] = figure("Henriksdal: uncapped storage in the snow melt, in two forms of the tunnel", forms)
+    return figures
+
+
+def report(plant: Henriksdal, result: ac.Result) -> str:
+    summed = outcome(result)
+    return f"{table(f'{result.time[-1] / DAY:.3g} d', plant.strategy, summed)}\n\nThe volume balance closes to {summed.balance_error:.0e}."
+
+
+STUDY = Study(
+    Henriksdal,
+    scenarios=SCENARIOS,
+    setup=setup,
+    report=report,
+    plot=lambda plant: [
+        plant.inflow,
+        plant.bromma_station.flow,
+        plant.biology_flow,
+        plant.bypass_weir.flow,
+        plant.tunnel.level,
+        plant.tb1.depth,
+        plant.lines[0].ras_tank.depth,
+    ],
+    survey=survey,
+)
