@@ -24,6 +24,7 @@ from acausal.library.water import (
     Tabulated,
     Tank,
     Trapezoidal,
+    Valve,
 )
 
 G = 9.81
@@ -337,6 +338,9 @@ def test_side_weirs_and_side_outlets():
         ({"momentum": "diffusive", "friction": Manning(n=0)}, "needs friction"),
         ({"taps": [20]}, "shares of the length"),
         ({"initial_depth": -1}, "initial_depth"),
+        ({"initial_depth": 1, "initial_level": 1}, "left out"),
+        ({"taps": 0.5}, "a list"),
+        ({"section": Rectangular(width=1)}, "its own section"),
         ({"side_weirs": [SideWeir(crest=-1, length=5)]}, "crest of a side weir is below"),
         ({"side_weirs": [SideWeir(crest=1, length=500)]}, "past its end"),
     ],
@@ -344,3 +348,48 @@ def test_side_weirs_and_side_outlets():
 def test_impossible_channels_are_refused(options, message):
     with pytest.raises(ac.ModelError, match=message):
         network(lambda: {"pipe": SewerPipe(**{"diameter": 1, "length": 100, **options})})
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_high_pipe_at_a_node_takes_nothing_in_any_order_of_creation(order):
+    def make():
+        beds = {"main": (0.2, 0), "relief": (1.5, 1)}
+        pipes = {name: SewerPipe(diameter=1, length=100, bed=bed) for name, bed in list(beds.items())[::order]}
+        return {
+            **pipes,
+            "feed": FlowSource(flow=0.05),
+            "valve": Valve(kv=0.1),
+            "low": FreeOutfall(level=0),
+            "high": FreeOutfall(level=1),
+        }
+
+    def joins(m):
+        ends = [(m.feed.port, m.main.inlet), (m.valve.outlet, m.low.port), (m.relief.outlet, m.high.port)]
+        return [*ends, (m.main.outlet, m.valve.inlet, m.relief.inlet)]
+
+    end = run(network(make, joins), 10_000).at(10_000)
+    assert (end["valve.inlet.head"], end["high.volume"]) == pytest.approx((0.25, 0), abs=1e-5)
+
+
+@pytest.mark.parametrize("cells", [1, 2, 10])
+def test_a_pipe_between_a_source_and_a_link_has_all_its_friction(cells):
+    def make():
+        pipe = SewerPipe(diameter=1, length=400, cells=cells)
+        return {"feed": FlowSource(flow=1), "pipe": pipe, "valve": Valve(kv=1), "sea": FixedLevel(level=2)}
+
+    end = run(network(make), 3000).at(3000)
+    assert end["pipe.inlet.head"] - 3 == pytest.approx(400 / manning_flow(np.pi / 4, np.pi, 1) ** 2, rel=1e-3)
+
+
+def test_moving_water_does_not_climb_to_a_high_outfall():
+    def make():
+        reach = Channel(section=Rectangular(width=1), length=50, initial_depth=[2] * 5 + [0] * 5)
+        return {"reach": reach, "out": FreeOutfall(level=20)}
+
+    assert run(network(make), 300)["out.volume"][-1] < 1e-4  # of 50 m3
+
+
+def test_an_overloaded_kinematic_pipe_says_so():
+    system = sloping(lambda: SewerPipe(diameter=0.3, length=100, bed=(0.5, 0), momentum="kinematic"), 0.1, 0)
+    with pytest.raises(ac.SimulationError, match=r"(?s)overloaded.*reach \(SewerPipe\)"):
+        system.simulate(3600)

@@ -30,6 +30,7 @@ from acausal.library.water import (
     TabulatedCurve,
     TabulatedTank,
     Tank,
+    Throttle,
     TwoPointCurve,
     Valve,
     WaterPort,
@@ -401,3 +402,64 @@ def test_a_parameter_made_impossible_for_one_run_is_refused():
     system = network(lambda: {"basin": Tank(area=1), "spill": Weir(crest=1, width=1), "out": FreeOutfall(level=0)})
     with pytest.raises(ac.ModelError, match="crest is below the floor"):
         system.simulate(1, params={"basin.floor": 2})
+
+
+def test_a_rising_main_stops_alike_at_a_free_and_a_drowned_outfall():
+    def delivered(outfall):
+        def make():
+            pump = Pump(curve=QuadraticCurve(rated_flow=0.1, rated_head=15), speed=step(200, 1, 0))
+            return {
+                "well": FixedLevel(),
+                "pump": pump,
+                "main": PressurePipe(length=1000, diameter=0.3),
+                "out": outfall(level=10),
+            }
+
+        return np.diff(run(network(make), 4000, step=200)["out.volume"][[1, -1]])
+
+    assert delivered(FreeOutfall) == pytest.approx(delivered(FixedLevel), abs=0.005)
+
+
+def test_a_sensor_at_an_outfall_reads_the_effluent():
+    def make():
+        return {
+            "feed": FlowSource(flow=1, concentration=3),
+            "valve": Valve(kv=1),
+            "out": FreeOutfall(level=0),
+            "probe": ConcentrationSensor(),
+        }
+
+    system = network(make, lambda m: [(m.feed.port, m.valve.inlet), (m.valve.outlet, m.out.port, m.probe.port)], ("s",))
+    assert system.steady_state()["probe.value.s"] == pytest.approx(3)
+
+
+def test_a_throttle_and_a_pump_with_its_own_pipework():
+    assert between_levels(lambda: Throttle(kv=1, limit=0.5), 4, 0)["link.flow"] == 0.5
+    assert between_levels(lambda: Throttle(kv=0.1, limit=0.5), 4, 0)["link.flow"] == pytest.approx(0.2)
+    for curve, head in CURVES.values():
+        flow = brentq(lambda q, head=head: 0.81 * head(q / 0.9) - 2 - 5 * q * q, 0.1, 2)
+        point = between_levels(lambda curve=curve: Pump(curve=curve(), speed=0.9, discharge=3, resistance=5), 1, 0)
+        assert (point["link.flow"], point["link.power"]) == pytest.approx((flow, 9810 * flow * (2 + 5 * flow**2) / 0.7))
+
+
+def test_a_dry_tank_does_not_keep_ageing():
+    system = network(lambda: {"tank": Tank(area=10)}, substances=("age",))
+    assert system.steady_state()["tank.concentration.age"] == 0
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (
+            lambda: {"feed": FlowSource(flow=1), "valve": Valve(kv=1, opening=step(5, 1, 0)), "sea": FixedLevel()},
+            r"(?s)t = 5 s.*cannot pass.*feed",
+        ),
+        (lambda: {"draw": FlowSource(flow=-1), "valve": Valve(kv=1), "tank": Tank(area=5, depth=1)}, "cannot pass"),
+        (lambda: {"tank": Tank(area=1), "sea": FixedLevel(level=ac.Series([0, 10], [1, -1]))}, "under its floor"),
+        (lambda: {"tank": Tank(area=1, floor=2, level=1)}, r"tank\.volume is -1 m3"),
+        (lambda: {"tank": Tank(area=1), "out": FreeOutfall(level=0)}, "Put a weir"),
+    ],
+)
+def test_what_water_cannot_do_stops_the_run(make, message):
+    with pytest.raises(ac.AcausalError, match=message):
+        network(make).simulate(10)

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from acausal.compiler.expand import varies
 from acausal.compiler.flat import FlatModel, Origin
 from acausal.errors import UnitError
 from acausal.language.expressions import Expr, Node, Scalar
@@ -153,12 +154,12 @@ def _common(terms: tuple[Scalar, ...], measures: list[Any], flat: FlatModel) -> 
 
 
 def _bare_numbers(term: Scalar) -> list[float]:
-    """The numbers that give a term its size, if nothing in it has a unit."""
+    """The numbers that give a term its size, if it has no unit and no signal, which would be in SI."""
     numbers, pending = [], [term]
     for part in pending:
         if not isinstance(part, Expr):
             numbers += [part] if part else []
-        elif _of_leaf(part) not in (None, _TIME) or (isinstance(part, Knots) and part.unit):
+        elif _of_leaf(part) not in (None, _TIME) or varies(part) or (isinstance(part, Knots) and part.unit):
             return []
         else:
             pending += part.args[1:] if part.op in ("where", "select") else part.args

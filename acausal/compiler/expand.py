@@ -40,8 +40,8 @@ def expand(flat: FlatModel, streams: Streams) -> EventSources:
     return expander.sources
 
 
-def varies(symbol: Symbol) -> bool:
-    base = base_of(symbol)
+def varies(symbol: Expr) -> bool:
+    base = symbol.base if isinstance(symbol, Derivative) else symbol
     return isinstance(base, Var) and base.kind is not Kind.DISCRETE
 
 

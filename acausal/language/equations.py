@@ -20,7 +20,8 @@ from acausal.language.expressions import (
 )
 from acausal.language.model import Port
 from acausal.language.source import Source, caller
-from acausal.language.symbols import Derivative, Var
+from acausal.language.symbols import Derivative, Param, Symbol, Var
+from acausal.language.traversal import evaluate
 from acausal.language.values import spread
 
 Stated = Condition | bool | Iterable[Condition | bool]  # type checkers take `0 == x` for a bool
@@ -80,6 +81,20 @@ class Equations:
             raise UsageError(f"eq.node takes a port of the model, not {port!r} ({caller()}).")
         return self._nodes[port]
 
+    def default(self, value: Scalar) -> float:
+        """What an expression of parameters is by their present values, for a choice of structure."""
+
+        def value_of(symbol: Symbol) -> float:
+            if not (isinstance(symbol, Param) and isinstance(symbol.value, Expr | float)) or symbol in pending:
+                raise ModelError(f"`{symbol!r}` has no constant value ({caller()}). Use numbers and parameters.")
+            pending.add(symbol)
+            number = float(evaluate(symbol.value, value_of))
+            pending.remove(symbol)
+            return number
+
+        pending: set[Symbol] = set()
+        return float(evaluate(value, value_of))
+
     def when(self, condition: Operand, set: Mapping[Any, Operand]) -> None:
         """Assign discrete variables or states when the condition becomes true, or is true at the start.
 
@@ -111,7 +126,7 @@ class Equations:
             self._statements.requirements.append((as_condition(item, source), message, source))
 
     def _unknown(self, name: str) -> Any:
-        known = ("add", "initial", "connect", "node", "when", "require")
+        known = ("add", "initial", "connect", "node", "default", "when", "require")
         hint = suggestion("require" if name.startswith("assert") else name, known)
         raise UnknownAttributeError(f"eq has no method '{name}' ({caller()}). {hint}")
 

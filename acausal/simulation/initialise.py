@@ -79,6 +79,7 @@ def initialise(settings: Settings, inputs: Inputs, t: float) -> tuple[Floats, li
             raise first_failure from None
         if notes := _unkept(settings, t, row, [s for s in plan.dae.states if s in dropped]):
             warnings.warn(f"{notes[0]} {first_failure}", AcausalWarning, stacklevel=2)
+    _check_bounds(settings, t, row)
     wishes = structure.starts.wishes
     stores = [s for s, wish in wishes.items() if wish.by_keyword or s.derivative in layout.columns]
     return row, _unkept(settings, t, row, stores)
@@ -164,6 +165,16 @@ def _check_surplus(equations: list[FlatEquation], evaluator: Evaluator) -> None:
             + "\nRemove one initial equation, or make it a start=, which gives way.",
             InitializationError,
         )
+
+
+def _check_bounds(settings: Settings, t: float, row: Floats) -> None:
+    structure, value_of = settings.structure, row_reader(settings.structure, settings.p, t, row)
+    for variable in structure.roles.unknowns:
+        if (variable.min is not None or variable.max is not None) and variable.derivative in structure.layout.columns:
+            try:
+                structure.parameters.check(variable, round(float(value_of(variable)), 9), settings.p)
+            except ModelError as error:
+                raise failure(t, f"{error} Change the starts that decide it.", InitializationError) from None
 
 
 def _unkept(settings: Settings, t: float, row: Floats, symbols: list[Symbol]) -> list[str]:

@@ -87,7 +87,7 @@ class Run:
         if trouble is not None:
             self._approach(trouble, count, spacing)
         elif count <= SAMPLES:
-            self._recover(spacing)
+            self._recover(spacing, count)
         else:
             if not zoomed:
                 self._stride = max(self._stride, 4 * (end - start))
@@ -145,10 +145,13 @@ class Run:
     def _shortest_stride(self) -> float:
         return 1e4 * RESOLUTION * abs(self.state.time)
 
-    def _recover(self, spacing: float) -> None:
+    def _recover(self, spacing: float, count: int) -> None:
         """The solver failed within `spacing` of the present point. Try a shorter window, or give up."""
         state, t = self.state, self.state.time
-        self._failures.append(t)
+        if count < 3 or not state.form.dae.torn:  # implicit steps also end a window early, and that is no failure
+            self._failures.append(t)
+        else:
+            self._failures_in_a_row = 0
         self._failures_in_a_row += 1
         stalled = len(self._failures) == _STALL and t - self._failures[0] < _STALL_SHARE * self.events.span
         if not (stalled or self._failures_in_a_row >= _MOST_ZOOMS or spacing < 100 * RESOLUTION * abs(t)):

@@ -140,7 +140,7 @@ class Simulation:
                 if bound is None:
                     continue
                 values, nominal = (value_of(variable), structure.starts.nominal(structure.aliases.resolve(variable)[1]))
-                allowed = 100 * (options.atol * nominal + options.rtol * np.abs(values).max())
+                allowed = 100 * (options.atol * nominal + options.rtol * max(np.abs(values).max(), nominal))
                 if (outside := sign * (values - evaluate(bound, value_of)) < -allowed).any():
                     yield (
                         f"{structure.flat.names[variable]} passes its {word} ({variable.declaration.source}) at "

@@ -7,9 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 import acausal as ac
-from acausal.library.water.substances import MASS, Carrier, unit_of
-
-WATER = "water"
+from acausal.library.water.substances import MASS, WATER, Carrier, unit_of
 
 
 class Account(NamedTuple):

@@ -6,17 +6,17 @@ import numpy as np
 
 import acausal as ac
 from acausal import der
-from acausal.library.water.balance import WATER, Account, Accounted
+from acausal.library.water.balance import Account, Accounted
+from acausal.library.water.channel_checks import check_structure
 from acausal.library.water.constants import FILM, GRAVITY, LEAST, SPEED, WETTING, Scalar, in_unit
-from acausal.library.water.ends import End, mirrored
-from acausal.library.water.faces import CONVECTIVE, MOMENTUM, Face, Side, advection, side
+from acausal.library.water.ends import POOL_LEAD, POOL_LENGTH, End, EndPool, mirrored
+from acausal.library.water.faces import CONVECTIVE, Face, Side, advection, side
 from acausal.library.water.friction import Friction, Manning
-from acausal.library.water.ports import ChannelEnd, WaterPort, holder_at
+from acausal.library.water.ports import ChannelEnd, WaterPort, highest, holder_at, ports_at
 from acausal.library.water.sections import Circular, LShaped, Section
 from acausal.library.water.sides import Exchange, SideWeir, over_weir, through_port
-from acausal.library.water.substances import CONCENTRATION, MASS, TRACE, formation, reacting, unit_of
+from acausal.library.water.substances import CONCENTRATION, MASS, TRACE, WATER, formation, reacting, unit_of
 
-MOST_CELLS = 100_000
 # Waves only a few cells long are an artefact of the grid, and left alone they would set the solver's step. So
 # the pressure is taken a moment ahead: this share of the time that a wave needs for a cell, but under a second.
 _LEAD = 0.25
@@ -45,12 +45,12 @@ class Channel(Accounted):
     outlet_loss: ac.Param = ac.param(0.0, unit="1", min=0)
     dispersion: ac.Param = ac.param(0.0, unit="m2/s", min=0)
     lateral_flow: ac.Var = ac.input(0.0, unit="m3/s", min=0)  # spread evenly along it
-    lateral_concentration: ac.Var = ac.input(0.0, unit=CONCENTRATION, nominal=TRACE, shape="substances")
+    lateral_concentration: ac.Var = ac.input(0.0, unit=CONCENTRATION, nominal=TRACE, min=0, shape="substances")
     lateral_volume: ac.Var = ac.total(unit="m3")
     lateral_mass: ac.Var = ac.total(unit=MASS, shape="substances")
 
     def build(self) -> None:
-        self._check_structure()
+        check_structure(self)
         n, self._dx = self.cells, self.length / self.cells
         beds, inverts = _beds_and_inverts(self.bed, self.cell_beds, n)
         self._beds, self._inverts = ([in_unit(level, "m") for level in levels] for levels in (beds, inverts))
@@ -68,9 +68,15 @@ class Channel(Accounted):
         }
         self.mass = {name: ac.var(unit=unit_of(MASS, name), shape=n) for name in self.substances}
         self.formed = {name: ac.total(unit=unit_of(MASS, name), shape=n) for name in reacting(self.substances)}
-        speeds = (self.velocity[1], self.velocity[-2]) if n > 1 else (None, None)
-        self.inlet = ChannelEnd(floor=self._beds[0], reach=self._dx / 2, speed=speeds[0], claim=1)
-        self.outlet = ChannelEnd(floor=self._beds[-1], reach=self._dx / 2, speed=speeds[1], claim=2)
+        self.pools = [self._pool(k, _each(depths, n)[k]) for k in (0, -1)]
+        self.inlet, self.outlet = (
+            ChannelEnd(
+                floor=invert, inwards=inwards, ahead=POOL_LEAD * POOL_LENGTH * self._dx * der(pool.volume) / pool.area
+            )
+            for invert, inwards, pool in zip(
+                self._inverts, (self.velocity[0], -self.velocity[-1]), self.pools, strict=True
+            )
+        )
         self._tapped = [min(int(place * n), n - 1) for place in self.taps]
         self.side = [WaterPort(floor=self._beds[k]) for k in self._tapped]
 
@@ -89,14 +95,10 @@ class Channel(Accounted):
             side(self.section, bed, volume / self._dx) for bed, volume in zip(self._beds, self.volume, strict=True)
         ]
         eq.add(self.depth == [cell.depth for cell in cells], self.level == self.beds + self.depth)
-        if self.momentum == "kinematic":
-            for upper, lower in zip([self._inverts[0], *self._beds], [*self._beds, self._inverts[1]], strict=True):
-                eq.require(upper > lower, "kinematic flow needs a bed that falls all the way; try momentum='diffusive'")
-        if self.momentum in ("diffusive", "kinematic") and isinstance(self.friction, Manning):
-            eq.require(self.friction.n > 0, f"{self.momentum} flow needs friction")
+        self._check_values(eq)
         sideways = self._side_exchanges(eq)
         self._momentum(eq, cells, sideways)
-        self._conservation(eq, cells, sideways)
+        self._conservation(eq, sideways)
 
     def accounts(self) -> list[Account]:
         return [
@@ -133,15 +135,13 @@ class Channel(Accounted):
         means = (flow[:-1] + flow[1:]) / 2
         onwards, backwards = (means, means) if self.momentum == "dynamic" else (flow[:-1], flow[1:])
         joining = [0.0, *(sum(ac.maximum(exchange.flow, 0) for exchange in cell) for cell in sideways), 0.0]
-        eq.add(self.inlet.flow == flow[0], self.outlet.flow == -flow[n])
         for k in range(n + 1):
             momentum, face = self.momentum, None
             if 0 < k < n:
                 drop, fall = cells[k - 1].level - cells[k].level, self._beds[k - 1] - self._beds[k]
                 face = Face(cells[k - 1], cells[k], self.section, self.friction, dx, drop, fall)
             elif (face := self._end(eq, cells, at_inlet=k == 0)) is None:
-                cell = cells[min(k, n - 1)]
-                eq.add(u[k] == flow[k] / (cell.area + cell.width * FILM))
+                eq.add(u[k] == 0)
                 continue
             elif k == 0 and momentum == "kinematic":
                 momentum = "diffusive"
@@ -150,28 +150,50 @@ class Channel(Accounted):
             carried = advection(face, u[k], before, after, (joining[k] + joining[k + 1]) / 2, dx)
             face.equations(eq, momentum, u[k], flow[k], carried)
 
-    def _end(self, eq: ac.Equations, cells: list[Side], *, at_inlet: bool) -> Face | None:
-        """None where the end cell itself holds the head at the port."""
-        k, port, sign, loss = (
-            (0, self.inlet, 1, self.inlet_loss) if at_inlet else (-1, self.outlet, -1, self.outlet_loss)
+    def _pool(self, k: int, depth: Scalar) -> EndPool:
+        """It starts level with the end cell."""
+        half_full = self.section.area(self.section.below_crown(ac.quantity(1, "m")) / 2)
+        area = POOL_LENGTH * self._dx * self.section.wetted(half_full).width
+        level = (
+            self.initial_level
+            if self.initial_level is not None
+            else ac.where(depth > 0, self._beds[k] + depth, self._inverts[k])
         )
-        if holder_at(eq, port) is port:
+        return EndPool(
+            area=area,
+            volume=area * ac.maximum(level - self._inverts[k], 0),
+            concentration=self.initial_concentration or 0,
+        )
+
+    def _end(self, eq: ac.Equations, cells: list[Side], *, at_inlet: bool) -> Face | None:
+        """None where the end is a wall."""
+        k, port, loss = (0, self.inlet, self.inlet_loss) if at_inlet else (-1, self.outlet, self.outlet_loss)
+        if len(ports_at(eq, port)) == 1:
             eq.add(port.head == self.level[k])
-            eq.require(loss <= 0, "a loss at an end needs a store or a level there; put a Junction at that port")
             return None
-        end = End(port, cells[k], self._beds[k], self._inverts[k], sign * self.velocity[k], loss)
+        if isinstance(holder := holder_at(eq, port), ChannelEnd) and holder is not port:
+            eq.require(
+                port.floor >= holder.floor - FILM, "another end is no longer the lowest at its node; compile again"
+            )
+        end = End(port, cells[k], self._beds[k], self._dx / 2, loss)
         if at_inlet and self.momentum == "kinematic":
             return end.kinematic_inlet(eq, self.section, self.friction)
         face = end.inward_face(eq, self.section, self.friction, self.momentum)
         return face if at_inlet else mirrored(face)
 
-    def _conservation(self, eq: ac.Equations, cells: list[Side], sideways: list[list[Exchange]]) -> None:
+    def _end_load(self, eq: ac.Equations, port: ChannelEnd, k: int, inflow: ac.Expr) -> ac.Expr:
+        if holder_at(eq, port) is port and len(ports_at(eq, port)) > 1:
+            return self.pools[k].hold(eq, port, inflow, self._concentration_in(k))
+        self.pools[k].stay_empty(eq)
+        eq.add(port.flow == inflow)
+        return through_port(eq, port, self._concentration_in(k)).load
+
+    def _conservation(self, eq: ac.Equations, sideways: list[list[Exchange]]) -> None:
         n, flow = self.cells, self.flow
         eq.add(
             der(self.volume) == flow[:-1] - flow[1:] + [sum(exchange.flow for exchange in cell) for cell in sideways]
         )
-        entering = through_port(eq, self.inlet, self._concentration_in(0)).load
-        leaving = -through_port(eq, self.outlet, self._concentration_in(n - 1)).load
+        entering, leaving = self._end_load(eq, self.inlet, 0, flow[0]), -self._end_load(eq, self.outlet, -1, -flow[n])
         water = ac.maximum(self.volume, 0)
         mixed = water + self._dx * self.section.wetted(self.section.area(FILM)).width * WETTING
         spreading = self.dispersion / self._dx**2 * ac.minimum(water[:-1], water[1:])
@@ -181,37 +203,24 @@ class Channel(Accounted):
             loads = ac.concatenate(entering[j], inside, leaving[j])
             gain = loads[:-1] - loads[1:] + [sum(exchange.load[j] for exchange in cell) for cell in sideways]
             if name in self.formed:
-                formed = formation(name, mass, mixed)
+                formed = formation(name, mass, water)
                 gain += formed
                 eq.add(der(self.formed[name]) == formed)
             eq.add(der(mass) == gain, c == mass / mixed)
 
-    def _check_structure(self) -> None:
-        depths = np.ravel([] if isinstance(self.initial_depth, ac.Expr) else self.initial_depth)
-        unknown = set(self.initial_concentration or ()) - set(self.substances)
-        rules = {
-            "cells": (
-                isinstance(self.cells, int | np.integer) and 0 < self.cells <= MOST_CELLS,
-                f"from 1 to {MOST_CELLS:,}",
-            ),
-            "section": (isinstance(self.section, Section), "a section, such as Rectangular(width=2)"),
-            "friction": (isinstance(self.friction, Friction), "a friction law, such as Manning(n=0.013)"),
-            "momentum": (self.momentum in MOMENTUM, f"one of {', '.join(MOMENTUM)}"),
-            "taps": (all(0 <= place <= 1 for place in self.taps), "shares of the length, from 0 to 1"),
-            "side_weirs": (all(isinstance(weir, SideWeir) for weir in self.side_weirs), "a list of SideWeirs"),
-            "bed": (not isinstance(self.bed, Sequence | np.ndarray) or len(self.bed) > 1, "a level, or two or more"),
-            "cell_beds": (self.cell_beds is None or len(self.cell_beds) == self.cells, "one level for each cell"),
-            "initial_depth": (
-                (depths >= 0).all() and len(depths) in (0, 1, self.cells),
-                "at least 0; one, or one a cell",
-            ),
-            "initial_concentration": (not unknown, f"of the substances {tuple(self.substances)}"),
-        }
-        for name, (holds, wanted) in rules.items():
-            if not holds:
-                raise ac.ModelError(
-                    f"{type(self).__name__}.{name} is {getattr(self, name)!r:.80}, but must be {wanted}."
-                )
+    def _check_values(self, eq: ac.Equations) -> None:
+        if self.momentum in ("diffusive", "kinematic") and isinstance(self.friction, Manning):
+            eq.require(self.friction.n > 0, f"{self.momentum} flow needs friction")
+        if self.momentum != "kinematic":
+            return
+        for upper, lower in zip([self._inverts[0], *self._beds], [*self._beds, self._inverts[1]], strict=True):
+            eq.require(upper > lower, "kinematic flow needs a bed that falls all the way; try momentum='diffusive'")
+        eq.require(self.outlet_loss <= 0, "kinematic flow has no backwater, so an outlet_loss would have no effect")
+        if (crown := self.section.crown) is not None:
+            deepest = highest(self.pools[0].volume / self.pools[0].area, *self.depth)
+            eq.require(
+                deepest < 3 * crown, "it is overloaded, and kinematic flow cannot surcharge; try momentum='diffusive'"
+            )
 
 
 class SewerPipe(Channel):
@@ -221,7 +230,7 @@ class SewerPipe(Channel):
     diameter: ac.Param = ac.param(unit="m", min=LEAST)
 
     def build(self) -> None:
-        self.section = Circular(diameter=self.diameter)
+        _make_section(self, Circular(diameter=self.diameter))
         super().build()
 
 
@@ -234,8 +243,16 @@ class LChannel(Channel):
     step_height: ac.Param = ac.param(unit="m", min=1e-3)
 
     def build(self) -> None:
-        self.section = LShaped(lower_width=self.lower_width, upper_width=self.upper_width, step_height=self.step_height)
+        _make_section(
+            self, LShaped(lower_width=self.lower_width, upper_width=self.upper_width, step_height=self.step_height)
+        )
         super().build()
+
+
+def _make_section(channel: Channel, section: Section) -> None:
+    if type(channel.section) is not Section:
+        raise ac.ModelError(f"{type(channel).__name__} makes its own section. For another one, use Channel.")
+    channel.section = section
 
 
 def _ahead(cell: Side, swelling: Scalar, dx: Scalar) -> Side:

@@ -1,13 +1,46 @@
-"""The face between a channel's end cell and whatever holds the head beyond it."""
+"""The ends of a channel: the face to the water beyond, and the pool that stands in for a store."""
 
 from dataclasses import dataclass, replace
 
 import acausal as ac
-from acausal.library.water.constants import GRAVITY, Scalar
+from acausal import der
+from acausal.library.water.balance import Account, Accounted
+from acausal.library.water.constants import FILM, GRAVITY, Scalar
 from acausal.library.water.faces import CONVECTIVE, Face, Side, side
 from acausal.library.water.friction import Friction
-from acausal.library.water.ports import ChannelEnd, floor_at, highest, holder_at
+from acausal.library.water.ports import ChannelEnd, floor_at, highest, holder_at, ports_at
 from acausal.library.water.sections import Section
+from acausal.library.water.sides import through_port
+from acausal.library.water.substances import CONCENTRATION, MASS, TRACE
+
+POOL_LENGTH = 0.02  # of a cell
+POOL_LEAD = ac.quantity(2.5, "s/m")  # times its length: how far ahead its level is taken, so that it does not ring
+
+
+class EndPool(Accounted):
+    """A little storage at a channel's port, used where the node has no other, so that its head is a state."""
+
+    area: ac.Param = ac.param(unit="m2")
+    volume: ac.Var = ac.var(unit="m3")
+    mass: ac.Var = ac.var(unit=MASS, shape="substances")
+    concentration: ac.Var = ac.var(unit=CONCENTRATION, nominal=TRACE, shape="substances")
+
+    def accounts(self) -> list[Account]:
+        return [Account("stored", self._amounts(self.volume, self.mass))]
+
+    def hold(self, eq: ac.Equations, port: ChannelEnd, inflow: ac.Expr, cell: ac.Expr) -> ac.Expr:
+        """Pass `inflow` on to the end cell, whose concentrations are `cell`. Returns the load that enters it."""
+        load = inflow * ac.where(inflow > 0, self.concentration, cell, event=False)
+        eq.add(
+            port.head == port.floor + self.volume / self.area,
+            der(self.volume) == port.flow - inflow,
+            der(self.mass) == through_port(eq, port, self.concentration).load - load,
+            self.concentration == self.mass / (ac.maximum(self.volume, 0) + self.area * FILM),
+        )
+        return load
+
+    def stay_empty(self, eq: ac.Equations) -> None:
+        eq.add(self.volume == 0, self.mass == 0, self.concentration == 0)
 
 
 @dataclass
@@ -15,45 +48,41 @@ class End:
     port: ChannelEnd
     cell: Side
     bed: Scalar  # of that cell
-    invert: Scalar  # at the port
-    inwards: ac.Expr  # the velocity into the channel
+    reach: Scalar  # from the port to its middle
     loss: Scalar
 
     def inward_face(self, eq: ac.Equations, section: Section, friction: Friction, momentum: str) -> Face:
         """With the outside on its left."""
-        holder, cell = holder_at(eq, self.port), self.cell
-        head: ac.Expr = self.port.head
-        joined = holder if isinstance(holder, ChannelEnd) else None
-        length = self.port.reach + (joined.reach if joined else 0.0)
-        fall = (self.invert - self.bed) * length / self.port.reach
-        sill = highest(self.invert, floor_at(eq, self.port))
-
-        # Water that speeds up in passing must pay for it in head, or a ring of channels would drive itself.
-        paid: Scalar = 0.0
-        if momentum in CONVECTIVE and joined is None:
-            head = head - _velocity_head(ac.maximum(self.inwards, 0))
-        elif momentum in CONVECTIVE and joined is not None and joined.speed is not None:
-            gain = _velocity_head(self.inwards) - _velocity_head(joined.speed)
-            paid = ac.where(self.inwards > 0, ac.maximum(gain, 0), ac.minimum(gain, 0), event=False)
-            paid *= ac.abs(ac.smooth.sign(self.inwards, ac.quantity(0.01, "m/s")))
+        port, cell, holder = self.port, self.cell, holder_at(eq, self.port)
+        head: ac.Expr = port.head
+        fall = steep = port.floor - self.bed
+        sill = highest(port.floor, floor_at(eq, port))
+        arriving = self._arriving_speed(eq)
+        if momentum in CONVECTIVE and arriving is not None:
+            # Water that speeds up to enter pays for it in head, or a ring of channels would drive itself.
+            head -= ac.maximum(ac.maximum(port.inwards, 0) ** 2 - arriving**2, 0) / (2 * GRAVITY)
+            steep = ac.minimum(fall, 0)  # and however steep the bed, it enters no faster than critical flow
+        ahead = holder.ahead if momentum in CONVECTIVE and isinstance(holder, ChannelEnd) else 0.0
         beyond = side(section, sill, section.area(ac.maximum(head - sill, 0)))
-
         # However low the water is outside, it leaves at about half its depth.
         over = ac.maximum(cell.depth - fall, 0)
-        drop = ac.maximum(head - paid - cell.level, section.below_crown(ac.minimum(cell.depth, over)) / 2 - over)
-        # From still water, a steep bed draws no more than the critical flow.
-        steep = ac.minimum(fall, 0) if momentum in CONVECTIVE and joined is None else fall
-        return Face(beyond, cell, section, friction, length, drop, steep, self.loss)
+        drop = ac.maximum(head + ahead - cell.level, section.below_crown(ac.minimum(cell.depth, over)) / 2 - over)
+        return Face(
+            beyond, cell, section, friction, self.reach, drop, steep, self.loss, 0.0 if arriving is None else arriving
+        )
 
     def kinematic_inlet(self, eq: ac.Equations, section: Section, friction: Friction) -> Face:
         """Takes in water as if it flowed uniformly, and has no backwater."""
         face = self.inward_face(eq, section, friction, "kinematic")
         return replace(face, right=face.left, drop=ac.minimum(face.fall, ac.maximum(self.port.head - self.bed, 0)))
 
+    def _arriving_speed(self, eq: ac.Equations) -> Scalar | None:
+        """Of the water that is about to enter: none from a store, and not known from a source or a link."""
+        if not isinstance(holder_at(eq, self.port), ChannelEnd):
+            return ac.quantity(0, "m/s")
+        others = [port for port in ports_at(eq, self.port) if isinstance(port, ChannelEnd) and port is not self.port]
+        return highest(0.0, *(-other.inwards for other in others)) if others else None
+
 
 def mirrored(face: Face) -> Face:
     return replace(face, left=face.right, right=face.left, drop=-face.drop, fall=-face.fall)
-
-
-def _velocity_head(velocity: Scalar) -> ac.Expr:
-    return velocity**2 / (2 * GRAVITY)

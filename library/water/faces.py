@@ -48,6 +48,7 @@ class Face:
     drop: Scalar  # of the level, left to right
     fall: Scalar  # of the bed
     loss: Scalar | None = None  # an end of the channel has a loss coefficient, and chokes at critical flow
+    arriving: Scalar = 0.0  # unless water comes to it faster than that
 
     def equations(self, eq: ac.Equations, momentum: str, u: ac.Expr, flow: ac.Expr, advection: Scalar) -> None:
         if momentum == "kinematic":
@@ -64,7 +65,7 @@ class Face:
             eq.add(u == supply * ac.smooth.signed_sqrt(self.drop, HEAD_WIDTH) / ac.sqrt(resistance))
             return
         lost = self._resistance(self.friction.resistance(water, u), water, width) * u * ac.sqrt(u * u + _CREEP**2 / 100)
-        push = ac.where(self.drop > 0, self.left.wet, self.right.wet, event=False) * self.drop
+        push = pushing(self.drop, ac.where(self.drop > 0, self.left.wet, self.right.wet, event=False), u)
         acceleration = GRAVITY / self.length * (push - lost) - advection - (1 - supply) * u / _DRY_STOP
         eq.add(der(u) == (acceleration if momentum == "dynamic" else acceleration / _QUASI_INERTIA))
 
@@ -91,7 +92,7 @@ class Face:
         along = friction * self.length + self.loss / (2 * GRAVITY)
         downhill = ac.maximum(ac.where(self.drop > 0, self.fall, -self.fall, event=False), 0)
         critical = GRAVITY * (water.area / width + FILM / 10)
-        fastest = ac.maximum(critical, downhill / (along + _SLIPPERY))
+        fastest = ac.maximum(ac.maximum(critical, self.arriving**2), downhill / (along + _SLIPPERY))
         return ac.maximum(along, ac.abs(self.drop) / fastest)
 
 
@@ -111,6 +112,12 @@ def advection(
     carried_in = ac.maximum(before[0], 0) * (u - before[1]) + ac.minimum(after[0], 0) * (after[1] - u)
     area = (face.left.area + face.right.area) / 2 + face.left.width * FILM / 10
     return (carried_in + inflow * u) / (area * cell_length)
+
+
+def pushing(drop: Scalar, wet: Scalar, velocity: Scalar) -> Scalar:
+    """The head that acts on the water. From a side that is not `wet` it can stop a flow, but not start one."""
+    opposed = _ramp(ac.where(drop > 0, -velocity, velocity, event=False) / _CREEP)
+    return drop * (wet + (1 - wet) * opposed)
 
 
 def _ramp(x: ac.Expr) -> ac.Expr:

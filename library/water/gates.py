@@ -41,7 +41,7 @@ class Orifice(Actuated):
 
     section: Section
     invert: ac.Param = ac.param(unit="m")
-    coefficient: ac.Param = ac.param(0.61, unit="1", min=0)
+    coefficient: ac.Param = ac.param(0.61, unit="1", min=0, max=1)
 
     def law(self, eq: ac.Equations) -> ac.Expr:
         if not isinstance(self.section, Section) or self.section.crown is None:
@@ -75,7 +75,7 @@ class FlapGate(Link):
     """Lets water through from inlet to outlet only, once the drop is over `opening_head`."""
 
     area: ac.Param = ac.param(unit="m2", min=LEAST)
-    coefficient: ac.Param = ac.param(0.61, unit="1", min=0)
+    coefficient: ac.Param = ac.param(0.61, unit="1", min=0, max=1)
     opening_head: ac.Param = ac.param(0.0, unit="m", min=0)
 
     def law(self, eq: ac.Equations) -> ac.Expr:

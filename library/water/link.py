@@ -59,7 +59,10 @@ def has_storage(eq: ac.Equations, *ports: WaterPort) -> bool:
 
 
 def leak(eq: ac.Equations, one: WaterPort, other: WaterPort) -> Scalar:
-    return 0.0 if has_storage(eq, one, other) else LEAK * (one.head - other.head)
+    """All but nothing beside an empty store, which it would otherwise overdraw."""
+    if has_storage(eq, one, other):
+        return 0.0
+    return LEAK * (one.head - other.head) * (1e-4 + wetness(eq, one) * wetness(eq, other))
 
 
 def positive(depth: ac.Expr) -> ac.Expr:
@@ -79,7 +82,9 @@ class Actuated(Link):
         if not isinstance(self.travel_time, ac.Expr) and self.travel_time == 0:
             eq.add(self.position == self.opening)
             return
-        eq.require(self.travel_time >= LEAST, "travel_time must be positive, or 0 for none")
+        eq.require(
+            self.travel_time >= LEAST, "travel_time must be positive; leave it out for a link that moves at once"
+        )
         eq.add(
             ac.der(self.position) == ac.smooth.sign(self.opening - self.position, 0.01) / in_unit(self.travel_time, "s")
         )

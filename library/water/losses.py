@@ -5,6 +5,7 @@ import math
 import acausal as ac
 from acausal import der
 from acausal.library.water.constants import FILM, GRAVITY, LEAST, SPEED, Scalar
+from acausal.library.water.faces import pushing
 from acausal.library.water.friction import DarcyWeisbach, Flowing, Friction
 from acausal.library.water.gates import jet_speed
 from acausal.library.water.link import Link, Passage, has_storage, leak, positive
@@ -32,7 +33,7 @@ class _InChannel(Link):
 class LocalLoss(_InChannel):
     """drop = Q abs(Q) / (2 g (coefficient * A)**2), with A the wetted area upstream."""
 
-    coefficient: ac.Param = ac.param(unit="1", min=LEAST)
+    coefficient: ac.Param = ac.param(unit="1", min=LEAST, max=100)
 
     def law(self, eq: ac.Equations) -> ac.Expr:
         area, front, back = self._passing(eq, 2 / 3)
@@ -66,6 +67,8 @@ class PressurePipe(Passage):
     velocity: ac.Var = ac.var(unit="m/s", start=0.0, nominal=SPEED)
 
     def build(self) -> None:
+        if not isinstance(self.friction, Friction):
+            raise ac.ModelError(f"PressurePipe.friction must be a law such as Manning(n=0.013), not {self.friction!r}.")
         self.section = Circular(diameter=self.diameter)
 
     def equations(self, eq: ac.Equations) -> None:
@@ -73,7 +76,7 @@ class PressurePipe(Passage):
         u, area = self.velocity, math.pi / 4 * self.diameter**2
         resistance = self.friction.resistance(Flowing(self.section, area, self.diameter, self.diameter / 4), u)
         lost = (resistance * self.length + self.loss / (2 * GRAVITY)) * u * ac.smooth.abs(u, _CREEP)
-        acceleration = GRAVITY / self.length * (self.supply(eq, self.drop, FILM) * self.drop - lost)
+        acceleration = GRAVITY / self.length * (pushing(self.drop, self.supply(eq, self.drop, FILM), u) - lost)
         # Beside a node without storage, rigid water would leave the head there undefined whenever the other
         # side is shut or choked. So it gives a little, which makes no difference to steady flow.
         moving = u if has_storage(eq, self.inlet, self.outlet) else u + _GIVE * acceleration

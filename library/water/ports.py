@@ -5,7 +5,7 @@ from itertools import count
 
 import acausal as ac
 from acausal.library.water.constants import FILM, Scalar
-from acausal.library.water.substances import CONCENTRATION, TRACE
+from acausal.library.water.substances import CONCENTRATION, TRACE, WATER
 
 _serials = count()
 
@@ -21,19 +21,26 @@ class WaterPort(ac.Port):
     concentration: ac.Var = ac.stream(unit=CONCENTRATION, nominal=TRACE, shape="substances")
 
     def build(self) -> None:
+        if WATER in self.substances:
+            raise ac.ModelError(f"'{WATER}' names the water itself, so no substance can have that name.")
         if self.takes_only:
             self.flow = ac.flow(unit="m3/s", min=0)
 
 
-class ChannelEnd(WaterPort):
-    """Holds the head, at the level of the end cell, only where nothing with a better claim does."""
+class BoundaryPort(WaterPort):
+    """Its head is given, and it stores nothing."""
 
-    reach: Scalar = 0.0  # from the port to the middle of that cell
-    speed: Scalar | None = None  # at its inner face
-    claim: int = 1  # the lower, the better
+
+class ChannelEnd(WaterPort):
+    """Where its node has no store, the lowest such port holds the head."""
+
+    floor: Scalar = 0.0
+    inwards: Scalar = 0.0  # the velocity into the channel
+    ahead: Scalar = 0.0  # what faces add to its head while it holds it
 
     def build(self) -> None:
-        self._serial = next(_serials)
+        super().build()
+        self._serial = next(_serials)  # breaks ties alike from every side of a node
 
 
 class OpenPort(WaterPort):
@@ -42,14 +49,27 @@ class OpenPort(WaterPort):
     twins: Sequence[WaterPort] = ()
 
 
-def holder_at(eq: ac.Equations, port: WaterPort) -> WaterPort | None:
-    """The port that holds the head where this one is joined, if there is any storage there."""
-    node = list(eq.node(port))
-    for member in node:
+def ports_at(eq: ac.Equations, port: WaterPort) -> list[WaterPort]:
+    node = dict.fromkeys(eq.node(port))
+    pending = list(node)
+    for member in pending:
         for twin in member.twins if isinstance(member, OpenPort) else ():
-            node += [other for other in eq.node(twin) if other not in node]
-    holders = [member for member in node if isinstance(member, WaterPort) and member.floor is not None]
-    return min(holders, key=lambda p: (p.claim, p._serial) if isinstance(p, ChannelEnd) else (0, 0), default=None)
+            pending += (fresh := [other for other in eq.node(twin) if other not in node])
+            node.update(dict.fromkeys(fresh))
+    return [member for member in node if isinstance(member, WaterPort)]
+
+
+def stores_at(eq: ac.Equations, port: WaterPort) -> list[WaterPort]:
+    """The ports at this node that hold its head whatever else is there."""
+    return [member for member in ports_at(eq, port) if member.floor is not None and not isinstance(member, ChannelEnd)]
+
+
+def holder_at(eq: ac.Equations, port: WaterPort) -> WaterPort | None:
+    """The port that holds the head where this one is joined, if any does."""
+    if stores := stores_at(eq, port):
+        return stores[0]
+    ends = [member for member in ports_at(eq, port) if isinstance(member, ChannelEnd)]
+    return min(ends, key=lambda end: (eq.default(end.floor), end._serial), default=None)
 
 
 def floor_at(eq: ac.Equations, port: WaterPort) -> Scalar | None:

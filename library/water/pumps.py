@@ -125,6 +125,13 @@ class Pump(Link):
     volume: ac.Var = ac.total(unit="m3")
     inlet: WaterPort = ac.port(WaterPort, takes_only=True)
 
+    def build(self) -> None:
+        table = self.efficiency_curve
+        if table is not None and not (
+            isinstance(table, ac.Table) and all(0 <= table(q) <= 1 for q in np.logspace(-6, 3, 200))
+        ):
+            raise ac.ModelError("Pump.efficiency_curve must be an ac.Table of efficiencies from 0 to 1, over the flow.")
+
     def law(self, eq: ac.Equations) -> ac.Expr:
         if not isinstance(self.curve, PumpCurve):
             raise ac.ModelError(f"Its curve must be one such as QuadraticCurve(...), not {self.curve!r}.")

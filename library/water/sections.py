@@ -83,6 +83,9 @@ class Trapezoidal(_Banded):
     width: ac.Param = ac.param(unit="m", min=0)
     side_slope: ac.Param = ac.param(unit="1", min=0)
 
+    def equations(self, eq: ac.Equations) -> None:
+        eq.require((self.width > 0) | (self.side_slope > 0), "it needs a width or a side_slope")
+
     def _bands(self) -> list[Band]:
         return [Band(ac.maximum(self.width, FILM), 2 * self.side_slope, None)]
 

@@ -2,7 +2,7 @@
 
 import acausal as ac
 from acausal.library.water.link import Passage
-from acausal.library.water.ports import OpenPort, WaterPort, holder_at
+from acausal.library.water.ports import BoundaryPort, OpenPort, WaterPort, holder_at
 from acausal.library.water.substances import CONCENTRATION, TRACE, Carrier
 
 
@@ -32,7 +32,8 @@ class ConcentrationSensor(_Probe):
     def equations(self, eq: ac.Equations) -> None:
         super().equations(eq)
         holder = holder_at(eq, self.port)
-        eq.add(self.value == (ac.in_stream(self.port.concentration) if holder is None else holder.concentration))
+        stored = None if holder is None or isinstance(holder, BoundaryPort) else holder.concentration
+        eq.add(self.value == (ac.in_stream(self.port.concentration) if stored is None else stored))
 
 
 class FlowSensor(Passage):

@@ -6,7 +6,7 @@ import acausal as ac
 from acausal import der
 from acausal.library.water.balance import Account, Accounted
 from acausal.library.water.constants import FILM, LEAST, WETTING, Scalar, in_unit
-from acausal.library.water.ports import WaterPort
+from acausal.library.water.ports import WaterPort, stores_at
 from acausal.library.water.profile import Band, bands_from_table, between, rises_at
 from acausal.library.water.substances import CONCENTRATION, MASS, TRACE, formation, reacting
 from acausal.library.water.weirs import weir_flow
@@ -22,7 +22,7 @@ class _Store(Accounted):
     level: ac.Var = ac.var(unit="m")
     volume: ac.Var = ac.var(unit="m3", min=0)
     concentration: ac.Var = ac.var(unit=CONCENTRATION, start=0.0, nominal=TRACE, shape="substances")
-    mass: ac.Var = ac.var(unit=MASS, shape="substances")
+    mass: ac.Var = ac.var(unit=MASS, min=0, shape="substances")
     inlet: WaterPort = ac.port(WaterPort, floor=floor)
     outlet: WaterPort = ac.port(WaterPort, floor=floor)
 
@@ -32,7 +32,9 @@ class _Store(Accounted):
     def equations(self, eq: ac.Equations) -> None:
         ports, bands, lost = (self.inlet, self.outlet), self._bands(), self._lost()
         mixed = ac.maximum(self.volume, 0) + bands[0].breadth * WETTING
-        formed = {name: formation(name, self.mass[name], mixed) for name in reacting(self.substances)}
+        formed = {
+            name: formation(name, self.mass[name], ac.maximum(self.volume, 0)) for name in reacting(self.substances)
+        }
         carried = sum(port.flow * ac.actual_stream(port.concentration) for port in ports)
         eq.add(
             der(self.volume) == sum(port.flow for port in ports) - lost,
@@ -44,6 +46,10 @@ class _Store(Accounted):
         )
         for port in ports:
             eq.add(port.head == self.level, port.concentration == self.concentration)
+        if any(len(stores_at(eq, port)) > 1 for port in ports):
+            eq.require(
+                self.depth > -FILM, "the level that it shares has fallen under its floor; join it through a link"
+            )
 
     def accounts(self) -> list[Account]:
         formed = dict(zip(reacting(self.substances), self.formed, strict=True))

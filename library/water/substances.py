@@ -6,7 +6,7 @@ from typing import Self
 import acausal as ac
 from acausal.library.water.constants import Scalar, in_unit
 
-AGE = "age"
+AGE, WATER = "age", "water"
 CONCENTRATION = {AGE: "s", "*": "kg/m3"}
 MASS = {AGE: "m3.s", "*": "kg"}
 TRACE = 0.01  # the nominal concentration, 10 mg/l

@@ -3,7 +3,7 @@
 import acausal as ac
 from acausal.library.water.constants import FILM, GRAVITY, Scalar
 from acausal.library.water.link import Link
-from acausal.library.water.ports import ChannelEnd, floor_at, holder_at
+from acausal.library.water.ports import floor_at
 
 _VILLEMONTE = 0.385
 _LEVEL = 0.01  # the drowned law, whose slope is infinite where the two levels meet, is rounded within this ratio
@@ -23,10 +23,9 @@ class Weir(Link):
 
     crest: ac.Param = ac.param(unit="m")
     width: ac.Param = ac.param(unit="m", min=0)
-    coefficient: ac.Param = ac.param(0.6, unit="1", min=0)
+    coefficient: ac.Param = ac.param(0.6, unit="1", min=0, max=2)
 
     def law(self, eq: ac.Equations) -> ac.Expr:
-        # A channel offers the bed of its end cell, which on a slope is a little above its invert.
-        if (floor := floor_at(eq, self.inlet)) is not None and not isinstance(holder_at(eq, self.inlet), ChannelEnd):
+        if (floor := floor_at(eq, self.inlet)) is not None:
             eq.require(self.crest >= floor, "its crest is below the floor at its inlet")
         return weir_flow(*self.depths_over(eq, self.crest), self.width, self.coefficient)

@@ -81,10 +81,8 @@ def survey(request: Request) -> dict[str, Any] | None:
     ac.compile(Henriksdal(**request.keywords))  # so that a wrong keyword is refused before any work
 
     inflow = "the record" + (", scaled to the plant's mean flow" if "inflow" in request.series else "")
-    print(
-        f"\nHenriksdal 2040 on {inflow if request.series else 'synthetic inflows'}; the tunnel and the efficiencies are assumed",
-        flush=True,
-    )
+    inflow = inflow if request.series else "synthetic inflows"
+    print(f"\nHenriksdal 2040 on {inflow}; the tunnel and the efficiencies are assumed", flush=True)
     runs = {}
     with ProcessPoolExecutor(min(len(cases), os.cpu_count() or 1), multiprocessing.get_context("spawn")) as pool:
         try:
@@ -146,7 +144,8 @@ def _figures(runs: dict[tuple[str, str], Run], names: list[str]) -> dict[str, An
 
 def report(plant: Henriksdal, result: ac.Result) -> str:
     summed = outcome(result)
-    return f"{table(f'{result.time[-1] / DAY:.3g} d', plant.strategy, summed)}\n\nThe volume balance closes to {summed.balance_error:.0e}."
+    row = table(f"{result.time[-1] / DAY:.3g} d", plant.strategy, summed)
+    return f"{row}\n\nThe volume balance closes to {summed.balance_error:.0e}."
 
 
 STUDY = Study(
