@@ -34,6 +34,7 @@ def network(make, joins=None, substances=()):
 def run(system, stop, **options):
     """Simulate, and insist that water and mass are conserved and that no volume is negative."""
     result = system.simulate(stop, **options)
+    assert not [note for note in result.notes if "start" in note]
     for balance in balances(result).values():
         assert balance.relative_error < 1e-6, str(balance)
     for part in ac.parts(system.model):

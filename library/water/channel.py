@@ -161,8 +161,8 @@ class Channel(Accounted):
         )
         return EndPool(
             area=area,
-            volume=area * ac.maximum(level - self._inverts[k], 0),
-            concentration=self.initial_concentration or 0,
+            initial_volume=area * ac.maximum(level - self._inverts[k], 0),
+            initial_concentration=self.initial_concentration,
         )
 
     def _end(self, eq: ac.Equations, cells: list[Side], *, at_inlet: bool) -> Face | None:

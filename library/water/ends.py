@@ -21,9 +21,14 @@ class EndPool(Accounted):
     """A little storage at a channel's port, used where the node has no other, so that its head is a state."""
 
     area: ac.Param = ac.param(unit="m2")
-    volume: ac.Var = ac.var(unit="m3")
+    initial_volume: ac.Param = ac.param(unit="m3")
+    initial_concentration: dict[str, float] | None = None
+    volume: ac.Var = ac.var(unit="m3", start=initial_volume)
     mass: ac.Var = ac.var(unit=MASS, shape="substances")
-    concentration: ac.Var = ac.var(unit=CONCENTRATION, nominal=TRACE, shape="substances")
+
+    def build(self) -> None:
+        starts = [(self.initial_concentration or {}).get(name, 0.0) for name in self.substances]
+        self.concentration = ac.var(unit=CONCENTRATION, nominal=TRACE, shape="substances", start=starts)
 
     def accounts(self) -> list[Account]:
         return [Account("stored", self._amounts(self.volume, self.mass))]
