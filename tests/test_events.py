@@ -316,3 +316,21 @@ def test_the_peak_of_a_table_is_not_skipped_whatever_its_argument():
 
     compiled = system(equations, clock=ac.var(), u=ac.input(ac.Series([0, DAY], [0, DAY])), V=ac.var(shape=2))
     assert compiled.simulate(DAY, step=DAY)["V"][-1] == pytest.approx(300, rel=1e-5)
+
+
+def test_a_peak_that_an_input_ramps_through():
+    def equations(m, eq):
+        eq.add(der(m.V) == ac.maximum(0, 1 - abs(m.u - 43200) / 300))
+
+    compiled = system(equations, u=ac.input(ac.Series([0, DAY], [0, DAY])), V=ac.var())
+    assert compiled.simulate(DAY, step=DAY)["V"][-1] == pytest.approx(300, rel=1e-4)
+
+
+def test_a_timer_that_is_not_running_may_be_infinite():
+    def equations(m, eq):
+        eq.add(der(m.x) == 1)
+        eq.when(m.x > 1, set={m.due: T + 2})
+        eq.when(m.due <= T, set={m.x: 0, m.due: math.inf})
+
+    r = system(equations, x=ac.var(), due=ac.discrete(math.inf)).simulate(7)
+    assert [event.time for event in r.events] == pytest.approx([1, 3, 4, 6])

@@ -106,12 +106,19 @@ class _Expander:
         # The solver could step over a pulse made of corners in time, so each is an event.
         if op in _CORNERS and self._events and self._changes_with(*args[: 1 if op == "select" else None]) == _WITH_TIME:
             return self._with_events(node, args)
-        if op == "lookup" and self._events and _has_hump(args[0]) and self._changes_with(args[1]):
-            return self._with_events(node, args)  # nor may it step over a table's peak
+        # Nor may it step over a table's peak, or the tip of abs() as an input ramps past.
+        if self._events and self._has_peak(op, args):
+            return self._with_events(node, args)
         expanded = rebuilt(node, args)
         if isinstance(expanded, Condition):
             self._written[expanded] = node
         return expanded
+
+    def _has_peak(self, op: str, args: list[Any]) -> bool:
+        if op == "lookup":
+            rises = np.diff(args[0].y)
+            return bool((rises > 0).any() and (rises < 0).any() and self._changes_with(args[1]))
+        return op == "abs" and self._changes_with(args[0]) in (_WITH_INPUTS, _WITH_INPUTS | _WITH_TIME)
 
     def _incoming(self, variable: Var) -> Scalar:
         if variable not in self._streams.flow_of:
@@ -219,11 +226,6 @@ class _Expander:
     def _refuse_sampling(self, condition: Scalar) -> None:
         if any(node.op == "every" for node in nodes_in(condition)):
             raise ModelError(f"ac.every is a condition for eq.when only, but is used otherwise {self._origin}.")
-
-
-def _has_hump(knots: Knots) -> bool:
-    rises = np.diff(knots.y)
-    return bool((rises > 0).any() and (rises < 0).any())
 
 
 def _union(bits: list[Any]) -> int:

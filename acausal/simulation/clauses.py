@@ -78,7 +78,7 @@ class Clauses:
             when = flat.whens[k]
             own = values[self._offsets[k] : self._offsets[k + 1]]
             for (target, expression), value in zip(when.assignments, own, strict=True):
-                if not math.isfinite(value):
+                if math.isnan(value) or (math.isinf(value) and target not in self._discretes):
                     cited = flat.cite(f"{flat.text(target)} = {flat.text(expression)}", when.origin)
                     cause = undefined_in(expression, state.form.reader(), flat, cited)
                     raise failure(state.time, cause or f"an event gives NaN:\n{cited}")

@@ -27,6 +27,7 @@ class Evaluator:
         self.nominal = np.array([self.structure.starts.nominal(symbol) for symbol in solved])
         layout = dae.layout
         self._columns = np.array([layout.columns[s] for s in (*solved, *layout.inputs, *layout.input_rates)], dtype=int)
+        self._continuous = layout.at_held.start
         self._values = self.bind(dae.values)
 
     def bind(self, function: Any) -> Kernel:
@@ -35,6 +36,10 @@ class Evaluator:
     def row(self) -> Floats:
         """Every variable at the present point. The next call overwrites it."""
         return self._values()[0]
+
+    def is_finite(self) -> bool:
+        """Whether every variable is, but for discrete ones: infinity is a timer that is not running."""
+        return bool(np.isfinite(self.row()[: self._continuous]).all())
 
     def load(self, t: float, row: Floats) -> None:
         self.point[0] = t

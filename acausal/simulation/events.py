@@ -79,7 +79,7 @@ class Events:
     def check_defined(self) -> None:
         """Raise if a variable, or a relation that matters, is NaN at the present point."""
         form = self._state.form
-        if not np.isfinite(form.row()).all():
+        if not form.is_finite():
             raise failure(self._state.time, undefined(form) or "a variable is not finite.")
         for k in np.flatnonzero(np.isnan(form.margins()[0]) & self._watch.must_be_defined)[:1]:
             switch = self._switches[self._switch_of[self._watch.watched.start + k]]

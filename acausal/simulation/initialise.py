@@ -52,7 +52,7 @@ def guessed_row(structure: Structure, p: Floats) -> Floats:
             row[columns[symbol]] = number(guess)
     for variable in structure.layout.discretes:
         row[columns[variable]] = number(variable.value)
-    for column in np.flatnonzero(~np.isfinite(row))[:1]:
+    for column in np.flatnonzero(~np.isfinite(row[: structure.layout.at_held.start]))[:1]:
         raise ModelError(f"The start of {structure.flat.text(list(columns)[column])} is {row[column]}. Make it finite.")
     return row
 
@@ -127,7 +127,7 @@ def _solved(plan: _Plan, settings: Settings, t: float, guess: Floats) -> Floats:
     evaluator = Evaluator(dae, settings, start[layout.at_held])
     evaluator.load(t, start)
     failed = _solve_with_switches(evaluator)
-    if failed is not None or not np.isfinite(evaluator.row()).all():
+    if failed is not None or not evaluator.is_finite():
         cause = undefined(evaluator) if failed is None else unsolved(evaluator, failed)
         raise failure(t, f"the start failed: {cause}", InitializationError)
     for equations in plan.surplus:

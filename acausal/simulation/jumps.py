@@ -12,7 +12,7 @@ from acausal.language.units import Floats
 from acausal.simulation.crossings import Crossings
 from acausal.simulation.failures import failure, stuck
 from acausal.simulation.instants import time_text
-from acausal.simulation.integrator import SAMPLES
+from acausal.simulation.solver import SAMPLES
 from acausal.simulation.state import State
 
 _INSTANT = 1e-12  # seconds

@@ -17,9 +17,9 @@ from acausal.simulation.events import Events
 from acausal.simulation.failures import failure, stuck
 from acausal.simulation.inputs import Inputs
 from acausal.simulation.instants import RESOLUTION, just_after
-from acausal.simulation.integrator import SAMPLES
 from acausal.simulation.jumps import JumpWatch, ramp_inputs
 from acausal.simulation.recorder import Recorder
+from acausal.simulation.solver import SAMPLES
 from acausal.simulation.state import State
 
 _DIVISORS = [count for count in range(SAMPLES, 0, -1) if SAMPLES % count == 0]
@@ -116,11 +116,10 @@ class Run:
         for k in (*range(every, last, every), last):
             form.point[:] = points[k]
             form.polish()
-            row = form.row()
-            if k == undefined or not np.isfinite(row).all():
+            if k == undefined or not form.is_finite():
                 self._fail_where_undefined(points[: k + 1])
             if k and k % every == 0 and k < SAMPLES:
-                self.recorder.add(float(points[k, 0]), row)
+                self.recorder.add(float(points[k, 0]), form.row())
         crossings.accept(good)
 
     def _approach(self, trouble: Trouble, count: int, spacing: float) -> None:
@@ -175,7 +174,7 @@ class Run:
         def is_defined(point: Floats) -> bool:
             form.point[:] = point
             margins = form.margins()[0][form.watch.must_be_defined]
-            return bool(np.isfinite(form.row()).all() and not np.isnan(margins).any())
+            return form.is_finite() and not np.isnan(margins).any()
 
         first_bad = next(k for k, point in enumerate(points) if not is_defined(point))
         good, bad = points[max(first_bad - 1, 0)], points[first_bad]

@@ -10,10 +10,11 @@ from acausal.language.symbols import Symbol
 from acausal.language.units import Floats
 from acausal.simulation.evaluator import Evaluator, row_reader
 from acausal.simulation.failures import failure, unsolved
-from acausal.simulation.integrator import SAMPLES, Integrator
+from acausal.simulation.integrator import Integrator
 from acausal.simulation.kernel import Kernel
 from acausal.simulation.options import Options
 from acausal.simulation.settings import Settings
+from acausal.simulation.solver import SAMPLES
 
 
 class Form(Evaluator):

@@ -36,6 +36,7 @@ class Switching:
         """The switches for the next round, given a point that is consistent with the present ones."""
         state, switch_of, held, n = self._state, self._switch_of, self._held, len(self._switch_of)
         values, rates, scales, targets, live, _ = state.form.look()
+        scales = np.where(np.isfinite(scales), scales, 0.0)
         margin, rate, located = values[:n], rates[:n], self._located
         if not self._seen and located.any():
             noise = 1e-9 * scales[:n] + 1e-3 * state.options.atol * bool(state.form.dae.torn)
