@@ -144,3 +144,12 @@ def test_importing_loads_no_heavy_package():
     code = "import sys, acausal.cli.main; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"casadi", "scipy", "pint", "pandas", "matplotlib"} & set(loaded)
+
+
+def test_a_total_keeps_its_accuracy_over_a_long_record():
+    weir = system(lambda m, eq: eq.add(der(m.volume) == m.head**1.5), head=ac.input(1.0), volume=ac.total())
+    hours = np.arange(2001)
+    zigzag = ac.Series(3600.0 * hours, 1.0 + 3 * (hours % 2))
+    mean_flow = (4**2.5 - 1) / 2.5 / 3
+    volume = weir.simulate(2000 * 3600, inputs={"head": zigzag}, rtol=1e-6)["volume"][-1]
+    assert volume == pytest.approx(mean_flow * 2000 * 3600, rel=1e-5)

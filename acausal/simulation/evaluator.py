@@ -8,10 +8,11 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
 from acausal.compiler.dae import Dae, jacobian
 from acausal.compiler.structure import Structure
-from acausal.language.symbols import TIME, Symbol
+from acausal.language.symbols import TIME, Kind, Symbol
 from acausal.language.units import Floats
 from acausal.simulation.kernel import Kernel
 from acausal.simulation.newton import Problem, newton, search
@@ -29,6 +30,13 @@ class Evaluator:
         self._columns = np.array([layout.columns[s] for s in (*solved, *layout.inputs, *layout.input_rates)], dtype=int)
         self._continuous = layout.at_held.start
         self._values = self.bind(dae.values)
+
+    @cached_property
+    def totals(self) -> NDArray[np.bool_]:
+        """Which states are running sums."""
+        aliases = self.structure.aliases
+        totals = {aliases.resolve(v)[1] for v in self.structure.roles.unknowns if v.kind is Kind.TOTAL}
+        return np.array([state in totals for state in self.dae.states], dtype=bool)
 
     def bind(self, function: Any) -> Kernel:
         return Kernel(function, self.point, self.held, self.settings.p)

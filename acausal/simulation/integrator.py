@@ -15,6 +15,7 @@ from acausal.simulation.quiet import captured_stderr
 from acausal.simulation.solver import HALT, SAMPLES, build_solver
 
 _STEPS = np.arange(SAMPLES + 1.0)
+_LEAST_SHARE = 1e-4  # of a running sum, that the solver sees
 _REASONS = {
     "TOO_MUCH_WORK": "it takes too many steps",
     "TOO_MUCH_ACC": "the tolerances are too tight",
@@ -37,7 +38,9 @@ class Integrator:
         key = options.solver, options.rtol, options.atol, options.max_step is None
         if key not in dae.cache:
             dae.cache[key] = build_solver(dae, watch, evaluator.nominal, options)
-        function, self._order, self.limits_step = dae.cache[key]
+        function, self._order, unread, self.limits_step = dae.cache[key]
+        self._sums = np.flatnonzero(unread & evaluator.totals[self._order])
+        self._began = float(evaluator.point[0])
         self._states, self._watched = len(dae.states), watch.watched_values.numel()
         self._x0, self._z0 = np.zeros(function.nnz_in("x0")), np.zeros(len(dae.torn))
         self._p = np.zeros(function.nnz_in("p"))
@@ -69,8 +72,10 @@ class Integrator:
         np.concatenate(varying, out=self._p[: len(self._p) - len(evaluator.settings.p)])
         self._x0[:states] = (start[dae.at_x] / nominal[:states])[self._order]
         self._z0[:] = start[dae.at_z] / nominal[states:]
+        set_aside = self._set_aside(spacing * SAMPLES)
         self._x[:, 0] = np.nan
         self._run()
+        self._x[:, self._sums] += set_aside
 
         elapsed = spacing * _STEPS
         points[:] = start
@@ -94,6 +99,14 @@ class Integrator:
     @property
     def steps_taken(self) -> int:
         return int(self._kernel.stats().get("nsteps", SAMPLES))
+
+    def _set_aside(self, duration: float) -> Floats:
+        """Leave the solver this window's share of each running sum, or its tolerance would grow with the run."""
+        elapsed = abs(self._evaluator.point[0] - self._began)
+        kept = max(duration / (elapsed + duration), _LEAST_SHARE)
+        aside: Floats = (1 - kept) * self._x0[self._sums]
+        self._x0[self._sums] -= aside
+        return aside
 
     def _run(self) -> None:
         message = ""

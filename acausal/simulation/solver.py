@@ -30,6 +30,7 @@ class Solver(NamedTuple):
 
     function: Any
     order: NDArray[np.int64]  # in which it has the states, each over its nominal value
+    unread: NDArray[np.bool_]  # which of them, in that order, nothing in the window depends on
     limits_step: bool  # to one sample
 
 
@@ -59,7 +60,8 @@ def build_solver(dae: Dae, watch: Watch, nominal: Floats, options: Options) -> S
         settings["first_time"] = 1e-6  # with the default, IDACalcIC fails on stiff or dry starts
     problem, samples = _problem(dae, watch, nominal, order), [float(k + 1) for k in range(SAMPLES)]
     function = ca.integrator("window", options.solver, problem, 0.0, samples, settings)
-    return Solver(function, np.array(order, dtype=np.int64), limits_step)
+    read = ca.which_depends(ca.vertcat(problem["ode"], problem["alg"], problem["quad"]), problem["x"], 1, False)
+    return Solver(function, np.array(order, dtype=np.int64), ~np.array(read[: len(order)], dtype=bool), limits_step)
 
 
 def _problem(dae: Dae, watch: Watch, nominal: Floats, order: list[int]) -> dict[str, Any]:

@@ -12,10 +12,9 @@ from contextlib import suppress
 
 import casadi as ca
 import numpy as np
-from numpy.typing import NDArray
 
 from acausal.errors import InitializationError, SimulationError
-from acausal.language.symbols import Kind, derivative_of
+from acausal.language.symbols import derivative_of
 from acausal.simulation.clocks import Clocks
 from acausal.simulation.events import Events
 from acausal.simulation.implicit import euler_step
@@ -70,9 +69,7 @@ def _simulate(run: Run) -> float:
     ):
         return _FIRST_STEP
     totals = {
-        symbol: form.reader()(symbol)
-        for symbol, is_total in zip(form.dae.states, _totals(form), strict=True)
-        if is_total
+        symbol: form.reader()(symbol) for symbol, is_total in zip(form.dae.states, form.totals, strict=True) if is_total
     }
     left = _MOST_SOLVER_STEPS + 100 * len(state.structure.layout.switches)
 
@@ -117,14 +114,8 @@ def _stride(state: State, events: Events, step: float) -> bool:
     return False
 
 
-def _totals(form: Form) -> NDArray[np.bool_]:
-    aliases = form.structure.aliases
-    totals = {aliases.resolve(v)[1] for v in form.structure.roles.unknowns if v.kind is Kind.TOTAL}
-    return np.array([state in totals for state in form.dae.states], dtype=bool)
-
-
 def _stepped(form: Form, step: float) -> Problem:
-    return euler_step(form, form.point[form.dae.at_x].copy(), step, _totals(form))
+    return euler_step(form, form.point[form.dae.at_x].copy(), step, form.totals)
 
 
 def _is_at_rest(form: Form, drift: float) -> bool:
@@ -150,7 +141,7 @@ def _is_acceptable(form: Form) -> bool:
 
 def _restless(form: Form) -> SimulationError:
     flat, value_of = form.structure.flat, form.reader()
-    moving = [state for state, is_total in zip(form.dae.states, _totals(form), strict=True) if not is_total]
+    moving = [state for state, is_total in zip(form.dae.states, form.totals, strict=True) if not is_total]
     state = max(moving, key=lambda state: abs(value_of(derivative_of(state))) / form.structure.starts.nominal(state))
     rate = derivative_of(state)
     return InitializationError(
