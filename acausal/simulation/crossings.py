@@ -100,9 +100,7 @@ class Crossings:
         if first < 0:
             return None
         nodes, states = points[first : first + _NODES] - points[k - 1], form.dae.at_x
-        tolerances = self._options.atol * form.nominal[: len(form.dae.states)] + self._options.rtol * np.abs(
-            points[k, states]
-        )
+        tolerances = self._options.tolerances(points[k, states], form.nominal[: len(form.dae.states)])
         if (np.abs(_FIFTH_DIFFERENCE @ nodes[:, states]) > 2 * tolerances).any():
             return None
         polynomial = _COEFFICIENTS[k - 1 - first][1:] @ nodes

@@ -52,7 +52,7 @@ def step_through(evaluator: Evaluator, points: Floats, good: int, options: Optio
         evaluator.solve()
         if (root := newton(euler_step(evaluator, origin, step), point[dae.at_xz].copy())) is None:
             return k
-        allowed = options.atol * evaluator.nominal[:n] + options.rtol * np.abs(root[:n])
+        allowed = options.tolerances(root[:n], evaluator.nominal[:n])
         if not (np.abs(root[:n] - predicted) / (2 if first else 4.5) <= allowed).all():
             return k
         points[k, dae.at_xz] = solved = root

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from acausal.errors import ModelError, suggestion
+from acausal.language.units import Floats
 from acausal.simulation.instants import positive
 
 SOLVERS = ("idas", "cvodes", "rosenbrock")
@@ -25,3 +26,7 @@ class Options:
             raise ModelError(f"There is no solver '{solver}'. {suggestion(str(solver), SOLVERS)}")
         atol = rtol / 100 if atol is None else positive(atol, "atol")
         return cls(rtol, atol, solver, None if max_step is None else positive(max_step, "max_step"))
+
+    def tolerances(self, values: Floats, nominal: Floats) -> Floats:
+        """The error that the solver allows in each of these."""
+        return self.atol * nominal + self.rtol * abs(values)

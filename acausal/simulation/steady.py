@@ -68,9 +68,7 @@ def _simulate(run: Run) -> float:
         ca.vertcat(form.dae.ode, form.dae.alg, form.watch.watched_values), form.dae.t
     ):
         return _FIRST_STEP
-    totals = {
-        symbol: form.reader()(symbol) for symbol, is_total in zip(form.dae.states, form.totals, strict=True) if is_total
-    }
+    totals = {form.dae.states[k]: form.point[1 + k] for k in np.flatnonzero(form.totals).tolist()}
     left = _MOST_SOLVER_STEPS + 100 * len(state.structure.layout.switches)
 
     def count_steps(_: float) -> None:

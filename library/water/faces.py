@@ -9,13 +9,12 @@ from typing import NamedTuple
 
 import acausal as ac
 from acausal import der
-from acausal.library.water.constants import FILM, GRAVITY, HEAD_WIDTH, Scalar
+from acausal.library.water.constants import CREEP, FILM, GRAVITY, HEAD_WIDTH, Scalar
 from acausal.library.water.friction import Flowing, Friction
 from acausal.library.water.sections import Section
 
 CONVECTIVE = ("dynamic", "quasi-steady")
 MOMENTUM = (*CONVECTIVE, "diffusive", "kinematic")
-_CREEP = ac.quantity(1e-3, "m/s")  # below this speed, neither side is clearly upstream
 _DRIP = ac.quantity(1e-9, "m2")
 _SLIPPERY = ac.quantity(1e-6, "s2/m")  # keeps the normal velocity of a bed without friction finite
 _DRY_STOP = ac.quantity(0.1, "s")  # how soon a velocity with no water behind it dies
@@ -56,7 +55,7 @@ class Face:
             slope = self.fall / self.length
             eq.add(u == ac.sqrt(slope / self.friction.resistance_at_slope(water, slope)), flow == water.area * u)
             return
-        water, width, supply = self._upstream(self.drop / HEAD_WIDTH if momentum == "diffusive" else u / _CREEP)
+        water, width, supply = self._upstream(self.drop / HEAD_WIDTH if momentum == "diffusive" else u / CREEP)
         eq.add(flow == water.area * u)
         if momentum == "diffusive":
             resistance = self._resistance(
@@ -64,7 +63,7 @@ class Face:
             )
             eq.add(u == supply * ac.smooth.signed_sqrt(self.drop, HEAD_WIDTH) / ac.sqrt(resistance))
             return
-        lost = self._resistance(self.friction.resistance(water, u), water, width) * u * ac.sqrt(u * u + _CREEP**2 / 100)
+        lost = self._resistance(self.friction.resistance(water, u), water, width) * u * ac.sqrt(u * u + CREEP**2 / 100)
         push = pushing(self.drop, ac.where(self.drop > 0, self.left.wet, self.right.wet, event=False), u)
         acceleration = GRAVITY / self.length * (push - lost) - advection - (1 - supply) * u / _DRY_STOP
         eq.add(der(u) == (acceleration if momentum == "dynamic" else acceleration / _QUASI_INERTIA))
@@ -116,7 +115,7 @@ def advection(
 
 def pushing(drop: Scalar, wet: Scalar, velocity: Scalar) -> Scalar:
     """The head that acts on the water. From a side that is not `wet` it can stop a flow, but not start one."""
-    opposed = _ramp(ac.where(drop > 0, -velocity, velocity, event=False) / _CREEP)
+    opposed = _ramp(ac.where(drop > 0, -velocity, velocity, event=False) / CREEP)
     return drop * (wet + (1 - wet) * opposed)
 
 

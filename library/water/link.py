@@ -59,10 +59,14 @@ def has_storage(eq: ac.Equations, *ports: WaterPort) -> bool:
 
 
 def leak(eq: ac.Equations, one: WaterPort, other: WaterPort) -> Scalar:
-    """All but nothing beside an empty store, which it would otherwise overdraw."""
     if has_storage(eq, one, other):
         return 0.0
-    return LEAK * (one.head - other.head) * (1e-4 + wetness(eq, one) * wetness(eq, other))
+    return seepage(one.head - other.head, wetness(eq, one) * wetness(eq, other))
+
+
+def seepage(drop: ac.Expr, wet: Scalar) -> ac.Expr:
+    """All but nothing beside an empty store, which it would otherwise overdraw."""
+    return LEAK * drop * (1e-4 + wet)
 
 
 def positive(depth: ac.Expr) -> ac.Expr:

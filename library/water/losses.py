@@ -4,14 +4,13 @@ import math
 
 import acausal as ac
 from acausal import der
-from acausal.library.water.constants import FILM, GRAVITY, LEAST, SPEED, Scalar
+from acausal.library.water.constants import CREEP, FILM, GRAVITY, LEAST, SPEED, Scalar
 from acausal.library.water.faces import pushing
 from acausal.library.water.friction import DarcyWeisbach, Flowing, Friction
 from acausal.library.water.gates import jet_speed
 from acausal.library.water.link import Link, Passage, has_storage, leak, positive
 from acausal.library.water.sections import Circular, Section
 
-_CREEP = ac.quantity(1e-3, "m/s")
 _GIVE = ac.quantity(0.02, "s")
 _DRY_STOP = ac.quantity(1, "s")  # how soon water with nothing behind it comes to rest
 
@@ -73,14 +72,14 @@ class PressurePipe(Passage):
 
     def equations(self, eq: ac.Equations) -> None:
         super().equations(eq)
-        u, area = self.velocity, math.pi / 4 * self.diameter**2
+        u, area = self.velocity, self.section.full_area
         resistance = self.friction.resistance(Flowing(self.section, area, self.diameter, self.diameter / 4), u)
-        lost = (resistance * self.length + self.loss / (2 * GRAVITY)) * u * ac.smooth.abs(u, _CREEP)
+        lost = (resistance * self.length + self.loss / (2 * GRAVITY)) * u * ac.smooth.abs(u, CREEP)
         acceleration = GRAVITY / self.length * (pushing(self.drop, self.supply(eq, self.drop, FILM), u) - lost)
         # Beside a node without storage, rigid water would leave the head there undefined whenever the other
         # side is shut or choked. So it gives a little, which makes no difference to steady flow.
         moving = u if has_storage(eq, self.inlet, self.outlet) else u + _GIVE * acceleration
         eq.add(
-            der(u) == acceleration - (1 - self.supply(eq, u, _CREEP)) * u / _DRY_STOP,
-            self.flow == area * moving * self.supply(eq, moving, _CREEP) + leak(eq, self.inlet, self.outlet),
+            der(u) == acceleration - (1 - self.supply(eq, u, CREEP)) * u / _DRY_STOP,
+            self.flow == area * moving * self.supply(eq, moving, CREEP) + leak(eq, self.inlet, self.outlet),
         )

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import acausal as ac
 from acausal import der
 from acausal.library.water.balance import Account, Accounted
-from acausal.library.water.constants import FILM, LEAK, Scalar
+from acausal.library.water.constants import FILM, Scalar
+from acausal.library.water.link import seepage
 from acausal.library.water.ports import WaterPort, floor_at, highest, holder_at
 from acausal.library.water.substances import MASS
 from acausal.library.water.weirs import weir_flow
@@ -60,7 +61,7 @@ def over_weir(
         eq.require((weir.crest >= bed) | (width <= 0), "the crest of a side weir is below its bed")
         flow = weir_flow(behind - crest, level - crest, width, weir.coefficient)
         if k == 0 and holder_at(eq, weir.outlet) is None:
-            flow += LEAK * (behind - level) * (1e-4 + ac.smooth.step(level - bed, FILM))
+            flow += seepage(behind - level, ac.smooth.step(level - bed, FILM))
         exchanges.append(Exchange(flow, flow * ac.where(flow > 0, pool, own, event=False)))
     eq.add(
         weir.outlet.flow == sum(exchange.flow for exchange in exchanges),
