@@ -37,7 +37,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"acausal {version('acausal')}")
     commands = parser.add_subparsers(dest="command", required=True)
     run = commands.add_parser("run", help="run a study or a model of your own", allow_abbrev=False)
-    run.add_argument("target", metavar="STUDY|FILE.py:Class", help=f"the studies are: {', '.join(STUDIES)}")
+    run.add_argument("target", metavar="STUDY|FILE.py:Class|FILE.inp", help=f"the studies are: {', '.join(STUDIES)}")
     run.add_argument("--scenario", metavar="NAME", help="one of the study's named runs, instead of them all")
     run.add_argument("--stop", metavar="TIME", help="seconds, or like 36h or 14d; by default the end of the inputs")
     run.add_argument("--step", metavar="TIME", help="the time between rows of the result")
@@ -56,6 +56,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="NAME=VALUE[@UNIT]",
         help="set a parameter, a constant input or a field of the top model; may be repeated",
     )
+    run.add_argument("--ignore", action="append", default=[], metavar="SECTION", help="of a SWMM file; may be repeated")
     run.add_argument("--out", metavar="FILE", help="write every variable to this CSV file")
     run.add_argument("--plot", metavar="FILE", help="save a plot here; a study saves STUDY.png by default")
     run.add_argument("--rtol", type=float, help="the solver's relative tolerance; by default 1e-6")

@@ -13,14 +13,14 @@ from acausal.cli.targets import load_target, user_code
 from acausal.errors import suggestion
 from acausal.language.component import field_defaults
 from acausal.models.study import Request, Setup, Study
-from acausal.simulation.plotting import save_figure
+from acausal.simulation.plotting import save_animation, save_figure
 
 _MOST_SHOWN = 20
 _MOST_ROWS = 50_000  # a study's own step grows so that a long run has no more
 
 
 def run(options: argparse.Namespace) -> None:
-    study = load_target(options.target)
+    study = load_target(options.target, options.ignore)
     plot = options.plot or (study.plot and f"{options.target}.png")
     for path in filter(None, (options.out, plot)):
         if not Path(path).parent.is_dir() or Path(path).is_dir():
@@ -31,9 +31,15 @@ def run(options: argparse.Namespace) -> None:
         )
     request = _request(study, options)
     if study.survey and (figures := study.survey(request)) is not None:
+        from matplotlib.animation import Animation
+
         common = Path(plot or f"{options.target}.png")
         for name, figure in figures.items():
-            save_figure(figure, path := common.with_stem(f"{common.stem}-{name}"))
+            path = common.with_stem(f"{common.stem}-{name}")
+            if isinstance(figure, Animation):
+                save_animation(figure, path := path.with_suffix(".gif"))
+            else:
+                save_figure(figure, path)
             print(f"Wrote {path}.")
         return
     with user_code():

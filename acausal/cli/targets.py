@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 from importlib.util import module_from_spec, spec_from_file_location
@@ -15,13 +15,22 @@ from acausal.language.model import Model
 from acausal.models.study import Study
 
 STUDIES = {
+    "bromma": "acausal.models.bromma.study",
+    "fredericia": "acausal.models.fredericia.study",
     "henriksdal": "acausal.models.henriksdal.study",
     "pump-station": "acausal.models.pump_station.study",
     "rya": "acausal.models.rya.study",
+    "soft-sensor": "acausal.models.soft_sensor.study",
 }
 
 
-def load_target(target: str) -> Study:
+def load_target(target: str, ignored: Sequence[str] = ()) -> Study:
+    if target.lower().endswith(".inp"):
+        from acausal.cli.network import network_study
+
+        return network_study(Path(target), ignored)
+    if ignored:
+        raise ModelError("--ignore is for the sections of a SWMM file. Leave it out.")
     if target in STUDIES:
         study: Study = import_module(STUDIES[target]).STUDY
         return study

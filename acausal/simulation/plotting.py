@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, NamedTuple
 
 from acausal.errors import DataError, listing
@@ -12,6 +13,7 @@ from acausal.io.files import replacing
 from acausal.language.units import Floats
 
 if TYPE_CHECKING:
+    from matplotlib.animation import Animation
     from matplotlib.figure import Figure
 
 _TIME_UNITS = (("d", 86400.0), ("h", 3600.0), ("min", 60.0))
@@ -74,3 +76,10 @@ def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
         raise DataError(f"A plot cannot be saved as {path}. End the name with one of {listing(kinds, 20)}.")
     with replacing(path) as temporary:
         figure.savefig(temporary, format=kind, dpi=130)
+
+
+def save_animation(animation: Animation, path: str | os.PathLike[str]) -> None:
+    """Write a GIF."""
+    with replacing(path) as temporary, TemporaryDirectory() as folder:
+        animation.save(named := Path(folder, "frames.gif"), writer="pillow", dpi=80)  # the writer goes by the suffix
+        temporary.write_bytes(named.read_bytes())
