@@ -12,9 +12,11 @@ from acausal.errors import (
     AcausalWarning,
     ChatterError,
     DataError,
+    InfeasibleError,
     InitializationError,
     Interrupted,
     ModelError,
+    OptimizationError,
     SimulationError,
     StructureError,
     UnitError,
@@ -62,6 +64,17 @@ from acausal.language.table import Table
 
 # These need CasADi and SciPy, which take half a second to import, so they load on first use.
 if TYPE_CHECKING:
+    from acausal.analysis.calibration import Calibration, calibrate
+    from acausal.analysis.linear_model import LinearModel
+    from acausal.analysis.linearise import linearize
+    from acausal.analysis.sensitivity import Sensitivities, sensitivities
+    from acausal.analysis.trim import trim
+    from acausal.analysis.uncertainty import Uncertainty, propagate
+    from acausal.control.estimate import Estimate
+    from acausal.control.kalman import KalmanFilter
+    from acausal.control.moving_horizon import MovingHorizon
+    from acausal.control.mpc import MPC
+    from acausal.control.problem import OptimalControl
     from acausal.simulation.clauses import Event
     from acausal.simulation.result import OperatingPoint, Result
     from acausal.simulation.simulation import Simulation
@@ -69,18 +82,32 @@ if TYPE_CHECKING:
     from acausal.simulation.system import System, compile
 else:
     _LAZY = {
-        "Event": "clauses",
-        "FinalEquation": "summary",
-        "OperatingPoint": "result",
-        "Result": "result",
-        "Simulation": "simulation",
-        "System": "system",
-        "compile": "system",
+        "Calibration": "analysis.calibration",
+        "Estimate": "control.estimate",
+        "Event": "simulation.clauses",
+        "FinalEquation": "simulation.summary",
+        "KalmanFilter": "control.kalman",
+        "LinearModel": "analysis.linear_model",
+        "MPC": "control.mpc",
+        "MovingHorizon": "control.moving_horizon",
+        "OperatingPoint": "simulation.result",
+        "OptimalControl": "control.problem",
+        "Result": "simulation.result",
+        "Sensitivities": "analysis.sensitivity",
+        "Simulation": "simulation.simulation",
+        "System": "simulation.system",
+        "Uncertainty": "analysis.uncertainty",
+        "calibrate": "analysis.calibration",
+        "compile": "simulation.system",
+        "linearize": "analysis.linearise",
+        "propagate": "analysis.uncertainty",
+        "sensitivities": "analysis.sensitivity",
+        "trim": "analysis.trim",
     }
 
     def __getattr__(name):
         if name in _LAZY:
-            return getattr(import_module(f"acausal.simulation.{_LAZY[name]}"), name)
+            return getattr(import_module(f"acausal.{_LAZY[name]}"), name)
         raise AttributeError(f"acausal has no '{name}'. {errors.suggestion(name, __all__)}")
 
     def __dir__():
@@ -88,29 +115,40 @@ else:
 
 
 __all__ = [
+    "MPC",
     "AcausalError",
     "AcausalWarning",
+    "Calibration",
     "ChatterError",
     "Condition",
     "DataError",
     "Equations",
+    "Estimate",
     "Event",
     "Expr",
     "FinalEquation",
+    "InfeasibleError",
     "InitializationError",
     "Interrupted",
+    "KalmanFilter",
+    "LinearModel",
     "Model",
     "ModelError",
+    "MovingHorizon",
     "OperatingPoint",
+    "OptimalControl",
+    "OptimizationError",
     "Param",
     "Port",
     "Result",
+    "Sensitivities",
     "Series",
     "Simulation",
     "SimulationError",
     "StructureError",
     "System",
     "Table",
+    "Uncertainty",
     "UnitError",
     "Var",
     "abs",
@@ -119,6 +157,7 @@ __all__ = [
     "asin",
     "atan",
     "atan2",
+    "calibrate",
     "ceil",
     "clip",
     "compile",
@@ -134,6 +173,7 @@ __all__ = [
     "in_stream",
     "inherited",
     "input",
+    "linearize",
     "log",
     "log10",
     "maximum",
@@ -142,8 +182,10 @@ __all__ = [
     "parts",
     "port",
     "potential",
+    "propagate",
     "quantity",
     "read_series",
+    "sensitivities",
     "sign",
     "sin",
     "sinh",
@@ -154,6 +196,7 @@ __all__ = [
     "tanh",
     "time",
     "total",
+    "trim",
     "var",
     "where",
 ]

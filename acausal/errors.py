@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from acausal.simulation.result import Result
@@ -45,6 +46,16 @@ class ChatterError(SimulationError):
     """A switch goes back and forth without time advancing."""
 
 
+class OptimizationError(AcausalError):
+    """No optimum was found."""
+
+
+class InfeasibleError(OptimizationError):
+    """The constraints cannot all hold. `constraints` are those that had to give way, as they were written."""
+
+    constraints: tuple[str, ...] = ()
+
+
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C during a run. `result` holds the rows so far.
 
@@ -70,6 +81,20 @@ class UnknownNameError(ModelError, KeyError):
 
 class UsageError(ModelError, TypeError):
     pass
+
+
+class MissingExtraError(AcausalError, ImportError):
+    pass
+
+
+def optional_import(module: str, extra: str) -> Any:
+    """A module that only one of our extras brings."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"This needs {module}, which is not installed. In acausal's folder, run: pip install '.[{extra}]'"
+        ) from error
 
 
 def suggestion(word: str, choices: Iterable[str], *, show: int = 12) -> str:

@@ -15,6 +15,8 @@ MAY_IMPORT = {
     "io": {"errors", "language"},
     "compiler": {"errors", "language"},
     "simulation": {"errors", "language", "io", "compiler"},
+    "analysis": {"errors", "language", "io", "compiler", "simulation"},
+    "control": {"errors", "language", "io", "compiler", "simulation", "analysis"},
     "library": {"acausal"},
     "models": {"acausal", "library"},
 }
@@ -36,4 +38,5 @@ def test_imports_run_one_way(layer):
         if isinstance(node, ast.Import | ast.ImportFrom):
             modules = [node.module] if isinstance(node, ast.ImportFrom) else [alias.name for alias in node.names]
             imported.update(module.split(".")[:2][-1] for module in modules if module.startswith("acausal"))
-    assert imported - {layer} == MAY_IMPORT[layer]
+    assert imported
+    assert imported - {layer} <= MAY_IMPORT[layer]

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from acausal.compiler.dae import Dae
-from acausal.compiler.flat import FlatEquation
+from acausal.compiler.events import Switch
+from acausal.compiler.flat import FlatEquation, FlatModel
 from acausal.compiler.structure import Structure
-from acausal.errors import counted, listing
-from acausal.language.symbols import Symbol
+from acausal.errors import counted, listing, optional_import
+from acausal.language.expressions import Expr
+from acausal.language.symbols import TIME, Derivative, Symbol, Var
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,24 @@ def final_equations(structure: Structure, dae: Dae) -> list[FinalEquation]:
             loop = loops if block.torn else None
             listed.append(FinalEquation(written, instance.path, instance.class_name, *source, equation.order, loop))
     return listed
+
+
+def sympy_equations(flat: FlatModel) -> list[Any]:
+    sympy = optional_import("sympy", "symbolic")
+    from acausal.language.sympy_form import SymbolicEquations, to_sympy
+
+    converted: dict[Expr, Any] = {}
+
+    def leaf(symbol: Symbol) -> Any:
+        if isinstance(symbol, Switch):
+            return to_sympy(symbol.live, leaf, converted)
+        if isinstance(symbol, Derivative):
+            return sympy.Derivative(leaf(symbol.of), leaf(TIME))
+        name = flat.text(symbol)
+        return sympy.Function(name)(leaf(TIME)) if isinstance(symbol, Var) else sympy.Symbol(name)
+
+    sides = ([to_sympy(side, leaf, converted) for side in (equation.lhs, equation.rhs)] for equation in flat.equations)
+    return SymbolicEquations(sympy.Eq(*pair, evaluate=False) for pair in sides)
 
 
 def summary(structure: Structure, dae: Dae) -> str:

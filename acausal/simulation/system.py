@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from acausal.compiler.pipeline import compile_model
 from acausal.compiler.structure import Structure
 from acausal.errors import ModelError, UsageError
@@ -20,7 +22,7 @@ from acausal.simulation.settings import Settings, Values
 from acausal.simulation.simulation import Simulation
 from acausal.simulation.state import State
 from acausal.simulation.steady import come_to_rest
-from acausal.simulation.summary import FinalEquation, final_equations, summary
+from acausal.simulation.summary import FinalEquation, final_equations, summary, sympy_equations
 
 _DEFAULT_INTERVALS = 500
 
@@ -62,6 +64,10 @@ class System:
     def equations(self) -> list[FinalEquation]:
         """The final equations, in the order in which they are solved."""
         return final_equations(self._structure, self._dae)
+
+    def to_sympy(self) -> list[Any]:
+        """The model's equations and connections as SymPy equations in SI, with each variable a function of `time`."""
+        return sympy_equations(self._structure.flat)
 
     def __repr__(self) -> str:
         return summary(self._structure, self._dae)
