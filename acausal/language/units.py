@@ -67,6 +67,7 @@ def _registry() -> Any:
 
 def _in_pint_spelling(text: str) -> str:
     """Accept what engineers and Modelica write: m3/h, m2.5/s, kg.m-3, N.m."""
+    text = re.sub(r"\bNm(?=3|³|\^3|\*\*3)", "m", text)  # a normal cubic metre, which pint takes for a yarn count
     text = re.sub(r"(?<=[A-Za-z])(-?\d+(?:\.\d+)?)(?![\dA-Za-z_])", r"**\1", text)
     return re.sub(r"\.(?=[A-Za-z(])", "*", text)
 
