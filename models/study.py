@@ -19,6 +19,7 @@ class Request:
     scenario: str | None = None
     stop: float | None = None  # as given, or else where the first series ends
     wants_one_run: bool = False  # an option was given that only a single run can honour
+    out: str | None = None  # where a survey may write a CSV of its own
 
     def params(self, system: ac.System) -> dict[str, Any]:
         return {name: value for name, value in self.values.items() if name not in system.inputs}
@@ -52,3 +53,4 @@ class Study:
     plot: Callable[[Any], Sequence[ac.Expr]] | None = None
     # Makes many runs, prints as it goes, and gives its figures by name; or None if the request is for one run.
     survey: Callable[[Request], Mapping[str, Any] | None] | None = None
+    columns: Callable[[Any], Sequence[str]] | None = None  # what a CSV holds, if not every variable

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import argparse
 import ast
+import os
 import re
-from pathlib import Path
+from collections.abc import Collection
 from typing import Any
 
-from acausal.errors import ModelError
-from acausal.io.series_file import read_series
+from acausal.cli.parser import READING
+from acausal.errors import ModelError, suggestion
+from acausal.io.reading import Reading
 from acausal.language.functions import quantity
-from acausal.language.series import Series
 from acausal.language.units import seconds_in
 
 
@@ -45,13 +47,29 @@ def value_from(text: str) -> Any:
     return quantity(value, unit) if isinstance(value, int | float) else text
 
 
-def series_from(text: str, time_unit: str | None) -> Series:
-    """Read FILE[:COLUMN][@UNIT]. A colon or an at sign may also be part of the file's name."""
+def source_from(text: str) -> tuple[str, str | None, str | None]:
+    """The parts of FILE[:COLUMN][@UNIT]. A colon or an at sign may also be part of the file's name."""
     for end in [len(text), *(k for k in reversed(range(len(text))) if text[k] in ":@")]:
-        if Path(text[:end]).is_file():
+        if os.path.isfile(text[:end]):
             break
     else:
         end = len(re.sub(r"(?<=..):.*|@[^@]*$", "", text))
     column, at, unit = text[end:].rpartition("@")
     column, unit = (column, unit) if at else (unit, "")
-    return read_series(text[:end], column[1:] or None, unit or None, time_unit)
+    return text[:end], column[1:] or None, unit or None
+
+
+def reading_of(path: str, options: argparse.Namespace, name: str = "", names: Collection[str] = ()) -> Reading:
+    """The options for one input's file: those given as NAME=VALUE go before those for all."""
+    chosen: dict[str, Any] = {}
+    for key in READING:
+        items: list[str] = getattr(options, key)
+        general = [item for item in items if "=" not in item or not names]
+        pairs = [item.split("=", 1) for item in items if item not in general]
+        for other in (other for other, _ in pairs if other not in names):
+            raise ModelError(
+                f"--{key.replace('_', '-')} is for '{other}', which is no --input. {suggestion(other, names)}"
+            )
+        if values := general + [value for other, value in pairs if other == name]:
+            chosen[key] = values if key == "missing" else values[-1]
+    return Reading(path, **chosen)

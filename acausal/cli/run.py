@@ -5,13 +5,13 @@ from __future__ import annotations
 import argparse
 import math
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 import acausal as ac
-from acausal.cli.arguments import assignments, duration, series_from, value_from
-from acausal.cli.targets import load_target, user_code
-from acausal.errors import suggestion
-from acausal.language.component import field_defaults
+from acausal.cli.arguments import duration
+from acausal.cli.request import request_from, run_arguments
+from acausal.cli.targets import compiled, load_target
 from acausal.models.study import Request, Setup, Study
 from acausal.simulation.plotting import save_animation, save_figure
 
@@ -25,11 +25,7 @@ def run(options: argparse.Namespace) -> None:
     for path in filter(None, (options.out, plot)):
         if not Path(path).parent.is_dir() or Path(path).is_dir():
             raise ac.DataError(f"{path} cannot be written. Name a file in a folder that exists.")
-    if options.scenario and options.scenario not in study.scenarios:
-        raise ac.ModelError(
-            f"There is no scenario '{options.scenario}'. {suggestion(options.scenario, study.scenarios)}"
-        )
-    request = _request(study, options)
+    request = request_from(study, options)
     if study.survey and (figures := study.survey(request)) is not None:
         from matplotlib.animation import Animation
 
@@ -42,56 +38,37 @@ def run(options: argparse.Namespace) -> None:
                 save_figure(figure, path)
             print(f"Wrote {path}.")
         return
-    with user_code():
-        system = ac.compile(study.model(**request.keywords))
-    _report(study, system, _simulate(system, study.setup(request, system), request, options), options.out, plot)
+    system = compiled(study, request)
+    columns = study.columns(system.model) if study.columns else ()
+    result = _simulate(system, study.setup(request, system), request, options, columns)
+    _report(study, system, result, options.out, plot, columns)
 
 
-def _request(study: Study, options: argparse.Namespace) -> Request:
-    values = {name: value_from(text) for name, text in assignments(options.set, "--set").items()}
-    files = assignments(options.input, "--input")
-    for name in files.keys() & values.keys():
-        raise ac.ModelError(f"{name} is given by both --set and --input. Keep one.")
-    keywords = {name: values.pop(name) for name in field_defaults(study.model) if name in values}
-    series = {name: series_from(text, options.time_unit) for name, text in files.items()}
-    for name, record in series.items():
-        unit = f"in {record.unit}" if record.unit else "in the input's own unit, since none was given"
-        print(f"{name}: {len(record):,} samples over {record.time[-1] / 3600:,.6g} h from {files[name]}, {unit}")
-    stop = duration(options.stop, "--stop") if options.stop else _end_of(list(series.values())) or None
-    one_run = any(option is not None for option in (options.step, options.out, options.rtol, options.atol))
-    return Request(keywords, values, series, options.scenario, stop, one_run)
-
-
-def _simulate(system: ac.System, setup: Setup, request: Request, options: argparse.Namespace) -> ac.Result:
-    stop, inputs, params = setup.stop, setup.inputs, request.params(system)
+def _simulate(
+    system: ac.System, setup: Setup, request: Request, options: argparse.Namespace, columns: Sequence[str]
+) -> ac.Result:
+    stop = setup.stop
     if stop is None:
         raise ac.ModelError("Say how long to run, for example with --stop 24h.")
     own_step = setup.step and setup.step * math.ceil(stop / setup.step / _MOST_ROWS)
     step = duration(options.step, "--step") if options.step else own_step
-    start = system.steady_state(inputs=inputs, params=params) if setup.from_steady_state else None
-    tolerances = {"rtol": setup.rtol if options.rtol is None else options.rtol, "atol": options.atol}
     try:
-        return system.simulate(stop, step=step, params=params, inputs=inputs, start=start, progress=True, **tolerances)
+        return system.simulate(stop, step=step, progress=True, **run_arguments(system, setup, request, options))
     except (ac.SimulationError, ac.Interrupted) as stopped:
         if options.out and stopped.result is not None and len(stopped.result.time):
-            stopped.result.to_csv(options.out)
+            stopped.result.to_csv(options.out, *columns)
             print(f"The rows up to t = {stopped.result.time[-1]:g} s are in {options.out}.", file=sys.stderr)
         raise
 
 
-def _end_of(series: list[ac.Series]) -> float:
-    """When the first of the records runs out."""
-    origin = min((record.origin for record in series if record.origin), default=None)
-    shifts = ((record.origin - origin).total_seconds() if record.origin and origin else 0.0 for record in series)
-    return min((float(record.time[-1]) + shift for record, shift in zip(series, shifts, strict=True)), default=0.0)
-
-
-def _report(study: Study, system: ac.System, result: ac.Result, out: str | None, plot: str | None) -> None:
+def _report(
+    study: Study, system: ac.System, result: ac.Result, out: str | None, plot: str | None, columns: Sequence[str]
+) -> None:
     for note in result.notes:
         print(f"note: {note}", file=sys.stderr)
     print(study.report(system.model, result) if study.report else _overview(system, result))
     if out:
-        result.to_csv(out)
+        result.to_csv(out, *columns)
         print(f"Wrote {out}.")
     if plot:
         result.plot(*(study.plot(system.model) if study.plot else ()), path=plot)

@@ -1,18 +1,19 @@
-"""What `acausal run` can be pointed at."""
+"""What the command can be pointed at."""
 
 from __future__ import annotations
 
 import sys
+import sysconfig
 import traceback
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from importlib import import_module
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 
-from acausal.errors import AcausalError, ModelError, suggestion
+import acausal as ac
+from acausal.errors import ModelError, suggestion
 from acausal.language.model import Model
-from acausal.models.study import Study
+from acausal.models.study import Request, Study
 
 STUDIES = {
     "bromma": "acausal.models.bromma.study",
@@ -42,19 +43,17 @@ def load_target(target: str, ignored: Sequence[str] = ()) -> Study:
     return Study(_model_class(Path(file), name))
 
 
-@contextmanager
-def user_code() -> Iterator[None]:
-    """Turn an exception from the user's own file into one message with its line."""
-    try:
-        yield
-    except AcausalError:
-        raise
-    except Exception as error:
-        package = Path(__file__).parents[1]
-        frames = traceback.extract_tb(error.__traceback__)
-        own = [f for f in frames if f.filename[0] != "<" and not Path(f.filename).is_relative_to(package)]
-        place = f", at {own[-1].filename}:{own[-1].lineno}: {own[-1].line}" if own else ""
-        raise ModelError(f"{type(error).__name__}: {error}{place}\nRun with --traceback for more.") from error
+def compiled(study: Study, request: Request) -> ac.System:
+    return ac.compile(study.model(**request.keywords))
+
+
+def explained(error: Exception) -> str:
+    """An exception that is not one of ours, as one message with the line in the user's own file."""
+    ours = [Path(__file__).parents[1], *(Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "scripts"))]
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [f for f in frames if f.filename[0] != "<" and not any(map(Path(f.filename).is_relative_to, ours))]
+    place = f", at {own[-1].filename}:{own[-1].lineno}: {own[-1].line}" if own else ""
+    return f"{type(error).__name__}: {error}{place}\nRun with --traceback for more."
 
 
 def _model_class(file: Path, name: str) -> type[Model]:
@@ -63,8 +62,7 @@ def _model_class(file: Path, name: str) -> type[Model]:
         raise ModelError(f"There is no file {file}. Check the path.")
     sys.modules[spec.name] = module = module_from_spec(spec)
     sys.path.insert(0, str(file.resolve().parent))  # as for a script, so that it can import its neighbours
-    with user_code():
-        spec.loader.exec_module(module)
+    spec.loader.exec_module(module)
     models = {key: value for key, value in vars(module).items() if isinstance(value, type) and issubclass(value, Model)}
     own = [key for key, model in models.items() if model.__module__ == spec.name]
     if not name and len(own) == 1:

@@ -4,17 +4,41 @@ from __future__ import annotations
 
 import codecs
 import csv
-import io
 import os
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from acausal.errors import DataError
+from acausal.io.cells import Kind, kind_of
+from acausal.io.reading import option
 
 LARGEST_FILE = 500_000_000  # bytes
-Rows = list[tuple[int, list[str]]]  # each with its line number
+MOST_LINES = 20_000_000
+HEAD = 1000  # the lines from which the layout is judged
+Row = tuple[int, list[str]]  # with its line number
+
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: [AaPp][Mm]\b)?(?:(?<![)\]]) [(\[][^)\]]*[)\]])?)')
 
 
-def read_text(path: str | os.PathLike[str]) -> str:
+@dataclass(frozen=True)
+class Sheet:
+    """The cells of a text file or of one sheet of a workbook. `rows` starts from the top at each call."""
+
+    form: str
+    separator: str | None  # None in a workbook
+    rows: Callable[[], Iterator[Row]]
+
+
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
     try:
         with Path(path).open("rb") as file:
             too_large = os.fstat(file.fileno()).st_size > LARGEST_FILE
@@ -23,30 +47,91 @@ def read_text(path: str | os.PathLike[str]) -> str:
         raise DataError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
     if too_large or len(raw) > LARGEST_FILE:
         raise DataError(f"{path} is over the limit of {LARGEST_FILE // 10**6} MB. Split it, or drop columns.")
+    return raw
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    return _decoded(path, read_bytes(path), None)[0]
+
+
+def text_sheet(path: str, raw: bytes, encoding: str | None) -> Sheet:
+    text, encoding = _decoded(path, raw, encoding)
+    text = re.sub(r"\r+\n|\r", "\n", text) if "\r\r\n" in text else text.replace("\r\n", "\n").replace("\r", "\n")
+    if text.count("\n") > MOST_LINES:
+        raise DataError(f"{path} is over the limit of {MOST_LINES:,} lines. Split it, or thin it out.")
+    lines = text.split("\n")
+    if declared := re.fullmatch(r'"?sep=([\t;|,])"?\s*', lines[0], re.IGNORECASE):
+        lines[0] = ""
+    separator = declared[1] if declared else _separator([line[:10_000] for line in lines[:HEAD]])
+    return Sheet(f"{encoding}, {_SEPARATORS[separator]}", separator, lambda: _rows(path, lines, separator))
+
+
+def _decoded(path: object, raw: bytes, encoding: str | None) -> tuple[str, str]:
+    given, start = encoding, raw[:2000].rstrip(b"\0")
+    encoding = encoding or next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
+    for offset, name in enumerate(("utf-16-be", "utf-16-le")):  # without a mark, every other byte is zero
+        if encoding is None and start[offset::2].count(0) > 0.4 * len(start):
+            encoding = name
     try:
-        text = raw.decode("utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")  # digits are the same in every code page
+        text = raw.decode(encoding := encoding or "utf-8")
+    except LookupError:
+        raise DataError(f"'{given}' is no encoding. Name one like cp1250, cp850 or shift_jis.") from None
+    except UnicodeError:
+        if encoding != "utf-8" or given:
+            raise DataError(
+                f"{path} is not all in {encoding}. Save it again, or give {option('encoding', 'NAME')}."
+            ) from None
+        # Digits are the same in every code page.
+        text = raw.removeprefix(codecs.BOM_UTF8).decode(encoding := "cp1252", errors="replace")
+    text = text.replace("\ufeff", "")
+    text = text.rstrip("\0\x1a") if "\n" in text or "\r" in text else text  # loggers pad the last block
     if "\0" in text:
-        raise DataError(f"{path} is not plain text. Save it as CSV, in UTF-8.")
-    return text
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise DataError(f"{path} is not plain text at line {line}. Unpack it, or save it as CSV or xlsx.")
+    return text, encoding
 
 
-def read_rows(path: str | os.PathLike[str]) -> Rows:
-    """The rows that are not blank or comments."""
-    lines = ["\n" if line.startswith("#") else line for line in io.StringIO(read_text(path), newline=None)]
-    first = [line for line in lines[:200] if line.strip()][:20]
-    separator = next((mark for mark in "\t;|," if 2 * sum(mark in line for line in first) > len(first)), " ")
+def _separator(lines: Sequence[str]) -> str:
+    """The mark that cuts the lines into numbers and dates."""
+    shares: dict[str, list[float]] = {}
+    for mark in _SEPARATORS:
+        rows = (_cells(line, mark) for line in lines if mark in line.strip(" ") and not line.startswith("#"))
+        kinds = ([kind_of(cell) for cell in cells[:50] if cell.strip()] for cells in rows if len(cells) > 1)
+        shares[mark] = [share for row in kinds if row and (share := 1 - row.count(Kind.TEXT) / len(row))]
+    most = max(map(len, shares.values()))
+    mark = next(mark for mark in _SEPARATORS if 2 * len(shares[mark]) > most or not most)
+    spaces_are_cleaner = sum(shares[" "]) > max(sum(shares[","]), 0.9 * most)  # the commas are decimal
+    return " " if mark == "," and spaces_are_cleaner else mark
+
+
+def _cells(line: str, separator: str) -> list[str]:
     if separator == " ":
-        lines = [line.strip() + "\n" for line in lines]
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    rows: Rows = []
+        return [quoted or plain for quoted, plain in _SPACED_CELL.findall(line)]
+    return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+
+
+def _rows(path: str, lines: Sequence[str], separator: str) -> Iterator[Row]:
+    if separator == " ":
+        yield from enumerate((_cells(line, " ") for line in lines), 1)
+        return
+    unquoted = (line.replace('"', "") if line[:1] == "#" else line for line in lines)
+    reader = csv.reader((line + "\n" for line in unquoted), delimiter=separator, skipinitialspace=True)
     line = 1
     try:
         for cells in reader:
-            if any(cells := [cell.strip() for cell in cells]):
-                rows.append((line, cells))
+            if reader.line_num > line:
+                if any(_is_data(swallowed, separator) for swallowed in lines[line : reader.line_num]):
+                    raise csv.Error("a quoted cell runs on over the rows below")
+                cells = [" ".join(cell.split()) for cell in cells]
+            elif cells and cells[-1].endswith("\n"):
+                raise csv.Error("the file ends inside a quoted cell")
+            yield line, cells
             line = reader.line_num + 1
     except csv.Error as error:
         raise DataError(f"{path}, line {line}: {error}. Look for a quote that is not closed.") from None
-    return rows
+
+
+def _is_data(line: str, separator: str) -> bool:
+    before_quote = line.lstrip('"').partition('"')[0]
+    kinds = [kind_of(cell) for cell in before_quote.split(separator)]
+    return Kind.DATE in kinds or (len(kinds) > 1 and not {Kind.NUMBER, Kind.CLOCK}.isdisjoint(kinds))

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import copy
+import warnings
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import UTC, datetime, tzinfo
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from acausal.errors import DataError
-from acausal.language.units import Floats, parse_unit
+from acausal.errors import AcausalWarning, DataError, UnitError, counted, listing
+from acausal.language.labels import split_heading, unit_from
+from acausal.language.units import Floats, parse_unit, same_dimension
 
 
 class Series:
@@ -17,8 +21,11 @@ class Series:
 
     `time` is in seconds. A time given twice is a jump. Outside its samples a series keeps its first or
     last value. With a `unit`, the values are converted to SI; without, they are in the unit of the input
-    that they feed. `origin` is the date of time 0, and `notes` say what was filled in on reading.
+    that they feed. `origin` is the date of time 0, in UTC if there is a `timezone`. `notes` say what was
+    mended on reading, and `filled` marks the samples that were missing.
     """
+
+    _was_pandas = False
 
     def __init__(
         self,
@@ -47,8 +54,73 @@ class Series:
         self.time.flags.writeable = self.values.flags.writeable = False
         self.hold = hold
         self.unit = unit
-        self.origin = origin
+        self.timezone: tzinfo | None = origin.tzinfo if origin else None
+        self.origin = origin.astimezone(UTC).replace(tzinfo=None) if origin and self.timezone else origin
         self.notes = tuple(notes)
+        self.filled = np.zeros(len(self.time), dtype=bool)
+
+    @classmethod
+    def from_pandas(cls, data: Any, hold: bool = False, *, unit: str | None = None) -> Series:
+        """From a pandas Series, or a frame of one column, indexed by dates, time spans or seconds.
+
+        Without a `unit`, one in the name, as in `flow (m3/h)`, or in `attrs["units"]` is used.
+        """
+        import pandas as pd
+
+        if isinstance(data, pd.DataFrame) and len(data.columns) == 1:
+            data = data.iloc[:, 0]
+        if not isinstance(data, pd.Series):
+            raise DataError("A series is one column of a pandas frame, with the times as its index. Choose one.")
+        title = f"The pandas series{'' if data.name is None else f' {data.name!r}'}"
+        index: Any = data.index.to_timestamp() if isinstance(data.index, pd.PeriodIndex) else data.index
+        is_dated, is_span = isinstance(index, pd.DatetimeIndex), isinstance(index, pd.TimedeltaIndex)
+        if isinstance(index, pd.RangeIndex) and index.step == 1 and index.name is None and len(index) > 1:
+            raise DataError(f"{title} is indexed by row number. Make its times the index, with set_index.")
+        if not (is_dated or is_span or index.dtype.kind in "iuf"):
+            raise DataError(f"{title} is indexed by {index.dtype}. Convert the index with pd.to_datetime.")
+        missing, notes = data.isna().to_numpy() | index.isna(), []
+        if missing.all():
+            raise DataError(f"{title} has no values. Choose another column.")
+        if missing.any():
+            places = listing(map(str, index[missing][:1000]), 3)
+            notes.append(f"{title}: {counted(missing.sum(), 'missing value')} left out, at {places}.")
+        start = index.min() if is_dated else None
+        time = ((index - start) if is_dated else index).total_seconds() if is_dated or is_span else index
+        time, values = np.asarray(time, float)[~missing], _samples(data[~missing], "values")
+        if (np.diff(time) < 0).any():
+            notes.append(f"{title} was out of order, and has been sorted by time.")
+        order = np.argsort(time, kind="stable")
+        if is_dated and len(twice := index[~missing][index[~missing].duplicated()]):
+            raise DataError(
+                f"{title} has {twice[0]} twice. Drop the duplicates, or if summer time ends there, use tz_localize."
+            )
+        if unit is None:
+            unit = data.attrs.get("units", {}).get(data.name) or unit_from(split_heading(str(data.name))[1] or "")
+        origin = start and start.to_pydatetime(warn=False)
+        series = cls(time[order], values[order], hold, unit=unit, origin=origin, notes=notes)
+        series._was_pandas = True
+        for note in notes:
+            warnings.warn(note, AcausalWarning, stacklevel=2)
+        return series
+
+    def time_from(self, origin: datetime | None) -> Floats:
+        """The times on a clock that starts at this date. Those of an undated series stay as they are."""
+        return self.time + ((self.origin - origin).total_seconds() if self.origin and origin else 0.0)
+
+    def values_in(self, unit: str) -> Floats:
+        """The values in this unit. A series without a unit is taken to be in it already."""
+        wanted = parse_unit(unit)
+        if self.unit is None:
+            return self.values
+        if not same_dimension(parse_unit(self.unit).dimension, wanted.dimension):
+            raise UnitError(f"The series is in {self.unit}, which cannot be converted to {unit}. Check the column.")
+        return wanted.from_si(self.values)
+
+    def _taken_in(self, unit: str) -> Series:
+        """A series that had no unit, with this one."""
+        converted = copy.copy(self)
+        converted.values, converted.unit = parse_unit(unit).to_si(self.values), unit
+        return converted
 
     def __len__(self) -> int:
         return len(self.time)
@@ -58,6 +130,11 @@ class Series:
             f"Series({len(self)} samples from {self.time[0]:g} to {self.time[-1]:g} s, "
             f"values {self.values.min():g} to {self.values.max():g})"
         )
+
+
+def is_pandas(value: object) -> bool:
+    """Without importing pandas, which is slow to load."""
+    return any(kind.__module__.startswith("pandas") and kind.__name__ == "NDFrame" for kind in type(value).__mro__)
 
 
 def _samples(data: ArrayLike, what: str) -> Floats:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
+from datetime import datetime
 
 import numpy as np
 
@@ -20,11 +21,11 @@ from acausal.simulation.settings import Settings
 class _Track:
     """One series, and the piece of it that the run is on."""
 
-    def __init__(self, series: Series, shift: float) -> None:
+    def __init__(self, series: Series, origin: datetime | None) -> None:
         level = series.values[1:] == series.values[:-1]
         needed = np.ones(len(series), dtype=bool)
         needed[1:-1] = ~(level[:-1] & (series.hold | level[1:]))
-        self._times: list[float] = [-math.inf, *(series.time[needed] + shift).tolist(), math.inf]
+        self._times: list[float] = [-math.inf, *series.time_from(origin)[needed].tolist(), math.inf]
         self._values: list[float] = np.pad(series.values[needed], 1, mode="edge").tolist()
         self._hold = series.hold
         self.start = self.end = -math.inf
@@ -49,7 +50,7 @@ class Inputs:
         signals = settings.signals
         self._constants = np.array([0.0 if isinstance(signal, Series) else signal for signal in signals])
         self._tracks = {
-            k: _Track(signal, self._shift(signal)) for k, signal in enumerate(signals) if isinstance(signal, Series)
+            k: _Track(signal, settings.origin) for k, signal in enumerate(signals) if isinstance(signal, Series)
         }
         self.slopes = np.zeros(len(signals))
         self.next_break = -math.inf
@@ -80,7 +81,7 @@ class Inputs:
         structure = self._settings.structure
         for symbol, signal in zip(structure.layout.inputs, self._settings.signals, strict=True):
             if isinstance(signal, Series) and not signal.hold:
-                first, last = signal.time[[0, -1]] + self._shift(signal)
+                first, last = signal.time_from(self._settings.origin)[[0, -1]]
                 name = structure.flat.names[symbol]
                 if first > just_after(start):
                     notes.append(
@@ -89,8 +90,3 @@ class Inputs:
                 if just_after(last) < stop:
                     notes.append(f"The series for {name} ends at {time_text(last)}; its last value was used after.")
         return notes
-
-    def _shift(self, series: Series) -> float:
-        """Dated series share one clock, which starts with the earliest."""
-        origin = self._settings.origin
-        return (series.origin - origin).total_seconds() if series.origin and origin else 0.0

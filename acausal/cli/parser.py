@@ -1,0 +1,92 @@
+"""The commands and their options."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser
+from importlib.metadata import version
+
+from acausal.cli.targets import STUDIES
+
+READING = {
+    "time_unit": ("UNIT", "of times that are numbers; by default s"),
+    "time_column": ("COLUMN", "the column of times, if it is not found"),
+    "date_order": ("dmy|mdy|ymd", "for dates like 03/04/2024"),
+    "timezone": ("ZONE", "of dates that have none, such as Europe/Copenhagen or +01:00"),
+    "decimal": (".|,", "the decimal mark, for numbers like 1,234"),
+    "missing": ("MARKER", "a cell that stands for a missing value"),
+    "duplicates": ("first|last|mean", "what to keep of rows with the same time"),
+    "tag": ("TAG", "the signal to take from a table that lists several"),
+    "sheet": ("SHEET", "of a workbook"),
+    "encoding": ("ENCODING", "such as cp1250, for text that is neither Unicode nor cp1252"),
+}
+
+
+def parser() -> ArgumentParser:
+    top = ArgumentParser(prog="acausal", description="Simulate equation-based models.", allow_abbrev=False)
+    top.add_argument("--version", action="version", version=f"acausal {version('acausal')}")
+    commands = top.add_subparsers(dest="command", required=True)
+    for name, purpose, adders in (
+        ("run", "run a study or a model of your own", (_target, _simulation, _outputs, _reading)),
+        ("check", "print a model's structure, or what is wrong with it, without simulating", (_target, _listing)),
+        ("inspect", "show how a file of plant data is read", (_file, _reading)),
+        ("serve", "run a model in step with the clock, as an OPC UA server", (_target, _simulation, _bench, _reading)),
+    ):
+        command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        for add in adders:
+            add(command)
+        command.add_argument("--traceback", action="store_true", help="show Python's traceback on an error")
+    return top
+
+
+def _target(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("target", metavar="STUDY|FILE.py:Class|FILE.inp", help=f"the studies are: {', '.join(STUDIES)}")
+    purpose = "set a parameter, a constant input or a field of the top model; may be repeated"
+    add("--set", action="append", default=[], metavar="NAME=VALUE[@UNIT]", help=purpose)
+    add("--ignore", action="append", default=[], metavar="SECTION", help="of a SWMM file; may be repeated")
+
+
+def _simulation(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("--scenario", metavar="NAME", help="one of the study's named runs")
+    add("--stop", metavar="TIME", help="seconds, or like 36h or 14d; by default the end of the inputs")
+    add("--step", metavar="TIME", help="the time between rows of the result")
+    purpose = "feed an input from a text or xlsx file; may be repeated"
+    add("--input", action="append", default=[], metavar="NAME=FILE[:COLUMN][@UNIT]", help=purpose)
+    add("--rtol", type=float, help="the solver's relative tolerance; by default 1e-6")
+    add("--atol", type=float, help="the solver's absolute tolerance; by default rtol / 100")
+
+
+def _outputs(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("--out", metavar="FILE", help="write every variable to this CSV file")
+    add("--plot", metavar="FILE", help="save a plot here; a study saves STUDY.png by default")
+    add("--report", metavar="FILE", help="write one HTML page with figures, balances, events, plots and a diagram")
+
+
+def _listing(command: ArgumentParser) -> None:
+    command.add_argument("--equations", action="store_true", help="list the equations as they are solved")
+
+
+def _file(command: ArgumentParser) -> None:
+    command.add_argument("file", metavar="FILE[:COLUMN][@UNIT]", help="a text or xlsx file")
+
+
+def _bench(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("--speed", type=float, default=1.0, help="simulated seconds for each second of the clock; by default 1")
+    add("--paused", action="store_true", help="wait for a client to call Resume")
+    add("--log", metavar="FILE", help="the log of writes, calls and missed deadlines; by default TARGET-bench.log")
+    add("--out", metavar="FILE", help="write every variable at every step to this CSV file")
+    add("--host", default="127.0.0.1", help="the address to listen on; by default loopback")
+    add("--port", type=int, default=4840, help="by default 4840; 0 takes a free one")
+    add("--certificate", metavar="FILE", help="the server's, as PEM or DER; sessions are then encrypted")
+    add("--private-key", metavar="FILE", help="of that certificate")
+    add("--user", metavar="NAME", help="who may log in, with the password in ACAUSAL_PASSWORD")
+    add("--insecure", action="store_true", help="allow another address than loopback without the three above")
+
+
+def _reading(command: ArgumentParser) -> None:
+    group = command.add_argument_group("reading files", "Each applies to every file, or as NAME=VALUE to one --input.")
+    for name, (metavar, purpose) in READING.items():
+        group.add_argument(f"--{name.replace('_', '-')}", action="append", default=[], metavar=metavar, help=purpose)

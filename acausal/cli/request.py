@@ -1,0 +1,62 @@
+"""From the command's options to a compiled model and what it is to be run with."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+import warnings
+from typing import Any
+
+import acausal as ac
+from acausal.cli.arguments import assignments, duration, reading_of, source_from, value_from
+from acausal.errors import suggestion
+from acausal.io.series_file import series_in
+from acausal.language.component import field_defaults
+from acausal.models.study import Request, Setup, Study
+
+
+def set_values(study: Study, options: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]]:
+    """What --set gives: keywords for the model's constructor, and values for its parameters and inputs."""
+    values = {name: value_from(text) for name, text in assignments(options.set, "--set").items()}
+    return {name: values.pop(name) for name in field_defaults(study.model) if name in values}, values
+
+
+def request_from(study: Study, options: argparse.Namespace) -> Request:
+    if options.scenario and options.scenario not in study.scenarios:
+        raise ac.ModelError(
+            f"There is no scenario '{options.scenario}'. {suggestion(options.scenario, study.scenarios)}"
+        )
+    keywords, values = set_values(study, options)
+    files = assignments(options.input, "--input")
+    for name in files.keys() & {*keywords, *values}:
+        raise ac.ModelError(f"{name} is given by both --set and --input. Keep one.")
+    series = {name: _series(name, files, options) for name in files}
+    stop = duration(options.stop, "--stop") if options.stop else _end_of(list(series.values())) or None
+    one_run = any(option is not None for option in (options.step, options.out, options.rtol, options.atol))
+    return Request(keywords, values, series, options.scenario, stop, one_run, options.out)
+
+
+def run_arguments(system: ac.System, setup: Setup, request: Request, options: argparse.Namespace) -> dict[str, Any]:
+    """The keywords that `simulate` and `start` share."""
+    given: dict[str, Any] = {"inputs": setup.inputs, "params": request.params(system)}
+    start = system.steady_state(**given) if setup.from_steady_state else None
+    return {**given, "start": start, "rtol": setup.rtol if options.rtol is None else options.rtol, "atol": options.atol}
+
+
+def _series(name: str, files: dict[str, str], options: argparse.Namespace) -> ac.Series:
+    path, column, unit = source_from(files[name])
+    record = series_in(reading := reading_of(path, options, name, files), column, unit)
+    for note, warns in reading.notes.items():
+        if warns:
+            warnings.warn(note, ac.AcausalWarning, stacklevel=1)
+        else:
+            print(f"note: {note}", file=sys.stderr)
+    unit = f"in {record.unit}" if record.unit else "in the input's own unit, since none was given"
+    print(f"{name}: {len(record):,} samples over {record.time[-1] / 3600:,.6g} h from {files[name]}, {unit}")
+    return record
+
+
+def _end_of(series: list[ac.Series]) -> float:
+    """When the first of the records runs out."""
+    origin = min((record.origin for record in series if record.origin), default=None)
+    return min((float(record.time_from(origin)[-1]) for record in series), default=0.0)

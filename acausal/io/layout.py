@@ -1,0 +1,177 @@
+"""Find the table in a sheet: where its rows begin, its headings and its units."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import islice
+
+from acausal.io import words
+from acausal.io.cells import Kind, kind_of
+from acausal.io.delimited import HEAD, Row, Sheet
+from acausal.language.labels import split_heading, unit_from
+
+_DATED = (Kind.DATE, Kind.CLOCK)
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]|-\d|#*$)|//|```")  # but not a spreadsheet's #REF!
+_MOST_HEADING_ROWS = 12
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str  # empty if there is none
+    unit: str | None
+    kind: Kind
+    labels: tuple[str, ...]  # from the rows around the headings, such as a tag or a group
+
+
+@dataclass(frozen=True)
+class Layout:
+    sheet: Sheet
+    headings: list[Heading]
+    heading_line: int | None
+    first_line: int
+    above: list[Row]
+    sample: list[list[str]]  # the first rows of data
+    title_lines: list[int]
+
+    def name(self, k: int) -> str:
+        return self.headings[k].text or str(k + 1)
+
+
+def is_comment(cell: str) -> bool:
+    return _COMMENT.match(cell) is not None
+
+
+def find_layout(sheet: Sheet) -> Layout | None:
+    """None if the sheet has no rows with a time and a value."""
+    stripped = ((line, [cell.strip() for cell in cells]) for line, cells in islice(sheet.rows(), HEAD))
+    head = [(line, cells) for line, cells in stripped if any(cells)]
+    kinds = [[] if is_comment(cells[0]) else [kind_of(cell) for cell in cells] for _, cells in head]
+    anchors = list(map(_anchor, kinds))
+    counts = Counter(filter(None, anchors))
+    if not counts:
+        return None
+    anchor = max(counts, key=lambda anchor: (counts[anchor], anchor[1] in _DATED, -anchor[0]))
+    body = [k for k, own in enumerate(anchors) if own == anchor]
+    usual = Counter(_outline(kinds[k]) for k in reversed(body)).most_common(1)[0][0]
+    start = next(k for k in body if _outline(kinds[k]) == usual)
+    for k in reversed(range(start)):  # data that merely looks unusual lies below the last row of headings
+        if anchors[k] == anchor:
+            start = k
+        elif kinds[k].count(Kind.TEXT) >= min(len(usual), 2) and Kind.NUMBER not in kinds[k]:
+            break
+    body = [k for k in body if k >= start]
+    width = max(len(kinds[k]) for k in body) if sheet.separator is None else _most_common_width(kinds, body)
+    column_kinds = [_column_kind([kinds[k][c] for k in body if c < len(kinds[k])]) for c in range(width)]
+    return _headed(sheet, head[:start], head[start][0], column_kinds, [head[k][1] for k in body])
+
+
+def _anchor(kinds: list[Kind]) -> tuple[int, Kind] | None:
+    """Where a row that may be data has its first date or time, or else its first number."""
+    filled = [(k, kind) for k, kind in enumerate(kinds) if kind not in (Kind.TEXT, Kind.BLANK)]
+    if not filled or (len(filled) == 1 and Kind.TEXT in kinds[: filled[0][0]]):
+        return None
+    return next((pair for pair in filled if pair[1] in _DATED), filled[0])
+
+
+def _outline(kinds: list[Kind]) -> tuple[int, ...]:
+    return tuple(k for k, kind in enumerate(kinds) if kind not in (Kind.TEXT, Kind.BLANK))
+
+
+def _most_common_width(kinds: list[list[Kind]], body: list[int]) -> int:
+    return Counter(len(kinds[k]) for k in body).most_common(1)[0][0]
+
+
+def _column_kind(kinds: list[Kind]) -> Kind:
+    counts = Counter(kind for kind in kinds if kind not in (Kind.TEXT, Kind.BLANK))
+    return counts.most_common(1)[0][0] if counts else Kind.TEXT if Kind.TEXT in kinds else Kind.BLANK
+
+
+def _headed(sheet: Sheet, above: list[Row], first_line: int, kinds: list[Kind], sample: list[list[str]]) -> Layout:
+    rows = [(line, _aligned(cells, kinds, sheet)) for line, cells in above]
+    candidates = [row for row in rows[-_MOST_HEADING_ROWS:] if _may_be_headings(row[1], kinds)]
+    comments = {line for line, cells in above if is_comment(cells[0])}
+    candidates = [row for row in candidates if row[0] not in comments or len(row[1]) == len(kinds)]
+    main = max(reversed(candidates), key=lambda row: _merit(row[1], kinds), default=None)
+    if main is None:
+        units = _units_above(rows, kinds)
+        headings = [Heading("", units.get(k), kind, ()) for k, kind in enumerate(kinds)]
+        return Layout(sheet, headings, None, first_line, above, sample, [line for line, _ in above])
+    line, texts = main
+    below = [row for row in rows if row[0] > line]
+    # A row with a number may be data with a broken time, so it is left for the body to judge.
+    first_line = next((at for at, cells in below if not _is_labels(cells)), first_line)
+    labels = [cells for at, cells in below if at < first_line and at not in comments]
+    units = _units_above([row for row in rows if row[0] < line], kinds)
+    for cells in reversed(labels):
+        units |= {k: cell.strip("()[] ") for k, cell in enumerate(cells) if cell and _is_units(cells)}
+    labels += [_spread(cells) for at, cells in candidates if line - 3 <= at < line]
+    width = max(k + 1 for k, text in enumerate(texts) if text)
+    if sheet.separator is None or len(texts) >= len(kinds):
+        width = max(width, len(kinds))
+    headings = []
+    for k in range(width):
+        text, *others = (cells[k] if k < len(cells) else "" for cells in (texts, *labels))
+        own, beside = split_heading(text)[1], (split_heading(other)[1] for other in others)
+        found = [unit for unit in (own, units.get(k)) if unit]
+        unit = next((unit for unit in (*found, *beside) if unit and unit_from(unit)), found[0] if found else None)
+        headings.append(Heading(text, unit, kinds[k] if k < len(kinds) else Kind.BLANK, tuple(filter(None, others))))
+    return Layout(sheet, headings, line, first_line, above, sample, [at for at, _ in above if at < line])
+
+
+def _aligned(cells: list[str], kinds: list[Kind], sheet: Sheet) -> list[str]:
+    """Headings in a comment lose its mark; between spaces, one heading may stand over a date and its time."""
+    if is_comment(cells[0]):
+        cells = [cells[0].lstrip("#/ "), *cells[1:]]
+        cells = cells[1:] if sheet.separator == " " and not cells[0] else cells
+    if sheet.separator == " " and len(cells) == len(kinds) - 1 and Kind.CLOCK in kinds[1:]:
+        return [*cells[: kinds.index(Kind.CLOCK)], "", *cells[kinds.index(Kind.CLOCK) :]]
+    return cells
+
+
+def _may_be_headings(cells: list[str], kinds: list[Kind]) -> bool:
+    own = list(map(kind_of, cells))
+    over_data = [k for k, kind in enumerate(kinds[: len(cells)]) if kind is not Kind.TEXT and cells[k]]
+    has_time_name = any(map(words.says_time, cells))
+    return any(k > 0 for k in over_data) and Kind.DATE not in own and (has_time_name or _is_labels(cells))
+
+
+def _merit(cells: list[str], kinds: list[Kind]) -> tuple[bool, bool, bool, int]:
+    filled = sum(bool(cell) for cell in cells[: len(kinds)])
+    fits = not any(cells[len(kinds) :]) or words.is_time(cells[0])
+    return fits and 2 * filled > len(kinds), any(map(words.says_time, cells)), not _is_units(cells), filled
+
+
+def _is_labels(cells: list[str]) -> bool:
+    if words.is_unit(cells[0]) or (words.is_total(cells[0]) and not _is_units(cells[1:] or [""])):
+        return words.is_unit(cells[0]) or Kind.NUMBER not in map(kind_of, cells)
+    return all(kind_of(cell) in (Kind.TEXT, Kind.BLANK) or cell == "1" for cell in cells) and not cells[0][:1].isdigit()
+
+
+def _is_units(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell and not re.search(r"(?i)yy|hh:mm|åå|jj", cell)]
+    known = [cell for cell in filled if unit_from(cell) or re.fullmatch(r"[(\[].*[)\]]", cell)]
+    has_rate = any(re.fullmatch(r"(?i)[(\[]?(m[3³]|l|mg)/\w+[)\]]?", cell) for cell in filled)
+    return words.is_unit(cells[0]) or has_rate or (bool(known) and 2 * len(known) >= len(filled))
+
+
+def _units_above(rows: list[Row], kinds: list[Kind]) -> dict[int, str]:
+    """From a row like `Unit;m3/h;m` or, over a single column of values, a line like `Unit: m3/h`."""
+    numeric = [k for k, kind in enumerate(kinds) if kind is Kind.NUMBER]
+    for _, cells in reversed(rows):
+        label, _, rest = cells[0].partition(":")
+        if words.is_unit(label):
+            given = {k: cell for k, cell in enumerate([rest.strip(), *cells[1:]]) if cell}
+            if len(given) == 1 and (len(numeric) == 1 or len(kinds) == 2):
+                return dict.fromkeys(numeric[-1:], *given.values())
+            return given if len(cells) >= len(kinds) else {}
+    return {}
+
+
+def _spread(cells: list[str]) -> list[str]:
+    """A group's name stands over its first column only."""
+    spread = cells[:1]
+    for cell in cells[1:]:
+        spread.append(cell or split_heading(spread[-1])[0])
+    return [*spread, *spread[-1:]]

@@ -1,0 +1,76 @@
+"""One reading of a file: the options that it was given, and its notes on what it skipped or filled."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from acausal.errors import DataError, listing
+
+Integers = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+_CHOICES = {"decimal": (".", ","), "date_order": ("dmy", "mdy", "ymd"), "duplicates": ("first", "last", "mean")}
+
+
+@dataclass
+class Reading:
+    path: str
+    time_unit: str | None = None
+    time_column: str | int | None = None
+    date_order: str | None = None
+    timezone: str | None = None
+    decimal: str | None = None
+    missing: Sequence[str | float] | None = None
+    duplicates: str | None = None
+    tag: str | None = None
+    sheet: str | int | None = None
+    encoding: str | None = None
+    most_listed: int = 12  # places in one note
+    notes: dict[str, bool] = field(default_factory=dict)  # each with whether it deserves a warning
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if (value := getattr(self, name)) not in (None, *choices):
+                raise DataError(f"{name} is one of {listing(map(repr, choices))}, not {value!r}.")
+        if isinstance(self.missing, str | int | float):
+            self.missing = [self.missing]
+
+    def note(self, text: str, *, warn: bool = True) -> None:
+        self.notes[text] = warn
+
+    def lines(self, lines: Iterable[int]) -> str:
+        """Like "lines 3, 4, 10 to 69"."""
+        ordered = np.unique(np.fromiter(lines, np.int64))
+        places = [
+            place
+            for first, last in ordered[runs(ordered)].tolist()
+            for place in ([f"{first} to {last}"] if last > first + 1 else map(str, range(first, last + 1)))
+        ]
+        return f"line{'s' if len(ordered) > 1 else ''} {listing(places, self.most_listed)}"
+
+
+def runs(numbers: Integers) -> Integers:
+    """The first and the last position of each run of consecutive numbers."""
+    breaks = np.flatnonzero(np.diff(numbers) != 1)
+    return np.column_stack([np.append(0, breaks + 1), np.append(breaks, len(numbers) - 1)])
+
+
+def option(name: str, value: str) -> str:
+    """An option as it is written in Python and on the command line."""
+    word = value if re.fullmatch(r"[\w.,/]+", value) else f'"{value}"'
+    return f'{name}="{value}" (--{name.replace("_", "-")} {word})'
+
+
+def span(seconds: float) -> str:
+    unit, size = next((pair for pair in (("h", 3600), ("min", 60)) if seconds >= pair[1]), ("s", 1))
+    return f"{seconds / 86400:,.5g} d" if seconds >= 10 * 86400 else f"{seconds / size:.5g} {unit}"
+
+
+def usual_step(time: NDArray[np.float64]) -> float:
+    steps = np.abs(np.diff(time))
+    steps = np.sort(steps[steps > 0])
+    return float(steps[(len(steps) - 1) // 2]) if len(steps) else 0.0

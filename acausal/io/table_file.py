@@ -1,0 +1,224 @@
+"""A file as a table: which of its columns hold what, and their cells."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from operator import itemgetter
+
+import numpy as np
+
+from acausal.errors import DataError, listing, suggestion
+from acausal.io import words
+from acausal.io.cells import Column, Kind, kind_of, plain
+from acausal.io.date_forms import ZONE_HOURS
+from acausal.io.delimited import read_bytes, text_sheet
+from acausal.io.layout import Layout, find_layout, is_comment
+from acausal.io.numbers import Style, decimal_marks
+from acausal.io.reading import Reading, option
+from acausal.io.workbook import workbook_sheets
+from acausal.language.collector import collector_paused
+from acausal.language.labels import folded, split_heading
+
+_DATE_PARTS = ("year", "month", "day", "hour", "minute", "second")
+
+
+def open_table(reading: Reading, column: str | int | None = None) -> TableFile:
+    """Of a workbook's sheets, the only one with a table is taken, or the only one with this column."""
+    path, raw = reading.path, read_bytes(reading.path)
+    if raw.startswith(b"\xd0\xcf\x11\xe0"):
+        raise DataError(f"{path} is an old or a locked workbook. Save it as xlsx or CSV, without a password.")
+    if raw.startswith(b"PK\x03\x04"):
+        sheets = workbook_sheets(path, raw, reading.sheet)
+    else:
+        sheets = {"": text_sheet(path, raw, reading.encoding)}
+    layouts = {name: find_layout(sheet) for name, sheet in sheets.items()}
+    tables = {name: TableFile(reading, it) for name, it in layouts.items() if it and len(it.headings) > 1}
+    if not tables:
+        raise DataError(
+            f"{path} holds no series. It needs rows with a time and a value, separated by commas, semicolons, "
+            "tabs or spaces."
+        )
+    tables = {name: table for name, table in tables.items() if column and table.matches(column)} or tables
+    if len(tables) > 1:
+        raise DataError(f"{path} has tables on the sheets {listing(tables)}. Choose one: {option('sheet', 'NAME')}.")
+    return next(iter(tables.values()))
+
+
+@dataclass
+class TableFile:
+    reading: Reading
+    layout: Layout
+
+    def matches(self, wanted: str | int) -> list[int]:
+        """The columns that a name or a number from 1 may mean: those that fit it most closely."""
+        text, loose = str(wanted), folded(str(wanted)) or "?"
+        headings = self.layout.headings
+        names = [split_heading(heading.text)[0] for heading in headings]
+        tests: list[Callable[[int], object]] = [
+            lambda k: headings[k].text == text,
+            lambda k: headings[k].text.casefold() == text.strip().casefold(),
+            lambda k: str(k + 1) == text,
+            lambda k: loose in (folded(headings[k].text), folded(names[k])),
+            lambda k: folded(names[k]) and folded(names[k]) == folded(split_heading(text)[0]),
+            lambda k: any(loose in (folded(label), folded(label + names[k])) for label in headings[k].labels),
+            lambda k: not text.isdigit() and loose in map(folded, re.split(r"[\s:]+", names[k])),
+        ]
+        return next(filter(None, ([k for k in range(len(headings)) if test(k)] for test in tests)), [])
+
+    def find(self, wanted: str | int) -> int:
+        path, found = self.reading.path, self.matches(wanted)
+        if len(found) > 1:
+            named = listing(f"{k + 1} ({self.layout.name(k)})".replace(f" ({wanted})", "") for k in found)
+            raise DataError(f"{path} has '{wanted}' as columns {named}. Give its number.")
+        if not found:
+            names = list(map(self.layout.name, range(len(self.layout.headings))))
+            garbled = self.layout.sheet.form.startswith("cp1252") and not (str(wanted) + "".join(names)).isascii()
+            hint = f" If its letters look wrong, give {option('encoding', 'NAME')}." if garbled else ""
+            raise DataError(f"{path} has no column '{wanted}'. {suggestion(str(wanted), names, show=40)}{hint}")
+        return found[0]
+
+    def value_columns(self) -> list[int]:
+        """Those that are worth reading, if none is named."""
+        headings = self.layout.headings
+        others = [k for k, heading in enumerate(headings) if heading.kind not in (Kind.DATE, Kind.CLOCK)]
+        others = [k for k in others if k not in self.time_columns(k) and k != self.tag_column]
+        named = [k for k in others if not words.is_counter(headings[k].text) or not self.layout.heading_line]
+        numeric = [k for k in named if headings[k].kind is Kind.NUMBER and not words.is_quality(headings[k].text)]
+        unseen = [k for k in named if headings[k].kind is not Kind.NUMBER and headings[k].unit]
+        return sorted(numeric + unseen) or [k for k in named if headings[k].text] or others
+
+    def time_columns(self, value: int) -> list[int]:
+        """The columns that together give the times of a column of values."""
+        headings = self.layout.headings
+        parts = {words.date_part(heading.text): k for k, heading in reversed(list(enumerate(headings)))}
+        dated = [k for k, heading in enumerate(headings) if heading.kind in (Kind.DATE, Kind.CLOCK)]
+        numeric = [k for k, heading in enumerate(headings) if heading.kind is Kind.NUMBER]
+        named = [k for k, heading in enumerate(headings) if words.is_time(heading.text)]
+        if self.reading.time_column is not None:
+            first = self.find(self.reading.time_column)
+        elif not any(headings[k].kind is Kind.DATE for k in dated) and {*_DATE_PARTS[:3]} <= parts.keys():
+            return [parts[part] for part in _DATE_PARTS if part in parts] + dated[:1]
+        elif dated and (not named or any(words.says_time(headings[k].text) for k in dated) or named[0] > dated[0]):
+            first = self._nearest(dated, value)
+            first = (
+                next((k for k in dated if headings[k].kind is Kind.DATE and abs(k - first) == 1), first)
+                if (headings[first].kind is Kind.CLOCK)
+                else first
+            )
+            if headings[first].kind is Kind.CLOCK:
+                dates = (k for k, h in enumerate(headings) if h.kind is Kind.DATE or words.says_date(h.text))
+                first = next((k for k in dates if k in dated or k in numeric), first)
+        elif named:
+            alike = [k for k in named if folded(headings[k].text) == folded(headings[named[0]].text)]
+            first = next((k for k in named if words.says_date(headings[k].text)), self._nearest(alike, value))
+        else:
+            uncounted = [k for k in numeric if not (self.layout.heading_line and words.is_counter(headings[k].text))]
+            said = [k for k in numeric if words.says_time(headings[k].text) and self._rises(k)]
+            first = [*said, *(uncounted if len(uncounted) > 1 else numeric), 0][0]
+        return [first, *self._beside(first, value)]
+
+    @staticmethod
+    def _nearest(candidates: list[int], value: int) -> int:
+        """Some exports give each column its own times, to its left. Of a start and an end, take the start."""
+        k = max((k for k in candidates if k < value), default=candidates[0])
+        while k - 1 in candidates:
+            k -= 1
+        return k
+
+    def _rises(self, k: int) -> bool:
+        numbers = [float(cell) for cell in self.sampled(k) if re.fullmatch(r"\d+\.?\d*", cell)]
+        return numbers == sorted(set(numbers))
+
+    def _beside(self, first: int, value: int) -> list[int]:
+        """The columns of a date's time of day, and of its zone."""
+        headings, found = self.layout.headings, []
+        is_date = headings[first].kind is Kind.DATE or words.says_date(headings[first].text)
+        dates = self.sampled(first)
+        if is_date and not any(
+            re.search(r"[ T]\d\d?:\d\d", c) and not re.search(r"[ T]0?0:00(:00)?$", c) for c in dates
+        ):
+            repeats = len(set(dates)) < len(dates)
+            for k in sorted(set(range(len(headings))) - {first, value}, key=lambda k: (abs(k - first), -k)):
+                is_named = words.is_time(headings[k].text) or words.date_part(headings[k].text) == "hour"
+                is_clock = headings[k].kind is Kind.CLOCK and (is_named or repeats or abs(k - first) == 1)
+                if is_clock or (is_named and repeats and not words.says_date(headings[k].text)):
+                    found = [k]
+                    break
+        after = max([first, *found]) + 1
+        suffixes = {cell.lower() for cell in self.sampled(after)} if after != value else set()
+        return [*found, after] if suffixes and suffixes <= {"am", "pm", *ZONE_HOURS} else found
+
+    @cached_property
+    def tag_column(self) -> int | None:
+        """In a table with a row for each measurement of several signals, the column that tells them apart."""
+        tags = [k for k, heading in enumerate(self.layout.headings) if words.is_tag(heading.text)]
+        tags = [k for k in tags if words.date_part(self.layout.name(k)) is None or not self._is_days(k)]
+        return max(tags, key=lambda k: len(set(self.sampled(k))), default=None)
+
+    def _is_days(self, k: int) -> bool:
+        """Tag is German for day."""
+        return self.layout.headings[k].kind is not Kind.TEXT
+
+    def sampled(self, k: int) -> list[str]:
+        return [cells[k] for cells in self.layout.sample if k < len(cells)]
+
+    @cached_property
+    def style(self) -> Style:
+        numbers = [cell for cells in self.layout.sample for cell in cells if kind_of(cell) is Kind.NUMBER]
+        marks = list(decimal_marks(Column("", "", None, Kind.NUMBER, np.empty(0, np.int64), numbers)))
+        return Style(self.layout.sheet.separator, marks[0] if len(marks) == 1 else None)
+
+    def columns(self, wanted: Iterable[int]) -> dict[int, Column]:
+        """The cells of these columns, and of the first, from every row of the body that is not blank."""
+        layout, path, indices = self.layout, self.reading.path, sorted({0, 1, *wanted})
+        pick, width, first_line = itemgetter(*indices), len(layout.headings), layout.first_line
+        lines, picked, comments, short = [], [], [], []
+        with collector_paused():
+            for line, cells in layout.sheet.rows():
+                if line < first_line or not any(cells):
+                    continue
+                if cells[0][:1] in "#/`" and is_comment(cells[0] + " " * (layout.sheet.separator == " ")):
+                    comments.append(line)
+                    continue
+                if len(cells) != width:
+                    if self._is_misshapen(cells, indices[-1]):
+                        short.append((line, len(cells)))
+                    cells = cells + [""] * (width - len(cells))
+                lines.append(line)
+                picked.append(pick(cells))
+            for line, count in short:
+                if line != lines[-1] or count > width:
+                    raise DataError(
+                        f"{path}, line {line}: there are {count} cells under {width} headings. Look for a stray or "
+                        "missing separator, or a decimal comma between commas."
+                    )
+                self.reading.note(f"{path}: line {line} is cut short, and was skipped.")
+                del lines[-1], picked[-1]
+            if comments:
+                self.reading.note(f"{path}: skipped comments at {self.reading.lines(comments)}.", warn=False)
+            numbered, columns = np.array(lines, np.int64), {}
+            for place, k in enumerate(indices):
+                cells = plain("\n".join(map(itemgetter(place), picked))).split("\n")[: len(lines)]
+                heading = layout.headings[k]
+                columns[k] = Column(
+                    path, layout.name(k), heading.unit, heading.kind, numbered, [*map(str.strip, cells)]
+                )
+        return columns
+
+    def _is_misshapen(self, cells: list[str], last_wanted: int) -> bool:
+        """Whether a row of data has too few or too many cells to be sure which is which."""
+        headings = self.layout.headings
+        if self.layout.sheet.separator is None:
+            return False
+        if len(cells) > len(headings):
+            if not any(cell.strip()[:1].isdigit() for cell in cells[len(headings) :]) and (
+                not any(cells[len(headings) :]) or kind_of(cells[last_wanted]) is not Kind.TEXT
+            ):
+                return False
+        elif len(cells) == 1 or all(heading.kind is not Kind.NUMBER for heading in headings[len(cells) :]):
+            return False
+        first = next((k for k, heading in enumerate(headings) if heading.kind not in (Kind.TEXT, Kind.BLANK)), 0)
+        return first < len(cells) and kind_of(cells[first]) is headings[first].kind
