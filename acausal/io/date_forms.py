@@ -38,6 +38,7 @@ ZONE_HOURS = {name: hours for hours, names in _ZONES.items() for name in names.s
 
 _NAME = r"[^\W\d_]{3,10}"
 _ZONE = (
+    r"(?: [-\u2013] 00?:00(?::00)?|-00?:00:00)?"  # the end of a period, which is passed over
     rf"(?: ?\(?(?P<zone>{'|'.join(ZONE_HOURS)})\)?)?"
     r"(?: ?(?P<sign>[+-])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?(?: [a-z]{3,4}|\[.*\])?)?"
 )
@@ -55,6 +56,7 @@ _DAYS = (
     rf"(?P<day>00?)(?:st|nd|rd|th|\.)?[-/ ]?(?P<name>{_NAME})\.?,?[-/ ]?(?P<year>0000|00)",
     rf"(?P<name>{_NAME})\.?[-/ ](?P<day>00?)(?:st|nd|rd|th)?,?[-/ ](?P<year>0000|00)",
     rf"(?P<year>0000)[-/ ](?P<name>{_NAME})\.?[-/ ](?P<day>00?)",
+    r"(?P<year>0000)-?w(?P<week>00)-?(?P<weekday>0)",
     r"(?P<year>0000)(?P<month>00)(?P<day>00)",
 )
 _WEEKDAY = r"(?:[^\W\d_]{2,10}\.?,? )??"

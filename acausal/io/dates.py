@@ -66,6 +66,9 @@ def _time_of_day(column: Column, fields: Fields, most_hours: float) -> Floats:
     hour, minute, second, fraction = (np.nan_to_num(fields[name]) for name in ("hour", "minute", "second", "fraction"))
     halved = ~np.isnan(fields["afternoon"])
     seconds: Floats = np.where(halved, hour % 12 + 12 * fields["afternoon"], hour) * HOUR + minute * 60 + second
+    # In 10:00-11:00, 11:00-12:00 and so on, what looks like an offset from UTC is the end of a period.
+    if np.ptp(offset := fields["offset"]) > 0 and offset.max() <= 0 and np.ptp((seconds + offset) % DAY) == 0:
+        offset[:] = np.nan
     wrong = (seconds > most_hours * HOUR) | (minute > 59) | (second > 60) | (halved & (hour > 12))
     for k in np.flatnonzero(wrong | (np.abs(fields["offset"]) > 15 * HOUR))[:1]:
         raise column.error(k, "has a time that no clock shows. Correct it, or remove the row.")
@@ -109,7 +112,9 @@ def _days_in_order(fields: Fields, order: str) -> Floats:
     written = dict(zip(order, (fields["first"], fields["middle"], fields["last"]), strict=True))
     year, month, day = (np.fmax(fields[name], written[name[0]]) for name in ("year", "month", "day"))
     year, day = np.where(year < 100, (year - 69) % 100 + 1969, year), np.nan_to_num(day, nan=1.0)
+    month = np.where(np.isnan(fields["week"]), month, 1)
     months = ((year - 1970) * 12 + month - 1).astype(np.int64).astype("datetime64[M]")
     first, following = (start.astype("datetime64[D]").astype(float) for start in (months, months + 1))
     is_valid = (month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first) & (year > 1000)
-    return np.where(is_valid, first + day - 1, np.nan)
+    by_week = first + 3 - (first + 6) % 7 + 7 * (fields["week"] - 1) + fields["weekday"] - 1
+    return np.where(is_valid, np.where(np.isnan(by_week), first + day - 1, by_week), np.nan)

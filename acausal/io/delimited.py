@@ -26,6 +26,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: [AaPp][Mm]\b)?(?:(?<![)\]]) [(\[][^)\]]*[)\]])?)')
 
 
@@ -81,13 +82,13 @@ def _decoded(path: object, raw: bytes, encoding: str | None) -> tuple[str, str]:
             raise DataError(
                 f"{path} is not all in {encoding}. Save it again, or give {option('encoding', 'NAME')}."
             ) from None
-        # Digits are the same in every code page.
-        text = raw.removeprefix(codecs.BOM_UTF8).decode(encoding := "cp1252", errors="replace")
-    text = text.replace("\ufeff", "")
-    text = text.rstrip("\0\x1a") if "\n" in text or "\r" in text else text  # loggers pad the last block
+        # Digits are the same in every code page. What is valid UTF-8 stays so, for files that two programs wrote to.
+        text, encoding = raw.decode(errors="surrogateescape").translate(_CP1252), "cp1252"
+    text = text.replace("\ufeff", "").rstrip("\0\x1a")  # loggers pad the last block, and the one that a power cut hit
     if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise DataError(f"{path} is not plain text at line {line}. Unpack it, or save it as CSV or xlsx.")
+        if "\n" not in text or len(re.findall(r"[\0-\x08]+", text[:4000])) > 3:
+            raise DataError(f"{path} is not plain text. Unpack it, or save it as CSV or xlsx.")
+        text = re.sub(r"(?m)^\0+", "", text).replace("\0", "\ufffd")
     return text, encoding
 
 
@@ -119,12 +120,12 @@ def _rows(path: str, lines: Sequence[str], separator: str) -> Iterator[Row]:
     line = 1
     try:
         for cells in reader:
+            if cells and cells[-1].endswith("\n") and reader.line_num == len(lines):
+                raise csv.Error("the file ends inside a quoted cell")
             if reader.line_num > line:
                 if any(_is_data(swallowed, separator) for swallowed in lines[line : reader.line_num]):
                     raise csv.Error("a quoted cell runs on over the rows below")
                 cells = [" ".join(cell.split()) for cell in cells]
-            elif cells and cells[-1].endswith("\n"):
-                raise csv.Error("the file ends inside a quoted cell")
             yield line, cells
             line = reader.line_num + 1
     except csv.Error as error:

@@ -13,7 +13,7 @@ from acausal.io.delimited import HEAD, Row, Sheet
 from acausal.language.labels import split_heading, unit_from
 
 _DATED = (Kind.DATE, Kind.CLOCK)
-_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]|-\d|#*$)|//|```")  # but not a spreadsheet's #REF!
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]|-\d|##+$)|//|```")  # but not a spreadsheet's #REF!
 _MOST_HEADING_ROWS = 12
 
 
@@ -31,12 +31,14 @@ class Layout:
     headings: list[Heading]
     heading_line: int | None
     first_line: int
-    above: list[Row]
     sample: list[list[str]]  # the first rows of data
     title_lines: list[int]
 
     def name(self, k: int) -> str:
         return self.headings[k].text or str(k + 1)
+
+    def sampled(self, k: int) -> list[str]:
+        return [cells[k] for cells in self.sample if k < len(cells)]
 
 
 def is_comment(cell: str) -> bool:
@@ -97,7 +99,7 @@ def _headed(sheet: Sheet, above: list[Row], first_line: int, kinds: list[Kind], 
     if main is None:
         units = _units_above(rows, kinds)
         headings = [Heading("", units.get(k), kind, ()) for k, kind in enumerate(kinds)]
-        return Layout(sheet, headings, None, first_line, above, sample, [line for line, _ in above])
+        return Layout(sheet, headings, None, first_line, sample, [line for line, _ in above])
     line, texts = main
     below = [row for row in rows if row[0] > line]
     # A row with a number may be data with a broken time, so it is left for the body to judge.
@@ -105,7 +107,11 @@ def _headed(sheet: Sheet, above: list[Row], first_line: int, kinds: list[Kind], 
     labels = [cells for at, cells in below if at < first_line and at not in comments]
     units = _units_above([row for row in rows if row[0] < line], kinds)
     for cells in reversed(labels):
-        units |= {k: cell.strip("()[] ") for k, cell in enumerate(cells) if cell and _is_units(cells)}
+        units |= {
+            k: cell.strip("()[] ")
+            for k, cell in enumerate(cells)
+            if cell and _is_units(cells) and not words.is_unit(cell)
+        }
     labels += [_spread(cells) for at, cells in candidates if line - 3 <= at < line]
     width = max(k + 1 for k, text in enumerate(texts) if text)
     if sheet.separator is None or len(texts) >= len(kinds):
@@ -117,7 +123,8 @@ def _headed(sheet: Sheet, above: list[Row], first_line: int, kinds: list[Kind], 
         found = [unit for unit in (own, units.get(k)) if unit]
         unit = next((unit for unit in (*found, *beside) if unit and unit_from(unit)), found[0] if found else None)
         headings.append(Heading(text, unit, kinds[k] if k < len(kinds) else Kind.BLANK, tuple(filter(None, others))))
-    return Layout(sheet, headings, line, first_line, above, sample, [at for at, _ in above if at < line])
+    passed = [at for at, cells in rows if at < line or (line < at < first_line and not _is_units(cells))]
+    return Layout(sheet, headings, line, first_line, sample, passed)
 
 
 def _aligned(cells: list[str], kinds: list[Kind], sheet: Sheet) -> list[str]:
@@ -146,7 +153,7 @@ def _merit(cells: list[str], kinds: list[Kind]) -> tuple[bool, bool, bool, int]:
 def _is_labels(cells: list[str]) -> bool:
     if words.is_unit(cells[0]) or (words.is_total(cells[0]) and not _is_units(cells[1:] or [""])):
         return words.is_unit(cells[0]) or Kind.NUMBER not in map(kind_of, cells)
-    return all(kind_of(cell) in (Kind.TEXT, Kind.BLANK) or cell == "1" for cell in cells) and not cells[0][:1].isdigit()
+    return all(kind_of(cell) in (Kind.TEXT, Kind.BLANK) or cell == "1" for cell in cells)
 
 
 def _is_units(cells: list[str]) -> bool:
@@ -165,7 +172,7 @@ def _units_above(rows: list[Row], kinds: list[Kind]) -> dict[int, str]:
             given = {k: cell for k, cell in enumerate([rest.strip(), *cells[1:]]) if cell}
             if len(given) == 1 and (len(numeric) == 1 or len(kinds) == 2):
                 return dict.fromkeys(numeric[-1:], *given.values())
-            return given if len(cells) >= len(kinds) else {}
+            return {k: cell for k, cell in given.items() if k} if len(cells) >= len(kinds) else {}
     return {}
 
 

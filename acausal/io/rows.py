@@ -13,7 +13,7 @@ from acausal.errors import DataError, listing, suggestion
 from acausal.io import words
 from acausal.io.cells import Column, Kind, kind_of
 from acausal.io.reading import Mask, Reading, option
-from acausal.language.labels import folded
+from acausal.language.labels import folded, unit_from
 
 
 def dated_down(dates: Column, clocks: Column) -> Column:
@@ -47,7 +47,7 @@ def data_rows(times: Sequence[Column], values: Column, labels: Column, reading: 
             what = "totals"
         elif folded(cell) == folded(time.heading) and folded(value) == folded(values.heading):
             what = "repeated headings"
-        elif words.is_time(cell) and kind_of(value) is Kind.TEXT and keep[k:].any():
+        elif kind_of(value) is Kind.TEXT and (words.is_time(cell) or _is_other_unit(value, values)) and keep[k:].any():
             raise values.error(k, "begins another table, with other headings. Give each table its own file.")
         elif has_value and cell[:1].isdigit() and keep[k:].any():
             raise time.error(k, "is not a date or a time that we know. Correct it, or remove the row.")
@@ -59,6 +59,10 @@ def data_rows(times: Sequence[Column], values: Column, labels: Column, reading: 
     if not keep.any():
         raise times[0].error(0, f"is no time. Name the column of times with {option('time_column', 'NAME')}.")
     return keep
+
+
+def _is_other_unit(cell: str, values: Column) -> bool:
+    return values.unit is not None and unit_from(cell) not in (None, "1", unit_from(values.unit))
 
 
 def tagged_rows(tags: Column, reading: Reading) -> Mask:

@@ -13,16 +13,14 @@ import numpy as np
 from acausal.errors import DataError, listing, suggestion
 from acausal.io import words
 from acausal.io.cells import Column, Kind, kind_of, plain
-from acausal.io.date_forms import ZONE_HOURS
 from acausal.io.delimited import read_bytes, text_sheet
 from acausal.io.layout import Layout, find_layout, is_comment
 from acausal.io.numbers import Style, decimal_marks
 from acausal.io.reading import Reading, option
+from acausal.io.time_columns import time_columns
 from acausal.io.workbook import workbook_sheets
 from acausal.language.collector import collector_paused
 from acausal.language.labels import folded, split_heading
-
-_DATE_PARTS = ("year", "month", "day", "hour", "minute", "second")
 
 
 def open_table(reading: Reading, column: str | int | None = None) -> TableFile:
@@ -84,7 +82,7 @@ class TableFile:
         """Those that are worth reading, if none is named."""
         headings = self.layout.headings
         others = [k for k, heading in enumerate(headings) if heading.kind not in (Kind.DATE, Kind.CLOCK)]
-        others = [k for k in others if k not in self.time_columns(k) and k != self.tag_column]
+        others = [k for k in others if k not in self.time_columns(-1) and k != self.tag_column]
         named = [k for k in others if not words.is_counter(headings[k].text) or not self.layout.heading_line]
         numeric = [k for k in named if headings[k].kind is Kind.NUMBER and not words.is_quality(headings[k].text)]
         unseen = [k for k in named if headings[k].kind is not Kind.NUMBER and headings[k].unit]
@@ -92,78 +90,15 @@ class TableFile:
 
     def time_columns(self, value: int) -> list[int]:
         """The columns that together give the times of a column of values."""
-        headings = self.layout.headings
-        parts = {words.date_part(heading.text): k for k, heading in reversed(list(enumerate(headings)))}
-        dated = [k for k, heading in enumerate(headings) if heading.kind in (Kind.DATE, Kind.CLOCK)]
-        numeric = [k for k, heading in enumerate(headings) if heading.kind is Kind.NUMBER]
-        named = [k for k, heading in enumerate(headings) if words.is_time(heading.text)]
-        if self.reading.time_column is not None:
-            first = self.find(self.reading.time_column)
-        elif not any(headings[k].kind is Kind.DATE for k in dated) and {*_DATE_PARTS[:3]} <= parts.keys():
-            return [parts[part] for part in _DATE_PARTS if part in parts] + dated[:1]
-        elif dated and (not named or any(words.says_time(headings[k].text) for k in dated) or named[0] > dated[0]):
-            first = self._nearest(dated, value)
-            first = (
-                next((k for k in dated if headings[k].kind is Kind.DATE and abs(k - first) == 1), first)
-                if (headings[first].kind is Kind.CLOCK)
-                else first
-            )
-            if headings[first].kind is Kind.CLOCK:
-                dates = (k for k, h in enumerate(headings) if h.kind is Kind.DATE or words.says_date(h.text))
-                first = next((k for k in dates if k in dated or k in numeric), first)
-        elif named:
-            alike = [k for k in named if folded(headings[k].text) == folded(headings[named[0]].text)]
-            first = next((k for k in named if words.says_date(headings[k].text)), self._nearest(alike, value))
-        else:
-            uncounted = [k for k in numeric if not (self.layout.heading_line and words.is_counter(headings[k].text))]
-            said = [k for k in numeric if words.says_time(headings[k].text) and self._rises(k)]
-            first = [*said, *(uncounted if len(uncounted) > 1 else numeric), 0][0]
-        return [first, *self._beside(first, value)]
-
-    @staticmethod
-    def _nearest(candidates: list[int], value: int) -> int:
-        """Some exports give each column its own times, to its left. Of a start and an end, take the start."""
-        k = max((k for k in candidates if k < value), default=candidates[0])
-        while k - 1 in candidates:
-            k -= 1
-        return k
-
-    def _rises(self, k: int) -> bool:
-        numbers = [float(cell) for cell in self.sampled(k) if re.fullmatch(r"\d+\.?\d*", cell)]
-        return numbers == sorted(set(numbers))
-
-    def _beside(self, first: int, value: int) -> list[int]:
-        """The columns of a date's time of day, and of its zone."""
-        headings, found = self.layout.headings, []
-        is_date = headings[first].kind is Kind.DATE or words.says_date(headings[first].text)
-        dates = self.sampled(first)
-        if is_date and not any(
-            re.search(r"[ T]\d\d?:\d\d", c) and not re.search(r"[ T]0?0:00(:00)?$", c) for c in dates
-        ):
-            repeats = len(set(dates)) < len(dates)
-            for k in sorted(set(range(len(headings))) - {first, value}, key=lambda k: (abs(k - first), -k)):
-                is_named = words.is_time(headings[k].text) or words.date_part(headings[k].text) == "hour"
-                is_clock = headings[k].kind is Kind.CLOCK and (is_named or repeats or abs(k - first) == 1)
-                if is_clock or (is_named and repeats and not words.says_date(headings[k].text)):
-                    found = [k]
-                    break
-        after = max([first, *found]) + 1
-        suffixes = {cell.lower() for cell in self.sampled(after)} if after != value else set()
-        return [*found, after] if suffixes and suffixes <= {"am", "pm", *ZONE_HOURS} else found
+        wanted = self.reading.time_column
+        return time_columns(self.layout, value, None if wanted is None else self.find(wanted))
 
     @cached_property
     def tag_column(self) -> int | None:
         """In a table with a row for each measurement of several signals, the column that tells them apart."""
-        tags = [k for k, heading in enumerate(self.layout.headings) if words.is_tag(heading.text)]
-        tags = [k for k in tags if words.date_part(self.layout.name(k)) is None or not self._is_days(k)]
-        return max(tags, key=lambda k: len(set(self.sampled(k))), default=None)
-
-    def _is_days(self, k: int) -> bool:
-        """Tag is German for day."""
-        return self.layout.headings[k].kind is not Kind.TEXT
-
-    def sampled(self, k: int) -> list[str]:
-        return [cells[k] for cells in self.layout.sample if k < len(cells)]
+        layout = self.layout
+        tags = [k for k, it in enumerate(layout.headings) if words.is_tag(it.text) and k not in self.time_columns(-1)]
+        return max(tags, key=lambda k: len(set(layout.sampled(k))), default=None)
 
     @cached_property
     def style(self) -> Style:
@@ -180,7 +115,7 @@ class TableFile:
             for line, cells in layout.sheet.rows():
                 if line < first_line or not any(cells):
                     continue
-                if cells[0][:1] in "#/`" and is_comment(cells[0] + " " * (layout.sheet.separator == " ")):
+                if cells[0][:1] in "#/`" and is_comment(cells[0]):
                     comments.append(line)
                     continue
                 if len(cells) != width:
