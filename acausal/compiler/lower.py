@@ -124,9 +124,10 @@ def _power(base: Any, exponent: Any, is_positive: bool) -> Any:
     is_number = isinstance(exponent, float)
     at_zero = 0 if is_positive or (is_number and not 0 < exponent < 1) else base == 0
     if not is_number:
-        at_zero = at_zero * (exponent > 0) * (exponent < 1)
+        at_zero = at_zero * (exponent > 0)  # else the slope in the exponent is 0 * log(0)
     lifted = base + at_zero
-    return (ca.sqrt(lifted) if is_number and exponent == 0.5 else lifted**exponent) * (1 - at_zero)
+    power = (ca.sqrt(lifted) if is_number and exponent == 0.5 else lifted**exponent) * (1 - at_zero)
+    return power if is_number else power + at_zero * (exponent == 1) * base
 
 
 def _eliminated(rows: list[Any]) -> list[Any]:

@@ -73,6 +73,7 @@ class Clauses:
 
     def _fire(self, firing: list[int], values: list[float]) -> None:
         state, flat = self._state, self._flat
+        state.before_firing(firing)
         assigned: dict[Symbol, tuple[float, When]] = {}
         for k in firing:
             when = flat.whens[k]

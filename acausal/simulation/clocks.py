@@ -19,8 +19,8 @@ class Clocks:
     def __init__(self, clocks: list[Clock], periods: Floats, starts: Floats, t: float, *, ticked: bool) -> None:
         """`ticked` says that the ticks at t itself have been handled."""
         self._clocks, self._periods, self._starts = clocks, periods, starts
-        self._counts: Floats = np.maximum(np.floor((t - starts) / periods), 0.0)
-        self._counts += (self._times <= just_after(t)) if ticked else (self._times + RESOLUTION * abs(t) < t)
+        self.counts: Floats = np.maximum(np.floor((t - starts) / periods), 0.0)
+        self.counts += (self._times <= just_after(t)) if ticked else (self._times + RESOLUTION * abs(t) < t)
         self.next_tick = float(self._times.min(initial=math.inf))
 
     @classmethod
@@ -39,14 +39,14 @@ class Clocks:
 
     @property
     def _times(self) -> Floats:
-        return self._starts + self._counts * self._periods
+        return self._starts + self.counts * self._periods
 
     def take(self, t: float) -> Floats | None:
         """Which clocks tick at t, if any do. Each tick is given once."""
         if self.next_tick > just_after(t):
             return None
         due = (self._times <= just_after(t)).astype(float)
-        self._counts += due
+        self.counts += due
         self.next_tick = float(self._times.min())
         return due
 

@@ -59,6 +59,14 @@ def guessed_row(structure: Structure, p: Floats) -> Floats:
 
 def initialise(settings: Settings, inputs: Inputs, t: float) -> tuple[Floats, list[str]]:
     """The row of results at the start, before any `when`, and notes on the starts that were not kept."""
+    row, structure = solve_start(settings, inputs, t)[0], settings.structure
+    wishes = structure.starts.wishes
+    stores = [s for s, wish in wishes.items() if wish.by_keyword or s.derivative in structure.layout.columns]
+    return row, _unkept(settings, t, row, stores)
+
+
+def solve_start(settings: Settings, inputs: Inputs, t: float) -> tuple[Floats, Dae]:
+    """That row, and the DAE that gave it, whose "states" are the variables that kept their starts."""
     structure = settings.structure
     layout = structure.layout
     guess = guessed_row(structure, settings.p)
@@ -78,11 +86,10 @@ def initialise(settings: Settings, inputs: Inputs, t: float) -> tuple[Floats, li
         except InitializationError:
             raise first_failure from None
         if notes := _unkept(settings, t, row, [s for s in plan.dae.states if s in dropped]):
-            warnings.warn(f"{notes[0]} {first_failure}", AcausalWarning, stacklevel=2)
+            warnings.warn(f"{notes[0]} {first_failure}", AcausalWarning, stacklevel=3)
+        plan = modest
     _check_bounds(settings, t, row)
-    wishes = structure.starts.wishes
-    stores = [s for s, wish in wishes.items() if wish.by_keyword or s.derivative in layout.columns]
-    return row, _unkept(settings, t, row, stores)
+    return row, plan.dae
 
 
 def _plan(structure: Structure, selection: Selection, *, only_states: bool) -> _Plan:

@@ -35,7 +35,17 @@ class Solver(NamedTuple):
 
 
 def build_solver(dae: Dae, watch: Watch, nominal: Floats, options: Options) -> Solver:
-    order = _elimination_order(dae)
+    order = elimination_order(dae)
+    # A function of time may hide a pulse that nothing before it gives away.
+    limits_step = options.max_step is not None or curved_in_time(dae, watch)
+    settings = solver_settings(options, limits_step)
+    problem, samples = _problem(dae, watch, nominal, order), [float(k + 1) for k in range(SAMPLES)]
+    function = ca.integrator("window", options.solver, problem, 0.0, samples, settings)
+    read = ca.which_depends(ca.vertcat(problem["ode"], problem["alg"], problem["quad"]), problem["x"], 1, False)
+    return Solver(function, np.array(order, dtype=np.int64), ~np.array(read[: len(order)], dtype=bool), limits_step)
+
+
+def solver_settings(options: Options, limits_step: bool) -> dict[str, Any]:
     settings: dict[str, Any] = {
         "reltol": options.rtol,
         "abstol": options.atol,
@@ -44,8 +54,6 @@ def build_solver(dae: Dae, watch: Watch, nominal: Floats, options: Options) -> S
         "show_eval_warnings": False,
         "ad_weight": 0.0,
     }
-    # A function of time may hide a pulse that nothing before it gives away.
-    limits_step = options.max_step is not None or _curved_in_time(dae, watch)
     if limits_step:
         settings["max_step_size"] = 1.0
     if options.solver != "rosenbrock":
@@ -58,10 +66,7 @@ def build_solver(dae: Dae, watch: Watch, nominal: Floats, options: Options) -> S
         # made a transistor amplifier 100 times slower.
         settings["suppress_algebraic"] = True
         settings["first_time"] = 1e-6  # with the default, IDACalcIC fails on stiff or dry starts
-    problem, samples = _problem(dae, watch, nominal, order), [float(k + 1) for k in range(SAMPLES)]
-    function = ca.integrator("window", options.solver, problem, 0.0, samples, settings)
-    read = ca.which_depends(ca.vertcat(problem["ode"], problem["alg"], problem["quad"]), problem["x"], 1, False)
-    return Solver(function, np.array(order, dtype=np.int64), ~np.array(read[: len(order)], dtype=bool), limits_step)
+    return settings
 
 
 def _problem(dae: Dae, watch: Watch, nominal: Floats, order: list[int]) -> dict[str, Any]:
@@ -96,7 +101,7 @@ def _problem(dae: Dae, watch: Watch, nominal: Floats, order: list[int]) -> dict[
     }
 
 
-def _elimination_order(dae: Dae) -> list[int]:
+def elimination_order(dae: Dae) -> list[int]:
     """CSparse's LU takes the states as they come, so they are put in an order that keeps its factors sparse."""
     if not dae.states:
         return []
@@ -111,6 +116,6 @@ def _halt_unless(positive: Any) -> Any:
     return check(positive)
 
 
-def _curved_in_time(dae: Dae, watch: Watch) -> bool:
+def curved_in_time(dae: Dae, watch: Watch) -> bool:
     expressions = ca.vertcat(dae.ode, dae.alg, watch.watched_values)
     return bool(ca.depends_on(expressions, dae.t) and ca.depends_on(ca.jtimes(expressions, dae.t, 1), dae.t))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from functools import cached_property
 
 from acausal.compiler.dummies import Selection
@@ -44,6 +44,7 @@ class State:
         self.settings, self.options = settings, options
         self.structure = settings.structure
         self.held = row[self.structure.layout.at_held].copy()
+        self.before_firing: Callable[[list[int]], None] = lambda clauses: None  # for sensitivities
         self._forms: dict[Selection, Form] = {}
         self.form = self._form_for(t, row, None)
 
