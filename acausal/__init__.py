@@ -70,9 +70,9 @@ if TYPE_CHECKING:
     from acausal.analysis.sensitivity import Sensitivities, sensitivities
     from acausal.analysis.trim import trim
     from acausal.analysis.uncertainty import Uncertainty, propagate
-    from acausal.control.estimate import Estimate
-    from acausal.control.kalman import KalmanFilter
-    from acausal.control.moving_horizon import MovingHorizon
+    from acausal.control.estimation.estimate import Estimate
+    from acausal.control.estimation.kalman import KalmanFilter
+    from acausal.control.estimation.moving_horizon import MovingHorizon
     from acausal.control.mpc import MPC
     from acausal.control.problem import OptimalControl
     from acausal.simulation.clauses import Event
@@ -83,13 +83,13 @@ if TYPE_CHECKING:
 else:
     _LAZY = {
         "Calibration": "analysis.calibration",
-        "Estimate": "control.estimate",
+        "Estimate": "control.estimation.estimate",
         "Event": "simulation.clauses",
         "FinalEquation": "simulation.summary",
-        "KalmanFilter": "control.kalman",
+        "KalmanFilter": "control.estimation.kalman",
         "LinearModel": "analysis.linear_model",
         "MPC": "control.mpc",
-        "MovingHorizon": "control.moving_horizon",
+        "MovingHorizon": "control.estimation.moving_horizon",
         "OperatingPoint": "simulation.result",
         "OptimalControl": "control.problem",
         "Result": "simulation.result",

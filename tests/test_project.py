@@ -32,7 +32,7 @@ def test_the_code_in_the_manual_runs(page, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("layer", MAY_IMPORT)
 def test_imports_run_one_way(layer):
-    files = [*ROOT.glob(f"{layer}/**/*.py"), *ROOT.glob(f"acausal/{layer}/*.py")]
+    files = [*ROOT.glob(f"{layer}/**/*.py"), *ROOT.glob(f"acausal/{layer}/**/*.py")]
     imported = set()
     for node in (node for file in files for node in ast.walk(ast.parse(file.read_text("utf-8")))):
         if isinstance(node, ast.Import | ast.ImportFrom):

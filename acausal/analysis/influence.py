@@ -12,9 +12,12 @@ from acausal.language.traversal import symbols_in
 
 
 class Influence:
-    """With `over_time`, a state depends on its rate; without, only what acts at one instant counts."""
+    """With `over_time`, a state depends on its rate; without, only what acts at one instant counts.
 
-    def __init__(self, dae: Dae, *, over_time: bool = True) -> None:
+    Held values have no causes, unless they are among those that `also` adds.
+    """
+
+    def __init__(self, dae: Dae, *, over_time: bool = True, also: Mapping[Symbol, list[Scalar]] | None = None) -> None:
         self._causes: dict[Symbol, list[Symbol]] = {s: [derivative_of(s)] for s in dae.states if over_time}
         for block in dae.blocks:
             self._causes.update({symbol: symbols_in(value) for symbol, value, _ in block.assignments})
@@ -22,6 +25,8 @@ class Influence:
                 first, *others = block.torn
                 self._causes[first] = [*others, *(s for equation in block.residuals for s in equation.symbols)]
                 self._causes.update({symbol: [first] for symbol in others})
+        for symbol, causes in (also or {}).items():
+            self._causes.setdefault(symbol, []).extend(symbols_in(*causes))
 
     def behind(self, expressions: Iterable[Scalar]) -> set[Symbol]:
         """Their symbols, and all that these depend on."""

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
+from functools import cached_property
 from typing import Any
 
 import casadi as ca
@@ -17,23 +18,39 @@ from acausal.language.expressions import Scalar
 from acausal.language.symbols import Symbol
 from acausal.language.units import Floats
 from acausal.simulation.evaluator import Evaluator, row_reader
+from acausal.simulation.kernel import Kernel
 from acausal.simulation.newton import Linearised
+from acausal.simulation.options import Options
 from acausal.simulation.result import OperatingPoint
-from acausal.simulation.settings import Values
+from acausal.simulation.settings import Settings, Values
+from acausal.simulation.simulation import Simulation
 from acausal.simulation.system import System
+
+_MOST_SWITCHINGS = 20
+
+
+def check_system(system: System) -> None:
+    if not isinstance(system, System):
+        raise UsageError(f"Expected a compiled system, not a {type(system).__name__}. Pass ac.compile(model).")
 
 
 def point_of(
     system: System, at: OperatingPoint | None, params: Values | None = None, inputs: Values | None = None
 ) -> OperatingPoint:
     """The model's start, or the point `at`, made consistent with any other parameters and inputs."""
-    if not isinstance(system, System):
-        raise UsageError(f"Expected a compiled system, not a {type(system).__name__}. Pass ac.compile(model).")
+    check_system(system)
     if at is not None and not (params or inputs):
         system._settings(None, None, at)
         return at
-    run = system.start(params=params, inputs=inputs, start=at)
-    return run.result().at(run.time)
+    return settled(system._settings(params, inputs, at), at)
+
+
+def settled(settings: Settings, at: OperatingPoint | None = None) -> OperatingPoint:
+    return present_point(Simulation(settings, Options(), None, at))
+
+
+def present_point(run: Simulation) -> OperatingPoint:
+    return OperatingPoint(run._settings, run.time, run._run.state.form.row().copy(), sampled=True)
 
 
 class Local(Evaluator):
@@ -46,6 +63,24 @@ class Local(Evaluator):
         super().__init__(dae or structure.dae(self.selection), settings, at._rows[structure.layout.at_held].copy())
         self.load(at.time, at._rows)
 
+    def settle(self, keep: Collection[Symbol] = ()) -> bool:
+        """Solve for the torn variables and turn the switches, but for those to `keep`. Fires no clause."""
+        switches, free = self.held[self.dae.layout.at_switches], [s not in keep for s in self.dae.layout.switches]
+        for _ in range(_MOST_SWITCHINGS):
+            if self.solve() is not None:
+                return False
+            if not any(free) or np.array_equal(turned := np.where(free, self.live_switches(), switches), switches):
+                break
+            switches[:] = turned
+        return True
+
+    def live_switches(self) -> Floats:
+        return np.nan_to_num(self._live()[0], posinf=0.0, neginf=0.0)
+
+    @cached_property
+    def _live(self) -> Kernel:
+        return self.bind(self.dae.live)
+
     def lower(self, expressions: Sequence[Scalar]) -> Any:
         """What a user has written, in terms of `dae.point`, `dae.held` and `dae.p`."""
         return self.dae.graph.vector(resolved(self.settings, expression) for expression in expressions)
@@ -55,20 +90,30 @@ class Local(Evaluator):
 
     def slopes(self, expression: Any, symbols: Sequence[Symbol]) -> Floats:
         """How a CasADi vector changes with states, inputs or parameters, while the other variables follow."""
+        return self.slope_function(expression, symbols)()
+
+    def slope_function(self, expression: Any, symbols: Sequence[Symbol]) -> Callable[[], Floats]:
+        """The same at whatever the point is when it is called."""
         dae, followers = self.dae, following(self.settings, symbols)
         direct, indirect = dae.graph.vector(symbols), dae.graph.vector(followers)
         whole = ca.vertcat(dae.alg, expression)
         through = jacobian(whole, indirect) @ jacobian(dae.graph.vector(followers.values()), direct)
         outputs = [jacobian(whole, direct) + through, jacobian(whole, dae.z)]
-        given, torn = (csc_array(part.sparse()) for part in dae.function("slopes", outputs)(*self._arguments))
-        n = len(dae.torn)
-        if not n or not torn[n:].nnz:
-            return given[n:].toarray()
-        self._check_regular()
-        return given[n:].toarray() - torn[n:] @ splu(torn[:n]).solve(given[:n].toarray())  # type: ignore[no-any-return]
+        kernel, n = self.bind(dae.function("slopes", outputs)), len(dae.torn)
+        patterns = [(output.row(), output.colind(), output.shape) for output in outputs]
+
+        def slopes() -> Floats:
+            given, torn = (csc_array((v, i, j), shape) for v, (i, j, shape) in zip(kernel(), patterns, strict=True))
+            direct: Floats = given[n:].toarray()
+            if n and torn[n:].nnz:
+                self._check_regular()
+                direct -= np.asarray(torn[n:] @ splu(torn[:n]).solve(given[:n].toarray()))
+            return direct
+
+        return slopes
 
     @property
-    def _arguments(self) -> tuple[Floats, Floats, Floats]:
+    def arguments(self) -> tuple[Floats, Floats, Floats]:
         return self.point, self.held, self.settings.p
 
     def _check_regular(self) -> None:

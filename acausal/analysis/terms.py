@@ -34,6 +34,9 @@ class Term(NamedTuple):
         unit = self.written.unit if isinstance(self.written, Declared) else None
         return unit.from_si(value) if unit else value
 
+    def to_si(self, value: Any) -> Any:
+        return (value - self.from_si(0.0)) * self.scale
+
 
 def terms(settings: Settings, keys: Key | Iterable[Key]) -> list[Term]:
     """Each scalar among variables, arrays, names and expressions."""

@@ -92,12 +92,12 @@ def _root(local: Local, misses: list[Scalar], moved: list[Term]) -> OperatingPoi
     rows, columns = (np.array(indices, dtype=np.int64) for indices in matrix.sparsity().get_triplet())
     nominal = np.concatenate([np.delete(local.nominal, np.flatnonzero(local.totals)), [t.scale for t in moved]])
     problem = Problem(lambda v: evaluated(0, v), lambda v: evaluated(1, v), rows, columns, nominal)
-    switches, live = local.held[dae.layout.at_switches], local.bind(dae.live)
+    switches = local.held[dae.layout.at_switches]
     for _ in range(_MOST_SWITCHINGS):
         if (root := newton(problem, point[places], most_steps=_MOST_ITERATIONS)) is None:
             return None
         point[places] = root
-        if np.array_equal(turned := np.nan_to_num(live()[0]), switches):
+        if np.array_equal(turned := local.live_switches(), switches):
             return OperatingPoint(local.settings, float(point[0]), local.row().copy(), sampled=True)
         switches[:] = turned
     return None

@@ -19,9 +19,9 @@ class Source(NamedTuple):
         return linecache.getline(self.file, self.line).strip()
 
 
-def caller() -> Source:
-    """The nearest line outside the language itself."""
+def caller(outside: str | None = __package__) -> Source:
+    """The nearest line outside a package, by default the language itself."""
     frame = sys._getframe(1)
-    while frame.f_back is not None and frame.f_globals.get("__package__") == __package__:
+    while frame.f_back is not None and frame.f_globals.get("__package__") == outside:
         frame = frame.f_back
     return Source(frame.f_code.co_filename, frame.f_lineno)

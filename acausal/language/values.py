@@ -11,7 +11,7 @@ import numpy as np
 
 from acausal.errors import ModelError, UnitError, UnknownNameError, UsageError, suggestion
 from acausal.language.expressions import Array, Expr, Scalar
-from acausal.language.series import Series
+from acausal.language.series import Series, is_pandas
 from acausal.language.symbols import Declared, Kind, Quantity
 from acausal.language.units import parse_unit, same_dimension
 
@@ -36,7 +36,7 @@ def spread(target: Expr, value: Any, name: str) -> list[tuple[Any, Any]]:
 
 def in_si(symbol: Declared, value: Any, name: str) -> Scalar | Series:
     """One scalar's value. A bare number is in the symbol's declared unit."""
-    unit = symbol.unit
+    unit, value = symbol.unit, Series.from_pandas(value) if is_pandas(value) else value
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, float | int | numbers.Real | np.bool_):

@@ -10,7 +10,7 @@ from typing import Any
 from acausal.compiler.structure import Structure
 from acausal.errors import ModelError, UsageError, listing
 from acausal.language.expressions import Expr
-from acausal.language.series import Series
+from acausal.language.series import Series, is_pandas
 from acausal.language.symbols import Declared, Kind, Param, Symbol, Var
 from acausal.language.values import in_si, spread
 from acausal.simulation.lookup import Lookup
@@ -55,6 +55,8 @@ class Settings:
 
     def _pairs(self, given: Values | None, what: str) -> Iterator[tuple[Declared, Any, str]]:
         """Each scalar that `given` sets, with its value in SI and its name."""
+        if given is not None and is_pandas(given):
+            given = dict(given.items())  # a frame has a column for each input
         if given is not None and not isinstance(given, Mapping):
             raise UsageError(f"{what} must be a dict from variables or names to values, not {given!r}.")
         for key, value in (given or {}).items():
@@ -83,9 +85,7 @@ class Settings:
 
     def _series(self, symbol: Var, value: Series) -> Series:
         if value.unit is None and symbol.unit is not None and not symbol.unit.is_si:
-            value = Series(
-                value.time, value.values, value.hold, unit=symbol.unit.text, origin=value.origin, notes=value.notes
-            )
+            value = value._taken_in(symbol.unit.text)
         for k in (value.values.argmin(), value.values.argmax()):
             try:
                 self.structure.parameters.check(symbol, float(value.values[k]), self.p)

@@ -1,0 +1,191 @@
+"""`ac.MPC`."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Iterable
+from numbers import Real
+from time import perf_counter
+from typing import TYPE_CHECKING
+
+from acausal.analysis.local import point_of, present_point
+from acausal.analysis.terms import given_values
+from acausal.control import arguments
+from acausal.control.closed_loop import ClosedLoop, begin_plant, run_closed_loop
+from acausal.control.estimation.estimate import Estimate
+from acausal.control.move import Move
+from acausal.control.optimal.dynamics import Dynamics
+from acausal.control.optimal.statement import Statement
+from acausal.control.present import Present
+from acausal.control.problem import OptimalControl
+from acausal.control.receding import MODES, Receding
+from acausal.control.solution import Solution
+from acausal.control.wiring import Wiring
+from acausal.errors import AcausalWarning, ModelError, UsageError, listing
+from acausal.language.symbols import Symbol
+from acausal.simulation.instants import positive
+from acausal.simulation.lookup import Key
+from acausal.simulation.options import Options
+from acausal.simulation.result import OperatingPoint
+from acausal.simulation.settings import Settings, Values
+from acausal.simulation.simulation import Simulation
+from acausal.simulation.system import System
+
+if TYPE_CHECKING:
+    from acausal.control.estimation.estimator import Estimator
+
+
+class MPC:
+    """Solves an optimal control problem again at each of its steps, from what is measured then.
+
+    `mode` is "nonlinear"; "real-time", which makes one quadratic step on from the last plan; or "linear", which uses
+    the model's linearisation `at` a point, by default the problem's start. In that mode, `disturbance` is the share
+    of each prediction's error that is put down to a lasting disturbance.
+    """
+
+    def __init__(
+        self,
+        problem: OptimalControl,
+        mode: str = "nonlinear",
+        *,
+        at: OperatingPoint | None = None,
+        disturbance: float = 0.0,
+    ) -> None:
+        if not isinstance(problem, OptimalControl):
+            raise UsageError(f"MPC takes an ac.OptimalControl, not a {type(problem).__name__}.")
+        statement = problem._statement
+        if statement.has_free_end or statement.parameters:
+            raise ModelError("MPC needs a fixed horizon and no free parameters. Use solve() to choose those first.")
+        if arguments.one_of(mode, MODES, "mode") != "linear" and (at is not None or disturbance):
+            raise ModelError('`at` and `disturbance` are for mode="linear". Leave them out.')
+        if not isinstance(disturbance, Real) or not 0 <= disturbance <= 1:
+            raise ModelError(f"disturbance is a share from 0 to 1, not {disturbance!r}.")
+        linear_at = point_of(statement.system, at or statement.start) if mode == "linear" else None
+        self._statement: Statement = statement
+        self._receding: Receding = Receding(statement, mode, linear_at, disturbance)
+        self._dynamics: Dynamics = self._receding.optimiser.transcription.dynamics
+        self._fixed: list[Symbol] = [
+            s for s in self._dynamics.in_model if s in statement.system._structure.parameters.index
+        ] * (mode == "linear")
+        self.period: float = statement.guessed_horizon / statement.steps
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget all steps, and go back to the problem's start, forecasts and parameters."""
+        start = self._statement.start
+        self._settings, self._present = start._settings, Present(self._dynamics, start)
+        self._origin, self._count = start.time, 0
+        self._receding.reset()
+
+    def step(
+        self,
+        state: OperatingPoint | Simulation | Values | None = None,
+        *,
+        time: float | None = None,
+        inputs: Values | None = None,
+        params: Values | None = None,
+    ) -> Move:
+        """The move to make now. It always gives one, and warns if that is a fallback.
+
+        `state` is an operating point, a run in progress, or a dict of measured values; what a dict leaves out is
+        as predicted. `time` is by default the state's own, or one `period` on. `inputs` and `params` replace
+        forecasts and parameters from now on.
+        """
+        move = self._step(state, time, inputs, params)
+        if move.message:
+            warnings.warn(move.message, AcausalWarning, stacklevel=2)
+        return move
+
+    def run(
+        self,
+        stop: float,
+        *,
+        plant: System | None = None,
+        step: float | None = None,
+        params: Values | None = None,
+        inputs: Values | None = None,
+        start: OperatingPoint | None = None,
+        forecast: Callable[[Simulation], Values] | None = None,
+        measure: Values | Iterable[Key] | None = None,
+        actuate: Values | None = None,
+        noise: Values | None = None,
+        estimator: Estimator | None = None,
+        seed: int = 0,
+        rtol: float = 1e-6,
+    ) -> ClosedLoop:
+        """Control a simulated plant, by default the problem's own system, from a reset until `stop`.
+
+        `params`, `inputs` and `start` are the plant's, and the controller is not told of them: it has the problem's
+        forecasts, or what `forecast` makes of the run at each step. `measure` maps the controller's variables to
+        the plant's, and `actuate` the plant's inputs to the controls; by default they go by name. `noise` has
+        standard deviations of measurements, and an `estimator` turns these into the state.
+        """
+        self.reset()
+        settings, start = begin_plant(
+            self._statement, self._statement.system if plant is None else plant, params, inputs, start
+        )
+        wiring = Wiring(self._statement, self._dynamics, settings, measure, actuate, noise, estimator, seed)
+        step = self.period if step is None else positive(step, "step")
+        run = Simulation(settings, Options.checked(rtol, None, "idas", None), step, start)
+        return run_closed_loop(self._step, wiring, run, stop, self.period, forecast)
+
+    def _step(
+        self,
+        state: OperatingPoint | Simulation | Values | None,
+        time: float | None,
+        inputs: Values | None,
+        params: Values | None,
+    ) -> Move:
+        began, statement = perf_counter(), self._statement
+        state = present_point(state) if isinstance(state, Simulation) else state
+        if isinstance(state, Estimate):
+            inputs, params = {**state.inputs, **(inputs or {})}, {**state.params, **(params or {})}
+        settings = self._changed(inputs, params)
+        whole = isinstance(state, OperatingPoint) and state._settings.structure is settings.structure
+        measured = [] if whole else given_values(settings, self._by_name(state), "state")
+        time = state.time if time is None and isinstance(state, OperatingPoint) else time
+        if time is not None:
+            if not isinstance(time, Real) or not math.isfinite(time):
+                raise ModelError(f"time must be a number of seconds, not {time!r}.")
+            self._origin, self._count = float(time), 0
+        time = self._origin + self._count * self.period
+        self._settings, present = settings, self._present
+        present.use(settings)
+        self._receding.predict(present, settings, time)
+        solvable = present.take(state) if isinstance(state, OperatingPoint) and whole else present.correct(measured)
+        present.local.point[0] = time
+        self._count += 1
+        start = present.operating_point(settings)
+        values, outcome = self._receding.move(present, start, solvable=solvable)
+        for choice, value in zip(statement.controls, values, strict=True):
+            present[choice.symbol] = value
+        shown = {choice.name: choice.from_si(value) for choice, value in zip(statement.controls, values, strict=True)}
+        optimiser = self._receding.optimiser
+        return Move(
+            settings.lookup,
+            time,
+            shown,
+            outcome.error,
+            lambda: Solution(optimiser, outcome, start),
+            perf_counter() - began,
+        )
+
+    def _changed(self, inputs: Values | None, params: Values | None) -> Settings:
+        old = self._settings
+        if not inputs and not params:
+            return old
+        new = Settings(old.structure, old.lookup, params, inputs, old)
+        new.origin = old.origin or new.origin
+        index = old.structure.parameters.index
+        if changed := [old.structure.flat.names[s] for s in self._fixed if new.p[index[s]] != old.p[index[s]]]:
+            raise ModelError(
+                f"The linear model rests on {listing(sorted(changed))}. Build another MPC for other values."
+            )
+        return new
+
+    def _by_name(self, state: OperatingPoint | Values | None) -> Values:
+        """A point of another system gives the states that have the same names."""
+        if not isinstance(state, OperatingPoint):
+            return {} if state is None else state
+        return {name: state[name] for name in map(self._settings.structure.flat.text, self._dynamics.states)}

@@ -1,0 +1,1 @@
+"""From the statement of an optimal control problem to a solved nonlinear program."""

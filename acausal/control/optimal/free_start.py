@@ -1,0 +1,45 @@
+"""A start that follows the free parameters, as a tank's volume follows its area."""
+
+from __future__ import annotations
+
+import casadi as ca
+import numpy as np
+
+from acausal.analysis.influence import Influence
+from acausal.analysis.local import Local
+from acausal.analysis.terms import resolved
+from acausal.control.optimal.dynamics import Dynamics
+from acausal.control.optimal.layout import Vector, View
+from acausal.control.optimal.program import Indices, Part
+from acausal.control.optimal.statement import Statement
+from acausal.language.expressions import Scalar
+from acausal.language.symbols import Symbol
+from acausal.language.units import Floats
+from acausal.simulation.initialise import solve_start
+from acausal.simulation.inputs import Inputs
+
+
+def free_start(
+    statement: Statement, dynamics: Dynamics, variables: Vector, first: Indices, free: Indices
+) -> tuple[Part, Floats] | None:
+    """The equations of the start, and a guess for the unknowns that they add; or None if it does not move."""
+    if not (statement.parameters and statement.initialises):
+        return None
+    settings, chosen = statement.start._settings, [choice.symbol for choice in statement.parameters]
+    dae = solve_start(settings, Inputs(settings, 0.0), 0.0)[1]
+    wishes = settings.structure.starts.wishes
+    kept: dict[Symbol, list[Scalar]] = {s: [resolved(settings, wishes[s].value)] for s in dae.states if s in wishes}
+    if Influence(dae, over_time=False, also=kept).behind(dynamics.states).isdisjoint([*chosen, *dynamics.followers]):
+        return None
+    local, graph = Local(statement.start, dae), dae.graph
+    guess = local.point[dae.at_z].copy()
+    torn = variables.table(len(guess), sizes=np.abs(guess) + local.nominal[len(dae.states) :])
+    view = View(variables, ca.SX, 1, first, free, torn)
+    states, parameters, z = view.parts
+    outputs = [dae.alg, graph.vector(dynamics.states)]
+    outputs = ca.substitute(outputs, [graph.vector(kept)], [graph.vector(value for (value,) in kept.values())])
+    outputs = ca.substitute(outputs, [graph.vector(dynamics.followers)], [graph.vector(dynamics.followers.values())])
+    outputs = ca.substitute(outputs, [graph.vector(chosen), dae.z], [parameters, z])
+    residuals, started = ca.substitute(outputs, [dae.point, dae.held, dae.p], list(map(ca.SX, local.arguments)))
+    rows = ca.vertcat(residuals, (started - states) / dynamics.state_sizes)
+    return Part(view.symbols, ca.SX(0, 1), ca.SX(0), rows, view.index, np.zeros((1, 0), dtype=np.int64)), guess

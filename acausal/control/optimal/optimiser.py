@@ -1,0 +1,124 @@
+"""Solve a transcribed problem, and when that fails, find out why."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from acausal.compiler.flat import FlatModel
+from acausal.control.optimal.solvers import SOLVED, Arrays, Ipopt, QuadraticStep
+from acausal.control.optimal.statement import Constraint
+from acausal.control.optimal.transcription import Transcription
+from acausal.control.optimal.workspace import Workspace
+from acausal.errors import InfeasibleError, OptimizationError
+from acausal.language.units import Floats
+from acausal.simulation.instants import time_text
+from acausal.simulation.kernel import Kernel
+
+_BROKEN = 1e-6  # of a constraint's range
+_MOST_NAMED = 8
+_CORNERS = (
+    "A corner at the optimum, as abs, maximum and minimum have, can cause that: round it with ac.smooth. So can "
+    "steps that are long for the model: use more, or degree=1, which never overshoots. A better first guess for the "
+    "controls, in inputs={...}, may also help."
+)
+_CAUSES = {
+    "Diverging_Iterates": "the cost has no least value. Bound the controls and the free parameters.",
+    "Invalid_Number_Detected": (
+        "the cost, a constraint or a slope of the model is not a number at the first guess. Look for a root, a "
+        "logarithm or a division at zero, and give a first guess for the controls in inputs={...}."
+    ),
+    "Maximum_Iterations_Exceeded": f"the solver ran out of iterations. {_CORNERS}",
+}
+
+
+class Outcome(NamedTuple):
+    """With an InfeasibleError, `values` break the constraints as little as can be. With another there are none."""
+
+    values: Floats
+    data: Floats
+    error: OptimizationError | None
+
+
+class Optimiser:
+    def __init__(self, transcription: Transcription, most_iterations: int = 1000) -> None:
+        self.transcription, self.workspace = transcription, (w := Workspace(transcription))
+        self._arrays = Arrays(
+            w.values, w.data, w.lower, w.upper, w.lower_rows, w.upper_rows, w.multipliers, w.row_multipliers
+        )
+        self._most_iterations = most_iterations
+
+    @cached_property
+    def cold(self) -> Ipopt:
+        return self._ipopt(warm=False)
+
+    @cached_property
+    def warm(self) -> Ipopt:
+        return self._ipopt(warm=True)
+
+    @cached_property
+    def quadratic(self) -> QuadraticStep:
+        return QuadraticStep(self.transcription.program, self._arrays)
+
+    def outcome(self, error: OptimizationError | None = None) -> Outcome:
+        return Outcome(self.workspace.values.copy(), self.workspace.data.copy(), error)
+
+    def solve(self) -> Outcome:
+        """From the guess in the workspace. If that fails, the constraints are let go, to see which must give way."""
+        workspace, t = self.workspace, self.transcription
+        guess = workspace.values.copy()
+        if (verdict := self.cold()) == SOLVED:
+            return self.outcome()
+        has_hard = any(not limit.constraint.soft for limit in t.limits)
+        try:
+            for declared in [False] * has_hard + [True] * bool(t.dynamics.state_bounds):
+                workspace.loosen(constraints=True, declared=declared)
+                workspace.values[:] = guess
+                if verdict != "Diverging_Iterates" and self.cold() == SOLVED:
+                    return self.outcome(self._infeasibility())
+        finally:
+            workspace.loosen(constraints=False, declared=False)
+        cause = _CAUSES.get(verdict, f"the solver could not meet the model's equations ({verdict}). {_CORNERS}")
+        return self.outcome(OptimizationError(f"No optimum was found: {cause}"))
+
+    def cost(self, outcome: Outcome) -> float:
+        """As the user has put it, without the prices that keep constraints."""
+        t, data = self.transcription, outcome.data.copy()
+        data[t.weight], data[t.prices] = 1.0, 0.0
+        return float(Kernel(t.program.function("cost", [t.program.cost]), outcome.values, data)()[0][0])
+
+    def _ipopt(self, *, warm: bool) -> Ipopt:
+        t = self.transcription
+        return Ipopt(
+            t.program, self._arrays, curvature=t.scheme.has_curvature, warm=warm, max_iter=self._most_iterations
+        )
+
+    def _infeasibility(self) -> InfeasibleError | None:
+        t, workspace = self.transcription, self.workspace
+        edges, broken = workspace.edges(workspace.values), list[tuple[Constraint, Floats, float]]()
+        for limit, places in zip(t.limits, t.slacks, strict=True):
+            if not limit.constraint.soft:
+                broken.append((limit.constraint, workspace.values[places].sum(axis=1), limit.size))
+        for bound, k, sign, level in t.dynamics.state_bounds:
+            beyond = np.max(
+                [sign * (workspace.si(places[:, k]) - level) for places in (t.states[1:], *t.inner)], axis=0
+            )
+            broken.append((bound, beyond / t.dynamics.state_sizes[k], t.dynamics.state_sizes[k]))
+        if not (broken := [entry for entry in broken if entry[1].max() > _BROKEN]):
+            return None
+        lines = [
+            FlatModel.cite(
+                constraint.text,
+                f"{constraint.place}: first missed by {time_text(edges[np.argmax(shares > _BROKEN) - len(shares)])}, "
+                f"and by up to {shares.max() * size:.4g} in SI",
+            )
+            for constraint, shares, size in broken[:_MOST_NAMED]
+        ]
+        error = InfeasibleError(
+            "The constraints cannot all hold. At best, these give way:\n" + "\n".join(lines) + "\n"
+            "Widen them or the bounds of the controls, or pass soft=True to subject_to."
+        )
+        error.constraints = tuple(constraint.text for constraint, _, _ in broken)
+        return error

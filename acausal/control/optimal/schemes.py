@@ -1,0 +1,138 @@
+"""Ways to get across one step of the horizon."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from acausal.control.optimal.dynamics import Dynamics
+from acausal.language.units import Floats
+
+
+class Node(NamedTuple):
+    """A place in a step, as a share of it, and which of the model's variables are unknowns there."""
+
+    place: float
+    has_states: bool = False
+
+
+class Step(NamedTuple):
+    """All in SI. `given(place)` and `rate(features, given)` give CasADi vectors, and the cost's integrand."""
+
+    first: Any
+    last: Any
+    states: list[Any]  # at each node that has them
+    torn: list[Any]  # at each node
+    length: Any
+    offsets: Any
+    given: Callable[[Any], Any]
+    rate: Callable[[Any, Any], Any]
+
+
+class Crossing(NamedTuple):
+    residuals: Any
+    integral: Any
+    features: list[Any]  # at each node
+
+
+class Scheme:
+    """`nodes` end at 1. They begin at 0 if the constraints are to be checked just after the controls have moved."""
+
+    kind: Any = ca.SX
+    has_torn = True
+    has_curvature = True
+    offsets = 0  # how many numbers it wants at each solve
+
+    def __init__(self, dynamics: Dynamics, places: list[float], *, at_start: bool, with_states: bool) -> None:
+        self._dynamics = dynamics
+        self.nodes = [Node(0.0)] * at_start + [Node(place, with_states and place < 1) for place in places]
+
+    def cross(self, step: Step) -> Crossing:
+        raise NotImplementedError
+
+    def features(self, states: Any, torn: Any, given: Any, offsets: Any) -> Any:
+        return self._dynamics.function(states, torn, given)[2]
+
+    def _at_nodes(self, step: Step) -> tuple[list[Any], list[tuple[Any, Any, Any]]]:
+        states = [step.first] * (self.nodes[0].place == 0) + [*step.states, step.last]
+        triples = zip(states, step.torn, self.nodes, strict=True)
+        return states, [self._dynamics.function(x, z, step.given(node.place)) for x, z, node in triples]
+
+
+def radau(degree: int) -> tuple[list[float], Floats, Floats]:
+    """The nodes in (0, 1]; the slopes there of the polynomial through 0 and them; and the weights of their integral."""
+    places = [float(place) for place in ca.collocation_points(degree, "radau")]
+    slopes, _, weights = ca.collocation_coeff(places)
+    return places, np.array(slopes), np.array(weights).ravel()
+
+
+class Collocation(Scheme):
+    """Radau IIA, which damps stiff parts, and has its last node on the step's end, where the torn variables hold."""
+
+    def __init__(self, dynamics: Dynamics, degree: int, *, at_start: bool) -> None:
+        places, self._slopes, self._weights = radau(degree)
+        super().__init__(dynamics, places, at_start=at_start, with_states=True)
+
+    def cross(self, step: Step) -> Crossing:
+        _, values = self._at_nodes(step)
+        inner = slice(-len(self._weights), None)
+        slopes = ca.horzcat(step.first, *step.states, step.last) @ self._slopes
+        rates = ca.hcat([rate for rate, _, _ in values[inner]])
+        defects = ca.diag(1 / self._dynamics.state_sizes) @ (slopes - step.length * rates) if rates.numel() else rates
+        costs = [step.rate(y, step.given(node.place)) for (_, _, y), node in zip(values, self.nodes, strict=True)]
+        return Crossing(
+            ca.vertcat(ca.vec(defects), *(residuals for _, residuals, _ in values)),
+            step.length * ca.hcat(costs[inner]) @ self._weights,
+            [features for _, _, features in values],
+        )
+
+
+class Shooting(Scheme):
+    """SUNDIALS integrates each step. Its second derivatives cost the square of the states, so they are not used."""
+
+    kind = ca.MX
+    has_curvature = False
+
+    def __init__(self, dynamics: Dynamics, *, at_start: bool) -> None:
+        super().__init__(dynamics, [1.0], at_start=at_start, with_states=False)
+
+    def cross(self, step: Step) -> Crossing:
+        _, values = self._at_nodes(step)
+        sizes, torn_sizes = (ca.DM(of) for of in (self._dynamics.state_sizes, self._dynamics.torn_sizes))
+        place, x, z = ca.SX.sym("place"), ca.SX.sym("x", sizes.numel()), ca.SX.sym("z", torn_sizes.numel())
+        # What is given is linear in time within a step.
+        ends = [step.given(0.0), step.given(1.0)]
+        first, last, length = *(ca.SX.sym("given", ends[0].numel()) for _ in ends), ca.SX.sym("length")
+        given = first + place * (last - first)
+        rates, residuals, features = self._dynamics.function(x * sizes, z * torn_sizes, given)
+        problem = {
+            "t": place,
+            "x": ca.vertcat(x, ca.SX.sym("integral")),
+            "z": z,
+            "p": ca.vertcat(first, last, length),
+            "ode": ca.vertcat(length * rates / sizes, step.rate(features, given)),
+            "alg": residuals,
+        }
+        options = {"reltol": 1e-8, "abstol": 1e-9, "ad_weight": 0.0, "linear_solver": "csparse"}
+        options |= {"disable_internal_warnings": True, "show_eval_warnings": False} | (
+            {"first_time": 1e-6} if z.numel() else {}
+        )
+        integrate = ca.integrator("step", "idas" if z.numel() else "cvodes", problem, 0.0, 1.0, options)
+        begun, torn = step.first / sizes, step.torn[0] / torn_sizes
+        if z.numel():  # IDAS's own start gives up on a guess that is not close
+            loop = {
+                "x": z,
+                "p": ca.vertcat(x, first),
+                "g": self._dynamics.function(x * sizes, z * torn_sizes, first)[1],
+            }
+            torn = ca.rootfinder("start", "newton", loop, {"abstol": 1e-12})(torn, ca.vertcat(begun, ends[0]))
+        end = integrate(x0=ca.vertcat(begun, 0), z0=ca.stop_diff(torn, 1), p=ca.vertcat(*ends, step.length))["xf"]
+        states, mean = ca.vertsplit(end, [0, sizes.numel(), sizes.numel() + 1])
+        return Crossing(
+            ca.vertcat(states - step.last / sizes, *(residuals for _, residuals, _ in values)),
+            step.length * mean,
+            [features for _, _, features in values],
+        )

@@ -1,0 +1,103 @@
+"""CasADi's solvers, bound to the arrays of a problem. Each improves `values` in place, and gives its verdict."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from acausal.control.optimal.program import Program
+from acausal.language.units import Floats
+from acausal.simulation.kernel import Kernel
+from acausal.simulation.quiet import captured_stderr
+
+SOLVED = "solved"
+_QUIET = {"print_level": 0, "sb": "yes"}
+_WARM = {
+    "warm_start_init_point": "yes",
+    "mu_init": 1e-5,
+    **{
+        f"warm_start_{kind}": 1e-7
+        for kind in ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
+    },
+}
+
+
+class Arrays(NamedTuple):
+    """In the order of nlpsol's arguments."""
+
+    values: Floats
+    data: Floats
+    lower: Floats
+    upper: Floats
+    lower_rows: Floats
+    upper_rows: Floats
+    multipliers: Floats
+    row_multipliers: Floats
+
+
+def evaluated(kernel: Kernel) -> list[Floats]:
+    """NaN where an integrator inside it fails."""
+    try:
+        with captured_stderr():
+            return kernel()
+    except RuntimeError:
+        return [np.full_like(output, np.nan) for output in kernel.outputs]
+
+
+class Ipopt:
+    def __init__(
+        self, program: Program, arrays: Arrays, *, curvature: bool = True, warm: bool = False, **settings: Any
+    ) -> None:
+        options: dict[str, Any] = {
+            "grad_f": program.function("gradient", [program.cost, program.gradient]),
+            "jac_g": program.function("jacobian", [program.constraints, program.jacobian]),
+            **({"hess_lag": program.hessian} if curvature else {}),
+            **dict.fromkeys(("print_time", "show_eval_warnings", "calc_lam_p"), False),
+            "no_nlp_grad": True,
+        }
+        # A simulation meets the equations already, so the first barrier is kept low and the guess is not pushed far.
+        own: dict[str, Any] = {**_QUIET, "mu_init": 1e-2, "bound_push": 1e-3, "mumps_pivot_order": 0}
+        # A law often has a corner at its input's bound, as a shut valve has. A step past it would lose the slope.
+        own["bound_relax_factor"] = 0.0
+        if not curvature:
+            own |= {"hessian_approximation": "limited-memory", "limited_memory_max_history": 30, "tol": 1e-6}
+        options["ipopt"] = own | settings | (_WARM if warm else {})
+        self._arrays, self._kernel = arrays, Kernel(ca.nlpsol("program", "ipopt", program.problem, options), *arrays)
+
+    def __call__(self) -> str:
+        with captured_stderr():
+            values, _, _, multipliers, row_multipliers, _ = self._kernel()
+        stats, arrays = self._kernel.stats(), self._arrays
+        if stats["return_status"] == "NonIpopt_Exception_Thrown":  # CasADi's way with Ctrl-C
+            raise KeyboardInterrupt
+        if np.isfinite(values).all():
+            arrays.values[:], arrays.multipliers[:], arrays.row_multipliers[:] = values, multipliers, row_multipliers
+        return SOLVED if stats["success"] else str(stats["return_status"])
+
+
+class QuadraticStep:
+    """One full step of sequential quadratic programming, which solves a linear-quadratic problem outright."""
+
+    def __init__(self, program: Program, arrays: Arrays) -> None:
+        parts = [program.convex_hessian, program.gradient, program.jacobian, program.constraints]
+        self._arrays, self._model = arrays, Kernel(program.function("model", parts), arrays.values, arrays.data)
+        self._row_bounds, self._bounds = np.zeros((2, program.rows)), np.zeros((2, len(arrays.values)))
+        options = {"error_on_fail": False, "piqp": {"eps_abs": 1e-9, "eps_rel": 1e-10, "max_iter": 80}}
+        solver = ca.conic("step", "piqp", {"h": parts[0].sparsity(), "a": parts[2].sparsity()}, options)
+        self._kernel = Kernel(solver, *self._model.outputs[:3], *self._row_bounds, *self._bounds)
+
+    def __call__(self) -> str:
+        arrays, model = self._arrays, evaluated(self._model)
+        if not all(np.isfinite(part).all() for part in model):
+            return "Invalid_Number_Detected"
+        self._row_bounds[:] = arrays.lower_rows - model[3], arrays.upper_rows - model[3]
+        self._bounds[:] = arrays.lower - arrays.values, arrays.upper - arrays.values
+        with captured_stderr():
+            step, _, row_multipliers, multipliers = self._kernel()
+        if not (self._kernel.stats()["success"] and np.isfinite(step).all()):
+            return "QP_Failed"
+        arrays.values[:] = np.clip(arrays.values + step, arrays.lower, arrays.upper)
+        arrays.multipliers[:], arrays.row_multipliers[:] = multipliers, row_multipliers
+        return SOLVED

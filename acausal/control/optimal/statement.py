@@ -1,0 +1,98 @@
+"""An optimal control problem once it is checked: in SI, and in the symbols that the compiler kept."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from acausal.analysis.terms import Term
+from acausal.language.expressions import Scalar
+from acausal.language.symbols import Declared
+from acausal.simulation.result import OperatingPoint
+from acausal.simulation.system import System
+
+
+class Choice(NamedTuple):
+    """A control or a free parameter, and its bounds."""
+
+    name: str
+    symbol: Declared
+    low: float
+    high: float
+
+    def from_si(self, value: float) -> float:
+        return float(Term(self.name, self.symbol).from_si(value))
+
+
+class Constraint(NamedTuple):
+    """left <= right, or left == right."""
+
+    text: str
+    place: str
+    left: Scalar
+    right: Scalar
+    equality: bool = False
+    final: bool = False
+    soft: bool | float = False
+
+
+class Change(NamedTuple):
+    """The cost weight * (step-to-step change of the expression) ** 2."""
+
+    expression: Scalar
+    weight: float
+
+
+@dataclass(frozen=True)
+class Goals:
+    integral: Scalar = 0.0
+    final: Scalar = 0.0
+    changes: tuple[Change, ...] = ()
+    constraints: tuple[Constraint, ...] = ()
+
+    @property
+    def expressions(self) -> list[Scalar]:
+        sides = (side for constraint in self.constraints for side in (constraint.left, constraint.right))
+        return [self.integral, self.final, *(change.expression for change in self.changes), *sides]
+
+    def rewritten(self, rewrite: Callable[[Scalar], Scalar]) -> Goals:
+        return Goals(
+            rewrite(self.integral),
+            rewrite(self.final),
+            tuple(Change(rewrite(expression), weight) for expression, weight in self.changes),
+            tuple(c._replace(left=rewrite(c.left), right=rewrite(c.right)) for c in self.constraints),
+        )
+
+    def with_constraints(self, added: list[Constraint]) -> Goals:
+        return replace(self, constraints=(*self.constraints, *added))
+
+
+@dataclass(frozen=True)
+class Statement:
+    system: System
+    start: OperatingPoint
+    initialises: bool  # the start is the model's own, so it follows the free parameters
+    controls: list[Choice]
+    unset: set[Declared]  # controls that had no value before the start
+    parameters: list[Choice]
+    horizon: tuple[float, float]
+    blocks: list[int]  # how many steps each move lasts
+    method: str
+    degree: int
+    switches: str | None
+    smoothing: float
+    goals: Goals = field(default_factory=Goals)
+
+    @property
+    def steps(self) -> int:
+        return sum(self.blocks)
+
+    @property
+    def has_free_end(self) -> bool:
+        return self.horizon[0] < self.horizon[1]
+
+    @property
+    def guessed_horizon(self) -> float:
+        low, high = self.horizon
+        return (low * high) ** 0.5 if 0 < low < high else (low + high) / 2

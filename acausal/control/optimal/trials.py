@@ -1,0 +1,92 @@
+"""Simulations over the horizon, which give the first guess and the size of each variable."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from acausal.control.optimal.statement import Choice, Statement
+from acausal.errors import SimulationError
+from acausal.language.expressions import Scalar, make
+from acausal.language.symbols import Symbol
+from acausal.language.traversal import evaluate
+from acausal.language.units import Floats
+from acausal.simulation.evaluator import row_reader
+from acausal.simulation.options import Options
+from acausal.simulation.result import OperatingPoint
+from acausal.simulation.settings import Settings
+from acausal.simulation.simulation import Simulation
+
+_OPTIONS = Options(rtol=1e-4, atol=1e-7)
+_NOISE = 1e-6  # of a nominal value
+_RUNAWAY = 10  # a state that grows so much in each third of the horizon is no guide to anything
+
+
+class Trial:
+    """A row for each edge of a step. Past a failure the last row is repeated."""
+
+    def __init__(self, statement: Statement, start: OperatingPoint, settings: Settings) -> None:
+        steps, self._settings = statement.steps, settings
+        step = statement.guessed_horizon / steps
+        self.times, rows, self.events = start.time + step * np.arange(steps + 1), start._rows[None], []
+        try:
+            run = Simulation(settings, _OPTIONS, step, start)
+            run.advance_to(float(self.times[-1]))
+            rows, self.events = run.result()._rows, run.result().events
+        except SimulationError as error:
+            rows = error.result._rows if error.result is not None and len(error.result.time) else rows
+        self.rows = rows[np.minimum(np.arange(steps + 1), len(rows) - 1)]
+        sizes = [np.abs(self.rows[: 1 + math.ceil(third * steps / 3)]).max(axis=0) for third in (1, 2, 3)]
+        runs_away = (sizes[0] > 0) & (sizes[1] > _RUNAWAY * sizes[0]) & (sizes[2] > _RUNAWAY * sizes[1])
+        if (runs_away & (sizes[2] > 1e3 * np.maximum(np.abs(rows[0]), 1))).any():
+            self.rows = rows[np.zeros(steps + 1, dtype=int)]
+
+    def __call__(self, expression: Scalar) -> Floats:
+        value_of = row_reader(self._settings.structure, self._settings.p, self.times, self.rows)
+        values: Floats = np.broadcast_to(evaluate(expression, value_of), self.times.shape)
+        return np.where(np.isfinite(values), values, 0.0)
+
+
+def guided(statement: Statement, start: OperatingPoint) -> Trial:
+    """With the controls as they are given, or at the nearer bound."""
+    value_of = row_reader(start._settings.structure, start._settings.p, start.time, start._rows)
+    outside = [c for c in statement.controls if not c.low <= value_of(c.symbol) <= c.high]
+    return _held(statement, start, ((c, float(np.clip(value_of(c.symbol), c.low, c.high))) for c in outside))
+
+
+def _held(statement: Statement, start: OperatingPoint, values: Iterable[tuple[Choice, float]]) -> Trial:
+    return Trial(statement, start, start._settings.with_inputs({c.symbol: c.from_si(value) for c, value in values}))
+
+
+class Sizes:
+    """From the guess; or, for what stays at zero in the guess, from what the controls can do to it."""
+
+    def __init__(self, statement: Statement, guess: Trial) -> None:
+        self._guess, self._starts = guess, statement.system._structure.starts
+        self._chosen: dict[Symbol, float] = {}
+        for _, symbol, low, high in (*statement.controls, *statement.parameters):
+            given, widest = float(np.abs(guess(symbol)).max()), max(abs(low), abs(high))
+            nominal = (symbol.declaration.nominal or 1.0) * (symbol.unit.scale if symbol.unit else 1.0)
+            self._chosen[symbol] = min(widest, 1e3 * (given or nominal)) if 0 < widest < math.inf else given or nominal
+        self._extremes = []
+        for side in (-1, 1) if statement.controls else ():
+            values = ((c, float(np.clip(side * self._chosen[c.symbol], c.low, c.high))) for c in statement.controls)
+            self._extremes.append(_held(statement, statement.start, values))
+
+    def of(self, expression: Scalar) -> float:
+        if isinstance(expression, Symbol) and expression in self._chosen:
+            return self._chosen[expression]
+        nominal = self._starts.nominal(expression) if isinstance(expression, Symbol) else 1.0
+        guessed = float(np.abs(self._guess(expression)).max())
+        reached = max((float(np.abs(trial(expression)).max()) for trial in self._extremes), default=0.0)
+        if guessed > max(1e-2 * min(reached, nominal), _NOISE * nominal):
+            return guessed
+        return reached if reached > _NOISE * nominal else nominal
+
+    def between(self, left: Scalar, right: Scalar) -> float:
+        """How far apart two sides come to be."""
+        gaps = [float(np.abs(trial(make("sub", left, right))).max()) for trial in (self._guess, *self._extremes)]
+        sides = max(float(np.abs(self._guess(side)).max()) for side in (left, right))
+        return next((gap for gap in (gaps[0], max(gaps)) if gap > 1e-2 * sides and gap > 1e-12), sides or 1.0)

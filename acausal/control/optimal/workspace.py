@@ -1,0 +1,169 @@
+"""The numbers of a transcribed problem: its data, its bounds and its guess, from the present point on."""
+
+from __future__ import annotations
+
+import casadi as ca
+import numpy as np
+
+from acausal.analysis.local import Local
+from acausal.control.optimal.forecast import Forecast
+from acausal.control.optimal.solvers import evaluated
+from acausal.control.optimal.transcription import Transcription
+from acausal.control.optimal.trials import Trial
+from acausal.language.symbols import Symbol
+from acausal.language.units import Floats
+from acausal.simulation.kernel import Kernel
+from acausal.simulation.settings import Settings
+
+_ROOM = 1e-9  # beyond each limit, so that one that is met exactly, as an empty store's is, still has an inside
+
+
+class Workspace:
+    """The arrays are changed in place, since the solvers hold their addresses. All but `data` are scaled."""
+
+    def __init__(self, transcription: Transcription) -> None:
+        self.transcription = t = transcription
+        self.sizes = t.variables.sizes
+        self.data, self.offsets = np.zeros(len(t.data)), np.zeros(len(t.offsets))
+        self.values, self.lower, self.upper = np.zeros((3, len(self.sizes)))
+        self.row_multipliers, self.multipliers = np.zeros(t.program.rows), np.zeros(len(self.sizes))
+        self.lower_rows, self.upper_rows = np.zeros((2, t.program.rows))
+        self.lower_rows[t.inequalities], self.upper_rows[t.inequalities] = -np.inf, _ROOM
+        self.data[t.count[:, 0]] = np.arange(len(t.count))
+        self._forecasts: dict[Symbol, Forecast] = {}
+        self._reading = self._reading_function()
+        self._reader: tuple[Local, Kernel] | None = None
+        self._shifts = self._shifted(t.states, t.memory, t.controls, *t.inner, *t.torn, *t.slacks), self._shifted_rows()
+        self._set_bounds()
+        local = Local(t.statement.start, t.dynamics.dae)
+        self.load(local, local.settings, first=True)
+        self.guess_from(t.trial)
+        self._weigh_cost()
+
+    def si(self, places: np.ndarray, values: Floats | None = None) -> Floats:
+        return (self.values if values is None else values)[places] * self.sizes[places]  # type: ignore[no-any-return]
+
+    def read(self, local: Local) -> list[Floats]:
+        """At a point: the states, the constants, the memory, and how far the scheme's features are from the model's."""
+        if self._reader is None or self._reader[0] is not local:
+            self._reader = local, Kernel(self._reading, *local.arguments, self.offsets)
+        return self._reader[1]()
+
+    def load(self, local: Local, settings: Settings, *, first: bool) -> None:
+        """Begin at this point, with the forecasts of `settings`. The `first` time, a control may have no past."""
+        t, statement = self.transcription, self.transcription.statement
+        states, constants, memory, _ = self.read(local)
+        self.data[t.began], self.data[t.values], self.data[t.offsets] = local.point[0], constants, self.offsets
+        edges = self.edges()
+        for k, symbol in enumerate(t.forecast):
+            self.data[t.means[:, k]], self.data[t.rises[:, k]] = self.forecast(symbol, settings).lines(edges)
+        if t.start is None:
+            self._fix(t.states[0], states)
+        self._fix(t.memory[0], memory)
+        self.loosen(constraints=False, declared=False)
+        if first:
+            unknown = {*statement.unset, *(choice.symbol for choice in statement.parameters)}
+            for place, expression in zip(t.memory[0], t.remembered, strict=True):
+                causes = t.dynamics.at_once(expression)
+                if not causes.isdisjoint([*unknown, *t.dynamics.followers, *(t.dynamics.states if t.start else ())]):
+                    self.lower[place], self.upper[place] = -np.inf, np.inf
+
+    def forecast(self, symbol: Symbol, settings: Settings) -> Forecast:
+        signal = settings.signals[self.transcription.dynamics.input_index[symbol]]
+        if symbol not in self._forecasts or self._forecasts[symbol].signal is not signal:
+            self._forecasts[symbol] = Forecast(signal, settings.origin)
+        return self._forecasts[symbol]
+
+    def edges(self, values: Floats | None = None) -> Floats:
+        t, statement = self.transcription, self.transcription.statement
+        solved = values is not None and statement.has_free_end
+        horizon = float(self.si(t.horizon, values)[0]) if solved else statement.guessed_horizon
+        return self.data[t.began[0]] + np.arange(statement.steps + 1) * (horizon / statement.steps)  # type: ignore[no-any-return]
+
+    def guess_from(self, trial: Trial) -> None:
+        t, statement, guess = self.transcription, self.transcription.statement, np.zeros(len(self.sizes))
+
+        def table(expressions: list) -> Floats:  # type: ignore[type-arg]
+            return np.array([trial(item) for item in expressions]).reshape(len(expressions), statement.steps + 1).T
+
+        guess[t.states], guess[t.memory] = states, _ = table(t.dynamics.states), table(t.remembered)
+        inner = (node for node in t.scheme.nodes if node.has_states)
+        for places, node in zip(t.inner, inner, strict=True):
+            guess[places] = states[:-1] + node.place * np.diff(states, axis=0)
+        torn = table(t.dynamics.torn if t.scheme.has_torn else [])
+        for places, node in zip(t.torn, t.scheme.nodes, strict=True):
+            guess[places] = torn[:-1] + node.place * np.diff(torn, axis=0)
+        guess[t.controls] = table([choice.symbol for choice in statement.controls])[:-1]
+        guess[t.free] = table([choice.symbol for choice in statement.parameters])[0]
+        guess[t.horizon] = statement.guessed_horizon
+        if t.start is not None:
+            guess[len(guess) - len(t.start[1]) :] = t.start[1]
+        self.values[:] = np.clip(guess / self.sizes, self.lower, self.upper)
+        self.multipliers[:] = self.row_multipliers[:] = 0.0
+
+    def shift(self) -> None:
+        """Make the solution a guess for one step later."""
+        variables, rows = self._shifts
+        self.values[:], self.multipliers[:] = self.values[variables], self.multipliers[variables]
+        self.row_multipliers[:] = self.row_multipliers[rows]
+
+    def loosen(self, *, constraints: bool, declared: bool) -> None:
+        """Let the hard constraints give way, or the states leave their declared ranges, or neither."""
+        t = self.transcription
+        for k, (limit, places) in enumerate(zip(t.limits, t.slacks, strict=True)):
+            is_open = constraints or bool(limit.constraint.soft)
+            self.upper[places], self.data[t.prices[k]] = np.inf if is_open else 0.0, limit.price * is_open
+        for places in (t.states[1:], *t.inner):
+            self.lower[places], self.upper[places] = (-np.inf, np.inf) if declared else self._state_range
+        for places in t.inner:  # a start that is out of range has its first step to come back
+            self.lower[places[0]] = np.minimum(self.lower[places[0]], self.values[t.states[0]])
+            self.upper[places[0]] = np.maximum(self.upper[places[0]], self.values[t.states[0]])
+
+    def _set_bounds(self) -> None:
+        t, statement = self.transcription, self.transcription.statement
+        self.lower[:], self.upper[:] = -np.inf, np.inf
+        for places, choices in ((t.controls, statement.controls), (t.free, statement.parameters)):
+            self.lower[places], self.upper[places] = [c.low for c in choices], [c.high for c in choices]
+        self.lower[t.horizon] = max(statement.horizon[0], 1e-6 * statement.horizon[1])
+        self.upper[t.horizon] = statement.horizon[1]
+        self.lower /= self.sizes
+        self.upper /= self.sizes
+        for places in t.slacks:
+            self.lower[places] = 0.0
+        low, high = np.full(len(t.dynamics.states), -np.inf), np.full(len(t.dynamics.states), np.inf)
+        for _, k, sign, level in t.dynamics.state_bounds:
+            low[k], high[k] = (low[k], min(high[k], level)) if sign > 0 else (max(low[k], level), high[k])
+        self._state_range = low / t.dynamics.state_sizes - _ROOM, high / t.dynamics.state_sizes + _ROOM
+
+    def _weigh_cost(self) -> None:
+        """So that its steepest slope is about 1. At the guess itself it may have none."""
+        t = self.transcription
+        data = self.data.copy()
+        data[t.weight], data[t.prices] = 1.0, 0.0
+        near = self.values + 0.02 * np.random.default_rng(0).standard_normal(len(self.values))
+        slopes = np.abs(evaluated(Kernel(t.program.function("slopes", [t.program.gradient]), near, data))[0])
+        for places in t.slacks:
+            slopes[places] *= 1e-4
+        self.data[t.weight] = 1 / (slopes[np.isfinite(slopes)].max(initial=0.0) or 1.0)
+
+    def _fix(self, places: np.ndarray, values: Floats) -> None:
+        self.values[places] = self.lower[places] = self.upper[places] = values / self.sizes[places]
+
+    def _reading_function(self) -> ca.Function:
+        t, dynamics = self.transcription, self.transcription.dynamics
+        dae, offsets = dynamics.dae, ca.SX.sym("offsets", len(self.offsets))
+        x, z, given, exact = map(dae.graph.vector, (dynamics.states, dynamics.torn, dynamics.given, dynamics.features))
+        features = t.scheme.features(x, z, given, offsets)
+        outputs = x, dae.graph.vector(t.constants), t.goals(features, given)[2], exact - features
+        return ca.Function("read", [dae.point, dae.held, dae.p, offsets], list(map(ca.densify, outputs)))
+
+    def _shifted(self, *tables: np.ndarray) -> np.ndarray:
+        source = np.arange(len(self.sizes))
+        for table in tables:
+            source[table[-2::-1]] = table[:0:-1]  # backwards, so that a blocked move takes its second step's value
+        return source
+
+    def _shifted_rows(self) -> np.ndarray:
+        source, table = np.arange(self.transcription.program.rows), self.transcription.program.row_index[0]
+        source[table[:-1]] = table[1:]
+        return source

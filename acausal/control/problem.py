@@ -1,0 +1,111 @@
+"""`ac.OptimalControl`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Self
+
+from acausal.analysis.local import check_system, point_of
+from acausal.control import arguments
+from acausal.control.optimal.optimiser import Optimiser
+from acausal.control.optimal.statement import Goals, Statement
+from acausal.control.optimal.transcription import Transcription
+from acausal.control.solution import Solution
+from acausal.errors import ModelError
+from acausal.language.equations import Stated
+from acausal.language.expressions import Operand, make
+from acausal.simulation.instants import positive
+from acausal.simulation.result import OperatingPoint
+from acausal.simulation.settings import Values
+from acausal.simulation.system import System
+
+
+class OptimalControl:
+    """Choose free inputs, each held over a step, and free parameters, so that a cost is least.
+
+    `controls` and `free` map inputs and parameters to (low, high), with None for no bound. `horizon` is in seconds,
+    and (shortest, longest) leaves the end time free. `inputs` holds the forecasts, and may hold a first guess for a
+    control. `blocks` lists how many steps each move lasts. `method` is "collocation" or "shooting". A model with
+    switches needs `switches="smooth"`, over `smoothing` times the range of each relation, or "freeze".
+    """
+
+    def __init__(
+        self,
+        system: System,
+        controls: Values | None = None,
+        horizon: float | tuple[float, float] = 1.0,
+        steps: int = 100,
+        *,
+        free: Values | None = None,
+        inputs: Values | None = None,
+        params: Values | None = None,
+        start: OperatingPoint | None = None,
+        blocks: Sequence[int] | None = None,
+        method: str = "collocation",
+        degree: int = 3,
+        switches: str | None = None,
+        smoothing: float = 0.01,
+    ) -> None:
+        check_system(system)
+        moved, sized = arguments.choices(system, controls, "controls"), arguments.choices(system, free, "free")
+        if not moved and not sized and not isinstance(horizon, Sequence):
+            raise ModelError("There is nothing to choose. Give controls={input: (low, high)}, or free parameters.")
+        unset = arguments.unset(system, moved, inputs) if start is None else {}
+        first = point_of(system, start, params, {**unset, **(inputs or {})})
+        self._statement = Statement(
+            system=system,
+            start=first,
+            initialises=start is None,
+            controls=arguments.within_declared(first._settings, moved, "controls"),
+            unset=set(unset),
+            parameters=arguments.within_declared(first._settings, sized, "free"),
+            horizon=arguments.horizon(horizon),
+            blocks=arguments.blocks(steps, blocks),
+            method=arguments.one_of(method, ("collocation", "shooting"), "method"),
+            degree=arguments.count(degree, "degree", 5),
+            switches=None if switches is None else arguments.one_of(switches, ("smooth", "freeze"), "switches"),
+            smoothing=positive(smoothing, "smoothing"),
+        )
+
+    def minimize(self, integral: Operand = 0.0, final: Operand = 0.0, changes: Values | None = None) -> Self:
+        """Add to the cost, in SI: an integral over time, a value at the end, and changes from step to step.
+
+        `changes` maps any variable or expression to the weight on the sum of its squared changes.
+        """
+        settings, goals = self._statement.start._settings, self._statement.goals
+        return self._with(
+            replace(
+                goals,
+                integral=make("add", goals.integral, arguments.cost(settings, integral, "integral")),
+                final=make("add", goals.final, arguments.cost(settings, final, "final")),
+                changes=(*goals.changes, *arguments.changes(settings, changes or {})),
+            )
+        )
+
+    def subject_to(self, *path: Stated, final: Stated | Iterable[Stated] = (), soft: bool | float = False) -> Self:
+        """Add constraints that hold all along, and `final` ones that hold at the end.
+
+        With `soft=True` they give way where they cannot hold. A number instead is the cost of each SI unit by
+        which one is passed, each second for a path constraint.
+        """
+        settings = self._statement.start._settings
+        soft = soft if isinstance(soft, bool) else positive(soft, "soft")
+        added = [
+            constraint._replace(final=at_end, soft=soft)
+            for stated, at_end in ((path, False), (final, True))
+            for constraint in arguments.constraints(settings, stated)
+        ]
+        return self._with(self._statement.goals.with_constraints(added))
+
+    def solve(self) -> Solution:
+        """The optimum that a simulation of the first guess leads to. Raises an OptimizationError if there is none."""
+        optimiser = Optimiser(Transcription(self._statement))
+        outcome = optimiser.solve()
+        if outcome.error is not None:
+            raise outcome.error
+        return Solution(optimiser, outcome, self._statement.start)
+
+    def _with(self, goals: Goals) -> Self:
+        self._statement = replace(self._statement, goals=goals)
+        return self

@@ -1,0 +1,112 @@
+"""The solves of a receding horizon: each begins from the last plan, and a bad one leaves no trace."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from acausal.control.optimal.linear_scheme import LinearScheme
+from acausal.control.optimal.optimiser import Optimiser, Outcome
+from acausal.control.optimal.solvers import SOLVED
+from acausal.control.optimal.statement import Statement
+from acausal.control.optimal.transcription import Transcription
+from acausal.control.optimal.trials import guided
+from acausal.control.present import Present
+from acausal.errors import InfeasibleError, OptimizationError
+from acausal.language.units import Floats
+from acausal.simulation.result import OperatingPoint
+from acausal.simulation.settings import Settings
+
+MODES = ("nonlinear", "real-time", "linear")
+_MOST_ITERATIONS = 300
+_FIRST_LINEAR_STEPS = 10
+
+
+class Receding:
+    def __init__(self, statement: Statement, mode: str, linear_at: OperatingPoint | None, disturbance: float) -> None:
+        self.optimiser = Optimiser(Transcription(statement, linear_at), _MOST_ITERATIONS)
+        self._t, self._workspace = self.optimiser.transcription, self.optimiser.workspace
+        # The state may be measured out of bounds, so the first step's limits hold only at its end.
+        self._workspace.upper_rows[self._t.early_rows] = np.inf
+        self._onwards = self.optimiser.warm if mode == "nonlinear" else self.optimiser.quadratic
+        self._afresh = self.optimiser.cold  # built now, so that no step has to wait for it
+        self._statement, self._disturbance = statement, disturbance
+        self._bounds = [c.low for c in statement.controls], [c.high for c in statement.controls]
+        self._period = statement.guessed_horizon / statement.steps
+        self._first_guess = self._workspace.values.copy()
+
+    def reset(self) -> None:
+        self._plan: Outcome | None = None  # the last one that could be followed
+        self._is_warm, self._is_first, self._elapsed = False, True, 0.0
+        self._workspace.offsets[:] = 0.0
+
+    def predict(self, present: Present, settings: Settings, time: float) -> None:
+        """Move the present on to this time, along the last plan and the forecasts."""
+        t, workspace = self._t, self._workspace
+        present.local.point[0] = time
+        for symbol in t.forecast:
+            present[symbol] = workspace.forecast(symbol, settings).before(time)
+        if self._plan is not None:
+            self._elapsed = (time - self._plan.data[t.began[0]]) / self._period
+            present.local.point[present.at_states] = workspace.si(t.states[self._ahead(t.states)], self._plan.values)
+
+    def move(self, present: Present, start: OperatingPoint, *, solvable: bool) -> tuple[Floats, Outcome]:
+        t, workspace = self._t, self._workspace
+        if solvable and np.isfinite(present.local.point).all():
+            outcome = self._solve(present, start)
+        else:
+            cause = "the model's equations have no solution at the measured state. Check the measurements."
+            outcome = self.optimiser.outcome(OptimizationError(f"No optimum was found: {cause}"))
+        self._is_warm, self._is_first = outcome.error is None, False
+        if outcome.error is None or isinstance(outcome.error, InfeasibleError):
+            self._plan, self._elapsed = outcome, 0.0
+        if self._plan is None:
+            values = np.array([present[choice.symbol] for choice in self._statement.controls])
+        else:
+            values = workspace.si(t.controls[self._ahead(t.controls)], self._plan.values)
+        return np.clip(values, *self._bounds), outcome
+
+    def _ahead(self, table: np.ndarray) -> int:
+        return min(max(round(self._elapsed), 0), len(table) - 1)
+
+    def _solve(self, present: Present, start: OperatingPoint) -> Outcome:
+        workspace, scheme = self._workspace, self._t.scheme
+        is_warm = self._is_warm and -0.5 < self._elapsed < self._statement.steps
+        if isinstance(scheme, LinearScheme) and self._disturbance:
+            self._adapt(present, scheme)
+        for _ in range(round(self._elapsed) if is_warm else 0):
+            workspace.shift()
+        workspace.load(present.local, start._settings, first=self._is_first)
+        if is_warm and self._onwards() == SOLVED:
+            return self.optimiser.outcome()
+        if isinstance(scheme, LinearScheme):
+            workspace.values[:] = np.clip(self._first_guess, workspace.lower, workspace.upper)
+            if self._converges():
+                return self.optimiser.outcome()
+        else:
+            applied = {c.symbol: c.from_si(np.clip(present[c.symbol], c.low, c.high)) for c in self._statement.controls}
+            settings = (
+                start._settings if self._is_first and self._has_guess(start) else start._settings.with_inputs(applied)
+            )
+            workspace.guess_from(guided(self._statement, present.operating_point(settings)))
+        return self.optimiser.solve()
+
+    def _has_guess(self, start: OperatingPoint) -> bool:
+        return start.time == self._statement.start.time
+
+    def _converges(self) -> bool:
+        """A cost that is not quadratic needs a few steps."""
+        for _ in range(_FIRST_LINEAR_STEPS):
+            before = self._workspace.values.copy()
+            if self._onwards() != SOLVED:
+                return False
+            if np.abs(self._workspace.values - before).max() < 1e-5:
+                break
+        return True
+
+    def _adapt(self, present: Present, scheme: LinearScheme) -> None:
+        workspace, n = self._workspace, len(present.at_states)
+        states, _, _, bias = workspace.read(present.local)
+        workspace.offsets[n:] += bias
+        if self._plan is not None and abs(self._elapsed - 1) < 0.01:
+            error = states - workspace.si(self._t.states[1], self._plan.values)
+            workspace.offsets[:n] += self._disturbance * scheme.disturbance_for(error)

@@ -1,0 +1,112 @@
+"""An optimum as a result, and its replay through the simulator."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+
+from acausal.analysis.local import Local, settled
+from acausal.control.optimal.optimiser import Optimiser, Outcome
+from acausal.errors import AcausalWarning, SimulationError
+from acausal.language.series import Series
+from acausal.language.units import Floats
+from acausal.simulation.inputs import Inputs
+from acausal.simulation.result import OperatingPoint, Result
+from acausal.simulation.settings import Settings
+
+
+class Replay(Result):
+    """The model itself, switches and all, simulated with the optimal controls.
+
+    `gaps` has, for each optimised state, its largest distance from the optimum as a share of its size.
+    """
+
+    gaps: dict[str, float]
+
+    @property
+    def gap(self) -> float:
+        return max(self.gaps.values(), default=0.0)
+
+
+class Solution(Result):
+    """A row for each edge of a step, with the controls that hold from there on.
+
+    `controls` and `params` are by name, ready for `simulate`.
+    """
+
+    def __init__(self, optimiser: Optimiser, outcome: Outcome, start: OperatingPoint) -> None:
+        self._transcription = t = optimiser.transcription
+        statement, workspace, values = t.statement, optimiser.workspace, outcome.values
+        times = workspace.edges(values) - workspace.data[t.began[0]] + start.time
+        self.cost = optimiser.cost(outcome)
+        moves = workspace.si(t.controls, values)
+        self.controls = {
+            choice.name: Series(
+                times[:-1], list(map(choice.from_si, np.clip(column, choice.low, choice.high))), hold=True
+            )
+            for choice, column in zip(statement.controls, moves.T, strict=True)
+        }
+        sized = zip(statement.parameters, workspace.si(t.free, values), strict=True)
+        self.params = {choice.name: choice.from_si(np.clip(value, choice.low, choice.high)) for choice, value in sized}
+        if self.params and statement.initialises:
+            start = settled(statement.system._settings(self.params, None, start))
+        self._start, self._times = start, times
+        settings = statement.system._settings(self.params, self.controls, start)
+        self._states = workspace.si(t.states, values)
+        self._torn = workspace.si(np.vstack([t.torn[0], t.torn[-1][-1:]]), values)
+        notes = Inputs(settings, start.time).overruns(start.time, float(times[-1]))
+        super().__init__(settings, times, self._completed(settings, notes), [], notes)
+
+    def replay(self, *, rtol: float = 1e-8) -> Replay:
+        """Simulate the optimal controls, to see how far the transcription and any smoothing are from the model."""
+        run, dynamics = self._simulated(rtol), self._transcription.dynamics
+        replay = Replay(run._settings, run.time, run._rows, run.events, run.notes)
+        replay.gaps = {
+            self._flat.text(state): float(np.abs(run._column(state) - own).max() / max(np.abs(own).max(), 1e-3 * size))
+            for state, own, size in zip(dynamics.states, self._states.T, dynamics.state_sizes, strict=True)
+        }
+        return replay
+
+    def __repr__(self) -> str:
+        return f"<Solution with the cost {self.cost:.6g}, from {self.time[0]:g} to {self.time[-1]:g} s>"
+
+    def _simulated(self, rtol: float) -> Result:
+        first, last = self._times[[0, -1]].tolist()
+        return self._transcription.statement.system.simulate(
+            last,
+            step=(last - first) / (len(self._times) - 1),
+            params=self.params,
+            inputs=self.controls,
+            start=self._start,
+            rtol=rtol,
+        )
+
+    def _completed(self, settings: Settings, notes: list[str]) -> Floats:
+        """Whatever the optimiser could leave out comes from a simulation."""
+        t, dae = self._transcription, self._transcription.dynamics.dae
+        rows = self._start._rows[None]
+        if len(t.dynamics.states) < len(dae.states) or (
+            settings.structure.flat.whens and t.statement.switches != "freeze"
+        ):
+            try:
+                rows = self._simulated(1e-6)._rows
+            except SimulationError as error:
+                rows = error.result._rows if error.result is not None and len(error.result.time) else rows
+                notes.append(f"What the optimum does not depend on is held from where its simulation failed. {error}")
+                warnings.warn(notes[-1], AcausalWarning, stacklevel=4)
+        rows = rows[np.minimum(np.arange(len(self._times)), len(rows) - 1)]
+        columns, inputs = dae.layout.columns, Inputs(settings, self._start.time)
+        rows[:, [columns[state] for state in t.dynamics.states]] = self._states
+        rows[:, [columns[symbol] for symbol in t.dynamics.torn[: self._torn.shape[1]]]] = self._torn
+        if t.statement.switches == "freeze":
+            rows[:, dae.layout.at_held] = self._start._rows[dae.layout.at_held]
+        local = Local(OperatingPoint(settings, self._start.time, rows[0], sampled=True), dae)
+        for time, row in zip(self._times.tolist(), rows, strict=True):
+            inputs.enter(time)
+            local.held[:] = row[dae.layout.at_held]
+            local.load(time, row)
+            local.point[dae.at_u], local.point[dae.at_du] = inputs.at(time), inputs.slopes
+            local.settle(keep=t.dynamics.switches.frozen)
+            row[:] = local.row()
+        return rows
