@@ -14,6 +14,8 @@ import acausal as ac
         ("time,flow\r\r\n10,1.5\r\r\n70,3\r\r\n\0\0\0\x1a", {}),
         ("time   flow\n 10   1.5\n 70  3e0\n", {}),
         ("time flow\n10 1,5\n70 3,0\n", {}),
+        ("time flow\n10:00 1,5\n10:01 3,0\n", {}),
+        ("Start time;10:00\nTime zone;local\n;flow\n10:00;1,5\n10:01;3\n", {"column": "flow"}),
         ("# t level flow\n10 9 1.5\n70 9 3\n", {"column": "flow"}),
         ("10,1.5\n70,3\n", {}),
         ("Pump station 4\n\n10,1.5\n70,3\n", {}),
@@ -158,7 +160,7 @@ def test_what_is_mended_is_reported_by_line(read_mended, rows, options, values, 
 def test_a_bad_quality_and_a_row_cut_short(read_mended):
     series, said = read_mended("time,flow,quality,level\n0,1,Good,9\n1,0,Bad,9\n2,3,Good,9\n3,4", "flow")
     assert series.values.tolist() == [1, 2, 3]
-    assert "line 5 is cut short" in said
+    assert "cut short at line 5" in said
 
 
 def test_a_total_whose_time_is_a_sum(read_mended):

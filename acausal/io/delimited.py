@@ -94,15 +94,21 @@ def _decoded(path: object, raw: bytes, encoding: str | None) -> tuple[str, str]:
 
 def _separator(lines: Sequence[str]) -> str:
     """The mark that cuts the lines into numbers and dates."""
-    shares: dict[str, list[float]] = {}
-    for mark in _SEPARATORS:
-        rows = (_cells(line, mark) for line in lines if mark in line.strip(" ") and not line.startswith("#"))
-        kinds = ([kind_of(cell) for cell in cells[:50] if cell.strip()] for cells in rows if len(cells) > 1)
-        shares[mark] = [share for row in kinds if row and (share := 1 - row.count(Kind.TEXT) / len(row))]
-    most = max(map(len, shares.values()))
-    mark = next(mark for mark in _SEPARATORS if 2 * len(shares[mark]) > most or not most)
-    spaces_are_cleaner = sum(shares[" "]) > max(sum(shares[","]), 0.9 * most)  # the commas are decimal
-    return " " if mark == "," and spaces_are_cleaner else mark
+    scores = {mark: sum(_legibility(line, mark) for line in lines if not line.startswith("#")) for mark in _SEPARATORS}
+    # Commas and spaces also occur within cells, so they must do clearly better than the others.
+    best = next(mark for mark in _SEPARATORS if scores[mark] >= max(scores.values()) / 2)
+    # 2024-03-13 2,41 could be an hour and a value, but then the headings would have a comma too.
+    is_decimal = all(re.fullmatch(r"[^,]*|\S+ \d+,\d+ *", line) for line in lines)
+    return " " if best == "," and (scores[" "] > scores[","] or is_decimal) else best
+
+
+def _legibility(line: str, mark: str) -> float:
+    """The share of the line's digits that this separator leaves in numbers and dates."""
+    cells = _cells(line, mark)[:50] if mark in line else []
+    legible = [cell for cell in cells if kind_of(cell) not in (Kind.TEXT, Kind.BLANK)]
+    if len(cells) < 2 or len(legible) < 1 + (mark == " "):
+        return 0.0
+    return sum(map(str.isdigit, "".join(legible))) / sum(map(str.isdigit, "".join(cells)))
 
 
 def _cells(line: str, separator: str) -> list[str]:

@@ -14,6 +14,7 @@ from acausal.language.labels import split_heading, unit_from
 
 _DATED = (Kind.DATE, Kind.CLOCK)
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]|-\d|##+$)|//|```")  # but not a spreadsheet's #REF!
+_RATE = re.compile(r"(?i)[(\[]?(m[3³]|l|mg)/\w+[)\]]?")
 _MOST_HEADING_ROWS = 12
 
 
@@ -58,11 +59,8 @@ def find_layout(sheet: Sheet) -> Layout | None:
     body = [k for k, own in enumerate(anchors) if own == anchor]
     usual = Counter(_outline(kinds[k]) for k in reversed(body)).most_common(1)[0][0]
     start = next(k for k in body if _outline(kinds[k]) == usual)
-    for k in reversed(range(start)):  # data that merely looks unusual lies below the last row of headings
-        if anchors[k] == anchor:
-            start = k
-        elif kinds[k].count(Kind.TEXT) >= min(len(usual), 2) and Kind.NUMBER not in kinds[k]:
-            break
+    while start and anchors[start - 1] == anchor:  # data that merely looks unusual
+        start -= 1
     body = [k for k in body if k >= start]
     width = max(len(kinds[k]) for k in body) if sheet.separator is None else _most_common_width(kinds, body)
     column_kinds = [_column_kind([kinds[k][c] for k in body if c < len(kinds[k])]) for c in range(width)]
@@ -119,7 +117,8 @@ def _headed(sheet: Sheet, above: list[Row], first_line: int, kinds: list[Kind], 
     headings = []
     for k in range(width):
         text, *others = (cells[k] if k < len(cells) else "" for cells in (texts, *labels))
-        own, beside = split_heading(text)[1], (split_heading(other)[1] for other in others)
+        own = text if _RATE.fullmatch(text) else split_heading(text)[1]
+        beside = (split_heading(other)[1] for other in others)
         found = [unit for unit in (own, units.get(k)) if unit]
         unit = next((unit for unit in (*found, *beside) if unit and unit_from(unit)), found[0] if found else None)
         headings.append(Heading(text, unit, kinds[k] if k < len(kinds) else Kind.BLANK, tuple(filter(None, others))))
@@ -138,28 +137,28 @@ def _aligned(cells: list[str], kinds: list[Kind], sheet: Sheet) -> list[str]:
 
 
 def _may_be_headings(cells: list[str], kinds: list[Kind]) -> bool:
-    own = list(map(kind_of, cells))
-    over_data = [k for k, kind in enumerate(kinds[: len(cells)]) if kind is not Kind.TEXT and cells[k]]
-    has_time_name = any(map(words.says_time, cells))
-    return any(k > 0 for k in over_data) and Kind.DATE not in own and (has_time_name or _is_labels(cells))
+    is_over_data = any(cell and kind is not Kind.TEXT for cell, kind in zip(cells[1:], kinds[1:], strict=False))
+    is_over_data = is_over_data or (Kind.NUMBER not in kinds[1:] and any(cells[1:]))
+    is_named = any(map(words.says_time, cells)) and {*map(kind_of, cells)}.isdisjoint(_DATED)
+    return is_over_data and (is_named or _is_labels(cells))
 
 
 def _merit(cells: list[str], kinds: list[Kind]) -> tuple[bool, bool, bool, int]:
-    filled = sum(bool(cell) for cell in cells[: len(kinds)])
-    fits = not any(cells[len(kinds) :]) or words.is_time(cells[0])
-    return fits and 2 * filled > len(kinds), any(map(words.says_time, cells)), not _is_units(cells), filled
+    """Of rows that are equal in this, the lowest holds the headings."""
+    over = list(zip(cells, kinds, strict=False))
+    names_time = any(words.is_time(cell) for cell, kind in over if kind is not Kind.TEXT)
+    covered = sum(bool(cell) for cell, kind in over if kind is Kind.NUMBER)
+    return 2 * covered >= kinds.count(Kind.NUMBER), names_time, not _is_units(cells), covered
 
 
 def _is_labels(cells: list[str]) -> bool:
-    if words.is_unit(cells[0]) or (words.is_total(cells[0]) and not _is_units(cells[1:] or [""])):
-        return words.is_unit(cells[0]) or Kind.NUMBER not in map(kind_of, cells)
-    return all(kind_of(cell) in (Kind.TEXT, Kind.BLANK) or cell == "1" for cell in cells)
+    return all(kind_of(cell) in (Kind.TEXT, Kind.BLANK) or (cell == "1" and _is_units(cells)) for cell in cells)
 
 
 def _is_units(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell and not re.search(r"(?i)yy|hh:mm|åå|jj", cell)]
     known = [cell for cell in filled if unit_from(cell) or re.fullmatch(r"[(\[].*[)\]]", cell)]
-    has_rate = any(re.fullmatch(r"(?i)[(\[]?(m[3³]|l|mg)/\w+[)\]]?", cell) for cell in filled)
+    has_rate = any(map(_RATE.fullmatch, filled))
     return words.is_unit(cells[0]) or has_rate or (bool(known) and 2 * len(known) >= len(filled))
 
 

@@ -30,12 +30,13 @@ def dated_down(dates: Column, clocks: Column) -> Column:
 def data_rows(times: Sequence[Column], values: Column, labels: Column, reading: Reading) -> Mask:
     """The rows that have a time. `labels` is the first column, where a total has its name."""
     timed = [column for column in times if column.kind is not Kind.TEXT] or [times[0]]
-    has_time = np.array([column.where(lambda shape: kind_of(shape) not in (Kind.TEXT, Kind.BLANK)) for column in timed])
-    is_total = np.any([column.where(words.is_total) for column in (*times, values)], axis=0)
-    is_total |= labels.where(words.is_total) & (labels.kind is not Kind.TEXT or not has_time.all())
-    keep: Mask = has_time.all(axis=0) & ~(is_total & (labels.where(words.is_total) | values.where(words.is_total)))
-    if labels.kind is Kind.TEXT:
-        keep |= has_time.all(axis=0) & ~values.where(words.is_total)
+    has_time = np.array([_of_its_kind(column) for column in timed])
+    is_total, has_label = values.where(words.is_total), labels.where(words.is_total)
+    if labels.kind is Kind.TEXT:  # its words are mostly tags or remarks
+        is_total |= has_label & ~values.where(len)
+    else:
+        is_total |= has_label | (~_of_its_kind(labels) & labels.where(len) & ~values.where(len))
+    keep: Mask = has_time.all(axis=0) & ~is_total
     skipped: dict[str, list[int]] = {}
     for k in np.flatnonzero(~keep).tolist():
         time = timed[has_time[:, k].argmin()]
@@ -43,7 +44,7 @@ def data_rows(times: Sequence[Column], values: Column, labels: Column, reading: 
         if not (cell or value or labels.cells[k] or has_time[:, k].any()):
             continue
         has_value = kind_of(value) is Kind.NUMBER
-        if is_total[k] or words.is_total(labels.cells[k]):
+        if any(words.is_total(column.cells[k]) for column in (labels, values, *times)):
             what = "totals"
         elif folded(cell) == folded(time.heading) and folded(value) == folded(values.heading):
             what = "repeated headings"
@@ -59,6 +60,10 @@ def data_rows(times: Sequence[Column], values: Column, labels: Column, reading: 
     if not keep.any():
         raise times[0].error(0, f"is no time. Name the column of times with {option('time_column', 'NAME')}.")
     return keep
+
+
+def _of_its_kind(column: Column) -> Mask:
+    return column.where(lambda shape: kind_of(shape) is column.kind) & (column.kind not in (Kind.TEXT, Kind.BLANK))
 
 
 def _is_other_unit(cell: str, values: Column) -> bool:

@@ -16,7 +16,7 @@ from acausal.io.cells import Column, Kind, kind_of, plain
 from acausal.io.delimited import read_bytes, text_sheet
 from acausal.io.layout import Layout, find_layout, is_comment
 from acausal.io.numbers import Style, decimal_marks
-from acausal.io.reading import Reading, option
+from acausal.io.reading import Integers, Reading, option
 from acausal.io.time_columns import time_columns
 from acausal.io.workbook import workbook_sheets
 from acausal.language.collector import collector_paused
@@ -108,40 +108,45 @@ class TableFile:
 
     def columns(self, wanted: Iterable[int]) -> dict[int, Column]:
         """The cells of these columns, and of the first, from every row of the body that is not blank."""
-        layout, path, indices = self.layout, self.reading.path, sorted({0, 1, *wanted})
-        pick, width, first_line = itemgetter(*indices), len(layout.headings), layout.first_line
-        lines, picked, comments, short = [], [], [], []
+        layout, indices, columns = self.layout, sorted({0, 1, *wanted}), {}
         with collector_paused():
-            for line, cells in layout.sheet.rows():
-                if line < first_line or not any(cells):
-                    continue
-                if cells[0][:1] in "#/`" and is_comment(cells[0]):
-                    comments.append(line)
-                    continue
-                if len(cells) != width:
-                    if self._is_misshapen(cells, indices[-1]):
-                        short.append((line, len(cells)))
-                    cells = cells + [""] * (width - len(cells))
-                lines.append(line)
-                picked.append(pick(cells))
-            for line, count in short:
-                if line != lines[-1] or count > width:
-                    raise DataError(
-                        f"{path}, line {line}: there are {count} cells under {width} headings. Look for a stray or "
-                        "missing separator, or a decimal comma between commas."
-                    )
-                self.reading.note(f"{path}: line {line} is cut short, and was skipped.")
-                del lines[-1], picked[-1]
-            if comments:
-                self.reading.note(f"{path}: skipped comments at {self.reading.lines(comments)}.", warn=False)
-            numbered, columns = np.array(lines, np.int64), {}
+            lines, picked = self._body(indices)
             for place, k in enumerate(indices):
                 cells = plain("\n".join(map(itemgetter(place), picked))).split("\n")[: len(lines)]
-                heading = layout.headings[k]
-                columns[k] = Column(
-                    path, layout.name(k), heading.unit, heading.kind, numbered, [*map(str.strip, cells)]
-                )
+                unit, kind = layout.headings[k].unit, layout.headings[k].kind
+                columns[k] = Column(self.reading.path, layout.name(k), unit, kind, lines, [*map(str.strip, cells)])
         return columns
+
+    def _body(self, indices: list[int]) -> tuple[Integers, list[tuple[str, ...]]]:
+        pick, width, first_line = itemgetter(*indices), len(self.layout.headings), self.layout.first_line
+        path, note, listed = self.reading.path, self.reading.note, self.reading.lines
+        lines, picked, comments, misshapen, last_whole = [], [], [], {}, 0
+        for line, cells in self.layout.sheet.rows():
+            if line < first_line or not any(cells):
+                continue
+            if cells[0][:1] in "#/`" and is_comment(cells[0]):
+                comments.append(line)
+                continue
+            if len(cells) == width:
+                last_whole = line
+            elif self._is_misshapen(cells, indices[-1]):
+                misshapen[line] = len(cells)
+                continue
+            else:
+                cells = cells + [""] * (width - len(cells))
+            lines.append(line)
+            picked.append(pick(cells))
+        for line, count in misshapen.items():
+            if line < last_whole or count > width or len(misshapen) > 3 or not last_whole:
+                raise DataError(
+                    f"{path}, line {line}: there are {count} cells under {width} headings. Look for a stray or "
+                    "missing separator, or a decimal comma between commas."
+                )
+        if misshapen:
+            note(f"{path}: the table is cut short at {listed(misshapen)}, which was skipped.")
+        if comments:
+            note(f"{path}: skipped comments at {listed(comments)}.", warn=False)
+        return np.array(lines, np.int64), picked
 
     def _is_misshapen(self, cells: list[str], last_wanted: int) -> bool:
         """Whether a row of data has too few or too many cells to be sure which is which."""

@@ -21,7 +21,7 @@ _COUNTER = r"|no|nr|n|id|idx|index|row|line|record|rec|sample|scan|lfdnr|unnamed
 _TAG = r"(tag|sensor|signal|parameter|variable|station|site|point|channel|series|item|device)(name|navn|id|no|code)?"
 _TAG += r"|name|navn|namn|location|messstelle|målepunkt|mätpunkt|varname"
 _TOTAL = r"(grand |sub)?totals?|totalt|sum|summe|summa|i ?alt|gesamt|mean|average|avg|median|min(imum)?|max(imum)?|maks"
-_TOTAL += r"|mittel(wert)?|middel|medel|gennemsnit|count|std|stdev|totaal|moyenne|合计|合計"
+_TOTAL += r"|mittel(wert)?|middel|medel|gennemsnit|count|rows|records|antal|anzahl|std|stdev|totaal|moyenne|合计|合計"
 
 
 def _words(heading: str) -> list[str]:
