@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import acausal as ac
-from acausal.library.water.constants import GRAVITY, Scalar
+from acausal.library.water.constants import CREEP, GRAVITY, Scalar
 from acausal.library.water.sections import Circular, Section
 
 _LEAST_RADIUS = ac.quantity(1e-4, "m")  # keeps the resistance of a dry bed finite
@@ -42,6 +42,22 @@ class Manning(Friction):
 
     def resistance(self, water: Flowing, velocity: Scalar) -> Scalar:
         return self.n**2 / water.wet_radius ** (4 / 3)
+
+
+class HazenWilliams(Friction):
+    """For pressure mains: velocity = 0.849 * coefficient * radius**0.63 * slope**0.54, in SI."""
+
+    coefficient: ac.Param = ac.param(130.0, unit="m0.37/s", min=1e-6)
+
+    def resistance(self, water: Flowing, velocity: Scalar) -> Scalar:
+        speed = ac.sqrt(velocity * velocity + CREEP**2)
+        return (speed / self._speed_at_unit_slope(water)) ** (1 / 0.54) / speed**2
+
+    def resistance_at_slope(self, water: Flowing, slope: Scalar) -> Scalar:
+        return self.resistance(water, self._speed_at_unit_slope(water) * ac.smooth.power(ac.abs(slope), 0.54, 1e-9))
+
+    def _speed_at_unit_slope(self, water: Flowing) -> ac.Expr:
+        return 0.849 * self.coefficient * water.wet_radius**0.63
 
 
 class DarcyWeisbach(Friction):

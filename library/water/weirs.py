@@ -1,7 +1,7 @@
 """Sharp-crested weirs."""
 
 import acausal as ac
-from acausal.library.water.constants import FILM, GRAVITY, Scalar
+from acausal.library.water.constants import FILM, GRAVITY, WETTING, Scalar
 from acausal.library.water.link import Link
 from acausal.library.water.ports import floor_at
 
@@ -14,8 +14,17 @@ def weir_flow(head: Scalar, head_behind: Scalar, width: Scalar, coefficient: Sca
     """Poleni's law for heads over the crest, in either direction, with Villemonte's factor when drowned."""
     free, back = (ac.smooth.power(over, 1.5, FILM) for over in (head, head_behind))
     ratio = (free - back) / (ac.maximum(free, back) + _TRICKLE)
-    drowned = ((ratio * ratio + _LEVEL**2) / (1 + _LEVEL**2)) ** ((_VILLEMONTE - 1) / 2)
-    return coefficient * 2 / 3 * ac.sqrt(2 * GRAVITY) * width * (free - back) * drowned
+    return coefficient * 2 / 3 * ac.sqrt(2 * GRAVITY) * width * (free - back) * _steepening(ratio)
+
+
+def drowned(high: ac.Expr, low: ac.Expr, exponent: float) -> ac.Expr:
+    """Villemonte's factor on a free flow that goes with this power of the head."""
+    ratio = 1 - ((low + WETTING) / (high + WETTING)) ** exponent
+    return ratio * _steepening(ratio)
+
+
+def _steepening(ratio: ac.Expr) -> ac.Expr:
+    return ((ratio * ratio + _LEVEL**2) / (1 + _LEVEL**2)) ** ((_VILLEMONTE - 1) / 2)
 
 
 class Weir(Link):

@@ -1,0 +1,119 @@
+"""Which nodes there are, and where each link meets them."""
+
+from dataclasses import dataclass, field
+
+from acausal.library.swmm.options import Options
+from acausal.library.swmm.sections import InputFile
+from acausal.library.swmm.shapes import Shapes
+from acausal.library.swmm.source import Line, Names
+from acausal.library.swmm.tables import Tables
+from acausal.library.water import Outline
+
+_OFFSETS = {"CONDUITS": (5, 6), "ORIFICES": (4,), "WEIRS": (4,), "OUTLETS": (3,), "PUMPS": ()}
+
+
+@dataclass(eq=False, repr=False)
+class Site:
+    """A node. Its ports are in the order of its `ends`."""
+
+    line: Line
+    name: str
+    floor: float
+    ends: list["End"] = field(default_factory=list)
+
+    @property
+    def is_outfall(self) -> bool:
+        return self.line.section == "OUTFALLS"
+
+    @property
+    def is_storage(self) -> bool:
+        return self.line.section == "STORAGE"
+
+
+@dataclass(eq=False, repr=False)
+class End:
+    route: "Route"
+    site: Site
+    offset: float
+
+    @property
+    def invert(self) -> float:
+        return self.site.floor + self.offset
+
+    @property
+    def is_inlet(self) -> bool:
+        return self is self.route.ends[0]
+
+
+@dataclass(eq=False, repr=False)
+class Route:
+    """A link."""
+
+    line: Line
+    shape: Line | None = None  # in [XSECTIONS]
+    losses: Line | None = None
+    outline: Outline | None = None  # of a conduit that holds water
+    length: float = 0.0
+    barrels: int = 1
+    height: float = 0.0
+    ends: list[End] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return self.line.name
+
+
+class Layout:
+    """A file, with its nodes and links found and joined."""
+
+    def __init__(self, file: InputFile) -> None:
+        self.file, self.options = file, Options(file)
+        self.tables = Tables(file, self.options)
+        self.shapes = Shapes(file, self.options, self.tables)
+        self.sites: Names[Site] = Names("node")
+        self.routes: Names[Route] = Names("link")
+        for line in (line for kind in ("JUNCTIONS", "OUTFALLS", "DIVIDERS", "STORAGE") for line in file[kind]):
+            self.sites.add(line, Site(line, line.name, line.value(1, "elevation") * self.options.length))
+        if not self.sites:
+            raise Line(file.path, 1, "", []).error("the file has no nodes. It needs [JUNCTIONS] or [OUTFALLS].")
+        for line in (line for kind in _OFFSETS for line in file[kind]):
+            self.routes.add(line, self._route(line))
+        for line in file["XSECTIONS"]:
+            self.routes.find(line, 0)
+        for line in file["LOSSES"]:
+            self.routes.find(line, 0).losses = line
+
+    def _route(self, line: Line) -> Route:
+        route, unit = Route(line), self.options.length
+        for k in (0, 1):
+            site, columns = self.sites.find(line, k + 1), _OFFSETS[line.section]
+            route.ends.append(End(route, site, self._offset(line, columns[k], site) if k < len(columns) else 0.0))
+            site.ends.append(route.ends[k])
+        if route.ends[0].site is route.ends[1].site:
+            raise line.error("the link begins and ends at one node. Name another.")
+        if line.section in ("PUMPS", "OUTLETS"):
+            return route
+        route.shape = shape = self.shapes.lines.find(line, 0)
+        kind = self.shapes.kind(shape)
+        if line.section != "CONDUITS":
+            route.height = shape.size(2, "height") * unit
+        elif kind != "DUMMY":
+            route.outline = self.shapes.outline(shape)
+            route.height, route.length = route.outline.height, line.value(3, "length", least=1e-3) * unit
+            if kind == "IRREGULAR":
+                route.length /= self.shapes.transects.find(shape, 2).meander
+            else:
+                route.barrels = int(shape.value(6, "number of barrels", 1.0, least=1))
+            if shape.value(7, "culvert code", 0.0):
+                self.file.refuse(shape, "a culvert's inlet control", "CULVERTS")
+            for end in route.ends if kind == "FILLED_CIRCULAR" else ():
+                end.offset += shape.value(3, "depth of sediment") * unit
+        return route
+
+    def _offset(self, line: Line, k: int, site: Site) -> float:
+        if line.word(k, "offset") == "*":
+            return 0.0
+        offset = line.value(k, "offset") * self.options.length - self.options.offsets_are_levels * site.floor
+        if offset < -1e-3:
+            self.file.notes.append(f"{line.place}: the link is under the floor of {site.name}, and was raised to it.")
+        return offset if offset > 1e-6 else 0.0

@@ -1,0 +1,105 @@
+"""[JUNCTIONS], [STORAGE], [OUTFALLS] and [DIVIDERS] as components."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+import acausal as ac
+from acausal.library import water
+from acausal.library.swmm.layout import End, Layout, Route, Site
+from acausal.library.swmm.links import capacity, initial_depth
+from acausal.library.swmm.options import DAY, HOUR
+from acausal.library.swmm.pollutants import Pollutants
+from acausal.library.swmm.source import Line
+from acausal.library.swmm.storage import Store
+from acausal.library.water.constants import Scalar
+from acausal.library.water.polyline import polyline
+
+_OUTFALLS = ("FREE", "NORMAL", "FIXED", "TIDAL", "TIMESERIES")
+
+
+def make_node(
+    site: Site, layout: Layout, pollutants: Pollutants, inflow: float | ac.Series, evaporation: Scalar
+) -> water.Node | water.Outfall:
+    shared: dict[str, Any] = {"links": len(site.ends), "floor": site.floor, "inflow": inflow}
+    if site.is_outfall:
+        return water.Outfall(**shared, stage=_stage(site, layout))
+    store = Store(site, layout)
+    profile = store.keywords()
+    if not isinstance(evaporation, ac.Expr):
+        profile["surfaces"] = None
+    return water.Node(
+        **shared,
+        **profile,
+        **pollutants.keywords(site),
+        evaporation=0.0 if profile["surfaces"] is None else evaporation,
+        initial_depth=store.initial if store.initial or site.is_storage else _depth_of_flows(site, layout),
+    )
+
+
+def receiver(site: Site) -> int | None:
+    """The column that names the subcatchment onto which an outfall discharges, if it does."""
+    k = 4 if site.line.choice(2, "type", _OUTFALLS) in ("FREE", "NORMAL") else 5
+    return k if site.line.has(k) else None
+
+
+def _depth_of_flows(site: Site, layout: Layout) -> float:
+    """A junction without an initial depth starts at the mean of the initial flows' depths in its links."""
+    ends = [end for end in site.ends if layout.options.dynamic or end.is_inlet]
+    depths = [(depth := initial_depth(end.route, layout)) and depth + end.route.ends[0].offset for end in ends]
+    return sum(depths) / max(len(depths), 1)
+
+
+def _stage(site: Site, layout: Layout) -> float | ac.Series:
+    line, options = site.line, layout.options
+    kind = line.choice(2, "type", _OUTFALLS)
+    if kind in ("FREE", "NORMAL"):
+        return site.floor
+    if kind == "FIXED":
+        return line.value(3, "stage") * options.length
+    if kind == "TIMESERIES":
+        times, stages = layout.tables.series(line, 3)
+    else:  # SWMM begins the curve with the run, whatever the time of day
+        _, hours, stages = layout.tables.curve(line, 3, "TIDAL")
+        day = np.append((hours[hours < hours[0] + 24] - hours[0]) * HOUR, DAY)
+        days = math.ceil(options.horizon / DAY)
+        times = np.add.outer(np.arange(days) * DAY, day).ravel()
+        stages = np.tile(np.interp(day / HOUR + hours[0], hours, stages), days)
+    return layout.tables.lasting(times, stages * options.length)
+
+
+def split_divider(site: Site, layout: Layout) -> tuple[Route, Site]:
+    """Give the diverted link a node of its own, and a link to that from the divider."""
+    diverted = layout.routes.find(site.line, 2).ends[0]
+    if diverted.site is not site:
+        raise site.line.error(f"the diverted link {diverted.route.name} does not begin here. Name one that does.")
+    branch = Site(Line(site.line.path, site.line.number, "JUNCTIONS", [site.name]), site.name, site.floor, [diverted])
+    site.ends.remove(diverted)
+    diverted.site = branch
+    route = Route(Line(site.line.path, site.line.number, "PUMPS", [site.name]))
+    for there in (site, branch):
+        route.ends.append(End(route, there, 0.0))
+        there.ends.append(route.ends[-1])
+    return route, branch
+
+
+def diverted_flow(site: Site, layout: Layout, arriving: ac.Expr) -> ac.Expr:
+    """In m3/s, without a unit."""
+    line, unit = site.line, layout.options.flow
+    flow = ac.maximum(arriving / ac.quantity(1.0, "m3/s"), 0)
+    kind = line.choice(3, "type of divider", ("OVERFLOW", "CUTOFF", "TABULAR", "WEIR"))
+    if kind == "TABULAR":
+        _, x, y = layout.tables.curve(line, 4, "DIVERSION")
+        return ac.minimum(polyline(ac.maximum(flow, x[0] * unit), x * unit, y * unit, ("1", "1")), flow)
+    if kind == "OVERFLOW":
+        onward = [capacity(end.route, layout) for end in site.ends if end.is_inlet and end.route.outline]
+        return ac.maximum(flow - sum(onward), 0)
+    least = line.value(4, "flow at which diversion begins", least=0) * unit
+    if kind == "CUTOFF":
+        return ac.maximum(flow - least, 0)
+    most = line.size(6, "weir coefficient") * line.size(5, "height of the weir") ** 1.5 * unit
+    if most <= least:
+        raise line.error("the full weir carries less than the flow at which diversion begins. Enlarge it.")
+    filled = ac.maximum(flow - least, 0) / (most - least)
+    return ac.minimum(most * ac.minimum(filled, 1) * ac.sqrt(filled), flow)

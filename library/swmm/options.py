@@ -1,0 +1,140 @@
+"""[OPTIONS]: the units, the period and the way of routing."""
+
+import re
+from datetime import datetime, timedelta
+from functools import lru_cache
+
+from acausal.library.swmm.sections import InputFile
+from acausal.library.swmm.source import Line, hint, is_number
+
+FOOT, HOUR, DAY = 0.3048, 3600.0, 86400.0
+_GALLON = 3.785411784e-3
+_FLOWS = {"CFS": FOOT**3, "GPM": _GALLON / 60, "MGD": 1e6 * _GALLON / DAY, "CMS": 1.0, "LPS": 1e-3, "MLD": 1e3 / DAY}
+_ROUTING = {"DYNWAVE": "dynamic", "DW": "dynamic", "STEADY": "steady", "NF": "steady"}
+_ROUTING |= dict.fromkeys(("KINWAVE", "XKINWAVE", "KW", "EKW"), "kinematic")
+INFILTRATION = ("HORTON", "MODIFIED_HORTON", "GREEN_AMPT", "MODIFIED_GREEN_AMPT", "CURVE_NUMBER")
+_MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
+_READ = [
+    "FLOW_UNITS",
+    "FLOW_ROUTING",
+    "INFILTRATION",
+    "LINK_OFFSETS",
+    "FORCE_MAIN_EQUATION",
+    "ALLOW_PONDING",
+    "START_DATE",
+    "START_TIME",
+    "END_DATE",
+    "END_TIME",
+    "REPORT_STEP",
+    "ROUTING_STEP",
+    "RULE_STEP",
+    "MIN_SURFAREA",
+    "MIN_SLOPE",
+    "SURCHARGE_METHOD",
+    "IGNORE_ROUTING",
+    "IGNORE_GROUNDWATER",
+    "IGNORE_SNOWMELT",
+    "IGNORE_RDII",
+    "IGNORE_RAINFALL",
+    "IGNORE_QUALITY",
+]
+# These steer SWMM's own solver and report, or wash-off.
+_IDLE = [
+    "REPORT_START_DATE",
+    "REPORT_START_TIME",
+    "SWEEP_START",
+    "SWEEP_END",
+    "DRY_DAYS",
+    "WET_STEP",
+    "DRY_STEP",
+    "INERTIAL_DAMPING",
+    "VARIABLE_STEP",
+    "LENGTHENING_STEP",
+    "NORMAL_FLOW_LIMITED",
+    "SKIP_STEADY_STATE",
+    "MAX_TRIALS",
+    "HEAD_TOLERANCE",
+    "SYS_FLOW_TOL",
+    "LAT_FLOW_TOL",
+    "MINIMUM_STEP",
+    "THREADS",
+    "TEMPDIR",
+    "COMPATIBILITY",
+    "SLOPE_WEIGHTING",
+]
+_LONGEST = 200 * 366 * DAY
+
+
+class Options:
+    """`length`, `flow`, `rain` (a depth) and `land` (an area) are the file's units, in SI."""
+
+    def __init__(self, file: InputFile) -> None:
+        given = {line.name.upper(): line for line in file["OPTIONS"]}
+        for name in given.keys() - {*_READ, *_IDLE}:
+            raise given[name].error(f"SWMM has no option {name}. {hint(name, _READ + _IDLE)}")
+
+        def line(name: str, default: str) -> Line:
+            return given.get(name) or Line(file.path, 1, "OPTIONS", [name, default])
+
+        def choice(name: str, *choices: str) -> str:
+            return line(name, choices[0]).choice(1, name, choices)
+
+        units = choice("FLOW_UNITS", *_FLOWS)
+        self.flow = _FLOWS[units]
+        self.length, self.rain, self.land = (
+            (FOOT, 0.0254, 43560 * FOOT**2) if units in "CFS GPM MGD" else (1.0, 1e-3, 1e4)
+        )
+        if choice("IGNORE_ROUTING", "NO", "YES") == "YES":
+            file.refuse(given["IGNORE_ROUTING"], "a run without routing")
+        self.routing = _ROUTING[choice("FLOW_ROUTING", *_ROUTING)]
+        self.dynamic = self.routing == "dynamic"
+        self.infiltration = choice("INFILTRATION", *INFILTRATION)
+        self.offsets_are_levels = choice("LINK_OFFSETS", "DEPTH", "ELEVATION") == "ELEVATION"
+        self.hazen_williams = choice("FORCE_MAIN_EQUATION", "H-W", "D-W") == "H-W"
+        self.slot = choice("SURCHARGE_METHOD", "EXTRAN", "SLOT") == "SLOT"
+        self.ponding = choice("ALLOW_PONDING", "NO", "YES") == "YES"
+        self.least_area = line("MIN_SURFAREA", "0").value(1, "area", least=0) * self.length**2 or 12.566 * FOOT**2
+        self.least_slope = line("MIN_SLOPE", "0").value(1, "slope", least=0, most=99) / 100
+
+        first = line("START_DATE", "01/01/2004")
+        last = line("END_DATE", first.word(1, "date"))
+        self.start = date(first, 1) + timedelta(seconds=seconds(line("START_TIME", "0"), 1))
+        self.duration = self.since_start(date(last, 1)) + seconds(line("END_TIME", "0"), 1)
+        if not 0 < self.duration <= _LONGEST:
+            raise given.get("END_TIME", last).error(
+                f"the run starts at {self.start}, so END_DATE and END_TIME must be later, by at most 200 years."
+            )
+        self.horizon = self.duration + 366 * DAY  # of calendars and patterns, for a run that is made longer
+        self.report_step = min(seconds(line("REPORT_STEP", "0:15"), 1) or 900.0, self.duration)
+        self.routing_step = seconds(line("ROUTING_STEP", "20"), 1, unit=1.0)
+        self.rule_step = seconds(line("RULE_STEP", "0"), 1)
+
+    def since_start(self, moment: datetime) -> float:
+        return (moment - self.start).total_seconds()
+
+
+def seconds(line: Line, k: int, unit: float = HOUR) -> float:
+    """From h:mm or h:mm:ss, or a number of `unit`s."""
+    word = line.word(k, "time")
+    if is_number(word):
+        return round(line.value(k, "time", least=0, most=_LONGEST / unit) * unit, 6)
+    if not (found := re.fullmatch(r"(\d{1,7}):(\d{1,4})(?::(\d{1,6}(?:\.\d*)?))?", word)):
+        raise line.error(f"the time is '{word}'. Write it as 14:30, 14:30:00 or 14.5.")
+    return sum(float(part or 0) * size for part, size in zip(found.groups(), (HOUR, 60, 1), strict=True))
+
+
+def date(line: Line, k: int) -> datetime:
+    if (found := parsed_date(line.word(k, "date"))) is None:
+        raise line.error(f"the date is '{line.words[k]}'. Write it as month/day/year, such as 06/29/2012.")
+    return found
+
+
+@lru_cache(maxsize=64)
+def parsed_date(word: str) -> datetime | None:
+    if not (found := re.fullmatch(r"(\d\d?|[A-Z]{3})[-/](\d\d?)[-/](\d{4})", word.upper())):
+        return None
+    month, day, year = found.groups()
+    try:
+        return datetime(int(year), int(month) if month.isdigit() else _MONTHS.index(month) + 1, int(day))
+    except ValueError:
+        return None

@@ -1,0 +1,153 @@
+"""Which sections are read, which have no bearing on a run, and which are refused."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import acausal as ac
+from acausal.library.swmm.source import Line, hint, read_lines
+
+_NETWORK = [
+    "OPTIONS",
+    "JUNCTIONS",
+    "OUTFALLS",
+    "STORAGE",
+    "DIVIDERS",
+    "CONDUITS",
+    "PUMPS",
+    "ORIFICES",
+    "WEIRS",
+    "OUTLETS",
+    "XSECTIONS",
+]
+_NETWORK += ["TRANSECTS", "CURVES", "TIMESERIES", "PATTERNS"]
+_LOADS = [
+    "RAINGAGES",
+    "SUBCATCHMENTS",
+    "SUBAREAS",
+    "INFILTRATION",
+    "EVAPORATION",
+    "INFLOWS",
+    "DWF",
+    "LOSSES",
+    "CONTROLS",
+]
+_LOADS += ["POLLUTANTS", "TREATMENT", "FILES", "ADJUSTMENTS"]
+_DRAWING = [
+    "TITLE",
+    "REPORT",
+    "MAP",
+    "COORDINATES",
+    "VERTICES",
+    "POLYGONS",
+    "SYMBOLS",
+    "LABELS",
+    "BACKDROP",
+    "TAGS",
+    "PROFILES",
+]
+# What each is about, and the sections that act only through it.
+_UNSUPPORTED = {
+    "GROUNDWATER": ("groundwater", ("AQUIFERS", "GWF")),
+    "SNOWPACKS": ("snow", ("TEMPERATURE",)),
+    "LID_USAGE": ("low-impact development", ("LID_CONTROLS",)),
+    "WASHOFF": ("wash-off", ("LANDUSES", "COVERAGES", "BUILDUP", "LOADINGS")),
+    "RDII": ("rainfall-dependent infiltration", ("HYDROGRAPHS",)),
+    "INLET_USAGE": ("street inlets", ("INLETS", "STREETS")),
+    "EVENTS": ("routing in chosen periods only", ()),
+}
+_SERVING = [name for _, names in _UNSUPPORTED.values() for name in names]
+_SECTIONS = [*_NETWORK, *_LOADS, *_DRAWING, *_UNSUPPORTED, *_SERVING]
+_COLUMNS = ["CULVERTS", "EXFILTRATION"]  # of sections that cannot be done without
+_SWITCHES = {
+    "IGNORE_GROUNDWATER": ("GROUNDWATER",),
+    "IGNORE_SNOWMELT": ("SNOWPACKS",),
+    "IGNORE_RDII": ("RDII",),
+    "IGNORE_RAINFALL": ("SUBCATCHMENTS", "RDII"),
+    "IGNORE_QUALITY": ("POLLUTANTS",),
+}
+_NEEDING = {
+    "SUBCATCHMENTS": ("SUBAREAS", "INFILTRATION", "GROUNDWATER", "SNOWPACKS", "LID_USAGE", "WASHOFF"),
+    "POLLUTANTS": ("TREATMENT", "WASHOFF"),
+}
+
+
+class InputFile:
+    """`file["CONDUITS"]` gives a section's lines. `notes` say what was left out."""
+
+    def __init__(self, path: Path, ignore: Iterable[str]) -> None:
+        self.path = path
+        self.notes: list[str] = []
+        self.ignored = {_full_name(name) for name in ignore}
+        self._sections = _split(path)
+        for name in self.ignored - {*_SECTIONS, *self._sections, *_COLUMNS}:
+            raise ac.DataError(f"There is no section [{name}] to ignore. {hint(name, [*_SECTIONS, *_COLUMNS])}")
+        for name in self.ignored.intersection(_NETWORK):
+            raise ac.DataError(f"[{name}] cannot be ignored, since the network is made of it.")
+        for line in self["OPTIONS"]:
+            if line.name.upper() in _SWITCHES and line.yes(1, line.name):
+                self.ignored.update(_SWITCHES[line.name.upper()])
+        for name in self.ignored.intersection(_NEEDING):
+            self.ignored.update(_NEEDING[name])
+        for name in [name for name in self._sections if name in self.ignored]:
+            if lines := self._sections.pop(name):
+                self.notes.append(f"{lines[0].place} was ignored.")
+        self._refuse_sections()
+
+    def __getitem__(self, section: str) -> list[Line]:
+        return self._sections.get(section, [])
+
+    def refuse(self, line: Line, what: str, key: str | None = None) -> None:
+        """Raise, unless the user has asked to do without."""
+        if key not in self.ignored:
+            raise line.error(f"{what} is not supported. {_remedy([key or line.section])}")
+        self.notes.append(f"{line.place}: {what} was ignored.")
+
+    def _refuse_sections(self) -> None:
+        refused = {}
+        for name, lines in self._sections.items():
+            if lines and name in _UNSUPPORTED:
+                refused[name] = f"{lines[0].place}: {_UNSUPPORTED[name][0]} is not supported."
+            elif lines and name not in _SECTIONS:
+                refused[name] = f"{lines[0].place}: SWMM has no such section. {hint(name, _SECTIONS)}"
+        if refused:
+            raise ac.DataError("\n".join([*refused.values(), _remedy(list(refused))]))
+        if idle := [f"[{name}]" for name in _SERVING if self[name]]:
+            self.notes.append(f"Nothing that is simulated uses {', '.join(idle)}.")
+        for line in self["FILES"]:
+            if line.choice(0, "action", ("USE", "SAVE", "NO", "SCRATCH")) == "USE":
+                self.refuse(line, "reading an interface or hot start file")
+            self.notes.append(f"{line.place}: no such file is written.")
+        for line in self["ADJUSTMENTS"]:
+            neutral = 0.0 if line.name.upper().startswith(("TEMP", "EVAP")) else 1.0
+            if len(line.words) < 13 or any(line.value(k, "adjustment") != neutral for k in range(1, 13)):
+                self.refuse(line, "a monthly adjustment")
+
+
+def _remedy(keys: list[str]) -> str:
+    if not set(keys).isdisjoint(_NETWORK):
+        return "Change the line."
+    flags = " ".join(f"--ignore {key}" for key in keys)
+    return f"To run without, give {flags}, or ignore={keys} to read_inp."
+
+
+def _full_name(name: str) -> str:
+    """SWMM knows a section by its first letters, so [JUNCTION] and [STORAGES] occur."""
+    name = name.strip("[] ").upper()
+    alike = [known for known in _SECTIONS if name.startswith(known) or (len(name) > 3 and known.startswith(name))]
+    return alike[0] if len(alike) == 1 else name
+
+
+def _split(path: Path) -> dict[str, list[Line]]:
+    sections: dict[str, list[Line]] = {}
+    name = ""
+    for number, words in read_lines(path):
+        header, closed, rest = " ".join(words).partition("]") if words[0].startswith("[") else ("", "", "")
+        if header and (name != "TITLE" or _full_name(header) in _SECTIONS):
+            if not closed or rest:
+                raise Line(path, number, "", words).error("a section's name must stand alone, in square brackets.")
+            sections.setdefault(name := _full_name(header), [])
+        elif not name:
+            raise Line(path, number, "", words).error("this is in no section. A SWMM file begins with one, as [TITLE].")
+        elif name not in _DRAWING:
+            sections[name].append(Line(path, number, name, words))
+    return sections

@@ -1,0 +1,84 @@
+"""[RAINGAGES] and [EVAPORATION] as series, in m/s."""
+
+from datetime import datetime
+
+import numpy as np
+
+import acausal as ac
+from acausal.library.swmm.layout import Layout
+from acausal.library.swmm.options import DAY, HOUR, date, seconds
+from acausal.library.swmm.source import Line, lines_beside
+from acausal.library.water.polyline import Floats
+
+_EVAPORATION = ("CONSTANT", "MONTHLY", "TIMESERIES", "TEMPERATURE", "FILE", "RECOVERY", "DRY_ONLY")
+
+
+def rain(line: Line, layout: Layout) -> ac.Series:
+    """Each reading holds for the gauge's interval, from its own time on."""
+    form = line.choice(1, "form of the readings", ("INTENSITY", "VOLUME", "CUMULATIVE"))
+    if not (interval := round(seconds(line, 2))):
+        raise line.error("the interval must be at least a second.")
+    if line.choice(4, "source", ("TIMESERIES", "FILE")) == "FILE":
+        times, values = _station_file(line, layout)
+    else:
+        times, values = layout.tables.series(line, 5)
+        times, values = np.round(times), values * layout.options.rain
+    if (values < 0).any():
+        raise line.error("its series has negative rain. Correct those readings.")
+    if (np.diff(times) < interval).any():
+        raise line.error("its readings are closer than its interval. Shorten the interval.")
+    if form == "CUMULATIVE":
+        gains = np.diff(values, prepend=0.0)
+        values = np.where(gains < 0, values, gains)
+    rates = values / (HOUR if form == "INTENSITY" else interval)
+    stops = np.setdiff1d(np.append(times + interval, times[0] - 1), times)
+    order = np.argsort(moments := np.append(times, stops))
+    return ac.Series(moments[order], np.append(rates, 0 * stops)[order], hold=True)
+
+
+def _station_file(gauge: Line, layout: Layout) -> tuple[Floats, Floats]:
+    """SWMM's own format: station, year, month, day, hour, minute and reading."""
+    station = gauge.word(6, "station").upper()
+    unit = {"IN": 0.0254, "MM": 1e-3}[gauge.choice(7, "unit", ("IN", "MM"))]
+    first = date(gauge, 8) if gauge.has(8) else datetime.min
+    readings: list[tuple[float, float]] = []
+    for line in (line for line in lines_beside(gauge, 5) if line.name.upper() == station):
+        year, month, day, hour, minute = (int(line.value(k, "date and time", least=0, most=9999)) for k in range(1, 6))
+        try:
+            midnight = datetime(year, month, day)
+        except ValueError:
+            raise line.error("there is no such date. The order is station, year, month, day, hour, minute.") from None
+        time = layout.options.since_start(midnight) + hour * HOUR + minute * 60
+        if readings and time <= readings[-1][0]:
+            raise line.error("this time is not later than the one before. Sort the readings.")
+        if midnight >= first:
+            readings.append((time, line.value(6, "reading", least=0) * unit))
+    if not readings:
+        raise gauge.error(
+            f"its file has no readings of station {gauge.words[6]}. "
+            "Each line must be: station, year, month, day, hour, minute, reading."
+        )
+    times, values = np.array(readings).T
+    return times, values
+
+
+def evaporation(layout: Layout) -> tuple[float | ac.Series, bool]:
+    """The potential rate, and whether it holds only while it does not rain."""
+    unit = layout.options.rain / DAY
+    rate: float | ac.Series = 0.0
+    dry_only = False
+    for line in layout.file["EVAPORATION"]:
+        kind = line.choice(0, "kind of evaporation", _EVAPORATION)
+        if kind == "CONSTANT":
+            rate = line.value(1, "rate", least=0) * unit
+        elif kind == "MONTHLY":
+            rates, days = np.array([line.value(k, "rate", least=0) for k in range(1, 13)]), layout.tables.calendar()
+            rate = ac.Series(days.time, rates[days.month.astype(int)] * unit, hold=True) if rates.any() else 0.0
+        elif kind == "TIMESERIES":
+            times, values = layout.tables.series(line, 1)
+            rate = ac.Series(times, np.maximum(values, 0) * unit, hold=True)
+        elif kind == "DRY_ONLY":
+            dry_only = line.yes(1, "DRY_ONLY")
+        else:
+            layout.file.refuse(line, "a pattern of soil recovery" if kind == "RECOVERY" else "evaporation from climate")
+    return rate, dry_only
