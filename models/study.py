@@ -20,6 +20,7 @@ class Request:
     stop: float | None = None  # as given, or else where the first series ends
     wants_one_run: bool = False  # an option was given that only a single run can honour
     out: str | None = None  # where a survey may write a CSV of its own
+    runs: dict[str, ac.Result] = field(default_factory=dict)  # a survey leaves its runs here, for the report
 
     def params(self, system: ac.System) -> dict[str, Any]:
         return {name: value for name, value in self.values.items() if name not in system.inputs}

@@ -7,10 +7,11 @@ import ast
 import os
 import re
 from collections.abc import Collection
+from pathlib import Path
 from typing import Any
 
 from acausal.cli.parser import READING
-from acausal.errors import ModelError, suggestion
+from acausal.errors import DataError, ModelError, suggestion
 from acausal.io.reading import Reading
 from acausal.language.functions import quantity
 from acausal.language.units import seconds_in
@@ -57,6 +58,18 @@ def source_from(text: str) -> tuple[str, str | None, str | None]:
     column, at, unit = text[end:].rpartition("@")
     column, unit = (column, unit) if at else (unit, "")
     return text[:end], column[1:] or None, unit or None
+
+
+def check_outputs(options: argparse.Namespace, *outputs: str | None) -> None:
+    """Before a run, so that it is not lost to a path that cannot be written, and replaces nothing that it reads."""
+    sources = [options.target, *(item.partition("=")[2].strip() for item in options.input)]
+    taken = {Path(source_from(source)[0]).resolve() for source in sources}
+    for path in map(Path, filter(None, outputs)):
+        if not path.parent.is_dir() or path.is_dir():
+            raise DataError(f"{path} cannot be written. Name a file in a folder that exists.")
+        if path.resolve() in taken and (path.is_file() or not path.exists()):
+            raise DataError(f"{path} is also read or written as something else in this run. Choose another name.")
+        taken.add(path.resolve())
 
 
 def reading_of(path: str, options: argparse.Namespace, name: str = "", names: Collection[str] = ()) -> Reading:

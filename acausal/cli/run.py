@@ -5,74 +5,113 @@ from __future__ import annotations
 import argparse
 import math
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping
+from contextlib import redirect_stdout
+from io import StringIO
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
 import acausal as ac
-from acausal.cli.arguments import duration
+from acausal.cli.arguments import check_outputs, duration
+from acausal.cli.report import Report
 from acausal.cli.request import request_from, run_arguments
 from acausal.cli.targets import compiled, load_target
-from acausal.models.study import Request, Setup, Study
+from acausal.models.study import Request, Study
 from acausal.simulation.plotting import save_animation, save_figure
 
 _MOST_SHOWN = 20
 _MOST_ROWS = 50_000  # a study's own step grows so that a long run has no more
 
 
+class _Transcript(StringIO):
+    """Prints, and keeps what it printed."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._screen = sys.stdout
+
+    def write(self, text: str) -> int:
+        print(text, end="", file=self._screen, flush=True)
+        return super().write(text)
+
+
 def run(options: argparse.Namespace) -> None:
     study = load_target(options.target, options.ignore)
     plot = options.plot or (study.plot and f"{options.target}.png")
-    for path in filter(None, (options.out, plot)):
-        if not Path(path).parent.is_dir() or Path(path).is_dir():
-            raise ac.DataError(f"{path} cannot be written. Name a file in a folder that exists.")
-    request = request_from(study, options)
-    if study.survey and (figures := study.survey(request)) is not None:
-        from matplotlib.animation import Animation
+    check_outputs(options, options.out, plot, options.report)
+    warned, show = [], warnings.showwarning
 
-        common = Path(plot or f"{options.target}.png")
-        for name, figure in figures.items():
-            path = common.with_stem(f"{common.stem}-{name}")
-            if isinstance(figure, Animation):
-                save_animation(figure, path := path.with_suffix(".gif"))
-            else:
-                save_figure(figure, path)
-            print(f"Wrote {path}.")
+    def show_and_keep(message: Warning | str, *others: Any, **keywords: Any) -> None:
+        warned.append(str(message))
+        show(message, *others, **keywords)
+
+    warnings.showwarning = show_and_keep
+    request = request_from(study, options)
+    report = Report(study, request, options, warned) if options.report else None
+    with redirect_stdout(_Transcript()) as transcript:
+        figures = study.survey(request) if study.survey else None
+    if figures is None:
+        _one_run(study, request, options, plot, report)
         return
+    saved = _saved(figures, Path(plot or f"{options.target}.png"))
+    print(*(f"Wrote {path}.\n" for path in saved.values()), sep="", end="")
+    if report:
+        with TemporaryDirectory() as folder:  # for the page, plots that were saved as PDF or the like are drawn again
+            others = {name: figures[name] for name, path in saved.items() if path.suffix not in (".png", ".gif")}
+            report.of_survey(transcript.getvalue(), saved | _saved(others, Path(folder, "plot.png")))
+
+
+def _saved(figures: Mapping[str, Any], common: Path) -> dict[str, Path]:
+    from matplotlib.animation import Animation
+
+    paths = {name: common.with_stem(f"{common.stem}-{name}") for name in figures}
+    for name, figure in figures.items():
+        if isinstance(figure, Animation):
+            paths[name] = paths[name].with_suffix(".gif")
+            save_animation(figure, paths[name])
+        else:
+            save_figure(figure, paths[name])
+    return paths
+
+
+def _one_run(
+    study: Study, request: Request, options: argparse.Namespace, plot: str | None, report: Report | None
+) -> None:
     system = compiled(study, request)
     columns = study.columns(system.model) if study.columns else ()
-    result = _simulate(system, study.setup(request, system), request, options, columns)
-    _report(study, system, result, options.out, plot, columns)
-
-
-def _simulate(
-    system: ac.System, setup: Setup, request: Request, options: argparse.Namespace, columns: Sequence[str]
-) -> ac.Result:
-    stop = setup.stop
-    if stop is None:
-        raise ac.ModelError("Say how long to run, for example with --stop 24h.")
-    own_step = setup.step and setup.step * math.ceil(stop / setup.step / _MOST_ROWS)
-    step = duration(options.step, "--step") if options.step else own_step
     try:
-        return system.simulate(stop, step=step, progress=True, **run_arguments(system, setup, request, options))
+        result = _simulate(study, system, request, options)
     except (ac.SimulationError, ac.Interrupted) as stopped:
         if options.out and stopped.result is not None and len(stopped.result.time):
             stopped.result.to_csv(options.out, *columns)
             print(f"The rows up to t = {stopped.result.time[-1]:g} s are in {options.out}.", file=sys.stderr)
+        if report and stopped.result is not None:
+            report.of_run(system, stopped.result, failure=str(stopped))
         raise
-
-
-def _report(
-    study: Study, system: ac.System, result: ac.Result, out: str | None, plot: str | None, columns: Sequence[str]
-) -> None:
+    if options.out:  # first, so that nothing below can lose the run
+        result.to_csv(options.out, *columns)
     for note in result.notes:
         print(f"note: {note}", file=sys.stderr)
-    print(study.report(system.model, result) if study.report else _overview(system, result))
-    if out:
-        result.to_csv(out, *columns)
-        print(f"Wrote {out}.")
+    text = study.report(system.model, result) if study.report else ""
+    print(text or _overview(system, result))
+    if options.out:
+        print(f"Wrote {options.out}.")
     if plot:
         result.plot(*(study.plot(system.model) if study.plot else ()), path=plot)
         print(f"Wrote {plot}.")
+    if report:
+        report.of_run(system, result, text)
+
+
+def _simulate(study: Study, system: ac.System, request: Request, options: argparse.Namespace) -> ac.Result:
+    setup = study.setup(request, system)
+    if setup.stop is None:
+        raise ac.ModelError("Say how long to run, for example with --stop 24h.")
+    own_step = setup.step and setup.step * math.ceil(setup.stop / setup.step / _MOST_ROWS)
+    step = duration(options.step, "--step") if options.step else own_step
+    return system.simulate(setup.stop, step=step, progress=True, **run_arguments(system, setup, request, options))
 
 
 def _overview(system: ac.System, result: ac.Result) -> str:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from acausal.errors import ModelError
 from acausal.language.collector import collector_paused
 from acausal.language.component import Component, members
+from acausal.language.markup import component_html
 from acausal.language.source import caller
 
 if TYPE_CHECKING:
@@ -37,6 +38,9 @@ class Model(Component):
     def _ac_build(self) -> None:
         with collector_paused():
             self.build()
+
+    def _repr_html_(self) -> str:
+        return component_html(self)
 
 
 def parts(model: Model) -> list[Model]:

@@ -76,7 +76,7 @@ class Inputs:
         self.slopes[:] = 0.0
 
     def overruns(self, start: float, stop: float) -> list[str]:
-        """Where a run reaches outside the samples of a series that is not held in steps."""
+        """Where a run reaches outside the samples of a series that is not held in steps, or clocks may differ."""
         notes = []
         structure = self._settings.structure
         for symbol, signal in zip(structure.layout.inputs, self._settings.signals, strict=True):
@@ -89,4 +89,7 @@ class Inputs:
                     )
                 if just_after(last) < stop:
                     notes.append(f"The series for {name} ends at {time_text(last)}; its last value was used after.")
+        dated = [signal for signal in self._settings.signals if isinstance(signal, Series) and signal.origin]
+        if len({signal.timezone is None for signal in dated}) > 1:
+            notes.append("Only some inputs have a time zone, so the dates of the others were taken as UTC.")
         return notes

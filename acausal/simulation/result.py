@@ -8,15 +8,18 @@ from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from acausal.errors import ModelError, UnknownNameError, counted, listing
 from acausal.io.tables import write_csv
 from acausal.language.expressions import Expr, Scalar, scalars
 from acausal.language.model import Model
+from acausal.language.series import Series
 from acausal.language.symbols import Declared, Derivative
 from acausal.language.traversal import evaluate
 from acausal.language.units import Floats
 from acausal.simulation.clauses import Event
+from acausal.simulation.display import point_html, result_html
 from acausal.simulation.evaluator import row_reader
 from acausal.simulation.instants import time_text
 from acausal.simulation.lookup import Key
@@ -100,6 +103,9 @@ class OperatingPoint(_Values):
         shown = listing((f"{name} = {self[name]:.6g}" for name in self.names[:9]), 9)
         return f"<OperatingPoint at {time_text(self.time)}: {shown}{', ...' if len(self.names) > 9 else ''}>"
 
+    def _repr_html_(self) -> str:
+        return point_html(self)
+
 
 class Result(_Values):
     """A run. `result[variable]` has one value for each of `time`; at an event, the value just after it."""
@@ -116,6 +122,11 @@ class Result(_Values):
     def origin(self) -> datetime | None:
         """The date of time 0, if an input is dated."""
         return self._settings.origin
+
+    @property
+    def dates(self) -> pd.DatetimeIndex | None:
+        """The date of each row, if an input is dated; in the inputs' time zone, if they have one."""
+        return self._dates_at(self._time)
 
     def __getitem__(self, key: Key) -> Floats:
         return self._read(key)
@@ -134,31 +145,57 @@ class Result(_Values):
             raise ModelError(f"{time:g} s is not an output time; the nearest is {self._time[k]:.12g} s.")
         return OperatingPoint(self._settings, float(self._time[k]), self._rows[k].copy(), sampled=True)
 
-    def to_pandas(self, *keys: Key) -> pd.DataFrame:
-        """A column for each key, or for every variable, indexed by time. `attrs["units"]` has the units."""
+    def to_pandas(self, *keys: Key, dated: bool | None = None) -> pd.DataFrame:
+        """A column for each key, or for every variable. `attrs["units"]` has the units.
+
+        The index is `time`, or with `dated` the dates; by default the dates if an input was a dated pandas object.
+        """
         import pandas as pd
 
-        columns = self._columns(keys)
-        frame = pd.DataFrame({name: self._column(item) for name, item in columns}, pd.Index(self._time, name="time"))
+        if dated and self.origin is None:
+            raise ModelError("This result has no dates, since none of its inputs had. Give a Series its origin.")
+        dated = any(series._was_pandas for series in self._dated_inputs) if dated is None else dated
+        columns, index = self._columns(keys), self.dates if dated else pd.Index(self._time, name="time")
+        frame = pd.DataFrame({name: self._column(item) for name, item in columns}, index)
         frame.attrs["units"] = {name: self.unit(item) for name, item in columns if isinstance(item, Expr)}
         return frame
 
     def to_csv(self, path: str | os.PathLike[str], *keys: Key) -> None:
-        """Write `time` in seconds, then a column for each key, or for every variable."""
-        columns = {"self.time" if name == "time" else name: self._column(item) for name, item in self._columns(keys)}
-        write_csv(path, {"time": self._time, **columns})
+        """Write `time` in seconds, a column for each key or for every variable, and the `date` if there is one."""
+        dates = {} if self.dates is None else {"date": self.dates.astype(str).to_numpy(object)}
+        columns = {f"self.{n}" if n in ("time", *dates) else n: self._column(item) for n, item in self._columns(keys)}
+        write_csv(path, {"time": self._time, **columns, **dates})
 
     def plot(self, *keys: Key | Sequence[Key], path: str | os.PathLike[str] | None = None) -> Figure:
         """Plot the keys, or else the states, against time, with a panel for each unit. Save it if given a path."""
         chosen = [key for group in keys for key in (group if isinstance(group, list | tuple) else [group])]
-        structure = self._settings.structure
-        states = [v for v in self._flat.variables if v.derivative in structure.layout.columns]
-        held = {*structure.layout.discretes}
-        curves = [
+        return plot_curves(self._time, self._curves(chosen), path, self.dates)
+
+    def _repr_html_(self) -> str:
+        return result_html(self)
+
+    @property
+    def _dated_inputs(self) -> list[Series]:
+        return [signal for signal in self._settings.signals if isinstance(signal, Series) and signal.origin]
+
+    def _dates_at(self, times: ArrayLike) -> pd.DatetimeIndex | None:
+        if self.origin is None:
+            return None
+        import pandas as pd
+
+        steps = np.round(np.asarray(times) * 1e6).astype("timedelta64[us]")
+        dates = pd.DatetimeIndex(np.datetime64(self.origin, "us") + steps, name="date")
+        zones = [series.timezone for series in self._dated_inputs]
+        return dates.tz_localize("UTC").tz_convert(zones[0]) if zones and all(zones) else dates
+
+    def _curves(self, keys: Sequence[Any]) -> list[Curve]:
+        layout = self._settings.structure.layout
+        states = [v for v in self._flat.variables if v.derivative in layout.columns]
+        held = {*layout.discretes}
+        return [
             Curve(name, self._column(item), self.unit(item) if isinstance(item, Expr) else None, item in held)
-            for name, item in self._columns(chosen or (states or self._flat.variables)[:12])
+            for name, item in self._columns(keys or (states or self._flat.variables)[:12])
         ]
-        return plot_curves(self._time, curves, path)
 
     def _columns(self, keys: Sequence[Any]) -> list[tuple[str, Scalar]]:
         if not keys:

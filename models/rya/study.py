@@ -43,7 +43,7 @@ def survey(request: Request) -> dict[str, Any] | None:
     params = request.params(system)
     cells = sum(getattr(part, "cells", 0) for part in ac.parts(building))
     print(f"\nRya's filter building, in {cells} cells; the lengths that the study leaves out are assumed\n")
-    runs = {}
+    runs = request.runs
     for name, scenario in SCENARIOS.items():
         runs[name] = scenario.run(system, params=params)
         error = max(balance.relative_error for balance in balances(runs[name]).values())
