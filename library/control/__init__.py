@@ -1,5 +1,7 @@
 """Controllers and signal blocks. Signals have no units, so they are in SI."""
 
+from acausal.library.control.alarms import Alarm
+from acausal.library.control.fusion import Fusion, fuse
 from acausal.library.control.pid import PID
 from acausal.library.control.pumping import PumpLoop, PumpSelector, PumpStation
 from acausal.library.control.signals import DeadTime, GainSchedule, Lag, Median, MovingAverage, Noise, RateLimit
@@ -8,7 +10,9 @@ from acausal.library.control.tuning import Tuning, lambda_tuning
 
 __all__ = [
     "PID",
+    "Alarm",
     "DeadTime",
+    "Fusion",
     "GainSchedule",
     "Hysteresis",
     "Lag",
@@ -21,5 +25,6 @@ __all__ = [
     "PumpStation",
     "RateLimit",
     "Tuning",
+    "fuse",
     "lambda_tuning",
 ]

@@ -1,0 +1,54 @@
+"""The six blowers, the ways to run them, and the hours at each demand. Flows are in Nm3/h."""
+
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from acausal.library.air import BlowerCurve, Fleet, SwitchingTable
+
+K = 1.3029  # the power in kW is K times the flow over the efficiency in %
+PRESSURE = 50.0  # kPa
+HIGHEST_PRESSURE, LOWEST_PRESSURE = 65.0, 40.0
+MOST_AIR = 55_000.0
+MAKERS_OLD_FLOW = 5500.0
+
+PRACTICE = SwitchingTable({0: (1, 0), 11_400: (2, 0), 19_800: (3, 0), 29_700: (3, 1), 42_600: (3, 2)})
+MAKER = SwitchingTable({0: (1, 0), 14_000: (2, 0), 29_000: (3, 0), 43_000: (3, 1), 48_000: (3, 2), 54_000: (3, 3)})
+THESIS = SwitchingTable({6000: (1, 0), 13_500: (2, 0), 24_500: (3, 0), 46_500: (3, 1), 52_500: (3, 2), 60_500: (3, 3)})
+
+# From the maker's tender, in the study's appendix A. They add up to nearly three years.
+_HOURS_FROM_10000 = (
+    "3 39 55 88 116 191 356 519 754 1086 1372 1556 1812 1953 2018 2020 1846 "
+    "1686 1477 1397 1214 1012 894 719 507 355 247 176 120 72 40 23 15 4"
+)
+DEMANDS = np.array([*range(10_000, 43_001, 1000), 47_000, 49_000, 52_000], dtype=float)
+HOURS = np.array([*_HOURS_FROM_10000.split(), 1, 1, 1], dtype=float)
+
+
+class Strategy(NamedTuple):
+    fleet: Fleet
+    table: SwitchingTable
+
+
+def curves(k: float = K) -> tuple[BlowerCurve, BlowerCurve]:
+    """Of the new HST40 and the old HST9000."""
+    work = k / 100 * 3600
+    new = BlowerCurve((0.40516516945419, 7.384614823531e-5, -3.61408869e-9), 6000, 15_600, PRESSURE, work)
+    old = BlowerCurve((0.38884574826674, 9.975889593502e-5, -7.87412577e-9), 3500, 9000, PRESSURE, work)
+    return new, old
+
+
+@cache
+def strategies(k: float = K) -> dict[str, Strategy]:
+    """The plant's sharing is not known, so it gets the best one for its table, as the study's does."""
+    new, old = curves(k)
+    fleet = Fleet([new.machine("HST40", 3), old.machine("HST9000", 3)])
+    fixed = replace(old, least=MAKERS_OLD_FLOW, most=MAKERS_OLD_FLOW)
+    return {
+        "practice": Strategy(fleet, PRACTICE),
+        "maker": Strategy(Fleet([new.machine("HST40", 3), fixed.machine("HST9000", 3)]), MAKER),
+        "study": Strategy(fleet, THESIS),
+        "optimum": Strategy(fleet, fleet.table()),
+    }

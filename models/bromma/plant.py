@@ -1,0 +1,87 @@
+"""The air system in motion. The study gives its layout and its loops; all sizes and gains here are assumed."""
+
+import acausal as ac
+from acausal.library import air
+from acausal.library.control import PID, Median
+from acausal.models.bromma.blowers import HIGHEST_PRESSURE, LOWEST_PRESSURE, MOST_AIR, PRESSURE, K, curves
+
+CONTROLS = ("constant-pressure", "most-open-valve")
+SHARES = (0.19, 0.18, 0.17, 0.16, 0.15, 0.15)  # of the air, for each line
+
+
+class AerationLine(ac.Model):
+    """A valve and its diffusers, in a loop on the air flow."""
+
+    setpoint: ac.Var = ac.input(unit="m3/h")
+    depth: ac.Param = ac.param(unit="m", min=0)
+
+    def build(self) -> None:
+        self.valve = air.Valve(kv=2000)
+        self.diffusers = air.Diffuser(rated_flow=MOST_AIR / len(SHARES), loss=4.0, depth=self.depth)
+        self.controller = PID(kp=0.03, ti=10, low=0, high=1, setpoint=self.setpoint)
+        self.inlet = self.valve.inlet
+
+    def equations(self, eq: ac.Equations) -> None:
+        load = self.setpoint / self.diffusers.rated_flow
+        eq.connect(self.valve.outlet, self.diffusers.inlet)
+        eq.initial(self.controller.integral == ac.minimum(0.9 * ac.sqrt(load), 1))  # about right at 50 kPa
+        eq.add(
+            self.controller.measurement == self.valve.flow,
+            # An equal-percentage valve's gain grows with its flow.
+            self.controller.schedule == 1 / ac.maximum(load, 0.1),
+            self.valve.opening == self.controller.output,
+        )
+
+
+class Bromma(ac.Model):
+    """Six blowers, the manifold and six lines. `demand` is what the lines' oxygen loops ask for in all."""
+
+    control: str = CONTROLS[0]
+    k: float = K
+    pressure: ac.Param = ac.param(PRESSURE, unit="kPa", min=LOWEST_PRESSURE, max=HIGHEST_PRESSURE)
+    most_open: ac.Param = ac.param(0.9, unit="1", min=0.1, max=0.99)
+    depth: ac.Param = ac.param(4.2, unit="m", min=0)
+    hysteresis: ac.Param = ac.param(1000.0, unit="m3/h", min=0)
+    demand: ac.Var = ac.input(25_000.0, unit="m3/h", min=0)
+    gauge_error: ac.Var = ac.input(0.0, unit="kPa", shape=3)
+    widest: ac.Var = ac.var(unit="1")
+
+    def build(self) -> None:
+        if self.control not in CONTROLS:
+            raise ac.ModelError(f"control is {self.control!r}, but must be {' or '.join(CONTROLS)}.")
+        new, old = curves(self.k)
+        self.station = air.BlowerStation(
+            kinds={"HST40": (new, 3), "HST9000": (old, 3)},
+            hysteresis=self.hysteresis,
+            highest_pressure=HIGHEST_PRESSURE,
+        )
+        self.manifold = air.Manifold(volume=400, pressure=self.pressure)
+        self.lines = [AerationLine(setpoint=share * self.demand, depth=self.depth) for share in SHARES]
+        self.gauges = Median(count=3)
+        self.pressure_loop = PID(kp=4e-4, ti=30, low=new.least / 3600, high=MOST_AIR / 3600, feedforward=self.demand)
+        if self.control == "most-open-valve":
+            low, high = 1e3 * LOWEST_PRESSURE, 1e3 * (HIGHEST_PRESSURE - 2)
+            self.valve_loop = PID(kp=-8e3, ti=200, low=low, high=high, bias=self.pressure, setpoint=self.most_open)
+
+    def equations(self, eq: ac.Equations) -> None:
+        eq.connect(self.station.outlet, self.manifold.inlet)
+        eq.connect(self.manifold.outlet, *(line.inlet for line in self.lines))
+        widest: ac.Expr = self.lines[0].valve.position
+        for line in self.lines[1:]:
+            widest = ac.maximum(widest, line.valve.position)
+        eq.add(
+            self.widest == widest,
+            self.gauges.u == self.manifold.pressure + self.gauge_error,
+            self.pressure_loop.measurement == self.gauges.y,
+            self.station.demand == self.pressure_loop.output,
+        )
+        if self.control == "most-open-valve":
+            eq.add(
+                self.valve_loop.measurement == self.widest,
+                # The valves' drop, and so the pressure that moves them, grows with the square of the flow.
+                self.valve_loop.schedule == ac.maximum(self.demand / ac.quantity(MOST_AIR, "m3/h"), 0.1) ** 2,
+                self.valve_loop.freeze == self.pressure_loop.saturation,
+                self.pressure_loop.setpoint == self.valve_loop.output,
+            )
+        else:
+            eq.add(self.pressure_loop.setpoint == self.pressure)

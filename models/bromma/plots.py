@@ -1,0 +1,70 @@
+"""The pictures of `acausal run bromma`."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import acausal as ac
+from acausal.library.air import Schedule
+from acausal.models.bromma.blowers import MOST_AIR, Strategy
+from acausal.models.bromma.records import DAY
+
+_DAYS_SHOWN = 10
+
+
+def dispatch(ways: Mapping[str, Strategy]) -> Figure:
+    demand = np.arange(6000, MOST_AIR + 1, 25)
+    figure = Figure(figsize=(10, 7), layout="constrained")
+    specific, shared = figure.subplots(2, sharex=True)
+    for name, (fleet, table) in ways.items():
+        style = {"color": "black", "linestyle": "dashed"} if name == "optimum" else {}
+        specific.plot(demand, 1000 * fleet.dispatch(demand, table).power / demand, linewidth=1.2, label=name)[0].set(
+            **style
+        )
+    fleet = ways["optimum"].fleet
+    shared.stackplot(
+        demand, fleet.dispatch(demand).flows.T, colors=[f"C{kind}" for kind in fleet.kinds], edgecolor="white"
+    )
+    specific.set(title="Bromma: four ways to run the blowers", ylabel="energy [Wh/Nm3]")
+    shared.set(xlabel="demand [Nm3/h]", ylabel="each blower at the optimum [Nm3/h]", xmargin=0)
+    specific.legend(frameon=False)
+    specific.grid(alpha=0.3)
+    shared.legend(
+        shared.collections[::3], [machine.name for machine in fleet.machines], frameon=False, loc="upper left"
+    )
+    return figure
+
+
+def schedules(runs: Mapping[str, Schedule]) -> Figure:
+    figure = Figure(figsize=(11, 1.8 * len(runs)), layout="constrained")
+    column = figure.subplots(len(runs), sharex=True)
+    for axes, (name, run) in zip(column, runs.items(), strict=True):
+        shown = run.time[:-1] < _DAYS_SHOWN * DAY
+        labels = [f"{kind} {k}" for kind in ("new", "old") for k in (1, 2, 3)]
+        axes.stackplot(run.time[:-1][shown] / DAY, run.flows[shown].T, step="post", labels=labels, linewidth=0)
+        axes.set_title(name, loc="left", fontsize="medium")
+        axes.set(ylabel="Nm3/h", xmargin=0)
+    column[0].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+    column[-1].set_xlabel("time [d]")
+    return figure
+
+
+def control(runs: Mapping[str, ac.Result]) -> Figure:
+    panels = {
+        "air [Nm3/h]": "station.flow",
+        "manifold [kPa]": "manifold.pressure",
+        "widest valve": "widest",
+        "power [kW]": "station.power",
+    }
+    figure = Figure(figsize=(10, 8), layout="constrained")
+    grid = figure.subplots(len(panels), sharex=True)
+    for name, run in runs.items():
+        for axes, (label, variable) in zip(grid, panels.items(), strict=True):
+            axes.plot(run.time / 3600, run[variable], linewidth=1, label=name)
+            axes.set(ylabel=label, xmargin=0)
+            axes.grid(visible=True, alpha=0.3)
+    grid[0].set_title("Bromma: two ways to set the manifold's pressure")
+    grid[0].legend(frameon=False)
+    grid[-1].set_xlabel("time [h]")
+    return figure

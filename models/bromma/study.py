@@ -1,0 +1,148 @@
+"""`acausal run bromma`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+import acausal as ac
+from acausal.library import air
+from acausal.models.bromma.blowers import DEMANDS, HOURS, K, Strategy, strategies
+from acausal.models.bromma.plant import CONTROLS, Bromma
+from acausal.models.bromma.records import DAY, Records, fitted, recorded, synthetic
+from acausal.models.records import Floats, numbers
+from acausal.models.study import Request, Setup, Study
+
+SETTINGS = {"start_cost": 5.0, "rest_days": 7.0, "exercise_hours": 1.0}  # assumed; a start's cost is in kWh
+HOURS_A_YEAR = 8760
+DYNAMIC_DAYS, STEP, RTOL = 2, 60.0, 1e-5
+
+
+def setup(request: Request, system: ac.System) -> Setup:
+    inputs = {"demand": synthetic().series(hold=False), **request.inputs(system)}
+    return Setup(inputs, request.stop or DYNAMIC_DAYS * DAY, STEP, RTOL)
+
+
+def survey(request: Request) -> dict[str, Any] | None:
+    if request.wants_one_run or request.keywords.keys() & {"control", "demand"}:
+        return None
+    from acausal.models.bromma import plots  # matplotlib is slow to load
+
+    settings = numbers({**request.keywords, **request.values}, {"k": K, **SETTINGS})
+    records = recorded(request.series, request.stop) if request.series else synthetic()
+    if not request.series and request.stop:
+        records = synthetic(days=max(request.stop / DAY, 1))
+    fit = None if records.power is None else fitted(records)
+    k = fit.k if fit and request.series and "k" not in request.keywords else settings["k"]
+    values = {name: value for name, value in request.values.items() if name not in SETTINGS}
+    runs = {control: _run({**request.keywords, "control": control, "k": k}, values, records) for control in CONTROLS}
+
+    source = "the records" if request.series else "a synthetic demand"
+    print(f"\nBromma's blowers at 50 kPa, with k = {k:.4f}")
+    if fit:
+        origin = "the records" if request.series else "synthetic records with 2 % noise"
+        print(f"\nFitted to {origin}: k = {fit.k:.4f} +- {fit.margin:.4f} (95 %), FIT {100 * fit.fit:.1f} %")
+        print(f"Published, on the plant's records: k = {K}, FIT 93.2 %")
+    ways = strategies(k)
+    print(_switching(ways))
+    if request.series:
+        print(_yearly("the demand of the records", ways, records.demand, np.ones(len(records.demand))))
+    else:
+        print(_yearly(f"the maker's table of {HOURS.sum():,.0f} hours", ways, DEMANDS, HOURS))
+    schedules = _schedules(ways["optimum"].fleet, records, runs[CONTROLS[0]]["hysteresis"][0], settings)
+    print(_starts(source, schedules))
+    print(f"\nIn motion, at the start of {source}; the sizes and gains are assumed\n\n{_dynamic(runs)}\n")
+    return {"dispatch": plots.dispatch(ways), "schedule": plots.schedules(schedules), "control": plots.control(runs)}
+
+
+def _run(keywords: dict[str, Any], values: dict[str, Any], records: Records) -> ac.Result:
+    system, demand = ac.compile(Bromma(**keywords)), records.series(DYNAMIC_DAYS, hold=False)
+    asked = Request(keywords, values, {"demand": demand})
+    return system.simulate(
+        demand.time[-1], step=STEP, inputs=asked.inputs(system), params=asked.params(system), rtol=RTOL, progress=False
+    )
+
+
+def _switching(ways: Mapping[str, Strategy]) -> str:
+    combinations = sorted({running for way in ways.values() for running in way.table.running})
+    lines = [f"\n{'new + old, from Nm3/h':<24}" + "".join(f"{f'{new}+{old}':>8}" for new, old in combinations)]
+    for name, (_, table) in ways.items():
+        starts = {running: f"{start:,.0f}" for start, running in zip(table.starts, table.running, strict=True)}
+        lines.append(f"  {name:<22}" + "".join(f"{starts.get(running, ''):>8}" for running in combinations))
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def _yearly(source: str, ways: Mapping[str, Strategy], demands: Floats, hours: Floats) -> str:
+    shown = [20_000, 40_000, 45_000, 55_000]
+    energy = {
+        name: HOURS_A_YEAR * np.average(fleet.dispatch(demands, table).power, weights=hours)
+        for name, (fleet, table) in ways.items()
+    }
+    lines = [
+        f"\nOn {source}, scaled to a year\n",
+        f"{'':<12}{'kWh a year':>12}{'over the optimum':>24}{'kW at':>8}" + "".join(f"{each:>8,}" for each in shown),
+    ]
+    for name, (fleet, table) in ways.items():
+        excess = energy[name] - energy["optimum"]
+        powers = "".join(f"{power:>8.1f}" for power in fleet.dispatch(shown, table).power)
+        lines.append(
+            f"  {name:<10}{energy[name]:>12,.0f}{excess:>z15,.0f}{excess / energy['optimum']:>z9.2%}{'':>8}{powers}"
+        )
+    return "\n".join(lines)
+
+
+def _schedules(
+    fleet: air.Fleet, records: Records, hysteresis: float, settings: Mapping[str, float]
+) -> dict[str, air.Schedule]:
+    cost, exercise = (
+        settings["start_cost"],
+        air.Exercise(settings["rest_days"] * DAY, settings["exercise_hours"] * 3600),
+    )
+    options: dict[str, dict[str, Any]] = {
+        "least power at each step": {},
+        f"hysteresis of {hysteresis:,.0f} Nm3/h": {"hysteresis": hysteresis},
+        f"a start costs {cost:g} kWh": {"start_cost": cost},
+        "the same, with foresight": {"start_cost": cost, "foresight": True},
+        f"both, and exercise after {settings['rest_days']:g} d": {
+            "hysteresis": hysteresis,
+            "start_cost": cost,
+            "exercise": exercise,
+        },
+    }
+    return {name: air.schedule(fleet, records.series(), **each) for name, each in options.items()}
+
+
+def _starts(source: str, schedules: Mapping[str, air.Schedule]) -> str:
+    days = next(iter(schedules.values())).time[-1] / DAY
+    lines = [f"\nOver {days:,.4g} days of {source}\n", f"{'':<34}{'kWh':>12}{'starts':>8}{'longest rest, d':>17}"]
+    for name, each in schedules.items():
+        lines.append(f"  {name:<32}{each.energy:>12,.0f}{each.starts.sum():>8,}{each.longest_rest.max() / DAY:>17.1f}")
+    return "\n".join(lines)
+
+
+def _dynamic(runs: Mapping[str, ac.Result]) -> str:
+    headings = ("kWh", "kPa", "widest valve", "flow error", "starts")
+    lines = [f"{f'{next(iter(runs.values())).time[-1] / DAY:.3g} d':<20}" + "".join(f"{h:>14}" for h in headings)]
+    for name, run in runs.items():
+        missed = sum(abs(run[f"lines[{k}].valve.flow"] - run[f"lines[{k}].setpoint"]) for k in range(6))
+        lines.append(
+            f"  {name:<18}{run['station.energy'][-1]:>14,.0f}{run['manifold.pressure'].mean():>14.1f}"
+            f"{run['widest'].mean():>14.0%}{np.sum(missed) / max(run['demand'].sum(), 1):>14.2%}"
+            f"{run['station.starts'][-1]:>14.0f}"
+        )
+    return "\n".join(lines)
+
+
+STUDY = Study(
+    Bromma,
+    setup=setup,
+    report=lambda plant, result: f"\n{_dynamic({plant.control: result})}\n",
+    plot=lambda plant: [
+        plant.demand,
+        *(blower.flow for blower in plant.station.blowers),
+        plant.manifold.pressure,
+        plant.widest,
+        plant.station.power,
+    ],
+    survey=survey,
+)

@@ -1,0 +1,36 @@
+"""The picture of `acausal run soft-sensor`."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from acausal.library.control import Fusion
+from acausal.models.records import Floats
+from acausal.models.soft_sensor.estimates import ESTIMATES
+from acausal.models.soft_sensor.records import DAY, Signals
+
+
+def estimates(title: str, smoothed: Signals, fusion: Fusion, true: Floats | None = None) -> Figure:
+    figure = Figure(figsize=(12, 9), layout="constrained")
+    four, fused, faults = figure.subplots(3, sharex=True, height_ratios=[3, 3, 2])
+    day, (low, high) = fusion.time / DAY, fusion.interval
+    for name in (name for name in ESTIMATES if name in smoothed):
+        four.plot(day, smoothed[name], linewidth=0.7, label=name, zorder=1 if name == "dynamic" else 2)
+    top = 2 * max(float(np.nanpercentile(fusion.value, 90)), 0.1)
+    four.set(title=f"Return sludge flow: {title}", ylabel="after a 3 h average [m3/s]", ylim=(0, top))
+
+    zero = 0 if true is None else true
+    fused.plot(day, smoothed["median"] - zero, color="0.7", linewidth=0.7, label="median")
+    fused.fill_between(day, low - zero, high - zero, alpha=0.35, linewidth=0, label="95 % interval", zorder=2)
+    fused.plot(day, fusion.value - zero, linewidth=0.9, label="fused")
+    fused.set(ylabel="flow [m3/s]" if true is None else "error [m3/s]", ylim=(0, top) if true is None else (-1.5, 1.5))
+
+    for name, probability in fusion.probability.items():
+        faults.plot(day, probability, linewidth=1.2, label=name.partition(" (")[0])
+    for alarm in fusion.alarms:
+        faults.axvspan(alarm.time / DAY, (alarm.end or fusion.time[-1]) / DAY, color="red", alpha=0.08, linewidth=0)
+    faults.set(xlabel="time [d]; alarms are shaded", ylabel="probability of a fault", ylim=(-0.03, 1.03))
+    for axes in (four, fused, faults):
+        axes.set_xlim(day[0], day[-1])
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        axes.grid(alpha=0.3)
+    return figure
