@@ -110,13 +110,18 @@ def test_the_pump_station_on_its_synthetic_inflow(capsys):
     assert Path("pump-station.png").stat().st_size > 10_000
 
 
-def test_the_pump_station_on_fifteen_months_of_real_inflow(capsys):
+@pytest.mark.parametrize(
+    ("options", "hours"),
+    [("--stop 14d", 14 * 24), ("--set well.area=25000 --step 1d", np.inf)],
+    ids=["two weeks of starts and stops", "fifteen months in a well so large that the pumps seldom switch"],
+)
+def test_the_pump_station_on_real_inflow(options, hours, capsys):
     record = reference_file("series/dhi_wwtp.csv")
-    assert main(["run", "pump-station", "--input", f"inflow={record}:flow@m3/h"]) == 0
+    assert main(["run", "pump-station", "--input", f"inflow={record}:flow@m3/h", *options.split()]) == 0
     printed, warned = capsys.readouterr()
     table = pd.read_csv(record, sep=";", parse_dates=["datetime"])
-    hours = (table["datetime"] - table["datetime"][0]).dt.total_seconds() / 3600
-    inflow = np.trapezoid(table["flow"], hours)
+    time = (table["datetime"] - table["datetime"][0]).dt.total_seconds() / 3600
+    inflow = np.trapezoid(np.interp(np.arange(min(hours, time.max()) + 1), time, table["flow"]))
     assert "61 gaps" in warned
     assert sum(figure(part, printed) for part in ("pumped", "overflow", "change in storage")) == pytest.approx(
         inflow, rel=1e-6

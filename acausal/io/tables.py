@@ -5,7 +5,8 @@ from __future__ import annotations
 import csv
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 from acausal.io.files import replacing
 
 _CHUNK = 200_000  # values
+Columns = Mapping[str, NDArray[Any]]
 
 
 def as_text(name: str) -> str:
@@ -21,11 +23,24 @@ def as_text(name: str) -> str:
     return re.sub(r"""(^|[;\t\r\n])(?=[\s"]*[=+@-])""", r"\1'", name)
 
 
-def write_csv(path: str | os.PathLike[str], columns: Mapping[str, NDArray[Any]]) -> None:
-    """Numbers are written with all their digits."""
-    length, rows = len(next(iter(columns.values()))), max(_CHUNK // len(columns), 1)
-    with replacing(path) as temporary, temporary.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(as_text, columns))
+@contextmanager
+def csv_writer(path: str | os.PathLike[str]) -> Iterator[Callable[[Columns], None]]:
+    """Gives a function that adds rows. Numbers are written with all their digits."""
+    headings: list[str] = []
+
+    def write(columns: Columns) -> None:
+        if not headings:
+            headings.extend(map(as_text, columns))
+            writer.writerow(headings)
+        length, rows = len(next(iter(columns.values()))), max(_CHUNK // len(columns), 1)
         for first in range(0, length, rows):
             writer.writerows(np.column_stack([values[first : first + rows] for values in columns.values()]).tolist())
+
+    with replacing(path) as temporary, temporary.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        yield write
+
+
+def write_csv(path: str | os.PathLike[str], columns: Columns) -> None:
+    with csv_writer(path) as write:
+        write(columns)

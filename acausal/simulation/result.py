@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from acausal.errors import ModelError, UnknownNameError, counted, listing
-from acausal.io.tables import write_csv
+from acausal.io.tables import Columns, write_csv
 from acausal.language.expressions import Expr, Scalar, scalars
 from acausal.language.model import Model
 from acausal.language.series import Series
@@ -162,9 +162,7 @@ class Result(_Values):
 
     def to_csv(self, path: str | os.PathLike[str], *keys: Key) -> None:
         """Write `time` in seconds, a column for each key or for every variable, and the `date` if there is one."""
-        dates = {} if self.dates is None else {"date": self.dates.astype(str).to_numpy(object)}
-        columns = {f"self.{n}" if n in ("time", *dates) else n: self._column(item) for n, item in self._columns(keys)}
-        write_csv(path, {"time": self._time, **columns, **dates})
+        write_csv(path, self._table(keys))
 
     def plot(self, *keys: Key | Sequence[Key], path: str | os.PathLike[str] | None = None) -> Figure:
         """Plot the keys, or else the states, against time, with a panel for each unit. Save it if given a path."""
@@ -187,6 +185,11 @@ class Result(_Values):
         dates = pd.DatetimeIndex(np.datetime64(self.origin, "us") + steps, name="date")
         zones = [series.timezone for series in self._dated_inputs]
         return dates.tz_localize("UTC").tz_convert(zones[0]) if zones and all(zones) else dates
+
+    def _table(self, keys: Sequence[Key]) -> Columns:
+        dates = {} if self.dates is None else {"date": self.dates.astype(str).to_numpy(object)}
+        columns = {f"self.{n}" if n in ("time", *dates) else n: self._column(item) for n, item in self._columns(keys)}
+        return {"time": self._time, **columns, **dates}
 
     def _curves(self, keys: Sequence[Any]) -> list[Curve]:
         layout = self._settings.structure.layout

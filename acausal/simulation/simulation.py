@@ -60,7 +60,7 @@ class Simulation:
 
     def __getitem__(self, key: Key) -> Any:
         """The present value of a variable."""
-        return OperatingPoint(self._settings, self.time, self._run.state.form.row(), sampled=True)[key]
+        return self._now()[key]
 
     def set(self, inputs: Values) -> None:
         """Give inputs new values, or series, from now on. The events that this causes happen at once."""
@@ -85,6 +85,9 @@ class Simulation:
     def result(self) -> Result:
         """The rows so far: at each output time, or without a `step`, wherever an advance ended."""
         return self._result(copy=True)
+
+    def _now(self) -> OperatingPoint:
+        return OperatingPoint(self._settings, self.time, self._run.state.form.row().copy(), sampled=True)
 
     def _advance(self, until: float, *, resolve: float = math.inf, progress: ProgressOption = None) -> None:
         display = Progress(progress, self.time, until)
