@@ -83,7 +83,9 @@ def test_a_station_switches_at_its_edges_and_delivers_the_demand(count):
 
     demand = ac.Series([0, 6000, 12_000], [9000, 15_000, 9000])
     run = ac.compile(Station()).simulate(12_000, inputs={"blower.demand": demand})
-    # Up past 13,500, straight to three; down past 11,500, straight to one.
-    assert [event.time for event in run.events if event.changes] == pytest.approx([4500, 9500] if count > 1 else [])
+    # Up past 13,500, straight to three; down at 12,000, the least that three give, straight to one.
+    assert [event.time for event in run.events if "blower.row" in event.changes] == pytest.approx(
+        [4500, 9000] if count > 1 else []
+    )
     assert run["blower.starts"][-1] == count - 1
     assert run["blower.flow"] == pytest.approx(run["blower.demand"], abs=20)

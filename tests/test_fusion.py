@@ -55,6 +55,13 @@ def test_a_second_fault_is_told_from_the_first():
     assert {each.name: each.size for each in fused.alarms[0].suspects} == pytest.approx({"a": 0.2, "c": -0.4}, abs=0.04)
 
 
+def test_the_best_estimate_may_die():
+    fused = fuse(TIME, readings(0, a=TIME < 5 * DAY), NOISE)
+    assert [(each.name, round(each.size, 1)) for each in fused.alarms[0].suspects] == [("a", -1)]
+    assert np.std(fused.value - TRUE) < 0.5
+    assert np.mean(abs(fused.value - TRUE) < 2 * fused.deviation) > 0.9
+
+
 def test_of_two_estimates_neither_is_named():
     estimates = readings(0, a=1.3)
     (alarm,) = fuse(TIME, {n: estimates[n] for n in "ab"}, {n: NOISE[n] for n in "ab"}).alarms

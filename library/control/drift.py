@@ -1,6 +1,6 @@
 """A bank of Kalman filters for the biases of estimates that should agree.
 
-There is one filter for each set of up to two faults. At each step any fault may begin, change or end. Each such move is
+There is one filter for each set of faults that may be there at once. At each step any fault may begin, change or end. Each such move is
 weighed by how well it predicts the disagreement, and the moves that lead to one set are merged by their moments.
 """
 
@@ -13,16 +13,15 @@ Floats = NDArray[np.float64]
 
 _DAY = 86400.0
 _AT_START = 0.05  # the odds of each fault when the record begins
-_BEGINS = _ENDS = 1 / (365 * _DAY)  # how often, in each second
-_CHANGES = 1 / (30 * _DAY)
+_BEGINS, _CHANGES = 1 / (365 * _DAY), 1 / (100 * _DAY)  # in a second; a fault ends as often as it changes
 _SIZE = 0.3  # the standard deviation of a new fault
 _CREEP = 0.005**2 / _DAY  # the variance that a fault gains in a second
 _MEMORY = 90 * _DAY  # of a sound source's bias
 
 
 class DriftFilter:
-    def __init__(self, sources: int, tolerance: float) -> None:
-        sets = [frozenset(chosen) for size in range(3) for chosen in combinations(range(sources), size)]
+    def __init__(self, sources: int, at_once: int, tolerance: float) -> None:
+        sets = [frozenset(chosen) for size in range(at_once + 1) for chosen in combinations(range(sources), size)]
         self.faulty = np.array([[source in each for source in range(sources)] for each in sets])
         self._tolerance = tolerance
         self.weights = _AT_START ** self.faulty.sum(axis=1)
@@ -33,8 +32,10 @@ class DriftFilter:
         # From a set, to a set, the source that is drawn anew, and how often.
         moves = [(k, k, -1, 0.0) for k in range(len(sets))]
         for k, each in enumerate(sets):
-            moves += [(k, sets.index(each | {s}), s, _BEGINS) for s in set(range(sources)) - each if len(each) < 2]
-            moves += [(k, sets.index(each - {s}), s, _ENDS) for s in each] + [(k, k, s, _CHANGES) for s in each]
+            moves += [
+                (k, sets.index(each | {s}), s, _BEGINS) for s in set(range(sources)) - each if len(each) < at_once
+            ]
+            moves += [(k, to, s, _CHANGES) for s in each for to in (k, sets.index(each - {s}))]
         self._from, self._to, drawn, self._rates = map(np.array, zip(*moves, strict=True))
         self._kept = drawn[:, None] != np.arange(sources)
         self._fresh = _diagonal(~self._kept * np.where(self.faulty[self._to], _SIZE, tolerance) ** 2)

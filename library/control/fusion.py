@@ -13,8 +13,9 @@ from acausal.library.control.drift import DriftFilter, Floats
 
 Effects = Mapping[str, Mapping[str, ArrayLike]]
 
-_MOST_FAULTS = 16
+_MOST_FAULTS, _MOST_AT_ONCE = 16, 2
 _LAG, _FEWEST_PAIRS = 4, 8  # of blocks, over which the scatter is judged
+_SHAPE = 0.3  # how well a block's mean stands for its samples
 _Z95 = 1.959964
 
 
@@ -83,13 +84,13 @@ def fuse(
             raise ac.DataError(f"The estimate '{name}' has no values, or no noise. Give it both, or leave it out.")
     floor = np.eye(len(names)) * (1e-4 * np.median(abs(spreads[spreads != 0]))) ** 2  # for estimates that are alike
     covariance = spreads @ spreads.mT + floor  # a moving average does not make the mean of a block any better
-    level = _weighted(values, covariance, present)[0]
 
     _, firsts, owner = np.unique((times - times[0]) // block, return_index=True, return_inverse=True)
     spans = [slice(*ends) for ends in zip(firsts, [*firsts[1:], len(times)], strict=True)]
+    level, failed = _level(values, covariance, present, spans)
     blocks = [_block(values[s], covariance[s], shares[s], present[s], level[s]) for s in spans]
     factor = _noise_factor(blocks)
-    bank, history = DriftFilter(len(faults), tolerance), []
+    bank, history = DriftFilter(len(faults), min(len(names) - 1, _MOST_AT_ONCE), tolerance), []
     for each, seconds in zip(blocks, np.diff(times[firsts], prepend=times[0] - block), strict=True):
         bank.step(seconds, each.disagreement, each.effects, factor**2 * each.noise)
         history.append((*bank.biases(), *bank.faults(), 1 - bank.weights[0]))
@@ -98,6 +99,7 @@ def fuse(
     effects = shares * np.nan_to_num(level)[:, None, None]
     corrected = values - np.einsum("tef,tf->te", effects, bias)
     each_sample = (spreads / [averaged.get(sensor, 1) for sensor in noise]) @ spreads.mT + floor
+    doubt = doubt + (_SHAPE * failed[:, None] * bias)[:, :, None] ** 2 * np.eye(len(faults))
     value, variance = _weighted(corrected, factor**2 * each_sample + effects @ doubt @ effects.mT, present)
     # Biases are shares of the uncorrected level, which may itself be biased.
     before, after = (np.bincount(owner, np.nan_to_num(each))[owner] for each in (level, value))
@@ -127,6 +129,17 @@ def _weighted(values: Floats, covariance: Floats, present: np.ndarray) -> tuple[
     weights = np.linalg.solve(apart, present[:, :, None].astype(float))[:, :, 0]
     variance = 1 / np.where(present.any(axis=1), weights.sum(axis=1), np.nan)
     return (weights * values).sum(axis=1) * variance, variance
+
+
+def _level(values: Floats, covariance: Floats, present: np.ndarray, spans: list[slice]) -> tuple[Floats, np.ndarray]:
+    """What biases are shares of, and where the best estimate has failed outright, as a dead sensor's does."""
+    level, failed = _weighted(values, covariance, present)[0], np.zeros(len(values), dtype=bool)
+    for span in (span for span in spans if present[span].any()):
+        counts = present[span].sum(axis=0)
+        middle = np.median(values[span].sum(axis=0)[counts > 0] / counts[counts > 0])
+        if not abs(middle) / 2 <= abs(np.nanmean(level[span])) <= 2 * abs(middle):
+            level[span], failed[span] = middle, True
+    return level, failed
 
 
 def _block(values: Floats, covariance: Floats, shares: Floats, present: np.ndarray, level: Floats) -> _Block:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+import acausal as ac
 from acausal.library.air import BlowerCurve, Fleet, SwitchingTable
 
 K = 1.3029  # the power in kW is K times the flow over the efficiency in %
@@ -34,6 +35,8 @@ class Strategy(NamedTuple):
 
 def curves(k: float = K) -> tuple[BlowerCurve, BlowerCurve]:
     """Of the new HST40 and the old HST9000."""
+    if not (isinstance(k, int | float) and k > 0):
+        raise ac.ModelError(f"k must be a number above zero, such as {K}, not {k!r}.")
     work = k / 100 * 3600
     new = BlowerCurve((0.40516516945419, 7.384614823531e-5, -3.61408869e-9), 6000, 15_600, PRESSURE, work)
     old = BlowerCurve((0.38884574826674, 9.975889593502e-5, -7.87412577e-9), 3500, 9000, PRESSURE, work)

@@ -9,7 +9,7 @@ import acausal as ac
 from acausal.library import air
 from acausal.models.bromma.blowers import DEMANDS, HOURS, K, Strategy, strategies
 from acausal.models.bromma.plant import CONTROLS, Bromma
-from acausal.models.bromma.records import DAY, Records, fitted, recorded, synthetic
+from acausal.models.bromma.records import DAY, UNITS, Records, fitted, recorded, synthetic
 from acausal.models.records import Floats, numbers
 from acausal.models.study import Request, Setup, Study
 
@@ -19,6 +19,8 @@ DYNAMIC_DAYS, STEP, RTOL = 2, 60.0, 1e-5
 
 
 def setup(request: Request, system: ac.System) -> Setup:
+    if unused := sorted(request.series.keys() & UNITS.keys() - {"demand"}):
+        raise ac.ModelError(f"One run takes no record of {unused[0]}. To use it, leave out --out, --step and control.")
     inputs = {"demand": synthetic().series(hold=False), **request.inputs(system)}
     return Setup(inputs, request.stop or DYNAMIC_DAYS * DAY, STEP, RTOL)
 

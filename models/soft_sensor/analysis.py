@@ -51,6 +51,8 @@ def analyse(records: Records, noise: Mapping[str, float] = NOISE, tolerance: flo
         # One Newton step from a flow that is near, with the day's mean gap as the slope.
         mlss = records.averaged("mlss", DAY)
         gap = records.averaged("ras_solids", DAY) - mlss
+        if not (gap > 0).any():
+            raise ac.DataError("ras_solids is not above mlss on any day. Check their columns and units.")
         gap = np.where(gap > 0, gap, np.nan)
         excess = signals["inflow"] * signals["mlss"] - near * (signals["ras_solids"] - signals["mlss"])
         linear["static"] = near + excess / gap
@@ -60,7 +62,10 @@ def analyse(records: Records, noise: Mapping[str, float] = NOISE, tolerance: flo
     if len(linear) == len(FAULTS):
         share = calm.signals["inflow"] / np.maximum(near, abs(calm.signals["inflow"]) + 1e-9)
         faults[INFLOW_METER] = {"static": 1.0, "weir": -share}
-    averaged = {"ras_level": max(WINDOW / records.period, 1)} if "pump_flow" not in signals else {}
+    samples = max(WINDOW / records.period, 1)
+    averaged = {} if "pump_flow" in signals else {"ras_level": samples}
+    if "pump" not in linear:  # nothing else is sharp enough to follow single samples
+        linear, averaged = Records(records.time, linear).smoothed().signals, dict.fromkeys(NOISE, samples)
     return fuse(records.time, linear, effects, faults, averaged=averaged, tolerance=tolerance, block=WINDOW)
 
 

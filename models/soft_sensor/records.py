@@ -88,7 +88,8 @@ class Records:
         found["pump"] = self.signals.get("pump_flow", found["pump"])
         found = {name: values for name, values in found.items() if not np.isnan(values).all()}
         if not found:
-            raise ac.DataError("The records overlap too little to give any estimate. Check their dates.")
+            needs = "; ".join(f"{name} needs {', '.join(each)}" for name, each in NEEDS.items())
+            raise ac.DataError(f"No estimate has all its records at any time: {needs}.")
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # at times there may be none
             stacked = list(found.values())
             return {**found, "median": np.nanmedian(stacked, axis=0), "mean": np.nanmean(stacked, axis=0)}
