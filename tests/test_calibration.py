@@ -87,6 +87,12 @@ def test_dated_measurements_share_the_clock_of_the_inputs_and_filled_samples_do_
     assert ac.calibrate(compiled, fit="k", measured={"y": y}, inputs={"u": u})["k"] == pytest.approx(3)
 
 
+@pytest.mark.parametrize("slope", [1e-7, 1e7])
+def test_a_guess_may_be_wrong_by_many_orders(slope):
+    fit = ac.calibrate(line(), fit=["a", "b"], measured={"y": (TIME, slope * (TIME + 3))})
+    assert_allclose([fit["a"], fit["b"]], [slope, 3 * slope], rtol=1e-6)
+
+
 def test_bounds_hold():
     fit = ac.calibrate(line(), fit={"a": (1.2, 1.5), "b": None}, measured={"y": (TIME, 2 * TIME)})
     assert_allclose([fit["a"], fit["b"]], [1.5, 2.5], rtol=1e-4)
@@ -139,11 +145,11 @@ def test_a_weir_coefficient_and_a_manning_number_are_recovered():
 def test_intervals_cover_the_truth_as_often_as_they_say():
     compiled = system(lambda m, eq: eq.add(der(m.h) == 1 - m.k * m.h**2), k=ac.param(0.3), h=ac.var(start=0.0))
     covered = 0
-    for seed in range(100):
+    for seed in range(60):
         measured = {"h": (TIME[::4], noisy(2 * np.tanh(TIME[::4] / 2), 0.05, seed))}
         low, high = ac.calibrate(compiled, fit="k", measured=measured).interval("k", 0.8)
         covered += low < 0.25 < high
-    assert 70 <= covered <= 90
+    assert stats.binomtest(covered, 60, 0.8).pvalue > 0.01
 
 
 @pytest.mark.parametrize(

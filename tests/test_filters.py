@@ -17,7 +17,7 @@ both = pytest.mark.parametrize("kind", [ac.KalmanFilter, partial(ac.MovingHorizo
 
 
 def cascade():
-    """Linear, with an unknown load, an algebraic loop's worth of outputs, and a state in millimetres."""
+    """Linear, with an unknown load, an output that the input feeds through to, and a state in millimetres."""
 
     def equations(m, eq):
         eq.add(der(m.a) == m.u + m.load - 0.5 * m.a, der(m.b) == 0.5 * m.a - 0.2 * m.b, m.y == m.a + 2 * m.b + m.u)
@@ -152,6 +152,28 @@ def test_a_level_gives_the_inflow_and_a_run_goes_on_from_the_estimate(tmp_path):
     onwards = compiled.simulate(20000, start=estimator.estimate)
     assert onwards[m.weir.flow][-1] == pytest.approx(history[m.town.flow][-1], rel=1e-4)
     assert len(history.plot(path=tmp_path / "history.png").axes) == 2
+
+
+@both
+def test_mpc_holds_its_target_against_a_load_that_only_the_filter_knows(kind):
+    compiled = cascade()
+    m = compiled.model
+    problem = ac.OptimalControl(compiled, controls={m.u: (-5, 5)}, horizon=8.0, steps=8)
+    problem.minimize(integral=(m.a - 2) ** 2)
+    estimator = kind(compiled, sensors={m.y: 0.01}, uncertain={m.load: 1.0})
+    loop = ac.MPC(problem).run(12, params={m.load: -0.8}, noise={m.y: 0.01}, estimator=estimator)
+    assert estimator.estimate.params == pytest.approx({"load": -0.8}, abs=0.005)
+    assert loop[m.a][-1] == pytest.approx(2, abs=0.01)
+
+
+def test_a_sampled_model_with_an_array_in_degrees():
+    def equations(m, eq):
+        eq.when(ac.every(1, 1), set={m.T: (m.T + ac.quantity(20, "degC")) / 2})
+
+    compiled = system(equations, T=ac.discrete(40, unit="degC", shape=2))
+    estimator = ac.KalmanFilter(compiled, sensors={"T": 1.0}, uncertain={"T": [4.0, 8.0]})
+    estimate = estimator.update(2, {"T": [27, None]})
+    assert_allclose([estimate["T"], estimate.std("T")], [[26, 25], [np.sqrt(0.5), 2]])
 
 
 def test_a_long_series_is_followed_and_stays_whole_in_the_estimate():

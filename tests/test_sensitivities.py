@@ -223,13 +223,16 @@ def test_index_two_with_a_jump_in_an_input():
     assert_allclose(s["a", "C"], -exact, atol=1e-5)
 
 
-def test_a_pendulum_whose_states_are_chosen_again():
+@pytest.mark.parametrize("wall", [-9.0, -0.2])
+def test_a_pendulum_whose_states_are_chosen_again(wall):
     def equations(m, eq):
+        eq.when(m.x < wall, set={m.u: -m.u})
         eq.add(der(m.x) == m.u, der(m.y) == m.v, der(m.u) == -m.f * m.x, der(m.v) == -m.f * m.y - 9.81)
         eq.add(m.x**2 + m.y**2 == m.L**2)
         eq.initial(m.y == -0.1 * m.L, m.v == 0)
 
     def angle(m, eq):
+        eq.when(m.x < wall, set={m.w: -m.w})
         eq.add(der(m.a) == m.w, der(m.w) == -9.81 / m.L * ac.sin(m.a), m.x == m.L * ac.sin(m.a))
 
     cartesian = system(equations, L=ac.param(1.5), x=ac.var(guess=1.0), **{name: ac.var() for name in "yuvf"})

@@ -14,7 +14,7 @@ from acausal.analysis.experiment import unit_of
 from acausal.analysis.terms import Term
 from acausal.errors import ModelError
 from acausal.language.units import Floats
-from acausal.simulation.plotting import save_figure
+from acausal.simulation.plotting import save_figure, time_panels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,10 +40,7 @@ def quantile(level: float, freedom: float = math.inf) -> float:
 
 
 def plot_bands(time: Floats, bands: Sequence[Band], path: str | os.PathLike[str] | None) -> Figure:
-    from matplotlib.figure import Figure
-
-    figure, seconds = Figure(figsize=(9.0, 1.0 + 2.2 * len(bands)), layout="constrained"), 1.0
-    panels = figure.subplots(len(bands), sharex=True, squeeze=False)[:, 0]
+    figure, panels, seconds = time_panels(len(bands), float(time[-1]), on_screen=path is None)
     for axes, (term, values, interval, samples) in zip(panels, bands, strict=True):
         if samples is not None:
             axes.plot(samples[0] / seconds, samples[1], ".", color="0.5", markersize=3, label="measured")

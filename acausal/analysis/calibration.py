@@ -61,7 +61,7 @@ def calibrate(
 class Calibration:
     """Fitted values: `calibration[parameter]`, in its declared unit. Printing it gives a report.
 
-    `params` and `inputs` repeat the fitted run in `simulate`; `result` is that run at the measured times.
+    `params`, `inputs` and `start` repeat the fitted run in `simulate`; `result` is that run at the measured times.
     `covariance` and `correlation` are in the order of `parameters`.
     """
 
@@ -73,6 +73,7 @@ class Calibration:
         self.result = problem.best.result
         given, name = experiment.given(self._values), experiment.settings.lookup.name
         self.params, self.inputs = ({name(key): value for key, value in given[of].items()} for of in given)
+        self.start = experiment.start(self._values)
         self._freedom = problem.freedom(found)
         self.covariance = found.covariance * np.outer(problem.sizes, problem.sizes)
         unknown = np.flatnonzero(found.undetermined | (self._freedom < 1))

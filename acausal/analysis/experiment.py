@@ -12,6 +12,7 @@ import numpy as np
 from acausal.analysis.forward.seeds import Seeds
 from acausal.analysis.forward.starts import model_start, steady_change
 from acausal.analysis.forward.trace import Trace
+from acausal.analysis.local import check_system
 from acausal.analysis.terms import Term, terms
 from acausal.errors import ModelError, UnknownNameError, UsageError, listing
 from acausal.language.series import Series
@@ -34,9 +35,8 @@ class Experiment:
     def __init__(
         self, system: System, params: Values | None, inputs: Values | None, start: Start, options: Options
     ) -> None:
-        if not isinstance(system, System):
-            raise UsageError(f"Expected a compiled system, not a {type(system).__name__}. Pass ac.compile(model).")
-        self.system, self.options = system, options
+        check_system(system)
+        self.system, self.options, self.stated_start = system, options, start
         if isinstance(start, str) and start != "steady":
             raise UsageError(f'start takes an operating point or "steady", not {start!r}.')
         self._steady, self._point = isinstance(start, str), None if isinstance(start, str) else start

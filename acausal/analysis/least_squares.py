@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -17,6 +18,10 @@ from acausal.language.units import Floats
 from acausal.simulation.result import Result
 
 _MOST_RUNS, _MOST_ROUNDS = 200, 10
+
+
+class _TooFine(Exception):
+    """The next step would change the run by less than the solver can resolve."""
 
 
 class Trial(NamedTuple):
@@ -40,12 +45,11 @@ class LeastSquares:
         self._seeds = experiment.seeds(np.diag(self.sizes))
         self._runs, self._converged = 0, False
         self._failure, self._failed_at = "", np.full(len(guess), np.inf)
-        self.best = self._last = self._trial(guess)
-        simulated = np.split(self.best.residuals, np.flatnonzero(np.diff(self.record_of)) + 1)
-        magnitudes = [np.abs([r.values, r.values + miss]).max() for r, miss in zip(records, simulated, strict=True)]
-        self.resolution = experiment.options.rtol * sizes_of(np.array(magnitudes))  # of the solver, in each record
+        self.best = self._trial(guess)
+        magnitudes = sizes_of(np.array([np.abs(record.values).max() for record in records]))
+        self.resolution = experiment.options.rtol * magnitudes  # of the solver, in each record
         spreads = np.array([record.values.std() for record in records])
-        self.noise = np.where(self.estimated, np.maximum(spreads, 0.01 * sizes_of(np.array(magnitudes))), stated)
+        self.noise = np.where(self.estimated, np.maximum(spreads, 0.01 * magnitudes), stated)
 
     def solve(self) -> Identifiability:
         for _ in range(_MOST_ROUNDS):
@@ -86,40 +90,39 @@ class LeastSquares:
 
     def _identifiability(self) -> Identifiability:
         jacobian = self.best.jacobian
-        faint = np.abs(jacobian / self.resolution[self.record_of, None]).max(axis=0) < 0.01
+        effects = np.abs(jacobian / self.resolution[self.record_of, None]).max(axis=0)
+        faint = effects * np.maximum(np.abs(self.best.values) / self.sizes, 1.0) < 0.01
         return Identifiability(jacobian / self.noise[self.record_of, None], faint, self._experiment.options.rtol)
 
     def _descend(self) -> None:
         """The unknowns start at 1, which makes the first trust region about the size of the parameters."""
-        origin, weights, rtol = self.best.values, 1 / self.noise[self.record_of], self._experiment.options.rtol
-        self._last = self.best
+        origin, weights = self.best.values, 1 / self.noise[self.record_of]
+        accepted: Floats | None = None
+        last = self.best
 
         def residuals(unknowns: Floats) -> Floats:
-            values = np.clip(origin + (unknowns - 1) * self.sizes, *self.bounds)
-            try:
-                self._last = self._last if (values == self._last.values).all() else self._trial(values)
-            except (ModelError, SimulationError) as error:
-                self._failure, self._failed_at = str(error), values
-                return np.full(len(weights), np.inf)  # so a shorter step is tried
-            return self._last.residuals * weights
+            nonlocal last
+            if accepted is not None:
+                if (np.abs(self.best.jacobian @ (unknowns - accepted)) < 0.01 * self.resolution[self.record_of]).all():
+                    raise _TooFine
+                values = np.clip(origin + (unknowns - 1) * self.sizes, *self.bounds)
+                try:
+                    last = self._trial(values)
+                except (ModelError, SimulationError) as error:
+                    self._failure, self._failed_at = str(error), values
+                    return np.full(len(weights), np.inf)  # so a shorter step is tried
+            return last.residuals * weights
 
-        def jacobian(_: Floats) -> Floats:
-            self.best = self._last  # asked for only where a step was accepted
-            return self.best.jacobian * weights[:, None]
+        def jacobian(unknowns: Floats) -> Floats:
+            nonlocal accepted
+            self.best, accepted = last, unknowns.copy()  # it is asked for only where a step is accepted
+            return last.jacobian * weights[:, None]
 
         low, high = 1 + (self.bounds - origin) / self.sizes
-        with np.errstate(divide="ignore", invalid="ignore"):
-            outcome = least_squares(
-                residuals,
-                np.ones(len(origin)),
-                jacobian,
-                (low, high),
-                ftol=1e-7,
-                xtol=rtol,
-                gtol=1e-12,
-                max_nfev=_MOST_RUNS,
-            )
-        self._converged = outcome.status > 0
+        self._converged = True
+        with suppress(_TooFine), np.errstate(divide="ignore", invalid="ignore"):
+            limits: dict[str, Any] = {"ftol": 1e-7, "xtol": 1e-14, "gtol": 1e-14, "max_nfev": _MOST_RUNS}
+            self._converged = least_squares(residuals, np.ones(len(origin)), jacobian, (low, high), **limits).status > 0
 
     def _trial(self, values: Floats) -> Trial:
         self._runs += 1

@@ -112,13 +112,14 @@ def propagate(
     """The uncertainty of `outputs` that uncertain parameters or constant inputs cause.
 
     `uncertain` gives each a standard deviation about its value, or a distribution from `scipy.stats`; or it is a
-    calibration. The method "linear" takes one run with its sensitivities, and "monte-carlo" so many `runs` on a
-    Latin hypercube. The rest is as in `ac.sensitivities`.
+    calibration, whose parameters, inputs and start are then the defaults. The method "linear" takes one run with
+    its sensitivities, and "monte-carlo" so many `runs` on a Latin hypercube. The rest is as in `ac.sensitivities`.
     """
     if method not in _METHODS:
         raise ModelError(f"There is no method '{method}'. {suggestion(str(method), _METHODS)}")
     if isinstance(uncertain, Calibration):
         params, inputs = _over(uncertain.params, params), _over(uncertain.inputs, inputs)
+        start = uncertain._experiment.stated_start if start is None else start
     experiment = Experiment(system, params, inputs, start, Options.checked(rtol, atol, "idas", max_step))
     distribution = (
         of_calibration(experiment, uncertain)

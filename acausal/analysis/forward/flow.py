@@ -48,18 +48,17 @@ class Flow:
         while done < len(times):
             t = self._tangent.point[0]
             count = _evenly_spaced(times[done : done + SAMPLES], t)
-            duration = times[done + count - 1] - t
-            if not (solved := self.integrate(duration)):
-                count = 1
-                self._struggle(float(times[done]))
-            for k in range(1, count + 1):
-                if solved:
-                    self.go_to(k * SAMPLES // count)
+            every, good = SAMPLES // count, self.integrate(times[done + count - 1] - t)
+            for sample in range(every, max(good, every) + 1, every):
+                if sample <= good:
+                    self.go_to(sample)
+                else:
+                    self._struggle(float(times[done]))
                 if (done := done + 1) < len(times):
                     visit()
 
-    def integrate(self, duration: float) -> bool:
-        """Sample the next `duration` seconds, without moving the tangent."""
+    def integrate(self, duration: float) -> int:
+        """Sample the next `duration` seconds, without moving the tangent. Returns how many samples are good."""
         tangent, dae, states = self._tangent, self._tangent.dae, len(self._order)
         both = np.vstack([tangent.point, _WEIGHT * tangent.dpoint])
         if dae.torn:
@@ -70,7 +69,7 @@ class Flow:
         seeds, inputs = tangent.seeds, both[:, dae.at_u.start :]
         self._p[0] = [both[0, 0], duration / SAMPLES, *inputs[0], *tangent.held, *seeds.settings.p[seeds.moved]]
         self._p[1:, 2:] = np.hstack([inputs[1:], _WEIGHT * tangent.dheld, _WEIGHT * seeds.dmoved])
-        self._x[-1] = np.nan
+        self._x[:, 0, 0] = np.nan
         with captured_stderr() as printed:
             try:
                 self._kernel()
@@ -78,16 +77,17 @@ class Flow:
                 printed.append(str(error))
         if "KeyboardInterrupt" in "".join(printed):  # CasADi turns it into a solver failure
             raise KeyboardInterrupt
-        if not (np.isfinite(self._x[-1]).all() and np.isfinite(self._z[-1]).all()):
-            return False
+        finite = np.isfinite(self._x).all(axis=(1, 2)) & np.isfinite(self._z).all(axis=(1, 2))
+        good = SAMPLES if finite.all() else int(finite.argmin())
         points, elapsed = self._points, duration / SAMPLES * _STEPS
         points[:] = tangent.point
         points[:, 0] += elapsed
         points[:, dae.at_u] += np.outer(elapsed, tangent.point[dae.at_du])
         points[1:, 1 + self._order] = self._x[:, 0, :states] * tangent.nominal[self._order]
         points[1:, dae.at_z] = self._z[:, 0] * tangent.nominal[states:]
+        points[good + 1 :] = points[good]
         self._corners.check(points)
-        return True
+        return good
 
     def go_to(self, sample: int) -> None:
         tangent, order = self._tangent, self._order
@@ -101,13 +101,14 @@ class Flow:
         length = (end - tangent.point[0]) / 8
         while (left := end - tangent.point[0]) > RESOLUTION * abs(end):
             length = min(length, left)
-            if self.integrate(length):
-                self.go_to(SAMPLES)
+            if good := self.integrate(length):
+                self.go_to(good)
+            if good == SAMPLES:
                 length *= 4
                 continue
             if (failures := failures + 1) > _MOST_FAILURES or length < RESOLUTION * abs(tangent.point[0]):
                 raise self._refusal()
-            length *= 2 if self._checked_step(length) else 1 / 8
+            length *= 1 / SAMPLES if good else 2 if self._checked_step(length) else 1 / 8
 
     def _checked_step(self, length: float) -> bool:
         """Two implicit Euler steps, if one of twice their length agrees with them."""
@@ -177,6 +178,7 @@ def _integrator(tangent: Tangent, watch: Watch) -> tuple[Any, Any]:
         "alg": alg,
     }
     settings = solver_settings(seeds.options, seeds.options.max_step is not None or curved_in_time(dae, watch))
-    settings["nfwd"] = seeds.count
+    # Second derivatives in Newton's matrix saved no steps, and made each 2.5 times as costly.
+    settings |= {"nfwd": seeds.count, "second_order_correction": False}
     function = ca.integrator("flow", seeds.options.solver, problem, 0.0, _STEPS[1:].tolist(), settings)
     return function, np.array(order, dtype=np.int64)

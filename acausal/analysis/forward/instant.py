@@ -6,6 +6,7 @@ changes, and the new rates times the delay are then taken off again.
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -17,9 +18,11 @@ from acausal.analysis.forward.seeds import Seeds
 from acausal.analysis.forward.tangent import Snapshot, Tangent, Tangents
 from acausal.compiler.watch import Watch
 from acausal.errors import SimulationError
+from acausal.language.symbols import Symbol
 from acausal.language.units import Floats
 from acausal.simulation.failures import failure
 from acausal.simulation.instants import RESOLUTION
+from acausal.simulation.state import State
 
 _GRAZE = 50  # a margin whose parabola dips by fewer tolerances than this only touches zero
 _STEEPEST = 1e30  # stands for the endless delay of a margin that does not move in time
@@ -28,6 +31,20 @@ _STEEPEST = 1e30  # stands for the endless delay of a margin that does not move 
 class Firing(NamedTuple):
     before: Snapshot
     clauses: list[int]
+
+
+class TracedState(State):
+    """Notes where it is as clauses fire, and as states are chosen again, which is a firing of none."""
+
+    def __init__(self, seeds: Seeds, t: float, row: Floats) -> None:
+        super().__init__(seeds.settings, seeds.options, t, row)
+        self.firings: list[Firing] = []
+        self.before_firing = lambda clauses: self.firings.append(Firing(Snapshot.of(self), clauses))
+
+    def select_again(self, row: Floats | None = None, keep: Collection[Symbol] = ()) -> None:
+        if row is None and not keep:  # else the present states are singular, or are about to be assigned
+            self.before_firing([])
+        super().select_again(row, keep)
 
 
 class Stage(NamedTuple):

@@ -80,7 +80,8 @@ class Tangent(Evaluator):
             function = self.seeds.once((self.dae, name), lambda: self._differentiated(expression(), implicit))
             inputs = self.point, self.held, self.settings.p, self.dpoint, self.dheld, self.seeds.dmoved
             self._kernels[name] = Kernel(function, *inputs)
-        return np.array(self._kernels[name]()[0], dtype=np.float64).reshape(self.seeds.count, -1)
+        changes: Floats = self._kernels[name]()[0].reshape(self.seeds.count, -1).copy()
+        return changes
 
     def relax(self, step: float, fixed: NDArray[np.bool_] | None = None) -> bool:
         """Take the changes through an implicit Euler step that ends at the present point. False if it is singular."""

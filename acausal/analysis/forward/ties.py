@@ -6,14 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from acausal.analysis.forward.instant import Firing, Stage, carried
+from acausal.analysis.forward.instant import Stage, TracedState, carried
 from acausal.analysis.forward.seeds import Seeds
 from acausal.analysis.forward.tangent import Snapshot, Tangent, Tangents
 from acausal.errors import SimulationError
 from acausal.language.units import Floats
 from acausal.simulation.clauses import Clauses
 from acausal.simulation.failures import failure
-from acausal.simulation.state import State
 
 _MOST_ROUNDS = 100
 
@@ -58,11 +57,10 @@ def untied(tangents: Tangents, before: Snapshot, after: Snapshot, causes: Causes
 
 def _played(seeds: Seeds, before: Snapshot, after: Snapshot, order: list[Cause]) -> list[Stage]:
     layout = seeds.structure.layout
-    state = State(seeds.settings, seeds.options, before.t, before.row)
+    state = TracedState(seeds, before.t, before.row)
     clauses, switches = Clauses(state, [], resumed=True), state.held[layout.at_switches]
     final = after.row[layout.at_held][layout.at_switches]
-    stages, firings = [], list[Firing]()
-    state.before_firing = lambda fired: firings.append(Firing(Snapshot.of(state), fired))
+    stages = []
 
     def live() -> Floats:
         state.solve()
@@ -87,8 +85,8 @@ def _played(seeds: Seeds, before: Snapshot, after: Snapshot, order: list[Cause])
                 new = final  # some switches turn by their direction alone
             if not fired and (new == switches).all():
                 break
-        stages.append(Stage(cause.delay, firings.copy(), Snapshot.of(state)))
-        firings.clear()
+        stages.append(Stage(cause.delay, state.firings.copy(), Snapshot.of(state)))
+        state.firings.clear()
     return stages
 
 

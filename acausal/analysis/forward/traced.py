@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from acausal.analysis.forward.flow import Flow
-from acausal.analysis.forward.instant import Crossing, Firing, Stage, carried, crossings_at, touching
+from acausal.analysis.forward.instant import Crossing, Stage, TracedState, carried, crossings_at, touching
 from acausal.analysis.forward.seeds import Seeds
 from acausal.analysis.forward.tangent import Snapshot, Tangent, Tangents
 from acausal.analysis.forward.ties import Causes, untied
@@ -27,7 +27,6 @@ from acausal.simulation.result import OperatingPoint, Result
 from acausal.simulation.run import Run
 from acausal.simulation.simulation import _LEAST_SAMPLES
 from acausal.simulation.solver import SAMPLES
-from acausal.simulation.state import State
 
 _HARMLESS = 1e-2  # the most that the delay of a barely crossed threshold may add to a change, as a share of it
 
@@ -54,7 +53,7 @@ class TracedRun(Run):
                 f"{len(times):,} rows of {width + seeds.count * kept:,} values and derivatives are more than a result "
                 f"may hold ({MOST_VALUES:,} values). Use fewer times or fewer parameters."
             )
-        state, inputs = State(settings, seeds.options, t, start._rows), Inputs(settings, t)
+        state, inputs = TracedState(seeds, t, start._rows), Inputs(settings, t)
         if frozen:
             inputs.freeze(t)
         clocks = Clocks.stopped() if frozen else Clocks.of(settings, t, ticked=start._sampled)
@@ -62,8 +61,7 @@ class TracedRun(Run):
         self.times, self._done, self._columns = times, 0, columns
         self.rows, self.drows = np.zeros((len(times), width)), np.zeros((len(times), seeds.count, kept))
         self._seeds, self._tangents, self._flows = seeds, Tangents(seeds), dict[Dae, Flow]()
-        self._firings: list[Firing] = []
-        state.before_firing = lambda clauses: self._firings.append(Firing(Snapshot.of(state), clauses))
+        self._firings = state.firings
         self.tangent = self._tangents.at(Snapshot.of(state), drow)
         at_inputs = [settings.structure.layout.columns[symbol] for symbol in settings.structure.layout.inputs]
         self.tangent.dpoint[:, state.form.dae.at_u] = drow[:, at_inputs]
@@ -79,14 +77,14 @@ class TracedRun(Run):
         return Result(self.state.settings, self.times[: self._done], self.rows[: self._done], self.events.log, notes)
 
     def arrive(self, crossed: NDArray[np.bool_] | None = None, *, disturbed: bool = False) -> None:
-        state, tangent, flow = self.state, self.tangent, self._flow()
+        state, tangent = self.state, self.tangent
         t, ticked = state.time, self.clocks.counts.copy()
+        self._watch = watch = state.form.watch
         if t > tangent.point[0]:
             ahead = self.times[self._done : np.searchsorted(self.times, t - (just_after(t) - t))]
-            flow.follow(np.append(ahead, t), self._record)
+            self._flow().follow(np.append(ahead, t), self._record)
         tangent.point[:] = state.form.point
         tangent.polish()
-        watch = state.form.watch
         self._firings.clear()
         super().arrive(crossed, disturbed=disturbed)
 
@@ -95,7 +93,7 @@ class TracedRun(Run):
         crossings = [] if quiet or disturbed else crossings_at(tangent, watch, crossed)
         causes = self._causes(crossings, ticked)
         if not any(cause.delay.any() for cause in causes):
-            self._take_inputs(flow)
+            self._take_inputs()
             causes = Causes()
         elif (state.form.point[after.dae.at_u.start :] != tangent.point[dae.at_u.start :]).any():
             causes.with_delay(np.zeros(self._seeds.count)).inputs = True
@@ -108,7 +106,7 @@ class TracedRun(Run):
 
     def _flow(self) -> Flow:
         if self.tangent.dae not in self._flows:
-            self._flows[self.tangent.dae] = Flow(self.tangent, self.state.form.watch)
+            self._flows[self.tangent.dae] = Flow(self.tangent, self._watch)
         return self._flows[self.tangent.dae]
 
     def _record(self) -> None:
@@ -124,16 +122,16 @@ class TracedRun(Run):
             causes.with_delay(seeds.of(clock.start) + ticked[k] * seeds.of(clock.period)).clocks.append(k)
         return causes
 
-    def _take_inputs(self, flow: Flow) -> None:
+    def _take_inputs(self) -> None:
         """Where the inputs' slopes drive states, a jump acts as a very short ramp, as it did on the run."""
         tangent, dae, form = self.tangent, self.tangent.dae, self.state.form
         if self._slopes_matter and dae.states:
             jump = form.point[form.dae.at_u] - tangent.point[dae.at_u]
             djump = self._seeds.dinputs - tangent.dpoint[:, dae.at_u]
             if jump.any() or djump.any():
-                slopes, t = tangent.point[dae.at_du].copy(), tangent.point[0]
+                flow, slopes, t = self._flow(), tangent.point[dae.at_du].copy(), tangent.point[0]
                 tangent.point[dae.at_du], tangent.dpoint[:, dae.at_du] = jump / _INSTANT, djump / _INSTANT
-                if not flow.integrate(_INSTANT):
+                if flow.integrate(_INSTANT) < SAMPLES:
                     raise failure(t, "sensitivities cannot follow the jump of an input. Make it a short ramp.")
                 flow.go_to(SAMPLES)
                 tangent.point[0], tangent.point[dae.at_du], tangent.dpoint[:, dae.at_du] = t, slopes, 0.0
