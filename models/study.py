@@ -39,6 +39,7 @@ class Setup:
     step: float | None = None
     rtol: float = 1e-6
     from_steady_state: bool = False
+    simulate: Callable[..., ac.Result] | None = None  # in place of the system's own, as for a closed loop
 
 
 def as_asked(request: Request, system: ac.System) -> Setup:

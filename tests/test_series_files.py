@@ -48,6 +48,11 @@ import acausal as ac
         (",Inlet,,Outlet,\ntime,flow,level,flow,level\n0,0,0,1.5,0\n60,0,0,3,0\n", {"column": "outlet flow"}),
         ("Tag;FT1;FT2\nText;Inlet;Outlet\nUnit;l/s;l/s\n0;0;1500\n60;0;3000\n", {"column": "FT2"}),
         ("time,tag,value\n0,A,1.5\n1,B,7\n60,A,3\n61,B,7\n", {"tag": "a"}),
+        ("time,tag,value,unit\n0,A,1500,l/s\n1,B,7,m\n60,A,3000,l/s\n61,B,7,m\n", {"tag": "A"}),
+        ("time,name,value\n0,Ann,1.5\n60,Bo,3\n", {"tag": "*"}),
+        ("Height;12 cm\ntime;flow\n0;1,5\n60;3\n", {}),
+        (";l/s\ntime;flow\n0;1500\n60;3000\n", {}),
+        ("time;flow;\n;Min;Max\n0;1,5;9\n60;3;9\n", {"column": "min"}),
         ("Time,a,Time,b\n0,0,5,1.5\n10,0,65,3\n", {"column": "b"}),
         (
             '"TOA5","Weir","CR1000","1234"\n"TIMESTAMP","RECORD","Q_Avg"\n"TS","RN","l/s"\n"","","Avg"\n'
@@ -163,6 +168,10 @@ def test_a_bad_quality_and_a_row_cut_short(read_mended):
     assert "cut short at line 5" in said
 
 
+def test_a_row_that_ends_before_its_value(read_mended):
+    assert read_mended("time,level,flow\n0,9,1\n1,9\n2,9,3\n", "flow")[0].values.tolist() == [1, 2, 3]
+
+
 def test_a_total_whose_time_is_a_sum(read_mended):
     series, _ = read_mended("level,flow,time\n9,1,0\n9,2,1\n9,3,2\nSum,6,3\n", "flow")
     assert series.values.tolist() == [1, 2, 3]
@@ -196,9 +205,11 @@ def test_a_total_whose_time_is_a_sum(read_mended):
         ("time,flow (l/s)\n0,1\ntime,flow (m3/h)\n1,2\n", {}, "another table"),
         ("time,flow\n,l/s\n0,1\ntime,flow\n,m3/h\n1,2\n", {}, "another table"),
         ("time,tag,value\n0,A,1\n1,B,7\n2,A,3\n3,B,7\n", {}, "several signals apart: A, B.*--tag"),
+        ("time,value,unit\n0,1,l/s\n1,2,m3/h\n", {}, "line 3: 'm3/h' follows rows in l/s"),
         ("time,x\n0:00,1\n0:00,7\n0:01,1\n0:01,7\n", {}, "lines 2 to 5.*--duplicates"),
         ("flow,level\n5,1\n7,2\n6,3\n", {"column": "level"}, "--time-column"),
         ("time,flow (l/s)\n0,1\n", {"unit": "m3/h"}, "in l/s by its heading"),
+        ("time,flow\n,kbm/tm\n0,1\n", {}, "Give the unit"),
         ("time,flow (buckets)\n0,1\n", {}, "Give the unit"),
         ("time,flow\n0,1\n", {"encoding": "klingon"}, "is no encoding"),
         (b"\x1f\x8b\x08\0\0\0\x01\x02", {}, "not plain text"),

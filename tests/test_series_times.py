@@ -106,6 +106,11 @@ def test_elapsed_times(read, heading, times, options, seconds):
     assert read(table(heading, *times), **options).time.tolist() == seconds
 
 
+@pytest.mark.parametrize("times", [(2330, 2345, 0, 15), ("9.30", "9.45", "10.00", "10.15")])
+def test_a_clock_without_colons(read_mended, times):
+    assert read_mended(table("time", *times))[0].time.tolist() == [0, 900, 1800, 2700]
+
+
 def test_the_newest_row_first(read):
     series = read(table("time", "2024-03-15", "2024-03-14", "2024-03-13"))
     assert (series.origin, series.values.tolist()) == (datetime(2024, 3, 13), [2, 1, 0])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import sys
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import acausal as ac
@@ -12,6 +13,7 @@ from acausal.cli.arguments import assignments, duration, reading_of, source_from
 from acausal.errors import suggestion
 from acausal.io.series_file import series_in
 from acausal.language.component import field_defaults
+from acausal.language.expressions import scalars
 from acausal.models.study import Request, Setup, Study
 
 
@@ -38,9 +40,16 @@ def request_from(study: Study, options: argparse.Namespace) -> Request:
 
 def run_arguments(system: ac.System, setup: Setup, request: Request, options: argparse.Namespace) -> dict[str, Any]:
     """The keywords that `simulate` and `start` share."""
+    for name in map(system._lookup.name, unset_inputs(system, setup.inputs)):
+        raise ac.ModelError(f"The input {name} has no value. Give --set {name}=VALUE or --input {name}=FILE.")
     given: dict[str, Any] = {"inputs": setup.inputs, "params": request.params(system)}
     start = system.steady_state(**given) if setup.from_steady_state else None
     return {**given, "start": start, "rtol": setup.rtol if options.rtol is None else options.rtol, "atol": options.atol}
+
+
+def unset_inputs(system: ac.System, inputs: Mapping[Any, Any]) -> list[ac.Var]:
+    given = {symbol for key in inputs for symbol in scalars(system._lookup(key))}
+    return [symbol for symbol in system._structure.layout.inputs if symbol.value is None and symbol not in given]
 
 
 def _series(name: str, files: dict[str, str], options: argparse.Namespace) -> ac.Series:

@@ -39,7 +39,7 @@ class _Transcript(StringIO):
 
 def run(options: argparse.Namespace) -> None:
     study = load_target(options.target, options.ignore)
-    plot = options.plot or (study.plot and f"{options.target}.png")
+    plot = options.plot or (study.plot and f"{Path(options.target).stem}.png")
     check_outputs(options, options.out, plot, options.report)
     warned, show = [], warnings.showwarning
 
@@ -55,7 +55,7 @@ def run(options: argparse.Namespace) -> None:
     if figures is None:
         _one_run(study, request, options, plot, report)
         return
-    saved = _saved(figures, Path(plot or f"{options.target}.png"))
+    saved = _saved(figures, Path(plot or f"{Path(options.target).stem}.png"))
     print(*(f"Wrote {path}.\n" for path in saved.values()), sep="", end="")
     if report:
         with TemporaryDirectory() as folder:  # for the page, plots that were saved as PDF or the like are drawn again
@@ -111,7 +111,8 @@ def _simulate(study: Study, system: ac.System, request: Request, options: argpar
         raise ac.ModelError("Say how long to run, for example with --stop 24h.")
     own_step = setup.step and setup.step * math.ceil(setup.stop / setup.step / _MOST_ROWS)
     step = duration(options.step, "--step") if options.step else own_step
-    return system.simulate(setup.stop, step=step, progress=True, **run_arguments(system, setup, request, options))
+    simulate = setup.simulate or system.simulate
+    return simulate(setup.stop, step=step, progress=True, **run_arguments(system, setup, request, options))
 
 
 def _overview(system: ac.System, result: ac.Result) -> str:

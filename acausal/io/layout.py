@@ -15,6 +15,7 @@ from acausal.language.labels import split_heading, unit_from
 _DATED = (Kind.DATE, Kind.CLOCK)
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]|-\d|##+$)|//|```")  # but not a spreadsheet's #REF!
 _RATE = re.compile(r"(?i)[(\[]?(m[3³]|l|mg)/\w+[)\]]?")
+_LIKE_A_UNIT = re.compile(r"(?i)[(\[].*[)\]]|(?!dat|n/a)\w{1,5}/\w{1,4}")
 _MOST_HEADING_ROWS = 12
 
 
@@ -102,28 +103,34 @@ def _headed(sheet: Sheet, above: list[Row], first_line: int, kinds: list[Kind], 
     below = [row for row in rows if row[0] > line]
     # A row with a number may be data with a broken time, so it is left for the body to judge.
     first_line = next((at for at, cells in below if not _is_labels(cells)), first_line)
-    labels = [cells for at, cells in below if at < first_line and at not in comments]
-    units = _units_above([row for row in rows if row[0] < line], kinds)
-    for cells in reversed(labels):
-        units |= {
-            k: cell.strip("()[] ")
-            for k, cell in enumerate(cells)
-            if cell and _is_units(cells) and not words.is_unit(cell)
-        }
-    labels += [_spread(cells) for at, cells in candidates if line - 3 <= at < line]
+    under = [cells for at, cells in below if at < first_line and at not in comments]
+    over = [cells for at, cells in candidates if line - 3 <= at < line]
     width = max(k + 1 for k, text in enumerate(texts) if text)
     if sheet.separator is None or len(texts) >= len(kinds):
         width = max(width, len(kinds))
-    headings = []
-    for k in range(width):
-        text, *others = (cells[k] if k < len(cells) else "" for cells in (texts, *labels))
-        own = text if _RATE.fullmatch(text) else split_heading(text)[1]
-        beside = (split_heading(other)[1] for other in others)
-        found = [unit for unit in (own, units.get(k)) if unit]
-        unit = next((unit for unit in (*found, *beside) if unit and unit_from(unit)), found[0] if found else None)
-        headings.append(Heading(text, unit, kinds[k] if k < len(kinds) else Kind.BLANK, tuple(filter(None, others))))
+    # A line like `Height;12 m` above the headings says nothing of the column that it happens to be over.
+    beside = under + [cells for cells in over if not cells[0] or (width > 2 and all(_padded(cells, width)))]
+    stated, kinds = _units_above([row for row in rows if row[0] < line], kinds), [*kinds, *[Kind.BLANK] * width]
+    labels = [_padded(cells, width) for cells in (*under, *map(_spread, over))]
+    headings = [
+        Heading(text, _unit(text, k, beside, stated.get(k)), kinds[k], tuple(cells[k] for cells in labels))
+        for k, text in enumerate(_padded(texts, width))
+    ]
     passed = [at for at, cells in rows if at < line or (line < at < first_line and not _is_units(cells))]
     return Layout(sheet, headings, line, first_line, sample, passed)
+
+
+def _padded(cells: list[str], width: int) -> list[str]:
+    return [*cells, *[""] * width][:width]
+
+
+def _unit(heading: str, k: int, beside: list[list[str]], stated: str | None) -> str | None:
+    """The first that we know, of the heading's own and those of the rows beside it; or else one that we do not."""
+    rows = [cells for cells in beside if k < len(cells) and not words.is_unit(cells[k])]
+    own = heading if _RATE.fullmatch(heading) else split_heading(heading)[1]
+    meant = [unit for unit in (own, *(cells[k].strip("()[] ") for cells in rows if _is_units(cells)), stated) if unit]
+    possible = [*meant, *(split_heading(cells[k])[1] for cells in rows)]
+    return next((unit for unit in possible if unit and unit_from(unit)), meant[0] if meant else None)
 
 
 def _aligned(cells: list[str], kinds: list[Kind], sheet: Sheet) -> list[str]:
@@ -157,7 +164,7 @@ def _is_labels(cells: list[str]) -> bool:
 
 def _is_units(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell and not re.search(r"(?i)yy|hh:mm|åå|jj", cell)]
-    known = [cell for cell in filled if unit_from(cell) or re.fullmatch(r"[(\[].*[)\]]", cell)]
+    known = [cell for cell in filled if _LIKE_A_UNIT.fullmatch(cell) or (unit_from(cell) and cell != "Min")]
     has_rate = any(map(_RATE.fullmatch, filled))
     return words.is_unit(cells[0]) or has_rate or (bool(known) and 2 * len(known) >= len(filled))
 

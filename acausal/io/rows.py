@@ -73,10 +73,11 @@ def _is_other_unit(cell: str, values: Column) -> bool:
 def tagged_rows(tags: Column, reading: Reading) -> Mask:
     """The rows of one signal, in a table that lists several."""
     counts = Counter(tags.cells)
-    if reading.tag is None:
-        if 1 < len(counts.keys() - {""}) < len(tags.cells):
+    if reading.tag is None or reading.tag == "*":
+        if reading.tag is None and 1 < len(counts.keys() - {""}) < len(tags.cells):
             raise DataError(
-                f"{tags} tells several signals apart: {listing(counts, 20)}. Choose one with {option('tag', 'NAME')}."
+                f"{tags} tells several signals apart: {listing(counts, 20)}. Choose one with {option('tag', 'NAME')}, "
+                "or every row with the tag *."
             )
         return np.ones(len(tags.cells), bool)
     alike = [reading.tag] if reading.tag in counts else [tag for tag in counts if folded(tag) == folded(reading.tag)]

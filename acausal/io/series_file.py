@@ -5,8 +5,9 @@ from __future__ import annotations
 import os
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import takewhile
 from typing import Literal
 
 from acausal.errors import AcausalWarning, DataError, UnitError, listing
@@ -85,7 +86,8 @@ def chosen_column(table: TableFile, column: str | int | None) -> int:
 
 
 def needed_for(table: TableFile, at: int) -> list[int]:
-    return [k for k in (at, *table.time_columns(at), table.tag_column, _quality_column(table, at)) if k is not None]
+    beside = table.tag_column, _following(table, at, words.is_quality), _following(table, at, words.is_unit)
+    return [k for k in (at, *table.time_columns(at), *beside) if k is not None]
 
 
 def samples_in(table: TableFile, at: int, columns: Mapping[int, Column]) -> Samples:
@@ -101,16 +103,26 @@ def samples_in(table: TableFile, at: int, columns: Mapping[int, Column]) -> Samp
     elif reading.tag is not None:
         raise DataError(f"{reading.path} has no column of tags, so tag='{reading.tag}' does not apply. Leave it out.")
     times, values = [column.only(keep) for column in times], without_unit(values.only(keep))
-    if (at_quality := _quality_column(table, at)) is not None:
+    if (at_quality := _following(table, at, words.is_quality)) is not None:
         marks = columns[at_quality].only(keep).cells
         values = replace(values, cells=[m if _BAD.match(m) else c for c, m in zip(values.cells, marks, strict=True)])
+    if (at_unit := _following(table, at, words.is_unit)) is not None:
+        values = _with_unit_of_rows(values, columns[at_unit].only(keep))
     when = read_times(times, table.style, reading)
     return Samples.ordered(values, read_values(values, table.style, reading), times[0], when, reading)
 
 
-def _quality_column(table: TableFile, at: int) -> int | None:
-    following = table.layout.headings[at + 1 : at + 2]
-    return at + 1 if following and words.is_quality(following[0].text) and following[0].kind is Kind.TEXT else None
+def _following(table: TableFile, at: int, is_wanted: Callable[[str], bool]) -> int | None:
+    """A column of text that qualifies the values to its left."""
+    after = takewhile(lambda heading: heading.kind is not Kind.NUMBER, table.layout.headings[at + 1 :])
+    return next((k for k, heading in enumerate(after, at + 1) if is_wanted(heading.text)), None)
+
+
+def _with_unit_of_rows(values: Column, units: Column) -> Column:
+    spellings = [cell for cell in dict.fromkeys(units.cells) if cell]
+    for other in (cell for cell in spellings if unit_from(cell) != unit_from(spellings[0])):
+        raise units.error(units.cells.index(other), f"follows rows in {spellings[0]}. Give each unit its own file.")
+    return replace(values, unit=values.unit or next(iter(spellings), None))
 
 
 def unit_of(column: Column, given: str | None) -> str | None:

@@ -120,6 +120,7 @@ class TableFile:
     def _body(self, indices: list[int]) -> tuple[Integers, list[tuple[str, ...]]]:
         pick, width, first_line = itemgetter(*indices), len(self.layout.headings), self.layout.first_line
         path, note, listed = self.reading.path, self.reading.note, self.reading.lines
+        last_value = max(k for k in indices if k == 1 or self.layout.headings[k].kind is Kind.NUMBER)
         lines, picked, comments, misshapen, last_whole = [], [], [], {}, 0
         for line, cells in self.layout.sheet.rows():
             if line < first_line or not any(cells):
@@ -129,7 +130,7 @@ class TableFile:
                 continue
             if len(cells) == width:
                 last_whole = line
-            elif self._is_misshapen(cells, indices[-1]):
+            elif self._is_misshapen(cells, last_value):
                 misshapen[line] = len(cells)
                 continue
             else:
@@ -148,17 +149,14 @@ class TableFile:
             note(f"{path}: skipped comments at {listed(comments)}.", warn=False)
         return np.array(lines, np.int64), picked
 
-    def _is_misshapen(self, cells: list[str], last_wanted: int) -> bool:
+    def _is_misshapen(self, cells: list[str], last_value: int) -> bool:
         """Whether a row of data has too few or too many cells to be sure which is which."""
-        headings = self.layout.headings
+        kinds = [heading.kind for heading in self.layout.headings]
         if self.layout.sheet.separator is None:
             return False
-        if len(cells) > len(headings):
-            if not any(cell.strip()[:1].isdigit() for cell in cells[len(headings) :]) and (
-                not any(cells[len(headings) :]) or kind_of(cells[last_wanted]) is not Kind.TEXT
-            ):
-                return False
-        elif len(cells) == 1 or all(heading.kind is not Kind.NUMBER for heading in headings[len(cells) :]):
-            return False
-        first = next((k for k, heading in enumerate(headings) if heading.kind not in (Kind.TEXT, Kind.BLANK)), 0)
-        return first < len(cells) and kind_of(cells[first]) is headings[first].kind
+        if len(cells) > len(kinds):  # harmless if the rest is empty, or a remark
+            is_harmless = not any(cell.strip()[:1].isdigit() for cell in cells[len(kinds) :])
+        else:  # harmless if the value is simply absent, or only remarks are
+            is_harmless = len(cells) <= last_value or Kind.NUMBER not in kinds[len(cells) :]
+        first = next((k for k, kind in enumerate(kinds) if kind not in (Kind.TEXT, Kind.BLANK)), 0)
+        return not is_harmless and first < len(cells) and kind_of(cells[first]) is kinds[first]

@@ -172,9 +172,21 @@ def _from_numbers(column: Column, style: Style, reading: Reading) -> Times:
         remedy = f"Give the time unit, like {option('time_unit', 'd')}."
         if "date" in column.heading.lower():
             raise column.error(0, f"is a number under a heading that says date. {remedy}")
+        if (clock := _as_clock(numbers)) is not None:
+            reading.note(f"{column}: {column.cells[1]} and the like are taken as hours and minutes. If not: {remedy}")
+            return Times(clock, "times of day")
         if in_days:
             reading.note(f"{column}: the times are taken as seconds, but their steps look like days or hours. {remedy}")
     return Times((numbers - low) * scale, f"numbers in {unit or 's, since no unit was given'}")
+
+
+def _as_clock(numbers: Floats) -> Floats | None:
+    """2330, 2345, 0 or 23.30, 23.45, 0.00: numbers that step evenly only as hours and minutes."""
+    hours, minutes = np.divmod((numbers * (100 if (numbers % 1).any() else 1)).round(6), 100)
+    steps = np.diff(hours * HOUR + minutes * 60) % DAY
+    is_clock = len(steps) > 2 and 0 <= hours.min() < hours.max() <= 24 and minutes.max() < 60
+    is_clock = is_clock and np.ptp(steps) == 0 and steps[0] <= HOUR and np.ptp(np.diff(numbers)) > 1e-6
+    return np.append(0.0, np.cumsum(steps)) if is_clock else None
 
 
 def _is_whole(number: float, tolerance: float) -> bool:

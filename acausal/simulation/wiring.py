@@ -33,6 +33,7 @@ class _Level:
         if len(boxes) <= _MOST_BOXES:
             return diagram(list(boxes.values()), lines)
         neighbours = defaultdict(list)
+        lines = [line for line in lines if not line.is_signal] or lines  # one signal may go to every part
         for start, end, *_ in lines:
             neighbours[start].append(end)
             neighbours[end].append(start)
