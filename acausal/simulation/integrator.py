@@ -13,6 +13,7 @@ from acausal.simulation.kernel import Kernel
 from acausal.simulation.options import Options
 from acausal.simulation.quiet import captured_stderr
 from acausal.simulation.solver import HALT, SAMPLES, build_solver
+from acausal.simulation.stepper import StepFunctions, Stepper
 
 _STEPS = np.arange(SAMPLES + 1.0)
 _LEAST_SHARE = 1e-4  # of a running sum, that the solver sees
@@ -29,10 +30,11 @@ _REASONS = {
 class Integrator:
     def __init__(self, evaluator: Evaluator, watch: Watch, options: Options) -> None:
         dae = evaluator.dae
-        if options.solver == "cvodes" and dae.torn:
+        options = options.for_model(len(dae.states), explicit=not dae.torn)
+        if options.solver in ("cvodes", "ros23") and dae.torn:
             raise ModelError(
-                f"CVODES takes only explicit models, and {listing(map(evaluator.structure.flat.text, dae.torn))} "
-                "must be iterated for. Use solver='idas'."
+                f"{options.solver.upper()} takes only explicit models, and "
+                f"{listing(map(evaluator.structure.flat.text, dae.torn))} must be iterated for. Use solver='idas'."
             )
         self._evaluator, self._options = evaluator, options
         key = options.solver, options.rtol, options.atol, options.max_step is None
@@ -42,15 +44,21 @@ class Integrator:
         self._sums = np.flatnonzero(unread & evaluator.totals[self._order])
         self._began = float(evaluator.point[0])
         self._states, self._watched = len(dae.states), watch.watched_values.numel()
-        self._x0, self._z0 = np.zeros(function.nnz_in("x0")), np.zeros(len(dae.torn))
-        self._p = np.zeros(function.nnz_in("p"))
+        own = isinstance(function, StepFunctions)
+        self._x0, self._p = (np.zeros((function.rates if own else function).nnz_in(name)) for name in ("x0", "p"))
+        self._z0 = np.zeros(len(dae.torn))
         self._p[len(self._p) - len(evaluator.settings.p) :] = evaluator.settings.p
-        given = {"x0": self._x0, "z0": self._z0, "p": self._p}
-        self._kernel = Kernel(function, *map(given.get, function.name_in()))
-        self._x, self._z, self._q = (
-            self._kernel.outputs[function.index_out(name)].reshape(SAMPLES, function.size1_out(name))
-            for name in ("xf", "zf", "qf")
-        )
+        self._kernel: Kernel | Stepper
+        if own:
+            self._kernel = Stepper(function, self._x0, self._p, SAMPLES, options)
+            self._x, self._z, self._q = self._kernel.x, np.zeros((SAMPLES, 0)), self._kernel.q
+        else:
+            given = {"x0": self._x0, "z0": self._z0, "p": self._p}
+            self._kernel = Kernel(function, *map(given.get, function.name_in()))
+            self._x, self._z, self._q = (
+                self._kernel.outputs[function.index_out(name)].reshape(SAMPLES, function.size1_out(name))
+                for name in ("xf", "zf", "qf")
+            )
         self.points = np.zeros((SAMPLES + 1, len(evaluator.point)))  # the start, then the samples
         self.travelled = np.zeros((SAMPLES + 1, self._watched))  # by each watched margin, up and down
         self.reason = ""
@@ -58,7 +66,7 @@ class Integrator:
     def window(
         self, end: float, inputs_at_end: Floats, margin_sizes: Floats, floors: Floats, duration: float | None = None
     ) -> int:
-        """Integrate from the evaluator's point. Returns how many of `points` are good; on failure, not all."""
+        """Integrate from the evaluator's point. Returns how many of `points` are good; not all, if it ends early."""
         evaluator, points = self._evaluator, self.points
         dae, start, nominal, states = evaluator.dae, evaluator.point, evaluator.nominal, self._states
         spacing = (duration or end - start[0]) / SAMPLES

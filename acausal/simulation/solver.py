@@ -16,6 +16,7 @@ from acausal.compiler.dae import Dae
 from acausal.compiler.watch import Watch
 from acausal.language.units import Floats
 from acausal.simulation.options import Options
+from acausal.simulation.stepper import StepFunctions
 
 SAMPLES = 60  # in a window; it has many divisors, so that output times can fall on samples
 HALT = "the states must be chosen again"
@@ -28,7 +29,7 @@ class Solver(NamedTuple):
     Its first quadratures are how far each watched margin has travelled, up and down.
     """
 
-    function: Any
+    function: Any  # CasADi's integrator, or the functions for our own
     order: NDArray[np.int64]  # in which it has the states, each over its nominal value
     unread: NDArray[np.bool_]  # which of them, in that order, nothing in the window depends on
     limits_step: bool  # to one sample
@@ -38,9 +39,11 @@ def build_solver(dae: Dae, watch: Watch, nominal: Floats, options: Options) -> S
     order = elimination_order(dae)
     # A function of time may hide a pulse that nothing before it gives away.
     limits_step = options.max_step is not None or curved_in_time(dae, watch)
-    settings = solver_settings(options, limits_step)
-    problem, samples = _problem(dae, watch, nominal, order), [float(k + 1) for k in range(SAMPLES)]
-    function = ca.integrator("window", options.solver, problem, 0.0, samples, settings)
+    (problem, heights), samples = _problem(dae, watch, nominal, order), [float(k + 1) for k in range(SAMPLES)]
+    if options.solver == "ros23":
+        function = StepFunctions.of(problem, heights, _MOST_STEPS, 1.0 if limits_step else SAMPLES)
+    else:
+        function = ca.integrator("window", options.solver, problem, 0.0, samples, solver_settings(options, limits_step))
     read = ca.which_depends(ca.vertcat(problem["ode"], problem["alg"], problem["quad"]), problem["x"], 1, False)
     return Solver(function, np.array(order, dtype=np.int64), ~np.array(read[: len(order)], dtype=bool), limits_step)
 
@@ -69,7 +72,8 @@ def solver_settings(options: Options, limits_step: bool) -> dict[str, Any]:
     return settings
 
 
-def _problem(dae: Dae, watch: Watch, nominal: Floats, order: list[int]) -> dict[str, Any]:
+def _problem(dae: Dae, watch: Watch, nominal: Floats, order: list[int]) -> tuple[dict[str, Any], Any]:
+    """As CasADi's integrators take it; and in the same terms, how far each watched margin is over its floor."""
     tau, t0, spacing = (ca.SX.sym(name) for name in ("tau", "t0", "spacing"))
     watched = watch.watched_values.numel()
     u0, weights, floors = ca.SX.sym("u0", dae.u.numel()), ca.SX.sym("weights", watched), ca.SX.sym("floors", watched)
@@ -88,7 +92,7 @@ def _problem(dae: Dae, watch: Watch, nominal: Floats, order: list[int]) -> dict[
         quad = ca.vertcat(quad, _halt_unless(ca.mmin(watch.health - floors[-len(watch.choices) :] / 4)))
 
     scaled = ca.vertcat(t0 + spacing * tau, dae.x * x_nominal, dae.z * z_nominal, u0 + dae.du * spacing * tau)
-    ode, alg, quad = ca.substitute([ode, dae.alg, quad], [moving], [scaled])
+    ode, alg, quad, heights = ca.substitute([ode, dae.alg, quad, watch.watched_values - floors], [moving], [scaled])
     states = dae.x.elements()
     return {
         "t": tau,
@@ -98,7 +102,7 @@ def _problem(dae: Dae, watch: Watch, nominal: Floats, order: list[int]) -> dict[
         "ode": ode,
         "alg": alg,
         "quad": quad,
-    }
+    }, heights
 
 
 def elimination_order(dae: Dae) -> list[int]:

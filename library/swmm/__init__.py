@@ -1,5 +1,5 @@
 """Networks from EPA SWMM's input files."""
 
-from acausal.library.swmm.network import Network, read_inp
+from acausal.library.swmm.network import RTOL, Network, read_inp
 
-__all__ = ["Network", "read_inp"]
+__all__ = ["RTOL", "Network", "read_inp"]

@@ -33,6 +33,7 @@ class Controls(ac.Model):
     links: Callable[[], Mapping[str, Any]]
     gauges: Callable[[], Names[ac.Var]]
     changed: ac.Var = ac.discrete(-_FAR, unit="s")
+    ready: ac.Var = ac.discrete(0)
     ticked: ac.Var = ac.discrete(-_FAR, unit="s")
 
     def build(self) -> None:
@@ -44,8 +45,9 @@ class Controls(ac.Model):
         clocked = [self._target(line) for line in actions if options.rule_step or line.words[5].upper() in _MODULATED]
         self._period = options.rule_step or max(options.routing_step, _SHORTEST_PERIOD)
         self._rest = min(max(options.routing_step, 1.0), self._period / 2 if clocked else 60.0)
+        midnight = float(layout.tables.calendar().time[0])  # from which SWMM counts, until a link first switches
         self.setting = {route.name: ac.discrete(_initial(route), unit="1") for route in self._routes}
-        self.switched = {route.name: ac.discrete(0.0, unit="s") for route in self._routes}
+        self.switched = {route.name: ac.discrete(midnight, unit="s") for route in self._routes}
         self.order = {route.name: ac.discrete(_NO_ORDER, unit="1") for route in clocked}
         self.calendar: dict[str, ac.Var] = {}
         self.schedule: list[ac.Var] = []
@@ -71,27 +73,34 @@ class Controls(ac.Model):
         if self.order:
             orders = {self.order[r.name]: order for r, order in self._orders.items() if r.name in self.order}
             eq.when(ac.every(self._period), set={**orders, **self._memory, self.ticked: ac.time})
-        changes: dict[ac.Expr, Scalar] = {self.changed: ac.time}
+        changes: dict[ac.Expr, Scalar] = {self.changed: ac.time, self.ready: 0}
         differences = []
         for route in self._routes:
-            setting, switched, wanted = self.setting[route.name], self.switched[route.name], self._wanted(route)
-            changes[setting] = wanted
-            changes[switched] = ac.where((wanted > 0) & (setting > 0) | (wanted + setting <= 0), switched, ac.time)
-            differences.append(abs(wanted - setting))
+            setting, switched = self.setting[route.name], self.switched[route.name]
+            if isinstance(self._orders[route], ac.Expr) or self._orders[route] != _NO_ORDER:
+                changes[setting] = wanted = self._wanted(route)
+                changes[switched] = ac.where((wanted > 0) & (setting > 0) | (wanted + setting <= 0), switched, ac.time)
+                differences.append(abs(wanted - setting))
+            else:  # its dead band makes a rest needless
+                eq.when(self._overdue(route) > 0, set={setting: 1 - setting, switched: ac.time})
         if differences:
-            eq.when(self._awake & (sum(differences) > 0), set=changes)
+            eq.when(self._awake, set={self.ready: 1})  # a round later, when the thresholds are watched again
+            eq.when((self.ready > 0) & (sum(differences) > 0), set=changes)
 
     def _wanted(self, route: Route) -> ac.Expr:
         setting: ac.Expr = self.setting[route.name]
-        order, (start, stop) = self.order.get(route.name, self._orders[route]), self._levels(route)
-        wanted = setting
-        if start or stop:
-            depth = self._masked(self.nodes()[route.ends[0].site.name].depth / ac.quantity(1.0, "m"))
-            wanted = ac.where((setting > 0) & (depth < stop), 0, wanted) if stop else wanted
-            wanted = ac.where((setting <= 0) & (depth > start), 1, wanted) if start else wanted
+        order, wanted = self.order.get(route.name, self._orders[route]), setting
+        if any(self._levels(route)):
+            wanted = ac.where(self._masked(self._overdue(route)) > 0, ac.where(setting > 0, 0, 1), setting)
             if route.name in self.order:  # between ticks, the depths have their way
                 order = ac.where(ac.time < self.ticked + ac.quantity(1.5 * self._rest, "s"), order, _NO_ORDER)
         return ac.where(order >= 0, order, wanted)
+
+    def _overdue(self, pump: Route) -> ac.Expr:
+        """How far the water is past the depth at which a pump is next to start or stop."""
+        start, stop = self._levels(pump)
+        depth = self.nodes()[pump.ends[0].site.name].depth / ac.quantity(1.0, "m")
+        return ac.where(self.setting[pump.name] > 0, stop - depth if stop else -1, depth - start if start else -1)
 
     def _masked(self, value: Scalar) -> Scalar:
         """While the rules rest, their thresholds are not watched."""
@@ -142,7 +151,8 @@ class Controls(ac.Model):
     def _pid_step(self, line: Line, last: Premise, acts: Any) -> Scalar:
         gain, integral, derivative = (line.value(k, "PID coefficient") for k in (6, 7, 8))
         scale = ac.where(ac.abs(last.right) > 0, last.right, ac.where(ac.abs(last.left) > 0, last.left, 1))
-        error, minutes = (last.right - last.left) / scale, self._period / 60
+        error, options = (last.right - last.left) / scale, self.layout.options
+        minutes = (max(options.routing_step, 1e-3) if options.rule_step else self._period) / 60  # as SWMM has it
         self.errors += (past := [ac.discrete(0.0), ac.discrete(0.0)])
         self._memory |= {past[0]: ac.where(acts, error, past[0]), past[1]: ac.where(acts, past[0], past[1])}
         step = error - past[0] + derivative * (error - 2 * past[0] + past[1]) / minutes

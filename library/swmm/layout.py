@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+import acausal as ac
 from acausal.library.swmm.options import Options
 from acausal.library.swmm.sections import InputFile
 from acausal.library.swmm.shapes import Shapes
@@ -9,6 +10,7 @@ from acausal.library.swmm.source import Line, Names
 from acausal.library.swmm.tables import Tables
 from acausal.library.water import Outline
 
+_NODES = ("JUNCTIONS", "OUTFALLS", "DIVIDERS", "STORAGE")
 _OFFSETS = {"CONDUITS": (5, 6), "ORIFICES": (4,), "WEIRS": (4,), "OUTLETS": (3,), "PUMPS": ()}
 
 
@@ -67,15 +69,15 @@ class Layout:
     """A file, with its nodes and links found and joined."""
 
     def __init__(self, file: InputFile) -> None:
+        if not any(file[kind] for kind in _NODES):
+            raise ac.DataError(f"{file.path} has no nodes. A network needs [JUNCTIONS] or [OUTFALLS].")
         self.file, self.options = file, Options(file)
         self.tables = Tables(file, self.options)
         self.shapes = Shapes(file, self.options, self.tables)
         self.sites: Names[Site] = Names("node")
         self.routes: Names[Route] = Names("link")
-        for line in (line for kind in ("JUNCTIONS", "OUTFALLS", "DIVIDERS", "STORAGE") for line in file[kind]):
+        for line in (line for kind in _NODES for line in file[kind]):
             self.sites.add(line, Site(line, line.name, line.value(1, "elevation") * self.options.length))
-        if not self.sites:
-            raise Line(file.path, 1, "", []).error("the file has no nodes. It needs [JUNCTIONS] or [OUTFALLS].")
         for line in (line for kind in _OFFSETS for line in file[kind]):
             self.routes.add(line, self._route(line))
         for line in file["XSECTIONS"]:
@@ -100,9 +102,7 @@ class Layout:
         elif kind != "DUMMY":
             route.outline = self.shapes.outline(shape)
             route.height, route.length = route.outline.height, line.value(3, "length", least=1e-3) * unit
-            if kind == "IRREGULAR":
-                route.length /= self.shapes.transects.find(shape, 2).meander
-            else:
+            if kind != "IRREGULAR":
                 route.barrels = int(shape.value(6, "number of barrels", 1.0, least=1))
             if shape.value(7, "culvert code", 0.0):
                 self.file.refuse(shape, "a culvert's inlet control", "CULVERTS")

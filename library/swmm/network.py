@@ -20,6 +20,8 @@ from acausal.library.swmm.sections import InputFile
 from acausal.library.swmm.source import Names
 from acausal.library.water.constants import Scalar
 
+RTOL = 1e-3  # ample for a network, whose laws are tables; the default costs many times more
+
 
 def read_inp(path: str | os.PathLike[str], *, ignore: Iterable[str] = ()) -> "Network":
     """The network in an EPA SWMM 5 input file, in SI. `ignore` names the sections to do without."""
@@ -69,6 +71,7 @@ class Network(ac.Model):
     def _build_sewers(self) -> None:
         layout = self._layout
         dividers = [s for s in layout.sites.values() if s.line.section == "DIVIDERS" and not layout.options.dynamic]
+        self.ends = {route.name: tuple(end.site.name for end in route.ends) for route in layout.routes.values()}
         self._splits = {site: split_divider(site, layout) for site in dividers}
         self.node: dict[str, Any] = {site.name: self._node(site) for site in layout.sites.values()}
         self.link: dict[str, Any] = {route.name: make_link(route, layout) for route in layout.routes.values()}

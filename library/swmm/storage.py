@@ -121,7 +121,7 @@ class Store:
             if self._shape == "TABULAR":
                 marks.append(self._layout.tables.curve(self._site.line, 5, "STORAGE").x * self._layout.options.length)
         depths = np.unique(np.round(np.concatenate(marks), 5))
-        return np.r_[0.0, depths[(depths > 0) & (depths < top - 1e-5)], top]
+        return np.concatenate([[0.0], depths[(depths > 0) & (depths < top - 1e-5)], [top]])
 
     def _own_areas(self, depths: Floats) -> Floats:
         line, unit = self._site.line, self._layout.options.length

@@ -13,7 +13,6 @@ from acausal.library.water import Outline
 class Transect(NamedTuple):
     outline: Outline
     roughness: float  # of the channel, to which the hydraulic radius refers
-    meander: float  # how much longer the channel is than its flood plain
 
 
 def read_transects(file: InputFile, unit: float) -> Names[Transect]:
@@ -71,4 +70,4 @@ def _transect(line: Line, roughness: list[float], points: list[tuple[float, floa
         rows.append((runs @ wet, total, max(conveyance * channel / total, 1e-9) ** 1.5))
     widths, totals, radii = np.array(rows).T
     totals[0] = radii[0] = 0.0
-    return Transect(Outline(depths, widths, totals, radii, closed=False), channel, meander)
+    return Transect(Outline(depths, widths, totals, radii, closed=False), channel)

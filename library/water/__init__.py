@@ -9,6 +9,7 @@ from acausal.library.water.friction import DarcyWeisbach, HazenWilliams, Manning
 from acausal.library.water.gates import FlapGate, Gate, Orifice, Throttle, Valve
 from acausal.library.water.link import Link
 from acausal.library.water.losses import Bend, LocalLoss, PressurePipe
+from acausal.library.water.metering import MeteringPump
 from acausal.library.water.nodes import Node, Outfall
 from acausal.library.water.outlines import Outline
 from acausal.library.water.ports import WaterPort
@@ -50,6 +51,7 @@ __all__ = [
     "LocalLoss",
     "Manhole",
     "Manning",
+    "MeteringPump",
     "Node",
     "Orifice",
     "Outfall",

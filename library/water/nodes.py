@@ -95,7 +95,8 @@ class Node(_Meeting):
         for name in reacting(self.substances):
             formed[name] += formation(name, self.mass[name], held)
         for name, share in (self.removal or {}).items():
-            formed[name] -= share * sum(ac.maximum(load[name], 0) for load in (self.load, *passing))
+            k = list(self.substances).index(name)
+            formed[name] -= share * sum(ac.maximum(load[k], 0) for load in (self.load, *passing))
         for name, most in (self.ceiling or {}).items():
             formed[name] -= ac.maximum(self.concentration[name] - most, 0) * held / _TREATING
         spilt = self.flooding * self.concentration

@@ -13,7 +13,7 @@ _TRICKLE = ac.quantity(1e-12, "m1.5")
 def weir_flow(head: Scalar, head_behind: Scalar, width: Scalar, coefficient: Scalar) -> ac.Expr:
     """Poleni's law for heads over the crest, in either direction, with Villemonte's factor when drowned."""
     free, back = (ac.smooth.power(over, 1.5, FILM) for over in (head, head_behind))
-    ratio = (free - back) / (ac.maximum(free, back) + _TRICKLE)
+    ratio = (free - back) / ac.maximum(ac.maximum(free, back), _TRICKLE)
     return coefficient * 2 / 3 * ac.sqrt(2 * GRAVITY) * width * (free - back) * _steepening(ratio)
 
 
