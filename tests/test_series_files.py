@@ -53,6 +53,18 @@ import acausal as ac
         ("Height;12 cm\ntime;flow\n0;1,5\n60;3\n", {}),
         (";l/s\ntime;flow\n0;1500\n60;3000\n", {}),
         ("time;flow;\n;Min;Max\n0;1,5;9\n60;3;9\n", {"column": "min"}),
+        (
+            "Serial;12\nBattery;61\nDiary\nDate;Remark\n13.03.2024 09:00;set up\n13.03.2024 09:10;tested\n"
+            "13.03.2024 09:20;started\n\n;Elapsed;Probe 1;\nDate and Time;Seconds ;Flow (l/s) ;\n"
+            "13.03.2024 10:00;  0.000; 1500.000;\n13.03.2024 10:01; 60.000; 3000.000;\n",
+            {"column": "flow"},
+        ),
+        (
+            "PIPE : 226,0 mm\nSTART : 13.03.2024 10:00:00\n\\*\tDATE_TIME\tQ\tGAIN\t\n\\#\t\t[l/s]\t[dB]\t\n"
+            "A\t13.03.2024 10:00:00\t1500,00\t85\t\nA\t13.03.2024 10:01:00\t3000,00\t85\t\n",
+            {"column": "Q"},
+        ),
+        ("Time\tDate\tP [mWS]\tT [°C]\t\n10:00\t13.03.2024\t1.500\t\n10:01\t13.03.2024\t3.000\n", {"column": "P"}),
         ("Time,a,Time,b\n0,0,5,1.5\n10,0,65,3\n", {"column": "b"}),
         (
             '"TOA5","Weir","CR1000","1234"\n"TIMESTAMP","RECORD","Q_Avg"\n"TS","RN","l/s"\n"","","Avg"\n'

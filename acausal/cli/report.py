@@ -34,8 +34,9 @@ class Report:
         sections = {"Failure": failure and preformatted(failure)}
         if len(result.time):
             usual = dict.fromkeys([*(system.states or result.names)[:12], *system.inputs[:4]])
-            keys: Sequence[ac.Expr | str] = self.study.plot(system.model) if self.study.plot else list(usual)
-            states = figures_html(result, system.states[:_MOST_STATES]) if {*system.states} - {*keys} else ""
+            keys: Sequence[ac.Expr | str] = self.study.plot(result.model) if self.study.plot else list(usual)
+            others = [name for name in system.states[:_MOST_STATES] if name in result]
+            states = figures_html(result, others) if {*others} - {*keys} else ""
             title = f"The first {_MOST_STATES} states" if len(system.states) > _MOST_STATES else "The states"
             sections |= {
                 "Key figures": (text and preformatted(text)) + figures_html(result, keys) + disclosure(title, states),
@@ -43,7 +44,7 @@ class Report:
                 "Plots": plot_html(result, keys),
                 "Events": events_html(result),
             }
-        sections |= {"Connections": wiring_html(system._structure.flat), "Structure": preformatted(repr(system))}
+        sections |= {"Connections": wiring_html(result._flat), "Structure": preformatted(repr(system))}
         self._write(_extent(result), result.notes, sections)
 
     def of_survey(self, text: str, pictures: Mapping[str, Path]) -> None:

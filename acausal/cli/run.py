@@ -6,7 +6,7 @@ import argparse
 import math
 import sys
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import redirect_stdout
 from io import StringIO
 from pathlib import Path
@@ -80,29 +80,32 @@ def _one_run(
     study: Study, request: Request, options: argparse.Namespace, plot: str | None, report: Report | None
 ) -> None:
     system = compiled(study, request)
-    columns = study.columns(system.model) if study.columns else ()
     try:
         result = _simulate(study, system, request, options)
     except (ac.SimulationError, ac.Interrupted) as stopped:
         if options.out and stopped.result is not None and len(stopped.result.time):
-            stopped.result.to_csv(options.out, *columns)
+            stopped.result.to_csv(options.out, *_columns(study, stopped.result))
             print(f"The rows up to t = {stopped.result.time[-1]:g} s are in {options.out}.", file=sys.stderr)
         if report and stopped.result is not None:
             report.of_run(system, stopped.result, failure=str(stopped))
         raise
     if options.out:  # first, so that nothing below can lose the run
-        result.to_csv(options.out, *columns)
+        result.to_csv(options.out, *_columns(study, result))
     for note in result.notes:
         print(f"note: {note}", file=sys.stderr)
-    text = study.report(system.model, result) if study.report else ""
+    text = study.report(result.model, result) if study.report else ""
     print(text or _overview(system, result))
     if options.out:
         print(f"Wrote {options.out}.")
     if plot:
-        result.plot(*(study.plot(system.model) if study.plot else ()), path=plot)
+        result.plot(*(study.plot(result.model) if study.plot else ()), path=plot)
         print(f"Wrote {plot}.")
     if report:
         report.of_run(system, result, text)
+
+
+def _columns(study: Study, result: ac.Result) -> Sequence[str]:
+    return study.columns(result.model) if study.columns else ()
 
 
 def _simulate(study: Study, system: ac.System, request: Request, options: argparse.Namespace) -> ac.Result:

@@ -53,12 +53,13 @@ def find_layout(sheet: Sheet) -> Layout | None:
     head = [(line, cells) for line, cells in stripped if any(cells)]
     kinds = [[] if is_comment(cells[0]) else [kind_of(cell) for cell in cells] for _, cells in head]
     anchors = list(map(_anchor, kinds))
-    counts = Counter(filter(None, anchors))
+    counts = Counter(own for own, row in zip(anchors, kinds, strict=True) if own for _ in _outline(row))
     if not counts:
         return None
     anchor = max(counts, key=lambda anchor: (counts[anchor], anchor[1] in _DATED, -anchor[0]))
     body = [k for k, own in enumerate(anchors) if own == anchor]
-    usual = Counter(_outline(kinds[k]) for k in reversed(body)).most_common(1)[0][0]
+    outlines = Counter(_outline(kinds[k]) for k in reversed(body))
+    usual = max(outlines, key=lambda outline: outlines[outline] * (len(outline) - 0.9))  # a date alone is a diary
     start = next(k for k in body if _outline(kinds[k]) == usual)
     while start and anchors[start - 1] == anchor:  # data that merely looks unusual
         start -= 1
@@ -70,14 +71,14 @@ def find_layout(sheet: Sheet) -> Layout | None:
 
 def _anchor(kinds: list[Kind]) -> tuple[int, Kind] | None:
     """Where a row that may be data has its first date or time, or else its first number."""
-    filled = [(k, kind) for k, kind in enumerate(kinds) if kind not in (Kind.TEXT, Kind.BLANK)]
+    filled = _outline(kinds)
     if not filled or (len(filled) == 1 and Kind.TEXT in kinds[: filled[0][0]]):
         return None
     return next((pair for pair in filled if pair[1] in _DATED), filled[0])
 
 
-def _outline(kinds: list[Kind]) -> tuple[int, ...]:
-    return tuple(k for k, kind in enumerate(kinds) if kind not in (Kind.TEXT, Kind.BLANK))
+def _outline(kinds: list[Kind]) -> tuple[tuple[int, Kind], ...]:
+    return tuple((k, kind) for k, kind in enumerate(kinds) if kind not in (Kind.TEXT, Kind.BLANK))
 
 
 def _most_common_width(kinds: list[list[Kind]], body: list[int]) -> int:

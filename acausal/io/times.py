@@ -106,7 +106,7 @@ def _from_clocks(column: Column, reading: Reading) -> Times:
         return Times(seconds, "elapsed times")
     steps = np.diff(seconds)
     turns = np.where(steps <= -period / 2, 1, 0)
-    if np.sign(steps).sum() < 0 and len(steps) > 2:  # newest first
+    if np.sign((steps + period / 2.01) % period - period / 2.01).sum() < 0 and len(steps) > 1:  # newest first
         turns, steps = np.where(steps >= period / 2, -1, 0), -steps
     for k in np.flatnonzero((turns == 0) & (steps < -max(period / 48, min(3 * usual_step(seconds), period / 12))))[:1]:
         raise column.error(

@@ -28,7 +28,7 @@ _FLOWS = {
 # Left to itself, pint reads pH as picohenry, C as coulomb and M as molar.
 _WHOLE = {
     **_FLOWS,
-    **dict.fromkeys(("ph", "ntu", "fnu", "ftu", "-"), "1"),
+    **dict.fromkeys(("ph", "ntu", "fnu", "ftu", "db", "-"), "1"),
     **dict.fromkeys(("c", "°c", "oc", "deg c", "degc", "grad c"), "degC"),
     **dict.fromkeys(("°f", "deg f", "degf"), "degF"),
     "pct": "%",
