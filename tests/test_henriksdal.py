@@ -12,7 +12,7 @@ import acausal as ac
 from acausal.cli.main import main
 from acausal.library.control import Lag, lambda_tuning
 from acausal.library.water import FixedLevel
-from acausal.models.henriksdal import stations, study
+from acausal.models.henriksdal import SCENARIOS, stations, study, tunnel
 from acausal.models.study import Request
 
 DAY = 86400
@@ -73,6 +73,7 @@ def test_the_published_flow_and_tuning_of_an_inlet_pump():
     assert [tuning.ti / DAY for tuning in tunings] == pytest.approx([0.0007] * 6, abs=5e-5)
 
 
+@cache
 def outcome(scenario, strategy, days, **keywords):
     found = study.run(Request({"strategy": strategy, **keywords}, scenario=scenario, stop=days * DAY)).outcome
     assert found.balance_error < 1e-6
@@ -102,6 +103,17 @@ def test_uncapped_storage_has_no_overflow_in_the_snow_melt_where_capped_has():
     assert uncapped.peak_level > capped.peak_level
 
 
+def test_mpc_loses_less_than_capped_storage_and_nearly_the_least_that_can_be():
+    predictive, capped = (outcome("snow-melt", strategy, 7.5) for strategy in ("mpc", "capped"))
+    lost = predictive.overflow + predictive.tunnel_overflow + predictive.bypass
+    assert lost < capped.overflow + capped.bypass
+    assert predictive.peak_level < 10.1
+    # All that comes beyond the biology's 10 m3/s, less what the wedge holds at 10 m. The pipe holds a little more.
+    inflow = SCENARIOS["snow-melt"].inflow(7.5)
+    excess = np.trapezoid(np.maximum(inflow.values + tunnel.LEAKAGE - 10, 0), inflow.time)
+    assert lost == pytest.approx(excess - 4.5 * 4.7 / 0.001 * (10 - 4.7 / 2), rel=0.04)
+
+
 def test_a_higher_ras_level_saves_its_share_of_the_lift():
     usual, higher = (outcome("dry", "fixed-flow", 1, ras_level=level) for level in (2.0, 2.4))
     assert usual.energy - higher.energy == pytest.approx(9810 * 3 * 5.8 * 0.4 / 0.75 * DAY / 3.6e9, rel=0.05)
@@ -124,6 +136,7 @@ def test_the_command_compares_all_strategies(tmp_path, monkeypatch, capsys):
         "fixed-flow",
         "capped",
         "uncapped",
+        "mpc",
     ]
     assert (tmp_path / "henriksdal-dry.png").exists()
     assert main(["run", "henriksdal", "--set", "strategy=best"]) == 1

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
+from contextlib import closing
 
 from acausal.analysis.local import check_system, present_point
 from acausal.analysis.terms import Term
@@ -12,6 +13,7 @@ from acausal.control.optimal.statement import Statement
 from acausal.control.wiring import Wiring
 from acausal.errors import AcausalWarning, ModelError
 from acausal.simulation.instants import just_after, positive, time_text
+from acausal.simulation.progress import Progress, ProgressOption
 from acausal.simulation.result import OperatingPoint, Result
 from acausal.simulation.settings import Settings, Values
 from acausal.simulation.simulation import Simulation
@@ -49,15 +51,18 @@ def run_closed_loop(
     stop: float,
     period: float,
     forecast: Callable[[Simulation], Values] | None,
+    progress: ProgressOption,
 ) -> ClosedLoop:
     began, moves = run.time, list[Move]()
     if (stop := positive(stop, "stop")) <= just_after(began):
         raise ModelError(f"The run starts at {time_text(began)}, so stop must be later than that, not {stop:g}.")
-    while just_after(time := began + len(moves) * period) < stop:
-        state = wiring.read(present_point(run), moves[-1] if moves else None)
-        moves.append(control(state, time, forecast(run) if forecast else None, None))
-        run.set(wiring.settings_for(moves[-1]))
-        run.advance_to(min(began + len(moves) * period, stop))
+    with closing(Progress(progress, began, stop)) as display:
+        while just_after(time := began + len(moves) * period) < stop:
+            state = wiring.read(present_point(run), moves[-1] if moves else None)
+            moves.append(control(state, time, forecast(run) if forecast else None, None))
+            run.set(wiring.settings_for(moves[-1]))
+            run._advance(min(began + len(moves) * period, stop), progress=False)
+            display(run.time)
     run._record()
     result = run.result()
     loop = ClosedLoop(result._settings, result.time, result._rows, result.events, result.notes)

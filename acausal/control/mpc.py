@@ -27,6 +27,7 @@ from acausal.language.symbols import Symbol
 from acausal.simulation.instants import positive
 from acausal.simulation.lookup import Key
 from acausal.simulation.options import Options
+from acausal.simulation.progress import ProgressOption
 from acausal.simulation.result import OperatingPoint
 from acausal.simulation.settings import Settings, Values
 from acausal.simulation.simulation import Simulation
@@ -113,6 +114,8 @@ class MPC:
         estimator: Estimator | None = None,
         seed: int = 0,
         rtol: float = 1e-6,
+        atol: float | None = None,
+        progress: ProgressOption = None,
     ) -> ClosedLoop:
         """Control a simulated plant, by default the problem's own system, from a reset until `stop`.
 
@@ -127,8 +130,8 @@ class MPC:
         )
         wiring = Wiring(self._statement, self._dynamics, settings, measure, actuate, noise, estimator, seed)
         step = self.period if step is None else positive(step, "step")
-        run = Simulation(settings, Options.checked(rtol, None, "idas", None), step, start)
-        return run_closed_loop(self._step, wiring, run, stop, self.period, forecast)
+        run = Simulation(settings, Options.checked(rtol, atol, "idas", None), step, start)
+        return run_closed_loop(self._step, wiring, run, stop, self.period, forecast, progress)
 
     def _step(
         self,

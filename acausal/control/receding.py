@@ -18,7 +18,8 @@ from acausal.simulation.settings import Settings
 
 MODES = ("nonlinear", "real-time", "linear")
 _MOST_ITERATIONS = 300
-_FIRST_LINEAR_STEPS = 10
+_MOST_QUADRATIC_STEPS = 6
+_TRUSTED, _CONVERGED = 0.1, 1e-5  # a longer step than the first has left the linearisation that it rests on
 
 
 class Receding:
@@ -27,8 +28,9 @@ class Receding:
         self._t, self._workspace = self.optimiser.transcription, self.optimiser.workspace
         # The state may be measured out of bounds, so the first step's limits hold only at its end.
         self._workspace.upper_rows[self._t.early_rows] = np.inf
-        self._onwards = self.optimiser.warm if mode == "nonlinear" else self.optimiser.quadratic
-        self._afresh = self.optimiser.cold  # built now, so that no step has to wait for it
+        self._is_exact = mode == "nonlinear"
+        # Built now, so that no step has to wait for them.
+        _ = self.optimiser.cold, self.optimiser.warm if self._is_exact else self.optimiser.quadratic
         self._statement, self._disturbance = statement, disturbance
         self._bounds = [c.low for c in statement.controls], [c.high for c in statement.controls]
         self._period = statement.guessed_horizon / statement.steps
@@ -76,32 +78,28 @@ class Receding:
         for _ in range(round(self._elapsed) if is_warm else 0):
             workspace.shift()
         workspace.load(present.local, start._settings, first=self._is_first)
-        if is_warm and self._onwards() == SOLVED:
+        if is_warm and (self.optimiser.warm() == SOLVED if self._is_exact else self._steps_until(_TRUSTED)):
             return self.optimiser.outcome()
         if isinstance(scheme, LinearScheme):
             workspace.values[:] = np.clip(self._first_guess, workspace.lower, workspace.upper)
-            if self._converges():
+            if self._steps_until(_CONVERGED):
                 return self.optimiser.outcome()
         else:
             applied = {c.symbol: c.from_si(np.clip(present[c.symbol], c.low, c.high)) for c in self._statement.controls}
-            settings = (
-                start._settings if self._is_first and self._has_guess(start) else start._settings.with_inputs(applied)
-            )
+            as_stated = self._is_first and start.time == self._statement.start.time  # then the user's guess holds
+            settings = start._settings if as_stated else start._settings.with_inputs(applied)
             workspace.guess_from(guided(self._statement, present.operating_point(settings)))
         return self.optimiser.solve()
 
-    def _has_guess(self, start: OperatingPoint) -> bool:
-        return start.time == self._statement.start.time
-
-    def _converges(self) -> bool:
-        """A cost that is not quadratic needs a few steps."""
-        for _ in range(_FIRST_LINEAR_STEPS):
+    def _steps_until(self, small: float) -> bool:
+        """Make quadratic steps until one is this small, against the sizes of the variables."""
+        for _ in range(_MOST_QUADRATIC_STEPS):
             before = self._workspace.values.copy()
-            if self._onwards() != SOLVED:
+            if self.optimiser.quadratic() != SOLVED:
                 return False
-            if np.abs(self._workspace.values - before).max() < 1e-5:
-                break
-        return True
+            if (np.abs(self._workspace.values - before) < small * (1 + np.abs(before))).all():
+                return True
+        return False
 
     def _adapt(self, present: Present, scheme: LinearScheme) -> None:
         workspace, n = self._workspace, len(present.at_states)

@@ -9,6 +9,7 @@ from acausal.compiler.structure import Structure
 from acausal.errors import ModelError, UsageError
 from acausal.language.collector import collector_paused
 from acausal.language.model import Model
+from acausal.simulation.display import system_html
 from acausal.simulation.evaluator import row_reader
 from acausal.simulation.events import Events
 from acausal.simulation.initialise import guessed_row, initialise
@@ -71,6 +72,9 @@ class System:
 
     def __repr__(self) -> str:
         return summary(self._structure, self._dae)
+
+    def _repr_html_(self) -> str:
+        return system_html(self)
 
     def simulate(
         self,

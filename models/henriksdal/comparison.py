@@ -8,13 +8,12 @@ import numpy as np
 import acausal as ac
 from acausal.library.water import balances
 from acausal.models.henriksdal.inflows import SCENARIOS
-from acausal.models.henriksdal.plant import MEAN_INFLOW, Henriksdal
+from acausal.models.henriksdal.plant import INLETS, MEAN_INFLOW, Henriksdal
 from acausal.models.henriksdal.stations import DAY
 from acausal.models.henriksdal.tunnel import LEAKAGE
 
 STEP = 900.0
 RTOL = 1e-4
-INLETS = ("tunnel_inflow", "sickla_inflow", "henriksdal_inflow")
 # The study raises the wanted flow to the biology on the fifth day of the melt.
 _RAISED = {"capped": 570_240 / DAY, "uncapped": 648_000 / DAY}
 

@@ -8,10 +8,11 @@ from acausal.library import water
 from acausal.library.control import PID, Lag, PumpStation
 from acausal.models.henriksdal.line import Basins, Line
 from acausal.models.henriksdal.stations import BROMMA, DAY, RAS_1_TO_5, RAS_6_TO_7
-from acausal.models.henriksdal.strategies import BIOLOGY_LIMIT, SICKLA_LIMIT, STRATEGIES
+from acausal.models.henriksdal.strategies import ALL_STRATEGIES, BIOLOGY_LIMIT, SICKLA_LIMIT
 from acausal.models.henriksdal.tunnel import FLOOR, LEAKAGE, TUNNELS
 
 T = TypeVar("T")
+INLETS = ("tunnel_inflow", "sickla_inflow", "henriksdal_inflow")
 IN_SERVICE = 6
 TB1_LEVEL = 3.47
 
@@ -21,27 +22,40 @@ TUNNEL_MEAN = 4.1 - SICKLA_MEAN - LEAKAGE
 MEAN_INFLOW = TUNNEL_MEAN + SICKLA_MEAN + HENRIKSDAL_MEAN
 
 
-class Henriksdal(ac.Model):
+class Inlets(ac.Model):
     """`inflow` is shared among the three inlets as their means are. Each also has an input of its own, which adds."""
 
-    strategy: str = "level"
-    tunnel_form: str = "wedge"
-    all_lines: bool = False  # lines 1 to 6, each on its own, instead of one that is scaled
-    ras_level: ac.Param = ac.param(2.0, unit="m")
     inflow: ac.Var = ac.input(MEAN_INFLOW, unit="m3/s", min=0)
     tunnel_inflow: ac.Var = ac.input(0.0, unit="m3/s", min=0)
     sickla_inflow: ac.Var = ac.input(0.0, unit="m3/s", min=0)
     henriksdal_inflow: ac.Var = ac.input(0.0, unit="m3/s", min=0)
     target: ac.Var = ac.input(MEAN_INFLOW + LEAKAGE, unit="m3/s", min=0)  # the wanted flow to the biology
+
+    def flows(self) -> tuple[ac.Expr, ac.Expr, ac.Expr]:
+        """Into the tunnel, from Farsta to Sickla, and from Danvik to Henriksdal."""
+        share = self.inflow / MEAN_INFLOW
+        return (
+            TUNNEL_MEAN * share + self.tunnel_inflow,
+            SICKLA_MEAN * share + self.sickla_inflow,
+            HENRIKSDAL_MEAN * share + self.henriksdal_inflow,
+        )
+
+
+class Henriksdal(Inlets):
+    """With the strategy "mpc" the pumps only follow `target`, and `predictive.closed_loop` sets that."""
+
+    strategy: str = "level"
+    tunnel_form: str = "wedge"
+    all_lines: bool = False  # lines 1 to 6, each on its own, instead of one that is scaled
+    ras_level: ac.Param = ac.param(2.0, unit="m")
     biology_flow: ac.Var = ac.var(unit="m3/s")
 
     def build(self) -> None:
-        share = self.inflow / MEAN_INFLOW
-        self.farsta = water.FlowSource(flow=SICKLA_MEAN * share + self.sickla_inflow)
-        self.danvik = water.FlowSource(flow=HENRIKSDAL_MEAN * share + self.henriksdal_inflow)
-        self.control = _chosen(STRATEGIES, self.strategy, "strategy")(target=self.target)
+        into_tunnel, farsta, danvik = self.flows()
+        self.farsta, self.danvik = water.FlowSource(flow=farsta), water.FlowSource(flow=danvik)
+        self.control = _chosen(ALL_STRATEGIES, self.strategy, "strategy")(target=self.target)
         self.tunnel = _chosen(TUNNELS, self.tunnel_form, "tunnel_form")(
-            inflow=TUNNEL_MEAN * share + self.tunnel_inflow, initial_level=self.control.usual_level
+            inflow=into_tunnel, initial_level=self.control.usual_level
         )
         self.bromma_station = BROMMA.station(FLOOR)
 

@@ -26,12 +26,11 @@ class StationData:
     def resistance(self) -> float:
         return (self.system_point[1] - self.static) / (self.system_point[0] / DAY) ** 2
 
-    @property
-    def capacity(self) -> float:
-        """Of one pump at full speed and at `level`, in m3/s."""
+    def capacity_at(self, level: float) -> float:
+        """Of one pump at full speed, in m3/s."""
         q1, h1, q2, h2 = self.points
         steepness = (h1 - h2) / (q2 - q1) * DAY
-        spare = h1 + steepness * q1 / DAY - self.static
+        spare = h1 + steepness * q1 / DAY - self.static + level - self.level
         return 2 * spare / (steepness + math.sqrt(steepness**2 + 4 * self.resistance * spare))
 
     def pump(self, floor: float = 0.0, copies: int = 1) -> Pump:
@@ -48,7 +47,9 @@ class StationData:
         edges = [speed / self.speeds[-1] for speed in self.speeds]
         gains = [gain * DAY / self.speeds[-1] / copies for gain in self.gains]
         return PumpStation(
-            selector=PumpSelector(pumps=self.pumps, most=self.on_duty or self.pumps, capacity=copies * self.capacity),
+            selector=PumpSelector(
+                pumps=self.pumps, most=self.on_duty or self.pumps, capacity=copies * self.capacity_at(self.level)
+            ),
             make_loop=lambda: PumpLoop(
                 pump=self.pump(floor, copies), kp=gains, gain_edges=edges, drive_lag=DRIVE_LAG, least_speed=edges[0]
             ),

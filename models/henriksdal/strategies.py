@@ -1,10 +1,11 @@
-"""The five ways to set the flow of the Bromma station."""
+"""The ways to set the flow of the Bromma station."""
 
 import acausal as ac
 from acausal.library.control import PID
 from acausal.models.henriksdal.stations import DAY
 
 BIOLOGY_LIMIT, SICKLA_LIMIT = 10.0, 11.0
+LEVEL_CAP = 10.0
 K, K_HIGH, K_LOW = 207_360 / DAY, 172_800 / DAY, 86_400 / DAY
 
 
@@ -78,7 +79,7 @@ class CappedStorage(Strategy):
     """
 
     def build(self) -> None:
-        self.controller = self.level_controller(10.0, bias=0.0)
+        self.controller = self.level_controller(LEVEL_CAP, bias=0.0)
 
     def equations(self, eq: ac.Equations) -> None:
         room = ac.minimum(BIOLOGY_LIMIT - self.sickla_inflow - self.henriksdal_inflow, 6)
@@ -92,6 +93,17 @@ class UncappedStorage(Strategy):
         eq.add(self.demand == ac.minimum(self.corrected((5, 7)), SICKLA_LIMIT - self.sickla_inflow))
 
 
+class FollowedTarget(Strategy):
+    """Makes up the wanted flow to the biology, which MPC sets."""
+
+    usual_level: float = 2.5
+
+    def equations(self, eq: ac.Equations) -> None:
+        eq.add(self.demand == self.equalising)
+
+
+PREDICTIVE = "mpc"
+# The study's five, which follow rules of their own.
 STRATEGIES: dict[str, type[Strategy]] = {
     "level": LevelControl,
     "equalise": Equalisation,
@@ -99,3 +111,4 @@ STRATEGIES: dict[str, type[Strategy]] = {
     "capped": CappedStorage,
     "uncapped": UncappedStorage,
 }
+ALL_STRATEGIES = {**STRATEGIES, PREDICTIVE: FollowedTarget}

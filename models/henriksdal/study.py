@@ -4,6 +4,7 @@ import multiprocessing
 import os
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +13,9 @@ import acausal as ac
 from acausal.models.henriksdal.comparison import RTOL, STEP, Outcome, outcome, record_inputs, scenario_inputs, table
 from acausal.models.henriksdal.inflows import SCENARIOS
 from acausal.models.henriksdal.plant import Henriksdal
+from acausal.models.henriksdal.predictive import closed_loop
 from acausal.models.henriksdal.stations import DAY
-from acausal.models.henriksdal.strategies import STRATEGIES
+from acausal.models.henriksdal.strategies import ALL_STRATEGIES, PREDICTIVE
 from acausal.models.study import Request, Setup, Study
 
 HIGHER_RAS = 0.4  # m
@@ -36,14 +38,15 @@ def setup(request: Request, system: ac.System) -> Setup:
     stop = request.stop or SCENARIOS[name].days * DAY
     inputs = record_inputs(request.series) if request.series else scenario_inputs(name, plant.strategy, stop / DAY)
     constants = {name: value for name, value in request.inputs(system).items() if name not in request.series}
-    return Setup({**inputs, **constants}, stop, STEP, RTOL)
+    simulate = partial(closed_loop, system) if plant.strategy == PREDICTIVE else None
+    return Setup({**inputs, **constants}, stop, STEP, RTOL, simulate=simulate)
 
 
 def run(request: Request) -> Run:
     system = ac.compile(plant := Henriksdal(**request.keywords))
     chosen = setup(request, system)
     try:
-        result = system.simulate(
+        result = (chosen.simulate or system.simulate)(
             chosen.stop or 0, step=STEP, inputs=chosen.inputs, params=request.params(system), rtol=RTOL, progress=False
         )
     except (ac.SimulationError, ac.Interrupted) as error:
@@ -72,7 +75,7 @@ def survey(request: Request) -> dict[str, Any] | None:
     cases = {
         (name, strategy): case(None if request.series else name, strategy=strategy)
         for name in names
-        for strategy in STRATEGIES
+        for strategy in ALL_STRATEGIES
     }
     extras = len(names) > 1 and not request.keywords.keys() & {"ras_level", "tunnel_form"}
     if extras:
@@ -89,7 +92,9 @@ def survey(request: Request) -> dict[str, Any] | None:
             for (name, strategy), finished in zip(cases, pool.map(run, cases.values()), strict=True):
                 runs[name, strategy] = finished
                 if name in names:
-                    heading = f"{name}, {finished.time[-1] / DAY:.3g} d" if strategy == next(iter(STRATEGIES)) else None
+                    heading = (
+                        f"{name}, {finished.time[-1] / DAY:.3g} d" if strategy == next(iter(ALL_STRATEGIES)) else None
+                    )
                     print(table(heading, strategy, finished.outcome), flush=True)
         finally:
             pool.shutdown(cancel_futures=True)
@@ -135,7 +140,7 @@ def _figures(runs: dict[tuple[str, str], Run], names: list[str]) -> dict[str, An
         column[-1].set_xlabel("time [d]")
         return drawn
 
-    figures = {name: figure(f"Henriksdal: {name}", {s: runs[name, s] for s in STRATEGIES}) for name in names}
+    figures = {name: figure(f"Henriksdal: {name}", {s: runs[name, s] for s in ALL_STRATEGIES}) for name in names}
     if ("tunnel", "saint-venant") in runs:
         forms = {"wedge": runs["snow-melt", "uncapped"], "Saint-Venant": runs["tunnel", "saint-venant"]}
         figures["tunnels"] = figure("Henriksdal: uncapped storage in the snow melt, in two forms of the tunnel", forms)

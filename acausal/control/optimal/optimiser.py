@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from acausal.compiler.flat import FlatModel
-from acausal.control.optimal.solvers import SOLVED, Arrays, Ipopt, QuadraticStep
+from acausal.control.optimal.quadratic import QuadraticStep
+from acausal.control.optimal.solvers import SOLVED, Arrays, Ipopt
 from acausal.control.optimal.statement import Constraint
 from acausal.control.optimal.transcription import Transcription
 from acausal.control.optimal.workspace import Workspace
@@ -60,7 +61,7 @@ class Optimiser:
 
     @cached_property
     def quadratic(self) -> QuadraticStep:
-        return QuadraticStep(self.transcription.program, self._arrays)
+        return QuadraticStep(self.transcription, self._arrays)
 
     def outcome(self, error: OptimizationError | None = None) -> Outcome:
         return Outcome(self.workspace.values.copy(), self.workspace.data.copy(), error)

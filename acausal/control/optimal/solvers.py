@@ -1,4 +1,4 @@
-"""CasADi's solvers, bound to the arrays of a problem. Each improves `values` in place, and gives its verdict."""
+"""IPOPT, bound to the arrays of a problem. It improves `values` in place, and gives its verdict."""
 
 from __future__ import annotations
 
@@ -75,29 +75,3 @@ class Ipopt:
         if np.isfinite(values).all():
             arrays.values[:], arrays.multipliers[:], arrays.row_multipliers[:] = values, multipliers, row_multipliers
         return SOLVED if stats["success"] else str(stats["return_status"])
-
-
-class QuadraticStep:
-    """One full step of sequential quadratic programming, which solves a linear-quadratic problem outright."""
-
-    def __init__(self, program: Program, arrays: Arrays) -> None:
-        parts = [program.convex_hessian, program.gradient, program.jacobian, program.constraints]
-        self._arrays, self._model = arrays, Kernel(program.function("model", parts), arrays.values, arrays.data)
-        self._row_bounds, self._bounds = np.zeros((2, program.rows)), np.zeros((2, len(arrays.values)))
-        options = {"error_on_fail": False, "piqp": {"eps_abs": 1e-9, "eps_rel": 1e-10, "max_iter": 80}}
-        solver = ca.conic("step", "piqp", {"h": parts[0].sparsity(), "a": parts[2].sparsity()}, options)
-        self._kernel = Kernel(solver, *self._model.outputs[:3], *self._row_bounds, *self._bounds)
-
-    def __call__(self) -> str:
-        arrays, model = self._arrays, evaluated(self._model)
-        if not all(np.isfinite(part).all() for part in model):
-            return "Invalid_Number_Detected"
-        self._row_bounds[:] = arrays.lower_rows - model[3], arrays.upper_rows - model[3]
-        self._bounds[:] = arrays.lower - arrays.values, arrays.upper - arrays.values
-        with captured_stderr():
-            step, _, row_multipliers, multipliers = self._kernel()
-        if not (self._kernel.stats()["success"] and np.isfinite(step).all()):
-            return "QP_Failed"
-        arrays.values[:] = np.clip(arrays.values + step, arrays.lower, arrays.upper)
-        arrays.multipliers[:], arrays.row_multipliers[:] = multipliers, row_multipliers
-        return SOLVED

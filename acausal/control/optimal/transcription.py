@@ -60,6 +60,7 @@ class Transcription:
         self.program = Program(parts, len(self.variables), len(self.data))
         tables = zip(self.program.row_index, (step_rows, end_rows), strict=False)
         self.inequalities = np.concatenate([t[:, [not row.equality for row in rows]].ravel() for t, rows in tables])
+        self.model_rows = self.program.row_index[0][:, : self._model_rows]  # as many as the unknowns that they decide
         self.early_rows = self.program.row_index[0][0, [row.early for row in step_rows]]
 
     def _scheme(self, linear_at: OperatingPoint | None) -> Scheme:
@@ -135,6 +136,7 @@ class Transcription:
         # Index 0 is every step's part of the program, and index 1 the end's.
         costs = [weight * (crossing.integral + sum(changes)), weight * final]
         equations = ca.vertcat(crossing.residuals, (after - remembered) / self.variables.sizes[self.memory[0]])
+        self._model_rows: int = equations.numel()
         rows: list[list[Row]] = [list(map(Row, ca.vertsplit(equations))) if equations.numel() else [], []]
         for k, (limit, slack) in enumerate(zip(self.limits, slacks, strict=True)):
             where = int(limit.constraint.final)

@@ -1,0 +1,77 @@
+"""The runs over time, and played back along the line."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.animation import FuncAnimation
+from matplotlib.figure import Figure
+
+import acausal as ac
+from acausal.models.fredericia.comparison import line_of
+from acausal.models.fredericia.line import DAY, HOUR, LOAD, UPPER
+
+_MOST_FRAMES = 72
+
+
+def over_time(title: str, runs: Mapping[str, ac.Result]) -> Figure:
+    figure = Figure(figsize=(11, 10), layout="constrained")
+    brewery, *column = figure.subplots(5, sharex=True)
+    first = next(iter(runs.values()))
+    brewery.plot(first.time / HOUR, first["brewery_flow"], color="0.3", linewidth=1, drawstyle="steps-post")
+    brewery.set(ylabel="brewery [m3/h]", title=title)
+    panels = (
+        ("flow", HOUR, "flow at the plant [m3/h]"),
+        ("load", DAY, f"{LOAD} [kg/d]"),
+        ("buffer.tank.depth", 1, "brewery's tank [m]"),
+        ("station.tank.depth", 1, "lift station [m]"),
+    )
+    for axes, (name, factor, label) in zip(column, panels, strict=True):
+        for case, result in runs.items():
+            axes.plot(result.time / HOUR, factor * result[name], linewidth=1, label=case)
+        axes.set_ylabel(label)
+    for axes in (brewery, *column):
+        axes.grid(alpha=0.3)
+        axes.margins(x=0)
+    figure.legend(*column[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+    column[-1].set_xlabel("time [h]")
+    return figure
+
+
+def along_the_line(runs: Mapping[str, ac.Result]) -> FuncAnimation:
+    """The water's surface in the last run, and the flow and the concentration in each."""
+    shown = list(runs.values())[-1]
+    line, figure = line_of(shown), Figure(figsize=(10, 7))
+    figure.subplots_adjust(0.08, 0.08, 0.98, 0.95, hspace=0.1)
+    profile, flows, strengths = figure.subplots(3, sharex=True, height_ratios=(2, 1, 1))
+    ends = np.cumsum([0, *(reach.length for reach in line.reaches)])
+    places = np.concatenate([start + shown[pipe.positions][0] for start, pipe in zip(ends, line.pipes, strict=False)])
+    walls = np.repeat(ends, 2)[1:-1]
+    inverts = np.array([level for reach in line.reaches for level in (reach.upper, reach.lower)])
+    profile.fill_between(walls, inverts, inverts + np.repeat([r.diameter for r in line.reaches], 2), color="0.88")
+    profile.plot(walls, inverts, color="0.2", linewidth=1)
+    profile.annotate("lift station", (ends[len(UPPER)], 2.3), ha="center")
+
+    def cells(result: ac.Result, of: Any) -> np.ndarray:
+        return np.hstack([result[of(pipe)] for pipe in line_of(result).pipes])
+
+    tables: list[tuple[Any, np.ndarray, str | None]] = [(profile, cells(shown, lambda pipe: pipe.level), None)]
+    for case, result in runs.items():
+        tables.append((flows, HOUR * cells(result, lambda pipe: pipe.flow[1:]), case))
+        tables.append((strengths, 1e3 * cells(result, lambda pipe: pipe.concentration[LOAD]), case))
+    curves = [axes.plot(places, table[0], linewidth=1.5, label=case)[0] for axes, table, case in tables]
+    curves[0].set_color("tab:cyan")
+    for axes, label in ((flows, "flow [m3/h]"), (strengths, f"{LOAD} [mg/l]")):
+        axes.set(ylabel=label, ylim=(0, 1.05 * max(table.max() for own, table, _ in tables if own is axes)))
+        axes.grid(alpha=0.3)
+    profile.set(ylabel="level [m]", xlim=(0, ends[-1]))
+    strengths.set_xlabel("distance from the brewery [m]")
+    flows.legend(loc="upper left", frameon=False)
+
+    def draw(k: int) -> list[Any]:
+        profile.set_title(f"Fredericia's main line after {shown.time[k] / HOUR:4.1f} h")
+        for curve, (_, table, _) in zip(curves, tables, strict=True):
+            curve.set_ydata(table[k])
+        return curves
+
+    return FuncAnimation(figure, draw, range(0, len(shown.time), len(shown.time) // _MOST_FRAMES + 1), interval=150)
