@@ -181,6 +181,16 @@ def test_a_jump_that_is_no_event_is_refused_but_a_corner_is_not():
     assert_allclose(ac.sensitivities(drag, 1, wrt="push")["v", "push"], differences(drag, 1, "v", "push", 2), atol=1e-4)
 
 
+def test_an_event_that_such_a_jump_sets_off_is_refused():
+    def equations(m, eq):
+        eq.add(der(m.x) == m.a)
+        eq.when(ac.sign(m.x) > 0.5, set={m.stamp: ac.time})
+
+    compiled = system(equations, a=ac.param(1.1), x=ac.var(start=-1.0), stamp=ac.discrete(0))
+    with pytest.raises(ac.SimulationError, match=r"a jump that is no event turns\n  sign\(x\) > 0.5"):
+        ac.sensitivities(compiled, 2, wrt="a")
+
+
 def test_a_tank_that_runs_dry_by_its_coefficient_and_exponent():
     compiled = system(
         lambda m, eq: eq.add(der(m.h) == -m.k * ac.maximum(m.h, 0) ** m.n),

@@ -48,7 +48,7 @@ def plot_bands(time: Floats, bands: Sequence[Band], path: str | os.PathLike[str]
         if interval is not None:
             axes.fill_between(time / seconds, *interval, color="C0", alpha=0.25, linewidth=0, label="95 %")
         axes.set_ylabel(f"{term.name} [{unit_of(term)}]".removesuffix(" []").replace("$", r"\$"))
-    panels[0].legend(frameon=False, fontsize="small")
+    panels[0].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
     if path is not None:
         save_figure(figure, path)
     return figure

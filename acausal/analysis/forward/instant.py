@@ -16,9 +16,11 @@ from numpy.typing import NDArray
 
 from acausal.analysis.forward.seeds import Seeds
 from acausal.analysis.forward.tangent import Snapshot, Tangent, Tangents
+from acausal.compiler.events import Switch
 from acausal.compiler.watch import Watch
 from acausal.errors import SimulationError
 from acausal.language.symbols import Symbol
+from acausal.language.traversal import symbols_in
 from acausal.language.units import Floats
 from acausal.simulation.failures import failure
 from acausal.simulation.instants import RESOLUTION
@@ -84,10 +86,26 @@ def crossings_at(tangent: Tangent, watch: Watch, located: NDArray[np.bool_] | No
     tangent.dpoint[:] = dpoint
     found = []
     for k in np.flatnonzero(reached).tolist():
-        grazes = rates[k] ** 2 <= 2 * abs(bends[k]) * _GRAZE * (options.atol + options.rtol * scales[k])
+        tolerance = options.atol + options.rtol * scales[k]
+        if tangent.seeds.strict and values[k] < -(
+            _GRAZE * tolerance + 1e-4 * scales[k] + 1e-9 * abs(rates[k] * tangent.point[0])
+        ):
+            _refuse_leap(tangent, dae.layout.switches[watch.switch_of[k]])
+        grazes = rates[k] ** 2 <= 2 * abs(bends[k]) * _GRAZE * tolerance
         delay = -shifts[:, k] / rates[k] if rates[k] else _STEEPEST * shifts[:, k]
         found.append(Crossing(int(watch.switch_of[k]), float(targets[k]), delay, bool(grazes)))
     return found
+
+
+def _refuse_leap(tangent: Tangent, switch: Switch) -> None:
+    """Its margin has jumped past zero, so nothing tells when it would in another run, unless inputs alone decide."""
+    given = {*tangent.dae.layout.inputs}
+    if any(tangent.seeds.moves(symbol) and symbol not in given for symbol in symbols_in(switch.live)):
+        raise failure(
+            float(tangent.point[0]),
+            f"a jump that is no event turns\n{tangent.structure.flat.cite(switch.text, switch.origin)}\n"
+            "Sensitivities cannot pass that. Write the jump with ac.where rather than ac.sign or event=False.",
+        )
 
 
 def touching(seeds: Seeds, t: float, crossing: Crossing) -> SimulationError:

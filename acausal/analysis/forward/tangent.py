@@ -80,8 +80,7 @@ class Tangent(Evaluator):
             function = self.seeds.once((self.dae, name), lambda: self._differentiated(expression(), implicit))
             inputs = self.point, self.held, self.settings.p, self.dpoint, self.dheld, self.seeds.dmoved
             self._kernels[name] = Kernel(function, *inputs)
-        changes: Floats = self._kernels[name]()[0].reshape(self.seeds.count, -1).copy()
-        return changes
+        return self._kernels[name]()[0].reshape(self.seeds.count, -1).copy()
 
     def relax(self, step: float, fixed: NDArray[np.bool_] | None = None) -> bool:
         """Take the changes through an implicit Euler step that ends at the present point. False if it is singular."""
@@ -96,7 +95,8 @@ class Tangent(Evaluator):
     def sizes(self) -> Floats:
         """Of the states, and of their changes, in each direction."""
         at_x = self.dae.at_x
-        return self.nominal[: len(self.dae.states)] + np.abs(self.point[at_x]) + np.abs(self.dpoint[:, at_x])
+        sizes: Floats = self.nominal[: len(self.dae.states)] + np.abs(self.point[at_x]) + np.abs(self.dpoint[:, at_x])
+        return sizes
 
     @cached_property
     def _at_rates(self) -> list[int]:
