@@ -130,7 +130,7 @@ class MPC:
         )
         wiring = Wiring(self._statement, self._dynamics, settings, measure, actuate, noise, estimator, seed)
         step = self.period if step is None else positive(step, "step")
-        run = Simulation(settings, Options.checked(rtol, atol, "idas", None), step, start)
+        run = Simulation(settings, Options.checked(rtol, atol, "auto", None), step, start)
         return run_closed_loop(self._step, wiring, run, stop, self.period, forecast, progress)
 
     def _step(

@@ -87,7 +87,7 @@ class System:
         rtol: float = 1e-6,
         atol: float | None = None,
         max_step: float | None = None,
-        solver: str = "idas",
+        solver: str = "auto",
         progress: ProgressOption = None,
     ) -> Result:
         """Run until the time `stop`, in seconds, with a row every `step` (by default, 500 intervals) and at `stop`.
@@ -114,7 +114,7 @@ class System:
         rtol: float = 1e-6,
         atol: float | None = None,
         max_step: float | None = None,
-        solver: str = "idas",
+        solver: str = "auto",
     ) -> Simulation:
         """Begin a run for an outside controller to advance. The arguments are those of `simulate`."""
         step = None if step is None else positive(step, "step")
