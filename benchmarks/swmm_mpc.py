@@ -108,10 +108,30 @@ def predictive(scenario, statuses):
     return control
 
 
-def closed_loop(controlled):
+def equal_filling(scenario, statuses):
+    """As in pystorms' tutorial: the fullest tank's valve opens, and the emptiest one's is throttled."""
+    usual, throttled = [0.2366, 0.6508, 0.3523, 0.4303], [0.1075, 0.3159, 0.1894, 0.1687]
+
+    def control(now, depths):
+        openings = list(usual)
+        if depths.max() >= 1:
+            valve_of = {1: 0, 2: 1, 3: 2}  # by tank; any other counts as the last valve's
+            fullest, emptiest = (valve_of.get(int(tank), 3) for tank in (depths.argmax(), depths.argmin()))
+            emptiest -= emptiest == fullest
+            openings[fullest], openings[emptiest] = 1.0, throttled[emptiest]
+        return openings
+
+    return control
+
+
+def uncontrolled(scenario, statuses):
+    return lambda now, depths: [1.0] * len(scenario.config["action_space"])
+
+
+def closed_loop(controller):
     """The cells of a row of the table, and the depths and openings by name."""
     scenario, moves, began = pystorms.scenarios.zeta(), [], time.process_time()
-    control = predictive(scenario, moves) if controlled else lambda now, depths: [1.0] * 4
+    control = controller(scenario, moves)
     start, rows, done = scenario.env.sim.start_time, [], False
     while not done:
         now = (scenario.env.sim.current_time - start).total_seconds() if rows else 0.0
@@ -121,7 +141,13 @@ def closed_loop(controlled):
     steps = np.diff([(moment - start).total_seconds() for moment in scenario.data_log["simulation_time"]], prepend=0)
     overflow = {name: np.maximum(steps, 0) @ rates for name, rates in scenario.data_log["flooding"].items()}
     creek = sum(volume for name, volume in overflow.items() if scenario.penalty_weight[name] > 1)
-    figures = scenario.performance(), sum(overflow.values()), creek, time.process_time() - began
+    figures = (
+        scenario.performance(),
+        scenario.performance() - creek,
+        sum(overflow.values()),
+        creek,
+        time.process_time() - began,
+    )
     names = ["hours", *(f"{name}, m" for name, _ in scenario.config["states"]), *scenario.config["action_space"]]
     cells = [*(f"{figure:,.0f}" for figure in figures), ", ".join(f"{n} {kind}" for kind, n in Counter(moves).items())]
     return cells, dict(zip(names, np.array(rows).T, strict=True))
@@ -142,8 +168,10 @@ def plot(runs, path):
 
 def main():
     with Pool(1, maxtasksperchild=1) as pool:  # pystorms can open one scenario in a process
-        runs = {"no control": pool.apply(closed_loop, [False]), "MPC": pool.apply(closed_loop, [True])}
-    print("| | pystorms' cost | overflow, m³ | of which to the creek | CPU, s | moves |\n|---|---|---|---|---|---|")
+        controllers = {"no control": uncontrolled, "equal filling": equal_filling, "MPC": predictive}
+        runs = {title: pool.apply(closed_loop, [controller]) for title, controller in controllers.items()}
+    print("| | pystorms' cost | with the creek counted once | overflow, m³ | to the creek | CPU, s | moves |")
+    print("|---" * 7 + "|")
     for title, (cells, _) in runs.items():
         print(f"| {title} | {' | '.join(cells)} |")
     for path in sys.argv[1:]:

@@ -97,7 +97,7 @@ class Store:
         if not self._layout.options.dynamic:
             return widths
         if self._layout.options.slot and outline.closed:
-            return widths + _SLOT * outline.widths.max() * (filled > 1)
+            return widths + np.where(filled > 1, _SLOT * float(outline.widths.max()), 0.0)
         last = _LAST_WIDTH if outline.closed else 1.0
         return np.where(
             (filled > last) & ~sealed, np.interp(last * outline.height, outline.depths, outline.widths), widths
