@@ -1,7 +1,8 @@
 """A bank of Kalman filters for the biases of estimates that should agree.
 
-There is one filter for each set of faults that may be there at once. At each step any fault may begin, change or end. Each such move is
-weighed by how well it predicts the disagreement, and the moves that lead to one set are merged by their moments.
+There is one filter for each set of faults that may be there at once. At each step any fault may begin, change or end.
+Each such move is weighed by how well it predicts the disagreement, and the moves that lead to one set are merged by
+their moments.
 """
 
 from itertools import combinations

@@ -39,6 +39,7 @@ def survey(request: Request) -> dict[str, Any] | None:
     values = {name: value for name, value in request.values.items() if name not in SETTINGS}
     runs = {control: _run({**request.keywords, "control": control, "k": k}, values, records) for control in CONTROLS}
 
+    request.runs.update(runs)
     source = "the records" if request.series else "a synthetic demand"
     print(f"\nBromma's blowers at 50 kPa, with k = {k:.4f}")
     if fit:
