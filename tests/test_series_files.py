@@ -243,3 +243,5 @@ def test_a_file_that_is_missing_or_too_large(tmp_path, read):
         ac.read_series(tmp_path / "large.csv")
     with pytest.raises(ac.DataError, match="limit of 20,000,000 lines"):
         read("\n" * 20_000_001)
+    with pytest.raises(ac.DataError, match="limit of 100,000 columns"):
+        read("1," * 100_001)

@@ -41,7 +41,12 @@ def inspect(options: argparse.Namespace) -> None:
             errors.append(str(error))
     used = {k for at in chosen for k in needed_for(table, at)}
     others = [layout.name(k) for k, it in enumerate(layout.headings) if k not in used and it.kind is not Kind.BLANK]
-    print(*dict.fromkeys(clocks), *([f"  {'not read':<9}{listing(others, 20)}"] if others and not column else []), "", sep="\n")
+    print(
+        *dict.fromkeys(clocks),
+        *([f"  {'not read':<9}{listing(others, 20)}"] if others and not column else []),
+        "",
+        sep="\n",
+    )
     widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
     for cells in rows:
         print("", *(f"{cell:{'<' if k < 2 else '>'}{widths[k]}}" for k, cell in enumerate(cells)), sep="  ")

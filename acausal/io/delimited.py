@@ -16,6 +16,7 @@ from acausal.io.reading import option
 
 LARGEST_FILE = 500_000_000  # bytes
 MOST_LINES = 20_000_000
+MOST_COLUMNS = 100_000
 HEAD = 1000  # the lines from which the layout is judged
 Row = tuple[int, list[str]]  # with its line number
 
@@ -64,6 +65,8 @@ def text_sheet(path: str, raw: bytes, encoding: str | None) -> Sheet:
     if declared := re.fullmatch(r'"?sep=([\t;|,])"?\s*', lines[0], re.IGNORECASE):
         lines[0] = ""
     separator = declared[1] if declared else _separator([line[:10_000] for line in lines[:HEAD]])
+    if any(line.count(separator) >= MOST_COLUMNS for line in lines[:HEAD]):
+        raise DataError(f"{path} is over the limit of {MOST_COLUMNS:,} columns. Check that its lines have their ends.")
     return Sheet(f"{encoding}, {_SEPARATORS[separator]}", separator, lambda: _rows(path, lines, separator))
 
 

@@ -10,7 +10,6 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 
 _HEIGHT, _GAP, _LETTER, _LONGEST_LABEL = 36, 16, 7.0, 28  # pixels, but for the last
 _SWEEPS = 12
@@ -106,6 +105,8 @@ def _routes(boxes: Sequence[Box], lines: Sequence[Line]) -> list[list[Box]]:
 
 def _spread(layers: list[list[Box]]) -> None:
     """Move each box towards its neighbours, as far as those beside it allow."""
+    from scipy.optimize import isotonic_regression  # slow to load
+
     for sweep in range(_SWEEPS):
         for layer in filter(None, layers[:: -1 if sweep % 2 else 1]):
             wanted = {}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 
 from acausal.io import words
 from acausal.io.cells import Kind, kind_of
@@ -17,6 +17,7 @@ _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]|-\d|##+$)|//|```")  # but not a spr
 _RATE = re.compile(r"(?i)[(\[]?(m[3³]|l|mg)/\w+[)\]]?")
 _LIKE_A_UNIT = re.compile(r"(?i)[(\[].*[)\]]|(?!dat|n/a)\w{1,5}/\w{1,4}")
 _MOST_HEADING_ROWS = 12
+_MOST_CELLS = 100_000  # so that a very wide table is judged from fewer rows
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,8 @@ def is_comment(cell: str) -> bool:
 def find_layout(sheet: Sheet) -> Layout | None:
     """None if the sheet has no rows with a time and a value."""
     stripped = ((line, [cell.strip() for cell in cells]) for line, cells in islice(sheet.rows(), HEAD))
-    head = [(line, cells) for line, cells in stripped if any(cells)]
+    rows = ((line, cells) for line, cells in stripped if any(cells))
+    head = [row for _, row in takewhile(lambda pair: pair[0] < 30 + _MOST_CELLS / len(pair[1][1]), enumerate(rows))]
     kinds = [[] if is_comment(cells[0]) else [kind_of(cell) for cell in cells] for _, cells in head]
     anchors = list(map(_anchor, kinds))
     counts = Counter(own for own, row in zip(anchors, kinds, strict=True) if own for _ in _outline(row))

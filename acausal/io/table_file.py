@@ -82,7 +82,8 @@ class TableFile:
         """Those that are worth reading, if none is named."""
         headings = self.layout.headings
         others = [k for k, heading in enumerate(headings) if heading.kind not in (Kind.DATE, Kind.CLOCK)]
-        others = [k for k in others if k not in self.time_columns(-1) and k != self.tag_column]
+        used = {*self.time_columns(-1), self.tag_column}
+        others = [k for k in others if k not in used]
         named = [k for k in others if not words.is_counter(headings[k].text) or not self.layout.heading_line]
         numeric = [k for k in named if headings[k].kind is Kind.NUMBER and not words.is_quality(headings[k].text)]
         unseen = [k for k in named if headings[k].kind is not Kind.NUMBER and headings[k].unit]
@@ -96,8 +97,8 @@ class TableFile:
     @cached_property
     def tag_column(self) -> int | None:
         """In a table with a row for each measurement of several signals, the column that tells them apart."""
-        layout = self.layout
-        tags = [k for k, it in enumerate(layout.headings) if words.is_tag(it.text) and k not in self.time_columns(-1)]
+        layout, times = self.layout, self.time_columns(-1)
+        tags = [k for k, it in enumerate(layout.headings) if words.is_tag(it.text) and k not in times]
         return max(tags, key=lambda k: len(set(layout.sampled(k))), default=None)
 
     @cached_property

@@ -91,16 +91,15 @@ def _from_clocks(column: Column, reading: Reading) -> Times:
     hint = f"{column.heading} {column.unit}".lower()
     has_two_parts = column.find(r"\d+:\d\d([.,]\d+)?") is not None
     in_minutes = has_two_parts and (
-        reading.time_unit in ("min", "s")
-        or re.search(r"(?<!h:)mm:ss|min:s", hint)
-        or column.find(r"\d+:\d\d[.,]\d+") == 0
+        reading.time_unit == "min" or re.search(r"(?<!h:)mm:ss|min:s", hint) or column.find(r"\d+:\d\d[.,]\d+") == 0
     )
     if in_minutes:
+        reading.note(f"{column}: times like {column.cells[0]} are taken as minutes and seconds.", warn=False)
         column = replace(column, cells=[re.sub(r"^(\d+):(?!.*:)", _with_hours, cell) for cell in column.cells])
     seconds, offsets = read_clocks(column, np.inf)
     seconds, period = seconds - np.nan_to_num(offsets), HOUR if in_minutes else DAY
     if seconds.max() > period:
-        if has_two_parts and not (in_minutes or reading.time_unit or "h:m" in hint):
+        if has_two_parts and not (in_minutes or reading.time_unit == "h" or "h:m" in hint):
             remedy = f"{option('time_unit', 'h')} or {option('time_unit', 'min')}"
             raise column.error(seconds.argmax(), f"may be hours and minutes, or minutes and seconds. Give {remedy}.")
         return Times(seconds, "elapsed times")

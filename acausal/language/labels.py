@@ -82,7 +82,8 @@ def unit_from(text: str) -> str | None:
 
 def split_heading(heading: str) -> tuple[str, str | None]:
     """The name, and the text that stands for the unit: `flow (m3/h)`, `flow, l/s` or `flow_m3h`."""
-    heading = tidied(heading)
+    if len(heading := tidied(heading)) > 300:  # prose
+        return heading, None
     brackets = [match for match in _BRACKETS.finditer(heading) if not _NO_UNIT.fullmatch(match[1].strip())]
     known = [match for match in brackets if unit_from(match[1])]
     for match in known[-1:]:
