@@ -184,7 +184,7 @@ def test_linear_propagation_adds_variances_in_declared_units():
 
 def test_monte_carlo_finds_a_lognormal(tmp_path):
     compiled = system(lambda m, eq: eq.add(der(m.x) == m.k * m.x), k=ac.param(0.0), x=ac.var(start=1.0))
-    spread = ac.propagate(compiled, 1, uncertain={"k": 0.5}, outputs="x", method="monte-carlo", runs=400, step=0.5)
+    spread = ac.propagate(compiled, 1, uncertain={"k": 0.5}, outputs="x", method="monte-carlo", runs=400, step=0.5, workers=1)
     known = stats.lognorm(0.5)
     assert_allclose([spread["x"][-1], spread.std("x")[-1]], [known.mean(), known.std()], rtol=0.03)
     assert_allclose(np.array(spread.interval("x"))[:, -1], known.interval(0.95), rtol=0.03)
@@ -194,7 +194,7 @@ def test_monte_carlo_finds_a_lognormal(tmp_path):
 
 def test_monte_carlo_says_which_runs_it_leaves_out():
     compiled = system(lambda m, eq: eq.add(m.y == ac.sqrt(m.k)), k=ac.param(1.0), y=ac.var())
-    options = {"outputs": "y", "method": "monte-carlo", "runs": 20}
+    options = {"outputs": "y", "method": "monte-carlo", "runs": 20, "workers": 1}
     with pytest.warns(ac.AcausalWarning, match="5 of 20 runs failed, and are left out. The first had k = -"):
         assert len(ac.propagate(compiled, uncertain={"k": stats.uniform(-1, 4)}, **options).draws("y")) == 15
     with pytest.raises(ac.SimulationError, match="15 of 20 runs failed"):

@@ -12,15 +12,19 @@ import numpy as np
 from acausal.analysis.bands import Band, plot_bands, quantile, upper_share
 from acausal.analysis.calibration import Calibration
 from acausal.analysis.distributions import Distribution, independent, of_calibration
-from acausal.analysis.experiment import Experiment, Start, place_of, shaped, sizes_of
+from acausal.analysis.experiment import Experiment, place_of, shaped, sizes_of
 from acausal.analysis.terms import Term, terms
 from acausal.errors import AcausalWarning, ModelError, SimulationError, counted, listing, suggestion
 from acausal.language.units import Floats
 from acausal.simulation.lookup import Key
 from acausal.simulation.options import Options
+from acausal.simulation.progress import ProgressOption
 from acausal.simulation.recorder import MOST_VALUES
-from acausal.simulation.result import Result
 from acausal.simulation.settings import Settings, Values
+from acausal.simulation.sweeps.cases import resolved
+from acausal.simulation.sweeps.outputs import Output, checked
+from acausal.simulation.sweeps.plan import Outcome, Plan, Start
+from acausal.simulation.sweeps.runner import Path, Runner
 from acausal.simulation.system import System
 
 if TYPE_CHECKING:
@@ -108,12 +112,17 @@ def propagate(
     rtol: float = 1e-6,
     atol: float | None = None,
     max_step: float | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    checkpoint: Path | None = None,
+    progress: ProgressOption = None,
 ) -> Uncertainty:
     """The uncertainty of `outputs` that uncertain parameters or constant inputs cause.
 
     `uncertain` gives each a standard deviation about its value, or a distribution from `scipy.stats`; or it is a
     calibration, whose parameters, inputs and start are then the defaults. The method "linear" takes one run with
-    its sensitivities, and "monte-carlo" so many `runs` on a Latin hypercube. The rest is as in `ac.sensitivities`.
+    its sensitivities, and "monte-carlo" so many `runs` on a Latin hypercube, with `workers`, `client`, `checkpoint`
+    and `progress` as in `ac.sweep`. The rest is as in `ac.sensitivities`.
     """
     if method not in _METHODS:
         raise ModelError(f"There is no method '{method}'. {suggestion(str(method), _METHODS)}")
@@ -127,15 +136,19 @@ def propagate(
         else independent(experiment, uncertain)
     )
     wanted, times = terms(experiment.settings, outputs), experiment.times(stop, step)
-    if not wanted:
-        raise ModelError("outputs takes one or more variables.")
+    kept = checked(experiment.settings, [Output(*term) for term in wanted])
     if method == "linear":
         return _linear(experiment, distribution, wanted, times)
     if not isinstance(runs, int | np.integer) or not 2 <= runs <= MOST_VALUES / (len(times) * len(wanted)):
         raise ModelError(
             f"runs must be a whole number from 2 to {MOST_VALUES // (len(times) * len(wanted)):,}, not {runs!r}."
         )
-    uncertainty = _sampled(experiment, distribution.draw(runs, seed), wanted, stop, step)
+    runner, structure, lookup = Runner(workers, client, checkpoint, progress), system._structure, system._lookup
+    draws = distribution.draw(runs, seed)
+    cases = [dict(zip(experiment.symbols, values, strict=True)) for values in draws.tolist()]
+    shared = resolved(lookup, params, "params"), resolved(lookup, inputs, "inputs")
+    outcomes = runner.run(Plan(structure, [cases], *shared, start, stop, step, experiment.options, kept))
+    uncertainty = _sampled(experiment, draws, outcomes, wanted)
     for note in uncertainty.notes:
         warnings.warn(note, AcausalWarning, stacklevel=2)
     return uncertainty
@@ -153,23 +166,16 @@ def _linear(experiment: Experiment, distribution: Distribution, wanted: list[Ter
     return Uncertainty(experiment.settings, times, spreads, trace.result.notes)
 
 
-def _sampled(
-    experiment: Experiment, draws: Floats, wanted: list[Term], stop: float | None, step: float | None
-) -> Uncertainty:
-    tables, failures, cautions = [], [], []
-    for values in draws:
-        try:
-            with warnings.catch_warnings(record=True, action="always", category=AcausalWarning) as caught:
-                result: Result = experiment.simulate(values, stop, step)
-            tables.append([result[term.written] for term in wanted])
-            cautions += [str(warning.message) for warning in caught[:1]]
-        except (ModelError, SimulationError) as error:
-            shown = listing(f"{term.name} = {value:.6g}" for term, value in zip(experiment.varied, values, strict=True))
-            failures.append(f"The first had {shown}: {error}")
-    if len(tables) < max(len(failures), 2):
-        raise SimulationError(f"{len(failures)} of {len(draws)} runs failed. {failures[0]}")
-    notes = [f"{len(failures)} of {len(draws)} runs failed, and are left out. {text}" for text in failures[:1]]
-    notes += [f"{len(cautions)} of {len(draws)} runs warned. The first: {text}" for text in cautions[:1]]
-    columns = np.moveaxis(np.array(tables), 1, 0)
+def _sampled(experiment: Experiment, draws: Floats, outcomes: list[Outcome], wanted: list[Term]) -> Uncertainty:
+    tables, notes = [outcome.values for outcome in outcomes if outcome.values is not None], []
+    if failures := [outcome for outcome in outcomes if outcome.values is None]:
+        pairs = zip(experiment.varied, draws[failures[0].case], strict=True)
+        first = f"The first had {listing(f'{term.name} = {value:.6g}' for term, value in pairs)}: {failures[0].error}"
+        if len(tables) < max(len(failures), 2):
+            raise SimulationError(f"{len(failures)} of {len(draws)} runs failed. {first}")
+        notes.append(f"{len(failures)} of {len(draws)} runs failed, and are left out. {first}")
+    if cautions := [outcome.warning for outcome in outcomes if outcome.warning]:
+        notes.append(f"{len(cautions)} of {len(draws)} runs warned. The first: {cautions[0]}")
+    times, *columns = np.moveaxis(np.array(tables), 2, 0)
     spreads = [Spread(t, c.mean(axis=0), c.std(axis=0, ddof=1), c) for t, c in zip(wanted, columns, strict=True)]
-    return Uncertainty(experiment.settings, result.time, spreads, notes)
+    return Uncertainty(experiment.settings, times[0], spreads, notes)

@@ -1,0 +1,115 @@
+"""All that a worker needs in order to run any case of a sweep, given its number."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from acausal.compiler.structure import Structure
+from acausal.errors import AcausalError, AcausalWarning, ModelError, UsageError
+from acausal.language.symbols import Param
+from acausal.language.units import Floats
+from acausal.simulation.instants import just_after, positive, time_text
+from acausal.simulation.options import Options
+from acausal.simulation.recorder import Recorder
+from acausal.simulation.result import OperatingPoint, Result
+from acausal.simulation.settings import Settings
+from acausal.simulation.sweeps.cases import Choice
+from acausal.simulation.sweeps.outputs import Output, read
+from acausal.simulation.system import _DEFAULT_INTERVALS, System
+
+Start: TypeAlias = OperatingPoint | Literal["steady"] | None
+
+
+class Outcome(NamedTuple):
+    case: int
+    values: Floats | None = None
+    error: str = ""
+    warning: str = ""  # the run's first
+    notes: tuple[str, ...] = ()
+    repeatable: bool = True  # or else the machine failed, and a resumed sweep tries again
+
+
+@dataclass(eq=False)
+class Plan:
+    structure: Structure
+    axes: list[list[Choice]]
+    params: Choice
+    inputs: Choice
+    start: Start
+    stop: float | None
+    step: float | None
+    options: Options
+    outputs: list[Output] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.stop = None if self.stop is None else positive(self.stop, "stop")
+        self.step = None if self.step is None else positive(self.step, "step")
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.axes))
+
+    def __len__(self) -> int:
+        return math.prod(self.shape)
+
+    @cached_property
+    def system(self) -> System:
+        return System(self.structure)
+
+    def settings(self, case: int) -> Settings:
+        return self.system._settings(*self._given(case), point_in(self.start))
+
+    def run(self, case: int) -> Outcome:
+        try:
+            with warnings.catch_warnings(record=True, action="always", category=AcausalWarning) as caught:
+                result = self._simulate(case)
+            warned = (str(warning.message) for warning in caught if warning.category is AcausalWarning)
+            return Outcome(case, read(self.outputs, result), "", next(warned, ""), tuple(result.notes))
+        except AcausalError as error:
+            return Outcome(case, error=str(error))
+        except Exception as error:  # such as a MemoryError, which must not cost the other cases
+            return Outcome(case, error=f"{type(error).__name__}: {error}", repeatable=False)
+
+    def _given(self, case: int) -> tuple[Choice, Choice]:
+        params, inputs = dict(self.params), dict(self.inputs)
+        for axis, k in zip(self.axes, places(case, self.shape), strict=True):
+            for symbol, value in axis[k].items():
+                (params if isinstance(symbol, Param) else inputs)[symbol] = value
+        return params, inputs
+
+    def _simulate(self, case: int) -> Result:
+        system, (params, inputs) = self.system, self._given(case)
+        start = system.steady_state(params=params, inputs=inputs) if isinstance(self.start, str) else self.start
+        given = {"params": params, "inputs": inputs, "start": start, **asdict(self.options)}
+        if self.stop is None:
+            return system.start(**given).result()
+        return system.simulate(self.stop, step=self.step, progress=False, **given)
+
+
+def places(cases: Any, shape: tuple[int, ...]) -> list[Any]:
+    """Where on each axis a case is, or an array of them. The last axis varies fastest."""
+    return [cases // math.prod(shape[k + 1 :]) % size for k, size in enumerate(shape)]
+
+
+def point_in(start: Start) -> OperatingPoint | None:
+    if isinstance(start, str) and start != "steady":
+        raise UsageError(f'start takes an operating point or "steady", not {start!r}.')
+    return None if isinstance(start, str) else start
+
+
+def output_times(structure: Structure, began: float, stop: float | None, step: float | None) -> Floats:
+    """Those of `simulate`; without a `stop`, the start alone."""
+    if stop is None:
+        return np.array([began])
+    if (stop := positive(stop, "stop")) <= just_after(began):
+        raise ModelError(f"The run starts at {time_text(began)}, so stop must be later than that, not {stop:g}.")
+    step = (stop - began) / _DEFAULT_INTERVALS if step is None else positive(step, "step")
+    Recorder(len(structure.layout.columns), began, step).reserve(stop)
+    grid = began + step * np.arange(math.ceil((stop - began) / step))
+    return np.append(grid[grid + 1e-13 * grid < stop], stop)
