@@ -13,6 +13,7 @@ from acausal.analysis.records import deviation, paired
 from acausal.errors import ModelError, listing
 from acausal.language.units import Floats
 from acausal.simulation.settings import Values
+from acausal.simulation.sweeps.cases import latin_hypercube, quantile_function
 
 
 class Distribution(NamedTuple):
@@ -36,19 +37,17 @@ class Distribution(NamedTuple):
 
     def draw(self, count: int, seed: int) -> Floats:
         """A Latin hypercube, with a row for each run."""
-        chance = np.random.default_rng(seed)
-        strata = chance.permuted(np.tile(np.arange(count), (len(self.mean), 1)), axis=1).T
-        shares = (strata + chance.uniform(size=strata.shape)) / count
+        shares = latin_hypercube(count, len(self.mean), seed)
         draws: Floats = self.mean + ndtri(shares) @ self.factor.T
         for k, other in self.others.items():
-            draws[:, k] = _inverse(other)(shares[:, k])
+            draws[:, k] = quantile_function(other)(shares[:, k])
         return draws
 
 
 def independent(experiment: Experiment, uncertain: Values) -> Distribution:
     pairs = paired(experiment.settings, uncertain, "uncertain")
     experiment.vary([term.written for term, _ in pairs], "uncertain")
-    others = {k: given for k, (_, given) in enumerate(pairs) if _inverse(given)}
+    others = {k: given for k, (_, given) in enumerate(pairs) if quantile_function(given)}
     deviations = [0.0 if k in others else deviation(given, term, "uncertain") for k, (term, given) in enumerate(pairs)]
     return Distribution([term.name for term, _ in pairs], experiment.values, np.diag(deviations), others)
 
@@ -62,8 +61,3 @@ def of_calibration(experiment: Experiment, calibration: Calibration) -> Distribu
     experiment.vary(names, "uncertain")
     variances, axes = np.linalg.eigh(calibration.correlation)
     return Distribution(names, experiment.values, deviations[:, None] * axes * np.sqrt(np.abs(variances)), {})
-
-
-def _inverse(given: Any) -> Any:
-    """The quantile function of one of SciPy's distributions, old or new."""
-    return getattr(given, "ppf", None) or getattr(given, "icdf", None)

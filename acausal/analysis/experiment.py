@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -14,19 +13,17 @@ from acausal.analysis.forward.starts import model_start, steady_change
 from acausal.analysis.forward.trace import Trace
 from acausal.analysis.local import check_system
 from acausal.analysis.terms import Term, terms
-from acausal.errors import ModelError, UnknownNameError, UsageError, listing
+from acausal.errors import ModelError, UnknownNameError, listing
 from acausal.language.series import Series
 from acausal.language.symbols import Declared, Param
 from acausal.language.units import Floats
-from acausal.simulation.instants import just_after, positive, time_text
 from acausal.simulation.lookup import Key
 from acausal.simulation.options import Options
-from acausal.simulation.recorder import Recorder
-from acausal.simulation.result import OperatingPoint, Result
+from acausal.simulation.result import OperatingPoint
 from acausal.simulation.settings import Settings, Values
-from acausal.simulation.system import _DEFAULT_INTERVALS, System
-
-Start: TypeAlias = OperatingPoint | Literal["steady"] | None
+from acausal.simulation.sweeps.plan import Start as Start
+from acausal.simulation.sweeps.plan import output_times, point_in
+from acausal.simulation.system import System
 
 
 class Experiment:
@@ -37,9 +34,7 @@ class Experiment:
     ) -> None:
         check_system(system)
         self.system, self.options, self.stated_start = system, options, start
-        if isinstance(start, str) and start != "steady":
-            raise UsageError(f'start takes an operating point or "steady", not {start!r}.')
-        self._steady, self._point = isinstance(start, str), None if isinstance(start, str) else start
+        self._steady, self._point = isinstance(start, str), point_in(start)
         self.settings = system._settings(params, inputs, self._point)
         self._params, self._inputs = params or {}, inputs or {}
         self.began = 0.0 if self._point is None else float(self._point.time)
@@ -66,17 +61,7 @@ class Experiment:
         return limits
 
     def times(self, stop: float | None, step: float | None) -> Floats:
-        """The output times of `simulate`; without a `stop`, the start alone."""
-        if stop is None:
-            return np.array([self.began])
-        if (stop := positive(stop, "stop")) <= just_after(self.began):
-            raise ModelError(
-                f"The run starts at {time_text(self.began)}, so stop must be later than that, not {stop:g}."
-            )
-        step = (stop - self.began) / _DEFAULT_INTERVALS if step is None else positive(step, "step")
-        Recorder(len(self.settings.structure.layout.columns), self.began, step).reserve(stop)
-        grid = self.began + step * np.arange(math.ceil((stop - self.began) / step))
-        return np.append(grid[grid + 1e-13 * grid < stop], stop)
+        return output_times(self.settings.structure, self.began, stop, step)
 
     def given(self, values: Floats) -> dict[str, Any]:
         """The `params` and `inputs` of the run with these values."""
@@ -85,10 +70,6 @@ class Experiment:
 
     def start(self, values: Floats) -> OperatingPoint | None:
         return self.system.steady_state(**self.given(values)) if self._steady else self._point
-
-    def simulate(self, values: Floats, stop: float | None, step: float | None) -> Result:
-        given = {**self.given(values), **asdict(self.options), "start": self.start(values)}
-        return self.system.start(**given).result() if stop is None else self.system.simulate(stop, step=step, **given)
 
     def settings_at(self, values: Floats, base: Settings | None = None) -> Settings:
         base = base or self.settings
