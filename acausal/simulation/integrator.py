@@ -50,7 +50,7 @@ class Integrator:
         self._p[len(self._p) - len(evaluator.settings.p) :] = evaluator.settings.p
         self._kernel: Kernel | Stepper
         if own:
-            self._kernel = Stepper(function, self._x0, self._p, SAMPLES, options)
+            self._kernel = Stepper(function, self._x0, self._p, self._states, SAMPLES, options)
             self._x, self._z, self._q = self._kernel.x, np.zeros((SAMPLES, 0)), self._kernel.q
         else:
             given = {"x0": self._x0, "z0": self._z0, "p": self._p}

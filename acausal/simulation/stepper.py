@@ -45,8 +45,11 @@ class StepFunctions(NamedTuple):
 class Stepper:
     """Calling it integrates from `x0`, and fills the first rows of `x` and `q`. It fails as SUNDIALS does, by code."""
 
-    def __init__(self, functions: StepFunctions, x0: Floats, p: Floats, samples: int, options: Options) -> None:
+    def __init__(
+        self, functions: StepFunctions, x0: Floats, p: Floats, states: int, samples: int, options: Options
+    ) -> None:
         self._functions, self._x0, self._p, self._options = functions, x0, p, options
+        self._states = states
         self._t, self._at = np.zeros(1), np.zeros(len(x0))
         self._rates = Kernel(functions.rates, self._t, self._at, p)
         self._slopes = Kernel(functions.slopes, self._t, self._at, p)
@@ -109,7 +112,9 @@ class Stepper:
         k2 = solve(middle - k1) + k1
         last = self._evaluate(t + h, after := x + h * k2)
         k3 = solve(last[0] - _THIRD * (k2 - middle) - 2 * (k1 - rates) + drift)
-        errors = (k1 - 2 * k2 + k3) / (self._options.atol + self._options.rtol * np.maximum(abs(x), abs(after)))
+        # One more solve takes out of the estimate what the stiff parts will damp (Hosea and Shampine, 1996).
+        errors = solve(k1 - 2 * k2 + k3) / (self._options.atol + self._options.rtol * np.maximum(abs(x), abs(after)))
+        errors[self._states :] /= max(h, 1.0)  # of the margins that are followed, the mean counts and not the integral
         return h / 6 * math.sqrt(errors @ errors / len(x)), k1, k2, last
 
     def _evaluate(self, t: float, x: Floats) -> list[Floats]:

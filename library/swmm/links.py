@@ -90,7 +90,7 @@ def _conduit(route: Route, layout: Layout) -> Passage:
         loss=sum(losses.value(k, "loss coefficient", least=0) for k in (1, 2, 3)) if losses else 0.0,
         flap=_flap(route, losses is not None and losses.yes(4, "flap gate")),
         brinks=(_brink(inlet), _brink(outlet)),
-        velocity=_initial_flow(route, layout) / area if area else 0.0,
+        lagging=_initial_flow(route, layout) / area if area else 0.0,
     )
 
 

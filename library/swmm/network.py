@@ -17,7 +17,7 @@ from acausal.library.swmm.links import make_link
 from acausal.library.swmm.nodes import diverted_flow, make_node, receiver, split_divider
 from acausal.library.swmm.pollutants import Pollutants
 from acausal.library.swmm.sections import InputFile
-from acausal.library.swmm.source import Names
+from acausal.library.swmm.source import Line, Names
 from acausal.library.water.constants import Scalar
 
 RTOL = 1e-3  # ample for a network, whose laws are tables; the default costs many times more
@@ -50,7 +50,7 @@ class Network(ac.Model):
         layout, self._land = self._layout, Land(self._layout)
         rate, self._dry_only = weather.evaporation(layout)
         self.evaporation: Scalar = ac.input(rate, unit="m/s", min=0) if rate else 0.0
-        gauges: Names[Any] = Names("rain gauge")
+        gauges: Names[Line] = Names("rain gauge")
         for line in layout.file["RAINGAGES"]:
             gauges.add(line, line)
         watched = {word.upper() for line in layout.file["CONTROLS"] for word in line.words}
@@ -86,11 +86,13 @@ class Network(ac.Model):
         gauges.update({name.upper(): rain for name, rain in self.rain.items()})
         return gauges
 
-    def _drain(self, line: Any) -> Site | str:
+    def _drain(self, line: Line) -> Site | str:
         """The node, or the name of the subcatchment, that a subcatchment drains to."""
         outlet = line.word(2, "outlet").upper()
         if outlet in self._layout.sites or outlet not in self._land:
             return self._layout.sites.find(line, 2)
+        if self._land[outlet] is line:
+            self.notes.append(f"{line.place}: it drains to itself, so its runoff is lost, as in SWMM.")
         return self._land[outlet].name
 
     def equations(self, eq: ac.Equations) -> None:

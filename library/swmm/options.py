@@ -15,53 +15,18 @@ _ROUTING |= dict.fromkeys(("KINWAVE", "XKINWAVE", "KW", "EKW"), "kinematic")
 INFILTRATION = ("HORTON", "MODIFIED_HORTON", "GREEN_AMPT", "MODIFIED_GREEN_AMPT", "CURVE_NUMBER")
 _MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
 _READ = [
-    "FLOW_UNITS",
-    "FLOW_ROUTING",
-    "INFILTRATION",
-    "LINK_OFFSETS",
-    "FORCE_MAIN_EQUATION",
-    "ALLOW_PONDING",
-    "START_DATE",
-    "START_TIME",
-    "END_DATE",
-    "END_TIME",
-    "REPORT_STEP",
-    "ROUTING_STEP",
-    "RULE_STEP",
-    "MIN_SURFAREA",
-    "MIN_SLOPE",
-    "SURCHARGE_METHOD",
-    "IGNORE_ROUTING",
-    "IGNORE_GROUNDWATER",
-    "IGNORE_SNOWMELT",
-    "IGNORE_RDII",
-    "IGNORE_RAINFALL",
-    "IGNORE_QUALITY",
-]
+    "FLOW_UNITS", "FLOW_ROUTING", "INFILTRATION", "LINK_OFFSETS", "FORCE_MAIN_EQUATION", "ALLOW_PONDING", "START_DATE",
+    "START_TIME", "END_DATE", "END_TIME", "REPORT_STEP", "ROUTING_STEP", "RULE_STEP", "MIN_SURFAREA", "MIN_SLOPE",
+    "SURCHARGE_METHOD", "IGNORE_ROUTING", "IGNORE_GROUNDWATER", "IGNORE_SNOWMELT", "IGNORE_RDII", "IGNORE_RAINFALL",
+    "IGNORE_QUALITY", "LENGTHENING_STEP",
+]  # fmt: skip
 # These steer SWMM's own solver and report, or wash-off.
 _IDLE = [
-    "REPORT_START_DATE",
-    "REPORT_START_TIME",
-    "SWEEP_START",
-    "SWEEP_END",
-    "DRY_DAYS",
-    "WET_STEP",
-    "DRY_STEP",
-    "INERTIAL_DAMPING",
-    "VARIABLE_STEP",
-    "LENGTHENING_STEP",
-    "NORMAL_FLOW_LIMITED",
-    "SKIP_STEADY_STATE",
-    "MAX_TRIALS",
-    "HEAD_TOLERANCE",
-    "SYS_FLOW_TOL",
-    "LAT_FLOW_TOL",
-    "MINIMUM_STEP",
-    "THREADS",
-    "TEMPDIR",
-    "COMPATIBILITY",
+    "REPORT_START_DATE", "REPORT_START_TIME", "SWEEP_START", "SWEEP_END", "DRY_DAYS", "WET_STEP", "DRY_STEP",
+    "INERTIAL_DAMPING", "VARIABLE_STEP", "NORMAL_FLOW_LIMITED", "SKIP_STEADY_STATE", "MAX_TRIALS",
+    "HEAD_TOLERANCE", "SYS_FLOW_TOL", "LAT_FLOW_TOL", "MINIMUM_STEP", "THREADS", "TEMPDIR", "COMPATIBILITY",
     "SLOPE_WEIGHTING",
-]
+]  # fmt: skip
 _LONGEST = 200 * 366 * DAY
 
 
@@ -95,6 +60,10 @@ class Options:
         self.ponding = choice("ALLOW_PONDING", "NO", "YES") == "YES"
         self.least_area = line("MIN_SURFAREA", "0").value(1, "area", least=0) * self.length**2 or 12.566 * FOOT**2
         self.least_slope = line("MIN_SLOPE", "0").value(1, "slope", least=0, most=99) / 100
+        if self.dynamic and seconds(lengthening := line("LENGTHENING_STEP", "0"), 1, unit=1.0):
+            file.notes.append(
+                f"{lengthening.place}: conduits keep their lengths, since the solver needs no longer ones."
+            )
 
         first = line("START_DATE", "01/01/2004")
         last = line("END_DATE", first.word(1, "date"))

@@ -6,45 +6,12 @@ from pathlib import Path
 import acausal as ac
 from acausal.library.swmm.source import Line, hint, read_lines
 
-_NETWORK = [
-    "OPTIONS",
-    "JUNCTIONS",
-    "OUTFALLS",
-    "STORAGE",
-    "DIVIDERS",
-    "CONDUITS",
-    "PUMPS",
-    "ORIFICES",
-    "WEIRS",
-    "OUTLETS",
-    "XSECTIONS",
-]
-_NETWORK += ["TRANSECTS", "CURVES", "TIMESERIES", "PATTERNS"]
-_LOADS = [
-    "RAINGAGES",
-    "SUBCATCHMENTS",
-    "SUBAREAS",
-    "INFILTRATION",
-    "EVAPORATION",
-    "INFLOWS",
-    "DWF",
-    "LOSSES",
-    "CONTROLS",
-]
-_LOADS += ["POLLUTANTS", "TREATMENT", "FILES", "ADJUSTMENTS"]
-_DRAWING = [
-    "TITLE",
-    "REPORT",
-    "MAP",
-    "COORDINATES",
-    "VERTICES",
-    "POLYGONS",
-    "SYMBOLS",
-    "LABELS",
-    "BACKDROP",
-    "TAGS",
-    "PROFILES",
-]
+_NETWORK = {"OPTIONS", "JUNCTIONS", "OUTFALLS", "STORAGE", "DIVIDERS", "CONDUITS", "PUMPS", "ORIFICES", "WEIRS"}
+_NETWORK |= {"OUTLETS", "XSECTIONS", "TRANSECTS", "CURVES", "TIMESERIES", "PATTERNS", "RAINGAGES", "SUBAREAS"}
+_LOADS = {"SUBCATCHMENTS", "INFILTRATION", "EVAPORATION", "INFLOWS", "DWF", "LOSSES", "CONTROLS", "POLLUTANTS"}
+_LOADS |= {"TREATMENT", "FILES", "ADJUSTMENTS"}
+_DRAWING = {"TITLE", "REPORT", "MAP", "COORDINATES", "VERTICES", "POLYGONS", "SYMBOLS", "LABELS", "BACKDROP", "TAGS"}
+_DRAWING |= {"PROFILES"}
 # What each is about, and the sections that act only through it.
 _UNSUPPORTED = {
     "GROUNDWATER": ("groundwater", ("AQUIFERS", "GWF")),
@@ -82,7 +49,7 @@ class InputFile:
         for name in self.ignored - {*_SECTIONS, *self._sections, *_COLUMNS}:
             raise ac.DataError(f"There is no section [{name}] to ignore. {hint(name, [*_SECTIONS, *_COLUMNS])}")
         for name in self.ignored.intersection(_NETWORK):
-            raise ac.DataError(f"[{name}] cannot be ignored, since the network is made of it.")
+            raise ac.DataError(f"[{name}] cannot be ignored, since other sections are built on it.")
         for line in self["OPTIONS"]:
             if line.name.upper() in _SWITCHES and line.yes(1, line.name):
                 self.ignored.update(_SWITCHES[line.name.upper()])

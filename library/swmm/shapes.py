@@ -47,25 +47,10 @@ _WIDTHS = {
 }
 _ELLIPSE = 1.2692, 0.3061  # the area and hydraulic radius of standard elliptical pipe, for a minor axis of 1
 _OTHERS = [
-    "CIRCULAR",
-    "FORCE_MAIN",
-    "FILLED_CIRCULAR",
-    "RECT_CLOSED",
-    "RECT_OPEN",
-    "TRAPEZOIDAL",
-    "TRIANGULAR",
-    "PARABOLIC",
-    "POWER",
-    "RECT_TRIANGULAR",
-    "RECT_ROUND",
-    "MODBASKETHANDLE",
-    "HORIZ_ELLIPSE",
-    "VERT_ELLIPSE",
-    "CUSTOM",
-    "IRREGULAR",
-    "STREET",
-    "DUMMY",
-]
+    "CIRCULAR", "FORCE_MAIN", "FILLED_CIRCULAR", "RECT_CLOSED", "RECT_OPEN", "TRAPEZOIDAL", "TRIANGULAR", "PARABOLIC",
+    "POWER", "RECT_TRIANGULAR", "RECT_ROUND", "MODBASKETHANDLE", "HORIZ_ELLIPSE", "VERT_ELLIPSE", "CUSTOM", "IRREGULAR",
+    "STREET", "DUMMY",
+]  # fmt: skip
 
 
 class Shapes:

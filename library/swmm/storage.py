@@ -4,21 +4,17 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from acausal.library.swmm.layout import End, Layout, Site
 from acausal.library.swmm.options import HOUR
-from acausal.library.water import Outline
+from acausal.library.swmm.shares import Share
 from acausal.library.water.conduits import depth_at_capacity
 from acausal.library.water.polyline import Floats, integral, thinned
 
 _SHAPES = ("TABULAR", "FUNCTIONAL", "CYLINDRICAL", "CONICAL", "PARABOL", "PYRAMIDAL")
 _DIVIDER_COLUMNS = {"OVERFLOW": 4, "CUTOFF": 5, "TABULAR": 5, "WEIR": 7}
 _SHAFT = 0.25  # of the least plan area: what a surcharged junction keeps, where SWMM's has none
-_SLOT = 0.01  # of a conduit's width, with SURCHARGE_METHOD SLOT
-_LAST_WIDTH = 0.96  # of its height: a fuller conduit stores with the width that it has there
 _PASSING = 0.1  # m2, of a junction that stores nothing, under kinematic or steady routing
-_INSTANT = 0.01  # the share of a conduit's water that counts under steady routing
 
 
 class Store:
@@ -56,24 +52,21 @@ class Store:
     def keywords(self) -> dict[str, Any]:
         """For a `Node`."""
         site, options = self._site, self._layout.options
-        shares = {end: share for end in site.ends if (share := self._share(end))}
-        top, offsets = self._top, {end: end.offset * options.dynamic for end in shares}
+        shares = {end: Share(end, end.route.outline, options) for end in site.ends if end.route.outline}
+        shares, top = {end: share for end, share in shares.items() if share.length or options.dynamic}, self._top
         if shares and not options.dynamic:
-            top = max(depth_at_capacity(end.route.outline) for end in shares if end.route.outline)
-        depths = self._grid(top, *(offsets[end] + end.route.outline.depths for end in shares if end.route.outline))
+            top = max(depth_at_capacity(share.outline) for share in shares.values())
+        depths = self._grid(top, *(share.marks for share in shares.values()))
         middles = (depths[1:] + depths[:-1]) / 2
         own, sealed = self._own_areas(depths), middles > (self.full if site.is_storage else self._crown)
         areas = np.where(middles < self.full, (own[1:] + own[:-1]) / 2, 0.0)
         seepage, surfaces = self._own_losses(own)
         for end, share in shares.items():
-            if outline := end.route.outline:
-                length, wet = share * end.route.length * end.route.barrels, depths - offsets[end]
-                areas += length * self._storing_widths(outline, wet, sealed)
-                widths = length * np.interp(wet, outline.depths, outline.widths, left=0)
-                surfaces += widths * (not outline.closed)
-                if end.route.losses:
-                    rate = end.route.losses.value(5, "seepage rate", 0.0, least=0) * options.rain / HOUR
-                    seepage += rate * np.maximum.accumulate(widths)
+            areas += share.storing(middles) * (~sealed | options.slot)
+            surfaces += 0.0 if share.outline.closed else share.surface(depths)
+            if end.route.losses:
+                rate = end.route.losses.value(5, "seepage rate", 0.0, least=0) * options.rain / HOUR
+                seepage += rate * np.maximum.accumulate(share.surface(depths))
         least = options.least_area if options.dynamic or not shares else _PASSING
         areas = np.maximum(areas, least * np.where(sealed & (not options.slot), _SHAFT, 1.0))
         volumes = np.append(0.0, np.cumsum(areas * np.diff(depths)))
@@ -89,30 +82,6 @@ class Store:
             "surfaces": table[3] if surfaces.any() else None,
             "ponds": bool(self._pond),
         }
-
-    def _storing_widths(self, outline: Outline, depths: Floats, sealed: NDArray[np.bool_]) -> Floats:
-        """Between each two depths. Until the node is sealed, SWMM lets a full conduit go on storing."""
-        widths: Floats = np.diff(outline.area_at(depths)) / np.diff(depths)
-        filled = (depths[1:] + depths[:-1]) / 2 / outline.height
-        if not self._layout.options.dynamic:
-            return widths
-        if self._layout.options.slot and outline.closed:
-            return widths + np.where(filled > 1, _SLOT * float(outline.widths.max()), 0.0)
-        last = _LAST_WIDTH if outline.closed else 1.0
-        return np.where(
-            (filled > last) & ~sealed, np.interp(last * outline.height, outline.depths, outline.widths), widths
-        )
-
-    def _share(self, end: End) -> float:
-        """Of a conduit's water. One that drops into its lower node keeps its water at the upper."""
-        route, options = end.route, self._layout.options
-        if route.outline is None:
-            return 0.0
-        if not options.dynamic:
-            return (end.is_inlet and not end.site.is_storage) * (1.0 if options.routing == "kinematic" else _INSTANT)
-        upper, lower = sorted(route.ends, key=lambda end: -end.invert)
-        moved = min(lower.offset / (0.25 * route.height), 1.0) / 2
-        return 0.5 + moved if end is upper else 0.5 - moved
 
     def _grid(self, top: float, *more: Floats) -> Floats:
         marks = [np.array([self.full, self.initial, self._crown]), *more]

@@ -16,6 +16,8 @@ from acausal.library.water.sections import Section
 
 Brink = Literal["critical", "normal"] | None
 _MOST_GAIN = 6.0  # of the conveyance squared, from the shallow end of a drowned conduit to its middle
+# The head is taken this far ahead. That damps the surges between small manholes, and leaves steady flow as it is.
+_AHEAD = ac.quantity(4.0, "s")
 _NO_SECTION = Section()
 
 
@@ -29,6 +31,7 @@ class _Conduit(Passage):
     limit: Scalar | None = None  # of the flow
     opening: ac.Var = ac.input(1.0, unit="1", min=0, max=1)
     depth: ac.Var = ac.var(unit="m")
+    velocity: ac.Var = ac.var(unit="m/s")
 
     def _water(self, depth: ac.Expr) -> Flowing:
         area, radius = self.outline.wetted(depth)
@@ -40,8 +43,6 @@ class _Conduit(Passage):
 
 class KinematicConduit(_Conduit):
     """It carries the normal flow of the depth at its inlet, up to that of the full conduit, whatever is downstream."""
-
-    velocity: ac.Var = ac.var(unit="m/s")
 
     def equations(self, eq: ac.Equations) -> None:
         super().equations(eq)
@@ -71,32 +72,36 @@ class Conduit(_Conduit):
     loss: Scalar = 0.0  # in velocity heads
     flap: Literal[-1, 0, 1] = 0  # the only direction in which water passes
     brinks: tuple[Brink, Brink] = (None, None)
-    velocity: ac.Var = ac.var(unit="m/s", start=0.0, nominal=SPEED)
+    lagging: ac.Var = ac.var(unit="m/s", start=0.0, nominal=3 * SPEED)  # the velocity, less what the head will add
 
     def equations(self, eq: ac.Equations) -> None:
         super().equations(eq)
         ends = [self.inlet.head - self.inlet_invert, self.outlet.head - self.outlet_invert]
         ends = [ac.maximum(depth, 0) for depth in ends]
-        water = self._water(self._flowing_depth(*ends))
-        speed = self.flap * ac.maximum(self.flap * self.velocity, 0) if self.flap else self.velocity
-        eq.add(self.flow == self._passing(water.area * speed))
-        speed = self.velocity
+        water, response = self._water(self._flowing_depth(*ends)), GRAVITY / self.length
+        drop = self.inlet_invert - self.outlet_invert + ends[0] - ends[1]
+        eq.add(
+            self.velocity == self.lagging + response * _AHEAD * self._one_way(drop),
+            self.flow == self._passing(water.area * self._one_way(self.velocity)),
+        )
+        speed: ac.Expr = self.velocity
         if any(self.brinks):
             ends = [ac.maximum(d, self.brink(eq, end)) if self.brinks[end] else d for end, d in enumerate(ends)]
             carrying, water = water, self._water(self._flowing_depth(*ends))
-            trickle = FILM * FILM
-            speed = speed * (carrying.area + trickle) / (water.area + trickle)
+            speed = speed * (carrying.area + FILM * FILM) / (water.area + FILM * FILM)
         wet = water._replace(radius=water.radius + FILM / 10)
         resistance = self.friction.resistance(wet, speed) * self.length + self.loss / (2 * GRAVITY)
         drive = self._drive(eq, *ends)
-        if self.flap:
-            drive = drive * ac.where(
-                self.flap * drive > 0, 1, ac.clip(self.flap * speed / (10 * CREEP), 0, 1), event=False
-            )
+        if self.flap:  # a head against the gate can stop the water, but not turn it
+            moving = ac.clip(self.flap * speed / (10 * CREEP), 0, 1)
+            drive = drive * ac.where(self.flap * drive > 0, 1, moving, event=False)
         eq.add(
             self.depth == water.depth,
-            der(self.velocity) * self.length == GRAVITY * (drive - resistance * speed * (abs(speed) + CREEP)),
+            der(self.lagging) == response * (drive - resistance * speed * (abs(speed) + CREEP)),
         )
+
+    def _one_way(self, value: ac.Expr) -> ac.Expr:
+        return self.flap * ac.maximum(self.flap * value, 0) if self.flap else value
 
     def brink(self, eq: ac.Equations, end: int) -> ac.Expr:
         """The depth of a free fall from the inlet (0) or the outlet (1), at the present flow."""

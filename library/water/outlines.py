@@ -41,9 +41,6 @@ class Outline:
     def circle(cls, diameter: float) -> "Outline":
         return _Circle.of(diameter)
 
-    def area_at(self, depths: Floats) -> Floats:
-        return np.asarray(np.interp(depths, self.depths, self.areas))
-
     def wetted(self, depth: ac.Expr) -> tuple[ac.Expr, ac.Expr]:
         """The area and the hydraulic radius at a depth from 0 to the height."""
         areas, radii = self._thinned
