@@ -79,6 +79,7 @@ if TYPE_CHECKING:
     from acausal.simulation.result import OperatingPoint, Result
     from acausal.simulation.simulation import Simulation
     from acausal.simulation.summary import FinalEquation
+    from acausal.simulation.sweeps.sweep import sweep
     from acausal.simulation.system import System, compile
 else:
     _LAZY = {
@@ -102,6 +103,7 @@ else:
         "linearize": "analysis.linearise",
         "propagate": "analysis.uncertainty",
         "sensitivities": "analysis.sensitivity",
+        "sweep": "simulation.sweeps.sweep",
         "trim": "analysis.trim",
     }
 
@@ -192,6 +194,7 @@ __all__ = [
     "smooth",
     "sqrt",
     "stream",
+    "sweep",
     "tan",
     "tanh",
     "time",

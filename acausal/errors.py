@@ -63,7 +63,7 @@ class Interrupted(KeyboardInterrupt):
     """
 
     time: float | None = None
-    result: Result | None = None
+    result: Any = None  # a Result, or a sweep's table
 
 
 class AcausalWarning(UserWarning):

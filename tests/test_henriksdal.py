@@ -105,13 +105,12 @@ def test_uncapped_storage_has_no_overflow_in_the_snow_melt_where_capped_has():
 
 def test_mpc_loses_less_than_capped_storage_and_nearly_the_least_that_can_be():
     predictive, capped = (outcome("snow-melt", strategy, 7.5) for strategy in ("mpc", "capped"))
-    lost = predictive.overflow + predictive.tunnel_overflow + predictive.bypass
-    assert lost < capped.overflow + capped.bypass
+    assert predictive.lost < capped.lost
     assert predictive.peak_level < 10.1
     # All that comes beyond the biology's 10 m3/s, less what the wedge holds at 10 m. The pipe holds a little more.
     inflow = SCENARIOS["snow-melt"].inflow(7.5)
     excess = np.trapezoid(np.maximum(inflow.values + tunnel.LEAKAGE - 10, 0), inflow.time)
-    assert lost == pytest.approx(excess - 4.5 * 4.7 / 0.001 * (10 - 4.7 / 2), rel=0.04)
+    assert predictive.lost == pytest.approx(excess - 4.5 * 4.7 / 0.001 * (10 - 4.7 / 2), rel=0.04)
 
 
 def test_a_higher_ras_level_saves_its_share_of_the_lift():

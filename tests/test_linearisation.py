@@ -51,7 +51,7 @@ class SharedLevel(ac.Model):
 
 
 def numbers(matrix, values):
-    return np.array(matrix.subs(values), dtype=float)
+    return np.array(matrix.xreplace({name: sp.Float(value) for name, value in values.items()}), dtype=float)
 
 
 def assert_same(symbolic, numeric):
@@ -89,6 +89,33 @@ def test_library_parts_linearise_to_the_weir_law_and_leave_their_totals_out():
     assert linear.D[0] == pytest.approx([0, 0.4 / 2])
     assert_same(ac.linearize(basin, **arguments, symbolic=True), linear)
     assert "river.volume" in ac.linearize(basin, rest, outputs=m.river.volume).states
+
+
+def test_all_the_branches_of_library_parts_give_the_numeric_model_too():
+    basin = ac.compile(Basin())
+    rest, linear = basin.steady_state(), ac.linearize(basin, inputs=[], symbolic=True)
+    at_rest = {symbol: sp.Float(rest[symbol.name]) for symbol in linear.values if symbol not in linear.parts}
+    for name, written in linear.parts.items():
+        at_rest[name] = written.xreplace(at_rest)
+    assert float(linear.A[0].xreplace(at_rest)) == pytest.approx(ac.linearize(basin, rest).A[0, 0])
+
+
+def test_a_sewer_pipe_has_named_parts_in_place_of_endless_entries():
+    class Sewer(ac.Model):
+        def build(self):
+            self.source, self.end = water.FlowSource(flow=0.2), water.FreeOutfall(level=0.0)
+            self.pipe = water.SewerPipe(diameter=1.0, length=200, bed=(1.0, 0.0), cells=2)
+
+        def equations(self, eq):
+            eq.connect(self.source.port, self.pipe.inlet)
+            eq.connect(self.pipe.outlet, self.end.port)
+
+    sewer = ac.compile(Sewer())
+    arguments = {"at": sewer.steady_state(), "inputs": "source.flow", "outputs": "end.port.flow"}
+    symbolic = ac.linearize(sewer, **arguments, symbolic=True)
+    assert_same(symbolic, ac.linearize(sewer, **arguments))
+    name, written = next(iter(symbolic.parts.items()))
+    assert float(written.xreplace(symbolic.values)) == pytest.approx(symbolic.values[name])
 
 
 def test_symbolic_numeric_and_finite_differences_agree_at_index_2():

@@ -242,6 +242,43 @@ def test_a_weir_that_is_dry_for_part_of_the_time():
     assert best[m.u][25] == pytest.approx(8, rel=1e-4)
 
 
+def test_an_optimum_on_a_corner_of_the_cost():
+    """x falls at full speed for a second and then stays: 1/2 for the distance, and 1/10 for the effort."""
+    system, m = integrator(x=ac.var(start=1.0))
+    best = ac.OptimalControl(system, {m.u: (-1, 1)}, 3.0, 30).minimize(integral=abs(m.x) + abs(m.u) / 10).solve()
+    assert best.cost == pytest.approx(0.6, rel=3e-3)
+
+
+class Overflow(ac.Model):
+    """It starts dry, and its gate's law has a corner where the water leaves the lip."""
+
+    def build(self):
+        self.rain, self.tank = water.FlowSource(flow=0.0), water.Tank(area=300.0)
+        self.pipe = water.SewerPipe(diameter=1.0, length=200, bed=(3.5, 2.5), cells=2, momentum="kinematic")
+        self.gate, self.weir = water.Gate(sill=0, width=1, height=0.5, opening=0.1), water.Weir(crest=2.0, width=3.0)
+        self.plant, self.river = water.FreeOutfall(level=-1), water.FreeOutfall(level=-1)
+
+    def equations(self, eq):
+        eq.connect(self.rain.port, self.pipe.inlet)
+        eq.connect(self.pipe.outlet, self.tank.inlet)
+        eq.connect(self.tank.outlet, self.gate.inlet, self.weir.inlet)
+        eq.connect(self.gate.outlet, self.plant.port)
+        eq.connect(self.weir.outlet, self.river.port)
+
+
+def test_a_dry_sewer_with_a_gate_and_a_weir_beats_every_fixed_opening():
+    system = ac.compile(m := Overflow())
+    storm, rate = {m.rain.flow: ac.Series([0, 900, 1800, 3600], [0.1, 0.1, 1, 0.1])}, m.gate.flow**2 + 10 * m.weir.flow
+
+    def simulated(opening):
+        run = system.simulate(3600, step=10, inputs={**storm, m.gate.opening: opening})
+        return np.trapezoid(run[rate], run.time)
+
+    best = ac.OptimalControl(system, {m.gate.opening: (0, 1)}, 3600, 12, inputs=storm).minimize(integral=rate).solve()
+    assert simulated(best.controls["gate.opening"]) == pytest.approx(best.cost, rel=0.03)
+    assert best.cost < 0.95 * min(map(simulated, np.linspace(0.1, 1, 7)))
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

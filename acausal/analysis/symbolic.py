@@ -19,11 +19,11 @@ from acausal.compiler.sort import Block
 from acausal.errors import ModelError, UnknownNameError, listing, suggestion
 from acausal.language.expressions import Expr, Scalar
 from acausal.language.symbols import Declared, Symbol, base_of, derivative_of
-from acausal.language.sympy_form import displayed, latex, latex_name, number, to_sympy
-from acausal.language.traversal import fold, substitute, symbols_in
+from acausal.language.sympy_form import Converter, displayed, latex, latex_name, number
+from acausal.language.traversal import evaluate, substitute, symbols_in
 from acausal.simulation.lookup import Key
 
-_LARGEST = 200_000  # operations in all the entries, written out
+_REMEDY = "Linearise a smaller part, or leave out symbolic=True."
 _MOST_SOLVED = 12  # unknowns of one symbolic linear system
 
 
@@ -31,7 +31,8 @@ _MOST_SOLVED = 12  # unknowns of one symbolic linear system
 class SymbolicModel:
     """As a LinearModel, with SymPy matrices. Each symbol has the name and the declared unit of its variable.
 
-    `values` has each symbol's value at the operating point, for `subs`.
+    `values` has each symbol's value at the operating point, for `subs`. `parts` says what the symbols `_w1`, `_w2`,
+    ... stand for, which a long entry has.
     """
 
     A: Any
@@ -42,6 +43,7 @@ class SymbolicModel:
     inputs: list[str]
     outputs: list[str]
     values: dict[Any, float]
+    parts: dict[Any, Any]
 
     def transfer_function(self, output: str | None = None, input: str | None = None) -> Any:
         """C (sI - A)^-1 B + D in the symbol `s`: the matrix, or its entry for the named output and input."""
@@ -70,7 +72,8 @@ class SymbolicModel:
     def _repr_latex_(self) -> str:
         groups = zip("xuy", (self.states, self.inputs, self.outputs), strict=True)
         vectors = (f"{letter} &= ({', '.join(map(latex_name, names))})" for letter, names in groups)
-        return displayed([*vectors, *(f"{name} &= {latex(getattr(self, name))}" for name in "ABCD")])
+        parts = (f"{latex(name)} &= {latex(written)}" for name, written in self.parts.items())
+        return displayed([*vectors, *(f"{name} &= {latex(getattr(self, name))}" for name in "ABCD"), *parts])
 
 
 def _positions(name: Key | None, names: list[str], kind: str) -> list[int]:
@@ -106,7 +109,7 @@ def symbolic_model(
     names = [f"{term.name} - ({shift})" if shift else term.name for term, shift in zip(states, shifts, strict=True)]
     labels = [term.name for term in causes], [term.name for term in shown]
     return SymbolicModel(
-        by_state[:n, :], by_input[:n, :], by_state[n:, :], by_input[n:, :], names, *labels, chain.values
+        by_state[:n, :], by_input[:n, :], by_state[n:, :], by_input[n:, :], names, *labels, *chain.symbols()
     )
 
 
@@ -129,16 +132,20 @@ class _Chain:
             {symbol: self._near(value) for symbol, value in following(local.settings, symbols).items()}
         )
         self._slopes = {symbol: sp.eye(len(symbols))[k, :] for k, symbol in enumerate(symbols)}
-        self._converted: dict[Expr, Any] = {}
-        self._sizes: dict[Expr, int] = {}
-        self._size = 0
-        self.values: dict[Any, float] = {}
+        self._sympy = Converter(self._leaf, _REMEDY)
+        self._values: dict[Any, float] = {}
         needed = Influence(local.dae, over_time=False).behind(rows)
         for symbol, value, _ in (assignment for block in local.dae.blocks for assignment in block.assignments):
             self._written[symbol] = substitute(self._near(value), self._written)
         for block in local.dae.blocks:
             if block.torn and block.torn[0] in needed:
                 self._solve(block)
+
+    def symbols(self) -> tuple[dict[Any, float], dict[Any, Any]]:
+        """The value of each at the point, and what the parts stand for."""
+        parts = self._sympy.parts.items()
+        values = {name: float(evaluate(node, self._local.value_of)) for name, (node, _) in parts}
+        return self._values | values, {name: written for name, (_, written) in parts}
 
     def slopes(self, expressions: list[Scalar]) -> Any:
         rows = (self._slope(substitute(self._near(expression), self._written)) for expression in expressions)
@@ -153,34 +160,19 @@ class _Chain:
 
     def _solve(self, block: Block) -> None:
         if len(block.torn) > _MOST_SOLVED:
-            raise self._too_large(f"the loop of {listing(map(self._local.structure.flat.text, block.torn), 4)} is")
+            names = listing(map(self._local.structure.flat.text, block.torn), 4)
+            raise ModelError(f"The loop of {names} is too large to solve in symbols. {_REMEDY}")
         residuals = [equation.residual for equation in block.residuals]
         written = [substitute(self._near(residual), self._written) for residual in residuals]
         matrix = sp.Matrix([[self._sympy(partial_derivative(r, symbol)) for symbol in block.torn] for r in written])
         slopes = -_solved(matrix, self.slopes(residuals))
         self._slopes.update({symbol: slopes[k, :] for k, symbol in enumerate(block.torn)})
 
-    def _sympy(self, expression: Scalar) -> Any:
-        def size(node: Expr, args: list[Any]) -> int:
-            return 1 + sum(arg for arg in args if isinstance(arg, int))
-
-        self._size += int(fold(expression, size, self._sizes)) if isinstance(expression, Expr) else 1
-        if self._size > _LARGEST:
-            raise self._too_large("these equations are")
-        return to_sympy(expression, self._leaf, self._converted)
-
     def _leaf(self, symbol: Symbol) -> Any:
         if isinstance(symbol, Switch):
-            return to_sympy(substitute(symbol.live, self._written), self._leaf, self._converted)
+            return self._sympy(substitute(symbol.live, self._written))
         name = sp.Symbol(self._local.structure.flat.text(symbol))
         unit = symbol.unit if isinstance(symbol, Declared) else None
         offset = unit.offset if unit else 0.0
-        self.values[name] = (float(self._local.value_of(symbol)) - offset) / float(_scale(symbol))
+        self._values[name] = (float(self._local.value_of(symbol)) - offset) / float(_scale(symbol))
         return name * _scale(symbol) + number(offset)
-
-    @staticmethod
-    def _too_large(what: str) -> ModelError:
-        return ModelError(
-            f"Written out, {what} too large for a symbolic model. Give an operating point, so that only the "
-            "branches that hold there are kept; or linearise a smaller part, or leave out symbolic=True."
-        )

@@ -17,7 +17,7 @@ from acausal.simulation.result import OperatingPoint
 from acausal.simulation.settings import Settings
 
 MODES = ("nonlinear", "real-time", "linear")
-_MOST_ITERATIONS = 300
+_MOST_ITERATIONS = 200
 _MOST_QUADRATIC_STEPS = 6
 _TRUSTED, _CONVERGED = 0.1, 1e-5  # a longer step than the first has left the linearisation that it rests on
 
@@ -78,7 +78,7 @@ class Receding:
         for _ in range(round(self._elapsed) if is_warm else 0):
             workspace.shift()
         workspace.load(present.local, start._settings, first=self._is_first)
-        if is_warm and (self.optimiser.warm() == SOLVED if self._is_exact else self._steps_until(_TRUSTED)):
+        if is_warm and self._goes_on():
             return self.optimiser.outcome()
         if isinstance(scheme, LinearScheme):
             workspace.values[:] = np.clip(self._first_guess, workspace.lower, workspace.upper)
@@ -90,6 +90,14 @@ class Receding:
             settings = start._settings if as_stated else start._settings.with_inputs(applied)
             workspace.guess_from(guided(self._statement, present.operating_point(settings)))
         return self.optimiser.solve()
+
+    def _goes_on(self) -> bool:
+        """From the last plan."""
+        optimiser, values = self.optimiser, self._workspace.values
+        shifted = values.copy()
+        if optimiser.warm() == SOLVED if self._is_exact else self._steps_until(_TRUSTED):
+            return True
+        return optimiser.descent(shifted, values.copy())
 
     def _steps_until(self, small: float) -> bool:
         """Make quadratic steps until one is this small, against the sizes of the variables."""

@@ -7,12 +7,14 @@ import operator
 import re
 from collections.abc import Callable, Iterable
 from fractions import Fraction
+from itertools import pairwise
 from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 
+from acausal.errors import ModelError
 from acausal.language.expressions import Expr, Scalar
 from acausal.language.operations import LOGIC, RELATIONS, TRANSCENDENTAL
 from acausal.language.symbols import Knots, Symbol
@@ -23,31 +25,71 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(sp, name) for name in (*TRANSCENDENTAL, "sqrt", "sign", "floor", "atan2") if name != "log10"},
     **{name: getattr(sp, name.title()) for name in (*RELATIONS, *LOGIC, "abs")},
     "div": operator.truediv,
-    "log10": lambda x: sp.log(x, 10),
+    "log10": lambda x, **options: sp.log(x, **options) / sp.log(10),
     # SymPy's Max and Min take a long time to compare their arguments, unless told not to.
     "maximum": lambda a, b: sp.Max(a, b, evaluate=a.is_number and b.is_number),
     "minimum": lambda a, b: sp.Min(a, b, evaluate=a.is_number and b.is_number),
 }
 _LARGEST_DENOMINATOR = 12
+_MOST_OPERATIONS, _LONGEST = 100_000, 600
+_LARGEST_SIMPLIFIED = 60  # operations; SymPy takes minutes to simplify a function of many
 
 
-def to_sympy(expression: Scalar, leaf: Callable[[Symbol], Any], memo: dict[Expr, Any]) -> Any:
-    """`leaf` gives each symbol's counterpart. `memo` keeps shared parts shared between calls."""
+class Converter:
+    """`leaf` gives each symbol's counterpart. `remedy` ends the refusal of more than SymPy can work with.
 
-    def visit(node: Expr, results: list[Any]) -> Any:
-        if isinstance(node, Symbol):
-            return leaf(node)
-        if isinstance(node, Knots):
-            return node
-        args = [number(arg) if isinstance(arg, float) else arg for arg in results]
+    Shared parts can make an expression exponentially long when it is written out, so a long part becomes a symbol
+    of its own. `parts` has, for each, the node and what it stands for.
+    """
+
+    def __init__(self, leaf: Callable[[Symbol], Any], remedy: str) -> None:
+        self._leaf, self._remedy = leaf, remedy
+        self._converted: dict[Expr, Any] = {}
+        self._sizes: dict[Expr, int] = {}
+        self.parts: dict[Any, tuple[Expr, Any]] = {}
+
+    def __call__(self, expression: Scalar) -> Any:
+        return (
+            _value(fold(expression, self._visit, self._converted))
+            if isinstance(expression, Expr)
+            else number(expression)
+        )
+
+    def _visit(self, node: Expr, results: list[Any]) -> Any:
+        if len(self._converted) > _MOST_OPERATIONS:
+            raise ModelError(f"These equations have over {_MOST_OPERATIONS:,} operations. {self._remedy}")
+        if not node.args:
+            return self._leaf(node) if isinstance(node, Symbol) else node
+        copies = len(node.args[0].x) if isinstance(node.args[0], Knots) else 1
+        self._sizes[node] = size = 1 + copies * sum(
+            self._sizes.get(arg, 1) for arg in node.args if isinstance(arg, Expr)
+        )
+        converted = self._operation(
+            node, [number(a) if isinstance(a, float) else a for a in results], size <= _LARGEST_SIMPLIFIED
+        )
+        if size <= _LONGEST or _is_truth(converted):
+            return converted
+        self.parts[name := sp.Symbol(f"_w{len(self.parts) + 1}")], self._sizes[node] = (node, converted), 1
+        return name
+
+    @staticmethod
+    def _operation(node: Expr, args: list[Any], is_small: bool) -> Any:
         if node.op in ("where", "select"):
-            return sp.Piecewise((_value(args[1]), _truth(args[0])), (_value(args[2]), True))
+            condition, then, otherwise = _truth(args[0]), _value(args[1]), _value(args[2])
+            is_plain = is_small and not condition.has(sp.Piecewise)
+            return sp.Piecewise((then, condition), (otherwise, True)) if is_plain else where(condition, then, otherwise)
         if node.op == "lookup":
             return _table(args[0], _value(args[1]))
-        return _OPERATIONS[node.op](*map(_truth if node.op in LOGIC else _value, args))
+        options = {} if is_small or node.op not in (*RELATIONS, *TRANSCENDENTAL, "abs", "sign") else {"evaluate": False}
+        return _OPERATIONS[node.op](*map(_truth if node.op in LOGIC else _value, args), **options)
 
-    converted = fold(expression, visit, memo)
-    return number(converted) if isinstance(converted, float) else _value(converted)
+
+class where(sp.Function):  # type: ignore[misc]
+    """Stands in for a Piecewise that SymPy would take minutes to build."""
+
+    @classmethod
+    def eval(cls, condition: Any, then: Any, otherwise: Any) -> Any:
+        return then if condition is sp.true else otherwise if condition is sp.false else None
 
 
 def number(value: float) -> Any:
@@ -101,12 +143,14 @@ def _truth(value: Any) -> Any:
 
 
 def _value(value: Any) -> Any:
-    return sp.Piecewise((1, value), (0, True)) if _is_truth(value) else value
+    return where(value, 1, 0) if _is_truth(value) else value
 
 
 def _table(knots: Knots, x: Any) -> Any:
+    """A sum of ramps, which needs no conditions."""
     xs, ys = ([number(float(value)) for value in points] for points in (knots.x, knots.y))
-    lines = [
-        (ys[k] + (ys[k + 1] - ys[k]) / (xs[k + 1] - xs[k]) * (x - xs[k]), x < xs[k + 1]) for k in range(len(xs) - 1)
-    ]
-    return sp.Piecewise((ys[0], x < xs[0]), *lines, (ys[-1], True))
+    ramps = (
+        (y1 - y0) / (x1 - x0) * (_OPERATIONS["minimum"](_OPERATIONS["maximum"](x, x0), x1) - x0)
+        for (x0, x1), (y0, y1) in zip(pairwise(xs), pairwise(ys), strict=True)
+    )
+    return sp.Add(ys[0], *ramps)

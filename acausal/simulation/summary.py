@@ -11,7 +11,6 @@ from acausal.compiler.events import Switch
 from acausal.compiler.flat import FlatEquation, FlatModel
 from acausal.compiler.structure import Structure
 from acausal.errors import counted, listing, optional_import
-from acausal.language.expressions import Expr
 from acausal.language.symbols import TIME, Derivative, Symbol, Var
 
 
@@ -51,19 +50,19 @@ def final_equations(structure: Structure, dae: Dae) -> list[FinalEquation]:
 
 def sympy_equations(flat: FlatModel) -> list[Any]:
     sympy = optional_import("sympy", "symbolic")
-    from acausal.language.sympy_form import SymbolicEquations, to_sympy
-
-    converted: dict[Expr, Any] = {}
+    from acausal.language.sympy_form import Converter, SymbolicEquations
 
     def leaf(symbol: Symbol) -> Any:
         if isinstance(symbol, Switch):
-            return to_sympy(symbol.live, leaf, converted)
+            return convert(symbol.live)
         if isinstance(symbol, Derivative):
             return sympy.Derivative(leaf(symbol.of), leaf(TIME))
         name = flat.text(symbol)
         return sympy.Function(name)(leaf(TIME)) if isinstance(symbol, Var) else sympy.Symbol(name)
 
-    sides = ([to_sympy(side, leaf, converted) for side in (equation.lhs, equation.rhs)] for equation in flat.equations)
+    convert = Converter(leaf, "Compile one of its parts alone, or read `system.equations`.")
+    sides = [(convert(equation.lhs), convert(equation.rhs)) for equation in flat.equations]
+    sides += [(name, written) for name, (_, written) in convert.parts.items()]
     return SymbolicEquations(sympy.Eq(*pair, evaluate=False) for pair in sides)
 
 

@@ -29,6 +29,10 @@ class Outcome(NamedTuple):
     energy: float  # MWh
     balance_error: float
 
+    @property
+    def lost(self) -> float:
+        return self.overflow + self.tunnel_overflow + self.bypass
+
 
 def scenario_inputs(name: str, strategy: str, days: float | None = None) -> dict[str, Any]:
     """The wanted flow is the dry-weather mean, as the study set its own to the mean of each record."""

@@ -15,7 +15,7 @@ from acausal.models.henriksdal.inflows import SCENARIOS
 from acausal.models.henriksdal.plant import Henriksdal
 from acausal.models.henriksdal.predictive import closed_loop
 from acausal.models.henriksdal.stations import DAY
-from acausal.models.henriksdal.strategies import ALL_STRATEGIES, PREDICTIVE
+from acausal.models.henriksdal.strategies import ALL_STRATEGIES, LEVEL_CAP, PREDICTIVE
 from acausal.models.study import Request, Setup, Study
 
 HIGHER_RAS = 0.4  # m
@@ -99,10 +99,23 @@ def survey(request: Request) -> dict[str, Any] | None:
         finally:
             pool.shutdown(cancel_futures=True)
     print(f"\nThe volume balances close to {max(each.outcome.balance_error for each in runs.values()):.0e}.")
+    for name in names:
+        print(_against_rules(name, {strategy: runs[name, strategy].outcome for strategy in ALL_STRATEGIES}), end="")
     if extras:
         print(_further_findings(runs))
     print(f"\n{PUBLISHED}\n" if not request.series else "")
     return _figures(runs, names)
+
+
+def _against_rules(name: str, outcomes: dict[str, Outcome]) -> str:
+    predictive = outcomes.pop(PREDICTIVE)
+    rule, best = min(outcomes.items(), key=lambda entry: entry[1].lost)
+    return (
+        f"Overflow plus bypass, {name}: {predictive.lost:,.0f} m3 under MPC, which knows the inflow and caps the level at "
+        f"{LEVEL_CAP:g} m;\n{best.lost:,.0f} m3 under the best rule, {rule}, which peaks at {best.peak_level:.1f} m.\n"
+        if max(best.lost, predictive.lost) >= 0.5
+        else ""
+    )
 
 
 def _further_findings(runs: dict[tuple[str, str], Run]) -> str:

@@ -2,34 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from acausal.analysis.influence import Influence
 from acausal.analysis.local import Local
-from acausal.analysis.terms import following, resolved
+from acausal.analysis.terms import following
 from acausal.compiler.dae import jacobian
-from acausal.control.optimal.statement import Constraint, Statement
+from acausal.control.optimal.declared import breakable, declared_bounds
+from acausal.control.optimal.statement import Statement
 from acausal.control.optimal.switches import Switches, at_once, through_events
 from acausal.control.optimal.trials import Sizes
 from acausal.errors import ModelError
-from acausal.language.expressions import Expr, Scalar, make
-from acausal.language.symbols import TIME, Kind, Symbol, derivative_of
+from acausal.language.expressions import Scalar
+from acausal.language.symbols import TIME, Symbol, derivative_of
 from acausal.language.traversal import symbols_in
-
-_PORT_KINDS = (Kind.POTENTIAL, Kind.FLOW, Kind.STREAM)
-
-
-class StateBound(NamedTuple):
-    """sign * state <= sign * level."""
-
-    constraint: Constraint
-    state: int
-    sign: float
-    level: float
 
 
 class Dynamics:
@@ -38,14 +27,17 @@ class Dynamics:
     `given` are time, inputs, parameters and held values. `features` are the other symbols that the goals name.
     """
 
-    def __init__(self, statement: Statement, sizes: Sizes) -> None:
+    def __init__(self, statement: Statement, sizes: Sizes, *, is_linear: bool) -> None:
         settings, structure = statement.start._settings, statement.system._structure
         base = Local(statement.start).dae
         self.followers = following(settings, (choice.symbol for choice in statement.parameters))
         chosen = [*(choice.symbol for choice in (*statement.controls, *statement.parameters)), *self.followers]
         eventful = through_events(statement, base)
-        declared = list(_declared_bounds(statement, eventful.ahead(chosen) - set(chosen)))
-        everything = statement.goals.with_constraints(declared)
+        bounds, others = declared_bounds(statement, set(base.states), eventful.ahead(chosen) - set(chosen))
+        # As plain bounds, those of states keep the solver's trial points, too, where the equations are defined.
+        self.state_bounds = breakable(statement, bounds, sizes)
+        goals = statement.goals.with_constraints(others)
+        everything = goals.with_constraints([bound.constraint for bound in self.state_bounds])
         self.switches = Switches(statement, base, eventful.behind(everything.expressions))
         rewrite = self.switches.rewriter(sizes.between)
         equations = [
@@ -56,17 +48,10 @@ class Dynamics:
 
         needed = Influence(dae).behind(everything.rewritten(rewrite).expressions)
         self.states = [state for state in dae.states if state in needed]
-        # As plain bounds, those of states keep the solver's trial points, too, where the equations are defined.
-        self.state_bounds, others, index = [], [], {state: k for k, state in enumerate(self.states)}
-        for bound in declared:
-            state, level, sign = (
-                (bound.right, bound.left, -1.0) if type(bound.left) is float else (bound.left, bound.right, 1.0)
-            )
-            if isinstance(state, Symbol) and state in index and isinstance(level, float):
-                self.state_bounds.append(StateBound(bound, index[state], sign, level))
-            else:
-                others.append(bound)
-        self.goals = statement.goals.with_constraints(others).rewritten(rewrite)
+        self.state_index = {state: k for k, state in enumerate(self.states)}
+        if is_linear:  # a linear model keeps no bound by itself
+            self.state_bounds = [bound for bound in bounds if bound.state in needed]
+        self.goals = goals.rewritten(rewrite)
         self.torn = [symbol for symbol in dae.torn if symbol in needed]
         layout = structure.layout
         needed.update(symbols_in(*self.followers.values()))
@@ -101,24 +86,3 @@ class Dynamics:
         rates = dae.graph.vector(map(derivative_of, self.states))
         outputs = [ca.densify(part) for part in (rates, residuals, dae.graph.vector(self.features))]
         return ca.Function("dynamics", [x, z, dae.graph.vector(self.given)], outputs, {"cse": True})
-
-
-def _declared_bounds(statement: Statement, moved: set[Symbol]) -> Iterator[Constraint]:
-    """Of the variables that the choices can move. On a port, a bound only says which way the flow goes."""
-    settings, structure = statement.start._settings, statement.system._structure
-    for variable in structure.roles.unknowns:
-        sign, kept = structure.aliases.resolve(variable)
-        if kept not in moved or variable.kind in _PORT_KINDS:
-            continue
-        for bound, relation, is_upper in ((variable.min, ">=", sign < 0), (variable.max, "<=", sign > 0)):
-            if bound is None or (isinstance(bound, float) and not np.isfinite(bound)):
-                continue
-            shown = (
-                structure.flat.text(bound)
-                if isinstance(bound, Expr) or not variable.unit
-                else variable.unit.shown(bound)
-            )
-            level = make("mul", sign, resolved(settings, bound))
-            sides = (kept, level) if is_upper else (level, kept)
-            text = f"{structure.flat.names[variable]} {relation} {shown}"
-            yield Constraint(text, f"declared at {variable.declaration.source}", *sides)

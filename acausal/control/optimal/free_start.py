@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import casadi as ca
 import numpy as np
 
@@ -19,10 +21,18 @@ from acausal.simulation.initialise import solve_start
 from acausal.simulation.inputs import Inputs
 
 
+class FreeStart(NamedTuple):
+    """The equations of the start, the places of the unknowns that they add, and a guess for those."""
+
+    part: Part
+    torn: Indices
+    guess: Floats
+
+
 def free_start(
     statement: Statement, dynamics: Dynamics, variables: Vector, first: Indices, free: Indices
-) -> tuple[Part, Floats] | None:
-    """The equations of the start, and a guess for the unknowns that they add; or None if it does not move."""
+) -> FreeStart | None:
+    """None if the start does not move."""
     if not (statement.parameters and statement.initialises):
         return None
     settings, chosen = statement.start._settings, [choice.symbol for choice in statement.parameters]
@@ -42,4 +52,5 @@ def free_start(
     outputs = ca.substitute(outputs, [graph.vector(chosen), dae.z], [parameters, z])
     residuals, started = ca.substitute(outputs, [dae.point, dae.held, dae.p], list(map(ca.SX, local.arguments)))
     rows = ca.vertcat(residuals, (started - states) / dynamics.state_sizes)
-    return Part(view.symbols, ca.SX(0, 1), ca.SX(0), rows, view.index, np.zeros((1, 0), dtype=np.int64)), guess
+    part = Part(view.symbols, ca.SX(0, 1), ca.SX(0), rows, view.index, np.zeros((1, 0), dtype=np.int64))
+    return FreeStart(part, torn, guess)

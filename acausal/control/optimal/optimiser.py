@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from acausal.compiler.flat import FlatModel
+from acausal.control.optimal.descent import Descent
 from acausal.control.optimal.quadratic import QuadraticStep
 from acausal.control.optimal.solvers import SOLVED, Arrays, Ipopt
 from acausal.control.optimal.statement import Constraint
@@ -19,11 +20,11 @@ from acausal.simulation.instants import time_text
 from acausal.simulation.kernel import Kernel
 
 _BROKEN = 1e-6  # of a constraint's range
-_MOST_NAMED = 8
-_CORNERS = (
-    "A corner at the optimum, as abs, maximum and minimum have, can cause that: round it with ac.smooth. So can "
-    "steps that are long for the model: use more, or degree=1, which never overshoots. A better first guess for the "
-    "controls, in inputs={...}, may also help."
+_MOST_NAMED, _MOST_WARM_ITERATIONS = 8, 50
+_REMEDIES = (
+    "Steps that are long for the model can cause that: use more, or degree=1, which never overshoots. So can corners, "
+    "as abs, maximum and minimum have: round them with ac.smooth. A better first guess for the controls, in "
+    "inputs={...}, may also help."
 )
 _CAUSES = {
     "Diverging_Iterates": "the cost has no least value. Bound the controls and the free parameters.",
@@ -31,7 +32,7 @@ _CAUSES = {
         "the cost, a constraint or a slope of the model is not a number at the first guess. Look for a root, a "
         "logarithm or a division at zero, and give a first guess for the controls in inputs={...}."
     ),
-    "Maximum_Iterations_Exceeded": f"the solver ran out of iterations. {_CORNERS}",
+    "Maximum_Iterations_Exceeded": f"the solver ran out of iterations. {_REMEDIES}",
 }
 
 
@@ -44,7 +45,7 @@ class Outcome(NamedTuple):
 
 
 class Optimiser:
-    def __init__(self, transcription: Transcription, most_iterations: int = 1000) -> None:
+    def __init__(self, transcription: Transcription, most_iterations: int = 400) -> None:
         self.transcription, self.workspace = transcription, (w := Workspace(transcription))
         self._arrays = Arrays(
             w.values, w.data, w.lower, w.upper, w.lower_rows, w.upper_rows, w.multipliers, w.row_multipliers
@@ -63,6 +64,10 @@ class Optimiser:
     def quadratic(self) -> QuadraticStep:
         return QuadraticStep(self.transcription, self._arrays)
 
+    @cached_property
+    def descent(self) -> Descent:
+        return Descent(self.transcription, self._arrays)
+
     def outcome(self, error: OptimizationError | None = None) -> Outcome:
         return Outcome(self.workspace.values.copy(), self.workspace.data.copy(), error)
 
@@ -70,18 +75,18 @@ class Optimiser:
         """From the guess in the workspace. If that fails, the constraints are let go, to see which must give way."""
         workspace, t = self.workspace, self.transcription
         guess = workspace.values.copy()
-        if (verdict := self.cold()) == SOLVED:
+        if (verdict := self._attempt()) == SOLVED:
             return self.outcome()
         has_hard = any(not limit.constraint.soft for limit in t.limits)
         try:
             for declared in [False] * has_hard + [True] * bool(t.dynamics.state_bounds):
                 workspace.loosen(constraints=True, declared=declared)
                 workspace.values[:] = guess
-                if verdict != "Diverging_Iterates" and self.cold() == SOLVED:
+                if verdict != "Diverging_Iterates" and self._attempt() == SOLVED:
                     return self.outcome(self._infeasibility())
         finally:
             workspace.loosen(constraints=False, declared=False)
-        cause = _CAUSES.get(verdict, f"the solver could not meet the model's equations ({verdict}). {_CORNERS}")
+        cause = _CAUSES.get(verdict, f"the solver could not meet the model's equations ({verdict}). {_REMEDIES}")
         return self.outcome(OptimizationError(f"No optimum was found: {cause}"))
 
     def cost(self, outcome: Outcome) -> float:
@@ -90,10 +95,21 @@ class Optimiser:
         data[t.weight], data[t.prices] = 1.0, 0.0
         return float(Kernel(t.program.function("cost", [t.program.cost]), outcome.values, data)()[0][0])
 
+    def _attempt(self) -> str:
+        values = self.workspace.values
+        guess = values.copy()
+        if (verdict := self.cold()) in (SOLVED, "Diverging_Iterates", "Infeasible_Problem_Detected"):
+            return verdict
+        return SOLVED if self.descent(guess, values.copy()) else verdict
+
     def _ipopt(self, *, warm: bool) -> Ipopt:
         t = self.transcription
         return Ipopt(
-            t.program, self._arrays, curvature=t.scheme.has_curvature, warm=warm, max_iter=self._most_iterations
+            t.program,
+            self._arrays,
+            curvature=t.scheme.has_curvature,
+            warm=warm,
+            max_iter=_MOST_WARM_ITERATIONS if warm else self._most_iterations,
         )
 
     def _infeasibility(self) -> InfeasibleError | None:
@@ -102,7 +118,8 @@ class Optimiser:
         for limit, places in zip(t.limits, t.slacks, strict=True):
             if not limit.constraint.soft:
                 broken.append((limit.constraint, workspace.values[places].sum(axis=1), limit.size))
-        for bound, k, sign, level in t.dynamics.state_bounds:
+        for bound, state, sign, level in t.dynamics.state_bounds:
+            k = t.dynamics.state_index[state]
             beyond = np.max(
                 [sign * (workspace.si(places[:, k]) - level) for places in (t.states[1:], *t.inner)], axis=0
             )

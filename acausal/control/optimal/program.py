@@ -13,8 +13,10 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csc_array
 
 from acausal.compiler.dae import jacobian
+from acausal.language.units import Floats
 
 Indices = NDArray[np.int64]
 
@@ -129,6 +131,20 @@ class Program:
         summing = ca.DM(ca.Sparsity.triplet(len(distinct), len(place), target.tolist(), used.tolist()), 1.0)
         pattern = ca.Sparsity.triplet(*shape, (distinct % shape[0]).tolist(), (distinct // shape[0]).tolist())
         return ca.sparsity_cast(summing @ ca.vcat(entries), pattern)
+
+
+class Block:
+    """Some rows and columns of a matrix whose pattern never changes."""
+
+    def __init__(self, pattern: Any, rows: Any, columns: Any) -> None:
+        places = csc_array((np.arange(1.0, pattern.nnz() + 1), pattern.row(), pattern.colind()), pattern.shape)
+        self._matrix = csc_array(places[rows][:, columns])
+        self._matrix.sort_indices()
+        self._places = self._matrix.data.astype(np.int64) - 1
+
+    def __call__(self, entries: Floats) -> Any:
+        self._matrix.data[:] = entries[self._places]
+        return self._matrix
 
 
 def _function(part: Part, extra: list[Any], output: Any) -> Any:

@@ -7,9 +7,9 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
-from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
+from acausal.control.optimal.program import Block
 from acausal.control.optimal.solvers import SOLVED, Arrays, evaluated
 from acausal.control.optimal.transcription import Transcription
 from acausal.language.units import Floats
@@ -56,20 +56,6 @@ def _solution(solver: Kernel) -> Floats | None:
     return step if np.isfinite(step).all() and solver.stats()["success"] else None
 
 
-class _Block:
-    """Some rows and columns of a matrix whose pattern never changes."""
-
-    def __init__(self, pattern: Any, rows: Any, columns: Any) -> None:
-        places = csc_array((np.arange(1.0, pattern.nnz() + 1), pattern.row(), pattern.colind()), pattern.shape)
-        self._matrix = csc_array(places[rows][:, columns])
-        self._matrix.sort_indices()
-        self._places = self._matrix.data.astype(np.int64) - 1
-
-    def __call__(self, entries: Floats) -> Any:
-        self._matrix.data[:] = entries[self._places]
-        return self._matrix
-
-
 class _Condensed:
     """The model's rows give all else from the moves, which leaves a small dense QP for DAQP.
 
@@ -79,14 +65,13 @@ class _Condensed:
     def __init__(self, t: Transcription, arrays: Arrays, hessian: Any, jacobian: Any) -> None:
         self._arrays, self._memory = arrays, t.memory[0]
         self._slacks = np.concatenate([np.zeros(0, dtype=np.int64), *(places.ravel() for places in t.slacks)])
-        # Step by step, so that the factors keep the matrix's own band.
-        following, moves = np.hstack([*t.inner, *t.torn, t.states[1:], t.memory[1:]]).ravel(), np.unique(t.controls)
-        self._moved, self._equations = np.concatenate([following, moves]), t.model_rows.ravel()
+        following, moves = t.following, np.unique(t.controls)
+        self._moved, self._equations = np.concatenate([following, moves]), t.model_rows
         self._rows = np.setdiff1d(np.arange(t.program.rows), self._equations)
         self._bounded = np.flatnonzero(np.isfinite([arrays.lower[following], arrays.upper[following]]).any(axis=0))
-        self._model, self._by_move = (_Block(jacobian, self._equations, of) for of in (following, moves))
-        self._limits, self._by_slack = (_Block(jacobian, self._rows, of) for of in (self._moved, self._slacks))
-        self._curvature = _Block(hessian, self._moved, self._moved)
+        self._model, self._by_move = (Block(jacobian, self._equations, of) for of in (following, moves))
+        self._limits, self._by_slack = (Block(jacobian, self._rows, of) for of in (self._moved, self._slacks))
+        self._curvature = Block(hessian, self._moved, self._moved)
         n, m = len(moves), len(self._rows) + len(self._bounded)
         self._dense = [np.zeros(shape) for shape in ((n, n), n, (n, m), m, m, n, n)]
         options = {"error_on_fail": False, "daqp": {"primal_tol": 1e-9, "iter_limit": 20 * (n + 10)}}

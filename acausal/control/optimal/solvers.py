@@ -38,12 +38,16 @@ class Arrays(NamedTuple):
 
 
 def evaluated(kernel: Kernel) -> list[Floats]:
-    """NaN where an integrator inside it fails."""
-    try:
-        with captured_stderr():
-            return kernel()
-    except RuntimeError:
-        return [np.full_like(output, np.nan) for output in kernel.outputs]
+    """NaN where an integrator inside it fails. CasADi turns Ctrl-C into a failure too, which is turned back."""
+    with captured_stderr() as printed:
+        try:
+            outputs = kernel()
+        except (RuntimeError, SystemError) as error:
+            printed += [str(error), repr(error.__cause__)]
+            outputs = [np.full_like(output, np.nan) for output in kernel.outputs]
+    if "KeyboardInterrupt" in "".join(printed):
+        raise KeyboardInterrupt
+    return outputs
 
 
 class Ipopt:
@@ -67,11 +71,8 @@ class Ipopt:
         self._arrays, self._kernel = arrays, Kernel(ca.nlpsol("program", "ipopt", program.problem, options), *arrays)
 
     def __call__(self) -> str:
-        with captured_stderr():
-            values, _, _, multipliers, row_multipliers, _ = self._kernel()
+        values, _, _, multipliers, row_multipliers, _ = evaluated(self._kernel)
         stats, arrays = self._kernel.stats(), self._arrays
-        if stats["return_status"] == "NonIpopt_Exception_Thrown":  # CasADi's way with Ctrl-C
-            raise KeyboardInterrupt
         if np.isfinite(values).all():
             arrays.values[:], arrays.multipliers[:], arrays.row_multipliers[:] = values, multipliers, row_multipliers
         return SOLVED if stats["success"] else str(stats["return_status"])

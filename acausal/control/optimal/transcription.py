@@ -39,7 +39,7 @@ class Transcription:
     def __init__(self, statement: Statement, linear_at: OperatingPoint | None = None) -> None:
         self.statement, self.trial = statement, guided(statement, statement.start)
         sizes = Sizes(statement, self.trial)
-        self.dynamics = dynamics = Dynamics(statement, sizes)
+        self.dynamics = dynamics = Dynamics(statement, sizes, is_linear=linear_at is not None)
         dynamics.switches.warn_of_blurred(self.trial)
         self.limits = [Limit(constraint, statement, dynamics, sizes) for constraint in dynamics.goals.constraints]
         self.scheme = self._scheme(linear_at)
@@ -56,11 +56,16 @@ class Transcription:
         parts, (step_rows, end_rows) = self._step_and_end()
         self.start = free_start(statement, dynamics, self.variables, self.states[0], self.free)
         if self.start is not None:
-            parts.append(self.start[0])
+            parts.append(self.start.part)
         self.program = Program(parts, len(self.variables), len(self.data))
         tables = zip(self.program.row_index, (step_rows, end_rows), strict=False)
         self.inequalities = np.concatenate([t[:, [not row.equality for row in rows]].ravel() for t, rows in tables])
-        self.model_rows = self.program.row_index[0][:, : self._model_rows]  # as many as the unknowns that they decide
+        # What follows from the moves, and the rows that decide it: the start's, then each step's, which keeps a band.
+        stepwise = np.hstack([*self.inner, *self.torn, self.states[1:], self.memory[1:]])
+        started = [] if self.start is None else [self.states[0], self.start.torn]
+        self.following, self.following_each_step = np.concatenate([*started, stepwise.ravel()]), stepwise.shape[1]
+        own = self.program.row_index[0][:, : self.following_each_step]
+        self.model_rows = np.concatenate([rows.ravel() for rows in (*self.program.row_index[2:], own)])
         self.early_rows = self.program.row_index[0][0, [row.early for row in step_rows]]
 
     def _scheme(self, linear_at: OperatingPoint | None) -> Scheme:
@@ -136,7 +141,6 @@ class Transcription:
         # Index 0 is every step's part of the program, and index 1 the end's.
         costs = [weight * (crossing.integral + sum(changes)), weight * final]
         equations = ca.vertcat(crossing.residuals, (after - remembered) / self.variables.sizes[self.memory[0]])
-        self._model_rows: int = equations.numel()
         rows: list[list[Row]] = [list(map(Row, ca.vertsplit(equations))) if equations.numel() else [], []]
         for k, (limit, slack) in enumerate(zip(self.limits, slacks, strict=True)):
             where = int(limit.constraint.final)

@@ -70,9 +70,13 @@ class Sizes:
             given, widest = float(np.abs(guess(symbol)).max()), max(abs(low), abs(high))
             nominal = (symbol.declaration.nominal or 1.0) * (symbol.unit.scale if symbol.unit else 1.0)
             self._chosen[symbol] = min(widest, 1e3 * (given or nominal)) if 0 < widest < math.inf else given or nominal
+        self._bounds: dict[Symbol, tuple[float, float]] = {
+            symbol: (float(np.clip(-self._chosen[symbol], low, high)), float(np.clip(self._chosen[symbol], low, high)))
+            for _, symbol, low, high in statement.controls
+        }
         self._extremes = []
-        for side in (-1, 1) if statement.controls else ():
-            values = ((c, float(np.clip(side * self._chosen[c.symbol], c.low, c.high))) for c in statement.controls)
+        for side in (0, 1) if statement.controls else ():
+            values = ((choice, self._bounds[choice.symbol][side]) for choice in statement.controls)
             self._extremes.append(_held(statement, statement.start, values))
 
     def of(self, expression: Scalar) -> float:
@@ -84,6 +88,14 @@ class Sizes:
         if guessed > max(1e-2 * min(reached, nominal), _NOISE * nominal):
             return guessed
         return reached if reached > _NOISE * nominal else nominal
+
+    def range_of(self, symbol: Symbol) -> tuple[float, float]:
+        """Of a state or an input: from zero to twice what any trial reaches, on each side that one does."""
+        if symbol in self._bounds:
+            return self._bounds[symbol]
+        values = np.concatenate([trial(symbol) for trial in (self._guess, *self._extremes)])
+        low, high = float(values.min(initial=0)), float(values.max(initial=0))
+        return 2 * low * (low < -1e-3 * self.of(symbol)), 2 * high
 
     def between(self, left: Scalar, right: Scalar) -> float:
         """How far apart two sides come to be."""

@@ -97,7 +97,7 @@ class Workspace:
         guess[t.free] = table([choice.symbol for choice in statement.parameters])[0]
         guess[t.horizon] = statement.guessed_horizon
         if t.start is not None:
-            guess[len(guess) - len(t.start[1]) :] = t.start[1]
+            guess[t.start.torn] = t.start.guess
         self.values[:] = np.clip(guess / self.sizes, self.lower, self.upper)
         self.multipliers[:] = self.row_multipliers[:] = 0.0
 
@@ -131,7 +131,8 @@ class Workspace:
         for places in t.slacks:
             self.lower[places] = 0.0
         low, high = np.full(len(t.dynamics.states), -np.inf), np.full(len(t.dynamics.states), np.inf)
-        for _, k, sign, level in t.dynamics.state_bounds:
+        for _, state, sign, level in t.dynamics.state_bounds:
+            k = t.dynamics.state_index[state]
             low[k], high[k] = (low[k], min(high[k], level)) if sign > 0 else (max(low[k], level), high[k])
         self._state_range = low / t.dynamics.state_sizes - _ROOM, high / t.dynamics.state_sizes + _ROOM
 

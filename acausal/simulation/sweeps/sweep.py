@@ -65,7 +65,7 @@ def sweep(
     try:
         outcomes = runner.run(plan)
     except Interrupted as interrupted:
-        interrupted.result = table_of(plan, axes, runner.outcomes)  # type: ignore[assignment]
+        interrupted.result = table_of(plan, axes, runner.outcomes)
         raise
     for field, summary in (("error", "failed; see the column `error`"), ("warning", "warned; see the column `notes`")):
         if these := [outcome for outcome in outcomes if getattr(outcome, field)]:

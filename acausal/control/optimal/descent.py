@@ -1,0 +1,181 @@
+"""A slower way to the optimum, for when it lies on a corner of the model or of the cost.
+
+Newton's method swings across a corner for ever, since each side's curvature says nothing of the other. A quasi-Newton
+method learns the corner from the slopes that it meets. So the model's rows are solved for each trial of the moves,
+and SLSQP is given the moves alone.
+"""
+
+from __future__ import annotations
+
+import math
+import warnings
+from contextlib import suppress
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import Bounds, minimize
+from scipy.sparse.linalg import splu
+
+from acausal.control.optimal.program import Block
+from acausal.control.optimal.solvers import Arrays, evaluated
+from acausal.control.optimal.transcription import Transcription
+from acausal.language.units import Floats
+from acausal.simulation.kernel import Kernel
+from acausal.simulation.newton import Problem, newton, search
+
+MOST_FREE = 600  # SLSQP is dense
+_ROUNDS, _ITERATIONS, _FIRST_REACH = 10, 150, 0.1
+_STEEPEST = 30  # SLSQP loses its way under the price of a slack
+_SETTLED, _MET = 1e-5, 1e-6  # the gain of a round against the cost; by how much a scaled limit may be passed
+
+
+class _Point(NamedTuple):
+    beyond: float
+    cost: float
+    values: Floats
+
+
+class _Lost(Exception):
+    """The model has no solution for a trial."""
+
+
+class Descent:
+    def __init__(self, transcription: Transcription, arrays: Arrays) -> None:
+        t, self._arrays, program = transcription, arrays, transcription.program
+        self._rows, self._slopes, self._cost = (
+            Kernel(program.function("descent", outputs), arrays.values, arrays.data)
+            for outputs in ([program.constraints], [program.jacobian], [program.cost, program.gradient])
+        )
+        self._pattern, self._following, self._equations = program.jacobian.sparsity(), t.following, t.model_rows
+        self._limit_rows = np.setdiff1d(np.arange(program.rows), self._equations)
+        self._model = Block(self._pattern, self._equations, self._following)
+        self._limits = Block(self._pattern, self._limit_rows, self._following)
+        ends = len(self._following) - t.following_each_step * np.arange(t.statement.steps + 1)
+        self._spans = [slice(first, end) for first, end in pairwise([0, *ends[::-1].tolist()]) if end > first]
+        places = self._model(np.ones(self._pattern.nnz())).tocoo()
+        rows, columns = places.row.astype(np.int64), places.col.astype(np.int64)
+        self._problem = Problem(self._residuals, self._entries, rows, columns, np.ones(len(self._following)))
+
+    def __call__(self, *guesses: Floats) -> bool:
+        """From the best of the guesses, in rounds until one gains nothing, since a corner can also stall one."""
+        arrays = self._arrays
+        self._free = np.setdiff1d(np.flatnonzero(arrays.lower < arrays.upper), self._following)
+        if not 0 < len(self._free) <= MOST_FREE:
+            return False
+        self._by_free = [Block(self._pattern, rows, self._free) for rows in (self._equations, self._limit_rows)]
+        self._lower, self._upper = (
+            np.concatenate([rows[self._limit_rows], own[self._following]])
+            for rows, own in ((arrays.lower_rows, arrays.lower), (arrays.upper_rows, arrays.upper))
+        )
+        self._best = _Point(math.inf, math.inf, guesses[0])
+        for guess in guesses:
+            with suppress(_Lost):
+                self._begin_at(guess)
+        reach = _FIRST_REACH
+        for _ in range(_ROUNDS):
+            before = self._best
+            try:
+                self._round(reach)
+            except _Lost:
+                reach /= 4
+                continue
+            arrays.values[:], reach = self._best.values, 4 * reach
+            gain = before.cost - self._best.cost
+            if self._best.beyond == before.beyond and gain <= _SETTLED * max(abs(before.cost), 1e-2):
+                return self._best.beyond == 0
+        return False
+
+    def _begin_at(self, values: Floats) -> Floats:
+        self._arrays.values[:] = self._base = values
+        self._response, self._known = np.zeros((len(self._following), len(self._free))), (b"", (0.0, np.zeros(0)))
+        self._values_at(moves := values[self._free])
+        return moves
+
+    def _round(self, reach: float) -> None:
+        """Within `reach`, since a long first step may land where the moves have no effect, as on an empty tank."""
+        arrays, free, first = self._arrays, self._free, self._begin_at(self._best.values)
+        low, high = np.maximum(arrays.lower[free], first - reach), np.minimum(arrays.upper[free], first + reach)
+        lower, upper = self._lower, self._upper
+        equal = lower == upper
+        kinds = [
+            ("eq", equal, lower, 1),
+            ("ineq", ~equal & (lower > -np.inf), lower, 1),
+            ("ineq", ~equal & (upper < np.inf), upper, -1),
+        ]
+        scale = max(1.0, np.abs(self._slopes_at(first)[0]).max() / _STEEPEST)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Values in x were outside bounds")  # by rounding; they are clipped
+            minimize(  # type: ignore[call-overload]
+                lambda moves: self._values_at(moves)[0] / scale,
+                first,
+                jac=lambda moves: self._slopes_at(moves)[0] / scale,
+                method="SLSQP",
+                bounds=Bounds(low, high),
+                constraints=[self._constraint(*kind) for kind in kinds if kind[1].any()],
+                options={"maxiter": _ITERATIONS, "ftol": max(1e-8 / scale, 1e-10)},
+            )
+
+    def _constraint(self, kind: str, chosen: np.ndarray, level: Floats, sign: int) -> dict[str, object]:
+        return {
+            "type": kind,
+            "fun": lambda moves: sign * (self._values_at(moves)[1][chosen] - level[chosen]),
+            "jac": lambda moves: sign * self._slopes_at(moves)[1][chosen],
+        }
+
+    def _values_at(self, moves: Floats) -> tuple[float, Floats]:
+        """The cost, and all that has limits."""
+        if moves.tobytes() != self._known[0]:
+            values = self._arrays.values
+            values[self._free] = moves
+            values[self._following] = self._solved(
+                self._base[self._following], self._response @ (moves - self._base[self._free])
+            )
+            cost = float(evaluated(self._cost)[0][0])
+            limited = np.concatenate([evaluated(self._rows)[0][self._limit_rows], values[self._following]])
+            if not (math.isfinite(cost) and np.isfinite(limited).all()):
+                raise _Lost
+            beyond = max(np.max(self._lower - limited, initial=0), np.max(limited - self._upper, initial=0))
+            if (rank := (float(beyond * (beyond > _MET)), cost)) < self._best[:2]:
+                self._best = _Point(*rank, values.copy())
+            self._known, self._known_slopes = (moves.tobytes(), (cost, limited)), list[Floats]()
+        return self._known[1]
+
+    def _slopes_at(self, moves: Floats) -> list[Floats]:
+        self._values_at(moves)
+        if not self._known_slopes:
+            slopes, gradient = evaluated(self._slopes)[0], evaluated(self._cost)[1]
+            by_model, by_limits = (block(slopes).toarray() for block in self._by_free)
+            try:
+                response = (
+                    -splu(self._model(slopes), permc_spec="NATURAL").solve(by_model) if len(by_model) else by_model
+                )
+            except RuntimeError:
+                raise _Lost from None
+            if not (np.isfinite(response).all() and np.isfinite(gradient).all()):
+                raise _Lost
+            self._base, self._response = self._arrays.values.copy(), response
+            limited = np.vstack([by_limits + self._limits(slopes) @ response, response])
+            self._known_slopes = [gradient[self._free] + gradient[self._following] @ response, limited]
+        return self._known_slopes
+
+    def _solved(self, base: Floats, predicted: Floats) -> Floats:
+        """All steps at once where that works, and else one after another."""
+        if not len(base):
+            return base
+        if (whole := newton(self._problem, base + predicted, most_steps=8)) is not None:
+            return whole
+        values = base.copy()
+        for span in self._spans:
+            if (root := search(self._problem.part(span, values), values[span].copy())) is None:
+                raise _Lost
+            values[span] = root
+        return values
+
+    def _residuals(self, following: Floats) -> Floats:
+        self._arrays.values[self._following] = following
+        return np.take(evaluated(self._rows)[0], self._equations)
+
+    def _entries(self, following: Floats) -> Floats:
+        self._arrays.values[self._following] = following
+        return np.array(self._model(evaluated(self._slopes)[0]).data)
