@@ -67,7 +67,7 @@ def divided(divider, **changes):
 
 _SHAPES = """FORCE_MAIN 0.6 120 0 0|FILLED_CIRCULAR 0.9 0.2 0 0|RECT_CLOSED 0.5 0.7 0 0|RECT_OPEN 1 0.8 0 0
     |TRAPEZOIDAL 1 0.5 1 2|TRIANGULAR 1 2 0 0|HORIZ_ELLIPSE 0.6 0.95 0 0|VERT_ELLIPSE 0.95 0.6 0 0|ARCH 0.65 1.05 0 0
-    |PARABOLIC 1 1.5 0 0|POWER 1 1.5 3 0|RECT_TRIANGULAR 1 0.8 0.3 0|RECT_ROUND 1 0.8 0.5 0|MODBASKETHANDLE 1 0.8 0.5 0
+    |PARABOLIC 1 1.5 0 0|POWER 1 1.5 3 0|RECT_TRIANGULAR 1 0.8 0.3 0|MODBASKETHANDLE 1 0.8 0.5 0
     |EGG 1 0 0 0|HORSESHOE 0.8 0 0 0|GOTHIC 0.9 0 0 0|CATENARY 0.9 0 0 0|SEMIELLIPTICAL 0.8 0 0 0
     |BASKETHANDLE 0.8 0 0 0|SEMICIRCULAR 0.7 0 0 0"""
 _SURVEY = "NC 0.06 0.05 0.02|X1 R 6 3 5 0 0 {} 0 0|GR 1.2 0 0.5 0.5 0.4 3 0 4 0.4 5|GR 1.2 9"
@@ -82,6 +82,8 @@ CASES = {
         units: sewer(f"CIRCULAR {0.8 if units in 'LPS MLD' else 2.6} 0 0 0", peak, options=f"FLOW_UNITS {units}")
         for units, peak in _UNITS.items()
     },
+    # SWMM oscillates at low flows in this shape.
+    "RECT_ROUND": sewer("RECT_ROUND 1 0.8 0.5 0", inflows="A FLOW storm FLOW 1 0.4 0.25"),
     "custom": sewer("CUSTOM 1 S 0 0", curves="S SHAPE 0 0.2 0.2 0.3 0.3 0.9|S 0.8 0.9 1 0.1"),
     "transect": sewer("IRREGULAR R 0 0 0", 2, transects=_SURVEY.format(0)),
     "meander": sewer("IRREGULAR R 0 0 0", 2, transects=_SURVEY.format(1.3)),

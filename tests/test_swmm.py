@@ -14,8 +14,8 @@ from swmm_reference import converged, efficiency, run_swmm
 
 # SWMM gives a node that passes water on at once the depth of its deepest link, or none.
 NO_DEPTHS = ("kinematic", "divider", "dummy", "ideal pump")
-# SWMM's low flows oscillate in the first, and it gains 3 to 4 % of water in the others.
-UNSETTLED = ("RECT_ROUND", "gated outfall", "flap gate")
+# SWMM gains 3 to 4 % of water in these.
+UNSETTLED = ("gated outfall", "flap gate")
 
 
 def simulated(path, step=60, **arguments):

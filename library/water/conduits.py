@@ -16,8 +16,9 @@ from acausal.library.water.sections import Section
 
 Brink = Literal["critical", "normal"] | None
 _MOST_GAIN = 6.0  # of the conveyance squared, from the shallow end of a drowned conduit to its middle
-# The head is taken this far ahead. That damps the surges between small manholes, and leaves steady flow as it is.
-_AHEAD = ac.quantity(4.0, "s")
+# The head is taken a moment ahead, which damps the surges between small manholes. Steady flow stays as it is.
+_MOMENT = ac.quantity(4.0, "s")
+_TRIFLE = ac.quantity(1e-6, "s2")
 _NO_SECTION = Section()
 
 
@@ -81,7 +82,7 @@ class Conduit(_Conduit):
         water, response = self._water(self._flowing_depth(*ends)), GRAVITY / self.length
         drop = self.inlet_invert - self.outlet_invert + ends[0] - ends[1]
         eq.add(
-            self.velocity == self.lagging + response * _AHEAD * self._one_way(drop),
+            self.velocity == self.lagging + response * _MOMENT * self._one_way(drop),
             self.flow == self._passing(water.area * self._one_way(self.velocity)),
         )
         speed: ac.Expr = self.velocity
@@ -95,10 +96,10 @@ class Conduit(_Conduit):
         if self.flap:  # a head against the gate can stop the water, but not turn it
             moving = ac.clip(self.flap * speed / (10 * CREEP), 0, 1)
             drive = drive * ac.where(self.flap * drive > 0, 1, moving, event=False)
-        eq.add(
-            self.depth == water.depth,
-            der(self.lagging) == response * (drive - resistance * speed * (abs(speed) + CREEP)),
-        )
+        braking = resistance * (abs(speed) + CREEP)
+        # Friction brings a shallow flow to its balance at once. Here that takes a moment, and is linear in the speed.
+        slowing = 1 + _MOMENT * response * (braking + ac.sqrt(abs(drive) * resistance + _TRIFLE))
+        eq.add(self.depth == water.depth, der(self.lagging) == response * (drive - braking * speed) / slowing)
 
     def _one_way(self, value: ac.Expr) -> ac.Expr:
         return self.flap * ac.maximum(self.flap * value, 0) if self.flap else value

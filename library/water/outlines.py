@@ -11,7 +11,10 @@ import acausal as ac
 from acausal.library.water.polyline import Floats, Points, check_rising, integral, polyline, thinned
 
 _SHARES = (1 - np.cos(np.linspace(0, math.pi, 65))) / 2  # of the height; close where round shapes turn
-_EDGE = 1e-6  # a circle's angle has no slope at its invert and its crown
+# A circle's angle has no slope at its invert and its crown, so the cosine of half of it stops short of both. The
+# perimeter that this leaves out is added over the last 2 % of the depth.
+_FIRST, _CLOSING, _LAST = 1 - 1e-6, -0.96, -0.998
+_FILLED_AT_FIRST = math.acos(_FIRST) - _FIRST * math.sqrt(1 - _FIRST**2)
 
 
 class Outline:
@@ -70,10 +73,8 @@ class _Circle(Outline):
 
     def wetted(self, depth: ac.Expr) -> tuple[ac.Expr, ac.Expr]:
         radius = ac.quantity(self.height / 2, "m")
-        cosine = (1 - _EDGE) - depth * ac.quantity((1 - 1e-3) / (self.height / 2), "1/m")
+        cosine = _FIRST - depth * ac.quantity((_FIRST - _LAST) / self.height, "1/m")
         half = ac.acos(cosine)
-        filled = half - cosine * ac.sqrt(1 - cosine * cosine) - _FILLED_AT_EDGE
-        return radius * radius * filled, radius / 2 * filled / half
-
-
-_FILLED_AT_EDGE = math.acos(1 - _EDGE) - (1 - _EDGE) * math.sqrt(1 - (1 - _EDGE) ** 2)
+        filled = half - cosine * ac.sqrt(1 - cosine * cosine) - _FILLED_AT_FIRST
+        closing = (math.pi - math.acos(_LAST)) / (_LAST - _CLOSING) * ac.minimum(cosine - _CLOSING, 0)
+        return radius * radius * filled, radius / 2 * filled / (half + closing)
