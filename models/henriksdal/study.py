@@ -111,7 +111,7 @@ def _against_rules(name: str, outcomes: dict[str, Outcome]) -> str:
     predictive = outcomes.pop(PREDICTIVE)
     rule, best = min(outcomes.items(), key=lambda entry: entry[1].lost)
     return (
-        f"Overflow plus bypass, {name}: {predictive.lost:,.0f} m3 under MPC, which knows the inflow and caps the level at "
+        f"Overflow plus bypass, {name}: {predictive.lost:,.0f} m3 under MPC, which knows the inflow and is capped at "
         f"{LEVEL_CAP:g} m;\n{best.lost:,.0f} m3 under the best rule, {rule}, which peaks at {best.peak_level:.1f} m.\n"
         if max(best.lost, predictive.lost) >= 0.5
         else ""
