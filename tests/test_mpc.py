@@ -177,6 +177,14 @@ def test_a_plant_with_other_names_and_units_and_a_forecast_made_as_it_runs():
     assert loop.moves[0]["pump"] == pytest.approx(mpc.step({m.level: 1.5}, time=0)["pump"])
 
 
+def test_a_measured_input_is_its_own_forecast_unless_it_has_a_series():
+    problem, m = well_problem()
+    told = ac.MPC(problem).step({m.level: 1.0}, inputs={m.inflow: 0.8})[m.pump]
+    assert ac.MPC(problem).step({m.level: 1.0, m.inflow: 0.8})[m.pump] == pytest.approx(told)
+    problem, m = well_problem(inputs={"inflow": ac.Series([0, 900], [0.8, 0.8])})
+    assert ac.MPC(problem).step({m.level: 1.0, m.inflow: 0.1})[m.pump] == pytest.approx(told)
+
+
 @MODES
 def test_a_set_point_is_a_parameter_and_a_run_can_be_driven_by_hand(mode):
     problem, m = well_problem(inputs={"inflow": 0.0})

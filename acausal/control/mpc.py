@@ -10,7 +10,7 @@ from time import perf_counter
 from typing import TYPE_CHECKING
 
 from acausal.analysis.local import point_of, present_point
-from acausal.analysis.terms import given_values
+from acausal.analysis.terms import Term, given_values
 from acausal.control import arguments
 from acausal.control.closed_loop import ClosedLoop, begin_plant, run_closed_loop
 from acausal.control.estimation.estimate import Estimate
@@ -23,7 +23,7 @@ from acausal.control.receding import MODES, Receding
 from acausal.control.solution import Solution
 from acausal.control.wiring import Wiring
 from acausal.errors import AcausalWarning, ModelError, UsageError, listing
-from acausal.language.symbols import Symbol
+from acausal.language.symbols import Symbol, Var
 from acausal.simulation.instants import positive
 from acausal.simulation.lookup import Key
 from acausal.simulation.options import Options
@@ -66,9 +66,8 @@ class MPC:
         self._statement: Statement = statement
         self._receding: Receding = Receding(statement, mode, linear_at, disturbance)
         self._dynamics: Dynamics = self._receding.optimiser.transcription.dynamics
-        self._fixed: list[Symbol] = [
-            s for s in self._dynamics.in_model if s in statement.system._structure.parameters.index
-        ] * (mode == "linear")
+        parameters = statement.system._structure.parameters.index
+        self._built_in: set[Symbol] = self._dynamics.in_model & parameters.keys() if mode == "linear" else set()
         self.period: float = statement.guessed_horizon / statement.steps
         self.reset()
 
@@ -142,11 +141,11 @@ class MPC:
     ) -> Move:
         began, statement = perf_counter(), self._statement
         state = present_point(state) if isinstance(state, Simulation) else state
+        whole = isinstance(state, OperatingPoint) and state._settings.structure is self._settings.structure
+        measured = [] if whole else given_values(self._settings, self._by_name(state), "state")
         if isinstance(state, Estimate):
             inputs, params = {**state.inputs, **(inputs or {})}, {**state.params, **(params or {})}
-        settings = self._changed(inputs, params)
-        whole = isinstance(state, OperatingPoint) and state._settings.structure is settings.structure
-        measured = [] if whole else given_values(settings, self._by_name(state), "state")
+        settings = self._changed({**self._persisting(measured), **(inputs or {})}, params)
         time = state.time if time is None and isinstance(state, OperatingPoint) else time
         if time is not None:
             if not isinstance(time, Real) or not math.isfinite(time):
@@ -174,6 +173,16 @@ class MPC:
             perf_counter() - began,
         )
 
+    def _persisting(self, measured: list[tuple[Term, float]]) -> dict[Key, float]:
+        """A measured input that has no series for a forecast is taken to stay as it is."""
+        places, controls = self._dynamics.input_index, {choice.name for choice in self._statement.controls}
+        return {
+            term.written: term.from_si(value)
+            for term, value in measured
+            if isinstance(term.written, Var) and term.written in places and term.name not in controls
+            if isinstance(self._settings.signals[places[term.written]], float)
+        }
+
     def _changed(self, inputs: Values | None, params: Values | None) -> Settings:
         old = self._settings
         if not inputs and not params:
@@ -181,7 +190,7 @@ class MPC:
         new = Settings(old.structure, old.lookup, params, inputs, old)
         new.origin = old.origin or new.origin
         index = old.structure.parameters.index
-        if changed := [old.structure.flat.names[s] for s in self._fixed if new.p[index[s]] != old.p[index[s]]]:
+        if changed := [old.structure.flat.names[s] for s in self._built_in if new.p[index[s]] != old.p[index[s]]]:
             raise ModelError(
                 f"The linear model rests on {listing(sorted(changed))}. Build another MPC for other values."
             )
