@@ -107,6 +107,7 @@ CASES = {
     "slot": sewer("CIRCULAR 0.6 0 0 0", options="SURCHARGE_METHOD SLOT"),
     "dummy": sewer(xsections="AB CIRCULAR 0.8 0 0 0|BC CIRCULAR 0.8 0 0 0|CO DUMMY 0 0 0 0"),
     "normal outfall": sewer(outfalls="Out 9.1 NORMAL"),
+    "level normal outfall": sewer(peak=0.1, outfalls="Out 9.2 NORMAL"),
     "fixed outfall": sewer(outfalls="Out 8.8 FIXED 9.5"),
     "staged outfall": sewer(outfalls="Out 8.8 TIMESERIES tide", timeseries=_TIDE),
     "gated outfall": sewer(peak=0.03, outfalls="Out 8.8 TIMESERIES tide YES", timeseries=_TIDE),

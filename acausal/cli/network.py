@@ -36,10 +36,11 @@ def _outfalls(network: swmm.Network) -> dict[str, water.Outfall]:
 def _columns(network: swmm.Network) -> list[str]:
     outfalls = _outfalls(network)
     stores = [name for name in network.node if name not in outfalls]
+    passed = ("flow", "volume", "mass") if network.substances else ("flow", "volume")
     return [
         *(f"link.{name}.flow" for name in network.link),
         *(f"node.{name}.depth" for name in network.node),
-        *(f"node.{name}.{what}" for name in outfalls for what in ("flow", "volume")),
+        *(f"node.{name}.{what}" for name in outfalls for what in passed),
         *(f"node.{name}.flooded_volume" for name in stores),
         *(f"node.{name}.concentration" for name in stores if network.substances),
         *(f"subcatchment.{name}.runoff" for name in network.subcatchment),

@@ -7,13 +7,12 @@ import numpy as np
 
 from acausal.library import water
 from acausal.library.swmm.layout import End, Layout, Route
-from acausal.library.swmm.options import FOOT, HOUR
+from acausal.library.swmm.options import HOUR
 from acausal.library.swmm.storage import Store
-from acausal.library.water.conduits import Brink
+from acausal.library.water.conduits import LEAST_FALL, Brink
 from acausal.library.water.link import Passage
 from acausal.library.water.polyline import Floats
 
-_LEAST_FALL = 0.001 * FOOT
 _AT_ONCE = ([0.0, 1.0], [0.0, 100.0])  # a pump curve that passes on whatever arrives
 _WEIR_SHAPES = {
     "TRANSVERSE": "RECT_OPEN",
@@ -35,7 +34,7 @@ def roughness(route: Route, layout: Layout) -> float:
 
 
 def slope(route: Route, layout: Layout) -> float:
-    fall = max(abs(route.ends[0].invert - route.ends[1].invert), _LEAST_FALL)
+    fall = max(abs(route.ends[0].invert - route.ends[1].invert), LEAST_FALL)
     run = math.sqrt(route.length**2 - fall**2) if fall < route.length else route.length
     return max(fall / run, layout.options.least_slope)
 
@@ -75,7 +74,7 @@ def _conduit(route: Route, layout: Layout) -> Passage:
     limit = line.value(8, "maximum flow", 0.0, least=0) * options.flow * route.barrels or None
     shared = {"outline": route.outline, "friction": friction, "barrels": route.barrels, "length": route.length}
     if not options.dynamic:
-        if inlet.invert < outlet.invert - _LEAST_FALL and options.routing == "kinematic":
+        if inlet.invert < outlet.invert - LEAST_FALL and options.routing == "kinematic":
             raise line.error("the conduit runs uphill, which a kinematic wave cannot. Use FLOW_ROUTING DYNWAVE.")
         top = inlet.invert if inlet.site.is_storage else inlet.site.floor
         bottom = top - slope(route, layout) * route.length

@@ -15,6 +15,7 @@ from acausal.library.water.polyline import polyline, thinned
 from acausal.library.water.sections import Section
 
 Brink = Literal["critical", "normal"] | None
+LEAST_FALL = 3e-4  # m; a level bed has the normal depth of one that falls by this
 _MOST_GAIN = 6.0  # of the conveyance squared, from the shallow end of a drowned conduit to its middle
 # The head is taken a moment ahead, which damps the surges between small manholes. Steady flow stays as it is.
 _MOMENT = ac.quantity(4.0, "s")
@@ -108,10 +109,10 @@ class Conduit(_Conduit):
         """The depth of a free fall from the inlet (0) or the outlet (1), at the present flow."""
         outline = self.outline
         full = Flowing(_NO_SECTION, *(float(values[-1]) for values in (outline.areas, outline.depths, outline.radii)))
-        slope = eq.default(abs(self.inlet_invert - self.outlet_invert) / self.length)
+        slope = eq.default(ac.maximum(abs(self.inlet_invert - self.outlet_invert), LEAST_FALL) / self.length)
         speeds = math.sqrt(slope / max(eq.default(self.friction.resistance(full, 1.0)), 1e-12))
         speeds = speeds * (outline.radii / outline.radii[-1]) ** (2 / 3)
-        if self.brinks[end] != "normal" or not slope:
+        if self.brinks[end] != "normal":
             widths = np.maximum(outline.widths, 0.2 * outline.widths.max() * (outline.depths / outline.height + 1e-6))
             speeds = np.maximum(speeds, np.sqrt(9.81 * outline.areas / widths))
         roots = np.sqrt(np.maximum.accumulate(self.barrels * outline.areas * speeds)) + 1e-3 * outline.depths
@@ -136,7 +137,9 @@ class Conduit(_Conduit):
         sign = 1 if eq.default(fall) >= 0 else -1
         upper, lower, fall = (front, back, fall) if sign > 0 else (back, front, -fall)
         drop = fall + upper - lower
-        upper, lower = (ac.minimum(depth, 0.85 * self.outline.height) + FILM for depth in (upper, lower))
+        # The conveyance squared goes with about this power of the depth, up to this share of the height.
+        power, share = (3, 0.85) if self.outline.closed else (4, 1.0)
+        upper, lower = (ac.minimum(depth, share * self.outline.height) + FILM for depth in (upper, lower))
         deepening = ac.maximum((upper + lower) / (2 * upper), 1)
-        gain = ac.minimum(deepening * deepening * deepening, _MOST_GAIN)
+        gain = ac.minimum(deepening**power, _MOST_GAIN)
         return sign * ac.maximum(drop, ac.minimum(ac.maximum(drop, 0) * gain, fall) + ac.minimum(drop, 0))
