@@ -21,48 +21,8 @@ from acausal.errors import (
     StructureError,
     UnitError,
 )
-from acausal.io.series_file import read_series
-from acausal.language import smooth
-from acausal.language.declarations import discrete, flow, inherited, input, param, potential, stream, total, var
-from acausal.language.equations import Equations
-from acausal.language.expressions import Condition, Expr
-from acausal.language.functions import (
-    abs,
-    acos,
-    actual_stream,
-    asin,
-    atan,
-    atan2,
-    ceil,
-    clip,
-    concatenate,
-    cos,
-    cosh,
-    der,
-    every,
-    exp,
-    floor,
-    in_stream,
-    log,
-    log10,
-    maximum,
-    minimum,
-    quantity,
-    sign,
-    sin,
-    sinh,
-    sqrt,
-    tan,
-    tanh,
-    time,
-    where,
-)
-from acausal.language.model import Model, Port, parts, port
-from acausal.language.series import Series
-from acausal.language.symbols import Param, Var
-from acausal.language.table import Table
 
-# These need CasADi and SciPy, which take half a second to import, so they load on first use.
+# Each loads on first use, so that importing, and `acausal --help`, wait for neither NumPy nor CasADi.
 if TYPE_CHECKING:
     from acausal.analysis.calibration import Calibration, calibrate
     from acausal.analysis.linear_model import LinearModel
@@ -75,6 +35,46 @@ if TYPE_CHECKING:
     from acausal.control.estimation.moving_horizon import MovingHorizon
     from acausal.control.mpc import MPC
     from acausal.control.problem import OptimalControl
+    from acausal.io.series_file import read_series
+    from acausal.language import smooth
+    from acausal.language.declarations import discrete, flow, inherited, input, param, potential, stream, total, var
+    from acausal.language.equations import Equations
+    from acausal.language.expressions import Condition, Expr
+    from acausal.language.functions import (
+        abs,
+        acos,
+        actual_stream,
+        asin,
+        atan,
+        atan2,
+        ceil,
+        clip,
+        concatenate,
+        cos,
+        cosh,
+        der,
+        every,
+        exp,
+        floor,
+        in_stream,
+        log,
+        log10,
+        maximum,
+        minimum,
+        quantity,
+        sign,
+        sin,
+        sinh,
+        sqrt,
+        tan,
+        tanh,
+        time,
+        where,
+    )
+    from acausal.language.model import Model, Port, parts, port
+    from acausal.language.series import Series
+    from acausal.language.symbols import Param, Var
+    from acausal.language.table import Table
     from acausal.simulation.clauses import Event
     from acausal.simulation.result import OperatingPoint, Result
     from acausal.simulation.simulation import Simulation
@@ -83,34 +83,45 @@ if TYPE_CHECKING:
     from acausal.simulation.system import System, compile
 else:
     _LAZY = {
-        "Calibration": "analysis.calibration",
-        "Estimate": "control.estimation.estimate",
-        "Event": "simulation.clauses",
-        "FinalEquation": "simulation.summary",
-        "KalmanFilter": "control.estimation.kalman",
-        "LinearModel": "analysis.linear_model",
-        "MPC": "control.mpc",
-        "MovingHorizon": "control.estimation.moving_horizon",
-        "OperatingPoint": "simulation.result",
-        "OptimalControl": "control.problem",
-        "Result": "simulation.result",
-        "Sensitivities": "analysis.sensitivity",
-        "Simulation": "simulation.simulation",
-        "System": "simulation.system",
-        "Uncertainty": "analysis.uncertainty",
-        "calibrate": "analysis.calibration",
-        "compile": "simulation.system",
-        "linearize": "analysis.linearise",
-        "propagate": "analysis.uncertainty",
-        "sensitivities": "analysis.sensitivity",
-        "sweep": "simulation.sweeps.sweep",
-        "trim": "analysis.trim",
+        "analysis.calibration": "Calibration calibrate",
+        "analysis.linear_model": "LinearModel",
+        "analysis.linearise": "linearize",
+        "analysis.sensitivity": "Sensitivities sensitivities",
+        "analysis.trim": "trim",
+        "analysis.uncertainty": "Uncertainty propagate",
+        "control.estimation.estimate": "Estimate",
+        "control.estimation.kalman": "KalmanFilter",
+        "control.estimation.moving_horizon": "MovingHorizon",
+        "control.mpc": "MPC",
+        "control.problem": "OptimalControl",
+        "io.series_file": "read_series",
+        "language.declarations": "discrete flow inherited input param potential stream total var",
+        "language.equations": "Equations",
+        "language.expressions": "Condition Expr",
+        "language.functions": (
+            "abs acos actual_stream asin atan atan2 ceil clip concatenate cos cosh der every exp floor in_stream "
+            "log log10 maximum minimum quantity sign sin sinh sqrt tan tanh time where"
+        ),
+        "language.model": "Model Port parts port",
+        "language.series": "Series",
+        "language.symbols": "Param Var",
+        "language.table": "Table",
+        "simulation.clauses": "Event",
+        "simulation.result": "OperatingPoint Result",
+        "simulation.simulation": "Simulation",
+        "simulation.summary": "FinalEquation",
+        "simulation.sweeps.sweep": "sweep",
+        "simulation.system": "System compile",
     }
 
     def __getattr__(name):
-        if name in _LAZY:
-            return getattr(import_module(f"acausal.{_LAZY[name]}"), name)
-        raise AttributeError(f"acausal has no '{name}'. {errors.suggestion(name, __all__)}")
+        if name == "smooth":
+            found = import_module("acausal.language.smooth")
+        elif module := next((module for module, names in _LAZY.items() if name in names.split()), None):
+            found = getattr(import_module(f"acausal.{module}"), name)
+        else:
+            raise AttributeError(f"acausal has no '{name}'. {errors.suggestion(name, __all__)}")
+        return globals().setdefault(name, found)
 
     def __dir__():
         return __all__

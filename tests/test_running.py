@@ -143,7 +143,7 @@ def test_ctrl_c_keeps_the_rows_so_far(solver):
 def test_importing_loads_no_heavy_package():
     code = "import sys, acausal.cli.main; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert not {"casadi", "scipy", "pint", "pandas", "matplotlib"} & set(loaded)
+    assert not {"numpy", "casadi", "scipy", "pint", "pandas", "matplotlib"} & set(loaded)
 
 
 def test_a_total_keeps_its_accuracy_over_a_long_record():

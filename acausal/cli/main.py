@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from acausal.cli.parser import parser
-from acausal.cli.targets import explained
 from acausal.errors import AcausalError, AcausalWarning
 
 
@@ -30,6 +29,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except Exception as error:
         if options.traceback:
             raise
+        from acausal.cli.targets import explained
+
         print(f"error: {error if isinstance(error, AcausalError) else explained(error)}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:

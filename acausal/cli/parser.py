@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
-from argparse import ArgumentParser
-from importlib.metadata import version
+from argparse import Action, ArgumentParser
+from typing import Any
 
-from acausal.cli.targets import STUDIES
-
+STUDIES = {
+    "bromma": "acausal.models.bromma.study",
+    "fredericia": "acausal.models.fredericia.study",
+    "henriksdal": "acausal.models.henriksdal.study",
+    "pump-station": "acausal.models.pump_station.study",
+    "rya": "acausal.models.rya.study",
+    "soft-sensor": "acausal.models.soft_sensor.study",
+}
 READING = {
     "time_unit": ("UNIT", "of times that are numbers; by default s"),
     "time_column": ("COLUMN", "the column of times, if it is not found"),
@@ -21,9 +27,17 @@ READING = {
 }
 
 
+class _Version(Action):
+    def __call__(self, parser: ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version  # slower to import than all else that --help needs
+
+        print(f"acausal {version('acausal')}")
+        parser.exit()
+
+
 def parser() -> ArgumentParser:
     top = ArgumentParser(prog="acausal", description="Simulate equation-based models.", allow_abbrev=False)
-    top.add_argument("--version", action="version", version=f"acausal {version('acausal')}")
+    top.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = top.add_subparsers(dest="command", required=True)
     for name, purpose, adders in (
         ("run", "run a study or a model of your own", (_target, _simulation, _outputs, _reading)),

@@ -11,18 +11,10 @@ from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 
 import acausal as ac
+from acausal.cli.parser import STUDIES
 from acausal.errors import ModelError, suggestion
 from acausal.language.model import Model
 from acausal.models.study import Request, Study
-
-STUDIES = {
-    "bromma": "acausal.models.bromma.study",
-    "fredericia": "acausal.models.fredericia.study",
-    "henriksdal": "acausal.models.henriksdal.study",
-    "pump-station": "acausal.models.pump_station.study",
-    "rya": "acausal.models.rya.study",
-    "soft-sensor": "acausal.models.soft_sensor.study",
-}
 
 
 def load_target(target: str, ignored: Sequence[str] = ()) -> Study:

@@ -52,15 +52,14 @@ def remove_aliases(equations: list[FlatEquation], unknowns: list[Var]) -> tuple[
         return variable in differentiated, variable.kind not in _PORT_KINDS
 
     chosen: dict[Symbol, Var] = {}
-    for variable in unknowns:
-        root = sets.find(variable)[1]
+    found = {variable: sets.find(variable) for variable in unknowns}
+    for variable, (_, root) in found.items():
         if root not in chosen or suitability(variable) > suitability(chosen[root]):
             chosen[root] = variable
     table: dict[Symbol, tuple[float, Symbol]] = {}
-    for variable in unknowns:
-        sign, root = sets.find(variable)
+    for variable, (sign, root) in found.items():
         if chosen[root] is not variable:
-            table[variable] = sign * sets.find(chosen[root])[0], chosen[root]
+            table[variable] = sign * found[chosen[root]][0], chosen[root]
     aliases = Aliases(table)
     return aliases.substitute(kept), aliases
 

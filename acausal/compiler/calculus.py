@@ -16,6 +16,7 @@ from acausal.language.expressions import Expr, Node, Scalar, make
 from acausal.language.symbols import TIME, Knots, Symbol, derivative_of
 from acausal.language.traversal import fold, substitute, symbols_in
 
+_DEPENDS = "depends"  # not True, which the number 1 among the arguments would equal
 # The slope of y = op(x).
 _SLOPES: dict[str, Callable[[Expr, Expr], Scalar]] = {
     "neg": lambda x, y: -1.0,
@@ -103,8 +104,8 @@ def is_zero(value: Scalar) -> bool:
 
 def coefficients(expression: Scalar, among: Collection[Symbol]) -> dict[Symbol, Scalar | None]:
     """The factor on each of the symbols `among` in the expression; None where it is not linear in them."""
-    depends: dict[Expr, bool] = {}  # fold fills it leaves first
-    fold(expression, lambda node, args: any(arg is True for arg in args) or node in among, depends)
+    depends: dict[Expr, str | None] = {}  # fold fills it leaves first
+    fold(expression, lambda node, args: _DEPENDS if _DEPENDS in args or node in among else None, depends)
     factors: dict[Expr, Scalar] = {expression: 1.0} if isinstance(expression, Expr) else {}
     found: dict[Symbol, Scalar | None] = {}
     nonlinear: list[Expr] = []
@@ -114,7 +115,7 @@ def coefficients(expression: Scalar, among: Collection[Symbol]) -> dict[Symbol, 
         if isinstance(node, Symbol):
             found[node] = factors[node]
             continue
-        involved = [isinstance(arg, Expr) and depends[arg] for arg in node.args]
+        involved = [isinstance(arg, Expr) and depends[arg] is _DEPENDS for arg in node.args]
         shares = _shares(node, factors[node], involved)
         if shares is None:
             nonlinear.append(node)
@@ -122,7 +123,8 @@ def coefficients(expression: Scalar, among: Collection[Symbol]) -> dict[Symbol, 
         for arg, share, wanted in zip(node.args, shares, involved, strict=True):
             if wanted and isinstance(arg, Expr):
                 factors[arg] = make("add", factors.get(arg, 0.0), share)
-    found.update({symbol: None for symbol in symbols_in(*nonlinear) if symbol in among})
+    if nonlinear:
+        found.update({symbol: None for symbol in symbols_in(*nonlinear) if symbol in among})
     return found
 
 

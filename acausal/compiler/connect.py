@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 from acausal.compiler.calculus import is_zero
 from acausal.compiler.flat import FlatEquation, FlatModel, Origin
-from acausal.compiler.nodes import subports
 from acausal.errors import ModelError, listing
 from acausal.language.component import members, record_of
 from acausal.language.expressions import Array, Node, Scalar, make
@@ -36,35 +35,49 @@ class Streams:
         self.incoming: dict[Var, Scalar] = {}  # absent for an unconnected port
 
 
+class _Contents:
+    """What one port holds, by name."""
+
+    __slots__ = ("kinds", "ports", "variables")
+
+    def __init__(self, port: Port) -> None:
+        self.variables: dict[str, Var] = {}
+        self.ports: dict[str, Port] = {}
+        for name, member in members(port):
+            if isinstance(member, Var):
+                self.variables[name] = member
+            elif isinstance(member, Port):
+                self.ports[name] = member
+            elif isinstance(member, Array):
+                labels = member.labels or range(member.items.size)
+                self.variables.update(zip((f"{name}[{label}]" for label in labels), member.items.flat, strict=True))
+        self.kinds: dict[str, Kind | None] = dict.fromkeys(self.ports)
+        for name, variable in self.variables.items():
+            self.kinds[name] = variable.declaration.kind
+
+    def __str__(self) -> str:
+        return listing(sorted(f"{name} ({kind.value})" if kind else name for name, kind in self.kinds.items()))
+
+
 def connect(flat: FlatModel) -> Streams:
     """Add the connection equations to `flat`."""
-    fields = {port: _fields(port) for port in flat.ports}
+    contents = {port: _Contents(port) for port in flat.ports}
     streams = Streams()
-    for port, variables in fields.items():
-        _note_carrier(port, list(variables.values()), streams, flat)
-    sets = _connection_sets(flat, fields)
+    for port, held in contents.items():
+        if Kind.STREAM in held.kinds.values():
+            _note_carrier(port, list(held.variables.values()), streams)
+    sets = _connection_sets(flat, contents)
     for joined in {id(joined): joined for joined in sets.values()}.values():
-        _join(joined, fields, streams, flat)
+        _join(joined, contents, streams, flat)
     for port, place in flat.ports.items():
-        if Side(port, False) not in sets:
+        if (port, False) not in sets:
             origin = Origin(place.instance, record_of(port).source, f"since {place.name} is not connected,")
-            flows = (variable for variable in fields[port].values() if variable.kind is Kind.FLOW)
+            flows = (variable for variable in contents[port].variables.values() if variable.kind is Kind.FLOW)
             flat.equations += (FlatEquation(flow, 0.0, origin) for flow in flows)
     return streams
 
 
-def _fields(port: Port) -> dict[str, Var]:
-    found: dict[str, Var] = {}
-    for name, member in members(port):
-        if isinstance(member, Array):
-            labels = member.labels or range(member.items.size)
-            found.update({f"{name}[{label}]": item for label, item in zip(labels, member.items.flat, strict=True)})
-        elif isinstance(member, Var):
-            found[name] = member
-    return found
-
-
-def _note_carrier(port: Port, variables: list[Var], streams: Streams, flat: FlatModel) -> None:
+def _note_carrier(port: Port, variables: list[Var], streams: Streams) -> None:
     flows = [variable for variable in variables if variable.kind is Kind.FLOW]
     for variable in variables:
         if variable.kind is Kind.STREAM:
@@ -76,16 +89,15 @@ def _note_carrier(port: Port, variables: list[Var], streams: Streams, flat: Flat
             streams.flow_of[variable] = flows[0]
 
 
-def _connection_sets(flat: FlatModel, fields: dict[Port, dict[str, Var]]) -> dict[Side, dict[Side, Origin]]:
+def _connection_sets(flat: FlatModel, contents: dict[Port, _Contents]) -> dict[Side, dict[Side, Origin]]:
     sets: dict[Side, dict[Side, Origin]] = {}
     pending = flat.connections[::-1]
     while pending:
         ports, origin = pending.pop()
         if not ports:
             continue
-        for port in ports:
-            _check_fit(ports[0], port, origin, fields, flat)
-        pending += [(tuple(subports(port)[name] for port in ports), origin) for name in subports(ports[0])]
+        _check_fit(ports, origin, contents, flat)
+        pending += [(tuple(contents[port].ports[name] for port in ports), origin) for name in contents[ports[0]].ports]
         sides = [Side(port, flat.ports[port].instance is origin.instance) for port in ports]
         joined = [sets.setdefault(side, {side: origin}) for side in sides]
         largest = max(joined, key=len)
@@ -96,28 +108,25 @@ def _connection_sets(flat: FlatModel, fields: dict[Port, dict[str, Var]]) -> dic
     return sets
 
 
-def _check_fit(first: Port, port: Port, origin: Origin, fields: dict[Port, dict[str, Var]], flat: FlatModel) -> None:
-    if port not in flat.ports:
-        raise ModelError(
-            f"A {type(port).__name__} that is connected in {origin.instance}, {origin.source}, is not part "
-            "of the model. Keep its component as an attribute in build(), or in a list or dict that is one."
-        )
-
-    def layout(of: Port) -> set[str]:
-        return {f"{name} ({variable.kind.value})" for name, variable in fields[of].items()} | set(subports(of))
-
-    if port is not first and (ours := layout(first)) != (theirs := layout(port)):
-        one, other = flat.ports[first].name, flat.ports[port].name
-        raise ModelError(
-            f"{one} cannot be connected to {other} in {origin.instance}, {origin.source}: the first has "
-            f"{listing(sorted(ours))}, the second {listing(sorted(theirs))}. Connect ports of one kind."
-        )
+def _check_fit(ports: tuple[Port, ...], origin: Origin, contents: dict[Port, _Contents], flat: FlatModel) -> None:
+    for port in ports:
+        if port not in contents:
+            raise ModelError(
+                f"A {type(port).__name__} that is connected in {origin.instance}, {origin.source}, is not part "
+                "of the model. Keep its component as an attribute in build(), or in a list or dict that is one."
+            )
+        if (ours := contents[ports[0]]).kinds != (theirs := contents[port]).kinds:
+            one, other = flat.ports[ports[0]].name, flat.ports[port].name
+            raise ModelError(
+                f"{one} cannot be connected to {other} in {origin.instance}, {origin.source}: the first has "
+                f"{ours}, the second {theirs}. Connect ports of one kind."
+            )
 
 
-def _join(sides: dict[Side, Origin], fields: dict[Port, dict[str, Var]], streams: Streams, flat: FlatModel) -> None:
+def _join(sides: dict[Side, Origin], contents: dict[Port, _Contents], streams: Streams, flat: FlatModel) -> None:
     origins = list(sides.values())
-    for name, first in fields[next(iter(sides)).port].items():
-        variables = [fields[side.port][name] for side in sides]
+    for name, first in contents[next(iter(sides)).port].variables.items():
+        variables = [contents[side.port].variables[name] for side in sides]
         if first.kind is Kind.FLOW:
             balance: Scalar = 0.0
             for side, variable in zip(sides, variables, strict=True):

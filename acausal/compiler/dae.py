@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 import casadi as ca
+import numpy as np
+from numpy.typing import NDArray
 
 from acausal.compiler.events import Clock, Switch
 from acausal.compiler.lower import Graph, sparse_solve
 from acausal.compiler.sort import Block
 from acausal.language.symbols import TIME, Derivative, Param, Symbol, Var, derivative_of
+
+T = TypeVar("T")
 
 
 @dataclass(eq=False)
@@ -93,6 +97,18 @@ class Dae:
         self.at_u = slice(ends[1], ends[1] + len(layout.inputs))
         self.at_du = slice(self.at_u.stop, None)
         self.cache: dict[Any, Any] = {}  # what later layers build from this form
+
+    def cached(self, key: Any, build: Callable[[], T]) -> T:
+        if key not in self.cache:
+            self.cache[key] = build()
+        return self.cache[key]  # type: ignore[no-any-return]
+
+    @cached_property
+    def point_columns(self) -> NDArray[np.int64]:
+        """Where the entries of a point, after the time, are in a row of results."""
+        layout = self.layout
+        symbols = (*self.states, *self.torn, *layout.inputs, *layout.input_rates)
+        return np.array([layout.columns[symbol] for symbol in symbols], dtype=np.int64)
 
     @cached_property
     def state_index(self) -> dict[Symbol, int]:

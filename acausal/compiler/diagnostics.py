@@ -11,6 +11,7 @@ from acausal.compiler.roles import Roles, lumped_incidence
 from acausal.errors import StructureError, counted, listing
 from acausal.language.component import class_source, members
 from acausal.language.model import Model, Port
+from acausal.language.source import Source
 from acausal.language.symbols import Declared, Kind, Symbol, Var, base_of
 
 
@@ -106,7 +107,7 @@ def _method_place(kind: type[Model]) -> str:
     code = getattr(kind.equations, "__code__", None)
     if code is None or kind.equations is Model.equations:
         return ", without an `equations` method"
-    return f", equations at {code.co_filename}:{code.co_firstlineno}"
+    return f", equations at {Source(code.co_filename, code.co_firstlineno)}"
 
 
 def _skips_base_equations(kind: type[Model]) -> bool:

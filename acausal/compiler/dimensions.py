@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 from acausal.compiler.expand import varies
@@ -13,7 +14,7 @@ from acausal.language.expressions import Expr, Node, Scalar
 from acausal.language.operations import LOGIC, RELATIONS, TRANSCENDENTAL
 from acausal.language.symbols import TIME, Declared, Derivative, Knots, Quantity
 from acausal.language.traversal import fold
-from acausal.language.units import DIMENSIONLESS, Dimension, Unit, dimension_text, product, same_dimension
+from acausal.language.units import DIMENSIONLESS, Dimension, Unit, dimension_text, parse_unit, product, same_dimension
 from acausal.language.units import TIME as SECONDS
 
 # Factors that are taken for pure numbers. Any other, such as 9.81, may stand for a quantity whose unit is
@@ -38,9 +39,7 @@ class _Mismatch(Exception):
 
 def check_units(flat: FlatModel) -> None:
     measures: dict[Expr, Any] = {}
-
-    def visit(node: Expr, args: list[Any]) -> Measure | None:
-        return _measure(node, args, flat)
+    visit = partial(_measure, flat)
 
     for statement, origin in _statements(flat):
         try:
@@ -65,10 +64,16 @@ def _statements(flat: FlatModel) -> Iterator[tuple[Scalar, Origin]]:
 
 
 def _of_unit(unit: Unit | None) -> Measure | None:
-    return None if unit is None else Measure(unit.dimension, True, "" if unit.is_si else unit.text)
+    return None if unit is None else _of_text(unit.text)
 
 
-def _measure(node: Expr, args: list[Any], flat: FlatModel) -> Measure | None:
+@cache
+def _of_text(text: str) -> Measure:
+    unit = parse_unit(text)
+    return Measure(unit.dimension, True, "" if unit.is_si else text)
+
+
+def _measure(flat: FlatModel, node: Expr, args: list[Any]) -> Measure | None:
     """The dimension of a node, or None where it is not known. Numbers arrive in `args` as themselves."""
     op = node.op
     if not args:
@@ -123,6 +128,7 @@ def _factor(measure: Measure | float | None) -> Measure | None:
     return measure
 
 
+@cache
 def _product(left: Measure | None, right: Measure | None, power: float) -> Measure | None:
     if left is None or right is None:
         return None
@@ -134,6 +140,8 @@ def _product(left: Measure | None, right: Measure | None, power: float) -> Measu
 def _common(terms: tuple[Scalar, ...], measures: list[Any], flat: FlatModel) -> Measure | None:
     """The dimension of two terms that must have the same one."""
     left, right = measures
+    if left == right and isinstance(left, Measure):
+        return left
     known = [measure for measure in measures if isinstance(measure, Measure)]
     given = [measure for measure in known if measure.given]
     if len(given) == 2 and not same_dimension(left.dimension, right.dimension):

@@ -20,6 +20,7 @@ from acausal.language.traversal import fold, nodes_in, symbols_in
 _WITH_TIME, _WITH_INPUTS, _WITH_VARIABLES = 1, 2, 4
 _TINY = 1e-300  # makes a margin of exactly zero count as crossed, where the relation says so
 _FAR = 1e150
+_ARITHMETIC = frozenset(("add", "sub", "mul", "div", "neg"))
 _CORNERS = ("abs", "sign", "maximum", "minimum", "select", "lookup")
 
 
@@ -81,6 +82,10 @@ class _Expander:
 
     def _visit(self, node: Expr, args: list[Any]) -> Scalar:
         op = node.op
+        if op in _ARITHMETIC:
+            return rebuilt(node, args)
+        if node in self._flat.names:
+            return node
         if isinstance(node, Symbol):
             self.known(node, self._origin)
             return 0.0 if isinstance(node, Derivative) and not varies(node) else node

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import graphlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from acausal.compiler.flat import FlatModel
 from acausal.errors import ModelError
 from acausal.language.expressions import Expr, Scalar
 from acausal.language.symbols import Declared, Kind, Param, Symbol
-from acausal.language.traversal import evaluate, nodes_in, symbols_in
+from acausal.language.traversal import evaluate, evaluation, fold, nodes_in, symbols_in
 from acausal.language.units import Floats
 from acausal.language.values import check_range
 
@@ -36,6 +37,7 @@ class Parameters:
             and not any(node.op == "every" for node in nodes_in(requirement.written))
         ]
         self.defaults = self._computed({})
+        self._latest: tuple[bytes, dict[Expr, Any]] = b"", {}
 
     def values(self, changes: Mapping[Param, float]) -> Floats:
         """All values, with `changes` passed on to the parameters that are written in terms of them."""
@@ -46,6 +48,15 @@ class Parameters:
 
     def number(self, expression: Scalar, values: Floats) -> float:
         return float(evaluate(expression, self.lookup(values))) if isinstance(expression, Expr) else expression
+
+    def numbers(self, expressions: Iterable[Scalar], values: Floats) -> list[float]:
+        """Many at once. They are remembered while the values stay the same, since each run asks for the same starts."""
+        latest = self._latest
+        if latest[0] != (key := values.tobytes()):
+            self._latest = latest = key, {}
+        known, visit = latest[1], evaluation(self.lookup(values))
+        with np.errstate(all="ignore"):
+            return [item if type(item) is float else float(fold(item, visit, known)) for item in expressions]
 
     def check(self, symbol: Declared, value: float, values: Floats) -> None:
         low, high = (None if bound is None else self.number(bound, values) for bound in (symbol.min, symbol.max))

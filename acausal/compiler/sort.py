@@ -11,7 +11,7 @@ from acausal.compiler.flat import FlatEquation
 from acausal.compiler.match import Matching
 from acausal.language.expressions import Expr, Scalar
 from acausal.language.symbols import Symbol
-from acausal.language.traversal import substitute, symbols_in
+from acausal.language.traversal import nodes_in, substitute
 
 # Errors grow along a chain of substitutions, as in shooting along a ladder, and its Jacobian fills in.
 _LONGEST_CHAIN = 6
@@ -79,7 +79,7 @@ def sort_equations(
 def _solved(equation: FlatEquation, symbol: Symbol, *, safely: bool = False) -> Scalar | None:
     """`safely` divides by numbers only: in a loop, a coefficient may vanish although the loop is regular."""
     for side, other in ((equation.lhs, equation.rhs), (equation.rhs, equation.lhs)):
-        if side is symbol and not any(found is symbol for found in symbols_in(other)):
+        if side is symbol and symbol not in set(nodes_in(other)):
             return other
     residual = equation.residual
     factor = coefficients(residual, {symbol}).get(symbol)

@@ -25,6 +25,8 @@ class Starts:
         self.guesses: dict[Symbol, Scalar] = {}
         self.lower: list[tuple[Symbol, Scalar]] = []
         self.upper: list[tuple[Symbol, Scalar]] = []
+        self.totals = {aliases.resolve(variable)[1] for variable in unknowns if variable.kind is Kind.TOTAL}
+        self.bounded = [variable for variable in unknowns if variable.min is not None or variable.max is not None]
         self._nominals: dict[Symbol, float] = {}
         for variable in unknowns:
             self._gather(variable, *aliases.resolve(variable))

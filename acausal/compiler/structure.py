@@ -6,6 +6,7 @@ import random
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from acausal.compiler.aliases import Aliases
 from acausal.compiler.dae import Dae, Layout
@@ -19,6 +20,7 @@ from acausal.compiler.starts import Starts
 from acausal.compiler.watch import Watch
 from acausal.errors import ModelError
 from acausal.language.symbols import Derivative, Symbol
+from acausal.language.traversal import symbols_in
 
 
 @dataclass(eq=False)
@@ -56,10 +58,15 @@ class Structure:
 
     def watch(self, selection: Selection) -> Watch:
         dae = self.dae(selection)
-        if Watch not in dae.cache:
-            choices = [pair for pair in zip(self.selector.groups, selection, strict=True) if pair[0].varying]
-            dae.cache[Watch] = Watch(dae, self.flat.whens, self.flat.requirements, choices)
-        return dae.cache[Watch]  # type: ignore[no-any-return]
+        choices = [pair for pair in zip(self.selector.groups, selection, strict=True) if pair[0].varying]
+        return dae.cached(Watch, lambda: Watch(dae, self.flat.whens, self.flat.requirements, choices))
+
+    @cached_property
+    def slopes_matter(self) -> bool:
+        """Whether the rate of an input is in any equation or relation."""
+        rates = set(self.layout.input_rates)
+        uses = [equation.symbols for equation in self.equations] if rates else []
+        return not all(map(rates.isdisjoint, [*uses, symbols_in(*(switch.live for switch in self.layout.switches))]))
 
     def lowered(self, given: Sequence[Symbol], equations: list[FlatEquation], symbols: list[Symbol]) -> Dae:
         """Solve `equations` for those of `symbols` that are not `given`."""

@@ -13,7 +13,7 @@ from acausal.errors import ModelError, UnknownAttributeError, UsageError, listin
 from acausal.language.declarations import Inherited, assign, being_built, instantiate, under_construction
 from acausal.language.expressions import Array, Expr, Scalar, elementwise, scalars
 from acausal.language.source import Source, caller
-from acausal.language.symbols import Declared, DeclaredArray, Param
+from acausal.language.symbols import Declared, DeclaredArray, Kind
 from acausal.language.traversal import substitute
 
 _NO_DEFAULT = object()
@@ -36,6 +36,7 @@ class Component:
     # Prefixed, so that a model may have private attributes of any ordinary name.
     _ac_fields: ClassVar[dict[str, Any]] = {}
     _ac_new_defaults: ClassVar[dict[str, Any]] = {}  # plain values with which a subclass overrides declarations
+    _ac_structural: ClassVar[dict[str, Any]] = {}  # the plain fields among them
     _ac_class_source: ClassVar[Source]
     _ac_cross_referring: ClassVar[bool] = False
     _ac_takes_parts: ClassVar[bool] = True  # or else a structural keyword only ever refers to something
@@ -44,6 +45,7 @@ class Component:
     def __init_subclass__(cls) -> None:
         cls._ac_class_source = caller()
         cls._ac_fields, cls._ac_new_defaults = _collect_fields(cls)
+        cls._ac_structural = {name: default for name, default in cls._ac_fields.items() if _is_structural(default)}
         cls._ac_cross_referring = any(map(_refers, (*cls._ac_fields.values(), *cls._ac_new_defaults.values())))
 
     def __init__(self, *positional: Any, **keywords: Any) -> None:
@@ -104,7 +106,9 @@ def members(component: Component) -> Iterator[tuple[str, Any]]:
     """The declarations, ports and parts that a component holds, with their names in it."""
     given, later = component._ac_record.keywords, []
     for name, value in vars(component).items():
-        if not component._ac_takes_parts and name in given and _is_structural(component._ac_fields[name]):
+        if name == "_ac_record" or (
+            name in given and not component._ac_takes_parts and name in component._ac_structural
+        ):
             continue
         if isinstance(value, _DECLARATIONS):
             yield name, value
@@ -190,9 +194,7 @@ def _is_structural(default: Any) -> bool:
 
 def _set_structural_fields(component: Component, keywords: dict[str, Any]) -> None:
     own = component.__dict__
-    for name, default in component._ac_fields.items():
-        if not _is_structural(default):
-            continue
+    for name, default in component._ac_structural.items():
         if name in keywords:
             own[name] = keywords[name]
         elif isinstance(default, Inherited):
@@ -220,7 +222,7 @@ def _set_declared_fields(component: Component, keywords: dict[str, Any]) -> None
                 setattr(symbol, field, _copied(getattr(symbol, field), copies))
         if name in keywords:
             assign(own[name], keywords[name], f"{title}.{name}", component._ac_record.source)
-        if any(isinstance(symbol, Param) and symbol.value is None for symbol in scalars(own[name])):
+        if own[name].declaration.kind is Kind.PARAMETER and any(item.value is None for item in scalars(own[name])):  # type: ignore[union-attr]
             raise _missing(component, name)
     for name, default in component._ac_fields.items():
         if name not in own and default is not _NO_DEFAULT:
@@ -231,10 +233,10 @@ def _set_declared_fields(component: Component, keywords: dict[str, Any]) -> None
 
 def _copied(value: Any, copies: dict[Any, Any]) -> Any:
     """A default from a class body, made again so that instances share nothing."""
-    if isinstance(value, Expr | Component) and value in copies:
+    if copies and isinstance(value, Expr | Component) and value in copies:
         return copies[value]
     if isinstance(value, Component):
-        copy = type(value)(**_copied(value._ac_record.keywords, copies))
+        copy = type(value)(**{key: _copied(item, copies) for key, item in value._ac_record.keywords.items()})
         copy._ac_record.source = value._ac_record.source
         return copy
     if isinstance(value, Array):

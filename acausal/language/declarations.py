@@ -126,11 +126,10 @@ def instantiate(declaration: Declaration, owner: Any, label: str) -> Expr:
             items[index] = kind(own, owner, label + element_label(index, labels))
         target = array = DeclaredArray(items, labels)
         array.declaration, array.owner = declaration, owner
-    for field in ("value", "guess", "min", "max"):
-        if (given := getattr(declaration, field)) is not None:
-            name = f"{label or 'The declaration'} ({declaration.source})"
-            for symbol, share in spread(target, given, name):
-                setattr(symbol, field, in_si(symbol, share, name))
+    for field, given in declaration.given:
+        name = f"{label or 'The declaration'} ({declaration.source})"
+        for symbol, share in spread(target, given, name):
+            setattr(symbol, field, in_si(symbol, share, name))
     return target
 
 

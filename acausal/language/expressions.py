@@ -9,6 +9,8 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Iterator, Sequence
+from functools import partial
+from operator import is_
 from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias, cast
 
 import numpy as np
@@ -20,6 +22,7 @@ from acausal.language.source import Source, caller
 
 Scalar: TypeAlias = "Expr | float"
 Operand: TypeAlias = "Expr | float | Sequence[Expr | float] | NDArray[Any]"
+NUMBER_TYPES = (float, int, numbers.Real, np.bool_)
 
 
 class Expr:
@@ -221,7 +224,7 @@ def operand(value: Any) -> Scalar:
     """A user's value as a float, a scalar expression or an Array."""
     if isinstance(value, Expr):
         return value
-    if isinstance(value, float | int | numbers.Real | np.bool_):
+    if isinstance(value, NUMBER_TYPES):
         if math.isnan(number := float(value)):
             raise ModelError(f"A NaN was used in an expression ({caller()}). Check the data it came from.")
         return number
@@ -240,16 +243,19 @@ def operand(value: Any) -> Scalar:
 
 def apply(op: str, *values: Any) -> Expr:
     """An operation on a user's values, element by element where they are arrays."""
-    operands = [operand(value) for value in values]
-    if op in RELATIONS or op in LOGIC:
-        source = caller()
-        return elementwise(lambda *args: _compared(op, args, source), operands)
-    return elementwise(lambda *args: _computed(op, args), operands)
+    operands = tuple(map(operand, values))
+    function = partial(_compared, op, caller()) if op in RELATIONS or op in LOGIC else partial(_computed, op)
+    return elementwise(function, operands)
 
 
 def elementwise(function: Any, operands: Sequence[Scalar]) -> Expr:
-    if not any(isinstance(value, Array) for value in operands):
-        return cast(Expr, function(*operands))
+    for value in operands:
+        if isinstance(value, Array):
+            return _spread_over(function, operands)
+    return function(*operands)  # type: ignore[no-any-return]
+
+
+def _spread_over(function: Any, operands: Sequence[Scalar]) -> Array:
     try:
         spread = np.broadcast_arrays(*map(_items, operands))
     except ValueError:
@@ -296,7 +302,7 @@ def make(op: str, *args: Scalar) -> Scalar:
 
 def rebuilt(node: Expr, args: Sequence[Scalar]) -> Scalar:
     """`node` on other arguments; the node itself if they are its own."""
-    if all(new is old for new, old in zip(args, node.args, strict=True)):
+    if all(map(is_, args, node.args)):
         return node
     if isinstance(node, Condition):
         return Condition(node.op, tuple(args), node.source)
@@ -315,13 +321,13 @@ def as_condition(value: Scalar, source: Source) -> Scalar:
     return Condition("ne", (value, 0.0), source)
 
 
-def _computed(op: str, args: tuple[Scalar, ...]) -> Scalar:
+def _computed(op: str, *args: Scalar) -> Scalar:
     if op in ("where", "select"):
         return make(op, as_condition(args[0], caller()), as_number(args[1]), as_number(args[2]))
     return make(op, *map(as_number, args))
 
 
-def _compared(op: str, args: tuple[Scalar, ...], source: Source) -> Condition:
+def _compared(op: str, source: Source, *args: Scalar) -> Condition:
     if op in LOGIC:
         return Condition(op, tuple(as_condition(arg, source) for arg in args), source)
     return Condition(op, tuple(map(as_number, args)), source)

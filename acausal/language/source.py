@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import linecache
 import sys
+from functools import cache
 from typing import NamedTuple
 
 
@@ -12,6 +13,10 @@ class Source(NamedTuple):
     line: int
 
     def __str__(self) -> str:
+        """A notebook's cell is named as in its tracebacks, since its file is a temporary one that is never written."""
+        shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+        if shell is not None and (cell := shell.compile.format_code_name(self.file)):
+            return f"{' '.join(cell)}, line {self.line}"
         return f"{self.file}:{self.line}"
 
     @property
@@ -24,4 +29,7 @@ def caller(outside: str | None = __package__) -> Source:
     frame = sys._getframe(1)
     while frame.f_back is not None and frame.f_globals.get("__package__") == outside:
         frame = frame.f_back
-    return Source(frame.f_code.co_filename, frame.f_lineno)
+    return _shared_source(frame.f_code.co_filename, frame.f_lineno)
+
+
+_shared_source = cache(Source)

@@ -52,6 +52,15 @@ class Declaration:
         except UnitError as error:
             raise UnitError(f"{error} ({self.source})") from None
 
+    @cached_property
+    def given(self) -> list[tuple[str, Any]]:
+        """Those of the value, the guess and the bounds that were stated."""
+        return [
+            (field, getattr(self, field))
+            for field in ("value", "guess", "min", "max")
+            if getattr(self, field) is not None
+        ]
+
     def of_element(self, label: str) -> Declaration:
         if isinstance(self.unit_text, Mapping) and label in self.unit_text:
             return replace(self, unit_text=self.unit_text[label])

@@ -19,22 +19,23 @@ def fold(root: Scalar, visit: Callable[[Expr, list[Any]], T], memo: dict[Expr, T
     """Call `visit(node, results of its arguments)` once a node, leaves first. Numbers pass as they are."""
     if not isinstance(root, Expr):
         return root
+    if root in memo:
+        return memo[root]
     stack = [root]
     while stack:
         node = stack[-1]
-        if node in memo:
-            stack.pop()
-            continue
         results: list[Any] = []
         for arg in node.args:
             if not isinstance(arg, Expr):
                 results.append(arg)
             elif arg in memo:
                 results.append(memo[arg])
-            else:
+            elif arg.args:
                 stack.append(arg)
-        if stack[-1] is node:
-            memo[stack.pop()] = visit(node, results)
+            else:
+                results.append(memo.setdefault(arg, visit(arg, [])))
+        if stack[-1] is node and stack.pop() not in memo:
+            memo[node] = visit(node, results)
     return memo[root]
 
 
@@ -78,11 +79,18 @@ def evaluate(root: Scalar, value_of: Callable[[Symbol], Any] | Mapping[Symbol, A
 
 
 def evaluate_nodes(root: Expr, value_of: Callable[[Symbol], Any] | Mapping[Symbol, Any]) -> dict[Expr, Any]:
-    look_up = value_of.__getitem__ if isinstance(value_of, Mapping) else value_of
+    values: dict[Expr, Any] = {}
+    with np.errstate(all="ignore"):
+        fold(root, evaluation(value_of.__getitem__ if isinstance(value_of, Mapping) else value_of), values)
+    return values
+
+
+def evaluation(value_of: Callable[[Symbol], Any]) -> Callable[[Expr, list[Any]], Any]:
+    """The visitor with which `fold` computes values."""
 
     def visit(node: Expr, args: list[Any]) -> Any:
         if isinstance(node, Symbol):
-            return look_up(node)
+            return value_of(node)
         if isinstance(node, Quantity):
             return node.value
         if isinstance(node, Knots):
@@ -91,7 +99,4 @@ def evaluate_nodes(root: Expr, value_of: Callable[[Symbol], Any] | Mapping[Symbo
             raise ModelError(f"`{node!r}` has a value only in an equation. Declare a variable for it.")
         return NUMERIC[node.op](*args) * 1.0
 
-    values: dict[Expr, Any] = {}
-    with np.errstate(all="ignore"):
-        fold(root, visit, values)
-    return values
+    return visit

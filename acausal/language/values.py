@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-import numbers
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from acausal.errors import ModelError, UnitError, UnknownNameError, UsageError, suggestion
-from acausal.language.expressions import Array, Expr, Scalar
+from acausal.language.expressions import NUMBER_TYPES, Array, Expr, Scalar
 from acausal.language.series import Series, is_pandas
 from acausal.language.symbols import Declared, Kind, Quantity
 from acausal.language.units import parse_unit, same_dimension
@@ -36,10 +35,10 @@ def spread(target: Expr, value: Any, name: str) -> list[tuple[Any, Any]]:
 
 def in_si(symbol: Declared, value: Any, name: str) -> Scalar | Series:
     """One scalar's value. A bare number is in the symbol's declared unit."""
-    unit, value = symbol.unit, Series.from_pandas(value) if is_pandas(value) else value
+    unit, value = symbol.unit, Series.from_pandas(value) if type(value) is not float and is_pandas(value) else value
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, float | int | numbers.Real | np.bool_):
+    if isinstance(value, NUMBER_TYPES):
         if math.isnan(number := float(value)):
             raise ModelError(f"{name} is NaN. Give it a number.")
         return number if unit is None else unit.to_si(number)

@@ -56,7 +56,7 @@ class Clauses:
         old_switches = switches.copy()
         switches[:], clocks[:] = new_switches, 0.0 if ticks is None else ticks
         holding = form.clauses()[0] != 0
-        firing = np.flatnonzero(holding & ~self._holding).tolist()
+        firing = (holding > self._holding).nonzero()[0].tolist()
         self._holding, clocks[:] = holding, 0.0
         if firing:
             switches[:] = old_switches  # the right sides see the values from before the event

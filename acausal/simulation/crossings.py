@@ -66,8 +66,7 @@ class Crossings:
         floors = np.where(clear, 0.0, self.floor)
         heights = margins - floors
         below = heights < 0
-        crossings = below.any(axis=1)
-        first = int(crossings.argmax()) if crossings.any() else count
+        first = int(crossings[0]) if len(crossings := below.nonzero()[0]) else count
         if count > 2 and first:
             # Between two samples, a margin can be lower than both by its detour, or by its curvature.
             rises = margins[1:] - margins[:-1]
@@ -77,9 +76,8 @@ class Crossings:
             np.fmax(dips[1:], bends, out=dips[1:])
             np.fmax(dips[:-1], bends, out=dips[:-1])
             room = np.maximum(np.minimum(heights[1:], heights[:-1]), 0.0) + np.abs(rises) + tolerance
-            doubts = (dips > room)[:first].any(axis=1)
-            if doubts.any():
-                return Trouble(int(doubts.argmax()) + 1, None, self.floor)
+            if len(doubts := (dips > room)[:first].nonzero()[0]):
+                return Trouble(int(doubts[0]) + 1, None, self.floor)
         return Trouble(first, below[first], floors[first]) if first < count else None
 
     def accept(self, count: int) -> None:
@@ -90,8 +88,8 @@ class Crossings:
 
     def first_undefined(self, watched: NDArray[np.bool_], count: int) -> int | None:
         """The first of these points at which one of these margins is NaN."""
-        undefined = np.isnan(self._margins[:count]) & watched
-        return int(undefined.any(axis=1).argmax()) if undefined.any() else None
+        undefined = (np.isnan(self._margins[:count]) & watched).nonzero()[0]
+        return int(undefined[0]) if len(undefined) else None
 
     def locate(self, form: Form, trouble: Trouble, count: int) -> NDArray[np.bool_] | None:
         """Move the form's point just past the crossing. None if the samples are too coarse to interpolate."""
@@ -104,13 +102,13 @@ class Crossings:
         if (np.abs(_FIFTH_DIFFERENCE @ nodes[:, states]) > 2 * tolerances).any():
             return None
         polynomial = _COEFFICIENTS[k - 1 - first][1:] @ nodes
-        crossed, floor = trouble.crossed, trouble.floor
+        crossed, floor, powers = trouble.crossed, trouble.floor, np.arange(1.0, _NODES)
 
         def height(share: float) -> float:
-            form.point[:] = points[k] if share == 1 else points[k - 1] + share ** _POWERS[1:] @ polynomial
+            form.point[:] = points[k] if share == 1 else points[k - 1] + share**powers @ polynomial
             if form.watch.needs_torn and 0 < share < 1:
                 form.polish()
-            return float((form.margins()[0] - floor)[crossed].min())
+            return float(np.minimum.reduce((form.margins()[0] - floor)[crossed]))
 
         spacing = points[k, 0] - points[k - 1, 0]
         height(_root(height, max(0.1 * RESOLUTION * abs(points[k - 1, 0]) / spacing, 2e-15)))

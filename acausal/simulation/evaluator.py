@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from acausal.compiler.dae import Dae, jacobian
 from acausal.compiler.structure import Structure
-from acausal.language.symbols import TIME, Kind, Symbol
+from acausal.language.symbols import TIME, Symbol
 from acausal.language.units import Floats
 from acausal.simulation.kernel import Kernel
 from acausal.simulation.newton import Problem, newton, search
@@ -24,19 +24,17 @@ class Evaluator:
         self.dae, self.settings, self.structure = dae, settings, settings.structure
         self.point = np.zeros(dae.point.numel())
         self.held = held
-        solved = [*dae.states, *dae.torn]
-        self.nominal = np.array([self.structure.starts.nominal(symbol) for symbol in solved])
-        layout = dae.layout
-        self._columns = np.array([layout.columns[s] for s in (*solved, *layout.inputs, *layout.input_rates)], dtype=int)
-        self._continuous = layout.at_held.start
+        self.nominal: Floats = dae.cached(
+            "nominal", lambda: np.array([self.structure.starts.nominal(s) for s in (*dae.states, *dae.torn)])
+        ).copy()
+        self._continuous = dae.layout.at_held.start
         self._values = self.bind(dae.values)
 
-    @cached_property
+    @property
     def totals(self) -> NDArray[np.bool_]:
         """Which states are running sums."""
-        aliases = self.structure.aliases
-        totals = {aliases.resolve(v)[1] for v in self.structure.roles.unknowns if v.kind is Kind.TOTAL}
-        return np.array([state in totals for state in self.dae.states], dtype=bool)
+        totals = self.structure.starts.totals
+        return self.dae.cached("totals", lambda: np.array([state in totals for state in self.dae.states], dtype=bool))
 
     def bind(self, function: Any) -> Kernel:
         return Kernel(function, self.point, self.held, self.settings.p)
@@ -45,13 +43,17 @@ class Evaluator:
         """Every variable at the present point. The next call overwrites it."""
         return self._values()[0]
 
+    def finite_row(self) -> Floats | None:
+        """The row, if every variable is finite, but for discrete ones: infinity is a timer that is not running."""
+        row = self.row()
+        return row if np.isfinite(row[: self._continuous]).all() else None
+
     def is_finite(self) -> bool:
-        """Whether every variable is, but for discrete ones: infinity is a timer that is not running."""
-        return bool(np.isfinite(self.row()[: self._continuous]).all())
+        return self.finite_row() is not None
 
     def load(self, t: float, row: Floats) -> None:
         self.point[0] = t
-        self.point[1:] = row[self._columns]
+        self.point[1:] = row[self.dae.point_columns]
 
     def reader(self) -> Callable[[Symbol], float]:
         return row_reader(self.structure, self.settings.p, float(self.point[0]), self.row().copy())
@@ -137,9 +139,11 @@ class Evaluator:
         return Problem(at(self.bind(function)), at(self.bind(derivative)), rows, columns, nominal)
 
 
-def row_reader(structure: Structure, p: Floats, t: Any, rows: Floats) -> Callable[[Symbol], Any]:
-    """Reads any symbol of the model, in SI, from one row of results or from a table of them."""
-    columns, parameters = structure.layout.columns, structure.parameters.index
+def row_reader(
+    structure: Structure, p: Floats, t: Any, rows: Floats, places: dict[Symbol, int] | None = None
+) -> Callable[[Symbol], Any]:
+    """Reads any symbol of the model, in SI, from a row of results or a table of them, whose columns are `places`."""
+    columns, parameters = places or structure.layout.columns, structure.parameters.index
 
     def value_of(symbol: Symbol) -> Any:
         if symbol is TIME:

@@ -67,7 +67,7 @@ class Events:
         self.next_due = float(due[due > just_after(state.time)].min(initial=math.inf))
         self._scale[:] = np.where(np.isfinite(scales), scales, 0.0)
         self._floor[own] = switching.new_floors()
-        for k in np.flatnonzero(located[own]).tolist():
+        for k in located[own].nonzero()[0].tolist():
             self._judge_crossing(k, faint[k], list(dict.fromkeys(fired)))
         self._peak[own][switching.moved[self._switch_of]] = 0.0
         if self._watch.choices:
@@ -81,7 +81,7 @@ class Events:
         form = self._state.form
         if not form.is_finite():
             raise failure(self._state.time, undefined(form) or "a variable is not finite.")
-        for k in np.flatnonzero(np.isnan(form.margins()[0]) & self._watch.must_be_defined)[:1]:
+        for k in (np.isnan(form.margins()[0]) & self._watch.must_be_defined).nonzero()[0][:1]:
             switch = self._switches[self._switch_of[self._watch.watched.start + k]]
             cited = self._flat.cite(switch.text, switch.origin)
             cause = undefined_in(switch.margins[0].value, form.reader(), self._flat, cited)
@@ -105,7 +105,7 @@ class Events:
             self._floor[siblings] = np.minimum(self._floor[siblings], -min(in_a_row, NOISE / 4) * tolerance)
 
     def _record(self, before: Floats) -> None:
-        for k in np.flatnonzero(before != self._held):
+        for k in (before != self._held).nonzero()[0].tolist():
             if (switch := self._switches[k]).in_equations:
                 changes = {switch.text: float(self._held[k])}
                 self.log.append(event_at(self._state.time, switch.text, switch.origin, changes))

@@ -9,9 +9,11 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from acausal.compiler.dae import Dae
 from acausal.compiler.dummies import Selection
@@ -19,8 +21,7 @@ from acausal.compiler.flat import FlatEquation
 from acausal.compiler.sort import match_equations
 from acausal.compiler.structure import Structure
 from acausal.errors import AcausalWarning, InitializationError, ModelError, listing
-from acausal.language.expressions import Scalar
-from acausal.language.series import Series
+from acausal.language.expressions import Expr, Scalar
 from acausal.language.symbols import Symbol
 from acausal.language.traversal import evaluate
 from acausal.language.units import Floats
@@ -40,18 +41,16 @@ def guessed_row(structure: Structure, p: Floats) -> Floats:
     """A row of results made of starts and guesses alone."""
     columns, starts = structure.layout.columns, structure.starts
 
-    def number(value: Scalar | Series | None) -> float:
-        return 0.0 if value is None or isinstance(value, Series) else structure.parameters.number(value, p)
+    def placed(pairs: Sequence[tuple[Symbol, Scalar]]) -> tuple[NDArray[np.int64], list[float]]:
+        places = np.array([columns[symbol] for symbol, _ in pairs], dtype=np.int64)
+        return places, structure.parameters.numbers([value for _, value in pairs], p)
 
     row = np.zeros(len(columns))
-    for bounds, within in ((starts.lower, max), (starts.upper, min)):
-        for symbol, bound in bounds:
-            row[columns[symbol]] = within(row[columns[symbol]], number(bound))
-    for symbol, guess in starts.guesses.items():
-        if symbol in columns:
-            row[columns[symbol]] = number(guess)
-    for variable in structure.layout.discretes:
-        row[columns[variable]] = number(variable.value)
+    np.fmax.at(row, *placed(starts.lower))
+    np.fmin.at(row, *placed(starts.upper))
+    guesses = [pair for pair in starts.guesses.items() if pair[0] in columns]
+    guesses += [(v, v.value if isinstance(v.value, Expr | float) else 0.0) for v in structure.layout.discretes]
+    np.put(row, *placed(guesses))
     for column in np.flatnonzero(~np.isfinite(row[: structure.layout.at_held.start]))[:1]:
         raise ModelError(f"The start of {structure.flat.text(list(columns)[column])} is {row[column]}. Make it finite.")
     return row
@@ -94,10 +93,7 @@ def solve_start(settings: Settings, inputs: Inputs, t: float) -> tuple[Floats, D
 
 def _plan(structure: Structure, selection: Selection, *, only_states: bool) -> _Plan:
     dynamic = structure.dae(selection)
-    key = _Plan, only_states
-    if key not in dynamic.cache:
-        dynamic.cache[key] = _planned(structure, dynamic, only_states)
-    return dynamic.cache[key]  # type: ignore[no-any-return]
+    return dynamic.cached((_Plan, only_states), lambda: _planned(structure, dynamic, only_states))
 
 
 def _planned(structure: Structure, dynamic: Dae, only_states: bool) -> _Plan:
@@ -128,9 +124,10 @@ def _planned(structure: Structure, dynamic: Dae, only_states: bool) -> _Plan:
 def _solved(plan: _Plan, settings: Settings, t: float, guess: Floats) -> Floats:
     structure, dae = settings.structure, plan.dae
     layout, wishes = structure.layout, structure.starts.wishes
-    start = guess.copy()
-    for symbol in (symbol for symbol in dae.states if symbol in wishes):
-        start[layout.columns[symbol]] = structure.parameters.number(wishes[symbol].value, settings.p)
+    start, wished = guess.copy(), [symbol for symbol in dae.states if symbol in wishes]
+    start[[layout.columns[s] for s in wished]] = structure.parameters.numbers(
+        [wishes[s].value for s in wished], settings.p
+    )
     evaluator = Evaluator(dae, settings, start[layout.at_held])
     evaluator.load(t, start)
     failed = _solve_with_switches(evaluator)
@@ -176,8 +173,8 @@ def _check_surplus(equations: list[FlatEquation], evaluator: Evaluator) -> None:
 
 def _check_bounds(settings: Settings, t: float, row: Floats) -> None:
     structure, value_of = settings.structure, row_reader(settings.structure, settings.p, t, row)
-    for variable in structure.roles.unknowns:
-        if (variable.min is not None or variable.max is not None) and variable.derivative in structure.layout.columns:
+    for variable in structure.starts.bounded:
+        if variable.derivative in structure.layout.columns:
             try:
                 structure.parameters.check(variable, round(float(value_of(variable)), 9), settings.p)
             except ModelError as error:
@@ -187,9 +184,10 @@ def _check_bounds(settings: Settings, t: float, row: Floats) -> None:
 def _unkept(settings: Settings, t: float, row: Floats, symbols: list[Symbol]) -> list[str]:
     structure, value_of = settings.structure, row_reader(settings.structure, settings.p, t, row)
     wishes = [(symbol, structure.starts.wishes[symbol]) for symbol in symbols if symbol in structure.starts.wishes]
+    numbers = structure.parameters.numbers([wish.value for _, wish in wishes], settings.p)
     moved = [
         structure.flat.quantity(wish.variable, value_of)
-        for symbol, wish in wishes
-        if not math.isclose(value_of(symbol), structure.parameters.number(wish.value, settings.p), abs_tol=1e-9)
+        for (symbol, wish), number in zip(wishes, numbers, strict=True)
+        if not math.isclose(row[structure.layout.columns[symbol]], number, abs_tol=1e-9)
     ]
     return [f"Not every start could be kept; the run began with {listing(moved)}."] if moved else []

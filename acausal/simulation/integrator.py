@@ -15,8 +15,8 @@ from acausal.simulation.quiet import captured_stderr
 from acausal.simulation.solver import HALT, SAMPLES, build_solver
 from acausal.simulation.stepper import StepFunctions, Stepper
 
-_STEPS = np.arange(SAMPLES + 1.0)
 _LEAST_SHARE = 1e-4  # of a running sum, that the solver sees
+_MOST_SAMPLES = 125  # in a window; progress is shown, and rows are safe from an interrupt, only between windows
 _REASONS = {
     "TOO_MUCH_WORK": "it takes too many steps",
     "TOO_MUCH_ACC": "the tolerances are too tight",
@@ -28,7 +28,8 @@ _REASONS = {
 
 
 class Integrator:
-    def __init__(self, evaluator: Evaluator, watch: Watch, options: Options) -> None:
+    def __init__(self, evaluator: Evaluator, watch: Watch, options: Options, rows: int) -> None:
+        """If nothing will interrupt a run of so many `rows`, its windows are fitted to them, which saves restarts."""
         dae = evaluator.dae
         options = options.for_model(len(dae.states), explicit=not dae.torn)
         if options.solver in ("cvodes", "ros23") and dae.torn:
@@ -38,13 +39,16 @@ class Integrator:
             )
         self._evaluator, self._options = evaluator, options
         key = options.solver, options.rtol, options.atol, options.max_step is None
-        if key not in dae.cache:
-            dae.cache[key] = build_solver(dae, watch, evaluator.nominal, options)
-        function, self._order, unread, self.limits_step = dae.cache[key]
-        self._sums = np.flatnonzero(unread & evaluator.totals[self._order])
+        solver = dae.cached(key, lambda: build_solver(dae, watch, evaluator.nominal, options))
+        self._order, self._unordered, self.limits_step = solver.order, solver.order.argsort(), solver.limits_step
+        self._sums = np.flatnonzero(solver.unread & evaluator.totals[self._order])
         self._began = float(evaluator.point[0])
         self._states, self._watched = len(dae.states), watch.watched_values.numel()
-        own = isinstance(function, StepFunctions)
+        own = isinstance(solver.problem, StepFunctions)
+        fitting = (count for count in range(min(rows, _MOST_SAMPLES), SAMPLES, -1) if rows % count == 0)
+        self.samples = samples = SAMPLES if own or self.limits_step else next(fitting, SAMPLES)
+        self._steps = np.arange(samples + 1.0)
+        function = solver.problem if own else solver.integrator(options, samples)
         self._x0, self._p = (np.zeros((function.rates if own else function).nnz_in(name)) for name in ("x0", "p"))
         self._z0 = np.zeros(len(dae.torn))
         self._p[len(self._p) - len(evaluator.settings.p) :] = evaluator.settings.p
@@ -56,20 +60,29 @@ class Integrator:
             given = {"x0": self._x0, "z0": self._z0, "p": self._p}
             self._kernel = Kernel(function, *map(given.get, function.name_in()))
             self._x, self._z, self._q = (
-                self._kernel.outputs[function.index_out(name)].reshape(SAMPLES, function.size1_out(name))
+                self._kernel.outputs[function.index_out(name)].reshape(samples, function.size1_out(name))
                 for name in ("xf", "zf", "qf")
             )
-        self.points = np.zeros((SAMPLES + 1, len(evaluator.point)))  # the start, then the samples
-        self.travelled = np.zeros((SAMPLES + 1, self._watched))  # by each watched margin, up and down
-        self.reason = ""
+        self.points = np.zeros((samples + 1, len(evaluator.point)))  # the start, then the samples
+        self.travelled = np.zeros((samples + 1, self._watched))  # by each watched margin, up and down
+        self._message = ""
 
     def window(
-        self, end: float, inputs_at_end: Floats, margin_sizes: Floats, floors: Floats, duration: float | None = None
+        self,
+        end: float,
+        inputs_at_end: Floats,
+        margin_sizes: Floats,
+        floors: Floats,
+        duration: float | None = None,
+        every: int = 1,
     ) -> int:
-        """Integrate from the evaluator's point. Returns how many of `points` are good; not all, if it ends early."""
+        """Integrate from the evaluator's point. Returns how many of `points` are good; not all, if it ends early.
+
+        If all are good, only those that are `every` apart are filled in.
+        """
         evaluator, points = self._evaluator, self.points
         dae, start, nominal, states = evaluator.dae, evaluator.point, evaluator.nominal, self._states
-        spacing = (duration or end - start[0]) / SAMPLES
+        spacing = (duration or end - start[0]) / self.samples
         varying = (
             (start[0], spacing),
             start[dae.at_u.start :],
@@ -80,29 +93,40 @@ class Integrator:
         np.concatenate(varying, out=self._p[: len(self._p) - len(evaluator.settings.p)])
         self._x0[:states] = (start[dae.at_x] / nominal[:states])[self._order]
         self._z0[:] = start[dae.at_z] / nominal[states:]
-        set_aside = self._set_aside(spacing * SAMPLES)
+        set_aside = self._set_aside(spacing * self.samples)
         self._x[:, 0] = np.nan
         self._run()
-        self._x[:, self._sums] += set_aside
+        if len(set_aside):
+            self._x[:, self._sums] += set_aside
 
-        elapsed = spacing * _STEPS
-        points[:] = start
-        points[:, 0] += elapsed
-        points[1:, 1 + self._order] = self._x[:, :states] * nominal[self._order]
-        if dae.torn:
-            points[1:, dae.at_z] = self._z * nominal[states:]
-        if len(inputs_at_end):
-            points[:, dae.at_u] += elapsed[:, None] * start[dae.at_du]
-            points[-1, dae.at_u] = inputs_at_end
-        points[-1, 0] = end
+        points[0], self._span = start, (spacing, end, inputs_at_end)
+        self.fill(every)
         self.travelled[1:] = self._q[:, : self._watched]
         if np.isfinite(self._x[-1, 0]) and np.isfinite(points[-1]).all():
-            return SAMPLES + 1
+            return len(points)
+        if every > 1:
+            self.fill()
         good = 1 + int((np.isfinite(self._x[:, 0]) & np.isfinite(points[1:]).all(axis=1)).argmin())
-        if dae.torn and not self._halted and duration is None:
+        if dae.torn and HALT not in self._message and duration is None:
             self.travelled[good:] = self.travelled[good - 1]
             good = step_through(evaluator, points, good, self._options)
         return good
+
+    def fill(self, every: int = 1) -> None:
+        """Turn the solver's samples of the last window into points."""
+        dae, nominal, (spacing, end, inputs_at_end) = self._evaluator.dae, self._evaluator.nominal, self._span
+        start, points, elapsed = self.points[0], self.points[every::every], spacing * self._steps[every::every]
+        points[:, 0] = start[0] + elapsed
+        points[-1, 0] = end
+        states = self._x[every - 1 :: every].take(self._unordered, axis=1)
+        np.multiply(states, nominal[: self._states], out=points[:, dae.at_x])
+        if dae.torn:
+            points[:, dae.at_z] = self._z[every - 1 :: every] * nominal[self._states :]
+        if len(inputs_at_end):
+            points[:, dae.at_u.start :] = start[dae.at_u.start :]
+            sloping = start[dae.at_du].nonzero()[0]
+            points[:, dae.at_u.start + sloping] += elapsed[:, None] * start[dae.at_u.stop + sloping]
+            points[-1, dae.at_u] = inputs_at_end
 
     @property
     def steps_taken(self) -> int:
@@ -110,6 +134,8 @@ class Integrator:
 
     def _set_aside(self, duration: float) -> Floats:
         """Leave the solver this window's share of each running sum, or its tolerance would grow with the run."""
+        if not len(self._sums):
+            return np.zeros(0)
         elapsed = abs(self._evaluator.point[0] - self._began)
         kept = max(duration / (elapsed + duration), _LEAST_SHARE)
         aside: Floats = (1 - kept) * self._x0[self._sums]
@@ -124,7 +150,11 @@ class Integrator:
             except RuntimeError as error:
                 message = str(error)
         message += "".join(printed)
-        self._halted = HALT in message
         if "KeyboardInterrupt" in message:  # CasADi turns it into a solver failure
             raise KeyboardInterrupt
-        self.reason = next((text for code, text in _REASONS.items() if code in message), "its steps fail")
+        self._message = message
+
+    @property
+    def reason(self) -> str:
+        """Why the last window ended early."""
+        return next((text for code, text in _REASONS.items() if code in self._message), "its steps fail")

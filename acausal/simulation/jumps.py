@@ -12,7 +12,6 @@ from acausal.language.units import Floats
 from acausal.simulation.crossings import Crossings
 from acausal.simulation.failures import failure, stuck
 from acausal.simulation.instants import time_text
-from acausal.simulation.solver import SAMPLES
 from acausal.simulation.state import State
 
 _INSTANT = 1e-12  # seconds
@@ -23,7 +22,7 @@ def ramp_inputs(state: State, values: Floats, crossings: Crossings) -> None:
     form, t = state.form, state.time
     point, dae = form.point, form.dae
     point[dae.at_du] = (values - point[dae.at_u]) / _INSTANT
-    if form.integrator.window(t, values, crossings.sizes, 0 * crossings.floor, _INSTANT) <= SAMPLES:
+    if form.integrator.window(t, values, crossings.sizes, 0 * crossings.floor, _INSTANT) <= form.integrator.samples:
         raise failure(t, stuck(form, state.options.rtol, state.options.atol, "an input jumps"))
     point[:] = form.integrator.points[-1]
 

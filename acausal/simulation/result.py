@@ -15,7 +15,7 @@ from acausal.io.tables import Columns, write_csv
 from acausal.language.expressions import Expr, Scalar, scalars
 from acausal.language.model import Model
 from acausal.language.series import Series
-from acausal.language.symbols import Declared, Derivative
+from acausal.language.symbols import Declared, Derivative, Symbol
 from acausal.language.traversal import evaluate
 from acausal.language.units import Floats
 from acausal.simulation.clauses import Event
@@ -24,6 +24,7 @@ from acausal.simulation.evaluator import row_reader
 from acausal.simulation.instants import time_text
 from acausal.simulation.lookup import Key
 from acausal.simulation.plotting import Curve, plot_curves
+from acausal.simulation.recorder import Recorded
 from acausal.simulation.settings import Settings
 
 if TYPE_CHECKING:
@@ -34,9 +35,11 @@ if TYPE_CHECKING:
 class _Values:
     """Variables by object or by name: each in its declared unit, and an expression of them in SI."""
 
-    def __init__(self, settings: Settings, time: Any, rows: Floats) -> None:
+    def __init__(self, settings: Settings, time: Any, rows: Floats, recorded: Recorded | None = None) -> None:
         self._settings, self._time, self._rows = settings, time, rows
         self._flat = settings.structure.flat
+        self._variables: Sequence[Symbol] = recorded.variables if recorded else self._flat.variables
+        self._places = recorded.places if recorded else None
 
     @property
     def model(self) -> Model:
@@ -44,8 +47,12 @@ class _Values:
 
     @property
     def names(self) -> list[str]:
-        """The names of all variables, those that the compiler eliminated too."""
-        return [self._flat.names[variable] for variable in self._flat.variables]
+        """The names of all variables, those that the compiler eliminated too; or of those in `record=`."""
+        return [name for name, _ in self._named_variables]
+
+    @property
+    def _named_variables(self) -> list[tuple[str, Scalar]]:
+        return [(self._flat.names.get(variable) or self._flat.text(variable), variable) for variable in self._variables]
 
     def unit(self, key: Key) -> str | None:
         """The unit in which `self[key]` is given, if one was declared."""
@@ -69,12 +76,15 @@ class _Values:
         return np.stack(columns, axis=-1).reshape(shape) if columns else np.empty(shape)
 
     def _column(self, expression: Scalar) -> Any:
+        structure = self._settings.structure
         try:
-            values = evaluate(
-                expression, row_reader(self._settings.structure, self._settings.p, self._time, self._rows)
-            )
+            values = evaluate(expression, row_reader(structure, self._settings.p, self._time, self._rows, self._places))
         except KeyError as error:
             missing = error.args[0]
+            if missing in structure.layout.columns:
+                raise UnknownNameError(
+                    f"`{self._flat.text(expression)}` was not recorded. Add it to record=."
+                ) from None
             what = self._flat.text(missing) if isinstance(missing, Derivative) else repr(missing)
             raise UnknownNameError(
                 f"{what} is in no equation, so it was not computed. Declare a variable for it."
@@ -111,9 +121,15 @@ class Result(_Values):
     """A run. `result[variable]` has one value for each of `time`; at an event, the value just after it."""
 
     def __init__(
-        self, settings: Settings, time: Floats, rows: Floats, events: Sequence[Event], notes: Sequence[str]
+        self,
+        settings: Settings,
+        time: Floats,
+        rows: Floats,
+        events: Sequence[Event],
+        notes: Sequence[str],
+        recorded: Recorded | None = None,
     ) -> None:
-        super().__init__(settings, time.copy(), rows)
+        super().__init__(settings, time.copy(), rows, recorded)
         self.time = time.copy()
         self.events = list(events)
         self.notes = list(notes)
@@ -133,13 +149,15 @@ class Result(_Values):
 
     def __repr__(self) -> str:
         span = f" from {self._time[0]:g} to {self._time[-1]:g} s" if len(self._time) else ""
-        counts = counted(len(self._flat.variables), "variable"), counted(len(self.events), "event")
+        counts = counted(len(self._variables), "variable"), counted(len(self.events), "event")
         return f"<Result of {self._flat.instances[0]}: {counted(len(self._time), 'row')}{span}, {', '.join(counts)}>"
 
     def at(self, time: float) -> OperatingPoint:
         """The operating point at one of the output times."""
         if not len(self._time):
             raise ModelError("This result has no rows: the run failed at its start.")
+        if self._places:
+            raise ModelError("An operating point needs every variable, and this run kept only some. Leave out record=.")
         k = int(np.abs(self._time - time).argmin())
         if not abs(self._time[k] - time) <= 1e-9 * abs(time):
             raise ModelError(f"{time:g} s is not an output time; the nearest is {self._time[k]:.12g} s.")
@@ -193,14 +211,15 @@ class Result(_Values):
 
     def _curves(self, keys: Sequence[Any]) -> list[Curve]:
         layout = self._settings.structure.layout
-        states = [v for v in self._flat.variables if v.derivative in layout.columns]
-        held = {*layout.discretes}
+        states = [v for v in self._variables if v.derivative in layout.columns or self._places]
+        signals = zip(layout.inputs, self._settings.signals, strict=True)
+        held = {*layout.discretes, *(name for name, signal in signals if isinstance(signal, Series) and signal.hold)}
         return [
             Curve(name, self._column(item), self.unit(item) if isinstance(item, Expr) else None, item in held)
-            for name, item in self._columns(keys or (states or self._flat.variables)[:12])
+            for name, item in self._columns(keys or (states or self._variables)[:12])
         ]
 
     def _columns(self, keys: Sequence[Any]) -> list[tuple[str, Scalar]]:
         if not keys:
-            return [(self._flat.names[variable], variable) for variable in self._flat.variables]
+            return self._named_variables
         return [(self._flat.text(item), item) for key in keys for item in scalars(self._settings.lookup(key))]

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Callable
+from typing import NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
-from acausal.language.traversal import symbols_in
 from acausal.language.units import Floats
 from acausal.simulation.clocks import Clocks
 from acausal.simulation.crossings import Trouble
@@ -22,7 +22,6 @@ from acausal.simulation.recorder import Recorder
 from acausal.simulation.solver import SAMPLES
 from acausal.simulation.state import State
 
-_DIVISORS = [count for count in range(SAMPLES, 0, -1) if SAMPLES % count == 0]
 _MOST_ZOOMS = 12  # failures in a row, each in a window SAMPLES times shorter
 _STALL, _STALL_SHARE = 16, 1e-4  # so many failures within this share of the run
 
@@ -38,16 +37,16 @@ class Run:
         self._zoom = math.inf  # a shorter limit for the next window alone
         self._failures: deque[float] = deque(maxlen=_STALL)
         self._failures_in_a_row = 0
-        layout = state.structure.layout
-        used = {symbol for equation in state.structure.equations for symbol in equation.symbols}
-        used.update(symbol for switch in layout.switches for symbol in symbols_in(switch.live))
-        self._slopes_matter = not used.isdisjoint(layout.input_rates)
+        self._slopes_matter = state.structure.slopes_matter
 
     def advance(self, until: float, resolve: float, progress: Callable[[float], None]) -> None:
         """Run to `until`. A model that is curved in time is sampled at least every `resolve` seconds."""
         self.clocks.check_span(until - self.state.time)
         self.recorder.reserve(until)
         self.events.span = until - self._start
+        form, stop = self.state.form, min(self.inputs.next_break, self.clocks.next_tick)
+        if math.isfinite(resolve) and until <= stop and not (form.watch.count or form.dae.torn):
+            form.expect_rows(self.recorder.rows_until(until))
         longest = SAMPLES * (self.state.options.max_step or resolve)
         while just_after(self.state.time) < until:
             self._window(until, longest if self.state.form.integrator.limits_step else math.inf)
@@ -70,24 +69,27 @@ class Run:
             self._jumps.before()
             self.events.settle(crossed, ticks)
             self._jumps.after()
-        self.recorder.add(t, state.form.row())
+        if self.recorder.wants(t):
+            self.recorder.add(t, state.form.row())
 
     def _window(self, until: float, longest: float) -> None:
         form, crossings = self.state.form, self.events.crossings
         start = self.state.time
         end, every = self._plan(start, until, min(self._stride, self._zoom, longest))
         zoomed, self._zoom = self._zoom < math.inf, math.inf
-        count = form.integrator.window(end, self.inputs.at(end), crossings.sizes, crossings.floor)
+        needed = 1 if len(crossings.floor) or form.dae.torn else every
+        count = form.integrator.window(end, self.inputs.at(end), crossings.sizes, crossings.floor, every=needed)
         trouble = crossings.scan(form, count)
         good = count if trouble is None else trouble.sample
         if good > 1 and (strayed := form.first_on_other_branch(form.integrator.points[:good])):
             trouble, good = Trouble(strayed, None, crossings.floor), strayed
         self._accept(good, every)
-        spacing = (end - start) / SAMPLES
+        spacing = (end - start) / form.integrator.samples
         if trouble is not None:
             self._approach(trouble, count, spacing)
-        elif count <= SAMPLES:
+        elif count <= form.integrator.samples:
             self._recover(spacing, count)
+            form.expect_rows(0)
         else:
             if not zoomed:
                 self._stride = max(self._stride, 4 * (end - start))
@@ -99,13 +101,15 @@ class Run:
         stop = min(until, self.inputs.next_break, self.clocks.next_tick, self.events.next_due)
         end = stop if stop - t < 1.5 * length else t + length
         first, step = self.recorder.grid_time(), self.recorder.step
+        samples = self.state.form.integrator.samples
         if step is None or first > t + 1.5 * length or first > just_after(stop):
-            return end, SAMPLES
+            return end, samples
         rows = 1
         if abs(first - t - step) <= 2 * RESOLUTION * abs(first):
-            rows = next((count for count in _DIVISORS if self.recorder.grid_time(count - 1) <= just_after(end)), 1)
+            most = min(self.recorder.rows_until(end), samples)
+            rows = next((count for count in range(most, 0, -1) if samples % count == 0), 1)
         end = self.recorder.grid_time(rows - 1)
-        return (stop if stop <= just_after(end) else end), SAMPLES // rows
+        return (stop if stop <= just_after(end) else end), samples // rows
 
     def _accept(self, good: int, every: int) -> None:
         """Record the rows among the first `good` points, and leave the state at the last of those points."""
@@ -116,10 +120,10 @@ class Run:
         for k in (*range(every, last, every), last):
             form.point[:] = points[k]
             form.polish()
-            if k == undefined or not form.is_finite():
-                self._fail_where_undefined(points[: k + 1])
-            if k and k % every == 0 and k < SAMPLES:
-                self.recorder.add(float(points[k, 0]), form.row())
+            if k == undefined or (row := form.finite_row()) is None:
+                self._fail_where_undefined(k)
+            if k and k % every == 0 and k < len(points) - 1:
+                self.recorder.add(float(points[k, 0]), row)
         crossings.accept(good)
 
     def _approach(self, trouble: Trouble, count: int, spacing: float) -> None:
@@ -167,9 +171,12 @@ class Run:
             return
         raise failure(t, stuck(state.form, state.options.rtol, state.options.atol, state.form.integrator.reason))
 
-    def _fail_where_undefined(self, points: Floats) -> None:
-        """The last of these points has a NaN. Find when that began, and raise."""
+    def _fail_where_undefined(self, sample: int) -> NoReturn:
+        """This point of the window has a NaN. Find when that began, and raise."""
         form = self.state.form
+        if not form.dae.torn:
+            form.integrator.fill()
+        points = form.integrator.points[: sample + 1]
 
         def is_defined(point: Floats) -> bool:
             form.point[:] = point
@@ -183,3 +190,4 @@ class Run:
             good, bad = (middle, bad) if is_defined(middle) else (good, middle)
         form.point[:] = bad
         self.events.check_defined()
+        raise failure(self.state.time, "a variable is not finite.")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any
@@ -23,7 +23,7 @@ from acausal.simulation.instants import just_after, positive, time_text
 from acausal.simulation.lookup import Key
 from acausal.simulation.options import Options
 from acausal.simulation.progress import Progress, ProgressOption
-from acausal.simulation.recorder import Recorder
+from acausal.simulation.recorder import Recorded, Recorder
 from acausal.simulation.result import OperatingPoint, Result
 from acausal.simulation.run import Run
 from acausal.simulation.settings import Settings, Values
@@ -35,10 +35,20 @@ _LEAST_SAMPLES = 1200  # over a whole run, of a model that is curved in time
 class Simulation:
     """A run under outside control, made by `system.start()`: read it, set its inputs, advance it."""
 
-    def __init__(self, settings: Settings, options: Options, step: float | None, start: OperatingPoint | None) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        options: Options,
+        step: float | None,
+        start: OperatingPoint | None,
+        record: Key | Iterable[Key] | None = None,
+    ) -> None:
         t = 0.0 if start is None else start.time
         self._settings, self._start, self._exact_time = settings, t, Fraction(t)
-        self._recorder = Recorder(len(settings.structure.layout.columns), t, step)
+        self._recorded = recorded = None if record is None else Recorded(settings, record)
+        self._recorder = Recorder(
+            len(settings.structure.layout.columns), t, step, recorded.columns if recorded else None
+        )
         self._notes: list[str] = []
         self._log: list[Event] = []
         self._stopped = False
@@ -115,7 +125,9 @@ class Simulation:
     def _result(self, *, copy: bool) -> Result:
         times, rows = self._recorder.times, self._recorder.rows
         overruns = self._run.inputs.overruns(self._start, times[-1]) if len(times) else []
-        return Result(self._settings, times, rows.copy() if copy else rows, self._log, self._notes + overruns)
+        return Result(
+            self._settings, times, rows.copy() if copy else rows, self._log, self._notes + overruns, self._recorded
+        )
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:
@@ -135,14 +147,17 @@ class Simulation:
             raise interrupted from None
 
     def _breaches(self) -> Iterator[str]:
-        """The variables that left their declared range by more than the solver's error."""
+        """The recorded variables that left their declared range by more than the solver's error."""
         structure, options, times = self._settings.structure, self._run.state.options, self._recorder.times
-        value_of = row_reader(structure, self._settings.p, times, self._recorder.rows)
-        for variable in structure.roles.unknowns:
+        places = self._recorded.places if self._recorded else structure.layout.columns
+        value_of = row_reader(structure, self._settings.p, times, self._recorder.rows, places)
+        for variable in structure.starts.bounded:
+            if (kept := structure.aliases.resolve(variable)[1]) not in places:
+                continue
+            values, nominal = value_of(variable), structure.starts.nominal(kept)
             for word, bound, sign in (("min", variable.min, 1.0), ("max", variable.max, -1.0)):
                 if bound is None:
                     continue
-                values, nominal = (value_of(variable), structure.starts.nominal(structure.aliases.resolve(variable)[1]))
                 allowed = 100 * (options.atol * nominal + options.rtol * max(np.abs(values).max(), nominal))
                 if (outside := sign * (values - evaluate(bound, value_of)) < -allowed).any():
                     yield (

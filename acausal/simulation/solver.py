@@ -29,23 +29,37 @@ class Solver(NamedTuple):
     Its first quadratures are how far each watched margin has travelled, up and down.
     """
 
-    function: Any  # CasADi's integrator, or the functions for our own
+    problem: Any  # a function for CasADi's integrators, or the functions for our own
     order: NDArray[np.int64]  # in which it has the states, each over its nominal value
     unread: NDArray[np.bool_]  # which of them, in that order, nothing in the window depends on
     limits_step: bool  # to one sample
+    integrators: dict[int, Any]  # CasADi's, by their number of samples
+
+    def integrator(self, options: Options, samples: int) -> Any:
+        """The usual one is kept, and the latest other. They share their Jacobian."""
+        kept = self.integrators.copy()
+        if samples not in kept:
+            settings = solver_settings(options, self.limits_step)
+            settings["cache"] = next(iter(kept.values())).cache() if kept else {}
+            grid = [float(k + 1) for k in range(samples)]
+            kept[samples] = ca.integrator("window", options.solver, self.problem, 0.0, grid, settings)
+            for count in kept.keys() - {SAMPLES, samples}:
+                self.integrators.pop(count, None)
+            self.integrators[samples] = kept[samples]
+        return kept[samples]
 
 
 def build_solver(dae: Dae, watch: Watch, nominal: Floats, options: Options) -> Solver:
     order = elimination_order(dae)
     # A function of time may hide a pulse that nothing before it gives away.
     limits_step = options.max_step is not None or curved_in_time(dae, watch)
-    (problem, heights), samples = _problem(dae, watch, nominal, order), [float(k + 1) for k in range(SAMPLES)]
+    problem, heights = _problem(dae, watch, nominal, order)
     if options.solver == "ros23":
         function = StepFunctions.of(problem, heights, _MOST_STEPS, 1.0 if limits_step else SAMPLES)
     else:
-        function = ca.integrator("window", options.solver, problem, 0.0, samples, solver_settings(options, limits_step))
+        function = ca.Function("dae", {**problem, "u": ca.SX(0, 1), "zero": ca.SX(0, 1)}, ca.dyn_in(), ca.dyn_out())
     read = ca.which_depends(ca.vertcat(problem["ode"], problem["alg"], problem["quad"]), problem["x"], 1, False)
-    return Solver(function, np.array(order, dtype=np.int64), ~np.array(read[: len(order)], dtype=bool), limits_step)
+    return Solver(function, np.array(order, dtype=np.int64), ~np.array(read[: len(order)], dtype=bool), limits_step, {})
 
 
 def solver_settings(options: Options, limits_step: bool) -> dict[str, Any]:

@@ -27,10 +27,17 @@ class Form(Evaluator):
         self.look = self.bind(self.watch.look)
         self.clauses = self.bind(self.watch.clauses)
         self.margins = self.bind(self.watch.margins)
+        self._rows = 0
+
+    def expect_rows(self, rows: int) -> None:
+        """How many output times will pass with no event or breakpoint; 0 if that is not known."""
+        if rows != self._rows:
+            self._rows = rows
+            vars(self).pop("integrator", None)
 
     @cached_property
     def integrator(self) -> Integrator:
-        return Integrator(self, self.watch, self._options)
+        return Integrator(self, self.watch, self._options, self._rows)
 
     @cached_property
     def sampled_margins(self) -> Kernel:

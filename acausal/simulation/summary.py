@@ -11,6 +11,7 @@ from acausal.compiler.events import Switch
 from acausal.compiler.flat import FlatEquation, FlatModel
 from acausal.compiler.structure import Structure
 from acausal.errors import counted, listing, optional_import
+from acausal.language.source import Source
 from acausal.language.symbols import TIME, Derivative, Symbol, Var
 
 
@@ -30,7 +31,7 @@ class FinalEquation:
         marks = f", differentiated {self.differentiated}x" if self.differentiated else ""
         marks += "" if self.loop is None else f", loop {self.loop}"
         owner = f"{self.instance} ({self.class_name})" if self.instance else self.class_name
-        return f"{self.text}    # {owner}, {self.file}:{self.line}{marks}"
+        return f"{self.text}    # {owner}, {Source(self.file, self.line)}{marks}"
 
 
 def final_equations(structure: Structure, dae: Dae) -> list[FinalEquation]:

@@ -36,21 +36,21 @@ class Switching:
         """The switches for the next round, given a point that is consistent with the present ones."""
         state, switch_of, held, n = self._state, self._switch_of, self._held, len(self._switch_of)
         values, rates, scales, targets, live, _ = state.form.look()
-        scales = np.where(np.isfinite(scales), scales, 0.0)
-        margin, rate, located = values[:n], rates[:n], self._located
-        if not self._seen and located.any():
-            noise = 1e-9 * scales[:n] + 1e-3 * state.options.atol * bool(state.form.dae.torn)
+        scales = np.where(np.isfinite(scales), scales, 0.0)[:n]
+        margin, rate, located, first = values[:n], rates[:n], self._located, not self._seen
+        if first and np.count_nonzero(located):
+            noise = 1e-9 * scales + 1e-3 * state.options.atol * bool(state.form.dae.torn)
             expected = self._floor * state.form.watch.in_equations
             self._slip[switch_of[located]] = (2 * np.abs(margin - expected) + noise)[located]
-        self._rounding = _ROUNDING * scales[:n] + 2 * RESOLUTION * abs(state.time) * np.abs(rate) + 1e-299
+        self._rounding = _ROUNDING * scales + 2 * RESOLUTION * abs(state.time) * np.abs(rate) + 1e-299
         reach = self._rounding + self._slip[switch_of]
         self._margin, self._near = margin, np.abs(margin) <= reach
         rising = self._near & (rate > 0)
         leaving = self._near & (rate < 0) & ~self._turned[switch_of]
         outside = (margin < np.where(self.moved[switch_of], -reach, self._floor)) & ~rising
         # A faint margin that crosses while it rises has crossed by the solver's error alone.
-        forced = located & ~(self._faint & rising) & (not self._seen)
-        changing = np.flatnonzero(forced | leaving | outside)
+        forced = located & ~(self._faint & rising) & first
+        changing = (forced | leaving | outside).nonzero()[0]
 
         # Changing all at once can go round in a circle that changing one at a time gets out of.
         self._one_by_one |= (key := state.held.tobytes()) in self._seen and len(changing) > 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 from acausal.compiler.pipeline import compile_model
@@ -15,7 +16,7 @@ from acausal.simulation.events import Events
 from acausal.simulation.initialise import guessed_row, initialise
 from acausal.simulation.inputs import Inputs
 from acausal.simulation.instants import just_after, positive, time_text
-from acausal.simulation.lookup import Lookup
+from acausal.simulation.lookup import Key, Lookup
 from acausal.simulation.options import Options
 from acausal.simulation.progress import ProgressOption
 from acausal.simulation.result import OperatingPoint, Result
@@ -89,20 +90,21 @@ class System:
         max_step: float | None = None,
         solver: str = "auto",
         progress: ProgressOption = None,
+        record: Key | Iterable[Key] | None = None,
     ) -> Result:
         """Run until the time `stop`, in seconds, with a row every `step` (by default, 500 intervals) and at `stop`.
 
         `start` is an operating point, whose time, parameters and inputs the run takes over. `atol` is
         rtol / 100 by default, and is scaled by each variable's nominal value. `max_step` bounds the solver's own steps.
+        `record` lists the variables to keep, where all of them would take too much memory.
         """
         stop, settings = positive(stop, "stop"), self._settings(params, inputs, start)
         began = 0.0 if start is None else start.time
         if stop <= just_after(began):
             raise ModelError(f"The run starts at {time_text(began)}, so stop must be later than that, not {stop:g}.")
         step = (stop - began) / _DEFAULT_INTERVALS if step is None else positive(step, "step")
-        return Simulation(settings, Options.checked(rtol, atol, solver, max_step), step, start)._complete(
-            stop, progress
-        )
+        options = Options.checked(rtol, atol, solver, max_step)
+        return Simulation(settings, options, step, start, record)._complete(stop, progress)
 
     def start(
         self,
@@ -115,11 +117,12 @@ class System:
         atol: float | None = None,
         max_step: float | None = None,
         solver: str = "auto",
+        record: Key | Iterable[Key] | None = None,
     ) -> Simulation:
         """Begin a run for an outside controller to advance. The arguments are those of `simulate`."""
         step = None if step is None else positive(step, "step")
         return Simulation(
-            self._settings(params, inputs, start), Options.checked(rtol, atol, solver, max_step), step, start
+            self._settings(params, inputs, start), Options.checked(rtol, atol, solver, max_step), step, start, record
         )
 
     def steady_state(

@@ -47,7 +47,7 @@ class Tangent(Evaluator):
         super().__init__(dae, seeds.settings, np.zeros(len(layout.held)))
         self.seeds = seeds
         self.dpoint, self.dheld = np.zeros((seeds.count, len(self.point))), np.zeros((seeds.count, len(self.held)))
-        self.at_states = self._columns[: len(dae.states)]  # in a row of results
+        self.at_states = dae.point_columns[: len(dae.states)]  # in a row of results
         self._kernels: dict[str, Kernel] = {}
 
     def take(self, t: float, row: Floats, drow: Floats, delay: Floats | None = None) -> None:

@@ -16,6 +16,7 @@ from acausal.control.optimal.trials import Trial
 from acausal.errors import AcausalWarning, ModelError, counted
 from acausal.language.expressions import Expr, Scalar, make, rebuilt
 from acausal.language.operations import PARTIAL
+from acausal.language.source import Source
 from acausal.language.symbols import TIME, Symbol
 from acausal.language.traversal import fold, nodes_in, symbols_in
 from acausal.simulation.instants import time_text
@@ -87,7 +88,8 @@ class Switches:
             if event.condition in known and abs(place - round(place)) > 1e-6:
                 known.remove(event.condition)
                 warnings.warn(
-                    f"`{event.condition}` ({event.file}:{event.line}) turns at {time_text(event.time)}, inside a step, "
+                    f"`{event.condition}` ({Source(event.file, event.line)}) turns at {time_text(event.time)}, "
+                    "inside a step, "
                     "where the optimiser may blur or miss it. Let the steps meet there, or feed it as a series.",
                     AcausalWarning,
                     stacklevel=4,
