@@ -135,6 +135,41 @@ def test_check(arguments, status, message, capsys):
     assert re.search(message, "".join(capsys.readouterr()))
 
 
+def test_check_lists_the_ports_that_are_not_connected(capsys):
+    Path("cables.py").write_text("""
+import acausal as ac
+
+class Pin(ac.Port):
+    v: ac.Var = ac.potential()
+    i: ac.Var = ac.flow()
+
+class Plug(ac.Port):
+    a: Pin = ac.port(Pin)
+    b: Pin = ac.port(Pin)
+
+class Load(ac.Model):
+    plug: Plug = ac.port(Plug)
+
+    def equations(self, eq):
+        eq.add([pin.v == pin.i for pin in (self.plug.a, self.plug.b)])
+
+class Loads(ac.Model):
+    def build(self):
+        self.x = [Load() for _ in range(3)]
+
+    def equations(self, eq):
+        eq.connect(self.x[0].plug, self.x[1].plug)
+        eq.connect(self.x[1].plug.a, self.x[2].plug.a)
+""")
+    assert main(["check", "cables.py:Loads"]) == 0
+    assert "not connected: x[2].plug.b.\n" in capsys.readouterr().out
+
+
+def test_a_csv_under_a_workbooks_name_gets_a_warning(capsys):
+    assert main(["run", "pump-station", "--stop", "60", "--out", "run.xlsx"]) == 0
+    assert "warning: --out writes CSV" in capsys.readouterr().err
+
+
 def test_inspect(capsys):
     rows = (
         "Pumpe 1\nDato;Tid;Flow (m³/t);Niveau\n13.03.2024;10:00;1,5;1\n13.03.2024;10:05;?;1x\n13.03.2024;10:10;2,5;1\n"

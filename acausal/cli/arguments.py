@@ -6,12 +6,13 @@ import argparse
 import ast
 import os
 import re
+import warnings
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 from acausal.cli.parser import READING
-from acausal.errors import DataError, ModelError, suggestion
+from acausal.errors import AcausalWarning, DataError, ModelError, suggestion
 from acausal.io.reading import Reading
 from acausal.language.functions import quantity
 from acausal.language.units import seconds_in
@@ -70,6 +71,9 @@ def check_outputs(options: argparse.Namespace, *outputs: str | None) -> None:
         if path.resolve() in taken and (path.is_file() or not path.exists()):
             raise DataError(f"{path} is also read or written as something else in this run. Choose another name.")
         taken.add(path.resolve())
+    if options.out and Path(options.out).suffix.lower() in (".xlsx", ".xls", ".ods"):
+        message = f"--out writes CSV, which a spreadsheet may refuse under the name {options.out}. End it in .csv."
+        warnings.warn(message, AcausalWarning, stacklevel=1)
 
 
 def reading_of(path: str, options: argparse.Namespace, name: str = "", names: Collection[str] = ()) -> Reading:

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import argparse
+from itertools import accumulate
 
 import acausal as ac
 from acausal.cli.request import set_values, unset_inputs
 from acausal.cli.targets import compiled, load_target
+from acausal.compiler.flat import FlatModel
 from acausal.errors import listing
+from acausal.language.component import members
 from acausal.models.study import Request
 from acausal.simulation.settings import Settings
 
@@ -24,7 +27,21 @@ def check(options: argparse.Namespace) -> None:
     Settings(system._structure, system._lookup, request.params(system), {**{u: _allowed(u) for u in unset}, **given})
     if unset:
         print(f"\nA run needs values for: {listing(map(system._lookup.name, unset), 20)}.")
+    if loose := _open_ports(system._structure.flat):
+        print(f"\nNothing flows through these ports, which are not connected: {listing(loose, 20)}.")
     print("\nThe equations determine the variables, and the units agree where they are given.")
+
+
+def _open_ports(flat: FlatModel) -> list[str]:
+    """Those that nothing outside connects, by themselves or as a part of a larger port."""
+    ends = [(flat.ports[port], origin) for ports, origin in flat.connections for port in ports]
+    joined = {place.name for place, origin in ends if place.instance is not origin.instance}
+    return [
+        place.name
+        for port, place in flat.ports.items()
+        if joined.isdisjoint(accumulate(place.name.split("."), "{}.{}".format))
+        and not any(isinstance(member, ac.Port) for _, member in members(port))
+    ]
 
 
 def _allowed(symbol: ac.Var) -> float | ac.Expr:
