@@ -93,6 +93,21 @@ def test_a_report_holds_the_run_and_keeps_names_as_text():
     assert not [cell for cell in cells if cell.startswith("=")]
 
 
+@pytest.mark.parametrize("command", ["run", "serve --port 0 --speed 1e6"])
+def test_a_csv_has_dates_on_request(command, capsys):
+    Path("rain.csv").write_text("time,rain\n2024-04-03 10:00,0.5\n2024-04-03 10:01,0.5\n")
+    common = [*command.split(), "yard.py:Yard", "--stop", "60", "--step", "30"]
+    dated_run = [*common, "--input", "rain=rain.csv", "--out", "run.csv"]
+    assert main(dated_run) == 0
+    assert "date" not in Path("run.csv").read_text()
+    assert main([*dated_run, "--dated"]) == 0
+    lasts = [line.rpartition(",")[2] for line in Path("run.csv").read_text().splitlines()]
+    assert lasts == ["date", "2024-04-03 10:00:00", "2024-04-03 10:00:30", "2024-04-03 10:01:00"]
+    for options, remedy in ((["--out", "other.csv"], "whose file has dates"), ([], "give --out")):
+        assert main([*common, "--dated", *options]) == 1
+        assert remedy in capsys.readouterr().err
+
+
 def test_a_failed_run_has_a_report_too():
     assert main(["run", "yard.py:Yard", "--stop", "1h", "--report", "run.html"]) == 1
     assert "it overflows" in "".join(Page(Path("run.html").read_text("utf-8")).sections["failure"])

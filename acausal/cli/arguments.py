@@ -71,6 +71,8 @@ def check_outputs(options: argparse.Namespace, *outputs: str | None) -> None:
         if path.resolve() in taken and (path.is_file() or not path.exists()):
             raise DataError(f"{path} is also read or written as something else in this run. Choose another name.")
         taken.add(path.resolve())
+    if options.dated and not options.out:
+        raise ModelError("--dated adds a column to the CSV file, so give --out FILE too.")
     if options.out and Path(options.out).suffix.lower() in (".xlsx", ".xls", ".ods"):
         message = f"--out writes CSV, which a spreadsheet may refuse under the name {options.out}. End it in .csv."
         warnings.warn(message, AcausalWarning, stacklevel=1)

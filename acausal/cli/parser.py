@@ -25,6 +25,7 @@ READING = {
     "sheet": ("SHEET", "of a workbook"),
     "encoding": ("ENCODING", "such as cp1250, for text that is neither Unicode nor cp1252"),
 }
+_DATED = "add a last column of dates to that file; an input must have dates"
 
 
 class _Version(Action):
@@ -74,6 +75,7 @@ def _simulation(command: ArgumentParser) -> None:
 def _outputs(command: ArgumentParser) -> None:
     add = command.add_argument
     add("--out", metavar="FILE", help="write every variable to this CSV file")
+    add("--dated", action="store_true", help=_DATED)
     add("--plot", metavar="FILE", help="save a plot here; a study saves STUDY.png by default")
     add("--report", metavar="FILE", help="write one HTML page with figures, balances, events, plots and a diagram")
 
@@ -92,6 +94,7 @@ def _bench(command: ArgumentParser) -> None:
     add("--paused", action="store_true", help="wait for a client to call Resume")
     add("--log", metavar="FILE", help="the log of writes, calls and missed deadlines; by default TARGET-bench.log")
     add("--out", metavar="FILE", help="write every variable at every step to this CSV file")
+    add("--dated", action="store_true", help=_DATED)
     add("--host", default="127.0.0.1", help="the address to listen on; by default loopback")
     add("--port", type=int, default=4840, help="by default 4840; 0 takes a free one")
     add("--certificate", metavar="FILE", help="the server's, as PEM or DER; sessions are then encrypted")

@@ -14,7 +14,9 @@ from acausal.errors import suggestion
 from acausal.io.series_file import series_in
 from acausal.language.component import field_defaults
 from acausal.language.expressions import scalars
+from acausal.language.series import earliest
 from acausal.models.study import Request, Setup, Study
+from acausal.simulation.settings import Settings
 
 
 def set_values(study: Study, options: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -43,6 +45,8 @@ def run_arguments(system: ac.System, setup: Setup, request: Request, options: ar
     for name in map(system._lookup.name, unset_inputs(system, setup.inputs)):
         raise ac.ModelError(f"The input {name} has no value. Give --set {name}=VALUE or --input {name}=FILE.")
     given: dict[str, Any] = {"inputs": setup.inputs, "params": request.params(system)}
+    if options.dated and Settings(system._structure, system._lookup, **given).origin is None:
+        raise ac.ModelError("--dated needs an --input whose file has dates, and this run has none.")
     start = system.steady_state(**given) if setup.from_steady_state else None
     return {**given, "start": start, "rtol": setup.rtol if options.rtol is None else options.rtol, "atol": options.atol}
 
@@ -67,5 +71,5 @@ def _series(name: str, files: dict[str, str], options: argparse.Namespace) -> ac
 
 def _end_of(series: list[ac.Series]) -> float:
     """When the first of the records runs out."""
-    origin = min((record.origin for record in series if record.origin), default=None)
+    origin = earliest(series)
     return min((float(record.time_from(origin)[-1]) for record in series), default=0.0)

@@ -55,6 +55,8 @@ def run(options: argparse.Namespace) -> None:
     if figures is None:
         _one_run(study, request, options, plot, report)
         return
+    if options.dated:
+        warnings.warn("--dated has no effect on the table of this study.", ac.AcausalWarning, stacklevel=1)
     saved = _saved(figures, Path(plot or f"{Path(options.target).stem}.png"))
     print(*(f"Wrote {path}.\n" for path in saved.values()), sep="", end="")
     if report:
@@ -84,13 +86,13 @@ def _one_run(
         result = _simulate(study, system, request, options)
     except (ac.SimulationError, ac.Interrupted) as stopped:
         if options.out and stopped.result is not None and len(stopped.result.time):
-            stopped.result.to_csv(options.out, *_columns(study, stopped.result))
+            stopped.result.to_csv(options.out, *_columns(study, stopped.result), dated=options.dated)
             print(f"The rows up to t = {stopped.result.time[-1]:g} s are in {options.out}.", file=sys.stderr)
         if report and stopped.result is not None:
             report.of_run(system, stopped.result, failure=str(stopped))
         raise
     if options.out:  # first, so that nothing below can lose the run
-        result.to_csv(options.out, *_columns(study, result))
+        result.to_csv(options.out, *_columns(study, result), dated=options.dated)
     for note in result.notes:
         print(f"note: {note}", file=sys.stderr)
     text = study.report(result.model, result) if study.report else ""

@@ -41,7 +41,7 @@ def serve(options: argparse.Namespace) -> None:
         bench = Bench(system, arguments, files.enter_context(_logging(log_path)), speed, step)
         if options.out:
             columns = study.columns(system.model) if study.columns else ()
-            bench.on_step.append(files.enter_context(_recording(options.out, columns)))
+            bench.on_step.append(files.enter_context(_recording(options.out, columns, options.dated)))
         asyncio.run(_serve(bench, options, password, request.stop))
     print(f"Wrote {' and '.join(filter(None, (log_path, options.out)))}.")
     if bench.failure:
@@ -116,12 +116,12 @@ def _logging(path: str) -> Iterator[Callable[[str], None]]:
 
 
 @contextmanager
-def _recording(path: str, columns: Sequence[str]) -> Iterator[Callable[[ac.OperatingPoint], None]]:
+def _recording(path: str, columns: Sequence[str], dated: bool) -> Iterator[Callable[[ac.OperatingPoint], None]]:
     points: list[ac.OperatingPoint] = []
 
     def flush() -> None:
         times, rows = np.array([point.time for point in points]), np.array([point._rows for point in points])
-        write(ac.Result(points[-1]._settings, times, rows, (), ())._table(columns))
+        write(ac.Result(points[-1]._settings, times, rows, (), ())._table(columns, dated))
         points.clear()
 
     def record(point: ac.OperatingPoint) -> None:
