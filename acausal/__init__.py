@@ -30,11 +30,14 @@ if TYPE_CHECKING:
     from acausal.analysis.sensitivity import Sensitivities, sensitivities
     from acausal.analysis.trim import trim
     from acausal.analysis.uncertainty import Uncertainty, propagate
+    from acausal.control.closed_loop import ClosedLoop
     from acausal.control.estimation.estimate import Estimate
     from acausal.control.estimation.kalman import KalmanFilter
     from acausal.control.estimation.moving_horizon import MovingHorizon
+    from acausal.control.move import Move
     from acausal.control.mpc import MPC
     from acausal.control.problem import OptimalControl
+    from acausal.control.solution import Solution
     from acausal.io.series_file import read_series
     from acausal.language import smooth
     from acausal.language.declarations import discrete, flow, inherited, input, param, potential, stream, total, var
@@ -89,11 +92,14 @@ else:
         "analysis.sensitivity": "Sensitivities sensitivities",
         "analysis.trim": "trim",
         "analysis.uncertainty": "Uncertainty propagate",
+        "control.closed_loop": "ClosedLoop",
         "control.estimation.estimate": "Estimate",
         "control.estimation.kalman": "KalmanFilter",
         "control.estimation.moving_horizon": "MovingHorizon",
+        "control.move": "Move",
         "control.mpc": "MPC",
         "control.problem": "OptimalControl",
+        "control.solution": "Solution",
         "io.series_file": "read_series",
         "language.declarations": "discrete flow inherited input param potential stream total var",
         "language.equations": "Equations",
@@ -133,6 +139,7 @@ __all__ = [
     "AcausalWarning",
     "Calibration",
     "ChatterError",
+    "ClosedLoop",
     "Condition",
     "DataError",
     "Equations",
@@ -147,6 +154,7 @@ __all__ = [
     "LinearModel",
     "Model",
     "ModelError",
+    "Move",
     "MovingHorizon",
     "OperatingPoint",
     "OptimalControl",
@@ -158,6 +166,7 @@ __all__ = [
     "Series",
     "Simulation",
     "SimulationError",
+    "Solution",
     "StructureError",
     "System",
     "Table",

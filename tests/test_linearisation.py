@@ -68,7 +68,7 @@ def test_a_tank_with_a_weir_equals_the_hand_result():
     slope = 3 * k * sp.sqrt(h - crest) / 2
     assert sp.simplify(linear.A[0] + slope / area) == 0
     assert (linear.B[0], sp.simplify(linear.C[0] - slope), linear.D[0]) == (1 / area, 0, 0)
-    assert sp.simplify(linear.transfer_function("out", "q") - slope / (area * s + slope)) == 0
+    assert sp.simplify(linear.transfer_function(m.out, "q") - slope / (area * s + slope)) == 0
     assert r"\sqrt{- \mathrm{crest} + h}" in linear._repr_latex_()
 
 
@@ -152,6 +152,7 @@ def test_matrices_are_in_declared_units():
     fields = {"q": ac.input(360.0, unit="m3/h"), "V": ac.var(unit="l", start=1.0), "T": ac.param(2.0, unit="min")}
     store = system(lambda m, eq: eq.add(der(m.V) == m.q - m.V / m.T), **fields)
     linear = ac.linearize(store, rest := store.steady_state(), ["q", "T"])
+    assert ac.linearize(store, "steady", params={"T": 1}).A[0] == pytest.approx([-1 / 60])
     assert linear.A[0] == pytest.approx([-1 / 120])
     assert -linear.B[0] / linear.A[0] == pytest.approx([12000 / 360, 12000 / 2])
     assert_same(ac.linearize(store, rest, ["q", "T"], symbolic=True), linear)
@@ -203,7 +204,7 @@ def test_the_equations_are_given_in_sympy():
         ({"inputs": ["q", "q"]}, "twice"),
         ({"outputs": ["outt"]}, "Did you mean 'out'"),
         ({"outputs": ["der(out)"]}, "in no equation"),
-        ({"at": 3.0}, "operating point"),
+        ({"at": 3.0}, "at takes an operating point"),
     ],
 )
 def test_wrong_arguments_are_named(arguments, message):

@@ -99,8 +99,9 @@ def test_a_failed_step_follows_the_last_plan():
     assert (failed.status, failed[m.u]) == ("failed", pytest.approx(first.plan[m.u][1]))
     state = {m.h: 2.0, m.u: 1.0}
     assert mpc.step(state)[m.u] == pytest.approx(ac.MPC(problem).step(state)[m.u], rel=1e-5)
-    with pytest.raises(ac.ModelError, match="NaN"):
-        mpc.step({m.h: float("nan")})
+    predicted = mpc.step(state).plan[m.h][1]
+    with pytest.warns(ac.AcausalWarning, match="h was not measured"):
+        assert mpc.step({m.h: float("nan")}).plan[m.h][0] == pytest.approx(predicted)
 
 
 class Basin(ac.Model):
@@ -175,6 +176,15 @@ def test_a_plant_with_other_names_and_units_and_a_forecast_made_as_it_runs():
     )
     assert loop[p.q][-1] == pytest.approx(720, rel=1e-4)
     assert loop.moves[0]["pump"] == pytest.approx(mpc.step({m.level: 1.5}, time=0)["pump"])
+
+
+def test_an_estimator_is_reset_and_told_the_forecast():
+    problem, m = well_problem(inputs={"inflow": 0.9})
+    kalman = ac.KalmanFilter(problem._statement.system, sensors={m.level: 1.0}, uncertain={m.level: 0.01})
+    mpc = ac.MPC(problem)
+    seen = mpc.run(600)[m.level]
+    for _ in range(2):
+        assert mpc.run(600, estimator=kalman)[m.level] == pytest.approx(seen, abs=1e-5)
 
 
 def test_a_measured_input_is_its_own_forecast_unless_it_has_a_series():

@@ -164,11 +164,11 @@ def test_declared_ranges_hold_and_units_are_the_declared_ones():
 def test_the_constraints_that_cannot_hold_are_named():
     system, m = integrator(x=ac.var(start=0.0, max=50))
     problem = ac.OptimalControl(system, {m.u: (0, 1)}, 2.0, 4).subject_to(m.x >= -1, final=m.x >= 3)
-    with pytest.raises(ac.InfeasibleError, match=r"test_optimal_control.py:\d+: .* by up to 1 in SI") as raised:
+    with pytest.raises(ac.InfeasibleError, match=r"test_optimal_control.py:\d+: .* by up to 1\n") as raised:
         problem.solve()
     assert raised.value.constraints == ("x >= 3",)
     with pytest.raises(ac.InfeasibleError) as raised:
-        ac.OptimalControl(system, {m.u: (30, 40)}, 2.0, 4).solve()
+        ac.OptimalControl(system, {m.u: (30, 40)}, 2.0, 4).minimize(final=m.x).solve()
     assert raised.value.constraints == ("x <= 50",)
 
 
@@ -277,6 +277,44 @@ def test_a_dry_sewer_with_a_gate_and_a_weir_beats_every_fixed_opening():
     best = ac.OptimalControl(system, {m.gate.opening: (0, 1)}, 3600, 12, inputs=storm).minimize(integral=rate).solve()
     assert simulated(best.controls["gate.opening"]) == pytest.approx(best.cost, rel=0.03)
     assert best.cost < 0.95 * min(map(simulated, np.linspace(0.1, 1, 7)))
+
+
+def spilling(**arguments):
+    """Left alone, the tank spills long before the limit is passed, so that no small move changes its peak."""
+
+    def spill(m, eq):
+        eq.add(m.area * der(m.h) == m.rain - m.pump - 50 * ac.smooth.power(m.h - 2, 1.5, 1e-3))
+
+    fields = {"area": ac.param(1.0), "rain": ac.input(), "pump": ac.input(0.0, min=0, max=1), "h": ac.var(start=1.0)}
+    system, m = compiled(spill, **fields)
+    rain = {m.rain: ac.Series([0, 8], [1.1, 0], hold=True)}
+    return ac.OptimalControl(system, [m.pump], 10, 10, inputs=rain, **arguments).subject_to(m.h <= 1.95), system, m
+
+
+def test_a_first_guess_that_spills_is_no_trap():
+    problem, system, m = spilling()
+    best = problem.minimize(integral=m.pump**2).solve()
+    assert best[m.pump][:8] == pytest.approx(1.1 - 0.95 / 8)
+    again = system.simulate(10, step=1, inputs=best.inputs, params=best.params, start=best.start)
+    assert again[m.h] == pytest.approx(best[m.h], abs=1e-5)
+    problem, _, m = spilling(free={"area": (0.1, 50)}, params={"area": 0.2})
+    assert problem.minimize(final=m.area).solve().params["area"] == pytest.approx(0.8 / 0.95)
+
+
+def test_a_faint_cost_is_resolved_once_the_loud_one_is_gone():
+    system, m = integrator(x=ac.var(start=1.0))
+    problem = ac.OptimalControl(system, [m.u], 4.0, 4).minimize(integral=1e-9 * m.u**2, final=m.x**2)
+    assert problem.subject_to(m.u <= 0).solve()[m.u] == pytest.approx(-0.25, rel=1e-3)
+
+
+def test_a_problem_can_start_steady_and_needs_a_goal():
+    system, m = compiled(lambda m, eq: eq.add(der(m.x) == m.u - m.x), x=ac.var(start=0.0), u=ac.input(2.0))
+    problem = ac.OptimalControl(system, [m.u], start="steady")
+    with pytest.raises(ac.ModelError, match="neither a cost nor a constraint"):
+        problem.solve()
+    assert problem.minimize(changes={m.u: 1}).solve()[m.x] == pytest.approx(2)
+    assert system.simulate(1, start="steady", inputs={m.u: 3})[m.x] == pytest.approx(3)
+    assert ac.MPC(problem, "linear", at="steady").run(0.02, start="steady", inputs={m.u: 5})[m.x][0] == pytest.approx(5)
 
 
 @pytest.mark.parametrize(

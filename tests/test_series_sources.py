@@ -103,8 +103,17 @@ def test_dated_inputs_share_one_clock(store, tmp_path):
     assert result.to_pandas().index[-1] == 150
     assert result.to_pandas(dated=True).index[-1] == result.dates[-1] == datetime(2024, 1, 1, 0, 2, 30)
     result.to_csv(tmp_path / "run.csv")
+    assert np.loadtxt(tmp_path / "run.csv", delimiter=",", skiprows=1)[-1, 0] == 150
+    result.to_csv(tmp_path / "run.csv", dated=True)
     again = ac.read_series(tmp_path / "run.csv", "V")
     assert (again.origin, again.time.tolist()) == (early.origin, [0, 50, 100, 150])
+
+
+def test_an_origin_keeps_its_zone(store):
+    origin = datetime.fromisoformat("2024-01-01T01:00+01:00")
+    late = ac.Series([0, 60], [0, 1], hold=True, origin=datetime.fromisoformat("2024-01-01T00:01+00:00"))
+    result = store.simulate(150, inputs={"q": ac.Series([0], [0], origin=origin), "out": late})
+    assert (result.origin, result.dates[0], result["V"][-1]) == (origin, origin, pytest.approx(-30))
 
 
 def test_pandas_inputs_in_two_zones_are_aligned_across_summer_time(store):

@@ -138,7 +138,7 @@ def test_failed_cases_are_recorded_and_the_rest_go_on():
         ({"params": {"inflow": 1}}, "pass it in inputs"),
         ({"outputs": {"peak": ("volume", "maxi")}}, "Did you mean 'max'"),
         ({"outputs": "der(der(volume))"}, "is in no equation"),
-        ({"start": "rest"}, "operating point or"),
+        ({"start": "rest"}, "operating point, .* or"),
         ({"workers": 0}, "workers must be"),
         ({"client": "cluster"}, "distributed.Client"),
     ],

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from acausal.analysis.bands import Band, plot_bands, quantile
-from acausal.analysis.experiment import Experiment, Start, place_of, shaped, unit_of
+from acausal.analysis.experiment import Experiment, place_of, shaped, unit_of
 from acausal.analysis.least_squares import LeastSquares
 from acausal.analysis.records import Record, deviations, ranges, records_of
 from acausal.analysis.terms import terms
@@ -20,7 +20,7 @@ from acausal.language.units import Floats
 from acausal.simulation.lookup import Key
 from acausal.simulation.options import Options
 from acausal.simulation.settings import Values
-from acausal.simulation.system import System
+from acausal.simulation.system import Start, System
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,7 +11,6 @@ import numpy as np
 from acausal.analysis.forward.seeds import Seeds
 from acausal.analysis.forward.starts import model_start, steady_change
 from acausal.analysis.forward.trace import Trace
-from acausal.analysis.local import check_system
 from acausal.analysis.terms import Term, terms
 from acausal.errors import ModelError, UnknownNameError, listing
 from acausal.language.series import Series
@@ -21,9 +20,8 @@ from acausal.simulation.lookup import Key
 from acausal.simulation.options import Options
 from acausal.simulation.result import OperatingPoint
 from acausal.simulation.settings import Settings, Values
-from acausal.simulation.sweeps.plan import Start as Start
-from acausal.simulation.sweeps.plan import output_times, point_in
-from acausal.simulation.system import System
+from acausal.simulation.sweeps.plan import output_times
+from acausal.simulation.system import Start, System, check_system, point_in
 
 
 class Experiment:

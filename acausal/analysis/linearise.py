@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Literal, overload
 
 import casadi as ca
@@ -12,12 +12,12 @@ from acausal.analysis.influence import Influence
 from acausal.analysis.linear_model import LinearModel
 from acausal.analysis.local import Local, point_of
 from acausal.analysis.terms import Term, resolved, terms
-from acausal.errors import ModelError, optional_import
+from acausal.errors import ModelError, UsageError, optional_import
 from acausal.language.symbols import Declared, Param, Symbol, base_of, derivative_of
 from acausal.language.units import Floats
 from acausal.simulation.lookup import Key
-from acausal.simulation.result import OperatingPoint
-from acausal.simulation.system import System
+from acausal.simulation.settings import Values
+from acausal.simulation.system import Start, System
 
 if TYPE_CHECKING:
     from acausal.analysis.symbolic import SymbolicModel
@@ -29,27 +29,30 @@ MOST_STATES = 10_000
 @overload
 def linearize(
     system: System,
-    at: OperatingPoint | None = None,
+    at: Start = None,
     inputs: Keys = None,
     outputs: Keys = None,
     *,
+    params: Values | None = None,
     symbolic: Literal[False] = False,
 ) -> LinearModel: ...
 @overload
 def linearize(
     system: System,
-    at: OperatingPoint | None = None,
+    at: Start = None,
     inputs: Keys = None,
     outputs: Keys = None,
     *,
+    params: Values | None = None,
     symbolic: Literal[True],
 ) -> SymbolicModel: ...
 def linearize(
     system: System,
-    at: OperatingPoint | None = None,
+    at: Start = None,
     inputs: Keys = None,
     outputs: Keys = None,
     *,
+    params: Values | None = None,
     symbolic: bool = False,
 ) -> LinearModel | SymbolicModel:
     """The linear model at an operating point, or else at the model's start, with switches and discrete variables held.
@@ -57,7 +60,7 @@ def linearize(
     `inputs` are free inputs or parameters, by default all the free inputs. `outputs` are any variables or
     expressions, by default the states. A total is a state only if an output or another state needs it.
     """
-    local = Local(point_of(system, at))
+    local = Local(point_of(system, at, params, name="at"))
     settings, dae = local.settings, local.dae
     causes = _causes(local, inputs)
     shown = None if outputs is None else terms(settings, outputs)
@@ -80,6 +83,8 @@ def linearize(
 
 def _causes(local: Local, keys: Keys) -> list[Term]:
     free = local.dae.layout.inputs
+    if isinstance(keys, Mapping):
+        raise UsageError("Here inputs lists the variables. Their values go in at=system.steady_state(inputs={...}).")
     causes = terms(local.settings, free if keys is None else keys)
     allowed, seen = set(free), set[str]()
     for name, symbol in causes:

@@ -13,7 +13,7 @@ from scipy.sparse.linalg import splu
 
 from acausal.analysis.terms import following, resolved
 from acausal.compiler.dae import Dae, jacobian
-from acausal.errors import ModelError, UsageError, listing
+from acausal.errors import ModelError, listing
 from acausal.language.expressions import Scalar
 from acausal.language.symbols import Symbol
 from acausal.language.units import Floats
@@ -24,25 +24,18 @@ from acausal.simulation.options import Options
 from acausal.simulation.result import OperatingPoint
 from acausal.simulation.settings import Settings, Values
 from acausal.simulation.simulation import Simulation
-from acausal.simulation.system import System
+from acausal.simulation.system import Start, System, check_system, point_in
 
 _MOST_SWITCHINGS = 20
 
 
-def check_system(system: System) -> None:
-    if not isinstance(system, System):
-        raise UsageError(f"Expected a compiled system, not a {type(system).__name__}. Pass ac.compile(model).")
-
-
 def point_of(
-    system: System, at: OperatingPoint | None, params: Values | None = None, inputs: Values | None = None
+    system: System, at: Start, params: Values | None = None, inputs: Values | None = None, *, name: str = "start"
 ) -> OperatingPoint:
     """The model's start, or the point `at`, made consistent with any other parameters and inputs."""
     check_system(system)
-    if at is not None and not (params or inputs):
-        system._settings(None, None, at)
-        return at
-    return settled(system._settings(params, inputs, at), at)
+    settings = system._settings(params, inputs, given := point_in(at, name))
+    return given if given is not None and not (params or inputs) else settled(settings, system._point(at, settings))
 
 
 def settled(settings: Settings, at: OperatingPoint | None = None) -> OperatingPoint:

@@ -12,7 +12,7 @@ import numpy as np
 from acausal.analysis.terms import Term, terms
 from acausal.errors import AcausalWarning, DataError, ModelError, UsageError, counted
 from acausal.language.expressions import Array, Expr
-from acausal.language.series import Series, is_pandas
+from acausal.language.series import Series, earliest, is_pandas
 from acausal.language.symbols import Declared
 from acausal.language.units import Floats
 from acausal.language.values import _check_unit, in_si, spread
@@ -33,8 +33,7 @@ def records_of(settings: Settings, measured: Any, began: float) -> list[Record]:
     if not hasattr(measured, "items") or not len(measured):
         raise UsageError("measured must be a dict from variables to series, such as {m.tank.level: ac.Series(t, h)}.")
     named = [pair for key, data in measured.items() for pair in _scalars(settings, key, data)]
-    dates = [series.origin for _, series in named if series.origin]
-    origin = settings.origin or min(dates, default=None)
+    origin = settings.origin or earliest(series for _, series in named)
     records = []
     for term, series in named:
         if sum(term.name == other.name for other, _ in named) > 1:

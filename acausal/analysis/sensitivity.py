@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from acausal.analysis.experiment import Experiment, Start, place_of, shaped, sizes_of, unit_of
+from acausal.analysis.experiment import Experiment, place_of, shaped, sizes_of, unit_of
 from acausal.analysis.terms import terms
 from acausal.errors import counted, listing
 from acausal.language.units import Floats
@@ -16,7 +16,7 @@ from acausal.simulation.lookup import Key
 from acausal.simulation.options import Options
 from acausal.simulation.plotting import Curve, plot_curves
 from acausal.simulation.settings import Values
-from acausal.simulation.system import System
+from acausal.simulation.system import Start, System
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

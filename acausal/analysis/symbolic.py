@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import sympy as sp
@@ -44,10 +44,11 @@ class SymbolicModel:
     outputs: list[str]
     values: dict[Any, float]
     parts: dict[Any, Any]
+    _name_of: Callable[[Key], str] = field(repr=False)
 
-    def transfer_function(self, output: str | None = None, input: str | None = None) -> Any:
+    def transfer_function(self, output: Key | None = None, input: Key | None = None) -> Any:
         """C (sI - A)^-1 B + D in the symbol `s`: the matrix, or its entry for the named output and input."""
-        rows, columns = _positions(output, self.outputs, "output"), _positions(input, self.inputs, "input")
+        rows, columns = self._positions(output, self.outputs, "output"), self._positions(input, self.inputs, "input")
         if len(self.states) > _MOST_SOLVED:
             raise ModelError(
                 f"A symbolic transfer function can have {_MOST_SOLVED} states, not {len(self.states)}. "
@@ -75,13 +76,12 @@ class SymbolicModel:
         parts = (f"{latex(name)} &= {latex(written)}" for name, written in self.parts.items())
         return displayed([*vectors, *(f"{name} &= {latex(getattr(self, name))}" for name in "ABCD"), *parts])
 
-
-def _positions(name: Key | None, names: list[str], kind: str) -> list[int]:
-    if name is None:
-        return list(range(len(names)))
-    if not isinstance(name, str) or name not in names:
-        raise UnknownNameError(f"The linear model has no {kind} named {name!r}. {suggestion(str(name), names)}")
-    return [names.index(name)]
+    def _positions(self, key: Key | None, names: list[str], kind: str) -> list[int]:
+        if key is None:
+            return list(range(len(names)))
+        if (name := self._name_of(key)) not in names:
+            raise UnknownNameError(f"The linear model has no {kind} '{name}'. {suggestion(name, names)}")
+        return [names.index(name)]
 
 
 def _solved(matrix: Any, right: Any) -> Any:
@@ -109,7 +109,14 @@ def symbolic_model(
     names = [f"{term.name} - ({shift})" if shift else term.name for term, shift in zip(states, shifts, strict=True)]
     labels = [term.name for term in causes], [term.name for term in shown]
     return SymbolicModel(
-        by_state[:n, :], by_input[:n, :], by_state[n:, :], by_input[n:, :], names, *labels, *chain.symbols()
+        by_state[:n, :],
+        by_input[:n, :],
+        by_state[n:, :],
+        by_input[n:, :],
+        names,
+        *labels,
+        *chain.symbols(),
+        local.settings.lookup.name,
     )
 
 

@@ -13,13 +13,13 @@ from acausal.analysis.terms import Term, given_values, resolved, terms
 from acausal.compiler.dae import jacobian
 from acausal.errors import InitializationError, ModelError, SimulationError, counted, listing
 from acausal.language.expressions import Scalar
-from acausal.language.symbols import Symbol
+from acausal.language.symbols import Param, Symbol
 from acausal.language.units import Floats
 from acausal.simulation.lookup import Key
 from acausal.simulation.newton import Problem, newton
 from acausal.simulation.result import OperatingPoint
 from acausal.simulation.settings import Values
-from acausal.simulation.system import System
+from acausal.simulation.system import Start, System
 
 _MOST_ITERATIONS, _MOST_SWITCHINGS = 60, 20
 
@@ -31,12 +31,16 @@ def trim(
     *,
     inputs: Values | None = None,
     params: Values | None = None,
-    start: OperatingPoint | None = None,
+    start: Start = None,
 ) -> OperatingPoint:
     """The steady state at which `outputs` have their given values, found by moving as many `free` inputs."""
     first = point_of(system, start, params, inputs)
     settings = first._settings
     wanted, moved = given_values(settings, outputs, "outputs"), terms(settings, free)
+    for name in (term.name for term in moved if isinstance(term.written, Param)):
+        raise ModelError(
+            f'trim moves inputs, and {name} is a parameter. Fit it with ac.calibrate(..., start="steady").'
+        )
     settings.with_inputs({term.written: first[term.name] for term in moved})
     if len(wanted) != len(moved):
         raise ModelError(

@@ -23,9 +23,9 @@ from acausal.simulation.recorder import MOST_VALUES
 from acausal.simulation.settings import Settings, Values
 from acausal.simulation.sweeps.cases import resolved
 from acausal.simulation.sweeps.outputs import Output, checked
-from acausal.simulation.sweeps.plan import Outcome, Plan, Start
+from acausal.simulation.sweeps.plan import Outcome, Plan
 from acausal.simulation.sweeps.runner import Path, Runner
-from acausal.simulation.system import System
+from acausal.simulation.system import Start, System
 
 if TYPE_CHECKING:
     import pandas as pd

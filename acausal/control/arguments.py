@@ -18,17 +18,18 @@ from acausal.language.symbols import Declared, Param
 from acausal.language.traversal import nodes_in
 from acausal.language.values import in_si, spread
 from acausal.simulation.instants import positive
+from acausal.simulation.lookup import Key
 from acausal.simulation.settings import Settings, Values
 from acausal.simulation.system import System
 
 MOST_STEPS = 100_000
 
 
-def choices(system: System, given: Values | None, what: str) -> list[Choice]:
-    if given is not None and not isinstance(given, Mapping):
-        raise UsageError(f"{what} must be a dict from variables or names to (low, high), not {given!r}.")
+def choices(system: System, given: Values | Iterable[Key] | None, what: str) -> list[Choice]:
+    if isinstance(given, Expr | str) or not isinstance(given, Iterable | None):
+        raise UsageError(f"{what} must be a dict from variables or names to (low, high), or a list, not {given!r}.")
     found: dict[Declared, Choice] = {}
-    for key, bounds in (given or {}).items():
+    for key, bounds in given.items() if isinstance(given, Mapping) else ((key, None) for key in given or ()):
         target, label = system._lookup(key), system._lookup.name(key)
         if not isinstance(bounds := (None, None) if bounds is None else bounds, Sequence) or len(bounds) != 2:
             raise UsageError(f"{what} takes (low, high) for {label}, with None for no bound, not {bounds!r}.")

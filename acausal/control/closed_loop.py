@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import closing
 
-from acausal.analysis.local import check_system, present_point
+from acausal.analysis.local import present_point
 from acausal.analysis.terms import Term
 from acausal.control.move import Move
 from acausal.control.optimal.statement import Statement
@@ -17,7 +17,7 @@ from acausal.simulation.progress import Progress, ProgressOption
 from acausal.simulation.result import OperatingPoint, Result
 from acausal.simulation.settings import Settings, Values
 from acausal.simulation.simulation import Simulation
-from acausal.simulation.system import System
+from acausal.simulation.system import Start, System, check_system, point_in
 
 
 class ClosedLoop(Result):
@@ -27,19 +27,21 @@ class ClosedLoop(Result):
 
 
 def begin_plant(
-    statement: Statement, plant: System, params: Values | None, inputs: Values | None, start: OperatingPoint | None
+    statement: Statement, plant: System, params: Values | None, inputs: Values | None, start: Start
 ) -> tuple[Settings, OperatingPoint | None]:
     """Where they are not given, the plant has the problem's inputs and start, as far as it can."""
     check_system(plant)
     own = statement.start._settings
+    if isinstance(start, str):
+        start = plant._point(start, begin_plant(statement, plant, params, inputs, None)[0])
     if start is not None:
-        return plant._settings(params, inputs, start), start
+        return plant._settings(params, inputs, point_in(start)), start
     if plant is statement.system:
         return plant._settings(params, inputs, statement.start), None if statement.initialises else statement.start
     shared, free = {}, set(plant.inputs)
     for symbol, signal in zip(own.structure.layout.inputs, own.signals, strict=True):
         if symbol in own._given and (name := own.structure.flat.names[symbol]) in free:
-            is_number = isinstance(signal, float)
+            is_number = isinstance(signal, float)  # then in SI, and the plant may have another unit
             shared[name] = Term(name, plant._lookup(name)).from_si(signal) if is_number else signal
     return plant._settings(params, {**shared, **(inputs or {})}, None), None
 

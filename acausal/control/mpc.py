@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
 from time import perf_counter
 from typing import TYPE_CHECKING
@@ -24,6 +24,7 @@ from acausal.control.solution import Solution
 from acausal.control.wiring import Wiring
 from acausal.errors import AcausalWarning, ModelError, UsageError, listing
 from acausal.language.symbols import Symbol, Var
+from acausal.language.values import spread
 from acausal.simulation.instants import positive
 from acausal.simulation.lookup import Key
 from acausal.simulation.options import Options
@@ -31,7 +32,7 @@ from acausal.simulation.progress import ProgressOption
 from acausal.simulation.result import OperatingPoint
 from acausal.simulation.settings import Settings, Values
 from acausal.simulation.simulation import Simulation
-from acausal.simulation.system import System
+from acausal.simulation.system import Start, System
 
 if TYPE_CHECKING:
     from acausal.control.estimation.estimator import Estimator
@@ -46,23 +47,19 @@ class MPC:
     """
 
     def __init__(
-        self,
-        problem: OptimalControl,
-        mode: str = "nonlinear",
-        *,
-        at: OperatingPoint | None = None,
-        disturbance: float = 0.0,
+        self, problem: OptimalControl, mode: str = "nonlinear", *, at: Start = None, disturbance: float = 0.0
     ) -> None:
         if not isinstance(problem, OptimalControl):
             raise UsageError(f"MPC takes an ac.OptimalControl, not a {type(problem).__name__}.")
-        statement = problem._statement
+        statement = problem._complete()
         if statement.has_free_end or statement.parameters:
             raise ModelError("MPC needs a fixed horizon and no free parameters. Use solve() to choose those first.")
         if arguments.one_of(mode, MODES, "mode") != "linear" and (at is not None or disturbance):
             raise ModelError('`at` and `disturbance` are for mode="linear". Leave them out.')
         if not isinstance(disturbance, Real) or not 0 <= disturbance <= 1:
             raise ModelError(f"disturbance is a share from 0 to 1, not {disturbance!r}.")
-        linear_at = point_of(statement.system, at or statement.start) if mode == "linear" else None
+        at = statement.system.steady_state(start=statement.start) if at == "steady" else at or statement.start
+        linear_at = point_of(statement.system, at, name="at") if mode == "linear" else None
         self._statement: Statement = statement
         self._receding: Receding = Receding(statement, mode, linear_at, disturbance)
         self._dynamics: Dynamics = self._receding.optimiser.transcription.dynamics
@@ -105,7 +102,7 @@ class MPC:
         step: float | None = None,
         params: Values | None = None,
         inputs: Values | None = None,
-        start: OperatingPoint | None = None,
+        start: Start = None,
         forecast: Callable[[Simulation], Values] | None = None,
         measure: Values | Iterable[Key] | None = None,
         actuate: Values | None = None,
@@ -124,6 +121,8 @@ class MPC:
         standard deviations of measurements, and an `estimator` turns these into the state.
         """
         self.reset()
+        if estimator is not None:
+            estimator.reset()
         settings, start = begin_plant(
             self._statement, self._statement.system if plant is None else plant, params, inputs, start
         )
@@ -142,7 +141,7 @@ class MPC:
         began, statement = perf_counter(), self._statement
         state = present_point(state) if isinstance(state, Simulation) else state
         whole = isinstance(state, OperatingPoint) and state._settings.structure is self._settings.structure
-        measured = [] if whole else given_values(self._settings, self._by_name(state), "state")
+        measured = [] if whole else given_values(self._settings, self._readings(state), "state")
         if isinstance(state, Estimate):
             inputs, params = {**state.inputs, **(inputs or {})}, {**state.params, **(params or {})}
         settings = self._changed({**self._persisting(measured), **(inputs or {})}, params)
@@ -196,8 +195,24 @@ class MPC:
             )
         return new
 
-    def _by_name(self, state: OperatingPoint | Values | None) -> Values:
-        """A point of another system gives the states that have the same names."""
-        if not isinstance(state, OperatingPoint):
+    def _readings(self, state: OperatingPoint | Values | None) -> Values:
+        """A point of another system gives the states that have the same names. A dead sensor is left out."""
+        if isinstance(state, OperatingPoint):
+            return {name: state[name] for name in map(self._settings.structure.flat.text, self._dynamics.states)}
+        if not isinstance(state, Mapping):
             return {} if state is None else state
-        return {name: state[name] for name in map(self._settings.structure.flat.text, self._dynamics.states)}
+        pairs = [
+            pair
+            for key, value in state.items()
+            for pair in spread(self._settings.lookup(key), value, self._settings.lookup.name(key))
+        ]
+        present = {
+            item: value
+            for item, value in pairs
+            if not (value is None or (isinstance(value, Real) and math.isnan(value)))
+        }
+        if missing := [self._settings.lookup.name(item) for item, _ in pairs if item not in present]:
+            warnings.warn(
+                f"{listing(missing)} was not measured, so MPC went by its prediction.", AcausalWarning, stacklevel=4
+            )
+        return present

@@ -6,25 +6,29 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Self
 
-from acausal.analysis.local import check_system, point_of
+from acausal.analysis.local import point_of
 from acausal.control import arguments
 from acausal.control.optimal.optimiser import Optimiser
+from acausal.control.optimal.restarts import from_the_extremes, sharpened
 from acausal.control.optimal.statement import Goals, Statement
 from acausal.control.optimal.transcription import Transcription
 from acausal.control.solution import Solution
 from acausal.errors import ModelError
 from acausal.language.equations import Stated
 from acausal.language.expressions import Operand, make
+from acausal.language.traversal import symbols_in
 from acausal.simulation.instants import positive
+from acausal.simulation.lookup import Key
 from acausal.simulation.result import OperatingPoint
 from acausal.simulation.settings import Values
-from acausal.simulation.system import System
+from acausal.simulation.system import Start, System, check_system
 
 
 class OptimalControl:
     """Choose free inputs, each held over a step, and free parameters, so that a cost is least.
 
-    `controls` and `free` map inputs and parameters to (low, high), with None for no bound. `horizon` is in seconds,
+    `controls` and `free` map inputs and parameters to (low, high), with None for no bound; a list
+    leaves them their declared ranges. `horizon` is in seconds,
     and (shortest, longest) leaves the end time free. `inputs` holds the forecasts, and may hold a first guess for a
     control. `blocks` lists how many steps each move lasts. `method` is "collocation" or "shooting". A model with
     switches needs `switches="smooth"`, over `smoothing` times the range of each relation, or "freeze".
@@ -33,14 +37,14 @@ class OptimalControl:
     def __init__(
         self,
         system: System,
-        controls: Values | None = None,
+        controls: Values | Iterable[Key] | None = None,
         horizon: float | tuple[float, float] = 1.0,
         steps: int = 100,
         *,
-        free: Values | None = None,
+        free: Values | Iterable[Key] | None = None,
         inputs: Values | None = None,
         params: Values | None = None,
-        start: OperatingPoint | None = None,
+        start: Start = None,
         blocks: Sequence[int] | None = None,
         method: str = "collocation",
         degree: int = 3,
@@ -51,7 +55,11 @@ class OptimalControl:
         moved, sized = arguments.choices(system, controls, "controls"), arguments.choices(system, free, "free")
         if not moved and not sized and not isinstance(horizon, Sequence):
             raise ModelError("There is nothing to choose. Give controls={input: (low, high)}, or free parameters.")
-        unset = arguments.unset(system, moved, inputs) if start is None else {}
+        if sized and isinstance(start, str):
+            raise ModelError(
+                'start="steady" would not follow the free parameters. State it with eq.initial(der(x) == 0).'
+            )
+        unset = {} if isinstance(start, OperatingPoint) else arguments.unset(system, moved, inputs)
         first = point_of(system, start, params, {**unset, **(inputs or {})})
         self._statement = Statement(
             system=system,
@@ -100,11 +108,16 @@ class OptimalControl:
 
     def solve(self) -> Solution:
         """The optimum that a simulation of the first guess leads to. Raises an OptimizationError if there is none."""
-        optimiser = Optimiser(Transcription(self._statement))
-        outcome = optimiser.solve()
+        optimiser = Optimiser(Transcription(self._complete()))
+        outcome = sharpened(optimiser, from_the_extremes(optimiser, optimiser.solve(), self._statement.start))
         if outcome.error is not None:
             raise outcome.error
         return Solution(optimiser, outcome, self._statement.start)
+
+    def _complete(self) -> Statement:
+        if not symbols_in(*self._statement.goals.expressions) and not self._statement.has_free_end:
+            raise ModelError("The problem has neither a cost nor a constraint. Call minimize or subject_to first.")
+        return self._statement
 
     def _with(self, goals: Goals) -> Self:
         self._statement = replace(self._statement, goals=goals)

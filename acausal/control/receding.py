@@ -6,6 +6,7 @@ import numpy as np
 
 from acausal.control.optimal.linear_scheme import LinearScheme
 from acausal.control.optimal.optimiser import Optimiser, Outcome
+from acausal.control.optimal.restarts import from_the_extremes, gives_way
 from acausal.control.optimal.solvers import SOLVED
 from acausal.control.optimal.statement import Statement
 from acausal.control.optimal.transcription import Transcription
@@ -19,6 +20,8 @@ from acausal.simulation.settings import Settings
 MODES = ("nonlinear", "real-time", "linear")
 _MOST_ITERATIONS = 200
 _MOST_QUADRATIC_STEPS = 6
+_FAR = 1e3  # times the range of a constraint. PIQP would print a warning for an infinite one
+_PAUSE = 2  # steps without a second try, after one that gained nothing
 _TRUSTED, _CONVERGED = 0.1, 1e-5  # a longer step than the first has left the linearisation that it rests on
 
 
@@ -27,7 +30,7 @@ class Receding:
         self.optimiser = Optimiser(Transcription(statement, linear_at), _MOST_ITERATIONS)
         self._t, self._workspace = self.optimiser.transcription, self.optimiser.workspace
         # The state may be measured out of bounds, so the first step's limits hold only at its end.
-        self._workspace.upper_rows[self._t.early_rows] = np.inf
+        self._workspace.upper_rows[self._t.early_rows] = _FAR
         self._is_exact = mode == "nonlinear"
         # Built now, so that no step has to wait for them.
         _ = self.optimiser.cold, self.optimiser.warm if self._is_exact else self.optimiser.quadratic
@@ -39,7 +42,7 @@ class Receding:
     def reset(self) -> None:
         self._plan: Outcome | None = None  # the last one that could be followed
         self._is_warm, self._is_first, self._elapsed = False, True, 0.0
-        self._workspace.offsets[:] = 0.0
+        self._workspace.offsets[:], self._pause = 0.0, 0
 
     def predict(self, present: Present, settings: Settings, time: float) -> None:
         """Move the present on to this time, along the last plan and the forecasts."""
@@ -54,7 +57,7 @@ class Receding:
     def move(self, present: Present, start: OperatingPoint, *, solvable: bool) -> tuple[Floats, Outcome]:
         t, workspace = self._t, self._workspace
         if solvable and np.isfinite(present.local.point).all():
-            outcome = self._solve(present, start)
+            outcome = self._reconsidered(self._solve(present, start), start)
         else:
             cause = "the model's equations have no solution at the measured state. Check the measurements."
             outcome = self.optimiser.outcome(OptimizationError(f"No optimum was found: {cause}"))
@@ -66,6 +69,17 @@ class Receding:
         else:
             values = workspace.si(t.controls[self._ahead(t.controls)], self._plan.values)
         return np.clip(values, *self._bounds), outcome
+
+    def _reconsidered(self, outcome: Outcome, start: OperatingPoint) -> Outcome:
+        if isinstance(self._t.scheme, LinearScheme) or not gives_way(self.optimiser, outcome):
+            self._pause = 0
+            return outcome
+        if self._pause:
+            self._pause -= 1
+            return outcome
+        better = from_the_extremes(self.optimiser, outcome, start)
+        self._pause = _PAUSE if better is outcome else 0
+        return better
 
     def _ahead(self, table: np.ndarray) -> int:
         return min(max(round(self._elapsed), 0), len(table) - 1)

@@ -32,7 +32,8 @@ class Replay(Result):
 class Solution(Result):
     """A row for each edge of a step, with the controls that hold from there on.
 
-    `controls` and `params` are by name, ready for `simulate`.
+    `controls` are series by name. With the forecasts they are `inputs`, which with `params` and `start` repeat the
+    run in `simulate`.
     """
 
     def __init__(self, optimiser: Optimiser, outcome: Outcome, start: OperatingPoint) -> None:
@@ -48,11 +49,16 @@ class Solution(Result):
             for choice, column in zip(statement.controls, moves.T, strict=True)
         }
         sized = zip(statement.parameters, workspace.si(t.free, values), strict=True)
-        self.params = {choice.name: choice.from_si(np.clip(value, choice.low, choice.high)) for choice, value in sized}
-        if self.params and statement.initialises:
-            start = settled(statement.system._settings(self.params, None, start))
-        self._start, self._times = start, times
-        settings = statement.system._settings(self.params, self.controls, start)
+        chosen = {choice.name: choice.from_si(np.clip(value, choice.low, choice.high)) for choice, value in sized}
+        if chosen and statement.initialises:
+            start = settled(statement.system._settings(chosen, None, start))
+        settings = statement.system._settings(chosen, self.controls, start)
+        self.params, self.inputs, self.start, self._times = (
+            settings.given_params(),
+            settings.given_inputs(),
+            start,
+            times,
+        )
         self._states = workspace.si(t.states, values)
         self._torn = workspace.si(np.vstack([t.torn[0], t.torn[-1][-1:]]), values)
         notes = Inputs(settings, start.time).overruns(start.time, float(times[-1]))
@@ -77,15 +83,15 @@ class Solution(Result):
             last,
             step=(last - first) / (len(self._times) - 1),
             params=self.params,
-            inputs=self.controls,
-            start=self._start,
+            inputs=self.inputs,
+            start=self.start,
             rtol=rtol,
         )
 
     def _completed(self, settings: Settings, notes: list[str]) -> Floats:
         """Whatever the optimiser could leave out comes from a simulation."""
         t, dae = self._transcription, self._transcription.dynamics.dae
-        rows = self._start._rows[None]
+        rows = self.start._rows[None]
         if len(t.dynamics.states) < len(dae.states) or (
             settings.structure.flat.whens and t.statement.switches != "freeze"
         ):
@@ -96,12 +102,12 @@ class Solution(Result):
                 notes.append(f"What the optimum does not depend on is held from where its simulation failed. {error}")
                 warnings.warn(notes[-1], AcausalWarning, stacklevel=4)
         rows = rows[np.minimum(np.arange(len(self._times)), len(rows) - 1)]
-        columns, inputs = dae.layout.columns, Inputs(settings, self._start.time)
+        columns, inputs = dae.layout.columns, Inputs(settings, self.start.time)
         rows[:, [columns[state] for state in t.dynamics.states]] = self._states
         rows[:, [columns[symbol] for symbol in t.dynamics.torn[: self._torn.shape[1]]]] = self._torn
         if t.statement.switches == "freeze":
-            rows[:, dae.layout.at_held] = self._start._rows[dae.layout.at_held]
-        local = Local(OperatingPoint(settings, self._start.time, rows[0], sampled=True), dae)
+            rows[:, dae.layout.at_held] = self.start._rows[dae.layout.at_held]
+        local = Local(OperatingPoint(settings, self.start.time, rows[0], sampled=True), dae)
         for time, row in zip(self._times.tolist(), rows, strict=True):
             inputs.enter(time)
             local.held[:] = row[dae.layout.at_held]

@@ -46,6 +46,7 @@ class Wiring:
         self._sensors = _pairs(measure, own, plant, "measure")
         if unused := self._noise.keys() - {term.name for term, _ in self._sensors}:
             raise ModelError(f"noise is given for {listing(sorted(unused))}, which is not measured. Add it to measure.")
+        self._forecasts = own.given_inputs()
         self._chance = np.random.default_rng(seed)
         self._controls: dict[Symbol, Term] = {c.symbol: Term(c.name, c.symbol) for c in statement.controls}
         by_name = [term.name for term in self._controls.values()]
@@ -61,7 +62,11 @@ class Wiring:
         for own, other in self._sensors:
             noise = self._chance.normal(0, self._noise[own.name]) if own.name in self._noise else 0.0
             values[own.written] = own.from_si(other.to_si(now[other.written]) + noise)
-        return values if self._estimator is None else self._estimator.update(now.time, values, inputs=last)
+        if self._estimator is None:
+            return values
+        return self._estimator.update(
+            now.time, values, inputs=self._estimator._lacking(self._forecasts) if last is None else last
+        )
 
     def settings_for(self, move: Move) -> dict[Any, float]:
         moved = {symbol: term.to_si(move[term.name]) for symbol, term in self._controls.items()}

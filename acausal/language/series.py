@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime, tzinfo
 from typing import Any
 
@@ -21,8 +21,8 @@ class Series:
 
     `time` is in seconds. A time given twice is a jump. Outside its samples a series keeps its first or
     last value. With a `unit`, the values are converted to SI; without, they are in the unit of the input
-    that they feed. `origin` is the date of time 0, in UTC if there is a `timezone`. `notes` say what was
-    mended on reading, and `filled` marks the samples that were missing.
+    that they feed. `origin` is the date of time 0; one without a zone is in UTC if there is a `timezone`.
+    `notes` say what was mended on reading, and `filled` marks the samples that were missing.
     """
 
     _was_pandas = False
@@ -55,7 +55,7 @@ class Series:
         self.hold = hold
         self.unit = unit
         self.timezone: tzinfo | None = origin.tzinfo if origin else None
-        self.origin = origin.astimezone(UTC).replace(tzinfo=None) if origin and self.timezone else origin
+        self.origin = origin
         self.notes = tuple(notes)
         self.filled = np.zeros(len(self.time), dtype=bool)
 
@@ -97,15 +97,15 @@ class Series:
         if unit is None:
             unit = data.attrs.get("units", {}).get(data.name) or unit_from(split_heading(str(data.name))[1] or "")
         origin = start and start.to_pydatetime(warn=False)
-        series = cls(time[order], values[order], hold, unit=unit, origin=origin, notes=notes)
-        series._was_pandas = True
+        series = cls(time[order], values[order], hold, unit=unit, origin=origin and in_utc(origin), notes=notes)
+        series.timezone, series._was_pandas = origin and origin.tzinfo, True
         for note in notes:
             warnings.warn(note, AcausalWarning, stacklevel=2)
         return series
 
     def time_from(self, origin: datetime | None) -> Floats:
         """The times on a clock that starts at this date. Those of an undated series stay as they are."""
-        return self.time + ((self.origin - origin).total_seconds() if self.origin and origin else 0.0)
+        return self.time + ((in_utc(self.origin) - in_utc(origin)).total_seconds() if self.origin and origin else 0.0)
 
     def values_in(self, unit: str) -> Floats:
         """The values in this unit. A series without a unit is taken to be in it already."""
@@ -130,6 +130,16 @@ class Series:
             f"Series({len(self)} samples from {self.time[0]:g} to {self.time[-1]:g} s, "
             f"values {self.values.min():g} to {self.values.max():g})"
         )
+
+
+def in_utc(date: datetime) -> datetime:
+    """Without its zone, so that it can be compared with any date."""
+    return date.astimezone(UTC).replace(tzinfo=None) if date.tzinfo else date
+
+
+def earliest(signals: Iterable[object]) -> datetime | None:
+    """The date at which the clock of these series starts, if any is dated."""
+    return min((s.origin for s in signals if isinstance(s, Series) and s.origin), key=in_utc, default=None)
 
 
 def is_pandas(value: object) -> bool:

@@ -51,7 +51,8 @@ def in_si(symbol: Declared, value: Any, name: str) -> Scalar | Series:
         if value.unit is not None:
             _check_unit(symbol, value.unit, name)
         return value
-    remedy = "Only an ac.input takes a Series." if isinstance(value, Series) else "Give it one number."
+    series = ", or an ac.Series; ac.read_series reads one from a file" if symbol.kind is Kind.INPUT else ""
+    remedy = "Only an ac.input takes a Series." if isinstance(value, Series) else f"Give it one number{series}."
     raise UsageError(f"{name} cannot be a {type(value).__name__}. {remedy}")
 
 

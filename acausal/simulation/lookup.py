@@ -50,7 +50,7 @@ class Lookup:
                 return self._by_name[spelling]
         if inner := re.fullmatch(r"der\((.*)\)", name):
             return der(self._named(inner[1]))
-        names = list(self._by_name)
+        names = [known for known, value in self._by_name.items() if 0 not in value.shape]
         alike = [known for known in names if known.endswith(f".{name}")]
         hint = f"Did you mean '{alike[0]}'?" if alike else suggestion(name, names)
         raise UnknownNameError(f"{self._flat.instances[0]} has no variable or parameter '{name}'. {hint}")

@@ -14,7 +14,7 @@ from acausal.errors import ModelError, UnknownNameError, counted, listing
 from acausal.io.tables import Columns, write_csv
 from acausal.language.expressions import Expr, Scalar, scalars
 from acausal.language.model import Model
-from acausal.language.series import Series
+from acausal.language.series import Series, in_utc
 from acausal.language.symbols import Declared, Derivative, Symbol
 from acausal.language.traversal import evaluate
 from acausal.language.units import Floats
@@ -170,17 +170,14 @@ class Result(_Values):
         """
         import pandas as pd
 
-        if dated and self.origin is None:
-            raise ModelError("This result has no dates, since none of its inputs had. Give a Series its origin.")
-        dated = any(series._was_pandas for series in self._dated_inputs) if dated is None else dated
-        columns, index = self._columns(keys), self.dates if dated else pd.Index(self._time, name="time")
+        columns, index = self._columns(keys), self.dates if self._is_dated(dated) else pd.Index(self._time, name="time")
         frame = pd.DataFrame({name: self._column(item) for name, item in columns}, index)
         frame.attrs["units"] = {name: self.unit(item) for name, item in columns if isinstance(item, Expr)}
         return frame
 
-    def to_csv(self, path: str | os.PathLike[str], *keys: Key) -> None:
-        """Write `time` in seconds, a column for each key or for every variable, and the `date` if there is one."""
-        write_csv(path, self._table(keys))
+    def to_csv(self, path: str | os.PathLike[str], *keys: Key, dated: bool | None = None) -> None:
+        """Write `time` in seconds and a column for each key, or for every variable. `dated` adds a last one, `date`."""
+        write_csv(path, self._table(keys, dated))
 
     def plot(self, *keys: Key | Sequence[Key], path: str | os.PathLike[str] | None = None) -> Figure:
         """Plot the keys, or else the states, against time, with a panel for each unit. Save it if given a path."""
@@ -200,12 +197,18 @@ class Result(_Values):
         import pandas as pd
 
         steps = np.round(np.asarray(times) * 1e6).astype("timedelta64[us]")
-        dates = pd.DatetimeIndex(np.datetime64(self.origin, "us") + steps, name="date")
+        dates = pd.DatetimeIndex(np.datetime64(in_utc(self.origin), "us") + steps, name="date")
         zones = [series.timezone for series in self._dated_inputs]
         return dates.tz_localize("UTC").tz_convert(zones[0]) if zones and all(zones) else dates
 
-    def _table(self, keys: Sequence[Key]) -> Columns:
-        dates = {} if self.dates is None else {"date": self.dates.astype(str).to_numpy(object)}
+    def _is_dated(self, asked: bool | None) -> bool:
+        if asked and self.origin is None:
+            raise ModelError("This result has no dates, since none of its inputs had. Give a Series its origin.")
+        return any(series._was_pandas for series in self._dated_inputs) if asked is None else asked
+
+    def _table(self, keys: Sequence[Key], dated: bool | None = None) -> Columns:
+        when = self.dates if self._is_dated(dated) else None
+        dates = {} if when is None else {"date": when.astype(str).to_numpy(object)}
         columns = {f"self.{n}" if n in ("time", *dates) else n: self._column(item) for n, item in self._columns(keys)}
         return {"time": self._time, **columns, **dates}
 

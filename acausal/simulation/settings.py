@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from datetime import datetime
 from typing import Any
 
 from acausal.compiler.structure import Structure
 from acausal.errors import ModelError, UsageError, listing
 from acausal.language.expressions import Expr
-from acausal.language.series import Series, is_pandas
+from acausal.language.series import Series, earliest, is_pandas
 from acausal.language.symbols import Declared, Kind, Param, Symbol, Var
 from acausal.language.values import in_si, spread
 from acausal.simulation.lookup import Lookup
@@ -45,13 +44,24 @@ class Settings:
                 raise ModelError(f"{name} is not a free input. {self._remedy(symbol)}")
             self._given[symbol] = value
         self.signals = [self._signal(s, self._given.get(s, s.value)) for s in structure.layout.inputs]
-        origins = [signal.origin for signal in self.signals if isinstance(signal, Series) and signal.origin]
-        self.origin: datetime | None = min(origins, default=None)
+        self.origin = earliest(self.signals)
 
     def with_inputs(self, inputs: Values) -> Settings:
         changed = Settings(self.structure, self.lookup, None, inputs, self)
         changed.origin = self.origin or changed.origin
         return changed
+
+    def given_params(self) -> dict[str, float]:
+        """What was set, by name and as `params` takes it."""
+        return {self.structure.flat.names[symbol]: _declared(symbol, value) for symbol, value in self._changed.items()}
+
+    def given_inputs(self) -> dict[str, float | Series]:
+        signals = zip(self.structure.layout.inputs, self.signals, strict=True)
+        return {
+            self.structure.flat.names[symbol]: signal if isinstance(signal, Series) else _declared(symbol, signal)
+            for symbol, signal in signals
+            if symbol in self._given
+        }
 
     def _pairs(self, given: Values | None, what: str) -> Iterator[tuple[Declared, Any, str]]:
         """Each scalar that `given` sets, with its value in SI and its name."""
@@ -105,3 +115,7 @@ class Settings:
             return "It changes only at events; its start is a keyword of its model's constructor."
         free = listing(self.structure.flat.names[other] for other in roles.inputs) or "none"
         return f"The equations determine it; its start is a keyword of its model's constructor. Free inputs: {free}."
+
+
+def _declared(symbol: Declared, value: float) -> float:
+    return symbol.unit.from_si(value) if symbol.unit else value

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 from acausal.compiler.pipeline import compile_model
 from acausal.compiler.structure import Structure
@@ -26,6 +26,7 @@ from acausal.simulation.state import State
 from acausal.simulation.steady import come_to_rest
 from acausal.simulation.summary import FinalEquation, final_equations, summary, sympy_equations
 
+Start: TypeAlias = OperatingPoint | Literal["steady"] | None
 _DEFAULT_INTERVALS = 500
 
 
@@ -84,7 +85,7 @@ class System:
         step: float | None = None,
         params: Values | None = None,
         inputs: Values | None = None,
-        start: OperatingPoint | None = None,
+        start: Start = None,
         rtol: float = 1e-6,
         atol: float | None = None,
         max_step: float | None = None,
@@ -94,11 +95,12 @@ class System:
     ) -> Result:
         """Run until the time `stop`, in seconds, with a row every `step` (by default, 500 intervals) and at `stop`.
 
-        `start` is an operating point, whose time, parameters and inputs the run takes over. `atol` is
-        rtol / 100 by default, and is scaled by each variable's nominal value. `max_step` bounds the solver's own steps.
+        `start` is an operating point, whose time, parameters and inputs the run takes over, or "steady".
+        `atol` is rtol / 100 by default, times each nominal value. `max_step` bounds the solver's own steps.
         `record` lists the variables to keep, where all of them would take too much memory.
         """
-        stop, settings = positive(stop, "stop"), self._settings(params, inputs, start)
+        stop, settings = positive(stop, "stop"), self._settings(params, inputs, point_in(start))
+        start = self._point(start, settings)
         began = 0.0 if start is None else start.time
         if stop <= just_after(began):
             raise ModelError(f"The run starts at {time_text(began)}, so stop must be later than that, not {stop:g}.")
@@ -112,7 +114,7 @@ class System:
         step: float | None = None,
         params: Values | None = None,
         inputs: Values | None = None,
-        start: OperatingPoint | None = None,
+        start: Start = None,
         rtol: float = 1e-6,
         atol: float | None = None,
         max_step: float | None = None,
@@ -121,9 +123,11 @@ class System:
     ) -> Simulation:
         """Begin a run for an outside controller to advance. The arguments are those of `simulate`."""
         step = None if step is None else positive(step, "step")
-        return Simulation(
-            self._settings(params, inputs, start), Options.checked(rtol, atol, solver, max_step), step, start, record
+        settings, options = (
+            self._settings(params, inputs, point_in(start)),
+            Options.checked(rtol, atol, solver, max_step),
         )
+        return Simulation(settings, options, step, self._point(start, settings), record)
 
     def steady_state(
         self, *, inputs: Values | None = None, params: Values | None = None, start: OperatingPoint | None = None
@@ -132,7 +136,13 @@ class System:
 
         A series counts with its value at that time. Totals and sampled variables keep their values.
         """
-        settings = self._settings(params, inputs, start)
+        return self._at_rest(self._settings(params, inputs, start := point_in(start)), start)
+
+    def _point(self, start: Start, settings: Settings) -> OperatingPoint | None:
+        return point_in(start) or (None if start is None else self._at_rest(settings, None))
+
+    @staticmethod
+    def _at_rest(settings: Settings, start: OperatingPoint | None) -> OperatingPoint:
         t = 0.0 if start is None else start.time
         signals = Inputs(settings, t)
         signals.freeze(t)
@@ -141,11 +151,24 @@ class System:
         return OperatingPoint(settings, t, state.form.row().copy(), sampled=start is not None and start._sampled)
 
     def _settings(self, params: Values | None, inputs: Values | None, start: OperatingPoint | None) -> Settings:
-        if start is not None and not isinstance(start, OperatingPoint):
-            raise UsageError(
-                f"start takes an operating point, from system.steady_state() or result.at(time), not {start!r}. "
-                "The start of one variable is a keyword of its model's constructor."
-            )
         if start is not None and start._settings.structure is not self._structure:
-            raise ModelError("start is an operating point of another system. Take it from this one.")
+            raise ModelError("That is an operating point of another system. Take it from this one.")
         return Settings(self._structure, self._lookup, params, inputs, start._settings if start else None)
+
+
+def check_system(system: System) -> None:
+    if not isinstance(system, System):
+        raise UsageError(f"Expected a compiled system, not a {type(system).__name__}. Pass ac.compile(model).")
+
+
+def point_in(start: Start, name: str = "start") -> OperatingPoint | None:
+    if (
+        start is not None
+        and not isinstance(start, OperatingPoint)
+        and not (isinstance(start, str) and start == "steady")
+    ):
+        raise UsageError(
+            f'{name} takes an operating point, from system.steady_state() or result.at(time), or "steady", not '
+            f"{start!r}. The start of one variable is a keyword of its model's constructor."
+        )
+    return None if isinstance(start, str) else start

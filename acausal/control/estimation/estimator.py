@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from acausal.analysis.experiment import Experiment, Start, place_of
+from acausal.analysis.experiment import Experiment, place_of
 from acausal.analysis.records import common_times, deviations, paired, records_of
 from acausal.analysis.terms import Term, terms
 from acausal.analysis.uncertainty import Spread, Uncertainty
@@ -26,7 +26,7 @@ from acausal.simulation.instants import just_after, time_text
 from acausal.simulation.lookup import Key
 from acausal.simulation.options import Options
 from acausal.simulation.settings import Values
-from acausal.simulation.system import System
+from acausal.simulation.system import Start, System
 
 
 class Estimator:
@@ -75,7 +75,12 @@ class Estimator:
         factor = self._factor_for(here, first)
         # The start follows the parameters that it is written in.
         follows = transition.first.jacobian[:, transition.stored :] @ factor[transition.stored :]
-        self._accept(here, np.where(factor[transition.stored :].any(axis=0), follows, factor), {})
+        self._first = here, np.where(factor[transition.stored :].any(axis=0), follows, factor)
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget all readings, and go back to the start."""
+        self._accept(*self._first, {})
 
     def update(self, time: float, readings: Values | None = None, *, inputs: Values | None = None) -> Estimate:
         """Predict up to `time`, and correct by the readings there. A sensor may be left out, None or NaN.
@@ -136,6 +141,11 @@ class Estimator:
         node, factor = self._node, self._factor
         point, estimated = self._transition.point(node), self._experiment.varied
         return Estimate(point, estimated, lambda term: node.trace.changes(term)[0] @ factor, self._innovations)
+
+    def _lacking(self, inputs: Values) -> Values:
+        """Those of these inputs, by name, that it has but was not given and does not estimate."""
+        own = {*self._experiment.settings.given_inputs(), *(term.name for term in self._experiment.varied)}
+        return {name: inputs[name] for name in self._experiment.system.inputs if name in inputs and name not in own}
 
     def _correct(self, sample: Sample) -> tuple[Node, Floats]:
         """The point after the sample's readings, and a factor of its covariance."""

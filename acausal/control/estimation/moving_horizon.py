@@ -27,7 +27,11 @@ class MovingHorizon(Estimator):
         if not isinstance(window, int | np.integer) or not 1 <= window <= _LONGEST_WINDOW:
             raise ModelError(f"window is a count of samples from 1 to {_LONGEST_WINDOW}, not {window!r}.")
         super().__init__(system, **arguments)
-        self._length, self._samples = window, list[Sample]()
+        self._length = window
+
+    def reset(self) -> None:
+        super().reset()
+        self._samples = list[Sample]()
         self._course: Course | None = None
 
     def _correct(self, sample: Sample) -> tuple[Node, Floats]:

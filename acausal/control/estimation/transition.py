@@ -121,9 +121,9 @@ def _between(settings: Settings, began: float, end: float) -> Settings:
     cut._given = dict(settings._given)
     for symbol, signal in zip(settings.structure.layout.inputs, settings.signals, strict=True):
         if isinstance(signal, Series):
-            shift = (signal.origin - settings.origin).total_seconds() if signal.origin and settings.origin else 0.0
-            first, last = np.searchsorted(signal.time, [began - shift, end - shift])
+            times = signal.time_from(settings.origin)
+            first, last = np.searchsorted(times, [began, end])
             piece = cut._given[symbol] = copy.copy(signal)
             span = slice(max(first - 2, 0), last + 3)
-            piece.time, piece.values, piece.origin = signal.time[span] + shift, signal.values[span], None
+            piece.time, piece.values, piece.origin = times[span], signal.values[span], None
     return cut

@@ -51,6 +51,7 @@ class Optimiser:
             w.values, w.data, w.lower, w.upper, w.lower_rows, w.upper_rows, w.multipliers, w.row_multipliers
         )
         self._most_iterations = most_iterations
+        self._cost = transcription.program.function("cost", [transcription.program.cost])
 
     @cached_property
     def cold(self) -> Ipopt:
@@ -71,7 +72,7 @@ class Optimiser:
     def outcome(self, error: OptimizationError | None = None) -> Outcome:
         return Outcome(self.workspace.values.copy(), self.workspace.data.copy(), error)
 
-    def solve(self) -> Outcome:
+    def solve(self, *, elastic: bool = True) -> Outcome:
         """From the guess in the workspace. If that fails, the constraints are let go, to see which must give way."""
         workspace, t = self.workspace, self.transcription
         guess = workspace.values.copy()
@@ -79,7 +80,7 @@ class Optimiser:
             return self.outcome()
         has_hard = any(not limit.constraint.soft for limit in t.limits)
         try:
-            for declared in [False] * has_hard + [True] * bool(t.dynamics.state_bounds):
+            for declared in [False] * has_hard + [True] * bool(t.dynamics.state_bounds) if elastic else ():
                 workspace.loosen(constraints=True, declared=declared)
                 workspace.values[:] = guess
                 if verdict != "Diverging_Iterates" and self._attempt() == SOLVED:
@@ -93,7 +94,10 @@ class Optimiser:
         """As the user has put it, without the prices that keep constraints."""
         t, data = self.transcription, outcome.data.copy()
         data[t.weight], data[t.prices] = 1.0, 0.0
-        return float(Kernel(t.program.function("cost", [t.program.cost]), outcome.values, data)()[0][0])
+        return self.merit(outcome.values, data)
+
+    def merit(self, values: Floats, data: Floats) -> float:
+        return float(Kernel(self._cost, values, data)()[0][0])
 
     def _attempt(self) -> str:
         values = self.workspace.values
@@ -130,12 +134,12 @@ class Optimiser:
             FlatModel.cite(
                 constraint.text,
                 f"{constraint.place}: first missed by {time_text(edges[np.argmax(shares > _BROKEN) - len(shares)])}, "
-                f"and by up to {shares.max() * size:.4g} in SI",
+                f"and by up to {shares.max() * size:.4g} {constraint.unit}".rstrip(),
             )
             for constraint, shares, size in broken[:_MOST_NAMED]
         ]
         error = InfeasibleError(
-            "The constraints cannot all hold. At best, these give way:\n" + "\n".join(lines) + "\n"
+            "No moves were found that keep all the constraints. At best, these give way:\n" + "\n".join(lines) + "\n"
             "Widen them or the bounds of the controls, or pass soft=True to subject_to."
         )
         error.constraints = tuple(constraint.text for constraint, _, _ in broken)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from acausal.analysis.terms import Term
 from acausal.language.expressions import Scalar
 from acausal.language.symbols import Declared
+from acausal.language.units import dimension_text
 from acausal.simulation.result import OperatingPoint
 from acausal.simulation.system import System
 
@@ -35,6 +36,12 @@ class Constraint(NamedTuple):
     equality: bool = False
     final: bool = False
     soft: bool | float = False
+
+    @property
+    def unit(self) -> str:
+        """The SI unit of its sides, if a declared variable tells it."""
+        units = (side.unit for side in (self.left, self.right) if isinstance(side, Declared) and side.unit)
+        return next((dimension_text(unit.dimension) for unit in units if any(unit.dimension)), "")
 
 
 class Change(NamedTuple):

@@ -38,7 +38,7 @@ class Transcription:
 
     def __init__(self, statement: Statement, linear_at: OperatingPoint | None = None) -> None:
         self.statement, self.trial = statement, guided(statement, statement.start)
-        sizes = Sizes(statement, self.trial)
+        self.sizes = sizes = Sizes(statement, self.trial)
         self.dynamics = dynamics = Dynamics(statement, sizes, is_linear=linear_at is not None)
         dynamics.switches.warn_of_blurred(self.trial)
         self.limits = [Limit(constraint, statement, dynamics, sizes) for constraint in dynamics.goals.constraints]

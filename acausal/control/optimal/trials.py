@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 
+from acausal.analysis.local import settled
 from acausal.control.optimal.statement import Choice, Statement
-from acausal.errors import SimulationError
+from acausal.errors import ModelError, SimulationError
 from acausal.language.expressions import Scalar, make
 from acausal.language.symbols import Symbol
 from acausal.language.traversal import evaluate
@@ -53,11 +55,8 @@ def guided(statement: Statement, start: OperatingPoint) -> Trial:
     """With the controls as they are given, or at the nearer bound."""
     value_of = row_reader(start._settings.structure, start._settings.p, start.time, start._rows)
     outside = [c for c in statement.controls if not c.low <= value_of(c.symbol) <= c.high]
-    return _held(statement, start, ((c, float(np.clip(value_of(c.symbol), c.low, c.high))) for c in outside))
-
-
-def _held(statement: Statement, start: OperatingPoint, values: Iterable[tuple[Choice, float]]) -> Trial:
-    return Trial(statement, start, start._settings.with_inputs({c.symbol: c.from_si(value) for c, value in values}))
+    nearer = {c.symbol: c.from_si(float(np.clip(value_of(c.symbol), c.low, c.high))) for c in outside}
+    return Trial(statement, start, start._settings.with_inputs(nearer))
 
 
 class Sizes:
@@ -70,14 +69,35 @@ class Sizes:
             given, widest = float(np.abs(guess(symbol)).max()), max(abs(low), abs(high))
             nominal = (symbol.declaration.nominal or 1.0) * (symbol.unit.scale if symbol.unit else 1.0)
             self._chosen[symbol] = min(widest, 1e3 * (given or nominal)) if 0 < widest < math.inf else given or nominal
-        self._bounds: dict[Symbol, tuple[float, float]] = {
-            symbol: (float(np.clip(-self._chosen[symbol], low, high)), float(np.clip(self._chosen[symbol], low, high)))
-            for _, symbol, low, high in statement.controls
-        }
-        self._extremes = []
-        for side in (0, 1) if statement.controls else ():
-            values = ((choice, self._bounds[choice.symbol][side]) for choice in statement.controls)
-            self._extremes.append(_held(statement, statement.start, values))
+        self._statement = statement
+        self._bounds: dict[Symbol, tuple[float, float]] = {}
+        for choices, far in ((statement.controls, 1), (statement.parameters, 10)):
+            for _, symbol, low, high in choices:
+                reach = far * self._chosen[symbol]
+                self._bounds[symbol] = float(np.clip(-reach, low, high)), float(np.clip(reach, low, high))
+        self._extremes = list(self.extremes(statement.start, free_too=False))
+
+    def extremes(self, start: OperatingPoint, *, free_too: bool) -> Iterator[Trial]:
+        """With all the controls high or low, and so for the free parameters."""
+        statement = self._statement
+
+        def at_bounds(choices: list[Choice]) -> list[dict[Symbol, float]]:
+            return (
+                [{c.symbol: c.from_si(self._bounds[c.symbol][side]) for c in choices} for side in (1, 0)]
+                if choices
+                else [{}]
+            )
+
+        for params, inputs in product(
+            at_bounds(statement.parameters if free_too else []), at_bounds(statement.controls)
+        ):
+            try:
+                settings = statement.system._settings(params, None, start) if params else start._settings
+                begun = settled(settings) if params and statement.initialises else start
+            except (ModelError, SimulationError):
+                continue
+            if params or inputs:
+                yield Trial(statement, begun, settings.with_inputs(inputs))
 
     def of(self, expression: Scalar) -> float:
         if isinstance(expression, Symbol) and expression in self._chosen:

@@ -15,7 +15,8 @@ from acausal.language.series import Series
 from acausal.language.symbols import Declared, Derivative, Knots, Quantity, Symbol
 from acausal.language.traversal import fold
 from acausal.simulation.result import OperatingPoint
-from acausal.simulation.sweeps.plan import Plan, point_in
+from acausal.simulation.sweeps.plan import Plan
+from acausal.simulation.system import point_in
 
 
 def fingerprint(plan: Plan) -> dict[str, str]:

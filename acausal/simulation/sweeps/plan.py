@@ -6,24 +6,22 @@ import math
 import warnings
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from acausal.compiler.structure import Structure
-from acausal.errors import AcausalError, AcausalWarning, ModelError, UsageError
+from acausal.errors import AcausalError, AcausalWarning, ModelError
 from acausal.language.symbols import Param
 from acausal.language.units import Floats
 from acausal.simulation.instants import just_after, positive, time_text
 from acausal.simulation.options import Options
 from acausal.simulation.recorder import Recorder
-from acausal.simulation.result import OperatingPoint, Result
+from acausal.simulation.result import Result
 from acausal.simulation.settings import Settings
 from acausal.simulation.sweeps.cases import Choice
 from acausal.simulation.sweeps.outputs import Output, read
-from acausal.simulation.system import _DEFAULT_INTERVALS, System
-
-Start: TypeAlias = OperatingPoint | Literal["steady"] | None
+from acausal.simulation.system import _DEFAULT_INTERVALS, Start, System, point_in
 
 
 class Outcome(NamedTuple):
@@ -95,12 +93,6 @@ class Plan:
 def places(cases: Any, shape: tuple[int, ...]) -> list[Any]:
     """Where on each axis a case is, or an array of them. The last axis varies fastest."""
     return [cases // math.prod(shape[k + 1 :]) % size for k, size in enumerate(shape)]
-
-
-def point_in(start: Start) -> OperatingPoint | None:
-    if isinstance(start, str) and start != "steady":
-        raise UsageError(f'start takes an operating point or "steady", not {start!r}.')
-    return None if isinstance(start, str) else start
 
 
 def output_times(structure: Structure, began: float, stop: float | None, step: float | None) -> Floats:

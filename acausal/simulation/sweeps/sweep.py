@@ -12,10 +12,10 @@ from acausal.simulation.recorder import MOST_VALUES
 from acausal.simulation.settings import Settings, Values
 from acausal.simulation.sweeps.cases import axes_of, resolved
 from acausal.simulation.sweeps.outputs import Outputs, outputs_of
-from acausal.simulation.sweeps.plan import Plan, Start, output_times, point_in
+from acausal.simulation.sweeps.plan import Plan, output_times
 from acausal.simulation.sweeps.runner import Path, Runner
 from acausal.simulation.sweeps.table import table_of
-from acausal.simulation.system import System
+from acausal.simulation.system import Start, System, check_system, point_in
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,8 +53,7 @@ def sweep(
     Those that are in the file `checkpoint` are not run again. `start` may be "steady", and without a `stop` only
     the start is computed. The rest is as in `system.simulate`.
     """
-    if not isinstance(system, System):
-        raise UsageError(f"Expected a compiled system, not a {type(system).__name__}. Pass ac.compile(model).")
+    check_system(system)
     runner, structure, lookup = Runner(workers, client, checkpoint, progress), system._structure, system._lookup
     axes = axes_of(structure, lookup, grid, sample, runs, seed)
     shared = resolved(lookup, params, "params"), resolved(lookup, inputs, "inputs")

@@ -1,0 +1,57 @@
+"""Second tries, where the first optimum is in doubt."""
+
+from __future__ import annotations
+
+from acausal.control.optimal.optimiser import Optimiser, Outcome
+from acausal.errors import InfeasibleError
+from acausal.language.expressions import make
+from acausal.simulation.result import OperatingPoint
+
+_OPEN = 1e-4  # of a constraint's range
+_FAINT, _MOST_GAIN = 1e-3, 1e4  # a scaled cost under the first is lost in the solver's tolerance
+
+
+def gives_way(optimiser: Optimiser, outcome: Outcome) -> bool:
+    slacks = optimiser.transcription.slacks
+    return outcome.error is not None or any(outcome.values[places].max() > _OPEN for places in slacks)
+
+
+def from_the_extremes(optimiser: Optimiser, outcome: Outcome, start: OperatingPoint) -> Outcome:
+    """Begin again from each run with the choices at their bounds that does better on a limit that gave way.
+
+    While a tank spills, its level hardly answers to the pump, so a guess that spills is a trap.
+    """
+    t, workspace = optimiser.transcription, optimiser.workspace
+    for trial in t.sizes.extremes(start, free_too=True):
+        if not gives_way(optimiser, outcome):
+            break
+        shares = [(limit, outcome.values[places].max()) for limit, places in zip(t.limits, t.slacks, strict=True)]
+        missed = [(limit.constraint, limit.size * share) for limit, share in shares if share > _OPEN]
+        excesses = (trial(make("sub", c.left, c.right))[-1 if c.final else 1 :] for c, _ in missed)
+        if missed and not any(own.max() < 0.9 * miss for own, (_, miss) in zip(excesses, missed, strict=True)):
+            continue
+        workspace.guess_from(trial)
+        outcome = min(outcome, optimiser.solve(), key=lambda candidate: _rank(optimiser, candidate))
+        workspace.values[:] = outcome.values
+    return outcome
+
+
+def sharpened(optimiser: Optimiser, outcome: Outcome) -> Outcome:
+    """The cost is scaled by its slopes at the guess. If it has all but vanished since, scale it up and go on."""
+    workspace, weight = optimiser.workspace, optimiser.transcription.weight
+    for _ in range(2):
+        cost = abs(optimiser.cost(outcome) * outcome.data[weight[0]])
+        if outcome.error is not None or not 0 < cost < _FAINT or gives_way(optimiser, outcome):
+            break
+        workspace.values[:], workspace.data[weight] = outcome.values, outcome.data[weight] * min(0.1 / cost, _MOST_GAIN)
+        sharper = optimiser.solve(elastic=False)
+        if sharper.error is not None or optimiser.cost(sharper) > optimiser.cost(outcome):
+            break
+        outcome = sharper
+    return outcome
+
+
+def _rank(optimiser: Optimiser, outcome: Outcome) -> tuple[int, float]:
+    if outcome.error is None or isinstance(outcome.error, InfeasibleError):
+        return int(outcome.error is not None), optimiser.merit(outcome.values, outcome.data)
+    return 2, 0.0
