@@ -9,8 +9,11 @@ import numpy as np
 from scipy.linalg import expm
 
 from acausal.errors import ModelError, counted, listing, optional_import
+from acausal.language.markup import paragraph, table
 from acausal.language.units import Floats
 from acausal.simulation.instants import positive
+
+_MOST_SHOWN = 12  # rows or columns of a matrix in a notebook
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -49,6 +52,17 @@ class LinearModel:
         kinds = {"state": self.states, "input": self.inputs, "output": self.outputs}
         parts = [f"{counted(len(names), kind)} ({listing(names, 4)})" for kind, names in kinds.items()]
         return f"<LinearModel{f' with a step of {self.step:g} s' if self.step else ''}: {', '.join(parts)}>"
+
+    def _repr_html_(self) -> str:
+        x, u, y = self.states, self.inputs, self.outputs
+        matrices = {"A": (self.A, x, x), "B": (self.B, x, u), "C": (self.C, y, x), "D": (self.D, y, u)}
+        if max(len(x), len(u), len(y)) > _MOST_SHOWN:
+            matrices = {}
+        return paragraph(repr(self).strip("<>")) + "".join(
+            table([letter, *columns], ([name, *row] for name, row in zip(rows, matrix, strict=True)))
+            for letter, (matrix, rows, columns) in matrices.items()
+            if matrix.size
+        )
 
 
 @np.errstate(over="ignore", invalid="ignore")

@@ -37,9 +37,9 @@ def time_panels(count: int, span: float, *, on_screen: bool) -> tuple[Figure, li
 
     size = 9.0, 1.0 + 2.2 * max(count, 1)
     if on_screen:
-        from matplotlib import pyplot  # a figure that show() and notebooks know of
+        from acausal.simulation.screen import screen_figure  # pyplot is slow to load
 
-        figure = pyplot.figure(figsize=size, layout="constrained")
+        figure = screen_figure(size)
     else:
         figure = Figure(figsize=size, layout="constrained")
     time_unit, seconds = next((pair for pair in _TIME_UNITS if span >= 4 * pair[1]), ("s", 1.0))
