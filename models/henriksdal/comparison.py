@@ -12,6 +12,8 @@ from acausal.models.henriksdal.plant import INLETS, MEAN_INFLOW, Henriksdal
 from acausal.models.henriksdal.stations import DAY
 from acausal.models.henriksdal.tunnel import LEAKAGE
 
+Curves = dict[str, np.ndarray]  # by their labels, with the time first
+
 STEP = 900.0
 RTOL = 1e-4
 # The study raises the wanted flow to the biology on the fifth day of the melt.
@@ -79,6 +81,20 @@ def outcome(result: ac.Result) -> Outcome:
         energy=sum(end[station.energy] for station, _ in plant.stations) / 3.6e9,
         balance_error=balances(result)["water"].relative_error,
     )
+
+
+def curves(result: ac.Result) -> Curves:
+    plant = result.model
+    assert isinstance(plant, Henriksdal)
+    shown = {
+        "time [d]": ac.time / DAY,
+        "inflow [m3/s]": plant.tunnel.inflow + plant.farsta.flow + plant.danvik.flow,
+        "tunnel level [m]": plant.tunnel.level,
+        "to the biology [m3/s]": plant.biology_flow,
+        "bypass and overflow [m3/s]": plant.bypass_weir.flow + plant.sickla_weir.flow + plant.tunnel.relief.flow,
+        "RAS level [m]": plant.lines[0].ras_tank.depth,
+    }
+    return {label: result[curve] for label, curve in shown.items()}
 
 
 _COLUMNS = (

@@ -10,7 +10,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import acausal as ac
-from acausal.models.henriksdal.comparison import RTOL, STEP, Outcome, outcome, record_inputs, scenario_inputs, table
+from acausal.models.henriksdal.comparison import (
+    RTOL,
+    STEP,
+    Curves,
+    Outcome,
+    curves,
+    outcome,
+    record_inputs,
+    scenario_inputs,
+    table,
+)
 from acausal.models.henriksdal.inflows import SCENARIOS
 from acausal.models.henriksdal.plant import Henriksdal
 from acausal.models.henriksdal.predictive import closed_loop
@@ -29,7 +39,7 @@ Published, on the records of 2012:
 class Run(NamedTuple):
     outcome: Outcome
     time: np.ndarray
-    curves: dict[str, np.ndarray]
+    curves: Curves
 
 
 def setup(request: Request, system: ac.System) -> Setup:
@@ -43,7 +53,7 @@ def setup(request: Request, system: ac.System) -> Setup:
 
 
 def run(request: Request) -> Run:
-    system = ac.compile(plant := Henriksdal(**request.keywords))
+    system = ac.compile(Henriksdal(**request.keywords))
     chosen = setup(request, system)
     try:
         result = (chosen.simulate or system.simulate)(
@@ -52,14 +62,7 @@ def run(request: Request) -> Run:
     except (ac.SimulationError, ac.Interrupted) as error:
         error.result = None  # it would have to be pickled on its way to the parent process
         raise
-    curves = {
-        "inflow [m3/s]": plant.tunnel.inflow + plant.farsta.flow + plant.danvik.flow,
-        "tunnel level [m]": plant.tunnel.level,
-        "to the biology [m3/s]": plant.biology_flow,
-        "bypass and overflow [m3/s]": plant.bypass_weir.flow + plant.sickla_weir.flow + plant.tunnel.relief.flow,
-        "RAS level [m]": plant.lines[0].ras_tank.depth,
-    }
-    return Run(outcome(result), result.time, {label: result[curve] for label, curve in curves.items()})
+    return Run(outcome(result), result.time, curves(result))
 
 
 def survey(request: Request) -> dict[str, Any] | None:
@@ -131,27 +134,10 @@ def _further_findings(runs: dict[tuple[str, str], Run]) -> str:
 
 
 def _figures(runs: dict[tuple[str, str], Run], names: list[str]) -> dict[str, Any]:
-    from matplotlib.figure import Figure  # slow to load
+    from acausal.models.henriksdal import plots  # matplotlib is slow to load
 
-    def figure(title: str, shown: dict[str, Run]) -> Figure:
-        drawn = Figure(figsize=(11, 10), layout="constrained")
-        labels = next(iter(shown.values())).curves
-        column = drawn.subplots(len(labels), sharex=True)
-        for axes, label in zip(column, labels, strict=True):
-            for name, each in shown.items():
-                axes.plot(
-                    each.time / DAY,
-                    each.curves[label],
-                    linewidth=1,
-                    label=name,
-                    color="0.3" if axes is column[0] else None,
-                )
-            axes.set(ylabel=label, xmargin=0)
-            axes.grid(alpha=0.3)
-        column[0].set_title(title)
-        column[1].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-        column[-1].set_xlabel("time [d]")
-        return drawn
+    def figure(title: str, shown: dict[str, Run]) -> Any:
+        return plots.compared(title, {name: each.curves for name, each in shown.items()})
 
     figures = {name: figure(f"Henriksdal: {name}", {s: runs[name, s] for s in ALL_STRATEGIES}) for name in names}
     if ("tunnel", "saint-venant") in runs:
