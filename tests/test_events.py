@@ -167,6 +167,23 @@ def test_many_events(step):
     assert starts == pytest.approx(200 + 300 * np.arange(288), abs=1e-4)
 
 
+@pytest.mark.parametrize("step", [3, 7, 13, 25, 200, None])
+def test_equal_levels_for_on_and_off_chatter_on_any_grid(step):
+    with pytest.raises(ac.ChatterError):
+        ac.compile(Well(off_level=2.0)).simulate(3600, step=step)
+
+
+def test_equal_levels_chatter_also_where_the_equations_use_them():
+    def equations(m, eq):
+        high, low = m.h > 2.3, m.h < 2.3
+        eq.add(der(m.h) == 0.05 - 0.15 * m.on + ac.where(high, 0.001, 0) + ac.where(low, 0.001, 0))
+        eq.when(high, set={m.on: 1})
+        eq.when(low, set={m.on: 0})
+
+    with pytest.raises(ac.ChatterError):
+        system(equations, h=ac.var(start=1), on=ac.discrete(0)).simulate(1000)
+
+
 @pytest.mark.parametrize("stop", [300, DAY])
 def test_chatter_names_the_switch(stop):
     with pytest.raises(ac.ChatterError, match="hysteresis") as caught:

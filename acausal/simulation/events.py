@@ -57,6 +57,8 @@ class Events:
                 state.select_again(np.where(np.isfinite(state.form.row()), state.form.row(), row))
             if not (firing or len(switching.last_moved) or self._fresh or ticks is not None):
                 break
+            if firing:
+                switching.allow_turning()
             fired += firing
             ticks, self._fresh = None, False
         else:

@@ -25,7 +25,7 @@ class Switching:
         self._held = state.held[state.structure.layout.at_switches]
         self._floor, self._located, self._faint = floor, located, faint
         self._slip = np.zeros(len(self._held))  # how far from zero a located margin turned out to be
-        self._turned = np.zeros(len(self._held), dtype=bool)  # by direction, which happens only once
+        self._turned = np.zeros(len(self._held), dtype=bool)  # by direction, which happens once between firings
         self._seen: set[bytes] = set()
         self._one_by_one = False
         self.moved = np.zeros(len(self._held), dtype=bool)
@@ -55,7 +55,9 @@ class Switching:
         # Changing all at once can go round in a circle that changing one at a time gets out of.
         self._one_by_one |= (key := state.held.tobytes()) in self._seen and len(changing) > 1
         self._seen.add(key)
-        changing = changing[: 1 if self._one_by_one else None]
+        if self._one_by_one:  # but one that turns must not wait, or a condition could miss its edge
+            in_line = ~leaving[changing]
+            changing = changing[~in_line | (in_line.cumsum() == 1)]
         self.last_moved = switches = switch_of[changing]
         new = held.copy()
         if len(changing):
@@ -64,6 +66,10 @@ class Switching:
             self.moved[switches] = True
             self._turned[switches] |= (leaving & ~forced)[changing]
         return new
+
+    def allow_turning(self) -> None:
+        """A clause may have reversed a margin. Held to its last turn, a condition would never fire again."""
+        self._turned[:] = False
 
     def new_floors(self) -> Floats:
         """Just under each margin that is left at zero, so that rounding does not cross it again."""
