@@ -62,3 +62,22 @@ def test_starts_follow_the_parameters_of_each_run():
     level = ac.param(1.0)
     still = system(lambda m, eq: eq.add(der(m.x) == 0), level=level, x=ac.var(start=2 * level))
     assert [still.simulate(1, params={"level": value})["x"][-1] for value in (1, 3, 1)] == [2, 6, 2]
+
+
+@pytest.mark.parametrize("step", [0.3, 0.7, 1.0, 1.5, 2.0, 3.7, 11.0])
+def test_rows_among_dense_events(step):
+    def equations(m, eq):
+        eq.add(der(m.x) == m.x)
+        eq.when(m.x > np.e, set={m.x: 1})
+
+    r = system(equations, x=ac.var(start=1)).simulate(40.5, step=step, rtol=1e-10)
+    assert [event.time for event in r.events] == pytest.approx(np.arange(1, 41), abs=1e-6)
+    assert r.time == pytest.approx([*np.arange(0, 40.5 - 1e-9, step), 40.5])
+    clear = np.abs(r.time - np.round(r.time)) > 1e-3
+    assert r["x"][clear] == pytest.approx(np.exp(r.time[clear] % 1), abs=1e-5)
+
+
+def test_a_very_stiff_state_follows_each_step_of_its_input():
+    stiff = system(lambda m, eq: eq.add(1e-14 * der(m.x) == m.u - m.x**3), x=ac.var(start=1), u=ac.input(1))
+    r = stiff.simulate(40, step=1, inputs={"u": ac.Series(np.arange(40) + 0.5, np.arange(2, 42) ** 3, hold=True)})
+    assert r["x"] == pytest.approx(np.arange(1, 42), rel=1e-5)

@@ -59,8 +59,7 @@ class Graph:
         return symbol in self._values
 
     def lower(self, expression: Scalar) -> Any:
-        value = fold(expression, self._visit, self._values)
-        return ca.SX(value) if isinstance(value, float) else value
+        return _sx(fold(expression, self._visit, self._values))
 
     def vector(self, expressions: Iterable[Scalar]) -> Any:
         return ca.vcat([ca.SX(0, 1), *map(self.lower, expressions)])
@@ -74,15 +73,15 @@ class Graph:
         if op in _SWAPPED:
             return ca.SX.binary(_SWAPPED[op], *args[::-1])
         if op in ("sqrt", "pow"):
-            return _power(ca.SX(args[0]), 0.5 if op == "sqrt" else args[1], _is_positive(node.args[0]))
+            return _power(_sx(args[0]), 0.5 if op == "sqrt" else args[1], _is_positive(node.args[0]))
         if op == "log10":
-            return ca.log10(ca.SX(args[0]))
+            return ca.log10(_sx(args[0]))
         if op == "select":
-            return ca.if_else(*map(ca.SX, args))
+            return ca.if_else(*map(_sx, args))
         if op == "where":
-            return self._where(node, *map(ca.SX, args))
+            return self._where(node, *map(_sx, args))
         if op == "lookup":
-            return self._lookup(args[0], ca.SX(args[1]))
+            return self._lookup(args[0], _sx(args[1]))
         if isinstance(node, Knots):
             return node
         raise KeyError(node)
@@ -112,6 +111,11 @@ class Graph:
             share = (x - low) / (high - low)
             value += ca.if_else(inside, (1 - share) * knots.y[k] + share * knots.y[k + 1], 0)
         return value
+
+
+def _sx(value: Any) -> Any:
+    """Copying an SX by its constructor costs as much as ten operations."""
+    return value if isinstance(value, ca.SX) else ca.SX(value)
 
 
 def _is_positive(value: Scalar) -> bool:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import math
+from typing import Any
+
 import numpy as np
 
 from acausal.compiler.watch import Watch
@@ -48,7 +51,8 @@ class Integrator:
         fitting = (count for count in range(min(rows, _MOST_SAMPLES), SAMPLES, -1) if rows % count == 0)
         self.samples = samples = SAMPLES if own or self.limits_step else next(fitting, SAMPLES)
         self._steps = np.arange(samples + 1.0)
-        function = solver.problem if own else solver.integrator(options, samples)
+        self._solver, self._bold = solver, options.solver == "idas" and not dae.torn
+        function = solver.problem if own else solver.integrator(options, samples, bold=self._bold)
         self._x0, self._p = (np.zeros((function.rates if own else function).nnz_in(name)) for name in ("x0", "p"))
         self._z0 = np.zeros(len(dae.torn))
         self._p[len(self._p) - len(evaluator.settings.p) :] = evaluator.settings.p
@@ -57,15 +61,18 @@ class Integrator:
             self._kernel = Stepper(function, self._x0, self._p, self._states, SAMPLES, options)
             self._x, self._z, self._q = self._kernel.x, np.zeros((SAMPLES, 0)), self._kernel.q
         else:
-            given = {"x0": self._x0, "z0": self._z0, "p": self._p}
-            self._kernel = Kernel(function, *map(given.get, function.name_in()))
-            self._x, self._z, self._q = (
-                self._kernel.outputs[function.index_out(name)].reshape(samples, function.size1_out(name))
-                for name in ("xf", "zf", "qf")
-            )
+            self._connect(function)
         self.points = np.zeros((samples + 1, len(evaluator.point)))  # the start, then the samples
         self.travelled = np.zeros((samples + 1, self._watched))  # by each watched margin, up and down
         self._message = ""
+
+    def _connect(self, function: Any) -> None:
+        given = {"x0": self._x0, "z0": self._z0, "p": self._p}
+        self._kernel = Kernel(function, *map(given.get, function.name_in()))
+        self._x, self._z, self._q = (
+            self._kernel.outputs[function.index_out(name)].reshape(self.samples, function.size1_out(name))
+            for name in ("xf", "zf", "qf")
+        )
 
     def window(
         self,
@@ -94,8 +101,11 @@ class Integrator:
         self._x0[:states] = (start[dae.at_x] / nominal[:states])[self._order]
         self._z0[:] = start[dae.at_z] / nominal[states:]
         set_aside = self._set_aside(spacing * self.samples)
-        self._x[:, 0] = np.nan
         self._run()
+        if self._bold and math.isnan(self._x[0, 0]):  # too stiff a start for that, and there may be more
+            self._bold = False
+            self._connect(self._solver.integrator(self._options, self.samples, bold=False))
+            self._run()
         if len(set_aside):
             self._x[:, self._sums] += set_aside
 
@@ -143,7 +153,7 @@ class Integrator:
         return aside
 
     def _run(self) -> None:
-        message = ""
+        message, self._x[:, 0] = "", np.nan
         with captured_stderr() as printed:
             try:
                 self._kernel()

@@ -92,9 +92,9 @@ class Recorder:
         if self._is_last(t):
             self._rows[self._count - 1] = row[self._columns]
             return
-        on_grid = self.grid_time() <= just_after(t)
+        on_grid = (due := self.grid_time()) <= just_after(t)
         if on_grid or off_grid:
-            self._times[self._count] = t if off_grid else self.grid_time()
+            self._times[self._count] = t if off_grid else due
             self._rows[self._count] = row[self._columns]
             self._passed += on_grid
             self._count += 1

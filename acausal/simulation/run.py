@@ -97,7 +97,7 @@ class Run:
             self.arrive()
 
     def _plan(self, t: float, until: float, length: float) -> tuple[float, int]:
-        """Where the window ends, and how many samples apart its output rows are."""
+        """Where the window ends, and at the multiples of which sample its output rows may be."""
         stop = min(until, self.inputs.next_break, self.clocks.next_tick, self.events.next_due)
         end = stop if stop - t < 1.5 * length else t + length
         first, step = self.recorder.grid_time(), self.recorder.step
@@ -108,6 +108,12 @@ class Run:
         if abs(first - t - step) <= 2 * RESOLUTION * abs(first):
             most = min(self.recorder.rows_until(end), samples)
             rows = next((count for count in range(most, 0, -1) if samples % count == 0), 1)
+        if rows == 1 and self._stride < 4 * step and len(self.events.crossings.floor):
+            # The next event is about as near as the row, so pass the row on a sample rather than restart there.
+            every = math.ceil(samples * (first - t) / (min(end, self.recorder.grid_time(1)) - t))
+            if 0 < every < samples:
+                end = t + (first - t) * samples / every
+                return (stop if stop <= just_after(end) else end), every
         end = self.recorder.grid_time(rows - 1)
         return (stop if stop <= just_after(end) else end), samples // rows
 

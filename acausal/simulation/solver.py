@@ -20,6 +20,7 @@ from acausal.simulation.stepper import StepFunctions
 
 SAMPLES = 60  # in a window; it has many divisors, so that output times can fall on samples
 HALT = "the states must be chosen again"
+_BOLD_STEP = 1e-3  # of a sample: the longest that IDAS would begin with by itself
 _MOST_STEPS = 2000  # between two samples; more, and the window is cut down
 
 
@@ -33,20 +34,23 @@ class Solver(NamedTuple):
     order: NDArray[np.int64]  # in which it has the states, each over its nominal value
     unread: NDArray[np.bool_]  # which of them, in that order, nothing in the window depends on
     limits_step: bool  # to one sample
-    integrators: dict[int, Any]  # CasADi's, by their number of samples
+    integrators: dict[tuple[int, bool], Any]  # CasADi's
 
-    def integrator(self, options: Options, samples: int) -> Any:
-        """The usual one is kept, and the latest other. They share their Jacobian."""
-        kept = self.integrators.copy()
-        if samples not in kept:
-            settings = solver_settings(options, self.limits_step)
+    def integrator(self, options: Options, samples: int, *, bold: bool) -> Any:
+        """Those with the usual samples are kept, and the latest other. They share their Jacobian.
+
+        IDAS's own first step is as small as its tolerance, and it factorises at each doubling. A `bold` one skips most.
+        """
+        kept, key = self.integrators.copy(), (samples, bold)
+        if key not in kept:
+            settings = solver_settings(options, self.limits_step) | ({"step0": _BOLD_STEP} if bold else {})
             settings["cache"] = next(iter(kept.values())).cache() if kept else {}
             grid = [float(k + 1) for k in range(samples)]
-            kept[samples] = ca.integrator("window", options.solver, self.problem, 0.0, grid, settings)
-            for count in kept.keys() - {SAMPLES, samples}:
-                self.integrators.pop(count, None)
-            self.integrators[samples] = kept[samples]
-        return kept[samples]
+            kept[key] = ca.integrator("window", options.solver, self.problem, 0.0, grid, settings)
+            for other in (other for other in kept if other[0] not in (SAMPLES, samples)):
+                self.integrators.pop(other, None)
+            self.integrators[key] = kept[key]
+        return kept[key]
 
 
 def build_solver(dae: Dae, watch: Watch, nominal: Floats, options: Options) -> Solver:
@@ -99,18 +103,17 @@ def _problem(dae: Dae, watch: Watch, nominal: Floats, order: list[int]) -> tuple
     curved = ca.which_depends(watch.watched_values, moving, 2, True) if watched else []
     followed = [weights[k] * watch.watched_values[k] for k in np.flatnonzero(curved).tolist()]
     followed += (0.01 * dae.z / z_nominal).elements() or [ca.SX(0)] * (not dae.states)
-    rates = (spacing * dae.ode / x_nominal).elements()
-    ode = ca.vcat([*(rates[k] for k in order), *(ca.if_else(ca.fabs(rate) < np.inf, rate, 0) for rate in followed)])
+    rates, extra = spacing * dae.ode / x_nominal, ca.vcat([ca.SX(0, 1), *followed])
+    ode = ca.vertcat(rates[order, 0], ca.if_else(ca.fabs(extra) < np.inf, extra, 0))
     quad = spacing * ca.fabs(watch.watched_rates)
     if watch.choices:
         quad = ca.vertcat(quad, _halt_unless(ca.mmin(watch.health - floors[-len(watch.choices) :] / 4)))
 
     scaled = ca.vertcat(t0 + spacing * tau, dae.x * x_nominal, dae.z * z_nominal, u0 + dae.du * spacing * tau)
     ode, alg, quad, heights = ca.substitute([ode, dae.alg, quad, watch.watched_values - floors], [moving], [scaled])
-    states = dae.x.elements()
     return {
         "t": tau,
-        "x": ca.vcat([*(states[k] for k in order), ca.SX.sym("followed", len(followed))]),
+        "x": ca.vertcat(dae.x[order, 0], ca.SX.sym("followed", len(followed))),
         "z": dae.z,
         "p": ca.vertcat(t0, spacing, u0, dae.du, dae.held, weights, floors, dae.p),
         "ode": ode,
