@@ -31,6 +31,8 @@ CELLS = {
     "plot on the way": "result.plot()\nNone",
     "styles": "print(*(line.get_drawstyle() for line in result.plot('feed', 'x', path='a.png').axes[0].lines))",
     "equation": "print(system.equations[0])",
+    "symbols": "system.to_sympy()",
+    "default curves": "print(*(text.get_text() for text in result.plot(path='a.png').axes[0].get_legend().texts))",
     "linear": "ac.linearize(system)",
 }
 
@@ -49,6 +51,14 @@ def test_a_plot_is_shown_once(shown, cell):
 
 def test_a_held_series_is_drawn_in_steps(shown):
     assert shown["styles"][0].text.split() == ["steps-post", "default"]
+
+
+def test_states_are_plotted_before_inputs(shown):
+    assert shown["default curves"][0].text.split() == ["x", "feed"]
+
+
+def test_the_factors_of_a_product_stand_apart(shown):
+    assert r"\mathrm{rate}\; x" in shown["symbols"][0].data["text/latex"]
 
 
 def test_a_place_is_named_by_its_cell(shown):

@@ -39,7 +39,7 @@ def paragraph(text: str) -> str:
 
 
 def preformatted(text: str) -> str:
-    return f"<pre>{escape(text.strip(chr(10)))}</pre>"
+    return f'<pre style="font-family:monospace">{escape(text.strip(chr(10)))}</pre>'  # Jupyter's own is not
 
 
 def bullets(items: Iterable[str]) -> str:

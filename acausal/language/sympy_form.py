@@ -113,7 +113,7 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
 
 
 def latex(expression: Any) -> str:
-    return str(_Printer().doprint(expression))
+    return str(_Printer({"mul_symbol": r"\; "}).doprint(expression))  # or long names would run together
 
 
 def latex_name(name: str) -> str:

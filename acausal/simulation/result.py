@@ -215,6 +215,7 @@ class Result(_Values):
     def _curves(self, keys: Sequence[Any]) -> list[Curve]:
         layout = self._settings.structure.layout
         states = [v for v in self._variables if v.derivative in layout.columns or self._places]
+        states.sort(key={*layout.inputs}.__contains__)  # inputs have derivatives too, and come last
         signals = zip(layout.inputs, self._settings.signals, strict=True)
         held = {*layout.discretes, *(name for name, signal in signals if isinstance(signal, Series) and signal.hold)}
         return [
