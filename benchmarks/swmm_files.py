@@ -36,6 +36,7 @@ def ours(path, rtol):
     outfalls = {name: node for name, node in network.node.items() if isinstance(node, water.Outfall)}
     return {
         "step": step,
+        "report_step": network.report_step,
         "flows": {name: np.abs(result[node.flow][1:]) for name, node in outfalls.items()},
         "outflow": sum(result[node.volume][-1] for node in outfalls.values()),
         "flooded": sum(result[n.flooded_volume][-1] for n in network.node.values() if isinstance(n, water.Node)),
@@ -45,22 +46,23 @@ def ours(path, rtol):
     }
 
 
-def efficiencies(flows, reference):
-    step = reference.time[0]
-    used = [name for name in flows if reference.inflow[name].sum() * step > LEAST_VOLUME]
-    return {name: efficiency(flows[name][: len(reference.time)], reference.inflow[name]) for name in used}
+def efficiencies(flows, step, reference):
+    """Of flows that have a value every `step` seconds, at the reference's times."""
+    rows = np.round(reference.time / step).astype(int) - 1
+    used = [name for name in flows if reference.inflow[name].sum() * reference.time[0] > LEAST_VOLUME]
+    return {name: efficiency(flows[name][rows], reference.inflow[name]) for name in used}
 
 
 def race(path):
     """SWMM's CPU time as the file stands, ours to compile and to run, and the least NSE between the two."""
     run = ours(path, swmm.RTOL)
-    own, (seconds, compiling) = run_swmm(path, run["step"]), run["seconds"]
-    return own.seconds, compiling, seconds - compiling, min(efficiencies(run["flows"], own).values())
+    own, (seconds, compiling) = run_swmm(path, run["report_step"]), run["seconds"]
+    return own.seconds, compiling, seconds - compiling, min(efficiencies(run["flows"], run["step"], own).values())
 
 
 def cells(run, own, best):
-    scores = efficiencies(run["flows"], best)
-    own_scores = efficiencies({name: own.inflow[name] for name in scores}, best)
+    scores = efficiencies(run["flows"], run["step"], best)
+    own_scores = efficiencies({name: best.inflow[name] for name in scores}, run["step"], own)
     peaks = [sum(flows[name] for name in scores).max() for flows in (run["flows"], best.inflow)]
     for name in (name for name in scores if scores[name] < 0.95):
         volumes = [flows[name].sum() * run["step"] for flows in (run["flows"], best.inflow)]
@@ -92,7 +94,7 @@ def main():
         for path in paths:
             for label, fineness in [("", 1), (", refined", 2)][: 1 + options.refine]:
                 run = pool.apply(ours, [path, swmm.RTOL / 10 ** (fineness - 1)])
-                own = run_swmm(path, run["step"])
+                own = run_swmm(path, run["report_step"])
                 best = run_swmm(path, run["step"], converged(ROUTING_STEP / 5 ** (fineness - 1)))
                 print(f"| {path.stem}{label} | {' | '.join(cells(run, own, best))} |", flush=True)
 

@@ -21,6 +21,7 @@ from acausal.simulation.options import Options
 
 _GAMMA = 1 / (2 + math.sqrt(2))
 _THIRD = 6 + math.sqrt(2)
+_WORST = 15  # tolerances, for any one state. The mean alone would let one of thousands be far out.
 
 
 class StepFunctions(NamedTuple):
@@ -115,7 +116,7 @@ class Stepper:
         # One more solve takes out of the estimate what the stiff parts will damp (Hosea and Shampine, 1996).
         errors = solve(k1 - 2 * k2 + k3) / (self._options.atol + self._options.rtol * np.maximum(abs(x), abs(after)))
         errors[self._states :] /= max(h, 1.0)  # of the margins that are followed, the mean counts and not the integral
-        return h / 6 * math.sqrt(errors @ errors / len(x)), k1, k2, last
+        return h / 6 * max(math.sqrt(errors @ errors / len(x)), float(abs(errors).max()) / _WORST), k1, k2, last
 
     def _evaluate(self, t: float, x: Floats) -> list[Floats]:
         self._t[0], self._at[:] = t, x
