@@ -1,32 +1,35 @@
-"""The one-line Henriksdal plant over 20 days of downpours, and over ten times as long.
+"""The one-line Henriksdal plant under level control, over 20 days of downpours and over a year of them."""
 
-Run `python benchmarks/henriksdal.py`. Each length has a fresh process, and is timed from class to result.
-"""
-
-import json
-import resource
-import subprocess
-import sys
-import time
+from measuring import Row, duration, in_fresh_process, peak_megabytes, timed
 
 import acausal as ac
 from acausal.models.henriksdal import Henriksdal
 from acausal.models.henriksdal.comparison import RTOL, STEP, scenario_inputs
 
+SHORT, LONG = 20, 365
 
-def measure(days):
-    began = time.perf_counter()
+
+def cost(days):
+    """The time of the run, and the peak memory of the process."""
     system = ac.compile(Henriksdal(strategy="level"))
-    result = system.simulate(days * 86400, step=STEP, inputs=scenario_inputs("downpour", "level", days), rtol=RTOL)
-    elapsed = time.perf_counter() - began
-    return elapsed, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, result._rows.nbytes / 2**20
+    options = {"step": STEP, "rtol": RTOL, "record": ["inflow", "biology_flow"]}
+    system.simulate(STEP, **options)  # builds the solver
+    inputs = scenario_inputs("downpour", "level", days)
+    return timed(lambda: system.simulate(days * 86400, inputs=inputs, **options))[0], peak_megabytes()
 
 
-if __name__ == "__main__":
-    if sys.argv[1:]:
-        print(json.dumps(measure(int(sys.argv[1]))))
-    else:
-        print("| days | class to result, s | peak memory, MB | of which results, MB |\n|---|---|---|---|")
-        for days in (20, 200):
-            elapsed, memory, stored = json.loads(subprocess.check_output([sys.executable, __file__, str(days)]))
-            print(f"| {days} | {elapsed:.1f} | {memory:.0f} | {stored:.0f} |")
+def rows():
+    short, long = (in_fresh_process(cost, days) for days in (SHORT, LONG))
+    slowing, growth = long[0] / short[0] * SHORT / LONG, long[1] / short[1]
+    ours, beside = (f"{duration(seconds)}, {megabytes:.0f} MB" for seconds, megabytes in (long, short))
+    ratio = f"time {slowing:.2f} times linear, memory {growth:.2f} times"
+    return [
+        Row(
+            "a year of Henriksdal",
+            ours,
+            f"{SHORT} days, {beside}",
+            ratio,
+            "within 1.3 times",
+            max(slowing, growth) <= 1.3,
+        )
+    ]

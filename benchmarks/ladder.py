@@ -1,20 +1,13 @@
-"""An RC ladder from class to result, beside the same ladder reduced by hand in CasADi.
-
-Run `python benchmarks/ladder.py [STAGES ...]`. Each figure is the best of three fresh processes.
-"""
-
-import json
-import resource
-import subprocess
-import sys
-import time
+"""An RC ladder of connected components: beside two Modelica compilers, beside itself, and beside CasADi by hand."""
 
 import numpy as np
+from ladder_peers import ATOL, PROBE, RTOL, STEP, STOP, by_hand, exact, with_pymoca, with_rumoca
+from measuring import Row, duration, faster, in_fresh_process, peak_megabytes, race, timed
 
 import acausal as ac
 from acausal import der
 
-STOP, STEP = 100.0, 1.0
+SIZES = (1_000, 3_000, 10_000, 30_000)
 
 
 class Pin(ac.Port):
@@ -72,47 +65,45 @@ class Ladder(ac.Model):
 
 def with_acausal(stages):
     system = ac.compile(model := Ladder(stages=stages))
-    return lambda: system.simulate(STOP, step=STEP)[model.c[9].v][-1]
+    return lambda: system.simulate(STOP, step=STEP, rtol=RTOL, atol=ATOL)[model.c[PROBE].v]
 
 
-def by_hand(stages):
-    import casadi as ca
-
-    v, r, c = (ca.SX.sym(name, stages) for name in "vrc")
-    current = (ca.vertcat(1, v[:-1]) - v) / r
-    problem = {"x": v, "p": ca.vertcat(r, c), "ode": (current - ca.vertcat(current[1:], 0)) / c}
-    solver = ca.integrator("ladder", "idas", problem, 0, np.arange(STEP, STOP + STEP, STEP), {"reltol": 1e-6})
-    return lambda: float(solver(x0=0, p=1)["xf"][9, -1])
+def errors(stages, *answers):
+    return "errors " + " / ".join(f"{np.abs(answer - exact(stages)).max():.0e}" for answer in answers) + " V"
 
 
-def measure(way, stages):
-    marks = [time.perf_counter()]
-    build = {"with_acausal": with_acausal, "by_hand": by_hand}[way]
-    build(10)()  # loads the libraries
-    marks.append(time.perf_counter())
-    run = build(stages)
-    answer = run()
-    marks.append(time.perf_counter())
-    run()
-    marks.append(time.perf_counter())
-    return [*np.diff(marks), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, answer]
+def beside_compilers(stages=100):
+    makers = {"acausal": with_acausal, "rumoca": with_rumoca, "pymoca": with_pymoca}
+    for make in makers.values():
+        make(PROBE + 1)()  # loads the libraries
+    (ours, answer), *laps = race(*(lambda make=make: make(stages)() for make in makers.values()), rounds=5)
+    best = min(seconds for seconds, _ in laps)
+    work = f"RC ladder, {stages} stages, class to result"
+    return [
+        faster(work, ours, peer, seconds, 10 * (seconds == best), errors(stages, answer, theirs))
+        for peer, (seconds, theirs) in zip(list(makers)[1:], laps, strict=True)
+    ]
 
 
-def main(sizes):
-    print("| stages | way | loading, s | class to result, s | second run, s | peak memory, MB | v[9] at the end |")
-    print("|---|---|---|---|---|---|---|")
-    for stages in sizes:
-        for way in ("with_acausal", "by_hand"):
-            command = [sys.executable, __file__, "--measure", way, str(stages)]
-            loading, first, second, memory, answer = np.min(
-                [json.loads(subprocess.check_output(command)) for _ in range(3)], axis=0
-            )
-            figures = f"{loading:.2f} | {first:.2f} | {second:.3f} | {memory:.0f} | {answer:.5f}"
-            print(f"| {stages:,} | {way.replace('_', ' ')} | {figures} |")
+def beside_casadi(stages=1_000):
+    runs = with_acausal(stages), by_hand(stages)
+    (ours, answer), (theirs, other) = race(*runs, rounds=20)
+    work = f"RC ladder, {stages:,} stages, a later run"
+    return [faster(work, ours, "IDAS by hand", theirs, 1 / 1.3, errors(stages, answer, other))]
 
 
-if __name__ == "__main__":
-    if sys.argv[1:2] == ["--measure"]:
-        print(json.dumps(measure(sys.argv[2], int(sys.argv[3]))))
-    else:
-        main([int(size) for size in sys.argv[1:]] or [1000, 10000])
+def cost(stages):
+    """The time from class to result, and the memory beyond that of the libraries."""
+    with_acausal(PROBE + 1)()
+    loaded = peak_megabytes()
+    seconds, _ = timed(lambda: with_acausal(stages)())
+    return seconds, peak_megabytes() - loaded
+
+
+def scaling():
+    costs = np.array([np.min([in_fresh_process(cost, n) for _ in range(1 + (n < 5000))], axis=0) for n in SIZES])
+    growth = (costs / costs[0] * SIZES[0] / np.array(SIZES)[:, None])[1:].max(axis=0)
+    smallest, largest = (f"{duration(seconds)}, {megabytes:,.0f} MB" for seconds, megabytes in costs[[0, -1]])
+    ratio = "time {:.2f}, memory {:.2f} times linear".format(*growth)
+    work = f"RC ladder, {SIZES[-1]:,} stages, class to result"
+    return [Row(work, largest, f"{SIZES[0]:,} stages, {smallest}", ratio, "within 1.3 times", growth.max() <= 1.3)]
