@@ -122,7 +122,7 @@ def test_noise_is_gaussian_white_and_repeatable():
         return response(Noise(seed=seed, deviation=2, period=1), 1500, step, u=5)["y"]
 
     noise = drawn(1)
-    assert stats.kstest(noise, "norm", (5, 2)).pvalue > 0.01
+    assert stats.kstest(noise, stats.norm(5, 2).cdf).pvalue > 0.01
     assert abs(np.corrcoef(noise[1:], noise[:-1])[0, 1]) < 0.1
     assert abs(np.corrcoef(noise, drawn(2))[0, 1]) < 0.1
     assert (drawn(1, step=10) == noise[::10]).all()

@@ -15,6 +15,7 @@ from typing import Any
 
 import acausal as ac
 from acausal.cli.arguments import check_outputs, duration
+from acausal.cli.parser import STUDIES
 from acausal.cli.report import Report
 from acausal.cli.request import request_from, run_arguments
 from acausal.cli.targets import compiled, load_target
@@ -39,7 +40,7 @@ class _Transcript(StringIO):
 
 def run(options: argparse.Namespace) -> None:
     study = load_target(options.target, options.ignore)
-    plot = options.plot or (study.plot and f"{Path(options.target).stem}.png")
+    plot = options.plot or (f"{options.target}.png" if study.plot and options.target in STUDIES else None)
     check_outputs(options, options.out, plot, options.report)
     warned, show = [], warnings.showwarning
 

@@ -114,7 +114,9 @@ def _days_in_order(fields: Fields, order: str) -> Floats:
     year, day = np.where(year < 100, (year - 69) % 100 + 1969, year), np.nan_to_num(day, nan=1.0)
     month = np.where(np.isnan(fields["week"]), month, 1)
     months = ((year - 1970) * 12 + month - 1).astype(np.int64).astype("datetime64[M]")
-    first, following = (start.astype("datetime64[D]").astype(float) for start in (months, months + 1))
+    first, following = (
+        start.astype("datetime64[D]").astype(float) for start in (months, months + np.timedelta64(1, "M"))
+    )
     is_valid = (month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first) & (year > 1000)
     by_week = first + 3 - (first + 6) % 7 + 7 * (fields["week"] - 1) + fields["weekday"] - 1
     return np.where(is_valid, np.where(np.isnan(by_week), first + day - 1, by_week), np.nan)
