@@ -57,6 +57,8 @@ def duration(seconds):
 def faster(work, ours, peer, theirs, target, accuracy):
     """A row on which we should be `target` times as fast as the peer. A target under 1 allows us to be slower."""
     ratio = f"{theirs / ours:.1f} times faster" if theirs >= ours else f"{ours / theirs:.2f} times as long"
-    wanted = "" if not target else f"{target:g} times" if target >= 1 else f"within {1 / target:.2g} times"
+    wanted = (
+        f"within {1 / target:.2g} times" if 0 < target < 1 else {0: "", 1: "as fast"}.get(target, f"{target} times")
+    )
     met = theirs >= target * ours if target else None
     return Row(work, duration(ours), f"{peer}, {duration(theirs)}", ratio, wanted, met, accuracy)
