@@ -1,7 +1,7 @@
 """One nonlinear MPC problem here and in do-mpc: the cost in closed loop, and the time of a step.
 
-A gate lets a storm through a chain of tanks with orifices. The flow out of the last should be steady, and no tank
-may pass its limit. Both tools use Radau collocation of degree 2, get the same forecast and drive the same plant.
+A gate lets a storm through a chain of tanks with orifices. The flow out of the last should be steady, and the first,
+a basin, reaches its limit. Both tools use Radau collocation of degree 2, get the same forecast and drive the same plant.
 Needs the extra `benchmarks`.
 """
 
@@ -16,7 +16,8 @@ import acausal as ac
 
 STEP, HORIZON, RUN, DEGREE = 300.0, 48, 96, 2
 AREA, BASIN, ORIFICE, GATE = 60.0, 1500.0, 0.5, 1.0
-USUAL, WANTED, LIMIT, MOVE_WEIGHT = 0.5, 0.6, 1.7, 1.0
+USUAL, WANTED, MOVE_WEIGHT = 0.5, 0.6, 1.0
+BASIN_LIMIT, LIMIT = 1.7, 2.4
 STORM = USUAL + 0.9 * np.exp(-(((np.arange(RUN + HORIZON + 1) - 36) / 6) ** 2))  # m3/s in each step
 
 
@@ -43,6 +44,7 @@ def ours(tanks, mode):
     system = ac.compile(m := Chain(tanks=tanks))
     forecast = {m.inflow: ac.Series(STEP * np.arange(len(STORM)), STORM, hold=True)}
     problem = ac.OptimalControl(system, {m.opening: (0, 1)}, HORIZON * STEP, HORIZON, degree=DEGREE, inputs=forecast)
+    problem.subject_to(m.level[0] <= BASIN_LIMIT)
     mpc = ac.MPC(problem.minimize(integral=cost_rate(m.level, ac.sqrt), changes={m.opening: MOVE_WEIGHT}), mode)
     return lambda levels: mpc.step({m.level: levels})[m.opening]
 
@@ -63,7 +65,8 @@ def theirs(tanks):
     mpc.settings.supress_ipopt_output()
     mpc.set_objective(mterm=model.x["cost"], lterm=0 * model.x["cost"])
     mpc.set_rterm(opening=MOVE_WEIGHT)
-    for kind, name, low, high in (("_u", "opening", 0, 1), ("_x", "level", 0.1, LIMIT)):
+    limits = np.array([BASIN_LIMIT] + [LIMIT] * (tanks - 1))
+    for kind, name, low, high in (("_u", "opening", 0, 1), ("_x", "level", 0.1, limits)):
         mpc.bounds["lower", kind, name], mpc.bounds["upper", kind, name] = low, high
     forecast = mpc.get_tvp_template()
 
@@ -80,7 +83,7 @@ def theirs(tanks):
 
 
 def closed_loop(tanks, control):
-    """The cost, the highest level, and the processor time of each step."""
+    """The cost, the basin's highest level, and the processor time of each step."""
     x, given = ca.SX.sym("x", tanks), ca.SX.sym("given", 2)
     model = {"x": x, "p": given, "ode": ca.vcat(rates(x.elements(), given[0], given[1], ca.sqrt))}
     model["quad"] = cost_rate(x.elements(), ca.sqrt)
@@ -93,7 +96,7 @@ def closed_loop(tanks, control):
         end = plant(x0=levels, p=[opening, inflow])
         cost += float(end["qf"]) + MOVE_WEIGHT * (opening - last) ** 2
         levels, last = np.array(end["xf"]).ravel(), opening
-        highest = max(highest, levels.max())
+        highest = max(highest, levels[0])
     return cost, highest, 1e3 * np.array(seconds)
 
 

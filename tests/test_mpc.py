@@ -60,6 +60,13 @@ def test_an_infeasible_step_names_its_constraint_and_spoils_nothing(mode):
     assert 0.1 < later["pump"] == pytest.approx(fresh["pump"], abs=1e-6)
 
 
+def test_a_declared_range_is_passed_as_little_as_can_be():
+    m = model(lambda m, eq: eq.add(der(m.h) == 2 - m.u), h=ac.var(start=1.5, max=2), u=ac.input(0.0))
+    mpc = ac.MPC(ac.OptimalControl(ac.compile(m), {m.u: (0, 1)}, 3.0, 3).minimize(integral=m.u**2))
+    with pytest.warns(ac.AcausalWarning, match="h <= 2"):
+        assert mpc.step()[m.u] == pytest.approx(1, abs=1e-4)
+
+
 @MODES
 def test_a_soft_limit_gives_way_with_the_pump_at_its_most(mode):
     problem, m = well_problem(soft=True, inputs={"inflow": 2.0})

@@ -7,7 +7,7 @@ import numpy as np
 from acausal.control.optimal.linear_scheme import LinearScheme
 from acausal.control.optimal.optimiser import Optimiser, Outcome
 from acausal.control.optimal.restarts import from_the_extremes, gives_way
-from acausal.control.optimal.solvers import SOLVED
+from acausal.control.optimal.solvers import INFEASIBLE, SOLVED
 from acausal.control.optimal.statement import Statement
 from acausal.control.optimal.transcription import Transcription
 from acausal.control.optimal.trials import guided
@@ -96,7 +96,7 @@ class Receding:
             return self.optimiser.outcome()
         if isinstance(scheme, LinearScheme):
             workspace.values[:] = np.clip(self._first_guess, workspace.lower, workspace.upper)
-            if self._steps_until(_CONVERGED):
+            if self._steps_until(_CONVERGED) == SOLVED:
                 return self.optimiser.outcome()
         else:
             applied = {c.symbol: c.from_si(np.clip(present[c.symbol], c.low, c.high)) for c in self._statement.controls}
@@ -109,19 +109,17 @@ class Receding:
         """From the last plan."""
         optimiser, values = self.optimiser, self._workspace.values
         shifted = values.copy()
-        if optimiser.warm() == SOLVED if self._is_exact else self._steps_until(_TRUSTED):
-            return True
-        return optimiser.descent(shifted, values.copy())
+        verdict = optimiser.warm() if self._is_exact else self._steps_until(_TRUSTED)
+        return verdict == SOLVED or (verdict != INFEASIBLE and optimiser.descent(shifted, values.copy()))
 
-    def _steps_until(self, small: float) -> bool:
+    def _steps_until(self, small: float) -> str:
         """Make quadratic steps until one is this small, against the sizes of the variables."""
         for _ in range(_MOST_QUADRATIC_STEPS):
             before = self._workspace.values.copy()
-            if self.optimiser.quadratic() != SOLVED:
-                return False
-            if (np.abs(self._workspace.values - before) < small * (1 + np.abs(before))).all():
-                return True
-        return False
+            verdict = self.optimiser.quadratic()
+            if verdict != SOLVED or (np.abs(self._workspace.values - before) < small * (1 + np.abs(before))).all():
+                return verdict
+        return "Maximum_Iterations_Exceeded"
 
     def _adapt(self, present: Present, scheme: LinearScheme) -> None:
         workspace, n = self._workspace, len(present.at_states)

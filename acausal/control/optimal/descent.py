@@ -26,6 +26,7 @@ from acausal.simulation.newton import Problem, newton, search
 
 MOST_FREE = 600  # SLSQP is dense
 _ROUNDS, _ITERATIONS, _FIRST_REACH = 10, 150, 0.1
+_NEAR = 0.05
 _STEEPEST = 30  # SLSQP loses its way under the price of a slack
 _SETTLED, _MET = 1e-5, 1e-6  # the gain of a round against the cost; by how much a scaled limit may be passed
 
@@ -68,22 +69,25 @@ class Descent:
             np.concatenate([rows[self._limit_rows], own[self._following]])
             for rows, own in ((arrays.lower_rows, arrays.lower), (arrays.upper_rows, arrays.upper))
         )
+        self._near = np.zeros(len(self._lower), dtype=bool)  # SLSQP gets only the limits that a trial has come near
         self._best = _Point(math.inf, math.inf, guesses[0])
         for guess in guesses:
             with suppress(_Lost):
                 self._begin_at(guess)
         reach = _FIRST_REACH
         for _ in range(_ROUNDS):
-            before = self._best
+            before, near = self._best, self._near.sum()
             try:
                 self._round(reach)
             except _Lost:
                 reach /= 4
                 continue
             arrays.values[:], reach = self._best.values, 4 * reach
+            if self._best.beyond > before.beyond / 2 and reach > 1:
+                return False
             gain = before.cost - self._best.cost
-            if self._best.beyond == before.beyond and gain <= _SETTLED * max(abs(before.cost), 1e-2):
-                return self._best.beyond == 0
+            if before.beyond == 0 and self._near.sum() == near and gain <= _SETTLED * max(abs(before.cost), 1e-2):
+                return True
         return False
 
     def _begin_at(self, values: Floats) -> Floats:
@@ -96,7 +100,9 @@ class Descent:
         """Within `reach`, since a long first step may land where the moves have no effect, as on an empty tank."""
         arrays, free, first = self._arrays, self._free, self._begin_at(self._best.values)
         low, high = np.maximum(arrays.lower[free], first - reach), np.minimum(arrays.upper[free], first + reach)
-        lower, upper = self._lower, self._upper
+        lower, upper = (
+            np.where(self._near, bounds, side * np.inf) for bounds, side in ((self._lower, -1), (self._upper, 1))
+        )
         equal = lower == upper
         kinds = [
             ("eq", equal, lower, 1),
@@ -135,6 +141,7 @@ class Descent:
             limited = np.concatenate([evaluated(self._rows)[0][self._limit_rows], values[self._following]])
             if not (math.isfinite(cost) and np.isfinite(limited).all()):
                 raise _Lost
+            self._near |= (limited < self._lower + _NEAR) | (limited > self._upper - _NEAR)
             beyond = max(np.max(self._lower - limited, initial=0), np.max(limited - self._upper, initial=0))
             if (rank := (float(beyond * (beyond > _MET)), cost)) < self._best[:2]:
                 self._best = _Point(*rank, values.copy())

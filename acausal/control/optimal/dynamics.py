@@ -75,6 +75,11 @@ class Dynamics:
         """All that these depend on at one instant."""
         return self._at_once.behind(expressions)
 
+    def outside(self, states: Any) -> Any:
+        """The sum of the squares by which these pass their declared ranges, against their sizes."""
+        places = ((self.state_index[bound.state], bound) for bound in self.state_bounds)
+        return sum(ca.fmax(b.sign * (states[k] - b.level) / self.state_sizes[k], 0) ** 2 for k, b in places)
+
     def _lowered(self, local: Local) -> Any:
         dae, kept = self.dae, set(self.torn)
         residuals = ca.vcat([ca.SX(0, 1), *(r for r, s in zip(dae.alg.elements(), dae.torn, strict=True) if s in kept)])

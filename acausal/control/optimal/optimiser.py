@@ -10,7 +10,7 @@ import numpy as np
 from acausal.compiler.flat import FlatModel
 from acausal.control.optimal.descent import Descent
 from acausal.control.optimal.quadratic import QuadraticStep
-from acausal.control.optimal.solvers import SOLVED, Arrays, Ipopt
+from acausal.control.optimal.solvers import INFEASIBLE, SOLVED, Arrays, Ipopt
 from acausal.control.optimal.statement import Constraint
 from acausal.control.optimal.transcription import Transcription
 from acausal.control.optimal.workspace import Workspace
@@ -102,7 +102,7 @@ class Optimiser:
     def _attempt(self) -> str:
         values = self.workspace.values
         guess = values.copy()
-        if (verdict := self.cold()) in (SOLVED, "Diverging_Iterates", "Infeasible_Problem_Detected"):
+        if (verdict := self.cold()) in (SOLVED, "Diverging_Iterates", INFEASIBLE):
             return verdict
         return SOLVED if self.descent(guess, values.copy()) else verdict
 

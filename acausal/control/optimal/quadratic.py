@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from acausal.control.optimal.program import Block
-from acausal.control.optimal.solvers import SOLVED, Arrays, evaluated
+from acausal.control.optimal.solvers import INFEASIBLE, SOLVED, Arrays, evaluated
 from acausal.control.optimal.transcription import Transcription
 from acausal.language.units import Floats
 from acausal.simulation.kernel import Kernel
@@ -40,7 +40,7 @@ class QuadraticStep:
         self._bounds[:] = arrays.lower - arrays.values, arrays.upper - arrays.values
         step = self._condensed(model, self._row_bounds, self._bounds) if self._condensed else None
         if step is None and (step := _solution(self._sparse)) is None:
-            return "QP_Failed"
+            return INFEASIBLE
         arrays.values[:] = np.clip(arrays.values + step, arrays.lower, arrays.upper)
         return SOLVED
 

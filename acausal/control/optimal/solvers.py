@@ -12,7 +12,7 @@ from acausal.language.units import Floats
 from acausal.simulation.kernel import Kernel
 from acausal.simulation.quiet import captured_stderr
 
-SOLVED = "solved"
+SOLVED, INFEASIBLE = "solved", "Infeasible_Problem_Detected"
 _QUIET = {"print_level": 0, "sb": "yes"}
 _WARM = {
     "warm_start_init_point": "yes",

@@ -101,9 +101,10 @@ class Transcription:
 
     def _lay_out_data(self) -> None:
         self.data, steps = Vector(), self.statement.steps
-        self.began, self.weight, self.prices, self.values, self.offsets = (
-            self.data.table(count) for count in (1, 1, len(self.limits), len(self.constants), self.scheme.offsets)
+        self.began, self.weight, self.values, self.offsets = (
+            self.data.table(count) for count in (1, 1, len(self.constants), self.scheme.offsets)
         )
+        self.prices = self.data.table(len(self.limits) + 1)  # the last is on leaving the states' declared ranges
         self.count, self.means, self.rises = (self.data.table(steps, n) for n in (1, *[len(self.forecast)] * 2))
 
     def _goals(self) -> Any:
@@ -139,7 +140,8 @@ class Transcription:
         _, final, remembered, _ = at_nodes[-1]
         changes = (change.weight * (after[k] - before[k]) ** 2 for k, change in enumerate(self.dynamics.goals.changes))
         # Index 0 is every step's part of the program, and index 1 the end's.
-        costs = [weight * (crossing.integral + sum(changes)), weight * final]
+        outside = sum(self.dynamics.outside(states) for states in (*inner, last))
+        costs = [weight * (crossing.integral + sum(changes)) + prices[-1] * outside, weight * final]
         equations = ca.vertcat(crossing.residuals, (after - remembered) / self.variables.sizes[self.memory[0]])
         rows: list[list[Row]] = [list(map(Row, ca.vertsplit(equations))) if equations.numel() else [], []]
         for k, (limit, slack) in enumerate(zip(self.limits, slacks, strict=True)):

@@ -16,6 +16,7 @@ from acausal.simulation.kernel import Kernel
 from acausal.simulation.settings import Settings
 
 _ROOM = 1e-9  # beyond each limit, so that one that is met exactly, as an empty store's is, still has an inside
+_RANGE_PRICE = 1e7
 
 
 class Workspace:
@@ -113,6 +114,7 @@ class Workspace:
         for k, (limit, places) in enumerate(zip(t.limits, t.slacks, strict=True)):
             is_open = constraints or bool(limit.constraint.soft)
             self.upper[places], self.data[t.prices[k]] = np.inf if is_open else 0.0, limit.price * is_open
+        self.data[t.prices[-1]] = _RANGE_PRICE * declared
         for places in (t.states[1:], *t.inner):
             self.lower[places], self.upper[places] = (-np.inf, np.inf) if declared else self._state_range
         for places in t.inner:  # a start that is out of range has its first step to come back
