@@ -1,8 +1,8 @@
 """One nonlinear MPC problem here and in do-mpc: the cost in closed loop, and the time of a step.
 
-A gate lets a storm through a chain of tanks with orifices. The flow out of the last should be steady, and the first,
-a basin, reaches its limit. Both tools use Radau collocation of degree 2, get the same forecast and drive the same plant.
-Needs the extra `benchmarks`.
+A gate lets a storm from a basin through a chain of tanks with orifices. The flow out of the last should be steady,
+and the basin reaches its limit. Both tools use Radau collocation of degree 2, get the same forecast and drive the same
+plant. Needs the extra `benchmarks`.
 """
 
 import argparse

@@ -184,7 +184,9 @@ def test_linear_propagation_adds_variances_in_declared_units():
 
 def test_monte_carlo_finds_a_lognormal(tmp_path):
     compiled = system(lambda m, eq: eq.add(der(m.x) == m.k * m.x), k=ac.param(0.0), x=ac.var(start=1.0))
-    spread = ac.propagate(compiled, 1, uncertain={"k": 0.5}, outputs="x", method="monte-carlo", runs=400, step=0.5, workers=1)
+    spread = ac.propagate(
+        compiled, 1, uncertain={"k": 0.5}, outputs="x", method="monte-carlo", runs=400, step=0.5, workers=1
+    )
     known = stats.lognorm(0.5)
     assert_allclose([spread["x"][-1], spread.std("x")[-1]], [known.mean(), known.std()], rtol=0.03)
     assert_allclose(np.array(spread.interval("x"))[:, -1], known.interval(0.95), rtol=0.03)
