@@ -250,31 +250,42 @@ def test_an_optimum_on_a_corner_of_the_cost():
 
 
 class Overflow(ac.Model):
-    """It starts dry, and its gate's law has a corner where the water leaves the lip."""
+    """It starts dry. A gate's law has a corner where the water leaves its lip; a valve can empty the tank."""
+
+    piped: bool = True
 
     def build(self):
         self.rain, self.tank = water.FlowSource(flow=0.0), water.Tank(area=300.0)
-        self.pipe = water.SewerPipe(diameter=1.0, length=200, bed=(3.5, 2.5), cells=2, momentum="kinematic")
-        self.gate, self.weir = water.Gate(sill=0, width=1, height=0.5, opening=0.1), water.Weir(crest=2.0, width=3.0)
         self.plant, self.river = water.FreeOutfall(level=-1), water.FreeOutfall(level=-1)
+        self.weir = water.Weir(crest=2.0, width=3.0)
+        if self.piped:
+            self.pipe = water.SewerPipe(diameter=1.0, length=200, bed=(3.5, 2.5), cells=2, momentum="kinematic")
+            self.gate = water.Gate(sill=0, width=1, height=0.5, opening=0.1)
+        else:
+            self.gate = water.Valve(kv=1.0, opening=0.3)
 
     def equations(self, eq):
-        eq.connect(self.rain.port, self.pipe.inlet)
-        eq.connect(self.pipe.outlet, self.tank.inlet)
+        if self.piped:
+            eq.connect(self.rain.port, self.pipe.inlet)
+        eq.connect(self.pipe.outlet if self.piped else self.rain.port, self.tank.inlet)
         eq.connect(self.tank.outlet, self.gate.inlet, self.weir.inlet)
         eq.connect(self.gate.outlet, self.plant.port)
         eq.connect(self.weir.outlet, self.river.port)
 
 
-def test_a_dry_sewer_with_a_gate_and_a_weir_beats_every_fixed_opening():
-    system = ac.compile(m := Overflow())
-    storm, rate = {m.rain.flow: ac.Series([0, 900, 1800, 3600], [0.1, 0.1, 1, 0.1])}, m.gate.flow**2 + 10 * m.weir.flow
+@pytest.mark.parametrize(
+    ("piped", "times", "steps"), [(True, [900, 1800, 3600], 12), (False, [1800, 2700, 4500, 7200], 24)]
+)
+def test_a_dry_basin_with_a_weir_beats_every_fixed_opening(piped, times, steps):
+    system, stop = ac.compile(m := Overflow(piped=piped)), times[-1]
+    storm = {m.rain.flow: ac.Series([0, *times], [0.1, 0.1, 1] + [0.1] * (len(times) - 2))}
+    rate = m.gate.flow**2 + 10 * m.weir.flow
 
     def simulated(opening):
-        run = system.simulate(3600, step=10, inputs={**storm, m.gate.opening: opening})
+        run = system.simulate(stop, step=10, inputs={**storm, m.gate.opening: opening})
         return np.trapezoid(run[rate], run.time)
 
-    best = ac.OptimalControl(system, {m.gate.opening: (0, 1)}, 3600, 12, inputs=storm).minimize(integral=rate).solve()
+    best = ac.OptimalControl(system, [m.gate.opening], stop, steps, inputs=storm).minimize(integral=rate).solve()
     assert simulated(best.controls["gate.opening"]) == pytest.approx(best.cost, rel=0.03)
     assert best.cost < 0.95 * min(map(simulated, np.linspace(0.1, 1, 7)))
 

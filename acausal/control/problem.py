@@ -9,7 +9,7 @@ from typing import Self
 from acausal.analysis.local import point_of
 from acausal.control import arguments
 from acausal.control.optimal.optimiser import Optimiser
-from acausal.control.optimal.restarts import from_the_extremes, sharpened
+from acausal.control.optimal.restarts import from_the_extremes, past_corners, sharpened
 from acausal.control.optimal.statement import Goals, Statement
 from acausal.control.optimal.transcription import Transcription
 from acausal.control.solution import Solution
@@ -109,10 +109,12 @@ class OptimalControl:
     def solve(self) -> Solution:
         """The optimum that a simulation of the first guess leads to. Raises an OptimizationError if there is none."""
         optimiser = Optimiser(Transcription(self._complete()))
-        outcome = sharpened(optimiser, from_the_extremes(optimiser, optimiser.solve(), self._statement.start))
+        outcome, start = optimiser.solve(), self._statement.start
+        retry = past_corners if optimiser.met_corner else from_the_extremes
+        outcome = sharpened(optimiser, retry(optimiser, outcome, start))
         if outcome.error is not None:
             raise outcome.error
-        return Solution(optimiser, outcome, self._statement.start)
+        return Solution(optimiser, outcome, start)
 
     def _complete(self) -> Statement:
         if not symbols_in(*self._statement.goals.expressions) and not self._statement.has_free_end:

@@ -50,7 +50,7 @@ class Optimiser:
         self._arrays = Arrays(
             w.values, w.data, w.lower, w.upper, w.lower_rows, w.upper_rows, w.multipliers, w.row_multipliers
         )
-        self._most_iterations = most_iterations
+        self._most_iterations, self.met_corner = most_iterations, False
         self._cost = transcription.program.function("cost", [transcription.program.cost])
 
     @cached_property
@@ -104,6 +104,7 @@ class Optimiser:
         guess = values.copy()
         if (verdict := self.cold()) in (SOLVED, "Diverging_Iterates", INFEASIBLE):
             return verdict
+        self.met_corner = True
         return SOLVED if self.descent(guess, values.copy()) else verdict
 
     def _ipopt(self, *, warm: bool) -> Ipopt:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from acausal.control.optimal.optimiser import Optimiser, Outcome
+from acausal.control.optimal.trials import Trial
 from acausal.errors import InfeasibleError
 from acausal.language.expressions import make
 from acausal.simulation.result import OperatingPoint
@@ -21,7 +22,7 @@ def from_the_extremes(optimiser: Optimiser, outcome: Outcome, start: OperatingPo
 
     While a tank spills, its level hardly answers to the pump, so a guess that spills is a trap.
     """
-    t, workspace = optimiser.transcription, optimiser.workspace
+    t = optimiser.transcription
     for trial in t.sizes.extremes(start, free_too=True):
         if not gives_way(optimiser, outcome):
             break
@@ -30,9 +31,14 @@ def from_the_extremes(optimiser: Optimiser, outcome: Outcome, start: OperatingPo
         excesses = (trial(make("sub", c.left, c.right))[-1 if c.final else 1 :] for c, _ in missed)
         if missed and not any(own.max() < 0.9 * miss for own, (_, miss) in zip(excesses, missed, strict=True)):
             continue
-        workspace.guess_from(trial)
-        outcome = min(outcome, optimiser.solve(), key=lambda candidate: _rank(optimiser, candidate))
-        workspace.values[:] = outcome.values
+        outcome = _better_from(optimiser, outcome, trial)
+    return outcome
+
+
+def past_corners(optimiser: Optimiser, outcome: Outcome, start: OperatingPoint) -> Outcome:
+    """Corners bound flat stretches on which a search can stall, so after one, every extreme run is tried too."""
+    for trial in optimiser.transcription.sizes.extremes(start, free_too=True):
+        outcome = _better_from(optimiser, outcome, trial)
     return outcome
 
 
@@ -48,6 +54,13 @@ def sharpened(optimiser: Optimiser, outcome: Outcome) -> Outcome:
         if sharper.error is not None or optimiser.cost(sharper) > optimiser.cost(outcome):
             break
         outcome = sharper
+    return outcome
+
+
+def _better_from(optimiser: Optimiser, outcome: Outcome, trial: Trial) -> Outcome:
+    optimiser.workspace.guess_from(trial)
+    outcome = min(outcome, optimiser.solve(), key=lambda candidate: _rank(optimiser, candidate))
+    optimiser.workspace.values[:] = outcome.values
     return outcome
 
 
