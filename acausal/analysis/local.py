@@ -52,8 +52,8 @@ class Local(Evaluator):
     def __init__(self, at: OperatingPoint, dae: Dae | None = None) -> None:
         settings, structure = at._settings, at._settings.structure
         self.value_of = row_reader(structure, settings.p, at.time, at._rows)
-        self.selection = structure.select(self.value_of)
-        super().__init__(dae or structure.dae(self.selection), settings, at._rows[structure.layout.at_held].copy())
+        dae = dae or structure.dae(structure.select(self.value_of))
+        super().__init__(dae, settings, at._rows[structure.layout.at_held].copy())
         self.load(at.time, at._rows)
 
     def settle(self, keep: Collection[Symbol] = ()) -> bool:

@@ -14,7 +14,7 @@ from acausal.language.expressions import Expr, Scalar, make, rebuilt, scalars
 from acausal.language.functions import quantity
 from acausal.language.symbols import Declared, Derivative, Param, Quantity, Symbol
 from acausal.language.traversal import fold, substitute, symbols_in
-from acausal.language.values import in_si, spread
+from acausal.language.values import from_si, in_si, spread
 from acausal.simulation.lookup import Key
 from acausal.simulation.settings import Settings, Values
 
@@ -31,8 +31,7 @@ class Term(NamedTuple):
         return self.written.unit.scale if isinstance(self.written, Declared) and self.written.unit else 1.0
 
     def from_si(self, value: Any) -> Any:
-        unit = self.written.unit if isinstance(self.written, Declared) else None
-        return unit.from_si(value) if unit else value
+        return from_si(self.written, value)
 
     def to_si(self, value: Any) -> Any:
         return (value - self.from_si(0.0)) * self.scale

@@ -11,8 +11,8 @@ from acausal.analysis.terms import Term
 from acausal.control.move import Move
 from acausal.control.optimal.statement import Statement
 from acausal.control.wiring import Wiring
-from acausal.errors import AcausalWarning, ModelError
-from acausal.simulation.instants import just_after, positive, time_text
+from acausal.errors import AcausalWarning
+from acausal.simulation.instants import check_later, just_after, positive
 from acausal.simulation.progress import Progress, ProgressOption
 from acausal.simulation.result import OperatingPoint, Result
 from acausal.simulation.settings import Settings, Values
@@ -56,8 +56,7 @@ def run_closed_loop(
     progress: ProgressOption,
 ) -> ClosedLoop:
     began, moves = run.time, list[Move]()
-    if (stop := positive(stop, "stop")) <= just_after(began):
-        raise ModelError(f"The run starts at {time_text(began)}, so stop must be later than that, not {stop:g}.")
+    check_later(stop := positive(stop, "stop"), began)
     with closing(Progress(progress, began, stop)) as display:
         while just_after(time := began + len(moves) * period) < stop:
             state = wiring.read(present_point(run), moves[-1] if moves else None)

@@ -65,7 +65,7 @@ class MPC:
         self._dynamics: Dynamics = self._receding.optimiser.transcription.dynamics
         parameters = statement.system._structure.parameters.index
         self._built_in: set[Symbol] = self._dynamics.in_model & parameters.keys() if mode == "linear" else set()
-        self.period: float = statement.guessed_horizon / statement.steps
+        self.period: float = statement.period
         self.reset()
 
     def reset(self) -> None:

@@ -36,7 +36,6 @@ class Receding:
         _ = self.optimiser.cold, self.optimiser.warm if self._is_exact else self.optimiser.quadratic
         self._statement, self._disturbance = statement, disturbance
         self._bounds = [c.low for c in statement.controls], [c.high for c in statement.controls]
-        self._period = statement.guessed_horizon / statement.steps
         self._first_guess = self._workspace.values.copy()
 
     def reset(self) -> None:
@@ -51,7 +50,7 @@ class Receding:
         for symbol in t.forecast:
             present[symbol] = workspace.forecast(symbol, settings).before(time)
         if self._plan is not None:
-            self._elapsed = (time - self._plan.data[t.began[0]]) / self._period
+            self._elapsed = (time - self._plan.data[t.began[0]]) / self._statement.period
             present.local.point[present.at_states] = workspace.si(t.states[self._ahead(t.states)], self._plan.values)
 
     def move(self, present: Present, start: OperatingPoint, *, solvable: bool) -> tuple[Floats, Outcome]:

@@ -56,6 +56,11 @@ def in_si(symbol: Declared, value: Any, name: str) -> Scalar | Series:
     raise UsageError(f"{name} cannot be a {type(value).__name__}. {remedy}")
 
 
+def from_si(expression: Scalar, value: Any) -> Any:
+    """In the declared unit, if the expression is a variable or a parameter that has one."""
+    return expression.unit.from_si(value) if isinstance(expression, Declared) and expression.unit else value
+
+
 def check_range(symbol: Declared, value: float, low: float | None, high: float | None, name: str) -> None:
     def shown(number: float) -> str:
         return symbol.unit.shown(number) if symbol.unit else f"{number:g}"

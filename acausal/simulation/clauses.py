@@ -11,8 +11,9 @@ import numpy as np
 
 from acausal.compiler.events import Clock
 from acausal.compiler.flat import Origin, When
-from acausal.language.symbols import Declared, Symbol
+from acausal.language.symbols import Symbol
 from acausal.language.units import Floats
+from acausal.language.values import from_si
 from acausal.simulation.failures import failure, undefined_in
 from acausal.simulation.state import State
 
@@ -113,6 +114,5 @@ class Clauses:
         if when not in self._texts:
             self._texts[when] = (self._flat.text(when.written), [self._flat.text(v) for v, _ in when.assignments])
         condition, names = self._texts[when]
-        units = (target.unit if isinstance(target, Declared) else None for target, _ in when.assignments)
-        shown = (unit.from_si(value) if unit else value for unit, value in zip(units, values, strict=True))
+        shown = (from_si(target, value) for (target, _), value in zip(when.assignments, values, strict=True))
         self._log.append(event_at(self._state.time, condition, when.origin, dict(zip(names, shown, strict=True))))

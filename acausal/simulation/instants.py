@@ -30,3 +30,8 @@ def positive(value: Any, name: str) -> float:
     if not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
         raise ModelError(f"{name} must be a finite number above zero, not {value!r}.")
     return float(value)
+
+
+def check_later(stop: float, began: float) -> None:
+    if stop <= just_after(began):
+        raise ModelError(f"The run starts at {time_text(began)}, so stop must be later than that, not {stop:g}.")

@@ -14,7 +14,7 @@ from acausal.simulation.evaluator import Evaluator
 from acausal.simulation.implicit import step_through
 from acausal.simulation.kernel import Kernel
 from acausal.simulation.options import Options
-from acausal.simulation.quiet import captured_stderr
+from acausal.simulation.quiet import attempt
 from acausal.simulation.solver import HALT, SAMPLES, build_solver
 from acausal.simulation.stepper import StepFunctions, Stepper
 
@@ -153,16 +153,8 @@ class Integrator:
         return aside
 
     def _run(self) -> None:
-        message, self._x[:, 0] = "", np.nan
-        with captured_stderr() as printed:
-            try:
-                self._kernel()
-            except RuntimeError as error:
-                message = str(error)
-        message += "".join(printed)
-        if "KeyboardInterrupt" in message:  # CasADi turns it into a solver failure
-            raise KeyboardInterrupt
-        self._message = message
+        self._x[:, 0] = np.nan
+        _, self._message = attempt(self._kernel)
 
     @property
     def reason(self) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -45,3 +45,16 @@ def captured_stderr() -> Iterator[list[str]]:
             diverter.captures.pop(thread, None)
             if not diverter.captures:
                 sys.stderr = diverter.stream
+
+
+def attempt(solve: Callable[[], object]) -> tuple[bool, str]:
+    """Whether a call into CasADi ended well, and all that it said. It turns Ctrl-C into a failure, which is undone."""
+    error = ""
+    with captured_stderr() as printed:
+        try:
+            solve()
+        except (RuntimeError, SystemError) as failure:
+            error = f"{failure} {failure.__cause__!r}"
+    if "KeyboardInterrupt" in (said := error + "".join(printed)):
+        raise KeyboardInterrupt
+    return not error, said

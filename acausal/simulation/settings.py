@@ -11,7 +11,7 @@ from acausal.errors import ModelError, UsageError, listing
 from acausal.language.expressions import Expr
 from acausal.language.series import Series, earliest, is_pandas
 from acausal.language.symbols import Declared, Kind, Param, Symbol, Var
-from acausal.language.values import in_si, spread
+from acausal.language.values import from_si, in_si, spread
 from acausal.simulation.lookup import Lookup
 
 Values = Mapping[Any, Any]  # from variables, or their names, to what they are given
@@ -53,12 +53,12 @@ class Settings:
 
     def given_params(self) -> dict[str, float]:
         """What was set, by name and as `params` takes it."""
-        return {self.structure.flat.names[symbol]: _declared(symbol, value) for symbol, value in self._changed.items()}
+        return {self.structure.flat.names[symbol]: from_si(symbol, value) for symbol, value in self._changed.items()}
 
     def given_inputs(self) -> dict[str, float | Series]:
         signals = zip(self.structure.layout.inputs, self.signals, strict=True)
         return {
-            self.structure.flat.names[symbol]: signal if isinstance(signal, Series) else _declared(symbol, signal)
+            self.structure.flat.names[symbol]: signal if isinstance(signal, Series) else from_si(symbol, signal)
             for symbol, signal in signals
             if symbol in self._given
         }
@@ -115,7 +115,3 @@ class Settings:
             return "It changes only at events; its start is a keyword of its model's constructor."
         free = listing(self.structure.flat.names[other] for other in roles.inputs) or "none"
         return f"The equations determine it; its start is a keyword of its model's constructor. Free inputs: {free}."
-
-
-def _declared(symbol: Declared, value: float) -> float:
-    return symbol.unit.from_si(value) if symbol.unit else value

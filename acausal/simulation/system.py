@@ -15,7 +15,7 @@ from acausal.simulation.evaluator import row_reader
 from acausal.simulation.events import Events
 from acausal.simulation.initialise import guessed_row, initialise
 from acausal.simulation.inputs import Inputs
-from acausal.simulation.instants import just_after, positive, time_text
+from acausal.simulation.instants import check_later, positive
 from acausal.simulation.lookup import Key, Lookup
 from acausal.simulation.options import Options
 from acausal.simulation.progress import ProgressOption
@@ -102,8 +102,7 @@ class System:
         stop, settings = positive(stop, "stop"), self._settings(params, inputs, point_in(start))
         start = self._point(start, settings)
         began = 0.0 if start is None else start.time
-        if stop <= just_after(began):
-            raise ModelError(f"The run starts at {time_text(began)}, so stop must be later than that, not {stop:g}.")
+        check_later(stop, began)
         step = (stop - began) / _DEFAULT_INTERVALS if step is None else positive(step, "step")
         options = Options.checked(rtol, atol, solver, max_step)
         return Simulation(settings, options, step, start, record)._complete(stop, progress)

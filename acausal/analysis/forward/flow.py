@@ -18,7 +18,7 @@ from acausal.simulation.implicit import euler_step
 from acausal.simulation.instants import RESOLUTION
 from acausal.simulation.kernel import Kernel
 from acausal.simulation.newton import newton
-from acausal.simulation.quiet import captured_stderr
+from acausal.simulation.quiet import attempt
 from acausal.simulation.solver import SAMPLES, curved_in_time, elimination_order, solver_settings
 
 _DIVISORS = [count for count in range(SAMPLES, 0, -1) if SAMPLES % count == 0]
@@ -70,13 +70,7 @@ class Flow:
         self._p[0] = [both[0, 0], duration / SAMPLES, *inputs[0], *tangent.held, *seeds.settings.p[seeds.moved]]
         self._p[1:, 2:] = np.hstack([inputs[1:], _WEIGHT * tangent.dheld, _WEIGHT * seeds.dmoved])
         self._x[:, 0, 0] = np.nan
-        with captured_stderr() as printed:
-            try:
-                self._kernel()
-            except RuntimeError as error:
-                printed.append(str(error))
-        if "KeyboardInterrupt" in "".join(printed):  # CasADi turns it into a solver failure
-            raise KeyboardInterrupt
+        attempt(self._kernel)
         finite = np.isfinite(self._x).all(axis=(1, 2)) & np.isfinite(self._z).all(axis=(1, 2))
         good = SAMPLES if finite.all() else int(finite.argmin())
         points, elapsed = self._points, duration / SAMPLES * _STEPS

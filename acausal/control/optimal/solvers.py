@@ -10,7 +10,7 @@ import numpy as np
 from acausal.control.optimal.program import Program
 from acausal.language.units import Floats
 from acausal.simulation.kernel import Kernel
-from acausal.simulation.quiet import captured_stderr
+from acausal.simulation.quiet import attempt
 
 SOLVED, INFEASIBLE = "solved", "Infeasible_Problem_Detected"
 _QUIET = {"print_level": 0, "sb": "yes"}
@@ -38,16 +38,8 @@ class Arrays(NamedTuple):
 
 
 def evaluated(kernel: Kernel) -> list[Floats]:
-    """NaN where an integrator inside it fails. CasADi turns Ctrl-C into a failure too, which is turned back."""
-    with captured_stderr() as printed:
-        try:
-            outputs = kernel()
-        except (RuntimeError, SystemError) as error:
-            printed += [str(error), repr(error.__cause__)]
-            outputs = [np.full_like(output, np.nan) for output in kernel.outputs]
-    if "KeyboardInterrupt" in "".join(printed):
-        raise KeyboardInterrupt
-    return outputs
+    """NaN where an integrator inside it fails."""
+    return kernel.outputs if attempt(kernel)[0] else [np.full_like(output, np.nan) for output in kernel.outputs]
 
 
 class Ipopt:

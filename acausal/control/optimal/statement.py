@@ -6,10 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from acausal.analysis.terms import Term
 from acausal.language.expressions import Scalar
 from acausal.language.symbols import Declared
 from acausal.language.units import dimension_text
+from acausal.language.values import from_si
 from acausal.simulation.result import OperatingPoint
 from acausal.simulation.system import System
 
@@ -23,7 +23,7 @@ class Choice(NamedTuple):
     high: float
 
     def from_si(self, value: float) -> float:
-        return float(Term(self.name, self.symbol).from_si(value))
+        return float(from_si(self.symbol, value))
 
 
 class Constraint(NamedTuple):
@@ -103,3 +103,8 @@ class Statement:
     def guessed_horizon(self) -> float:
         low, high = self.horizon
         return (low * high) ** 0.5 if 0 < low < high else (low + high) / 2
+
+    @property
+    def period(self) -> float:
+        """The length of a step, or with a free end the guess of it."""
+        return self.guessed_horizon / self.steps

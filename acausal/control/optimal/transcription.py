@@ -71,8 +71,7 @@ class Transcription:
     def _scheme(self, linear_at: OperatingPoint | None) -> Scheme:
         statement, at_start = self.statement, any(limit.at_start for limit in self.limits)
         if linear_at is not None:
-            length = statement.guessed_horizon / statement.steps
-            return LinearScheme(self.dynamics, linear_at, length, statement.degree, at_start=at_start)
+            return LinearScheme(self.dynamics, linear_at, statement.period, statement.degree, at_start=at_start)
         if statement.method == "shooting":
             return Shooting(self.dynamics, at_start=at_start)
         return Collocation(self.dynamics, statement.degree, at_start=at_start)

@@ -31,7 +31,7 @@ class Trial:
 
     def __init__(self, statement: Statement, start: OperatingPoint, settings: Settings) -> None:
         steps, self._settings = statement.steps, settings
-        step = statement.guessed_horizon / steps
+        step = statement.period
         self.times, rows, self.events = start.time + step * np.arange(steps + 1), start._rows[None], []
         try:
             run = Simulation(settings, _OPTIONS, step, start)

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from acausal.compiler.structure import Structure
-from acausal.errors import AcausalError, AcausalWarning, ModelError
+from acausal.errors import AcausalError, AcausalWarning
 from acausal.language.symbols import Param
 from acausal.language.units import Floats
-from acausal.simulation.instants import just_after, positive, time_text
+from acausal.simulation.instants import check_later, positive
 from acausal.simulation.options import Options
 from acausal.simulation.recorder import Recorder
 from acausal.simulation.result import Result
@@ -99,8 +99,7 @@ def output_times(structure: Structure, began: float, stop: float | None, step: f
     """Those of `simulate`; without a `stop`, the start alone."""
     if stop is None:
         return np.array([began])
-    if (stop := positive(stop, "stop")) <= just_after(began):
-        raise ModelError(f"The run starts at {time_text(began)}, so stop must be later than that, not {stop:g}.")
+    check_later(stop := positive(stop, "stop"), began)
     step = (stop - began) / _DEFAULT_INTERVALS if step is None else positive(step, "step")
     Recorder(len(structure.layout.columns), began, step).reserve(stop)
     grid = began + step * np.arange(math.ceil((stop - began) / step))
