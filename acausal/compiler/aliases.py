@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from acausal.compiler.flat import FlatEquation
-from acausal.language.expressions import Expr, Scalar, make, rebuilt
-from acausal.language.symbols import Derivative, Kind, Symbol, Var, derivative_of
+from acausal.language.expressions import Expr, Node, Scalar, rebuilt
+from acausal.language.symbols import PORT_KINDS, Derivative, Symbol, Var, base_of, derivative_of
 from acausal.language.traversal import fold
 
-_PORT_KINDS = (Kind.POTENTIAL, Kind.FLOW, Kind.STREAM)
+_LONGEST_SUM = 12  # nodes; an alias has few, and a long sum is not worth reading
 
 
 class Aliases:
@@ -27,39 +28,38 @@ class Aliases:
 
     def substitution(self) -> Callable[[Scalar], Scalar]:
         """A function that writes an expression in the kept variables."""
-
-        def visit(node: Expr, args: list[Any]) -> Scalar:
-            if isinstance(node, Symbol):
-                sign, kept = self.resolve(node)
-                return kept if sign > 0 else make("neg", kept)
-            return rebuilt(node, args)
-
-        memo: dict[Expr, Scalar] = {}
-        return lambda expression: fold(expression, visit, memo)
+        return partial(fold, visit=self._visit, memo={})
 
     def substitute(self, equations: Sequence[FlatEquation]) -> list[FlatEquation]:
-        kept = self.substitution()
-        return [equation.rewritten(kept(equation.lhs), kept(equation.rhs)) for equation in equations]
+        visit, removed = self._visit, self.table.keys()
+        memo: dict[Expr, Scalar] = {}
+        return [
+            equation
+            if removed.isdisjoint(map(base_of, equation.symbols))
+            else equation.rewritten(fold(equation.lhs, visit, memo), fold(equation.rhs, visit, memo))
+            for equation in equations
+        ]
+
+    def _visit(self, node: Expr, args: list[Any]) -> Scalar:
+        if args or not isinstance(node, Symbol):
+            return rebuilt(node, args)
+        sign, kept = self.resolve(node)
+        return kept if sign > 0 else Node("neg", (kept,))
 
 
 def remove_aliases(equations: list[FlatEquation], unknowns: list[Var]) -> tuple[list[FlatEquation], Aliases]:
     sets = _SignedSets(unknowns)
     kept = [equation for equation in equations if not sets.absorb(equation)]
     differentiated = {symbol.base for eq in kept for symbol in eq.symbols if isinstance(symbol, Derivative)}
-
-    def suitability(variable: Var) -> tuple[bool, bool]:
-        """The one to keep is the one that the user would name."""
-        return variable in differentiated, variable.kind not in _PORT_KINDS
-
-    chosen: dict[Symbol, Var] = {}
-    found = {variable: sets.find(variable) for variable in unknowns}
-    for variable, (_, root) in found.items():
-        if root not in chosen or suitability(variable) > suitability(chosen[root]):
-            chosen[root] = variable
+    chosen: dict[Symbol, tuple[float, Symbol]] = {}
     table: dict[Symbol, tuple[float, Symbol]] = {}
-    for variable, (sign, root) in found.items():
-        if chosen[root] is not variable:
-            table[variable] = sign * found[chosen[root]][0], chosen[root]
+    # The first of each set is kept, so those come first that the user would name.
+    for variable in sorted(unknowns, key=lambda v: 2 * (v not in differentiated) + (v.kind in PORT_KINDS)):
+        sign, root = sets.find(variable)
+        if first := chosen.get(root):
+            table[variable] = sign * first[0], first[1]
+        else:
+            chosen[root] = sign, variable
     aliases = Aliases(table)
     return aliases.substitute(kept), aliases
 
@@ -92,19 +92,21 @@ class _SignedSets:
         return root_a is not root_b
 
     def _signed_terms(self, equation: FlatEquation) -> list[tuple[float, Symbol]]:
+        """The terms of a short sum of unknowns; none for any other equation."""
         terms: list[tuple[float, Symbol]] = []
-        stack: list[tuple[float, Scalar]] = [(-1.0, equation.rhs), (1.0, equation.lhs)]
-        while stack and len(terms) + len(stack) < 5:
-            sign, term = stack.pop()
+        pending: list[tuple[float, Any]] = [(1.0, equation.lhs), (-1.0, equation.rhs)]
+        for sign, term in pending:
             if not isinstance(term, Expr):
                 if term != 0:
                     return []
             elif isinstance(term, Symbol) and term in self._parent:
                 terms.append((sign, term))
-            elif term.op in ("add", "sub"):
-                stack += [(sign if term.op == "add" else -sign, term.args[1]), (sign, term.args[0])]
-            elif term.op == "neg":
-                stack.append((-sign, term.args[0]))
+            elif len(pending) > _LONGEST_SUM:
+                return []
+            elif (op := term.op) in ("add", "sub"):
+                pending += (sign, term.args[0]), (sign if op == "add" else -sign, term.args[1])
+            elif op == "neg":
+                pending.append((-sign, term.args[0]))
             else:
                 return []
-        return [] if stack else terms
+        return terms

@@ -151,9 +151,47 @@ def without(expression: Scalar, symbols: Collection[Symbol]) -> Scalar:
     return substitute(expression, dict.fromkeys(symbols, 0.0))
 
 
-def root_of(expression: Scalar, symbol: Symbol, factor: Scalar) -> Scalar:
-    """The value of `symbol` that makes a linear expression zero, `factor` being its coefficient."""
-    rest = without(expression, [symbol])
+class _NotLinear(Exception):
+    pass
+
+
+def linear_parts(expression: Scalar, symbol: Symbol) -> tuple[Scalar, Scalar] | None:
+    """The expression as factor * symbol + rest, if it can be written so."""
+    try:
+        return _as_parts(fold(expression, _split, {symbol: (1.0, 0.0)}))
+    except _NotLinear:
+        return None
+
+
+def _split(node: Expr, args: list[Any]) -> Any:
+    """The factor and the rest of a node that holds the symbol. Any other stands for itself."""
+    if not args:
+        return node
+    op, a, b = node.op, args[0], args[-1]
+    in_a, in_b = type(a) is tuple, type(b) is tuple
+    if not (in_a or in_b or (len(args) == 3 and type(args[1]) is tuple)):
+        return node
+    if op in ("add", "sub"):
+        a, b = _as_parts(a), _as_parts(b)
+        return make(op, a[0], b[0]), make(op, a[1], b[1])
+    if op == "neg":
+        return make(op, a[0]), make(op, a[1])
+    if op in ("mul", "div") and not in_b:
+        return make(op, a[0], b), make(op, a[1], b)
+    if op == "mul" and not in_a:
+        return make(op, a, b[0]), make(op, a, b[1])
+    if op in ("where", "select") and not in_a:
+        then, b = _as_parts(args[1]), _as_parts(b)
+        return make(op, a, then[0], b[0]), make(op, a, then[1], b[1])
+    raise _NotLinear
+
+
+def _as_parts(result: Any) -> tuple[Scalar, Scalar]:
+    return result if type(result) is tuple else (0.0, result)
+
+
+def root_of(factor: Scalar, rest: Scalar) -> Scalar:
+    """The x that makes factor * x + rest zero."""
     if isinstance(factor, Node) and factor.op == "neg":
         rest, factor = make("neg", rest), factor.args[0]
     elif isinstance(factor, float) and factor < 0:

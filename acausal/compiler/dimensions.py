@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 from acausal.compiler.expand import varies
 from acausal.compiler.flat import FlatModel, Origin
@@ -23,14 +24,16 @@ _PURE = {above / below for above in range(1, 5) for below in range(1, 5)}
 _PURE |= {number * math.pi for number in _PURE}
 
 
-class Measure(NamedTuple):
+@dataclass(frozen=True, eq=False, slots=True)
+class Measure:
     dimension: Dimension
-    given: bool = True  # False where it comes from time and numbers alone, as in a model without units
-    foreign: str = ""  # a declared unit in it that is not SI
+    given: bool  # False where it comes from time and numbers alone, as in a model without units
+    foreign: str  # a declared unit in it that is not SI
 
 
-_NUMBER = Measure(DIMENSIONLESS, given=False)
-_TIME = Measure(SECONDS, given=False)
+_shared = cache(Measure)  # all are made by this, so that equal ones are identical, and quick to compare
+_NUMBER = _shared(DIMENSIONLESS, False, "")
+_TIME = _shared(SECONDS, False, "")
 
 
 class _Mismatch(Exception):
@@ -38,29 +41,33 @@ class _Mismatch(Exception):
 
 
 def check_units(flat: FlatModel) -> None:
-    measures: dict[Expr, Any] = {}
+    symbols = (*flat.parameters, *flat.variables)
+    declared = {declaration: _of_unit(declaration.unit) for declaration in {s.declaration: None for s in symbols}}
+    measures: dict[Expr, Any] = {symbol: declared[symbol.declaration] for symbol in symbols}
     visit = partial(_measure, flat)
 
-    for statement, origin in _statements(flat):
+    for lhs, rhs, origin in _statements(flat):
         try:
-            fold(statement, visit, measures)
+            left = fold(lhs, visit, measures)
+            if rhs is not None and (right := fold(rhs, visit, measures)) is not left:
+                _common((lhs, rhs), [left, right], flat)
         except _Mismatch as mismatch:
             cause, remedy = mismatch.args
-            raise UnitError(f"{cause}, in\n{flat.cite(flat.text(statement), origin)}\n{remedy}") from None
+            statement = flat.text(lhs if rhs is None else Node("eq", (lhs, rhs)))
+            raise UnitError(f"{cause}, in\n{flat.cite(statement, origin)}\n{remedy}") from None
 
 
-def _statements(flat: FlatModel) -> Iterator[tuple[Scalar, Origin]]:
+def _statements(flat: FlatModel) -> Iterator[tuple[Scalar, Scalar | None, Origin]]:
+    """The two sides of each equality. A condition stands alone."""
     for equation in flat.equations + flat.initial:
-        yield Node("eq", (equation.lhs, equation.rhs)), equation.origin
+        yield equation.lhs, equation.rhs, equation.origin
     for when in flat.whens:
-        yield when.condition, when.origin
-        yield from ((Node("eq", assignment), when.origin) for assignment in when.assignments)
+        yield when.condition, None, when.origin
+        yield from ((target, value, when.origin) for target, value in when.assignments)
     for requirement in flat.requirements:
-        yield requirement.condition, requirement.origin
-    for symbol in (*flat.parameters, *flat.variables):
-        for value in (symbol.value, symbol.guess, symbol.min, symbol.max):
-            if isinstance(value, Expr):
-                yield Node("eq", (symbol, value)), flat.origin_of(symbol)
+        yield requirement.condition, None, requirement.origin
+    for symbol, _, formula in flat.formulas:
+        yield symbol, formula, flat.origin_of(symbol)
 
 
 def _of_unit(unit: Unit | None) -> Measure | None:
@@ -70,7 +77,7 @@ def _of_unit(unit: Unit | None) -> Measure | None:
 @cache
 def _of_text(text: str) -> Measure:
     unit = parse_unit(text)
-    return Measure(unit.dimension, True, "" if unit.is_si else text)
+    return _shared(unit.dimension, True, "" if unit.is_si else text)
 
 
 def _measure(flat: FlatModel, node: Expr, args: list[Any]) -> Measure | None:
@@ -78,16 +85,15 @@ def _measure(flat: FlatModel, node: Expr, args: list[Any]) -> Measure | None:
     op = node.op
     if not args:
         return _of_leaf(node)
-    if op in ("add", "sub", "maximum", "minimum", "mod"):
+    if op in {"mul", "div"}:
+        return _product(_factor(args[0]), _factor(args[1]), 1.0 if op == "mul" else -1.0)
+    if op in {"add", "sub", "maximum", "minimum", "mod"}:
         return _common(node.args, args, flat)
     if op in ("where", "select"):
         return _common(node.args[1:], args[1:], flat)
     if op in RELATIONS or op == "atan2":
         _common(node.args, args, flat)
         return _NUMBER
-    if op in ("mul", "div"):
-        left, right = map(_factor, args)
-        return _product(left, right, 1.0 if op == "mul" else -1.0)
     if op == "der":
         return _product(args[0], _TIME, -1.0)
     if op in ("neg", "abs", "in_stream", "actual_stream"):
@@ -116,16 +122,16 @@ def _of_leaf(leaf: Expr) -> Measure | None:
     if isinstance(leaf, Declared):
         return _of_unit(leaf.unit)
     if isinstance(leaf, Quantity):
-        return Measure(leaf.unit.dimension)
+        return _shared(leaf.unit.dimension, True, "")
     if isinstance(leaf, Derivative):
         return _product(_of_leaf(leaf.of), _TIME, -1.0)
     return _TIME if leaf is TIME else None
 
 
 def _factor(measure: Measure | float | None) -> Measure | None:
-    if isinstance(measure, float | int):
-        return _NUMBER if abs(measure) in _PURE else None
-    return measure
+    if isinstance(measure, Measure) or measure is None:
+        return measure
+    return _NUMBER if abs(measure) in _PURE else None
 
 
 @cache
@@ -134,31 +140,31 @@ def _product(left: Measure | None, right: Measure | None, power: float) -> Measu
         return None
     dimension = product(left.dimension, right.dimension, power)
     cancelled = dimension == DIMENSIONLESS and right.dimension != DIMENSIONLESS
-    return Measure(dimension, left.given or right.given, "" if cancelled else left.foreign or right.foreign)
+    return _shared(dimension, left.given or right.given, "" if cancelled else left.foreign or right.foreign)
 
 
 def _common(terms: tuple[Scalar, ...], measures: list[Any], flat: FlatModel) -> Measure | None:
     """The dimension of two terms that must have the same one."""
     left, right = measures
-    if left == right and isinstance(left, Measure):
+    if left is right and isinstance(left, Measure):
         return left
-    known = [measure for measure in measures if isinstance(measure, Measure)]
-    given = [measure for measure in known if measure.given]
-    if len(given) == 2 and not same_dimension(left.dimension, right.dimension):
+    left_given, right_given = isinstance(left, Measure) and left.given, isinstance(right, Measure) and right.given
+    if not (left_given or right_given):
+        return None
+    if left_given and right_given and not same_dimension(left.dimension, right.dimension):
         raise _Mismatch(
             f"The units do not agree: {_with_unit(terms[0], left, flat)} but {_with_unit(terms[1], right, flat)}",
             "Look for a missing factor, or correct the declared unit.",
         )
-    if len(given) == 1 and given[0].foreign:
-        for number in _bare_numbers(terms[0 if given[0] is right else 1])[:1]:
+    given: Measure = left if left_given else right
+    if given.foreign and left_given != right_given:
+        for number in _bare_numbers(terms[1 if left_given else 0])[:1]:
             raise _Mismatch(
-                f"The number {number:g} stands beside a value declared in {given[0].foreign}",
+                f"The number {number:g} stands beside a value declared in {given.foreign}",
                 "Equations work in SI, so say which unit is meant: "
-                f"ac.quantity({number:g}, '{given[0].foreign}'), or a parameter with a unit.",
+                f"ac.quantity({number:g}, '{given.foreign}'), or a parameter with a unit.",
             )
-    if given:
-        return given[0]
-    return known[0] if len(known) == 2 and left == right else None
+    return given
 
 
 def _bare_numbers(term: Scalar) -> list[float]:

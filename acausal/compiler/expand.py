@@ -50,15 +50,16 @@ class _Expander:
     def __init__(self, flat: FlatModel, streams: Streams, *, events: bool) -> None:
         self.sources = EventSources()
         self._flat, self._streams, self._events = flat, streams, events
-        self._expanded: dict[Expr, Scalar] = {}
+        self._expanded: dict[Expr, Scalar] = dict(zip(flat.names, flat.names, strict=True))
         self._held: dict[Expr, Scalar] = {}
         self._changes: dict[Expr, int] = {}
         self._written: dict[Expr, Expr] = {}
+        self._has_met_every = False
         self._origin: Origin
 
     def equation(self, equation: FlatEquation) -> FlatEquation:
-        origin = equation.origin
-        return equation.rewritten(self.value(equation.lhs, origin), self.value(equation.rhs, origin))
+        self._origin, visit, expanded = equation.origin, self._visit, self._expanded
+        return equation.rewritten(fold(equation.lhs, visit, expanded), fold(equation.rhs, visit, expanded))
 
     def value(self, expression: Scalar, origin: Origin) -> Scalar:
         self._origin = origin
@@ -84,8 +85,6 @@ class _Expander:
         op = node.op
         if op in _ARITHMETIC:
             return rebuilt(node, args)
-        if node in self._flat.names:
-            return node
         if isinstance(node, Symbol):
             self.known(node, self._origin)
             return 0.0 if isinstance(node, Derivative) and not varies(node) else node
@@ -104,12 +103,14 @@ class _Expander:
             return make("sub", args[0], make("mul", args[1], self._floor(make("div", *args), node)))
         if op == "floor":
             return self._floor(args[0], node)
+        if op == "every":
+            self._has_met_every = True
         if op in ("where", "select"):
             self._refuse_sampling(args[0])
         if op == "where":
             return self._where(*args)
         # The solver could step over a pulse made of corners in time, so each is an event.
-        if op in _CORNERS and self._events and self._changes_with(*args[: 1 if op == "select" else None]) == _WITH_TIME:
+        if self._events and self._is_corner_in_time(op, args):
             return self._with_events(node, args)
         # Nor may it step over a table's peak, or the tip of abs() as an input ramps past.
         if self._events and self._has_peak(op, args):
@@ -118,6 +119,11 @@ class _Expander:
         if isinstance(expanded, Condition):
             self._written[expanded] = node
         return expanded
+
+    def _is_corner_in_time(self, op: str, args: list[Any]) -> bool:
+        if op not in _CORNERS or TIME not in self._expanded:
+            return False
+        return self._changes_with(*args[: 1 if op == "select" else None]) == _WITH_TIME
 
     def _has_peak(self, op: str, args: list[Any]) -> bool:
         if op == "lookup":
@@ -220,23 +226,27 @@ class _Expander:
         return self._flat.text(self._written.get(node, node))
 
     def _changes_with(self, *expressions: Scalar) -> int:
-        def visit(node: Expr, args: list[Any]) -> int:
-            if isinstance(node, Symbol) and varies(node):
-                base = base_of(node)
-                return _WITH_INPUTS if isinstance(base, Var) and base.kind is Kind.INPUT else _WITH_VARIABLES
-            return _union(args) | (node is TIME)
-
-        return _union([fold(expression, visit, self._changes) for expression in expressions])
+        return _union([fold(expression, _changes, self._changes) for expression in expressions])
 
     def _refuse_sampling(self, condition: Scalar) -> None:
-        if any(node.op == "every" for node in nodes_in(condition)):
+        if self._has_met_every and any(node.op == "every" for node in nodes_in(condition)):
             raise ModelError(f"ac.every is a condition for eq.when only, but is used otherwise {self._origin}.")
+
+
+def _changes(node: Expr, args: list[Any]) -> int:
+    if args:
+        return _union(args)
+    if isinstance(node, Symbol) and varies(node):
+        base = base_of(node)
+        return _WITH_INPUTS if isinstance(base, Var) and base.kind is Kind.INPUT else _WITH_VARIABLES
+    return _WITH_TIME if node is TIME else 0
 
 
 def _union(bits: list[Any]) -> int:
     united = 0
     for bit in bits:
-        united |= 0 if isinstance(bit, float) else bit
+        if type(bit) is int:  # and not a number of the expression's own
+            united |= bit
     return united
 
 

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from acausal.errors import listing
-from acausal.language.expressions import Scalar, make
+from acausal.language.expressions import Expr, Scalar, make
 from acausal.language.model import Model, Port
 from acausal.language.printing import text
 from acausal.language.source import Source
-from acausal.language.symbols import Declared, DeclaredArray, Param, Symbol, Var
-from acausal.language.traversal import symbols_in
+from acausal.language.symbols import GIVEN_FIELDS, Declared, DeclaredArray, Param, Symbol, Var
+from acausal.language.traversal import symbols_and_repeats, symbols_in
+
+_NO_FORMULAS = frozenset((float, type(None)))
 
 
 @dataclass(eq=False, slots=True)
@@ -42,7 +45,7 @@ class Origin(NamedTuple):
 class FlatEquation:
     """An equation at some stage of compilation. `written` is how the user knows it."""
 
-    __slots__ = ("_symbols", "lhs", "order", "origin", "parts", "rhs", "written")
+    __slots__ = ("_circular", "_repeats", "_symbols", "lhs", "order", "origin", "parts", "rhs", "written")
 
     def __init__(self, lhs: Scalar, rhs: Scalar, origin: Origin) -> None:
         self.lhs = lhs
@@ -62,9 +65,26 @@ class FlatEquation:
 
     @property
     def symbols(self) -> list[Symbol]:
+        return self._survey() if self._symbols is None else self._symbols
+
+    @property
+    def has_repeats(self) -> bool:
+        """Whether any node occurs twice, without which nothing can cancel."""
         if self._symbols is None:
-            self._symbols = symbols_in(self.lhs, self.rhs)
-        return self._symbols
+            self._survey()
+        return self._repeats
+
+    def explicit(self, symbol: Symbol) -> Scalar | None:
+        """The other side, if the symbol stands alone on one side and nowhere else."""
+        other = self.rhs if symbol is self.lhs else self.lhs if symbol is self.rhs else None
+        return None if other is None or (self.has_repeats and self._circular) else other
+
+    def _survey(self) -> list[Symbol]:
+        symbols, repeats = symbols_and_repeats(self.lhs, self.rhs)
+        self._repeats = bool(repeats)
+        self._circular = self._repeats and not {self.lhs, self.rhs}.isdisjoint(repeats)
+        self._symbols = symbols
+        return symbols
 
     @property
     def residual(self) -> Scalar:
@@ -106,6 +126,17 @@ class FlatModel:
     initial: list[FlatEquation] = field(default_factory=list)
     whens: list[When] = field(default_factory=list)
     requirements: list[Requirement] = field(default_factory=list)
+
+    @cached_property
+    def formulas(self) -> list[tuple[Declared, str, Expr]]:
+        """The values, guesses and bounds that are expressions, each with its symbol and its field."""
+        return [
+            (symbol, field, given)
+            for symbol in (*self.parameters, *self.variables)
+            if not _NO_FORMULAS.issuperset((type(symbol.value), type(symbol.guess), type(symbol.min), type(symbol.max)))
+            for field in GIVEN_FIELDS
+            if isinstance(given := getattr(symbol, field), Expr)
+        ]
 
     def text(self, expression: Scalar) -> str:
         return text(expression, self.names)

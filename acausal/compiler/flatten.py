@@ -13,11 +13,11 @@ from acausal.errors import AcausalError, ModelError
 from acausal.language.component import Component, members, record_of
 from acausal.language.declarations import element_label
 from acausal.language.equations import Equations, NodesNotKnown, Statements
-from acausal.language.expressions import Condition, Expr
+from acausal.language.expressions import Expr
 from acausal.language.model import Model, Port
-from acausal.language.symbols import Declared, DeclaredArray, Kind, Param, Var
+from acausal.language.symbols import PORT_KINDS, Declared, Kind, Param, Var
 
-_PORT_KINDS = (Kind.POTENTIAL, Kind.FLOW, Kind.STREAM)
+_IN_PORTS = (*PORT_KINDS, Kind.VARIABLE)
 
 
 def flatten(root: Model) -> FlatModel:
@@ -36,9 +36,9 @@ def flatten(root: Model) -> FlatModel:
                     f"{instance} calls both eq.node and eq.connect ({flat.connections[-1][1].source}), so the nodes "
                     "would change after it has seen them. Move one of the two into a part."
                 )
-    for variable in flat.variables:
-        if variable.kind is Kind.INPUT and isinstance(variable.value, Expr):
-            _bind_by_keyword(variable, variable.value, flat)
+    for symbol, field, formula in flat.formulas:
+        if field == "value" and isinstance(symbol, Var) and symbol.kind is Kind.INPUT:
+            _bind_by_keyword(symbol, formula, flat)
     return flat
 
 
@@ -49,47 +49,56 @@ def _name_members(root: Model, flat: FlatModel) -> None:
     referred: deque[tuple[str, Any, Instance]] = deque()
     while created or referred:
         name, member, instance = (created or referred).popleft()
+        if not isinstance(member, Component):
+            _name_declared(name, member, instance, flat, named)
+            continue
         if member in named:
             continue
         named.add(member)
-        if isinstance(member, DeclaredArray):
-            flat.arrays[name] = member
-            for index, item in zip(np.ndindex(member.shape), member.items.flat, strict=True):
-                _add_symbol(name + element_label(index, member.labels), item, instance, flat)
-            named.update(member.items.flat)
-            continue
-        if isinstance(member, Declared):
-            _add_symbol(name, member, instance, flat)
-            continue
-        if isinstance(member, Model):
+        if isinstance(member, Port):
+            flat.ports[member] = PortPlace(name, instance)
+        elif isinstance(member, Model):
             instance = Instance(name, member)
             flat.instances.append(instance)
-        else:
-            flat.ports[member] = PortPlace(name, instance)
         record_of(member).compiled = True
+        prefix = name and f"{name}."
         for label, held in members(member):
-            _check_placement(member, label, held)
-            owner = record_of(held).owner if isinstance(held, Component) else held.owner
-            (created if owner is member else referred).append((f"{name}.{label}" if name else label, held, instance))
+            if isinstance(member, Port):
+                _check_placement(member, label, held)
+            if isinstance(held, Component):
+                (created if record_of(held).owner is member else referred).append((prefix + label, held, instance))
+            elif held.owner is member:
+                _name_declared(prefix + label, held, instance, flat, named)
+            else:
+                referred.append((prefix + label, held, instance))
 
 
-def _check_placement(holder: Component, label: str, held: Any) -> None:
-    if not isinstance(holder, Port) or isinstance(held, Port):
-        return
-    if isinstance(held, Model) or held.declaration.kind not in (*_PORT_KINDS, Kind.VARIABLE):
+def _check_placement(port: Component, label: str, held: Any) -> None:
+    if not (isinstance(held, Port) if isinstance(held, Component) else held.declaration.kind in _IN_PORTS):
         raise ModelError(
-            f"{type(holder).__name__}.{label} cannot be part of a port ({record_of(holder).source}). "
+            f"{type(port).__name__}.{label} cannot be part of a port ({record_of(port).source}). "
             "Declare it with ac.potential, ac.flow or ac.stream, or move it to the model."
         )
+
+
+def _name_declared(name: str, declared: Any, instance: Instance, flat: FlatModel, named: set[Any]) -> None:
+    if isinstance(declared, Declared):
+        if declared not in flat.names:
+            _add_symbol(name, declared, instance, flat)
+    elif declared not in named:
+        named.add(declared)
+        flat.arrays[name] = declared
+        for index, item in zip(np.ndindex(declared.shape), declared.items.flat, strict=True):
+            _add_symbol(name + element_label(index, declared.labels), item, instance, flat)
 
 
 def _add_symbol(name: str, symbol: Declared, instance: Instance, flat: FlatModel) -> None:
     flat.names[symbol] = name
     flat.homes[symbol] = instance
-    if isinstance(symbol, Param):
-        flat.parameters.append(symbol)
-    elif isinstance(symbol, Var):
+    if isinstance(symbol, Var):
         flat.variables.append(symbol)
+    elif isinstance(symbol, Param):
+        flat.parameters.append(symbol)
 
 
 def _collect(instance: Instance, flat: FlatModel, nodes: dict[Port, tuple[Port, ...]] | None) -> bool:
@@ -107,12 +116,9 @@ def _collect(instance: Instance, flat: FlatModel, nodes: dict[Port, tuple[Port, 
             f"{instance.class_name}.equations returns or yields a value, which would be lost. "
             "Pass each equation to eq.add(...)."
         )
-
-    def flattened(equation: Condition) -> FlatEquation:
-        return FlatEquation(equation.args[0], equation.args[1], Origin(instance, equation.source))
-
-    flat.equations += map(flattened, stated.equations)
-    flat.initial += map(flattened, stated.initial)
+    for written, flattened in (stated.equations, flat.equations), (stated.initial, flat.initial):
+        for equation in written:
+            flattened.append(FlatEquation(equation.args[0], equation.args[1], Origin(instance, equation.source)))
     for ports, source in stated.connections:
         flat.connections.append((ports, Origin(instance, source, "from eq.connect")))
     for condition, assignments, source in stated.whens:

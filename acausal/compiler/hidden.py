@@ -22,7 +22,7 @@ from acausal.compiler.flat import FlatEquation
 from acausal.compiler.index import Reduction, differentiated, nth_derivative
 from acausal.language.expressions import Scalar, make
 from acausal.language.symbols import Param, Symbol
-from acausal.language.traversal import evaluate, has_repeats, symbols_in
+from acausal.language.traversal import evaluate, symbols_in
 
 SymbolicRow = dict[int, Scalar]
 
@@ -33,9 +33,9 @@ def expose_constraints(reduction: Reduction, varies: Callable[[Symbol], bool]) -
     # A dependence must hold for any parameter values, so it is sought at arbitrary ones.
     arbitrary: dict[Symbol, float] = defaultdict(lambda: chance.uniform(1.0, 2.0))
     replacements = {}
-    for block in reduction.matching.blocks():
+    for block in reduction.matching.groups():
         first = reduction.equations[block[0]]
-        if len(block) == 1 and not has_repeats(first.lhs, first.rhs):
+        if len(block) == 1 and (not first.has_repeats or first.explicit(reduction.matched(block[0])) is not None):
             continue
         columns = {reduction.matching.column_of[i] for i in block}
         rows = {i: row for i in block if (row := _constant_row(reduction, i, columns)) is not None}

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from acausal.compiler.calculus import time_derivative
 from acausal.compiler.flat import FlatEquation
 from acausal.compiler.match import Matching
-from acausal.language.symbols import Symbol, base_of, derivative_of, order_of
+from acausal.language.symbols import Derivative, Symbol, derivative_of
 
 
 @dataclass
@@ -27,28 +27,35 @@ class Reduction:
         """The symbols of equation i that become highest derivatives, with their variables' numbers."""
         return {nth_derivative(self.variables[j], self.signature[i][j]): j for j in self.matching.rows[i]}
 
+    def matched(self, i: int) -> Symbol:
+        """The one among those that it is matched to."""
+        j = self.matching.column_of[i]
+        return nth_derivative(self.variables[j], self.signature[i][j])
+
     def unknowns(self) -> list[Symbol]:
         pairs = zip(self.variables, self.orders, strict=True)
         return [nth_derivative(variable, k) for variable, order in pairs for k in range(order + 1)]
 
 
 def nth_derivative(symbol: Symbol, order: int) -> Symbol:
-    for _ in range(order):
-        symbol = derivative_of(symbol)
+    while order > 0:
+        symbol, order = derivative_of(symbol), order - 1
     return symbol
 
 
-def pantelides(equations: list[FlatEquation], variables: Sequence[Symbol]) -> Reduction:
-    """The equations must have a perfect matching when derivatives count as their variables; then this ends."""
+def pantelides(equations: list[FlatEquation], variables: Sequence[Symbol]) -> Reduction | None:
+    """None unless the equations have a perfect matching when derivatives count as their variables."""
     index = {variable: j for j, variable in enumerate(variables)}
     orders, counts = [0] * len(variables), [0] * len(equations)
     signature: list[dict[int, int]] = []
     for equation in equations:
         row: dict[int, int] = {}
         for symbol in equation.symbols:
-            if (j := index.get(base_of(symbol))) is not None:
-                row[j] = order = max(row.get(j, 0), order_of(symbol))
-                orders[j] = max(orders[j], order)
+            if symbol in index:
+                row.setdefault(index[symbol], 0)
+            elif isinstance(symbol, Derivative) and (j := index.get(symbol.base)) is not None:
+                row[j] = max(row.get(j, 0), symbol.order)
+                orders[j] = max(orders[j], symbol.order)
         signature.append(row)
     written_orders = orders.copy()
 
@@ -56,8 +63,10 @@ def pantelides(equations: list[FlatEquation], variables: Sequence[Symbol]) -> Re
         return [j for j, order in signature[i].items() if order + counts[i] == orders[j]]
 
     matching = Matching([highest(i) for i in range(len(equations))], len(variables))
-    if constraints := matching.free_rows:
-        for i in constraints:
+    if not matching.is_perfect:
+        if not Matching([list(row) for row in signature], len(variables)).is_perfect:
+            return None  # the search below would never end
+        for i in matching.free_rows:
             while (searched := matching.augment(i, highest)) is not None:
                 counts[i] += 1
                 for j in searched:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import casadi as ca
@@ -33,6 +34,7 @@ _BINARY = {
 }
 _SWAPPED = {"gt": ca.OP_LT, "ge": ca.OP_LE}
 _LARGEST_UNROLLED_TABLE = 12
+_binary, _unary = ca.SX.binary, ca.SX.unary
 
 
 class Graph:
@@ -67,17 +69,18 @@ class Graph:
     def _visit(self, node: Expr, args: list[Any]) -> Any:
         op = node.op
         if op in _BINARY:
-            return ca.SX.binary(_BINARY[op], *args)
+            a, b = args
+            return _binary(_BINARY[op], _number(a) if type(a) is float else a, _number(b) if type(b) is float else b)
         if op in _UNARY:
-            return ca.SX.unary(_UNARY[op], *args)
+            return _unary(_UNARY[op], args[0])
         if op in _SWAPPED:
-            return ca.SX.binary(_SWAPPED[op], *args[::-1])
+            return _binary(_SWAPPED[op], _sx(args[1]), _sx(args[0]))
         if op in ("sqrt", "pow"):
             return _power(_sx(args[0]), 0.5 if op == "sqrt" else args[1], _is_positive(node.args[0]))
         if op == "log10":
             return ca.log10(_sx(args[0]))
         if op == "select":
-            return ca.if_else(*map(_sx, args))
+            return _if_else(*map(_sx, args))
         if op == "where":
             return self._where(node, *map(_sx, args))
         if op == "lookup":
@@ -91,7 +94,7 @@ class Graph:
 
         If that branch is undefined there, as in where(h > 0, sqrt(h), 0), the other one stands in.
         """
-        value = ca.if_else(held, then, otherwise)
+        value = _if_else(held, then, otherwise)
         if not any(part.op in PARTIAL for part in nodes_in(*node.args[1:])):
             return value
         switches = [symbol for symbol in symbols_in(node.args[0]) if isinstance(symbol, Switch)]
@@ -113,9 +116,20 @@ class Graph:
         return value
 
 
+@lru_cache(maxsize=1024)
+def _number(value: float) -> Any:
+    """Converting a number costs more than an operation."""
+    return ca.SX(value)
+
+
 def _sx(value: Any) -> Any:
-    """Copying an SX by its constructor costs as much as ten operations."""
-    return value if isinstance(value, ca.SX) else ca.SX(value)
+    return value if isinstance(value, ca.SX) else _number(value)
+
+
+def _if_else(condition: Any, then: Any, otherwise: Any) -> Any:
+    """What ca.if_else builds, in half the time."""
+    unless = _binary(ca.OP_IF_ELSE_ZERO, _unary(ca.OP_NOT, condition), otherwise)
+    return _binary(ca.OP_ADD, _binary(ca.OP_IF_ELSE_ZERO, condition, then), unless)
 
 
 def _is_positive(value: Scalar) -> bool:
@@ -126,11 +140,16 @@ def _is_positive(value: Scalar) -> bool:
 def _power(base: Any, exponent: Any, is_positive: bool) -> Any:
     """A root's slope at exactly zero is taken as 0, because an infinite one gives NaN in sqrt(max(x, 0))."""
     is_number = isinstance(exponent, float)
-    at_zero = 0 if is_positive or (is_number and not 0 < exponent < 1) else base == 0
+
+    def raised(x: Any) -> Any:
+        return _unary(ca.OP_SQRT, x) if is_number and exponent == 0.5 else _binary(ca.OP_POW, x, _sx(exponent))
+
+    if is_positive or (is_number and not 0 < exponent < 1):
+        return raised(base)
+    at_zero = _binary(ca.OP_EQ, base, _number(0.0))
     if not is_number:
         at_zero = at_zero * (exponent > 0)  # else the slope in the exponent is 0 * log(0)
-    lifted = base + at_zero
-    power = (ca.sqrt(lifted) if is_number and exponent == 0.5 else lifted**exponent) * (1 - at_zero)
+    power = _binary(ca.OP_MUL, raised(_binary(ca.OP_ADD, base, at_zero)), _binary(ca.OP_SUB, _number(1.0), at_zero))
     return power if is_number else power + at_zero * (exponent == 1) * base
 
 

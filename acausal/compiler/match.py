@@ -15,7 +15,7 @@ FREE = -1
 
 def pattern(rows: Sequence[Sequence[int]], width: int) -> Any:
     starts = np.zeros(len(rows) + 1, dtype=np.int32)
-    np.cumsum([len(row) for row in rows], out=starts[1:])
+    np.cumsum(np.fromiter(map(len, rows), dtype=np.int32, count=len(rows)), out=starts[1:])
     columns = np.fromiter(chain.from_iterable(rows), dtype=np.int32, count=starts[-1])
     return csr_array((np.ones(len(columns)), columns, starts), shape=(len(rows), width))
 
@@ -89,28 +89,42 @@ class Matching:
         """The columns that have too few rows between them: the under-determined part."""
         return _alternating(self.free_columns, transposed(self.rows, len(self.row_of)), self.column_of)
 
+    def groups(self) -> list[list[int]]:
+        """The rows of a perfect matching in groups that must be solved together."""
+        return self._grouped(self._needs())[0]
+
     def blocks(self) -> list[list[int]]:
-        """The rows of a perfect matching in groups that must be solved together, each after what it needs."""
-        if not self.rows:
-            return []
-        needs = [[self.row_of[j] for j in row] for row in self.rows]
-        count, found = connected_components(pattern(needs, len(needs)), connection="strong")
-        labels = found.tolist()
-        blocks = transposed([[label] for label in labels], count)
-        waiting = [0] * count
-        followers: list[list[int]] = [[] for _ in range(count)]
-        for label, needed in zip(labels, needs, strict=True):
-            for other in needed:
-                if labels[other] != label:
-                    waiting[label] += 1
-                    followers[labels[other]].append(label)
-        order = [label for label in range(count) if not waiting[label]]
+        """Those groups, each after what it needs."""
+        groups, labels = self._grouped(needs := self._needs())
+        needing, needed = np.repeat(labels, np.diff(needs.indptr)), labels[needs.indices]
+        needing, needed = needing[between := needing != needed], needed[between]
+        waiting = np.bincount(needing, minlength=len(groups)).tolist()
+        followers = _gathered(needed, needing.tolist(), len(groups))
+        order = [label for label, count in enumerate(waiting) if not count]
         for label in order:
             for follower in followers[label]:
                 waiting[follower] -= 1
                 if not waiting[follower]:
                     order.append(follower)
-        return [blocks[label] for label in order]
+        return [groups[label] for label in order]
+
+    def _needs(self) -> Any:
+        """For each row, the rows that are matched to its columns."""
+        needs = pattern(self.rows, len(self.row_of))
+        needs.indices = np.array(self.row_of, dtype=needs.indices.dtype)[needs.indices]
+        return needs
+
+    @staticmethod
+    def _grouped(needs: Any) -> tuple[list[list[int]], Any]:
+        count, labels = connected_components(needs, connection="strong")
+        return _gathered(labels, range(len(labels)), count), labels
+
+
+def _gathered(labels: Any, items: Iterable[int], count: int) -> list[list[int]]:
+    groups: list[list[int]] = [[] for _ in range(count)]
+    for label, item in zip(labels.tolist(), items, strict=True):
+        groups[label].append(item)
+    return groups
 
 
 def _alternating(starts: Iterable[int], neighbours: Sequence[Sequence[int]], partner: list[int]) -> list[int]:
@@ -128,4 +142,4 @@ def connected_rows(rows: Sequence[Sequence[int]], width: int) -> list[list[int]]
     """Rows grouped so that no two groups share a column."""
     links = [[len(rows) + j for j in row] for row in rows] + [[]] * width
     count, labels = connected_components(pattern(links, len(links)), directed=False)
-    return [group for group in transposed(labels[: len(rows), None].tolist(), count) if group]
+    return [group for group in _gathered(labels[: len(rows)], range(len(rows)), count) if group]

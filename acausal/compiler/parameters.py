@@ -22,11 +22,9 @@ class Parameters:
         self._flat = flat
         self.symbols = flat.parameters
         self.index: dict[Symbol, int] = {symbol: i for i, symbol in enumerate(self.symbols)}
-        for symbol in (*flat.parameters, *flat.variables):
-            value = None if symbol.kind is Kind.INPUT else symbol.value
-            for given in (value, symbol.guess, symbol.min, symbol.max):
-                if isinstance(given, Expr):
-                    self.require_constant(given, f"What is given to {flat.names[symbol]} {flat.origin_of(symbol)}")
+        for symbol, field, formula in flat.formulas:
+            if field != "value" or symbol.kind is not Kind.INPUT:
+                self.require_constant(formula, f"What is given to {flat.names[symbol]} {flat.origin_of(symbol)}")
         self._dependent = self._dependent_in_order()
         self._given = np.array([s.value if isinstance(s.value, float) else np.nan for s in self.symbols], dtype=float)
         self._bounded = [symbol for symbol in self.symbols if symbol.min is not None or symbol.max is not None]
@@ -59,7 +57,8 @@ class Parameters:
             return [item if type(item) is float else float(fold(item, visit, known)) for item in expressions]
 
     def check(self, symbol: Declared, value: float, values: Floats) -> None:
-        low, high = (None if bound is None else self.number(bound, values) for bound in (symbol.min, symbol.max))
+        low = None if symbol.min is None else self.number(symbol.min, values)
+        high = None if symbol.max is None else self.number(symbol.max, values)
         check_range(symbol, value, low, high, self._flat.names[symbol])
 
     def require_constant(self, expression: Scalar, what: str) -> None:

@@ -68,12 +68,11 @@ def _reduce_index(
 ) -> Reduction:
     """Each exposed constraint lowers the degrees of freedom, so the loop ends."""
     while True:
-        matching = lumped_matching(equations, variables)
-        if not matching.is_perfect:
+        if (reduction := pantelides(equations, variables)) is None:
+            matching = lumped_matching(equations, variables)
             competing = [equations[i] for i in matching.competing_rows(matching.free_rows)]
             left_open = [variables[j] for j in matching.competing_columns()]
             raise imbalance(flat, roles) or dependence(flat, competing, left_open)
-        reduction = pantelides(equations, variables)
         replacements = expose_constraints(reduction, varies)
         if not replacements:
             return reduction

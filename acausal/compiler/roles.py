@@ -8,6 +8,8 @@ from acausal.compiler.flat import FlatEquation, FlatModel
 from acausal.compiler.match import Matching, transposed
 from acausal.language.symbols import Kind, Symbol, Var, base_of
 
+_GIVEN_KINDS = (Kind.INPUT, Kind.DISCRETE)
+
 
 @dataclass
 class Roles:
@@ -20,13 +22,11 @@ class Roles:
 def assign_roles(flat: FlatModel) -> Roles:
     set_at_events = {target for when in flat.whens for target, _ in when.assignments}
     optional = {
-        variable
-        for variable in flat.variables
-        if variable.kind in (Kind.INPUT, Kind.DISCRETE) and variable not in set_at_events
+        variable for variable in flat.variables if variable.kind in _GIVEN_KINDS and variable not in set_at_events
     }
     roles = Roles([], [], [], _bound(flat, optional) if optional else {})
     for variable in flat.variables:
-        if variable.kind not in (Kind.INPUT, Kind.DISCRETE) or variable in roles.bound_by:
+        if variable.kind not in _GIVEN_KINDS or variable in roles.bound_by:
             roles.unknowns.append(variable)
         elif variable.kind is Kind.INPUT and variable in optional:
             roles.inputs.append(variable)
@@ -46,7 +46,7 @@ def _bound(flat: FlatModel, optional: set[Var]) -> dict[Symbol, FlatEquation]:
     for equation in flat.equations:
         writer, rhs = equation.origin.instance, equation.rhs
         for symbol in equation.symbols:
-            if not (isinstance(symbol, Var) and symbol in optional):
+            if not (symbol in optional and isinstance(symbol, Var)):
                 continue
             is_input = symbol.kind is Kind.INPUT
             if is_input and equation.origin.how != "from a keyword" and flat.homes[symbol] is writer:
@@ -67,7 +67,7 @@ def _bound(flat: FlatModel, optional: set[Var]) -> dict[Symbol, FlatEquation]:
 
 
 def _is_unknown(variable: Var) -> bool:
-    return variable.kind not in (Kind.INPUT, Kind.DISCRETE)
+    return variable.kind not in _GIVEN_KINDS
 
 
 def _may_be_reading(equation: FlatEquation, optional: set[Var], flat: FlatModel) -> bool:

@@ -6,12 +6,12 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from acausal.compiler.calculus import coefficients, is_zero, root_of, without
+from acausal.compiler.calculus import coefficients, is_zero, linear_parts, root_of, without
 from acausal.compiler.flat import FlatEquation
 from acausal.compiler.match import Matching
 from acausal.language.expressions import Expr, Scalar
 from acausal.language.symbols import Symbol
-from acausal.language.traversal import nodes_in, substitute
+from acausal.language.traversal import substitute
 
 # Errors grow along a chain of substitutions, as in shooting along a ladder, and its Jacobian fills in.
 _LONGEST_CHAIN = 6
@@ -66,26 +66,25 @@ def sort_equations(
     """`guessed` are the variables with a guess from the user, which is lost unless they are torn."""
     blocks = []
     for rows in matching.blocks():
-        symbols = [unknowns[matching.column_of[i]] for i in rows]
+        equation, symbol = equations[rows[0]], unknowns[matching.column_of[rows[0]]]
         if len(rows) > 1:
+            symbols = [unknowns[matching.column_of[i]] for i in rows]
             blocks.append(_Tearing([equations[i] for i in rows], symbols, guessed).block())
-        elif (value := _solved(equations[rows[0]], symbols[0])) is not None:
-            blocks.append(Block((), (Assignment(symbols[0], value, equations[rows[0]]),), ()))
+        elif (value := _solved(equation, symbol)) is not None:
+            blocks.append(Block((), (Assignment(symbol, value, equation),), ()))
         else:
-            blocks.append(Block(symbols, (), (equations[rows[0]],)))
+            blocks.append(Block([symbol], (), (equation,)))
     return blocks
 
 
 def _solved(equation: FlatEquation, symbol: Symbol, *, safely: bool = False) -> Scalar | None:
     """`safely` divides by numbers only: in a loop, a coefficient may vanish although the loop is regular."""
-    for side, other in ((equation.lhs, equation.rhs), (equation.rhs, equation.lhs)):
-        if side is symbol and symbol not in set(nodes_in(other)):
-            return other
-    residual = equation.residual
-    factor = coefficients(residual, {symbol}).get(symbol)
-    if factor is None or is_zero(factor) or (safely and not isinstance(factor, float)):
+    if (other := equation.explicit(symbol)) is not None:
+        return other
+    parts = linear_parts(equation.residual, symbol)
+    if parts is None or is_zero(parts[0]) or (safely and not isinstance(parts[0], float)):
         return None
-    return root_of(residual, symbol, factor)
+    return root_of(*parts)
 
 
 class _Tearing:

@@ -7,7 +7,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from acausal.compiler.calculus import coefficients, root_of
+from acausal.compiler.calculus import linear_parts, root_of
 from acausal.compiler.dae import Dae, jacobian
 from acausal.compiler.dummies import Choice, Group
 from acausal.compiler.events import Margin
@@ -74,10 +74,9 @@ class Watch:
 def _due(margin: Margin) -> Scalar | None:
     if any(map(varies, symbols_in(margin.value))):
         return None
-    slope = coefficients(margin.value, {TIME}).get(TIME, 0.0)
-    if slope is None:
+    if (parts := linear_parts(margin.value, TIME)) is None:
         return None
-    return make("select", make("lt", slope, 0.0), root_of(margin.value, TIME, slope), np.inf)
+    return make("select", make("lt", parts[0], 0.0), root_of(*parts), np.inf)
 
 
 def _rates(dae: Dae, values: Any) -> Any:

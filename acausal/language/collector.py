@@ -4,6 +4,8 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+_MANY = 100_000  # new objects; moving fewer would only bring on the next scan of the libraries
+
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
@@ -14,4 +16,6 @@ def collector_paused() -> Iterator[None]:
         yield
     finally:
         if was_enabled:
+            if gc.get_count()[0] > _MANY:
+                gc.collect(1)  # takes them to the oldest generation in one scan, where it would have made two
             gc.enable()

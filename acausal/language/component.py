@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, dataclass_transform
 
 import numpy as np
 
 from acausal.errors import ModelError, UnknownAttributeError, UsageError, listing, suggestion
-from acausal.language.declarations import Inherited, assign, being_built, instantiate, under_construction
+from acausal.language.declarations import Inherited, assign, instantiate, under_construction
 from acausal.language.expressions import Array, Expr, Scalar, elementwise, scalars
 from acausal.language.source import Source, caller
-from acausal.language.symbols import Declared, DeclaredArray, Kind
+from acausal.language.symbols import GIVEN_FIELDS, Declared, DeclaredArray, Param
 from acausal.language.traversal import substitute
 
 _NO_DEFAULT = object()
+_SEQUENCES = (list, tuple)
 _DECLARATIONS = (Declared, DeclaredArray)
 
 
@@ -37,6 +37,8 @@ class Component:
     _ac_fields: ClassVar[dict[str, Any]] = {}
     _ac_new_defaults: ClassVar[dict[str, Any]] = {}  # plain values with which a subclass overrides declarations
     _ac_structural: ClassVar[dict[str, Any]] = {}  # the plain fields among them
+    _ac_declared: ClassVar[dict[str, Any]] = {}  # the variables and parameters among them
+    _ac_copied: ClassVar[dict[str, Any]] = {}  # and the rest: ports, parts and expressions
     _ac_class_source: ClassVar[Source]
     _ac_cross_referring: ClassVar[bool] = False
     _ac_takes_parts: ClassVar[bool] = True  # or else a structural keyword only ever refers to something
@@ -45,21 +47,27 @@ class Component:
     def __init_subclass__(cls) -> None:
         cls._ac_class_source = caller()
         cls._ac_fields, cls._ac_new_defaults = _collect_fields(cls)
-        cls._ac_structural = {name: default for name, default in cls._ac_fields.items() if _is_structural(default)}
+        cls._ac_structural, cls._ac_declared, cls._ac_copied = {}, {}, {}
+        for name, default in cls._ac_fields.items():
+            group = cls._ac_declared if isinstance(default, _DECLARATIONS) else cls._ac_copied
+            (cls._ac_structural if _is_structural(default) else group)[name] = default
         cls._ac_cross_referring = any(map(_refers, (*cls._ac_fields.values(), *cls._ac_new_defaults.values())))
 
     def __init__(self, *positional: Any, **keywords: Any) -> None:
-        self.__dict__["_ac_record"] = record = Record(caller(), keywords, being_built())
-        _check_keywords(self, positional, keywords)
-        _set_structural_fields(self, keywords)
-        token = under_construction.set((*under_construction.get(), self))
+        own, enclosing = self.__dict__, under_construction.get()
+        own["_ac_record"] = record = Record(caller(), keywords, enclosing[-1] if enclosing else None)
+        if positional or keywords:
+            _check_keywords(self, positional, keywords)
+        if self._ac_structural:
+            _set_structural_fields(self, keywords)
+        token = under_construction.set((*enclosing, self))
         try:
             _set_declared_fields(self, keywords)
             self._ac_build()
         finally:
             under_construction.reset(token)
         for name in self._ac_fields:
-            if name not in self.__dict__:
+            if name not in own:
                 raise _missing(self, name)
         record.built = True
 
@@ -86,7 +94,7 @@ class Component:
 
 
 def record_of(component: Component) -> Record:
-    if "_ac_record" not in vars(component):
+    if "_ac_record" not in component.__dict__:
         raise ModelError(
             f"{type(component).__name__}.__init__ does not call super().__init__(). "
             "Declare fields in the class body and create parts in build(); no __init__ is needed."
@@ -102,33 +110,33 @@ def field_defaults(kind: type[Component]) -> dict[str, Any]:
     return kind._ac_fields
 
 
-def members(component: Component) -> Iterator[tuple[str, Any]]:
+def members(component: Component) -> list[tuple[str, Any]]:
     """The declarations, ports and parts that a component holds, with their names in it."""
-    given, later = component._ac_record.keywords, []
-    for name, value in vars(component).items():
+    given = component._ac_record.keywords
+    found: list[tuple[str, Any]] = []
+    later: list[tuple[str, Any]] = []
+    for name, value in component.__dict__.items():
         if name == "_ac_record" or (
             name in given and not component._ac_takes_parts and name in component._ac_structural
         ):
             continue
         if isinstance(value, _DECLARATIONS):
-            yield name, value
-        elif name in given or name[0] == "_":  # last, so that what build() publicly calls them comes first
-            later.append((name, value))
-        else:
-            yield from _contents(name, value)
-    for name, value in later:
-        yield from _contents(name, value)
+            found.append((name, value))
+        else:  # keywords and private names come last, so that what build() publicly calls them comes first
+            (later if name in given or name[0] == "_" else found).extend(_contents(name, value))
+    return found + later
 
 
-def _contents(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+def _contents(name: str, value: Any) -> list[tuple[str, Any]]:
     if isinstance(value, _MEMBERS):
-        yield name, value
-    elif isinstance(value, dict):
-        for key, item in value.items():
-            yield from _contents(f"{name}.{key}" if isinstance(key, str) else f"{name}[{key}]", item)
-    elif isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.dtype == object):
-        for i, item in enumerate(value):
-            yield from _contents(f"{name}[{i}]", item)
+        return [(name, value)]
+    if isinstance(value, dict):
+        items = [(f"{name}.{key}" if isinstance(key, str) else f"{name}[{key}]", item) for key, item in value.items()]
+    elif isinstance(value, _SEQUENCES) or (isinstance(value, np.ndarray) and value.dtype == object):
+        items = [(f"{name}[{i}]", item) for i, item in enumerate(value) if type(item) is not float]
+    else:
+        return []
+    return [member for label, item in items for member in _contents(label, item)]
 
 
 _MEMBERS = (Component, *_DECLARATIONS)
@@ -158,7 +166,7 @@ def _collect_fields(kind: type[Component]) -> tuple[dict[str, Any], dict[str, An
 
 
 def _holds_members(value: Any) -> bool:
-    return any(True for _ in _contents("", value))
+    return bool(_contents("", value))
 
 
 def _refers(value: Any) -> bool:
@@ -205,29 +213,30 @@ def _set_structural_fields(component: Component, keywords: dict[str, Any]) -> No
 
 
 def _set_declared_fields(component: Component, keywords: dict[str, Any]) -> None:
-    own, title = component.__dict__, type(component).__name__
+    own, kind = component.__dict__, type(component)
     copies: dict[Any, Any] = {}  # from what the class body declared to this instance's own
-    declared = []
-    for name, default in component._ac_fields.items():
-        if isinstance(default, _DECLARATIONS):
-            own[name] = instantiate(default.declaration, component, name)
-            declared.append(name)
-            if component._ac_cross_referring:
-                _note_copy(default, own[name], copies)
-    for name in declared:
-        if name in component._ac_new_defaults:
-            assign(own[name], component._ac_new_defaults[name], f"{title}.{name}", component._ac_class_source)
-        for symbol in scalars(own[name]) if copies else ():
-            for field in ("value", "guess", "min", "max"):
-                setattr(symbol, field, _copied(getattr(symbol, field), copies))
+    for name, default in kind._ac_declared.items():
+        own[name] = instantiate(default.declaration, component, name)
+        if kind._ac_cross_referring:
+            _note_copy(default, own[name], copies)
+    for name in kind._ac_declared:
+        target = own[name]
+        if name in kind._ac_new_defaults:
+            assign(target, kind._ac_new_defaults[name], f"{kind.__name__}.{name}", kind._ac_class_source)
+        symbols = target.items.ravel() if isinstance(target, Array) else (target,)
+        for symbol in symbols if copies else ():
+            for field in GIVEN_FIELDS:
+                if isinstance(given := getattr(symbol, field), Expr):
+                    setattr(symbol, field, _copied(given, copies))
         if name in keywords:
-            assign(own[name], keywords[name], f"{title}.{name}", component._ac_record.source)
-        if own[name].declaration.kind is Kind.PARAMETER and any(item.value is None for item in scalars(own[name])):  # type: ignore[union-attr]
-            raise _missing(component, name)
-    for name, default in component._ac_fields.items():
-        if name not in own and default is not _NO_DEFAULT:
+            assign(target, keywords[name], f"{kind.__name__}.{name}", component._ac_record.source)
+        for symbol in symbols:
+            if symbol.value is None and type(symbol) is Param:
+                raise _missing(component, name)
+    for name, default in kind._ac_copied.items():
+        if name not in own:
             own[name] = keywords[name] if name in keywords else _copied(default, copies)
-            if component._ac_cross_referring:
+            if kind._ac_cross_referring:
                 _note_copy(default, own[name], copies)
 
 
@@ -236,8 +245,9 @@ def _copied(value: Any, copies: dict[Any, Any]) -> Any:
     if copies and isinstance(value, Expr | Component) and value in copies:
         return copies[value]
     if isinstance(value, Component):
-        copy = type(value)(**{key: _copied(item, copies) for key, item in value._ac_record.keywords.items()})
-        copy._ac_record.source = value._ac_record.source
+        record = value._ac_record
+        copy = type(value)(**(record.keywords and _copied(record.keywords, copies)))
+        copy._ac_record.source = record.source
         return copy
     if isinstance(value, Array):
         return elementwise(lambda item: _copied(item, copies), [value])

@@ -117,16 +117,16 @@ def instantiate(declaration: Declaration, owner: Any, label: str) -> Expr:
     kind = Param if declaration.kind is Kind.PARAMETER else Var
     target: Expr
     if declaration.shape is None:
-        target = kind(declaration, owner, label)
+        target = kind(declaration, owner, label, declaration.numbers)
     else:
         shape, labels = _resolved(declaration, owner)
         items = np.empty(shape, dtype=object)
         for index in np.ndindex(shape):
             own = declaration.of_element(labels[index[0]]) if labels else declaration
-            items[index] = kind(own, owner, label + element_label(index, labels))
+            items[index] = kind(own, owner, label + element_label(index, labels), own.numbers)
         target = array = DeclaredArray(items, labels)
         array.declaration, array.owner = declaration, owner
-    for field, given in declaration.given:
+    for field, given in declaration.others:
         name = f"{label or 'The declaration'} ({declaration.source})"
         for symbol, share in spread(target, given, name):
             setattr(symbol, field, in_si(symbol, share, name))
@@ -162,7 +162,7 @@ def _declare(kind: Kind, unit: UnitText | None, value: Any, **options: Any) -> V
         isinstance(declaration.shape, str) and not hasattr(owner, declaration.shape)
     ):
         # In a class body: a pattern for the instances, so importing a model does not yet load pint.
-        pattern: Declared = (Param if kind is Kind.PARAMETER else Var)(declaration, None)
+        pattern: Declared = (Param if kind is Kind.PARAMETER else Var)(declaration, None, "", (None,) * 4)
         return cast(Var, pattern)
     return cast(Var, instantiate(declaration, owner, ""))
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 from acausal.errors import ModelError, UnknownAttributeError, UsageError, suggestion
@@ -27,15 +26,15 @@ from acausal.language.values import spread
 Stated = Condition | bool | Iterable[Condition | bool]  # type checkers take `0 == x` for a bool
 
 
-@dataclass
 class Statements:
     """All that one instance has stated."""
 
-    equations: list[Condition] = field(default_factory=list)
-    initial: list[Condition] = field(default_factory=list)
-    connections: list[tuple[tuple[Port, ...], Source]] = field(default_factory=list)
-    whens: list[tuple[Scalar, list[tuple[Var | Derivative, Scalar]], Source]] = field(default_factory=list)
-    requirements: list[tuple[Scalar, str, Source]] = field(default_factory=list)
+    def __init__(self) -> None:
+        self.equations: list[Condition] = []
+        self.initial: list[Condition] = []
+        self.connections: list[tuple[tuple[Port, ...], Source]] = []
+        self.whens: list[tuple[Scalar, list[tuple[Var | Derivative, Scalar]], Source]] = []
+        self.requirements: list[tuple[Scalar, str, Source]] = []
 
 
 class NodesNotKnown(BaseException):  # so that a model's own `except Exception` lets it by
@@ -58,9 +57,9 @@ class Equations:
 
     def connect(self, *ends: Port | Expr) -> None:
         """Join ports: potentials are equal, flows sum to zero, streams mix. Variables are made equal."""
-        ports = tuple(end for end in ends if isinstance(end, Port))
+        ports = [end for end in ends if isinstance(end, Port)]
         if len(ports) == len(ends):
-            self._statements.connections.append((ports, caller()))
+            self._statements.connections.append((tuple(ports), caller()))
         elif all(isinstance(end, Expr) for end in ends):
             self.add(*(ends[0] == end for end in ends[1:]))
         else:

@@ -8,21 +8,21 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from operator import is_
 from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from acausal.errors import ModelError, UnknownNameError, UsageError, suggestion
-from acausal.language.operations import BY_UFUNC, LOGIC, NUMERIC, RELATIONS
+from acausal.language.operations import BY_UFUNC, LOGIC, NUMERIC, ON_FLOATS, RELATIONS
 from acausal.language.source import Source, caller
 
 Scalar: TypeAlias = "Expr | float"
 Operand: TypeAlias = "Expr | float | Sequence[Expr | float] | NDArray[Any]"
 NUMBER_TYPES = (float, int, numbers.Real, np.bool_)
+_ON_CONDITIONS = frozenset((*LOGIC, "where", "select"))
 
 
 class Expr:
@@ -31,6 +31,7 @@ class Expr:
     __slots__ = ()
     op: str = "leaf"
     args: tuple[Scalar, ...] = ()
+    is_plain = True  # one number, which arithmetic takes as it is
     __hash__ = object.__hash__
 
     def __add__(self, other: Operand) -> Expr:
@@ -175,6 +176,7 @@ class Condition(Node):
     """A comparison or a logical combination. `a == b` is also how an equation is written."""
 
     __slots__ = ("source",)
+    is_plain = False
 
     def __init__(self, op: str, args: tuple[Scalar, ...], source: Source) -> None:
         self.op = op
@@ -186,6 +188,7 @@ class Array(Expr):
     """Scalars in a numpy array. `labels` name the elements of a vector."""
 
     __slots__ = ("items", "labels")
+    is_plain = False
 
     def __init__(self, items: NDArray[Any], labels: tuple[str, ...] = ()) -> None:
         self.items = items
@@ -243,7 +246,13 @@ def operand(value: Any) -> Scalar:
 
 def apply(op: str, *values: Any) -> Expr:
     """An operation on a user's values, element by element where they are arrays."""
-    operands = tuple(map(operand, values))
+    operands, plain = [], op not in _ON_CONDITIONS
+    for value in values:
+        operands.append(value := value if isinstance(value, Expr) else operand(value))
+        if type(value) is not float and not value.is_plain:  # type: ignore[union-attr]
+            plain = False
+    if plain:
+        return Condition(op, tuple(operands), caller()) if op in RELATIONS else make(op, *operands)  # type: ignore[return-value]
     function = partial(_compared, op, caller()) if op in RELATIONS or op in LOGIC else partial(_computed, op)
     return elementwise(function, operands)
 
@@ -274,8 +283,7 @@ def make(op: str, *args: Scalar) -> Scalar:
         if op in ("where", "select"):
             return args[1] if first else last
         if type(last) is float:
-            with np.errstate(all="ignore"):
-                folded = float(NUMERIC[op](*args))
+            folded = ON_FLOATS[op](*args) if op in ON_FLOATS else _by_numpy(op, args)
             if not math.isnan(folded):  # a NaN stays an expression, so that its cause can be named
                 return folded
         elif (op == "add" and first == 0) or (op == "mul" and first == 1):
@@ -300,9 +308,15 @@ def make(op: str, *args: Scalar) -> Scalar:
     return Node(op, args)
 
 
+@np.errstate(all="ignore")
+def _by_numpy(op: str, args: tuple[Scalar, ...]) -> float:
+    return float(NUMERIC[op](*args))
+
+
 def rebuilt(node: Expr, args: Sequence[Scalar]) -> Scalar:
     """`node` on other arguments; the node itself if they are its own."""
-    if all(map(is_, args, node.args)):
+    own = node.args  # three at most
+    if not own or (args[0] is own[0] and args[-1] is own[-1] and (len(own) < 3 or args[1] is own[1])):
         return node
     if isinstance(node, Condition):
         return Condition(node.op, tuple(args), node.source)
@@ -333,8 +347,7 @@ def _compared(op: str, source: Source, *args: Scalar) -> Condition:
     return Condition(op, tuple(map(as_number, args)), source)
 
 
-def _condition(op: str, *values: Operand) -> Condition:
-    return cast(Condition, apply(op, *values))
+_condition = cast(Callable[..., Condition], apply)
 
 
 def _items(value: Scalar) -> NDArray[Any]:

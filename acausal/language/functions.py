@@ -84,13 +84,13 @@ def where(condition: Operand, then: Operand, otherwise: Operand, *, event: bool 
 
 def der(x: Operand, /) -> Expr:
     """The derivative with respect to time, of a variable or of any expression."""
+    return elementwise(_rate, [operand(x)])
 
-    def of(value: Scalar) -> Scalar:
-        if isinstance(value, Var | Derivative):
-            return derivative_of(value)
-        return Node("der", (as_number(value),)) if isinstance(value, Expr) else 0.0
 
-    return elementwise(of, [operand(x)])
+def _rate(value: Scalar) -> Scalar:
+    if isinstance(value, Var | Derivative):
+        return derivative_of(value)
+    return Node("der", (as_number(value),)) if isinstance(value, Expr) else 0.0
 
 
 def every(period: Scalar, start: Scalar = 0.0) -> Condition:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable
 from typing import Any
 
@@ -41,6 +42,9 @@ NUMERIC: dict[str, Callable[..., Any]] = {
     "lookup": lambda knots, x: np.interp(x, knots.x, knots.y),
     "in_si": lambda x: x,  # drops the unit, for formulas on bare numbers
 }
+
+# Python's own, which are much quicker on single numbers, where they cannot raise an error.
+ON_FLOATS: dict[str, Callable[..., float]] = {name: getattr(operator, name) for name in ("add", "sub", "mul", "neg")}
 
 # Operations that give NaN or infinity for some finite arguments.
 PARTIAL = frozenset({"div", "pow", "sqrt", "log", "log10", "asin", "acos"})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
@@ -17,6 +18,8 @@ from acausal.language.units import Floats, Unit, parse_unit
 Given: TypeAlias = "Operand | Mapping[str, Scalar | Series] | Series"
 UnitText: TypeAlias = str | Mapping[str, str]  # by element name, with "*" for the rest
 Shape: TypeAlias = int | tuple[int, ...] | str | Sequence[str]
+Numbers: TypeAlias = tuple[float | None, ...]
+GIVEN_FIELDS = ("value", "guess", "min", "max")
 
 
 class Kind(Enum):
@@ -28,6 +31,9 @@ class Kind(Enum):
     POTENTIAL = "potential"
     FLOW = "flow"
     STREAM = "stream"
+
+
+PORT_KINDS = (Kind.POTENTIAL, Kind.FLOW, Kind.STREAM)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,18 +59,26 @@ class Declaration:
             raise UnitError(f"{error} ({self.source})") from None
 
     @cached_property
-    def given(self) -> list[tuple[str, Any]]:
-        """Those of the value, the guess and the bounds that were stated."""
-        return [
-            (field, getattr(self, field))
-            for field in ("value", "guess", "min", "max")
-            if getattr(self, field) is not None
-        ]
+    def numbers(self) -> Numbers:
+        """The value, the guess and the bounds in SI, where they are plain numbers: the same for all instances."""
+        stated = (getattr(self, field) for field in GIVEN_FIELDS)
+        plain = (float(value) if _is_number(value) else None for value in stated)
+        return tuple(self.unit.to_si(number) if number is not None and self.unit else number for number in plain)
+
+    @cached_property
+    def others(self) -> list[tuple[str, Any]]:
+        """Those of them that were stated in another way."""
+        stated = ((field, getattr(self, field)) for field in GIVEN_FIELDS)
+        return [(field, value) for field, value in stated if value is not None and not _is_number(value)]
 
     def of_element(self, label: str) -> Declaration:
         if isinstance(self.unit_text, Mapping) and label in self.unit_text:
             return replace(self, unit_text=self.unit_text[label])
         return self
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, float | int) and not math.isnan(value)
 
 
 class Symbol(Expr):
@@ -80,22 +94,20 @@ class Symbol(Expr):
 class Declared(Symbol):
     """One scalar of one instance. Its numbers are in SI; `value` is a default or a start."""
 
-    __slots__ = ("declaration", "given_at", "guess", "max", "min", "owner", "value")
+    __slots__ = ("declaration", "given_at", "guess", "kind", "max", "min", "owner", "value")
+    value: Scalar | Series | None
+    guess: Scalar | None
+    min: Scalar | None
+    max: Scalar | None
 
-    def __init__(self, declaration: Declaration, owner: object, label: str = "") -> None:
+    def __init__(self, declaration: Declaration, owner: object, label: str, numbers: Numbers) -> None:
         self.label = label
         self.derivative = None
         self.declaration = declaration
+        self.kind = declaration.kind
         self.owner = owner
         self.given_at: Source | None = None  # set where a keyword replaced the declared value
-        self.value: Scalar | Series | None = None
-        self.guess: Scalar | None = None
-        self.min: Scalar | None = None
-        self.max: Scalar | None = None
-
-    @property
-    def kind(self) -> Kind:
-        return self.declaration.kind
+        self.value, self.guess, self.min, self.max = numbers
 
     @property
     def unit(self) -> Unit | None:

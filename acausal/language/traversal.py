@@ -21,22 +21,27 @@ def fold(root: Scalar, visit: Callable[[Expr, list[Any]], T], memo: dict[Expr, T
         return root
     if root in memo:
         return memo[root]
-    stack = [root]
-    while stack:
-        node = stack[-1]
-        results: list[Any] = []
-        for arg in node.args:
+    node, pending = root, iter(root.args)
+    results: list[Any] = []
+    above: Any = None  # the node that waits for this one, with its own place, results and `above`
+    while True:
+        for arg in pending:
             if not isinstance(arg, Expr):
                 results.append(arg)
             elif arg in memo:
                 results.append(memo[arg])
             elif arg.args:
-                stack.append(arg)
+                above = node, pending, results, above
+                node, pending, results = arg, iter(arg.args), []
+                break
             else:
                 results.append(memo.setdefault(arg, visit(arg, [])))
-        if stack[-1] is node and stack.pop() not in memo:
-            memo[node] = visit(node, results)
-    return memo[root]
+        else:
+            result = memo[node] = visit(node, results)
+            if above is None:
+                return result
+            node, pending, results, above = above
+            results.append(result)
 
 
 def nodes_in(*roots: Scalar) -> list[Expr]:
@@ -51,21 +56,28 @@ def nodes_in(*roots: Scalar) -> list[Expr]:
     return list(seen)
 
 
-def has_repeats(*roots: Scalar) -> bool:
-    """Whether any node occurs twice, without which nothing can cancel."""
+def symbols_and_repeats(*roots: Scalar) -> tuple[list[Symbol], list[Expr]]:
+    """The distinct symbols under the roots, left to right, and the nodes that are met more than once."""
+    symbols, repeats = [], []
     seen: set[Expr] = set()
-    stack = list(roots)
+    stack = [*roots[::-1]]
     while stack:
-        if isinstance(node := stack.pop(), Expr):
-            if node in seen:
-                return True
-            seen.add(node)
-            stack += node.args
-    return False
+        node = stack.pop()
+        if not isinstance(node, Expr):
+            continue
+        if node in seen:
+            repeats.append(node)
+            continue
+        seen.add(node)
+        if args := node.args:
+            stack += args[::-1]
+        elif isinstance(node, Symbol):
+            symbols.append(node)
+    return symbols, repeats
 
 
 def symbols_in(*roots: Scalar) -> list[Symbol]:
-    return [node for node in nodes_in(*roots) if isinstance(node, Symbol)]
+    return symbols_and_repeats(*roots)[0]
 
 
 def substitute(root: Scalar, replacements: dict[Expr, Scalar]) -> Scalar:
