@@ -6,6 +6,7 @@ import numpy as np
 
 from acausal.control.optimal.linear_scheme import LinearScheme
 from acausal.control.optimal.optimiser import Optimiser, Outcome
+from acausal.control.optimal.refinement import can_refine
 from acausal.control.optimal.restarts import from_the_extremes, gives_way
 from acausal.control.optimal.solvers import INFEASIBLE, SOLVED
 from acausal.control.optimal.statement import Statement
@@ -34,6 +35,7 @@ class Receding:
         self._is_exact = mode == "nonlinear"
         # Built now, so that no step has to wait for them.
         _ = self.optimiser.cold, self.optimiser.warm if self._is_exact else self.optimiser.quadratic
+        self._refinement = self.optimiser.refinement if self._is_exact and can_refine(self._t) else None
         self._statement, self._disturbance = statement, disturbance
         self._bounds = [c.low for c in statement.controls], [c.high for c in statement.controls]
         self._first_guess = self._workspace.values.copy()
@@ -42,6 +44,8 @@ class Receding:
         self._plan: Outcome | None = None  # the last one that could be followed
         self._is_warm, self._is_first, self._elapsed = False, True, 0.0
         self._workspace.offsets[:], self._pause = 0.0, 0
+        if self._refinement:
+            self._refinement.reset()
 
     def predict(self, present: Present, settings: Settings, time: float) -> None:
         """Move the present on to this time, along the last plan and the forecasts."""
@@ -107,6 +111,8 @@ class Receding:
     def _goes_on(self) -> bool:
         """From the last plan."""
         optimiser, values = self.optimiser, self._workspace.values
+        if self._refinement and self._refinement():
+            return True
         shifted = values.copy()
         verdict = optimiser.warm() if self._is_exact else self._steps_until(_TRUSTED)
         return verdict == SOLVED or (verdict != INFEASIBLE and optimiser.descent(shifted, values.copy()))

@@ -10,6 +10,7 @@ import numpy as np
 from acausal.compiler.flat import FlatModel
 from acausal.control.optimal.descent import Descent
 from acausal.control.optimal.quadratic import QuadraticStep
+from acausal.control.optimal.refinement import Refinement
 from acausal.control.optimal.solvers import INFEASIBLE, SOLVED, Arrays, Ipopt
 from acausal.control.optimal.statement import Constraint
 from acausal.control.optimal.transcription import Transcription
@@ -64,6 +65,10 @@ class Optimiser:
     @cached_property
     def quadratic(self) -> QuadraticStep:
         return QuadraticStep(self.transcription, self._arrays)
+
+    @cached_property
+    def refinement(self) -> Refinement:
+        return Refinement(self.transcription, self._arrays)
 
     @cached_property
     def descent(self) -> Descent:

@@ -134,17 +134,18 @@ class Program:
 
 
 class Block:
-    """Some rows and columns of a matrix whose pattern never changes."""
+    """Some rows and columns of a matrix whose pattern never changes. A call puts its entries in place."""
 
     def __init__(self, pattern: Any, rows: Any, columns: Any) -> None:
         places = csc_array((np.arange(1.0, pattern.nnz() + 1), pattern.row(), pattern.colind()), pattern.shape)
-        self._matrix = csc_array(places[rows][:, columns])
-        self._matrix.sort_indices()
-        self._places = self._matrix.data.astype(np.int64) - 1
+        self.matrix = csc_array(places[rows][:, columns])
+        self.matrix.sort_indices()
+        self._places = self.matrix.data.astype(np.int64) - 1
+        self.transposed = self.matrix.T  # shares the entries
 
     def __call__(self, entries: Floats) -> Any:
-        self._matrix.data[:] = entries[self._places]
-        return self._matrix
+        self.matrix.data[:] = entries[self._places]
+        return self.matrix
 
 
 def _function(part: Part, extra: list[Any], output: Any) -> Any:

@@ -37,9 +37,19 @@ class Arrays(NamedTuple):
     row_multipliers: Floats
 
 
+def tolerance(*, curvature: bool) -> float:
+    """On the scaled conditions for an optimum."""
+    return 1e-8 if curvature else 1e-6
+
+
 def evaluated(kernel: Kernel) -> list[Floats]:
     """NaN where an integrator inside it fails."""
     return kernel.outputs if attempt(kernel)[0] else [np.full_like(output, np.nan) for output in kernel.outputs]
+
+
+def solution_of(qp: Kernel) -> Floats | None:
+    values = evaluated(qp)[0]
+    return values if np.isfinite(values).all() and qp.stats()["success"] else None
 
 
 class Ipopt:
@@ -54,11 +64,17 @@ class Ipopt:
             "no_nlp_grad": True,
         }
         # A simulation meets the equations already, so the first barrier is kept low and the guess is not pushed far.
-        own: dict[str, Any] = {**_QUIET, "mu_init": 1e-2, "bound_push": 1e-3, "mumps_pivot_order": 0}
+        own: dict[str, Any] = {
+            **_QUIET,
+            "tol": tolerance(curvature=curvature),
+            "mu_init": 1e-2,
+            "bound_push": 1e-3,
+            "mumps_pivot_order": 0,
+        }
         # A law often has a corner at its input's bound, as a shut valve has. A step past it would lose the slope.
         own["bound_relax_factor"] = 0.0
         if not curvature:
-            own |= {"hessian_approximation": "limited-memory", "limited_memory_max_history": 30, "tol": 1e-6}
+            own |= {"hessian_approximation": "limited-memory", "limited_memory_max_history": 30}
         options["ipopt"] = own | settings | (_WARM if warm else {})
         self._arrays, self._kernel = arrays, Kernel(ca.nlpsol("program", "ipopt", program.problem, options), *arrays)
 
