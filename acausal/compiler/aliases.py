@@ -51,62 +51,64 @@ def remove_aliases(equations: list[FlatEquation], unknowns: list[Var]) -> tuple[
     sets = _SignedSets(unknowns)
     kept = [equation for equation in equations if not sets.absorb(equation)]
     differentiated = {symbol.base for eq in kept for symbol in eq.symbols if isinstance(symbol, Derivative)}
-    chosen: dict[Symbol, tuple[float, Symbol]] = {}
+    chosen: list[tuple[bool, Symbol] | None] = [None] * len(unknowns)
     table: dict[Symbol, tuple[float, Symbol]] = {}
     # The first of each set is kept, so those come first that the user would name.
-    for variable in sorted(unknowns, key=lambda v: 2 * (v not in differentiated) + (v.kind in PORT_KINDS)):
-        sign, root = sets.find(variable)
-        if first := chosen.get(root):
-            table[variable] = sign * first[0], first[1]
+    ranks = [2 * (variable not in differentiated) + (variable.kind in PORT_KINDS) for variable in unknowns]
+    for j in sorted(range(len(unknowns)), key=ranks.__getitem__):
+        negated, root = sets.find(j)
+        if first := chosen[root]:
+            table[unknowns[j]] = 1.0 if negated == first[0] else -1.0, first[1]
         else:
-            chosen[root] = sign, variable
+            chosen[root] = negated, unknowns[j]
     aliases = Aliases(table)
     return aliases.substitute(kept), aliases
 
 
 class _SignedSets:
-    """Union-find in which each member is plus or minus its root."""
+    """Union-find on the numbers of the variables, in which each member is plus or minus its root."""
 
     def __init__(self, variables: list[Var]) -> None:
-        self._parent: dict[Symbol, tuple[float, Symbol]] = {variable: (1.0, variable) for variable in variables}
+        self._parent, self._negated = list(range(len(variables))), [False] * len(variables)
+        self._number: dict[Expr, int] = dict(zip(variables, self._parent, strict=True))
 
-    def find(self, variable: Symbol) -> tuple[float, Symbol]:
-        parent, total = self._parent, 1.0
-        while True:
-            sign, above = parent[variable]
-            if above is variable:
-                return total, variable
-            next_sign, higher = parent[above]
-            parent[variable] = sign * next_sign, higher
-            total, variable = total * sign * next_sign, higher
+    def find(self, j: int) -> tuple[bool, int]:
+        """Whether it is minus its root, and that root."""
+        parent, negated, total = self._parent, self._negated, False
+        while (above := parent[j]) != j:
+            negated[j] ^= negated[above]
+            total ^= negated[j]
+            parent[j] = parent[above]
+            j = parent[j]
+        return total, j
 
     def absorb(self, equation: FlatEquation) -> bool:
         """Take in an equation that joins two sets. One that closes a cycle stays, to be solved or reported."""
         terms = self._signed_terms(equation)
         if len(terms) != 2:
             return False
-        (sign_a, a), (sign_b, b) = terms
+        (minus_a, a), (minus_b, b) = terms
         (path_a, root_a), (path_b, root_b) = self.find(a), self.find(b)
-        if root_a is not root_b:
-            self._parent[root_b] = -sign_a * path_a * sign_b * path_b, root_a
-        return root_a is not root_b
+        if root_a != root_b:
+            self._parent[root_b], self._negated[root_b] = root_a, (minus_a ^ path_a) == (minus_b ^ path_b)
+        return root_a != root_b
 
-    def _signed_terms(self, equation: FlatEquation) -> list[tuple[float, Symbol]]:
-        """The terms of a short sum of unknowns; none for any other equation."""
-        terms: list[tuple[float, Symbol]] = []
-        pending: list[tuple[float, Any]] = [(1.0, equation.lhs), (-1.0, equation.rhs)]
-        for sign, term in pending:
+    def _signed_terms(self, equation: FlatEquation) -> list[tuple[bool, int]]:
+        """The terms of a short sum of unknowns, and whether each is subtracted; none for any other equation."""
+        terms: list[tuple[bool, int]] = []
+        pending: list[tuple[bool, Scalar]] = [(False, equation.lhs), (True, equation.rhs)]
+        for minus, term in pending:
             if not isinstance(term, Expr):
                 if term != 0:
                     return []
-            elif isinstance(term, Symbol) and term in self._parent:
-                terms.append((sign, term))
-            elif len(pending) > _LONGEST_SUM:
+            elif not (args := term.args):
+                if (j := self._number.get(term)) is None:
+                    return []
+                terms.append((minus, j))
+            elif len(pending) > _LONGEST_SUM or (op := term.op) not in ("add", "sub", "neg"):
                 return []
-            elif (op := term.op) in ("add", "sub"):
-                pending += (sign, term.args[0]), (sign if op == "add" else -sign, term.args[1])
             elif op == "neg":
-                pending.append((-sign, term.args[0]))
+                pending.append((not minus, args[0]))
             else:
-                return []
+                pending += (minus, args[0]), (minus ^ (op == "sub"), args[1])
         return terms

@@ -6,8 +6,7 @@ belongs to at most one connection set, and a port whose inner side is in none ha
 
 from __future__ import annotations
 
-from itertools import accumulate
-from typing import NamedTuple
+from itertools import accumulate, repeat
 
 from acausal.compiler.calculus import is_zero
 from acausal.compiler.flat import FlatEquation, FlatModel, Origin
@@ -22,9 +21,7 @@ from acausal.language.symbols import Kind, Var
 _LEAST_WEIGHT = 1e-12
 
 
-class Side(NamedTuple):
-    port: Port
-    outer: bool
+Side = tuple[Port, bool]  # the port, and whether this is its outer side
 
 
 class Streams:
@@ -53,7 +50,7 @@ class _Contents:
                 self.variables.update(zip((f"{name}[{label}]" for label in labels), member.items.flat, strict=True))
         self.kinds: dict[str, Kind | None] = dict.fromkeys(self.ports)
         for name, variable in self.variables.items():
-            self.kinds[name] = variable.declaration.kind
+            self.kinds[name] = variable.kind
 
     def __str__(self) -> str:
         return listing(sorted(f"{name} ({kind.value})" if kind else name for name, kind in self.kinds.items()))
@@ -98,7 +95,7 @@ def _connection_sets(flat: FlatModel, contents: dict[Port, _Contents]) -> dict[S
             continue
         _check_fit(ports, origin, contents, flat)
         pending += [(tuple(contents[port].ports[name] for port in ports), origin) for name in contents[ports[0]].ports]
-        sides = [Side(port, flat.ports[port].instance is origin.instance) for port in ports]
+        sides = [(port, flat.ports[port].instance is origin.instance) for port in ports]
         joined = [sets.setdefault(side, {side: origin}) for side in sides]
         largest = max(joined, key=len)
         for side in sides:
@@ -124,32 +121,33 @@ def _check_fit(ports: tuple[Port, ...], origin: Origin, contents: dict[Port, _Co
 
 
 def _join(sides: dict[Side, Origin], contents: dict[Port, _Contents], streams: Streams, flat: FlatModel) -> None:
-    origins = list(sides.values())
-    for name, first in contents[next(iter(sides)).port].variables.items():
-        variables = [contents[side.port].variables[name] for side in sides]
+    origins, outers = list(sides.values()), [outer for _, outer in sides]
+    held = [contents[port].variables for port, _ in sides]
+    for name, first in held[0].items():
+        variables = [own[name] for own in held]
         if first.kind is Kind.FLOW:
             balance: Scalar = 0.0
-            for side, variable in zip(sides, variables, strict=True):
-                balance = make("sub" if side.outer else "add", balance, variable)
+            for outer, variable in zip(outers, variables, strict=True):
+                balance = make("sub" if outer else "add", balance, variable)
             flat.equations.append(FlatEquation(balance, 0.0, origins[-1]))
         elif first.kind is Kind.STREAM:
-            mixes = _mixes(list(sides), variables, streams)
-            for side, variable, mix, origin in zip(sides, variables, mixes, origins, strict=True):
-                if side.outer:
+            mixes = _mixes(outers, variables, streams)
+            for outer, variable, mix, origin in zip(outers, variables, mixes, origins, strict=True):
+                if outer:
                     flat.equations.append(FlatEquation(variable, mix, origin))
                 elif len(sides) > 1:
                     streams.incoming[variable] = mix
         else:
-            pairs = zip(variables[1:], origins[1:], strict=True)
-            flat.equations += (FlatEquation(first, variable, origin) for variable, origin in pairs)
+            flat.equations += map(FlatEquation, repeat(first), variables[1:], origins[1:])
 
 
-def _mixes(sides: list[Side], variables: list[Var], streams: Streams) -> list[Scalar]:
+def _mixes(outers: list[bool], variables: list[Var], streams: Streams) -> list[Scalar]:
     """For each side, the flow-weighted mix of what all the others supply."""
-    supplied = [Node("in_stream", (own,)) if side.outer else own for side, own in zip(sides, variables, strict=True)]
+    sides = list(zip(outers, variables, strict=True))
+    supplied = [Node("in_stream", (own,)) if outer else own for outer, own in sides]
     if len(sides) <= 2:
         return list(supplied[::-1])
-    weights = [_weight(streams.flow_of[own], side.outer) for side, own in zip(sides, variables, strict=True)]
+    weights = [_weight(streams.flow_of[own], outer) for outer, own in sides]
     loads = [make("mul", weight, value) for weight, value in zip(weights, supplied, strict=True)]
     return [
         own if is_zero(weight) else make("div", load, weight)

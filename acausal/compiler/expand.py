@@ -121,7 +121,7 @@ class _Expander:
         return expanded
 
     def _is_corner_in_time(self, op: str, args: list[Any]) -> bool:
-        if op not in _CORNERS or TIME not in self._expanded:
+        if op not in _CORNERS or TIME not in self._expanded:  # its leaves were expanded first
             return False
         return self._changes_with(*args[: 1 if op == "select" else None]) == _WITH_TIME
 

@@ -80,6 +80,7 @@ class FlatEquation:
         return None if other is None or (self.has_repeats and self._circular) else other
 
     def _survey(self) -> list[Symbol]:
+        """One walk answers all three."""
         symbols, repeats = symbols_and_repeats(self.lhs, self.rhs)
         self._repeats = bool(repeats)
         self._circular = self._repeats and not {self.lhs, self.rhs}.isdisjoint(repeats)

@@ -5,13 +5,11 @@ from __future__ import annotations
 from collections import deque
 from typing import Any
 
-import numpy as np
-
 from acausal.compiler.flat import FlatEquation, FlatModel, Instance, Origin, PortPlace, Requirement, When
 from acausal.compiler.nodes import find_nodes
 from acausal.errors import AcausalError, ModelError
 from acausal.language.component import Component, members, record_of
-from acausal.language.declarations import element_label
+from acausal.language.declarations import element_label, indices
 from acausal.language.equations import Equations, NodesNotKnown, Statements
 from acausal.language.expressions import Expr
 from acausal.language.model import Model, Port
@@ -88,7 +86,7 @@ def _name_declared(name: str, declared: Any, instance: Instance, flat: FlatModel
     elif declared not in named:
         named.add(declared)
         flat.arrays[name] = declared
-        for index, item in zip(np.ndindex(declared.shape), declared.items.flat, strict=True):
+        for index, item in zip(indices(declared.shape), declared.items.flat, strict=True):
             _add_symbol(name + element_label(index, declared.labels), item, instance, flat)
 
 

@@ -246,7 +246,7 @@ def _copied(value: Any, copies: dict[Any, Any]) -> Any:
         return copies[value]
     if isinstance(value, Component):
         record = value._ac_record
-        copy = type(value)(**(record.keywords and _copied(record.keywords, copies)))
+        copy = type(value)(**_copied(record.keywords, copies)) if record.keywords else type(value)()
         copy._ac_record.source = record.source
         return copy
     if isinstance(value, Array):

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -121,7 +123,7 @@ def instantiate(declaration: Declaration, owner: Any, label: str) -> Expr:
     else:
         shape, labels = _resolved(declaration, owner)
         items = np.empty(shape, dtype=object)
-        for index in np.ndindex(shape):
+        for index in indices(shape):
             own = declaration.of_element(labels[index[0]]) if labels else declaration
             items[index] = kind(own, owner, label + element_label(index, labels), own.numbers)
         target = array = DeclaredArray(items, labels)
@@ -144,6 +146,11 @@ def assign(target: Expr, value: Any, name: str, source: Source) -> None:
                 check_range(symbol, number, low, high, name)
     except ModelError as error:
         raise type(error)(f"{error}\n  given at {source}: {source.code}") from None
+
+
+def indices(shape: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
+    """As numpy.ndindex, which is slow to start."""
+    return product(*map(range, shape))
 
 
 def element_label(index: tuple[int, ...], labels: tuple[str, ...]) -> str:

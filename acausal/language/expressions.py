@@ -31,7 +31,7 @@ class Expr:
     __slots__ = ()
     op: str = "leaf"
     args: tuple[Scalar, ...] = ()
-    is_plain = True  # one number, which arithmetic takes as it is
+    _is_plain = True  # one number, which arithmetic takes as it is
     __hash__ = object.__hash__
 
     def __add__(self, other: Operand) -> Expr:
@@ -176,7 +176,7 @@ class Condition(Node):
     """A comparison or a logical combination. `a == b` is also how an equation is written."""
 
     __slots__ = ("source",)
-    is_plain = False
+    _is_plain = False
 
     def __init__(self, op: str, args: tuple[Scalar, ...], source: Source) -> None:
         self.op = op
@@ -188,7 +188,7 @@ class Array(Expr):
     """Scalars in a numpy array. `labels` name the elements of a vector."""
 
     __slots__ = ("items", "labels")
-    is_plain = False
+    _is_plain = False
 
     def __init__(self, items: NDArray[Any], labels: tuple[str, ...] = ()) -> None:
         self.items = items
@@ -249,7 +249,7 @@ def apply(op: str, *values: Any) -> Expr:
     operands, plain = [], op not in _ON_CONDITIONS
     for value in values:
         operands.append(value := value if isinstance(value, Expr) else operand(value))
-        if type(value) is not float and not value.is_plain:  # type: ignore[union-attr]
+        if type(value) is not float and not value._is_plain:  # type: ignore[union-attr]
             plain = False
     if plain:
         return Condition(op, tuple(operands), caller()) if op in RELATIONS else make(op, *operands)  # type: ignore[return-value]

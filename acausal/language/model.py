@@ -36,10 +36,8 @@ class Model(Component):
         """State the equations, connections and events. A subclass calls `super().equations(eq)`."""
 
     def _ac_build(self) -> None:
-        if self._ac_record.owner is not None:
-            return self.build()
         with collector_paused():
-            return self.build()
+            self.build()
 
     def _repr_html_(self) -> str:
         return component_html(self)
