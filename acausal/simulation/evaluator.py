@@ -14,7 +14,7 @@ from acausal.compiler.dae import Dae, jacobian
 from acausal.compiler.structure import Structure
 from acausal.language.symbols import TIME, Symbol
 from acausal.language.units import Floats
-from acausal.simulation.kernel import Kernel
+from acausal.simulation.kernel import Kernel, Usage
 from acausal.simulation.newton import Problem, newton, search
 from acausal.simulation.settings import Settings
 
@@ -28,7 +28,7 @@ class Evaluator:
             "nominal", lambda: np.array([self.structure.starts.nominal(s) for s in (*dae.states, *dae.torn)])
         ).copy()
         self._continuous = dae.layout.at_held.start
-        self._values = self.bind(dae.values)
+        self._values = self.bind_lasting(dae.values)
 
     @property
     def totals(self) -> NDArray[np.bool_]:
@@ -38,6 +38,11 @@ class Evaluator:
 
     def bind(self, function: Any) -> Kernel:
         return Kernel(function, self.point, self.held, self.settings.p)
+
+    def bind_lasting(self, function: Any) -> Kernel:
+        """For a function that the DAE keeps, and that may be called often enough to be worth speeding up."""
+        usage = self.dae.cached((Usage, id(function)), lambda: Usage(function))
+        return usage.kernel(self.point, self.held, self.settings.p)
 
     def row(self) -> Floats:
         """Every variable at the present point. The next call overwrites it."""
@@ -109,7 +114,7 @@ class Evaluator:
 
     @cached_property
     def _newton_step(self) -> Kernel:
-        return self.bind(self.dae.newton_step)
+        return self.bind_lasting(self.dae.newton_step)
 
     @cached_property
     def algebraic(self) -> Problem:
@@ -136,7 +141,7 @@ class Evaluator:
             return evaluate
 
         nominal = self.nominal[span.start - 1 : span.stop - 1]
-        return Problem(at(self.bind(function)), at(self.bind(derivative)), rows, columns, nominal)
+        return Problem(at(self.bind_lasting(function)), at(self.bind_lasting(derivative)), rows, columns, nominal)
 
 
 def row_reader(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,10 +13,12 @@ from acausal.language.units import Floats
 from acausal.simulation.evaluator import Evaluator
 from acausal.simulation.implicit import step_through
 from acausal.simulation.kernel import Kernel
+from acausal.simulation.methods import METHODS
 from acausal.simulation.options import Options
 from acausal.simulation.quiet import attempt
-from acausal.simulation.solver import HALT, SAMPLES, build_solver
-from acausal.simulation.stepper import StepFunctions, Stepper
+from acausal.simulation.solver import Solvers
+from acausal.simulation.stepper import Stepper
+from acausal.simulation.window import HALT, SAMPLES, Window
 
 _LEAST_SHARE = 1e-4  # of a running sum, that the solver sees
 _MOST_SAMPLES = 125  # in a window; progress is shown, and rows are safe from an interrupt, only between windows
@@ -34,39 +36,38 @@ class Integrator:
     def __init__(self, evaluator: Evaluator, watch: Watch, options: Options, rows: int) -> None:
         """If nothing will interrupt a run of so many `rows`, its windows are fitted to them, which saves restarts."""
         dae = evaluator.dae
-        options = options.for_model(len(dae.states), explicit=not dae.torn)
-        if options.solver in ("cvodes", "ros23") and dae.torn:
+        if options.solver in ("cvodes", *METHODS) and dae.torn:
             raise ModelError(
                 f"{options.solver.upper()} takes only explicit models, and "
                 f"{listing(map(evaluator.structure.flat.text, dae.torn))} must be iterated for. Use solver='idas'."
             )
-        self._evaluator, self._options = evaluator, options
-        key = options.solver, options.rtol, options.atol, options.max_step is None
-        solver = dae.cached(key, lambda: build_solver(dae, watch, evaluator.nominal, options))
-        self._order, self._unordered, self.limits_step = solver.order, solver.order.argsort(), solver.limits_step
-        self._sums = np.flatnonzero(solver.unread & evaluator.totals[self._order])
+        self._solvers = solvers = dae.cached(Solvers, lambda: Solvers(Window(dae, watch, evaluator.nominal)))
+        if options.solver == "auto":
+            options = replace(options, solver=solvers.choice(options.rtol))
+        self._evaluator, self._options, window = evaluator, options, solvers.window
+        self._order, self._unordered = window.order, window.order.argsort()
+        self.limits_step, own = solvers.limits_step(options), options.solver in METHODS
+        self._sums = np.flatnonzero(window.unread & evaluator.totals[self._order])
         self._began = float(evaluator.point[0])
         self._states, self._watched = len(dae.states), watch.watched_values.numel()
-        own = isinstance(solver.problem, StepFunctions)
         fitting = (count for count in range(min(rows, _MOST_SAMPLES), SAMPLES, -1) if rows % count == 0)
         self.samples = samples = SAMPLES if own or self.limits_step else next(fitting, SAMPLES)
         self._steps = np.arange(samples + 1.0)
-        self._solver, self._bold = solver, options.solver == "idas" and not dae.torn
-        function = solver.problem if own else solver.integrator(options, samples, bold=self._bold)
-        self._x0, self._p = (np.zeros((function.rates if own else function).nnz_in(name)) for name in ("x0", "p"))
-        self._z0 = np.zeros(len(dae.torn))
+        self._bold = options.solver == "idas" and not dae.torn
+        self._x0, self._z0, self._p = (np.zeros(window.problem[name].numel()) for name in ("x", "z", "p"))
         self._p[len(self._p) - len(evaluator.settings.p) :] = evaluator.settings.p
         self._kernel: Kernel | Stepper
         if own:
-            self._kernel = Stepper(function, self._x0, self._p, self._states, SAMPLES, options)
+            self._kernel = Stepper(solvers.steps, self._x0, self._p, self._states, options, self.limits_step)
             self._x, self._z, self._q = self._kernel.x, np.zeros((SAMPLES, 0)), self._kernel.q
         else:
-            self._connect(function)
+            self._connect()
         self.points = np.zeros((samples + 1, len(evaluator.point)))  # the start, then the samples
         self.travelled = np.zeros((samples + 1, self._watched))  # by each watched margin, up and down
         self._message = ""
 
-    def _connect(self, function: Any) -> None:
+    def _connect(self) -> None:
+        function = self._solvers.integrator(self._options, self.samples, bold=self._bold)
         given = {"x0": self._x0, "z0": self._z0, "p": self._p}
         self._kernel = Kernel(function, *map(given.get, function.name_in()))
         self._x, self._z, self._q = (
@@ -104,7 +105,7 @@ class Integrator:
         self._run()
         if self._bold and math.isnan(self._x[0, 0]):  # too stiff a start for that, and there may be more
             self._bold = False
-            self._connect(self._solver.integrator(self._options, self.samples, bold=False))
+            self._connect()
             self._run()
         if len(set_aside):
             self._x[:, self._sums] += set_aside

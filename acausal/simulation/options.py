@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from acausal.errors import ModelError, suggestion
 from acausal.language.units import Floats
 from acausal.simulation.instants import positive
 
-SOLVERS = ("auto", "idas", "cvodes", "rosenbrock", "ros23")
-_LARGE, _LOOSE = 1000, 1e-4  # from so many states and this rtol on, restarts cost more than a high order saves
+SOLVERS = ("auto", "idas", "cvodes", "rosenbrock", "ros23", "rodas4")
 
 
 @dataclass(frozen=True)
@@ -27,11 +26,6 @@ class Options:
             raise ModelError(f"There is no solver '{solver}'. {suggestion(str(solver), SOLVERS)}")
         atol = rtol / 100 if atol is None else positive(atol, "atol")
         return cls(rtol, atol, solver, None if max_step is None else positive(max_step, "max_step"))
-
-    def for_model(self, states: int, *, explicit: bool) -> Options:
-        """With "auto" decided."""
-        suits = explicit and states >= _LARGE and self.rtol >= _LOOSE
-        return replace(self, solver="ros23" if suits else "idas") if self.solver == "auto" else self
 
     def tolerances(self, values: Floats, nominal: Floats) -> Floats:
         """The error that the solver allows in each of these."""

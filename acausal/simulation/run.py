@@ -19,8 +19,8 @@ from acausal.simulation.inputs import Inputs
 from acausal.simulation.instants import RESOLUTION, just_after
 from acausal.simulation.jumps import JumpWatch, ramp_inputs
 from acausal.simulation.recorder import Recorder
-from acausal.simulation.solver import SAMPLES
 from acausal.simulation.state import State
+from acausal.simulation.window import SAMPLES
 
 _MOST_ZOOMS = 12  # failures in a row, each in a window SAMPLES times shorter
 _STALL, _STALL_SHARE = 16, 1e-4  # so many failures within this share of the run

@@ -14,7 +14,7 @@ from acausal.simulation.integrator import Integrator
 from acausal.simulation.kernel import Kernel
 from acausal.simulation.options import Options
 from acausal.simulation.settings import Settings
-from acausal.simulation.solver import SAMPLES
+from acausal.simulation.window import SAMPLES
 
 
 class Form(Evaluator):
@@ -24,9 +24,9 @@ class Form(Evaluator):
         super().__init__(settings.structure.dae(selection), settings, held)
         self.selection, self._options = selection, options
         self.watch = settings.structure.watch(selection)
-        self.look = self.bind(self.watch.look)
-        self.clauses = self.bind(self.watch.clauses)
-        self.margins = self.bind(self.watch.margins)
+        self.look = self.bind_lasting(self.watch.look)
+        self.clauses = self.bind_lasting(self.watch.clauses)
+        self.margins = self.bind_lasting(self.watch.margins)
         self._rows = 0
 
     def expect_rows(self, rows: int) -> None:

@@ -16,7 +16,7 @@ from acausal.language.traversal import nodes_in, symbols_in
 from acausal.language.units import Floats
 from acausal.simulation.failures import failure
 from acausal.simulation.kernel import Kernel
-from acausal.simulation.solver import SAMPLES
+from acausal.simulation.window import SAMPLES
 
 _TRIALS = 3  # a law that has been continuous at so many crossings is not examined again
 _HALVINGS = 24

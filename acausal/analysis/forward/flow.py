@@ -19,7 +19,8 @@ from acausal.simulation.instants import RESOLUTION
 from acausal.simulation.kernel import Kernel
 from acausal.simulation.newton import newton
 from acausal.simulation.quiet import attempt
-from acausal.simulation.solver import SAMPLES, curved_in_time, elimination_order, solver_settings
+from acausal.simulation.solver import solver_settings
+from acausal.simulation.window import SAMPLES, curved_in_time, elimination_order
 
 _DIVISORS = [count for count in range(SAMPLES, 0, -1) if SAMPLES % count == 0]
 _STEPS = np.arange(SAMPLES + 1.0)

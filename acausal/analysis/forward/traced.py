@@ -26,7 +26,7 @@ from acausal.simulation.recorder import MOST_VALUES, Recorder
 from acausal.simulation.result import OperatingPoint, Result
 from acausal.simulation.run import Run
 from acausal.simulation.simulation import _LEAST_SAMPLES
-from acausal.simulation.solver import SAMPLES
+from acausal.simulation.window import SAMPLES
 
 _HARMLESS = 1e-2  # the most that the delay of a barely crossed threshold may add to a change, as a share of it
 

@@ -1,0 +1,84 @@
+/* Evaluate a graph whose nodes are sorted into batches, each of one operation. CasADi decides what to do at
+ * every node, which costs several times as much as doing it. */
+
+#include "native.h"
+
+typedef struct { int32_t op, first, end; } Batch;
+typedef struct { const double *from; int64_t first, count, stage; } Source;
+struct Machine {
+    const Batch *batches;
+    const int64_t *stages; /* where each begins among the batches */
+    const int32_t *x, *y;
+    const Source *sources;
+    double *values;
+    int64_t source_count, stages_done;
+};
+
+#define EACH(op, result)                                   \
+    case OP_##op:                                          \
+        for (int64_t k = 0; k < count; k++) {              \
+            const double x = in[xs[k]], y = in[ys[k]];     \
+            out[k] = ((void)y, result);                    \
+        }                                                  \
+        return;
+
+static inline void apply(int32_t op, int64_t count, const int32_t *restrict xs, const int32_t *restrict ys,
+                         const double *restrict in, double *restrict out) {
+    switch (op) {
+        EACH(ADD, x + y)
+        EACH(SUB, x - y)
+        EACH(MUL, x * y)
+        EACH(DIV, x / y)
+        EACH(NEG, -x)
+        EACH(TWICE, 2 * x)
+        EACH(SQ, x * x)
+        EACH(INV, 1 / x)
+        EACH(FMIN, (x < y) | (y != y) ? x : y)
+        EACH(FMAX, (x > y) | (y != y) ? x : y)
+        EACH(FABS, fabs(x))
+        EACH(SIGN, x < 0 ? -1.0 : x > 0 ? 1.0 : x)
+        EACH(FLOOR, floor(x))
+        EACH(IF_ELSE_ZERO, x != 0 ? y : 0.0)
+        EACH(LT, x < y ? 1.0 : 0.0)
+        EACH(LE, x <= y ? 1.0 : 0.0)
+        EACH(EQ, x == y ? 1.0 : 0.0)
+        EACH(NE, x != y ? 1.0 : 0.0)
+        EACH(NOT, x == 0 ? 1.0 : 0.0)
+        EACH(AND, (x != 0) & (y != 0) ? 1.0 : 0.0)
+        EACH(OR, (x != 0) | (y != 0) ? 1.0 : 0.0)
+        EACH(SQRT, sqrt(x))
+        EACH(POW, pow(x, y))
+        EACH(CONSTPOW, pow(x, y))
+        EACH(EXP, exp(x))
+        EACH(LOG, log(x))
+        EACH(SIN, sin(x))
+        EACH(COS, cos(x))
+        EACH(TAN, tan(x))
+        EACH(ASIN, asin(x))
+        EACH(ACOS, acos(x))
+        EACH(ATAN, atan(x))
+        EACH(ATAN2, atan2(x, y))
+        EACH(SINH, sinh(x))
+        EACH(COSH, cosh(x))
+        EACH(TANH, tanh(x))
+        EACH(SCALE, x != 0 ? x * y : 0.0)
+        EACH(BELOW, (x < y) | (y != y) ? 1.0 : x == y ? 0.5 : 0.0)
+    }
+}
+
+/* Read the inputs, run the stages up to this one that their changes have outdated, and gather some values. */
+void evaluate(Machine *m, int64_t stage, const int32_t *places, int64_t count, double *out) {
+    for (const Source *s = m->sources; s < m->sources + m->source_count; s++) {
+        const size_t size = (size_t)s->count * sizeof(double);
+        if (memcmp(m->values + s->first, s->from, size)) {
+            memcpy(m->values + s->first, s->from, size);
+            if (s->stage < m->stages_done) m->stages_done = s->stage;
+        }
+    }
+    if (m->stages_done <= stage) {
+        for (const Batch *b = m->batches + m->stages[m->stages_done]; b < m->batches + m->stages[stage + 1]; b++)
+            apply(b->op, b->end - b->first, m->x + b->first, m->y + b->first, m->values, m->values + b->first);
+        m->stages_done = stage + 1;
+    }
+    for (int64_t k = 0; k < count; k++) out[k] = m->values[places[k]];
+}

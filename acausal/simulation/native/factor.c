@@ -1,0 +1,53 @@
+/* Sparse LU of I - weight * J, by columns, in a pattern that is known beforehand and so without pivoting. */
+
+#include "native.h"
+
+struct Factors {
+    const int32_t *starts, *rows;             /* J's pattern, by columns */
+    const int32_t *lower_starts, *lower_rows; /* L's pattern, under the diagonal */
+    const int32_t *upper_starts, *upper_rows; /* U's, over it */
+    double *lower, *upper, *inverse_pivots, *column;
+    int64_t size;
+};
+
+/* Returns how much elimination has added to any column, over its largest entry, which bounds the loss of accuracy. */
+double factorise(const Factors *f, const double *slopes, double weight) {
+    double *restrict column = f->column, growth = 0;
+    for (int64_t j = 0; j < f->size; j++) {
+        double given = 1, added = 0;
+        column[j] = 1;
+        for (int32_t k = f->starts[j]; k < f->starts[j + 1]; k++) {
+            const double size = fabs(column[f->rows[k]] -= weight * slopes[k]);
+            if (!(size < INFINITY)) growth = INFINITY;
+            given = size > given ? size : given;
+        }
+        for (int32_t k = f->upper_starts[j]; k < f->upper_starts[j + 1]; k++) {
+            const int32_t i = f->upper_rows[k];
+            const double above = f->upper[k] = column[i];
+            column[i] = 0;
+            for (int32_t m = f->lower_starts[i]; m < f->lower_starts[i + 1]; m++) {
+                const double change = f->lower[m] * above;
+                column[f->lower_rows[m]] -= change;
+                added = fabs(change) > added ? fabs(change) : added;
+            }
+        }
+        const double inverse = f->inverse_pivots[j] = 1 / column[j];
+        column[j] = 0;
+        for (int32_t m = f->lower_starts[j]; m < f->lower_starts[j + 1]; m++) {
+            f->lower[m] = column[f->lower_rows[m]] * inverse;
+            column[f->lower_rows[m]] = 0;
+        }
+        if (!(fabs(inverse) < INFINITY)) growth = INFINITY;
+        if (added > growth * given) growth = added / given;
+    }
+    return growth;
+}
+
+void solve(const Factors *f, double *restrict x) {
+    for (int64_t j = 0; j < f->size; j++)
+        for (int32_t m = f->lower_starts[j]; m < f->lower_starts[j + 1]; m++) x[f->lower_rows[m]] -= f->lower[m] * x[j];
+    for (int64_t j = f->size - 1; j >= 0; j--) {
+        const double value = x[j] *= f->inverse_pivots[j];
+        for (int32_t k = f->upper_starts[j]; k < f->upper_starts[j + 1]; k++) x[f->upper_rows[k]] -= f->upper[k] * value;
+    }
+}

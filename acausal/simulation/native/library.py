@@ -1,0 +1,121 @@
+"""Compile the C files beside this one, once for each machine, and load them. They are the same for every model."""
+
+from __future__ import annotations
+
+import ctypes
+import hashlib
+import logging
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from numpy.typing import NDArray
+
+UNARY = (
+    *("NEG", "TWICE", "SQ", "INV", "FABS", "SIGN", "FLOOR", "NOT", "SQRT", "EXP", "LOG"),
+    *("SIN", "COS", "TAN", "ASIN", "ACOS", "ATAN", "SINH", "COSH", "TANH"),
+)
+BINARY = (
+    *("ADD", "SUB", "MUL", "DIV", "FMIN", "FMAX", "POW", "CONSTPOW", "ATAN2"),
+    *("IF_ELSE_ZERO", "LT", "LE", "EQ", "NE", "AND", "OR"),
+)
+CODES = {name: getattr(ca, f"OP_{name}") for name in (*UNARY, *BINARY, "INPUT", "OUTPUT", "CONST")}
+CODES |= {"SCALE": 126, "BELOW": 127}  # our own, for derivatives
+
+_SOURCES = sorted(Path(__file__).parent.glob("*.[ch]"))
+# Nothing that changes a value, so that the results are CasADi's to the last bit.
+_FLAGS = ["-O3", "-shared", "-fPIC", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off"]
+_FLAGS += [f"-DOP_{name}={code}" for name, code in CODES.items()]
+_ADDRESS, _COUNT, _NUMBER = ctypes.c_void_p, ctypes.c_int64, ctypes.c_double
+_SIGNATURES: dict[str, tuple[Any, list[Any]]] = {
+    "trace": (None, [_ADDRESS, _ADDRESS, _COUNT, _ADDRESS, _ADDRESS]),
+    "mark": (None, [_ADDRESS, _ADDRESS, _COUNT, _ADDRESS, _COUNT]),
+    "differentiate": (None, [_ADDRESS, _ADDRESS, _COUNT, _COUNT, _ADDRESS, _ADDRESS, _ADDRESS]),
+    "evaluate": (None, [_ADDRESS, _COUNT, _ADDRESS, _COUNT, _ADDRESS]),
+    "begin": (_COUNT, [_ADDRESS, _ADDRESS]),
+    "linearise": (None, [_ADDRESS, _NUMBER]),
+    "attempt": (_NUMBER, [_ADDRESS, _NUMBER, _NUMBER]),
+    "accept_step": (_COUNT, [_ADDRESS, _NUMBER, _NUMBER, _COUNT, _COUNT]),
+    "crossed_at": (_COUNT, [_ADDRESS, _COUNT]),
+}
+_log = logging.getLogger("acausal")
+
+
+def library() -> Any:
+    """The compiled functions, or None where they cannot be had or are not wanted."""
+    return _loaded(os.environ.get("ACAUSAL_CC"), os.environ.get("ACAUSAL_CACHE"))
+
+
+@cache
+def _loaded(command: str | None, folder: str | None) -> Any:
+    if command == "none" or sys.maxsize < 2**32:
+        return None
+    try:
+        loaded = _from_cache(Path(folder) if folder else _user_cache(), command)
+    except (OSError, RuntimeError, ValueError, subprocess.SubprocessError) as error:
+        said = getattr(error, "stderr", None) or error
+        _log.log(logging.WARNING if command else logging.INFO, "Large models run slower, without C code: %s", said)
+        return None
+    for name, (result, arguments) in _SIGNATURES.items():
+        function = getattr(loaded, name)
+        function.restype, function.argtypes = result, arguments
+    return loaded
+
+
+def _from_cache(folder: Path, command: str | None) -> ctypes.CDLL:
+    made_of = [sys.platform, platform.machine(), command, _FLAGS, [source.read_bytes() for source in _SOURCES]]
+    path = folder / f"native-{hashlib.sha256(repr(made_of).encode()).hexdigest()[:16]}.so"
+    try:
+        return ctypes.CDLL(str(path.absolute()))
+    except OSError:
+        compiler = shlex.split(command) if command else _compiler()
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        scratch = tempfile.TemporaryDirectory(dir=folder, ignore_cleanup_errors=True)
+    except OSError:  # with nowhere to keep it, each process compiles its own
+        scratch = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+        path = Path(scratch.name, path.name)
+    with scratch:
+        built = Path(scratch.name, "built.so")
+        arguments = [
+            *compiler,
+            *_FLAGS,
+            *(str(source) for source in _SOURCES if source.suffix == ".c"),
+            "-o",
+            str(built),
+            "-lm",
+        ]
+        subprocess.run(arguments, check=True, capture_output=True, text=True, errors="replace", timeout=300)
+        built.replace(path)  # whole or not at all, since other processes may be looking
+        return ctypes.CDLL(str(path.absolute()))
+
+
+def _compiler() -> list[str]:
+    for name in ("cc", "gcc", "clang"):
+        if found := shutil.which(name):
+            return [found]
+    raise FileNotFoundError("no C compiler was found. Install gcc or clang, or name one in ACAUSAL_CC.")
+
+
+def _user_cache() -> Path:
+    base = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")
+    return Path(base or Path.home() / ".cache", "acausal")
+
+
+class Record:
+    """A C struct whose fields all take 8 bytes: addresses of arrays, which it keeps alive, and counts."""
+
+    def __init__(self, *fields: NDArray[Any] | Record | int) -> None:
+        self._fields = fields
+        words = [f.ctypes.data if isinstance(f, np.ndarray) else f if isinstance(f, int) else f.address for f in fields]
+        self.words: NDArray[np.int64] = np.array(words, dtype=np.int64)
+        self.address: int = self.words.ctypes.data

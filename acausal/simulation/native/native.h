@@ -1,0 +1,14 @@
+/* What the C files share. In a struct that Python fills, each field takes 8 bytes. */
+
+#include <math.h>
+#include <stdint.h>
+#include <string.h>
+
+enum { STEADY, VARYING, SLOPE }; /* the stages of a tape */
+
+typedef struct Machine Machine;
+typedef struct Factors Factors;
+
+void evaluate(Machine *m, int64_t stage, const int32_t *places, int64_t count, double *out);
+double factorise(const Factors *f, const double *slopes, double weight);
+void solve(const Factors *f, double *x);

@@ -1,0 +1,65 @@
+"""The same as `simulation.stages`, on a tape and in C."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from acausal.language.units import Floats
+from acausal.simulation.methods import METHODS, WORST
+from acausal.simulation.native.library import Record, library
+from acausal.simulation.native.tape import Indices, Machine, Tape
+from acausal.simulation.options import Options
+
+
+class Plan(NamedTuple):
+    """For a tape of (t, x, p) whose first output is the rates. Patterns are by columns, as starts and rows."""
+
+    tape: Tape
+    slope_places: Indices  # of each rate by time, then of the Jacobian
+    jacobian: list[Indices]
+    lower: list[Indices]
+    upper: list[Indices]
+
+    @classmethod
+    def of(cls, tape: Tape) -> Plan:
+        size, (rows, columns, places) = tape.output_ends[1], tape.slopes
+        starts = np.searchsorted(columns, np.arange(1, size + 2))
+        by_time = np.zeros(size, dtype=np.int32)  # the first value on a tape is 0
+        by_time[rows[: starts[0]]] = places[: starts[0]]
+        pattern = ca.Sparsity(size, size, (starts - starts[0]).tolist(), rows[starts[0] :].tolist())
+        upper = (pattern + pattern.T + ca.Sparsity.diag(size)).ldl(False)[0]
+        patterns = ([np.array(part, dtype=np.int32) for part in of.get_ccs()] for of in (pattern, upper.T, upper))
+        return cls(tape, np.concatenate([by_time, places[starts[0] :]]), *patterns)
+
+    @property
+    def factorising(self) -> float:
+        """How many operations a factorisation takes, for each that the rates and their slopes do."""
+        return float((np.diff(self.lower[0]).astype(float) ** 2).sum() / len(self.tape.x))
+
+
+class NativeStages:
+    def __init__(self, plan: Plan, p: Floats, x: Floats, q: Floats, states: int, options: Options) -> None:
+        c, tape, size, quadratures = library(), plan.tape, x.shape[1], q.shape[1]
+        method, time, at = METHODS[options.solver], np.zeros(1), np.zeros(size)
+        lower, upper = np.zeros((2, len(plan.lower[1])))
+        factors = Record(*plan.jacobian, *plan.lower, *plan.upper, lower, upper, *np.zeros((2, size)), size)
+        self._record = Record(
+            *(Machine(tape, time, at, p), factors, tape.places, plan.slope_places),
+            *(method.times, method.points, method.couplings, method.drifts, method.errors, method.bends),
+            np.array([method.gamma, WORST, options.atol, options.rtol]),
+            *(time, at, *np.zeros((2, len(tape.places))), np.zeros(len(plan.slope_places))),
+            *(np.zeros(size), np.zeros(quadratures), np.zeros((len(method.errors), size)), np.zeros((2, size)), x, q),
+            *(len(method.errors), len(method.points), size, states, quadratures),
+            *(len(tape.places), len(plan.slope_places)),
+        )
+        self._begin, self.linearise, self.attempt, self.accept, self.crossed_at = (
+            partial(function, self._record.address)
+            for function in (c.begin, c.linearise, c.attempt, c.accept_step, c.crossed_at)
+        )
+
+    def begin(self, x0: Floats) -> bool:
+        return bool(self._begin(x0.ctypes.data))

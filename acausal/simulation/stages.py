@@ -1,0 +1,90 @@
+"""One step of a Rosenbrock method, with CasADi and SciPy."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import splu
+
+from acausal.compiler.dae import jacobian
+from acausal.language.units import Floats
+from acausal.simulation.kernel import Kernel
+from acausal.simulation.methods import METHODS, WORST
+from acausal.simulation.options import Options
+
+
+def slopes_of(rates: Any) -> Any:
+    """A function of the same inputs: the slopes of the first output by the states, with the diagonal, and by time."""
+    t, x, _ = inputs = rates.sx_in()
+    matrix = jacobian(ode := rates(*inputs)[0], x)
+    matrix = ca.project(matrix, matrix.sparsity() + ca.Sparsity.diag(x.numel()))
+    return ca.Function("slopes", inputs, [matrix, ca.densify(jacobian(ode, t))])
+
+
+class Stages:
+    """Steps from its present point, and fills rows of `x` and `q` on the way. The k-th row is at the time k + 1."""
+
+    def __init__(self, rates: Any, slopes: Any, p: Floats, x: Floats, q: Floats, states: int, options: Options) -> None:
+        self._x_samples, self._q_samples, self._states, self._options = x, q, states, options
+        self._method, size = METHODS[options.solver], x.shape[1]
+        self._u = np.zeros((len(self._method.errors), size))
+        self._t, self._at = np.zeros(1), np.zeros(size)
+        self._rates, self._slopes = Kernel(rates, self._t, self._at, p), Kernel(slopes, self._t, self._at, p)
+        starts, rows = (np.array(part, dtype=np.int32) for part in slopes.sparsity_out(0).get_ccs())
+        self._identity = (rows == np.repeat(np.arange(size), np.diff(starts))).astype(float)
+        self._matrix = csc_array((self._identity.copy(), rows, starts), shape=(size, size))
+
+    def begin(self, x0: Floats) -> bool:
+        """Whether the rates are finite there."""
+        self._x, self._q = x0.copy(), np.zeros(self._q_samples.shape[1])
+        self._now = self._evaluate(0.0, x0)
+        return bool(np.isfinite(self._now[0]).all())
+
+    def linearise(self, t: float) -> None:
+        self._t[0], self._at[:] = t, self._x
+        self._slopes()
+
+    @np.errstate(all="ignore")
+    def attempt(self, t: float, h: float) -> float:
+        """The error of a step, over its tolerance."""
+        method, x, u, (by_states, by_time) = self._method, self._x, self._u, self._slopes.outputs
+        self._matrix.data[:] = self._identity - h * method.gamma * by_states
+        try:  # the states are in a sparse order already, and too loosely coupled for supernodes to pay
+            solve = splu(self._matrix, "NATURAL", diag_pivot_thresh=0.01, relax=1, panel_size=1).solve
+        except RuntimeError:
+            return math.inf
+        self._next, self._after = self._now, x
+        for i, point in enumerate(method.points):
+            if i:
+                self._after = x + point[:i] @ u[:i]
+                self._next = self._evaluate(t + method.times[i] * h, self._after)
+            if i < len(u):
+                rates = self._next[0] + h * method.drifts[i] * by_time
+                u[i] = solve(method.gamma * (h * rates + method.couplings[i, :i] @ u[:i]))
+        errors = method.errors @ u / (self._options.atol + self._options.rtol * np.maximum(abs(x), abs(self._after)))
+        errors[self._states :] /= max(h, 1.0)  # of the margins that are followed, the mean counts and not the integral
+        error = max(math.sqrt(errors @ errors / len(x)), float(abs(errors).max()) / WORST)
+        return error if np.isfinite(self._next[0]).all() else math.inf
+
+    @np.errstate(all="ignore")
+    def accept(self, t: float, h: float, first: int, end: int) -> bool:
+        """Take the step last attempted, and fill these rows. Returns whether a margin ends under its floor."""
+        travel, next_travel = self._now[1], self._next[1]
+        if end > first:
+            s = ((np.arange(first, end) + 1 - t) / h)[:, None]
+            terms = np.array([self._x, self._after - self._x, *self._method.bends @ self._u])
+            np.matmul(np.hstack([s**0, s, s * (1 - s), s * s * (1 - s)]), terms, out=self._x_samples[first:end])
+            self._q_samples[first:end] = self._q + h * s * (travel + s / 2 * (next_travel - travel))
+        self._x, self._q, self._now = self._after, self._q + h / 2 * (travel + next_travel), self._next
+        return bool((self._now[2] < 0).any())
+
+    def crossed_at(self, row: int) -> bool:
+        return bool((self._evaluate(row + 1, self._x_samples[row])[2] < 0).any())
+
+    def _evaluate(self, t: float, x: Floats) -> list[Floats]:
+        self._t[0], self._at[:] = t, x
+        return [output.copy() for output in self._rates()]

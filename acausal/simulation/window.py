@@ -1,0 +1,86 @@
+"""A DAE as its integrators see it: over one window, in scaled time and states.
+
+Time is scaled by a parameter, so that one integrator serves every window.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from acausal.compiler.dae import Dae
+from acausal.compiler.watch import Watch
+from acausal.language.units import Floats
+
+SAMPLES = 60  # in a window; it has many divisors, so that output times can fall on samples
+MOST_STEPS = 2000  # between two samples; more, and the window is cut down
+HALT = "the states must be chosen again"
+
+
+class Window:
+    """Its parameters are the start, the spacing, u, der(u), held, the margins' weights and floors, and p.
+
+    Its first quadratures are how far each watched margin has travelled, up and down.
+    """
+
+    def __init__(self, dae: Dae, watch: Watch, nominal: Floats) -> None:
+        order = elimination_order(dae)
+        self.order = np.array(order, dtype=np.int64)  # in which it has the states, each over its nominal value
+        self.problem, self.heights = problem, _ = _problem(dae, watch, nominal, order)
+        read = ca.which_depends(ca.vertcat(problem["ode"], problem["alg"], problem["quad"]), problem["x"], 1, False)
+        self.unread = ~np.array(read[: len(order)], dtype=bool)  # those, in that order, on which nothing here depends
+        self.curved_in_time = curved_in_time(dae, watch)
+
+
+def _problem(dae: Dae, watch: Watch, nominal: Floats, order: list[int]) -> tuple[dict[str, Any], Any]:
+    """As CasADi's integrators take it; and in the same terms, how far each watched margin is over its floor."""
+    tau, t0, spacing = (ca.SX.sym(name) for name in ("tau", "t0", "spacing"))
+    watched = watch.watched_values.numel()
+    u0, weights, floors = ca.SX.sym("u0", dae.u.numel()), ca.SX.sym("weights", watched), ca.SX.sym("floors", watched)
+    x_nominal, z_nominal = ca.DM(nominal[: len(dae.states)]), ca.DM(nominal[len(dae.states) :])
+    moving = ca.vertcat(dae.t, dae.x, dae.z, dae.u)
+
+    # Integrating curved margins and torn variables makes the steps follow them, however simple the states are.
+    # They are states too, since IDAS stays at order 1 if only quadratures set its step. It needs at least one.
+    curved = ca.which_depends(watch.watched_values, moving, 2, True) if watched else []
+    followed = [weights[k] * watch.watched_values[k] for k in np.flatnonzero(curved).tolist()]
+    followed += (0.01 * dae.z / z_nominal).elements() or [ca.SX(0)] * (not dae.states)
+    rates, extra = spacing * dae.ode / x_nominal, ca.vcat([ca.SX(0, 1), *followed])
+    ode = ca.vertcat(rates[order, 0], ca.if_else(ca.fabs(extra) < np.inf, extra, 0))
+    quad = spacing * ca.fabs(watch.watched_rates)
+    if watch.choices:
+        quad = ca.vertcat(quad, _halt_unless(ca.mmin(watch.health - floors[-len(watch.choices) :] / 4)))
+
+    scaled = ca.vertcat(t0 + spacing * tau, dae.x * x_nominal, dae.z * z_nominal, u0 + dae.du * spacing * tau)
+    ode, alg, quad, heights = ca.substitute([ode, dae.alg, quad, watch.watched_values - floors], [moving], [scaled])
+    return {
+        "t": tau,
+        "x": ca.vertcat(dae.x[order, 0], ca.SX.sym("followed", len(followed))),
+        "z": dae.z,
+        "p": ca.vertcat(t0, spacing, u0, dae.du, dae.held, weights, floors, dae.p),
+        "ode": ode,
+        "alg": alg,
+        "quad": quad,
+    }, heights
+
+
+def elimination_order(dae: Dae) -> list[int]:
+    """CSparse's LU takes the states as they come, so they are put in an order that keeps its factors sparse."""
+    if not dae.states:
+        return []
+    pattern = ca.jacobian_sparsity(dae.ode, dae.x)
+    return list((pattern + pattern.T + ca.Sparsity.diag(len(dae.states))).amd())
+
+
+def _halt_unless(positive: Any) -> Any:
+    """Ends the window at once. Past a decayed choice of states lies a singularity, costing thousands of steps."""
+    value = ca.MX.sym("value")
+    check = ca.Function("halt", [value], [value.attachAssert(value >= 0, HALT)], {"never_inline": True})
+    return check(positive)
+
+
+def curved_in_time(dae: Dae, watch: Watch) -> bool:
+    expressions = ca.vertcat(dae.ode, dae.alg, watch.watched_values)
+    return bool(ca.depends_on(expressions, dae.t) and ca.depends_on(ca.jtimes(expressions, dae.t, 1), dae.t))
