@@ -50,7 +50,8 @@ class _Expander:
     def __init__(self, flat: FlatModel, streams: Streams, *, events: bool) -> None:
         self.sources = EventSources()
         self._flat, self._streams, self._events = flat, streams, events
-        self._expanded: dict[Expr, Scalar] = dict(zip(flat.names, flat.names, strict=True))
+        # Entering the declared symbols at once is quicker than visiting them, where most of them will be met.
+        self._expanded: dict[Expr, Scalar] = dict(zip(flat.names, flat.names, strict=True)) if events else {}
         self._held: dict[Expr, Scalar] = {}
         self._changes: dict[Expr, int] = {}
         self._written: dict[Expr, Expr] = {}

@@ -22,6 +22,7 @@ _NO_FORMULAS = frozenset((float, type(None)))
 class Instance:
     path: str
     model: Model
+    declared: list[Declared] = field(default_factory=list)  # with those of its ports
 
     @property
     def class_name(self) -> str:
@@ -117,7 +118,6 @@ class PortPlace(NamedTuple):
 class FlatModel:
     instances: list[Instance] = field(default_factory=list)
     names: dict[Symbol, str] = field(default_factory=dict)
-    homes: dict[Symbol, Instance] = field(default_factory=dict)
     arrays: dict[str, DeclaredArray] = field(default_factory=dict)
     parameters: list[Param] = field(default_factory=list)
     variables: list[Var] = field(default_factory=list)
@@ -127,6 +127,10 @@ class FlatModel:
     initial: list[FlatEquation] = field(default_factory=list)
     whens: list[When] = field(default_factory=list)
     requirements: list[Requirement] = field(default_factory=list)
+
+    @cached_property
+    def homes(self) -> dict[Symbol, Instance]:
+        return {symbol: instance for instance in self.instances for symbol in instance.declared}
 
     @cached_property
     def formulas(self) -> list[tuple[Declared, str, Expr]]:

@@ -92,7 +92,7 @@ def _name_declared(name: str, declared: Any, instance: Instance, flat: FlatModel
 
 def _add_symbol(name: str, symbol: Declared, instance: Instance, flat: FlatModel) -> None:
     flat.names[symbol] = name
-    flat.homes[symbol] = instance
+    instance.declared.append(symbol)
     if isinstance(symbol, Var):
         flat.variables.append(symbol)
     elif isinstance(symbol, Param):
