@@ -95,7 +95,8 @@ class Receding:
         for _ in range(round(self._elapsed) if is_warm else 0):
             workspace.shift()
         workspace.load(present.local, start._settings, first=self._is_first)
-        if is_warm and self._goes_on():
+        verdict = self._from_the_last_plan() if is_warm else None
+        if verdict == SOLVED:
             return self.optimiser.outcome()
         if isinstance(scheme, LinearScheme):
             workspace.values[:] = np.clip(self._first_guess, workspace.lower, workspace.upper)
@@ -106,16 +107,16 @@ class Receding:
             as_stated = self._is_first and start.time == self._statement.start.time  # then the user's guess holds
             settings = start._settings if as_stated else start._settings.with_inputs(applied)
             workspace.guess_from(guided(self._statement, present.operating_point(settings)))
-        return self.optimiser.solve()
+        last_stage = 0 if self._plan is None else self._plan.stage
+        return self.optimiser.solve(likely=1 if verdict == INFEASIBLE else last_stage)
 
-    def _goes_on(self) -> bool:
-        """From the last plan."""
-        optimiser, values = self.optimiser, self._workspace.values
+    def _from_the_last_plan(self) -> str:
         if self._refinement and self._refinement():
-            return True
+            return SOLVED
+        optimiser, values = self.optimiser, self._workspace.values
         shifted = values.copy()
         verdict = optimiser.warm() if self._is_exact else self._steps_until(_TRUSTED)
-        return verdict == SOLVED or (verdict != INFEASIBLE and optimiser.descent(shifted, values.copy()))
+        return SOLVED if verdict not in (SOLVED, INFEASIBLE) and optimiser.descent(shifted, values.copy()) else verdict
 
     def _steps_until(self, small: float) -> str:
         """Make quadratic steps until one is this small, against the sizes of the variables."""

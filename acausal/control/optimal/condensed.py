@@ -30,8 +30,7 @@ class Condensed:
     """
 
     def __init__(self, t: Transcription, arrays: Arrays, hessian: Any, jacobian: Any) -> None:
-        self._arrays, self._memory = arrays, t.memory[0]
-        self._slacks = np.concatenate([np.zeros(0, dtype=np.int64), *(places.ravel() for places in t.slacks)])
+        self._arrays, self._memory, self._slacks = arrays, t.memory[0], t.all_slacks
         self._following, self._moves = following, moves = t.following, np.unique(t.controls)
         self._moved, self._equations = np.concatenate([following, moves]), t.model_rows
         self._rows = np.setdiff1d(np.arange(t.program.rows), self._equations)
@@ -47,7 +46,7 @@ class Condensed:
         if (self._arrays.lower[self._memory] < self._arrays.upper[self._memory]).any():
             return False
         try:  # so narrow a band gains nothing from supernodes
-            self._factors = splu(self._model(slopes), permc_spec="NATURAL", relax=1, panel_size=1)
+            self._factors: Any = splu(self._model(slopes), permc_spec="NATURAL", relax=1, panel_size=1)
         except RuntimeError:
             return False
         following = -self._factors.solve(self._by_move(slopes).toarray())

@@ -43,6 +43,7 @@ class Outcome(NamedTuple):
     values: Floats
     data: Floats
     error: OptimizationError | None
+    stage: int  # how far the optimiser had to let go of them: 0 without an InfeasibleError
 
 
 class Optimiser:
@@ -52,6 +53,10 @@ class Optimiser:
             w.values, w.data, w.lower, w.upper, w.lower_rows, w.upper_rows, w.multipliers, w.row_multipliers
         )
         self._most_iterations, self.met_corner = most_iterations, False
+        has_hard = any(not limit.constraint.soft for limit in transcription.limits)
+        has_ranges = bool(transcription.dynamics.state_bounds)
+        # Whether each stage lets go of the hard constraints, and of the states' declared ranges.
+        self._stages = [(False, False), *[(True, False)] * has_hard, *[(True, True)] * has_ranges]
         self._cost = transcription.program.function("cost", [transcription.program.cost])
 
     @cached_property
@@ -74,24 +79,25 @@ class Optimiser:
     def descent(self) -> Descent:
         return Descent(self.transcription, self._arrays)
 
-    def outcome(self, error: OptimizationError | None = None) -> Outcome:
-        return Outcome(self.workspace.values.copy(), self.workspace.data.copy(), error)
+    def outcome(self, error: OptimizationError | None = None, stage: int = 0) -> Outcome:
+        return Outcome(self.workspace.values.copy(), self.workspace.data.copy(), error, stage if error else 0)
 
-    def solve(self, *, elastic: bool = True) -> Outcome:
-        """From the guess in the workspace. If that fails, the constraints are let go, to see which must give way."""
-        workspace, t = self.workspace, self.transcription
-        guess = workspace.values.copy()
-        if (verdict := self._attempt()) == SOLVED:
-            return self.outcome()
-        has_hard = any(not limit.constraint.soft for limit in t.limits)
+    def solve(self, *, elastic: bool = True, likely: int = 0) -> Outcome:
+        """From the guess in the workspace. If that fails, the constraints are let go, to see which must give way.
+
+        IPOPT is slow to find that they cannot hold, so a stage that is `likely` to be needed is tried first.
+        """
+        guess = self.workspace.values.copy()
         try:
-            for declared in [False] * has_hard + [True] * bool(t.dynamics.state_bounds) if elastic else ():
-                workspace.loosen(constraints=True, declared=declared)
-                workspace.values[:] = guess
-                if verdict != "Diverging_Iterates" and self._attempt() == SOLVED:
-                    return self.outcome(self._infeasibility())
+            if 0 < likely < len(self._stages) and (outcome := self._short_cut(guess, likely)) is not None:
+                return outcome
+            if (verdict := self._attempt(guess, 0)) == SOLVED:
+                return self.outcome()
+            for stage in range(1, len(self._stages)) if elastic and verdict != "Diverging_Iterates" else ():
+                if self._attempt(guess, stage) == SOLVED:
+                    return self.outcome(self._infeasibility(), stage)
         finally:
-            workspace.loosen(constraints=False, declared=False)
+            self._loosen(0)
         cause = _CAUSES.get(verdict, f"the solver could not meet the model's equations ({verdict}). {_REMEDIES}")
         return self.outcome(OptimizationError(f"No optimum was found: {cause}"))
 
@@ -104,9 +110,24 @@ class Optimiser:
     def merit(self, values: Floats, data: Floats) -> float:
         return float(Kernel(self._cost, values, data)()[0][0])
 
-    def _attempt(self) -> str:
+    def _short_cut(self, guess: Floats, stage: int) -> Outcome | None:
+        """It counts only if the stage before, linearised at its result, cannot hold. Else a price was too low."""
+        if self._attempt(guess, stage) != SOLVED or (error := self._infeasibility()) is None:
+            return None
+        outcome = self.outcome(error, stage)
+        self._loosen(stage - 1)
+        return outcome if self.quadratic() == INFEASIBLE else None
+
+    def _loosen(self, stage: int) -> None:
+        constraints, declared = self._stages[stage]
+        self.workspace.loosen(constraints=constraints, declared=declared)
+
+    def _attempt(self, guess: Floats, stage: int) -> str:
         values = self.workspace.values
-        guess = values.copy()
+        values[:] = guess
+        self._loosen(stage)
+        if stage:
+            self.workspace.take_up_slack()
         if (verdict := self.cold()) in (SOLVED, "Diverging_Iterates", INFEASIBLE):
             return verdict
         self.met_corner = True

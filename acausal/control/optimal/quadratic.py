@@ -35,9 +35,8 @@ class QuadraticStep:
         return SOLVED
 
     def _step(self, curvatures: Floats, gradient: Floats, slopes: Floats, residuals: Floats) -> Floats | None:
-        arrays, condensed = self._arrays, self._condensed
-        is_prepared = condensed and condensed.prepare(curvatures, slopes)
-        if condensed and is_prepared and (step := condensed.step(gradient, residuals)) is not None:
+        arrays, dense = self._arrays, self._condensed
+        if dense and dense.prepare(curvatures, slopes) and (step := dense.step(gradient, residuals)) is not None:
             return step
         self._row_bounds[:] = arrays.lower_rows - residuals, arrays.upper_rows - residuals
         self._bounds[:] = arrays.lower - arrays.values, arrays.upper - arrays.values

@@ -92,7 +92,7 @@ class Refinement:
     def _pull(self, slopes: Floats) -> Floats:
         """Of the rows on the variables."""
         self._jacobian(slopes)
-        return self._jacobian.transposed @ self._arrays.row_multipliers
+        return np.asarray(self._jacobian.transposed @ self._arrays.row_multipliers)
 
     def _error(self, pull: Floats, residuals: Floats) -> float:
         """Zero where all limits hold, and whatever is pulled lies against a limit on that side."""

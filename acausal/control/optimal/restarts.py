@@ -9,6 +9,7 @@ from acausal.language.expressions import make
 from acausal.simulation.result import OperatingPoint
 
 _OPEN = 1e-4  # of a constraint's range
+_SAME = 1e-8  # of the cost: a try that gains less has found the same optimum again
 _FAINT, _MOST_GAIN = 1e-3, 1e4  # a scaled cost under the first is lost in the solver's tolerance
 
 
@@ -59,7 +60,10 @@ def sharpened(optimiser: Optimiser, outcome: Outcome) -> Outcome:
 
 def _better_from(optimiser: Optimiser, outcome: Outcome, trial: Trial) -> Outcome:
     optimiser.workspace.guess_from(trial)
-    outcome = min(outcome, optimiser.solve(), key=lambda candidate: _rank(optimiser, candidate))
+    tried = optimiser.solve(likely=outcome.stage)
+    kind, merit = _rank(optimiser, outcome)
+    if _rank(optimiser, tried) < (kind, merit - _SAME * abs(merit)):
+        outcome = tried
     optimiser.workspace.values[:] = outcome.values
     return outcome
 

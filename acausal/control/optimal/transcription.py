@@ -95,6 +95,7 @@ class Transcription:
         self.controls = np.repeat(moves, statement.blocks, axis=0)
         self.memory = table(steps + 1, [sizes.of(expression) for expression in self.remembered])
         self.slacks = [table(1 if limit.constraint.final else steps, [1.0] * limit.slacks) for limit in self.limits]
+        self.all_slacks = np.concatenate([np.zeros(0, dtype=np.int64), *(places.ravel() for places in self.slacks)])
         (self.free,) = table(1, [sizes.of(choice.symbol) for choice in statement.parameters])
         (self.horizon,) = table(1, [statement.guessed_horizon] * statement.has_free_end)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from acausal.analysis.local import Local
 from acausal.control.optimal.forecast import Forecast
+from acausal.control.optimal.program import Block
 from acausal.control.optimal.solvers import evaluated
 from acausal.control.optimal.transcription import Transcription
 from acausal.control.optimal.trials import Trial
@@ -120,6 +121,15 @@ class Workspace:
         for places in t.inner:  # a start that is out of range has its first step to come back
             self.lower[places[0]] = np.minimum(self.lower[places[0]], self.values[t.states[0]])
             self.upper[places[0]] = np.maximum(self.upper[places[0]], self.values[t.states[0]])
+
+    def take_up_slack(self) -> None:
+        """Open each slack as far as the guess passes its limit, which spares IPOPT up to half its iterations."""
+        program, slacks = self.transcription.program, self.transcription.all_slacks
+        if len(slacks):
+            function = program.function("rows", [program.constraints, program.jacobian])
+            rows, slopes = evaluated(Kernel(function, self.values, self.data))
+            by_slack = Block(program.jacobian.sparsity(), slice(None), slacks)(slopes)
+            self.values[slacks] += np.fmax((-by_slack * rows[:, None]).max(axis=0).toarray().ravel(), 0)
 
     def _set_bounds(self) -> None:
         t, statement = self.transcription, self.transcription.statement
