@@ -96,7 +96,8 @@ class Clauses:
                     )
             if not isinstance(when.condition, Clock):  # plain samples would swamp the log
                 self._record(when, own)
-        if (states := assigned.keys() - self._discretes.keys()) - state.form.dae.state_index.keys():
+        states = {kept for kept in assigned if kept not in self._discretes}
+        if not states <= state.form.dae.state_index.keys():
             state.select_again(keep=states)
         for kept, (value, when) in assigned.items():
             if kept in self._discretes:

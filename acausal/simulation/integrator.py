@@ -47,7 +47,8 @@ class Integrator:
         self._evaluator, self._options, window = evaluator, options, solvers.window
         self._order, self._unordered = window.order, window.order.argsort()
         self.limits_step, own = solvers.limits_step(options), options.solver in METHODS
-        self._sums = np.flatnonzero(window.unread & evaluator.totals[self._order])
+        self._unread, self._sums = window.unread, evaluator.totals[self._order[window.unread]]
+        self._has_sums = bool(self._sums.any())
         self._began = float(evaluator.point[0])
         self._states, self._watched = len(dae.states), watch.watched_values.numel()
         fitting = (count for count in range(min(rows, _MOST_SAMPLES), SAMPLES, -1) if rows % count == 0)
@@ -107,17 +108,20 @@ class Integrator:
             self._bold = False
             self._connect()
             self._run()
-        if len(set_aside):
-            self._x[:, self._sums] += set_aside
+        complete = math.isfinite(self._x[-1, 0])
+        self._reached = reached = self.samples if complete else int(np.isfinite(self._x[:, 0]).argmin())
+        if self._has_sums:
+            self._x[:reached, self._unread] += set_aside
 
         points[0], self._span = start, (spacing, end, inputs_at_end)
-        self.fill(every)
+        self.fill(every if complete else 1)
         self.travelled[1:] = self._q[:, : self._watched]
-        if np.isfinite(self._x[-1, 0]) and np.isfinite(points[-1]).all():
-            return len(points)
-        if every > 1:
+        good = 1 + reached
+        if reached and not np.isfinite(points[reached]).all():
             self.fill()
-        good = 1 + int((np.isfinite(self._x[:, 0]) & np.isfinite(points[1:]).all(axis=1)).argmin())
+            good = 1 + int(np.isfinite(points[1:good]).all(axis=1).argmin())
+        if good == len(points):
+            return good
         if dae.torn and HALT not in self._message and duration is None:
             self.travelled[good:] = self.travelled[good - 1]
             good = step_through(evaluator, points, good, self._options)
@@ -127,17 +131,19 @@ class Integrator:
         """Turn the solver's samples of the last window into points."""
         dae, nominal, (spacing, end, inputs_at_end) = self._evaluator.dae, self._evaluator.nominal, self._span
         start, points, elapsed = self.points[0], self.points[every::every], spacing * self._steps[every::every]
+        reached = slice(every - 1, self._reached, every)
+        states = self._x[reached].take(self._unordered, axis=1)
+        np.multiply(states, nominal[: self._states], out=points[: len(states), dae.at_x])
+        if dae.torn:  # `step_through` may go on from here, and needs the times and inputs
+            points[: len(states), dae.at_z] = self._z[reached] * nominal[self._states :]
+        else:
+            points, elapsed = points[: len(states)], elapsed[: len(states)]
         points[:, 0] = start[0] + elapsed
-        points[-1, 0] = end
-        states = self._x[every - 1 :: every].take(self._unordered, axis=1)
-        np.multiply(states, nominal[: self._states], out=points[:, dae.at_x])
-        if dae.torn:
-            points[:, dae.at_z] = self._z[every - 1 :: every] * nominal[self._states :]
         if len(inputs_at_end):
             points[:, dae.at_u.start :] = start[dae.at_u.start :]
-            sloping = start[dae.at_du].nonzero()[0]
-            points[:, dae.at_u.start + sloping] += elapsed[:, None] * start[dae.at_u.stop + sloping]
-            points[-1, dae.at_u] = inputs_at_end
+            if len(sloping := start[dae.at_du].nonzero()[0]):
+                points[:, dae.at_u.start + sloping] += elapsed[:, None] * start[dae.at_u.stop + sloping]
+        self.points[-1, 0], self.points[-1, dae.at_u] = end, inputs_at_end
 
     @property
     def steps_taken(self) -> int:
@@ -145,12 +151,12 @@ class Integrator:
 
     def _set_aside(self, duration: float) -> Floats:
         """Leave the solver this window's share of each running sum, or its tolerance would grow with the run."""
-        if not len(self._sums):
+        if not self._has_sums:
             return np.zeros(0)
         elapsed = abs(self._evaluator.point[0] - self._began)
         kept = max(duration / (elapsed + duration), _LEAST_SHARE)
-        aside: Floats = (1 - kept) * self._x0[self._sums]
-        self._x0[self._sums] -= aside
+        aside: Floats = (1 - kept) * self._sums * self._x0[self._unread]
+        self._x0[self._unread] -= aside
         return aside
 
     def _run(self) -> None:

@@ -26,11 +26,12 @@ class Window:
     """
 
     def __init__(self, dae: Dae, watch: Watch, nominal: Floats) -> None:
-        order = elimination_order(dae)
+        readers = ca.vertcat(dae.ode, dae.alg, watch.watched_values, watch.watched_rates)
+        read = ca.which_depends(readers, dae.x, 1, False) if dae.states else []
+        order = sorted(elimination_order(dae), key=read.__getitem__)
         self.order = np.array(order, dtype=np.int64)  # in which it has the states, each over its nominal value
-        self.problem, self.heights = problem, _ = _problem(dae, watch, nominal, order)
-        read = ca.which_depends(ca.vertcat(problem["ode"], problem["alg"], problem["quad"]), problem["x"], 1, False)
-        self.unread = ~np.array(read[: len(order)], dtype=bool)  # those, in that order, on which nothing here depends
+        self.unread = slice(len(order) - sum(read))  # those, in that order, on which nothing here depends
+        self.problem, self.heights = _problem(dae, watch, nominal, order)
         self.curved_in_time = curved_in_time(dae, watch)
 
 

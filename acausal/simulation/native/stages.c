@@ -56,9 +56,6 @@ static double error_of(const Stages *s, double h) {
     double *errors = s->spare, squares = 0, worst = 0;
     EACH_STATE errors[k] = 0 * s->next[k]; /* NaN, if the next step could not begin */
     add_stages(s, errors, 1, s->errors, s->stage_count);
-#ifdef FILTER
-    solve(s->factors, errors);
-#endif
     EACH_STATE {
         const double size = fabs(s->x[k]) > fabs(s->at[k]) ? fabs(s->x[k]) : fabs(s->at[k]);
         errors[k] = fabs(errors[k]) / (s->numbers->atol + s->numbers->rtol * size);

@@ -30,9 +30,15 @@ class Plan(NamedTuple):
         starts = np.searchsorted(columns, np.arange(1, size + 2))
         by_time = np.zeros(size, dtype=np.int32)  # the first value on a tape is 0
         by_time[rows[: starts[0]]] = places[: starts[0]]
-        pattern = ca.Sparsity(size, size, (starts - starts[0]).tolist(), rows[starts[0] :].tolist())
-        upper = (pattern + pattern.T + ca.Sparsity.diag(size)).ldl(False)[0]
-        patterns = ([np.array(part, dtype=np.int32) for part in of.get_ccs()] for of in (pattern, upper.T, upper))
+        rows, columns = rows[starts[0] :], columns[starts[0] :] - 1
+        # Nothing depends on a running sum, so its row needs no elimination, and counts as U's wherever it is.
+        is_sum = (np.diff(starts) == 0)[rows]
+        whole, sums, rest = (
+            ca.Sparsity.triplet(size, size, rows[part].tolist(), columns[part].tolist())
+            for part in (slice(None), is_sum, ~is_sum)
+        )
+        upper = (rest + rest.T + ca.Sparsity.diag(size)).ldl(False)[0]
+        patterns = ([np.array(part, dtype=np.int32) for part in of.get_ccs()] for of in (whole, upper.T, upper + sums))
         return cls(tape, np.concatenate([by_time, places[starts[0] :]]), *patterns)
 
     @property
@@ -45,7 +51,7 @@ class NativeStages:
     def __init__(self, plan: Plan, p: Floats, x: Floats, q: Floats, states: int, options: Options) -> None:
         c, tape, size, quadratures = library(), plan.tape, x.shape[1], q.shape[1]
         method, time, at = METHODS[options.solver], np.zeros(1), np.zeros(size)
-        lower, upper = np.zeros((2, len(plan.lower[1])))
+        lower, upper = np.zeros(len(plan.lower[1])), np.zeros(len(plan.upper[1]))
         factors = Record(*plan.jacobian, *plan.lower, *plan.upper, lower, upper, *np.zeros((2, size)), size)
         self._record = Record(
             *(Machine(tape, time, at, p), factors, tape.places, plan.slope_places),
