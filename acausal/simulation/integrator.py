@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -42,13 +41,11 @@ class Integrator:
                 f"{listing(map(evaluator.structure.flat.text, dae.torn))} must be iterated for. Use solver='idas'."
             )
         self._solvers = solvers = dae.cached(Solvers, lambda: Solvers(Window(dae, watch, evaluator.nominal)))
-        if options.solver == "auto":
-            options = replace(options, solver=solvers.choice(options.rtol))
+        options = solvers.chosen(options) if options.solver == "auto" else options
         self._evaluator, self._options, window = evaluator, options, solvers.window
         self._order, self._unordered = window.order, window.order.argsort()
         self.limits_step, own = solvers.limits_step(options), options.solver in METHODS
-        self._unread, self._sums = window.unread, evaluator.totals[self._order[window.unread]]
-        self._has_sums = bool(self._sums.any())
+        self._sums, self._aside = np.flatnonzero(window.unread & evaluator.totals), np.zeros(len(dae.states))
         self._began = float(evaluator.point[0])
         self._states, self._watched = len(dae.states), watch.watched_values.numel()
         fitting = (count for count in range(min(rows, _MOST_SAMPLES), SAMPLES, -1) if rows % count == 0)
@@ -100,9 +97,11 @@ class Integrator:
             floors,
         )
         np.concatenate(varying, out=self._p[: len(self._p) - len(evaluator.settings.p)])
-        self._x0[:states] = (start[dae.at_x] / nominal[:states])[self._order]
+        scaled = start[dae.at_x] / nominal[:states]
+        if len(self._sums):
+            self._set_aside(scaled, spacing * self.samples)
+        self._x0[:states] = scaled[self._order]
         self._z0[:] = start[dae.at_z] / nominal[states:]
-        set_aside = self._set_aside(spacing * self.samples)
         self._run()
         if self._bold and math.isnan(self._x[0, 0]):  # too stiff a start for that, and there may be more
             self._bold = False
@@ -110,8 +109,6 @@ class Integrator:
             self._run()
         complete = math.isfinite(self._x[-1, 0])
         self._reached = reached = self.samples if complete else int(np.isfinite(self._x[:, 0]).argmin())
-        if self._has_sums:
-            self._x[:reached, self._unread] += set_aside
 
         points[0], self._span = start, (spacing, end, inputs_at_end)
         self.fill(every if complete else 1)
@@ -133,6 +130,8 @@ class Integrator:
         start, points, elapsed = self.points[0], self.points[every::every], spacing * self._steps[every::every]
         reached = slice(every - 1, self._reached, every)
         states = self._x[reached].take(self._unordered, axis=1)
+        if len(self._sums):
+            states += self._aside
         np.multiply(states, nominal[: self._states], out=points[: len(states), dae.at_x])
         if dae.torn:  # `step_through` may go on from here, and needs the times and inputs
             points[: len(states), dae.at_z] = self._z[reached] * nominal[self._states :]
@@ -149,15 +148,12 @@ class Integrator:
     def steps_taken(self) -> int:
         return int(self._kernel.stats().get("nsteps", SAMPLES))
 
-    def _set_aside(self, duration: float) -> Floats:
+    def _set_aside(self, states: Floats, duration: float) -> None:
         """Leave the solver this window's share of each running sum, or its tolerance would grow with the run."""
-        if not self._has_sums:
-            return np.zeros(0)
         elapsed = abs(self._evaluator.point[0] - self._began)
         kept = max(duration / (elapsed + duration), _LEAST_SHARE)
-        aside: Floats = (1 - kept) * self._sums * self._x0[self._unread]
-        self._x0[self._unread] -= aside
-        return aside
+        self._aside[self._sums] = (1 - kept) * states[self._sums]
+        states -= self._aside
 
     def _run(self) -> None:
         self._x[:, 0] = np.nan

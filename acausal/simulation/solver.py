@@ -5,6 +5,7 @@ The event detection of CasADi's integrators is not used: IDAS's drops events or 
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -28,15 +29,19 @@ class Solvers:
         self.window = window
         self._integrators: dict[tuple[Any, ...], dict[tuple[int, bool], Any]] = {}
 
-    def choice(self, rtol: float) -> str:
-        """IDAS pays for each restart, and in C, our own steps are cheaper than its."""
-        states, method = len(self.window.order), "ros23" if rtol >= _LOOSE else "rodas4"
+    def chosen(self, options: Options) -> Options:
+        """What "auto" stands for. IDAS pays for each restart, and in C, our own steps are cheaper than its."""
+        states, rtol, idas = len(self.window.order), options.rtol, replace(options, solver="idas")
         if self.window.problem["z"].numel() or states < _SIZEABLE or rtol < _TIGHT:
-            return "idas"
+            return idas
         if states >= _LARGE and rtol >= _LOOSE:
-            return method
-        plan = library() and self.steps.plan
-        return method if plan and plan.factorising <= _MOST_FACTORISING else "idas"
+            return replace(options, solver="ros23")
+        if not (library() and self.steps.plan and self.steps.plan.factorising <= _MOST_FACTORISING):
+            return idas
+        if rtol < _LOOSE:
+            return replace(options, solver="rodas4")
+        # It takes a tenth of the tolerances to be as accurate as IDAS, and here, more steps cost little.
+        return replace(options, solver="ros23", rtol=rtol / 10, atol=options.atol / 10)
 
     def limits_step(self, options: Options) -> bool:
         """To one sample. A function of time may hide a pulse that nothing before it gives away."""

@@ -26,12 +26,12 @@ class Window:
     """
 
     def __init__(self, dae: Dae, watch: Watch, nominal: Floats) -> None:
-        readers = ca.vertcat(dae.ode, dae.alg, watch.watched_values, watch.watched_rates)
-        read = ca.which_depends(readers, dae.x, 1, False) if dae.states else []
-        order = sorted(elimination_order(dae), key=read.__getitem__)
+        order = elimination_order(dae)
         self.order = np.array(order, dtype=np.int64)  # in which it has the states, each over its nominal value
-        self.unread = slice(len(order) - sum(read))  # those, in that order, on which nothing here depends
         self.problem, self.heights = _problem(dae, watch, nominal, order)
+        readers = ca.vertcat(dae.ode, dae.alg, watch.watched_values, watch.watched_rates)
+        read = ca.which_depends(readers, dae.x, 1, False) if order else []
+        self.unread = ~np.array(read, dtype=bool)  # the states on which nothing here depends
         self.curved_in_time = curved_in_time(dae, watch)
 
 
