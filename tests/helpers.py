@@ -4,6 +4,7 @@ import inspect
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import acausal as ac
@@ -20,6 +21,17 @@ def model(equations, **fields):
 
 def system(equations, **fields):
     return ac.compile(model(equations, **fields))
+
+
+def diffusion(cells):
+    """A bar with both ends at 0, begun in its slowest mode, which decays at the rate 4 sin(pi / (2 cells + 2))^2."""
+
+    def equations(m, eq):
+        x = [0, *m.x, 0]
+        eq.add([m.flux[k] == x[k] - x[k + 1] for k in range(cells + 1)], ac.der(m.x) == m.flux[:-1] - m.flux[1:])
+
+    mode = np.sin(np.pi * np.arange(1, cells + 1) / (cells + 1))
+    return model(equations, x=ac.var(shape=cells, start=mode), flux=ac.var(shape=cells + 1))
 
 
 def line_of(text, within):

@@ -68,7 +68,7 @@ def stamps(condition, stop, step, rate=lambda m: 1, start=0.0, **options):
     return [event.time for event in r.events]
 
 
-@pytest.mark.parametrize("solver", ["idas", "cvodes", "rosenbrock", "ros23"])
+@pytest.mark.parametrize("solver", ["idas", "cvodes", "rosenbrock", "ros23", "rodas4"])
 @pytest.mark.parametrize("step", [1, 0.5, 0.1, 0.37])
 @pytest.mark.parametrize(
     "condition", [lambda x: x > 0.5, lambda x: 0.5 - x < 0, lambda x: x >= 0.5, lambda x: ~(x < 0.5)]

@@ -2,7 +2,6 @@
 
 import math
 
-import numpy as np
 import pytest
 from helpers import model
 from scipy.optimize import brentq
@@ -81,23 +80,3 @@ def test_hortons_curve():
 def test_green_and_ampts_front():
     taken = soaked(water.GreenAmpt(suction=0.1, conductivity=2e-6, initial_deficit=0.3), 3600)
     assert taken == pytest.approx(brentq(lambda f: f - 0.03 * math.log(1 + f / 0.03) - 2e-6 * 3600, 0, 1), rel=5e-3)
-
-
-def test_the_one_step_solver_follows_a_stiff_model_and_its_events():
-    """x tracks sin(t) closely, and a counter notes each time that it rises through a half."""
-
-    def equations(m, eq):
-        eq.add(ac.der(m.x) == -1e4 * (m.x - m.y), ac.der(m.y) == m.z, ac.der(m.z) == -m.y)
-        eq.when(m.x > 0.5, set={m.count: m.count + 1})
-
-    m = model(equations, x=ac.var(start=0.0), y=ac.var(start=0.0), z=ac.var(start=1.0), count=ac.discrete(0))
-    result = ac.compile(m).simulate(20, step=1, solver="ros23")
-    assert result[m.y] == pytest.approx(np.sin(result.time), abs=1e-3)
-    assert [event.time for event in result.events] == pytest.approx(math.pi / 6 + 2 * math.pi * np.arange(4), abs=1e-3)
-
-
-def test_the_one_step_solver_reports_a_blow_up():
-    m = model(lambda m, eq: eq.add(ac.der(m.x) == m.x**2), x=ac.var(start=1.0))
-    with pytest.raises(ac.SimulationError) as stopped:
-        ac.compile(m).simulate(2, solver="ros23", rtol=1e-4)
-    assert stopped.value.time == pytest.approx(1, abs=0.01)

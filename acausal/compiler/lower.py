@@ -43,6 +43,7 @@ class Graph:
     def __init__(self) -> None:
         self._values: dict[Expr, Any] = {}
         self._interpolants: dict[Knots, Any] = {}
+        self.tables: dict[str, Knots] = {}  # those that the graph calls, by name
 
     def new(self, name: str, symbols: Sequence[Symbol]) -> Any:
         """A vector of free symbols."""
@@ -106,7 +107,8 @@ class Graph:
     def _lookup(self, knots: Knots, x: Any) -> Any:
         if len(knots.x) > _LARGEST_UNROLLED_TABLE:
             if knots not in self._interpolants:
-                self._interpolants[knots] = ca.interpolant("table", "linear", [knots.x], knots.y)
+                self.tables[name := f"table{len(self.tables)}"] = knots
+                self._interpolants[knots] = ca.interpolant(name, "linear", [knots.x], knots.y)
             return self._interpolants[knots](ca.fmin(ca.fmax(x, knots.x[0]), knots.x[-1]))
         value = ca.if_else(x < knots.x[0], knots.y[0], 0) + ca.if_else(x > knots.x[-1], knots.y[-1], 0)
         for k, (low, high) in enumerate(zip(knots.x[:-1], knots.x[1:], strict=True)):

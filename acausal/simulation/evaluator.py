@@ -41,7 +41,7 @@ class Evaluator:
 
     def bind_lasting(self, function: Any) -> Kernel:
         """For a function that the DAE keeps, and that may be called often enough to be worth speeding up."""
-        usage = self.dae.cached((Usage, id(function)), lambda: Usage(function))
+        usage = self.dae.cached((Usage, id(function)), lambda: Usage(function, self.dae.graph.tables))
         return usage.kernel(self.point, self.held, self.settings.p)
 
     def row(self) -> Floats:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from acausal.language.units import Floats
+from acausal.simulation.native.instructions import Tables
 from acausal.simulation.native.tape import Machine, Tape
 
 _LONG, _OFTEN = 2000, 64  # instructions and calls, from which a tape is worth making
@@ -40,8 +41,8 @@ class Kernel:
 class Usage:
     """How often the kernels of a function have been called, and its tape once that is often."""
 
-    def __init__(self, function: Any) -> None:
-        self.function, self.calls = function, 0
+    def __init__(self, function: Any, tables: Tables) -> None:
+        self.function, self.tables, self.calls = function, tables, 0
         self.tape: Tape | None = None
 
     def kernel(self, *inputs: Floats) -> Kernel:
@@ -61,7 +62,7 @@ class _WarmingKernel(Kernel):
         if (usage := self._usage) is not None:
             usage.calls += 1
             if usage.calls == _OFTEN:
-                usage.tape = Tape.of(usage.function)
+                usage.tape = Tape.of(usage.function, usage.tables)
             if usage.tape is not None:
                 self._machine = Machine(usage.tape, *self._arrays)
                 self._run, self._usage = self._machine.filler(usage.tape.places, self._results), None

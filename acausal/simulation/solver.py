@@ -49,7 +49,7 @@ class Solvers:
 
     @cached_property
     def steps(self) -> StepFunctions:
-        return StepFunctions(self.window.problem, self.window.heights)
+        return StepFunctions(self.window)
 
     @cached_property
     def _function(self) -> Any:

@@ -19,17 +19,18 @@ from acausal.simulation.native.stages import NativeStages, Plan
 from acausal.simulation.native.tape import Tape
 from acausal.simulation.options import Options
 from acausal.simulation.stages import Stages, slopes_of
-from acausal.simulation.window import MOST_STEPS, SAMPLES
+from acausal.simulation.window import MOST_STEPS, SAMPLES, Window
 
 
 class StepFunctions:
     """Of (t, x, p), in the window's scaled time and states."""
 
-    def __init__(self, problem: dict[str, Any], heights: Any) -> None:
+    def __init__(self, window: Window) -> None:
+        problem = window.problem
         inputs = [problem[name] for name in ("t", "x", "p")]
-        outputs = [ca.densify(output) for output in (problem["ode"], problem["quad"], heights)]
+        outputs = [ca.densify(output) for output in (problem["ode"], problem["quad"], window.heights)]
         self.rates = ca.Function("rates", inputs, outputs)  # with the quadratures', and the margins over their floors
-        tape = Tape.of(self.rates, slopes=True)
+        tape = Tape.of(self.rates, window.tables, slopes=True)
         self.plan = None if tape is None else Plan.of(tape)
 
     @cached_property

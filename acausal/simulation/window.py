@@ -32,7 +32,7 @@ class Window:
         readers = ca.vertcat(dae.ode, dae.alg, watch.watched_values, watch.watched_rates)
         read = ca.which_depends(readers, dae.x, 1, False) if order else []
         self.unread = ~np.array(read, dtype=bool)  # the states on which nothing here depends
-        self.curved_in_time = curved_in_time(dae, watch)
+        self.curved_in_time, self.tables = curved_in_time(dae, watch), dae.graph.tables
 
 
 def _problem(dae: Dae, watch: Watch, nominal: Floats, order: list[int]) -> tuple[dict[str, Any], Any]:

@@ -14,6 +14,19 @@ struct Machine {
     int64_t source_count, stages_done;
 };
 
+/* A table is its length, its x and its y. */
+static double look_up(const double *table, double x, int slope) {
+    const double *xs = table + 1, *ys = xs + (int64_t)table[0];
+    int64_t low = 0, high = (int64_t)table[0] - 1;
+    while (high - low > 1) {
+        const int64_t middle = (low + high) / 2;
+        if (x < xs[middle]) high = middle;
+        else low = middle;
+    }
+    const double width = xs[high] - xs[low], share = (x - xs[low]) / width;
+    return slope ? (ys[high] - ys[low]) / width : (1 - share) * ys[low] + share * ys[high];
+}
+
 #define EACH(op, result)                                   \
     case OP_##op:                                          \
         for (int64_t k = 0; k < count; k++) {              \
@@ -61,6 +74,8 @@ static inline void apply(int32_t op, int64_t count, const int32_t *restrict xs, 
         EACH(SINH, sinh(x))
         EACH(COSH, cosh(x))
         EACH(TANH, tanh(x))
+        EACH(LOOKUP, look_up(in + ys[k], x, 0))
+        EACH(LOOKUP_SLOPE, look_up(in + ys[k], x, 1))
         EACH(SCALE, x != 0 ? x * y : 0.0)
         EACH(BELOW, (x < y) | (y != y) ? 1.0 : x == y ? 0.5 : 0.0)
     }

@@ -12,6 +12,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -20,16 +21,14 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-UNARY = (
-    *("NEG", "TWICE", "SQ", "INV", "FABS", "SIGN", "FLOOR", "NOT", "SQRT", "EXP", "LOG"),
-    *("SIN", "COS", "TAN", "ASIN", "ACOS", "ATAN", "SINH", "COSH", "TANH"),
+_CASADI_OPERATIONS = (
+    *("INPUT", "OUTPUT", "CONST", "CALL", "ADD", "SUB", "MUL", "DIV", "NEG", "TWICE", "SQ", "INV"),
+    *("FMIN", "FMAX", "FABS", "SIGN", "FLOOR", "IF_ELSE_ZERO", "LT", "LE", "EQ", "NE", "NOT", "AND", "OR"),
+    *("SQRT", "POW", "CONSTPOW", "EXP", "LOG", "SIN", "COS", "TAN", "ASIN", "ACOS", "ATAN", "ATAN2"),
+    *("SINH", "COSH", "TANH"),
 )
-BINARY = (
-    *("ADD", "SUB", "MUL", "DIV", "FMIN", "FMAX", "POW", "CONSTPOW", "ATAN2"),
-    *("IF_ELSE_ZERO", "LT", "LE", "EQ", "NE", "AND", "OR"),
-)
-CODES = {name: getattr(ca, f"OP_{name}") for name in (*UNARY, *BINARY, "INPUT", "OUTPUT", "CONST")}
-CODES |= {"SCALE": 126, "BELOW": 127}  # our own, for derivatives
+CODES = {name: getattr(ca, f"OP_{name}") for name in _CASADI_OPERATIONS}
+CODES |= {"SCALE": 252, "BELOW": 253, "LOOKUP": 254, "LOOKUP_SLOPE": 255}
 
 _SOURCES = sorted(Path(__file__).parent.glob("*.[ch]"))
 # Nothing that changes a value, so that the results are CasADi's to the last bit.
@@ -47,6 +46,7 @@ _SIGNATURES: dict[str, tuple[Any, list[Any]]] = {
     "accept_step": (_COUNT, [_ADDRESS, _NUMBER, _NUMBER, _COUNT, _COUNT]),
     "crossed_at": (_COUNT, [_ADDRESS, _COUNT]),
 }
+_WITHOUT = "Large models will run slower, without C code. Set ACAUSAL_CC to a C compiler, or to 'none'. The cause: %s"
 _log = logging.getLogger("acausal")
 
 
@@ -63,7 +63,7 @@ def _loaded(command: str | None, folder: str | None) -> Any:
         loaded = _from_cache(Path(folder) if folder else _user_cache(), command)
     except (OSError, RuntimeError, ValueError, subprocess.SubprocessError) as error:
         said = getattr(error, "stderr", None) or error
-        _log.log(logging.WARNING if command else logging.INFO, "Large models run slower, without C code: %s", said)
+        _log.log(logging.WARNING if command else logging.INFO, _WITHOUT, said)
         return None
     for name, (result, arguments) in _SIGNATURES.items():
         function = getattr(loaded, name)
@@ -72,38 +72,37 @@ def _loaded(command: str | None, folder: str | None) -> Any:
 
 
 def _from_cache(folder: Path, command: str | None) -> ctypes.CDLL:
+    """A file is named for what it was made of, and for its content, since loading a damaged one can crash."""
     made_of = [sys.platform, platform.machine(), command, _FLAGS, [source.read_bytes() for source in _SOURCES]]
-    path = folder / f"native-{hashlib.sha256(repr(made_of).encode()).hexdigest()[:16]}.so"
-    try:
-        return ctypes.CDLL(str(path.absolute()))
-    except OSError:
-        compiler = shlex.split(command) if command else _compiler()
+    stem = f"native-{_digest(repr(made_of).encode())}"
+    for path in folder.absolute().glob(f"{stem}-*.so"):
+        with suppress(OSError):
+            if path.stem.endswith(_digest(path.read_bytes())):
+                return ctypes.CDLL(str(path))
+    compiler = shlex.split(command) if command else _compiler()
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         scratch = tempfile.TemporaryDirectory(dir=folder, ignore_cleanup_errors=True)
     except OSError:  # with nowhere to keep it, each process compiles its own
         scratch = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
-        path = Path(scratch.name, path.name)
+        folder = Path(scratch.name)
     with scratch:
-        built = Path(scratch.name, "built.so")
-        arguments = [
-            *compiler,
-            *_FLAGS,
-            *(str(source) for source in _SOURCES if source.suffix == ".c"),
-            "-o",
-            str(built),
-            "-lm",
-        ]
+        built, sources = Path(scratch.name, "built.so"), [str(source) for source in _SOURCES if source.suffix == ".c"]
+        arguments = [*compiler, *_FLAGS, *sources, "-o", str(built), "-lm"]
         subprocess.run(arguments, check=True, capture_output=True, text=True, errors="replace", timeout=300)
-        built.replace(path)  # whole or not at all, since other processes may be looking
-        return ctypes.CDLL(str(path.absolute()))
+        path = built.replace(folder.absolute() / f"{stem}-{_digest(built.read_bytes())}.so")
+        return ctypes.CDLL(str(path))
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.blake2b(content, digest_size=8).hexdigest()
 
 
 def _compiler() -> list[str]:
     for name in ("cc", "gcc", "clang"):
         if found := shutil.which(name):
             return [found]
-    raise FileNotFoundError("no C compiler was found. Install gcc or clang, or name one in ACAUSAL_CC.")
+    raise FileNotFoundError("none of cc, gcc and clang is on the PATH")
 
 
 def _user_cache() -> Path:

@@ -10,8 +10,9 @@ import numpy as np
 
 from acausal.language.units import Floats
 from acausal.simulation.methods import METHODS, WORST
+from acausal.simulation.native.instructions import Indices
 from acausal.simulation.native.library import Record, library
-from acausal.simulation.native.tape import Indices, Machine, Tape
+from acausal.simulation.native.tape import Machine, Tape
 from acausal.simulation.options import Options
 
 

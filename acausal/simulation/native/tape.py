@@ -4,18 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from acausal.language.units import Floats
-from acausal.simulation.native.instructions import instructions_of
-from acausal.simulation.native.library import CODES, Record, library
+from acausal.simulation.native.instructions import NUMBERS, Indices, Program, Tables
+from acausal.simulation.native.library import Record, library
 
-Indices = NDArray[np.int32]
-_NUMBERS = (0.0, 1.0, -1.0, 0.5)  # the first leaves, as trace.c names them
 _STEADY, _VARYING, _SLOPE = range(3)  # the stages
 _MOST_GROWTH = 12  # nodes, or entries of gradients, for each instruction
 
@@ -42,20 +40,19 @@ class Tape(NamedTuple):
     slopes: Slopes
 
     @classmethod
-    def of(cls, function: Any, *, slopes: bool = False) -> Tape | None:
+    def of(cls, function: Any, tables: Tables, *, slopes: bool = False) -> Tape | None:
         """None if there is no C code, or it cannot do this function."""
-        if library() is None or (code := instructions_of(function)) is None:
+        if library() is None or (program := Program.of(function, tables)) is None:
             return None
-        graph = _Graph(function, code)
+        graph = _Graph(program)
         rows, columns, nodes = graph.differentiate(function.nnz_out(0) if slopes else 0)
         if graph.failed:
             return None
         place, batches, stages, x, y = graph.schedule()
         by_column = np.argsort(columns, kind="stable")
         found = Slopes(rows[by_column], columns[by_column], place[nodes[by_column]])
-        return cls(
-            graph.leaves, graph.input_ends, batches, stages, x, y, place[graph.outputs], graph.output_ends, found
-        )
+        outputs = place[graph.outputs]
+        return cls(program.leaves, program.input_ends, batches, stages, x, y, outputs, program.output_ends, found)
 
 
 class Machine(Record):
@@ -76,17 +73,15 @@ class Machine(Record):
 
 
 class _Graph:
-    def __init__(self, function: Any, code: Indices) -> None:
-        self._c = library()
-        self.input_ends = list(accumulate(map(function.nnz_in, range(function.n_in())), initial=len(_NUMBERS)))
-        self.output_ends = list(accumulate(map(function.nnz_out, range(function.n_out())), initial=0))
-        self.leaves = self._number_leaves(code)
-        room = len(self.leaves) + _MOST_GROWTH * len(code)  # untouched zeros take no memory
+    def __init__(self, program: Program) -> None:
+        self._c, code, self._leaves = library(), program.code, len(program.leaves)
+        self._varying = program.input_ends[-2] - len(NUMBERS)
+        room = self._leaves + _MOST_GROWTH * len(code)  # untouched zeros take no memory
         self._nodes, self._entries = np.zeros((room, 5), dtype=np.int32), np.zeros((room, 2), dtype=np.int32)
-        self._nodes[len(_NUMBERS) : self.input_ends[-2], 4] = _VARYING
+        self._nodes[len(NUMBERS) : program.input_ends[-2], 4] = _VARYING
         table = np.zeros(room + 1, dtype=np.int32)
-        self._graph = Record(self._nodes, table, self._entries, len(self.leaves), room, len(table), 0, room, 0)
-        self.outputs, registers = np.zeros(self.output_ends[-1], dtype=np.int32), np.zeros(function.sz_w(), np.int32)
+        self._graph = Record(self._nodes, table, self._entries, self._leaves, room, len(table), 0, room, 0)
+        self.outputs, registers = np.zeros(program.output_ends[-1], np.int32), np.zeros(program.registers, np.int32)
         self._c.trace(self._graph.address, code.ctypes.data, len(code), registers.ctypes.data, self.outputs.ctypes.data)
         self._needed_at = np.zeros(room, dtype=np.int8)
         self._need(self.outputs, _VARYING)
@@ -94,15 +89,6 @@ class _Graph:
     @property
     def failed(self) -> bool:
         return bool(self._graph.words[-1])
-
-    def _number_leaves(self, code: Indices) -> Floats:
-        """Make the instructions load from one vector of leaves and store in one of outputs. Returns the leaves."""
-        loads, stores, constants = (np.flatnonzero(code[:, 0] == CODES[name]) for name in ("INPUT", "OUTPUT", "CONST"))
-        bits, which = np.unique(code[constants, 2:].view(np.int64).ravel(), return_inverse=True)
-        code[loads, 2] = np.array(self.input_ends)[code[loads, 2]] + code[loads, 3]
-        code[stores, 1] = np.array(self.output_ends)[code[stores, 1]] + code[stores, 3]
-        code[constants, 0], code[constants, 2] = CODES["INPUT"], self.input_ends[-1] + which
-        return np.concatenate([_NUMBERS, np.zeros(self.input_ends[-1] - len(_NUMBERS)), bits.view(np.float64)])
 
     def _need(self, nodes: Indices, stage: int) -> None:
         self._c.mark(self._graph.address, nodes.ctypes.data, len(nodes), self._needed_at.ctypes.data, stage)
@@ -113,15 +99,14 @@ class _Graph:
             return (none := np.zeros(0, dtype=np.int32)), none, none
         gradients, rows = np.zeros((len(self._nodes), 3), dtype=np.int32), np.zeros((count, 3), dtype=np.int32)
         arrays = (array.ctypes.data for array in (self._needed_at, gradients, rows))
-        varying = self.input_ends[-2] - len(_NUMBERS)
-        self._c.differentiate(self._graph.address, self.outputs.ctypes.data, count, varying, *arrays)
+        self._c.differentiate(self._graph.address, self.outputs.ctypes.data, count, self._varying, *arrays)
         columns, nodes = self._entries[rows[0, 1] : rows[-1, 1] + rows[-1, 2]].T.copy()
         self._need(nodes, _SLOPE)
         return np.arange(count, dtype=np.int32).repeat(rows[:, 2]), columns, nodes
 
     def schedule(self) -> tuple[Indices, Indices, NDArray[np.int64], Indices, Indices]:
         """Where each node's value is kept, the batches, where each stage begins, and the places of the arguments."""
-        leaves = len(self.leaves)
+        leaves = self._leaves
         needed = leaves + np.flatnonzero(self._needed_at[leaves : self._graph.words[3]])
         op, x, y, depth, varies = self._nodes[needed].T
         keys = (varies * self._needed_at[needed]).astype(np.int64) << 40 | depth.astype(np.int64) << 8 | op

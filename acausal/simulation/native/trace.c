@@ -10,7 +10,7 @@ typedef struct { int32_t column, node; } Entry;
 typedef struct { int32_t factor, first, count; } Gradient;
 
 typedef struct {
-    Node *nodes;    /* the leaves come first: the numbers below, the inputs, and the constants */
+    Node *nodes;    /* the leaves come first: the numbers below, the inputs, the constants and the tables */
     int32_t *table; /* of nodes, by their hash */
     Entry *entries;
     int64_t node_count, node_room, table_size, entry_count, entry_room, failed;
@@ -36,11 +36,12 @@ static int32_t node(Graph *g, int32_t op, int32_t x, int32_t y) {
     return g->table[slot] = (int32_t)g->node_count++;
 }
 
-/* Instructions reuse their registers. One that loads has its leaf in x, and one that stores has its place in `to`. */
+/* Instructions reuse their registers. Only a leaf, a table and an output are named by their place. */
 void trace(Graph *g, const Instruction *code, int64_t length, int32_t *registers, int32_t *outputs) {
     for (const Instruction *i = code; i < code + length; i++) {
         if (i->op == OP_INPUT) registers[i->to] = i->x;
         else if (i->op == OP_OUTPUT) outputs[i->to] = registers[i->x];
+        else if (i->op == OP_LOOKUP || i->op == OP_LOOKUP_SLOPE) registers[i->to] = node(g, i->op, registers[i->x], i->y);
         else registers[i->to] = node(g, i->op, registers[i->x], registers[i->y]);
     }
 }
@@ -70,7 +71,8 @@ static int32_t partial(Graph *g, int32_t z, int second) {
     }
     if (second) return ZERO;
     switch (g->nodes[z].op) {
-    case OP_NOT: case OP_SIGN: case OP_FLOOR: return ZERO;
+    case OP_NOT: case OP_SIGN: case OP_FLOOR: case OP_LOOKUP_SLOPE: return ZERO;
+    case OP_LOOKUP: return BINARY(LOOKUP_SLOPE, x, y);
     case OP_NEG: return MINUS_ONE;
     case OP_TWICE: return UNARY(TWICE, ONE);
     case OP_SQ: return UNARY(TWICE, x);
