@@ -31,6 +31,11 @@ OPERATIONS = ca.vertcat(
 )
 
 
+@pytest.fixture(autouse=True)
+def _usual_compiler(monkeypatch):
+    monkeypatch.delenv("ACAUSAL_CC", raising=False)
+
+
 def on_tape(expression, x, p=0.7):
     """The values, and the slopes as a matrix."""
     tape = Tape.of(ca.Function("f", [X, P], [expression]), {}, slopes=True)

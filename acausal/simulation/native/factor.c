@@ -48,6 +48,7 @@ void solve(const Factors *f, double *restrict x) {
         for (int32_t m = f->lower_starts[j]; m < f->lower_starts[j + 1]; m++) x[f->lower_rows[m]] -= f->lower[m] * x[j];
     for (int64_t j = f->size - 1; j >= 0; j--) {
         const double value = x[j] *= f->inverse_pivots[j];
-        for (int32_t k = f->upper_starts[j]; k < f->upper_starts[j + 1]; k++) x[f->upper_rows[k]] -= f->upper[k] * value;
+        for (int32_t k = f->upper_starts[j]; k < f->upper_starts[j + 1]; k++)
+            x[f->upper_rows[k]] -= f->upper[k] * value;
     }
 }

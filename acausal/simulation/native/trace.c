@@ -39,10 +39,10 @@ static int32_t node(Graph *g, int32_t op, int32_t x, int32_t y) {
 /* Instructions reuse their registers. Only a leaf, a table and an output are named by their place. */
 void trace(Graph *g, const Instruction *code, int64_t length, int32_t *registers, int32_t *outputs) {
     for (const Instruction *i = code; i < code + length; i++) {
+        const int on_table = i->op == OP_LOOKUP || i->op == OP_LOOKUP_SLOPE;
         if (i->op == OP_INPUT) registers[i->to] = i->x;
         else if (i->op == OP_OUTPUT) outputs[i->to] = registers[i->x];
-        else if (i->op == OP_LOOKUP || i->op == OP_LOOKUP_SLOPE) registers[i->to] = node(g, i->op, registers[i->x], i->y);
-        else registers[i->to] = node(g, i->op, registers[i->x], registers[i->y]);
+        else registers[i->to] = node(g, i->op, registers[i->x], on_table ? i->y : registers[i->y]);
     }
 }
 
