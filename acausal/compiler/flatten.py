@@ -58,14 +58,15 @@ def _name_members(root: Model, flat: FlatModel) -> None:
         elif isinstance(member, Model):
             instance = Instance(name, member)
             flat.instances.append(instance)
-        record_of(member).compiled = True
+        record = record_of(member)
+        record.compiled = True
         prefix = name and f"{name}."
         for label, held in members(member):
             if isinstance(member, Port):
                 _check_placement(member, label, held)
             if isinstance(held, Component):
                 (created if record_of(held).owner is member else referred).append((prefix + label, held, instance))
-            elif held.owner is member:
+            elif held.owner_mark is record.mark:
                 _name_declared(prefix + label, held, instance, flat, named)
             else:
                 referred.append((prefix + label, held, instance))

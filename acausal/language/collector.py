@@ -4,7 +4,9 @@ import gc
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 
-_MANY = 100_000  # new objects; making fewer old would only bring on the next scan of all that is loaded
+_MANY = 100_000  # new objects; scanning fewer takes no time to speak of
+_MOST_UNSCANNED = 5_000_000  # about half a gigabyte
+_unscanned = 0  # objects made old behind the collector's back, which therefore do not bring on a full scan
 
 
 def collector_paused() -> AbstractContextManager[None]:
@@ -14,10 +16,17 @@ def collector_paused() -> AbstractContextManager[None]:
 
 @contextmanager
 def _paused() -> Iterator[None]:
+    global _unscanned
+    if _unscanned > _MOST_UNSCANNED:
+        _unscanned = 0
+        gc.collect()
     gc.disable()
     try:
         yield
-        if gc.get_count()[0] > _MANY:
-            gc.collect(1)  # makes them old in one scan, where it would take a second one during the run
+        if (made := gc.get_count()[0]) > _MANY and not gc.get_freeze_count():
+            # This leaves them in the oldest generation, without the two scans that would take them there.
+            gc.freeze()
+            gc.unfreeze()
+            _unscanned += made
     finally:
         gc.enable()

@@ -27,6 +27,8 @@ class Record:
     source: Source
     keywords: dict[str, Any]
     owner: object
+    # It stands for the instance in its symbols. The collector cannot see a cycle that passes through a NumPy array.
+    mark: object
     built: bool = False
     compiled: bool = False
 
@@ -55,7 +57,7 @@ class Component:
 
     def __init__(self, *positional: Any, **keywords: Any) -> None:
         own, enclosing = self.__dict__, under_construction.get()
-        own["_ac_record"] = record = Record(caller(), keywords, enclosing[-1] if enclosing else None)
+        own["_ac_record"] = record = Record(caller(), keywords, enclosing[-1] if enclosing else None, object())
         if positional or keywords:
             _check_keywords(self, positional, keywords)
         if self._ac_structural:
@@ -296,7 +298,7 @@ def _set_attribute(component: Component, name: str, value: Any) -> None:
             f"Create it with {type(component).__name__}({name}=...)."
         )
     if fresh and isinstance(value, Declared):
-        value = instantiate(value.declaration, component, name) if value.owner is None else value
+        value = instantiate(value.declaration, component, name) if value.owner_mark is None else value
         value.label = name
     object.__setattr__(component, name, value)
 

@@ -117,17 +117,18 @@ def being_built() -> Any:
 def instantiate(declaration: Declaration, owner: Any, label: str) -> Expr:
     """The symbols of a declaration, with its numbers in SI."""
     kind = Param if declaration.kind is Kind.PARAMETER else Var
+    mark = None if owner is None else owner._ac_record.mark
     target: Expr
     if declaration.shape is None:
-        target = kind(declaration, owner, label, declaration.numbers)
+        target = kind(declaration, mark, label, declaration.numbers)
     else:
         shape, labels = _resolved(declaration, owner)
         items = np.empty(shape, dtype=object)
         for index in indices(shape):
             own = declaration.of_element(labels[index[0]]) if labels else declaration
-            items[index] = kind(own, owner, label + element_label(index, labels), own.numbers)
+            items[index] = kind(own, mark, label + element_label(index, labels), own.numbers)
         target = array = DeclaredArray(items, labels)
-        array.declaration, array.owner = declaration, owner
+        array.declaration, array.owner_mark = declaration, mark
     for field, given in declaration.others:
         name = f"{label or 'The declaration'} ({declaration.source})"
         for symbol, share in spread(target, given, name):

@@ -94,18 +94,18 @@ class Symbol(Expr):
 class Declared(Symbol):
     """One scalar of one instance. Its numbers are in SI; `value` is a default or a start."""
 
-    __slots__ = ("declaration", "given_at", "guess", "kind", "max", "min", "owner", "value")
+    __slots__ = ("declaration", "given_at", "guess", "kind", "max", "min", "owner_mark", "value")
     value: Scalar | Series | None
     guess: Scalar | None
     min: Scalar | None
     max: Scalar | None
 
-    def __init__(self, declaration: Declaration, owner: object, label: str, numbers: Numbers) -> None:
+    def __init__(self, declaration: Declaration, owner_mark: object, label: str, numbers: Numbers) -> None:
         self.label = label
         self.derivative = None
         self.declaration = declaration
         self.kind = declaration.kind
-        self.owner = owner
+        self.owner_mark = owner_mark
         self.given_at: Source | None = None  # set where a keyword replaced the declared value
         self.value, self.guess, self.min, self.max = numbers
 
@@ -134,9 +134,9 @@ class Param(Declared):
 class DeclaredArray(Array):
     """The Vars or Params of one declaration with a shape."""
 
-    __slots__ = ("declaration", "owner")
+    __slots__ = ("declaration", "owner_mark")
     declaration: Declaration
-    owner: object
+    owner_mark: object
 
 
 class Derivative(Symbol):
