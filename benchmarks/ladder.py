@@ -101,7 +101,8 @@ def cost(stages):
 
 
 def scaling():
-    costs = np.min([[in_fresh_process(cost, stages) for stages in SIZES] for _ in range(3)], axis=0)
+    """By the median, since a short run can fall within a quiet spell of the machine, and a long one cannot."""
+    costs = np.median([[in_fresh_process(cost, stages) for stages in SIZES] for _ in range(3)], axis=0)
     growth = (costs / costs[0] * SIZES[0] / np.array(SIZES)[:, None])[1:].max(axis=0)
     smallest, largest = (f"{duration(seconds)}, {megabytes:,.0f} MB" for seconds, megabytes in costs[[0, -1]])
     ratio = "time {:.2f}, memory {:.2f} times linear".format(*growth)

@@ -42,7 +42,7 @@ def on_tape(expression, x, p=0.7):
     machine = Machine(tape, np.array(x, dtype=float), np.array([p]))
     values, entries = np.zeros(len(tape.places)), np.zeros(len(tape.slopes.places))
     machine.filler(tape.places, values)()
-    library().evaluate(machine.address, 2, tape.slopes.places.ctypes.data, len(entries), entries.ctypes.data)
+    library().run_tape(machine.address, 2, tape.slopes.places.ctypes.data, len(entries), entries.ctypes.data)
     slopes = np.zeros((len(values), 2))
     slopes[tape.slopes.rows, tape.slopes.columns] = entries
     return values, slopes

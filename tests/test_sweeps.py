@@ -4,10 +4,12 @@ import enum
 import itertools
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
 from datetime import datetime
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -171,6 +173,23 @@ def test_a_checkpoint_survives_damage(tmp_path):
     path.write_bytes(b"".join([header, first[:-20] + b"AAAA" + first[-16:], b"\0\0[\n", *rest]))
     with pytest.warns(ac.AcausalWarning, match=r"2 damaged lines \(2, 3\)"):
         assert_frame_equal(here(**SIX, checkpoint=path), whole)
+
+
+def held_basin():
+    """It fills at 1 m3/h or more to 1 m3, and stays there."""
+
+    def equations(m, eq):
+        eq.add(der(m.volume) == ac.where(m.shut > 0, 0, m.passed), m.passed == ac.maximum(m.inflow, m.least))
+        eq.when(m.volume > m.most, set={m.shut: 1})
+
+    flows = {"least": ac.param(1.0, unit="m3/h"), "inflow": ac.input(0.0, unit="m3/h"), "passed": ac.var(unit="m3/h")}
+    return system(equations, **flows, most=ac.param(1.0, unit="m3"), volume=ac.var(unit="m3"), shut=ac.discrete(0))
+
+
+def test_a_checkpoint_of_format_1_opens_whole(tmp_path):
+    path = shutil.copy(Path(__file__).with_name("sweep-format-1.jsonl"), tmp_path)
+    table = here(held_basin(), **SIX | {"grid": {"inflow": [0.0, STORM]}}, checkpoint=path, progress=pytest.fail)
+    assert_allclose(table["volume"], [0, 0.5, 1, 0, 1, 1], atol=1e-6)
 
 
 def test_the_file_of_another_sweep_is_refused_and_left_alone(tmp_path):

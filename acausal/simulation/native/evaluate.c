@@ -82,7 +82,7 @@ static inline void apply(int32_t op, int64_t count, const int32_t *restrict xs, 
 }
 
 /* Read the inputs, run the stages up to this one that their changes have outdated, and gather some values. */
-void evaluate(Machine *m, int64_t stage, const int32_t *places, int64_t count, double *out) {
+void run_tape(Machine *m, int64_t stage, const int32_t *places, int64_t count, double *out) {
     for (const Source *s = m->sources; s < m->sources + m->source_count; s++) {
         const size_t size = (size_t)s->count * sizeof(double);
         if (memcmp(m->values + s->first, s->from, size)) {

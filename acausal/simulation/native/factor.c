@@ -11,7 +11,7 @@ struct Factors {
 };
 
 /* Returns how much elimination has added to any column, over its largest entry, which bounds the loss of accuracy. */
-double factorise(const Factors *f, const double *slopes, double weight) {
+double factorise_matrix(const Factors *f, const double *slopes, double weight) {
     double *restrict column = f->column, growth = 0;
     for (int64_t j = 0; j < f->size; j++) {
         double given = 1, added = 0;
@@ -43,7 +43,7 @@ double factorise(const Factors *f, const double *slopes, double weight) {
     return growth;
 }
 
-void solve(const Factors *f, double *restrict x) {
+void solve_factorised(const Factors *f, double *restrict x) {
     for (int64_t j = 0; j < f->size; j++)
         for (int32_t m = f->lower_starts[j]; m < f->lower_starts[j + 1]; m++) x[f->lower_rows[m]] -= f->lower[m] * x[j];
     for (int64_t j = f->size - 1; j >= 0; j--) {

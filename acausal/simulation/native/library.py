@@ -39,7 +39,7 @@ _SIGNATURES: dict[str, tuple[Any, list[Any]]] = {
     "trace": (None, [_ADDRESS, _ADDRESS, _COUNT, _ADDRESS, _ADDRESS]),
     "mark": (None, [_ADDRESS, _ADDRESS, _COUNT, _ADDRESS, _COUNT]),
     "differentiate": (None, [_ADDRESS, _ADDRESS, _COUNT, _COUNT, _ADDRESS, _ADDRESS, _ADDRESS]),
-    "evaluate": (None, [_ADDRESS, _COUNT, _ADDRESS, _COUNT, _ADDRESS]),
+    "run_tape": (None, [_ADDRESS, _COUNT, _ADDRESS, _COUNT, _ADDRESS]),
     "begin": (_COUNT, [_ADDRESS, _ADDRESS]),
     "linearise": (None, [_ADDRESS, _NUMBER]),
     "attempt": (_NUMBER, [_ADDRESS, _NUMBER, _NUMBER]),
@@ -79,7 +79,7 @@ def _from_cache(folder: Path, command: str | None) -> ctypes.CDLL:
         with suppress(OSError):
             if path.stem.endswith(_digest(path.read_bytes())):
                 return ctypes.CDLL(str(path))
-    compiler = shlex.split(command) if command else _compiler()
+    compiler = _compiler(command)
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         scratch = tempfile.TemporaryDirectory(dir=folder, ignore_cleanup_errors=True)
@@ -98,10 +98,12 @@ def _digest(content: bytes) -> str:
     return hashlib.blake2b(content, digest_size=8).hexdigest()
 
 
-def _compiler() -> list[str]:
-    for name in ("cc", "gcc", "clang"):
+def _compiler(command: str | None) -> list[str]:
+    for name in [command] if command else ["cc", "gcc", "clang"]:
         if found := shutil.which(name):
             return [found]
+    if command:
+        return shlex.split(command)
     raise FileNotFoundError("none of cc, gcc and clang is on the PATH")
 
 

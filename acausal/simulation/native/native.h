@@ -9,6 +9,6 @@ enum { STEADY, VARYING, SLOPE }; /* the stages of a tape */
 typedef struct Machine Machine;
 typedef struct Factors Factors;
 
-void evaluate(Machine *m, int64_t stage, const int32_t *places, int64_t count, double *out);
-double factorise(const Factors *f, const double *slopes, double weight);
-void solve(const Factors *f, double *x);
+void run_tape(Machine *m, int64_t stage, const int32_t *places, int64_t count, double *out);
+double factorise_matrix(const Factors *f, const double *slopes, double weight);
+void solve_factorised(const Factors *f, double *x);

@@ -21,7 +21,7 @@ typedef struct {
 
 static void rates_at(const Stages *s, double t, double *out) {
     *s->time = t;
-    evaluate(s->machine, VARYING, s->places, s->output_count, out);
+    run_tape(s->machine, VARYING, s->places, s->output_count, out);
 }
 
 static int any_crossed(const Stages *s, const double *outputs) {
@@ -41,7 +41,7 @@ int64_t begin(const Stages *s, const double *x0) {
 void linearise(const Stages *s, double t) {
     *s->time = t;
     EACH_STATE s->at[k] = s->x[k];
-    evaluate(s->machine, SLOPE, s->slope_places, s->slope_count, s->slopes);
+    run_tape(s->machine, SLOPE, s->slope_places, s->slope_count, s->slopes);
 }
 
 /* out += factor * weights u, over the first `count` stages. */
@@ -67,7 +67,7 @@ static double error_of(const Stages *s, double h) {
 
 double attempt(const Stages *s, double t, double h) {
     const double gamma = s->numbers->gamma, *by_time = s->slopes;
-    if (!(factorise(s->factors, s->slopes + s->size, h * gamma) < MOST_GROWTH)) return INFINITY;
+    if (!(factorise_matrix(s->factors, s->slopes + s->size, h * gamma) < MOST_GROWTH)) return INFINITY;
     for (int64_t i = 0; i < s->point_count; i++) {
         if (i) {
             EACH_STATE s->at[k] = s->x[k];
@@ -79,7 +79,7 @@ double attempt(const Stages *s, double t, double h) {
             const double *rates = i ? s->next : s->now, drift = h * s->drifts[i];
             EACH_STATE u[k] = gamma * h * (rates[k] + drift * by_time[k]);
             add_stages(s, u, gamma, s->couplings + i * s->stage_count, i);
-            solve(s->factors, u);
+            solve_factorised(s->factors, u);
         }
     }
     return error_of(s, h);

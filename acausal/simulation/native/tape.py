@@ -69,7 +69,7 @@ class Machine(Record):
 
     def filler(self, places: Indices, out: Floats) -> Callable[[], None]:
         """A call that puts these of the values in `out`. The caller keeps all three alive."""
-        return partial(library().evaluate, self.address, _VARYING, places.ctypes.data, len(out), out.ctypes.data)
+        return partial(library().run_tape, self.address, _VARYING, places.ctypes.data, len(out), out.ctypes.data)
 
 
 class _Graph:
