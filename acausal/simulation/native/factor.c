@@ -5,7 +5,7 @@
 struct Factors {
     const int32_t *starts, *rows;             /* J's pattern, by columns */
     const int32_t *lower_starts, *lower_rows; /* L's pattern, under the diagonal */
-    const int32_t *upper_starts, *upper_rows; /* U's, over it */
+    const int32_t *upper_starts, *upper_rows; /* U's, over it. Both have ones on the diagonal */
     double *lower, *upper, *inverse_pivots, *column;
     int64_t size;
 };
@@ -23,7 +23,8 @@ double factorise_matrix(const Factors *f, const double *slopes, double weight) {
         }
         for (int32_t k = f->upper_starts[j]; k < f->upper_starts[j + 1]; k++) {
             const int32_t i = f->upper_rows[k];
-            const double above = f->upper[k] = column[i];
+            const double above = column[i];
+            f->upper[k] = above * f->inverse_pivots[i];
             column[i] = 0;
             for (int32_t m = f->lower_starts[i]; m < f->lower_starts[i + 1]; m++) {
                 const double change = f->lower[m] * above;
@@ -43,12 +44,15 @@ double factorise_matrix(const Factors *f, const double *slopes, double weight) {
     return growth;
 }
 
-void solve_factorised(const Factors *f, double *restrict x) {
-    for (int64_t j = 0; j < f->size; j++)
-        for (int32_t m = f->lower_starts[j]; m < f->lower_starts[j + 1]; m++) x[f->lower_rows[m]] -= f->lower[m] * x[j];
-    for (int64_t j = f->size - 1; j >= 0; j--) {
-        const double value = x[j] *= f->inverse_pivots[j];
-        for (int32_t k = f->upper_starts[j]; k < f->upper_starts[j + 1]; k++)
-            x[f->upper_rows[k]] -= f->upper[k] * value;
-    }
+/* Ahead of a front, values fade into the subnormal range, where arithmetic is slow. They are taken as zero. */
+static void eliminate(double *x, int64_t j, const int32_t *starts, const int32_t *rows, const double *entries) {
+    const double value = x[j];
+    if (fabs(value) < 1e-200) x[j] = 0;
+    else for (int32_t k = starts[j]; k < starts[j + 1]; k++) x[rows[k]] -= entries[k] * value;
+}
+
+void solve_factorised(const Factors *f, double *x) {
+    for (int64_t j = 0; j < f->size; j++) eliminate(x, j, f->lower_starts, f->lower_rows, f->lower);
+    for (int64_t j = 0; j < f->size; j++) x[j] *= f->inverse_pivots[j];
+    for (int64_t j = f->size - 1; j >= 0; j--) eliminate(x, j, f->upper_starts, f->upper_rows, f->upper);
 }

@@ -53,7 +53,7 @@ class NativeStages:
         c, tape, size, quadratures = library(), plan.tape, x.shape[1], q.shape[1]
         method, time, at = METHODS[options.solver], np.zeros(1), np.zeros(size)
         lower, upper = np.zeros(len(plan.lower[1])), np.zeros(len(plan.upper[1]))
-        factors = Record(*plan.jacobian, *plan.lower, *plan.upper, lower, upper, *np.zeros((2, size)), size)
+        factors = Record(*plan.jacobian, *plan.lower, *plan.upper, lower, upper, np.ones(size), np.zeros(size), size)
         self._record = Record(
             *(Machine(tape, time, at, p), factors, tape.places, plan.slope_places),
             *(method.times, method.points, method.couplings, method.drifts, method.errors, method.bends),

@@ -63,8 +63,8 @@ static int32_t partial(Graph *g, int32_t z, int second) {
     case OP_FMIN: return BINARY(BELOW, own, other);
     case OP_FMAX: return BINARY(BELOW, other, own);
     case OP_IF_ELSE_ZERO: return second ? BINARY(NE, x, ZERO) : ZERO;
-    case OP_POW: case OP_CONSTPOW:
-        return second ? BINARY(MUL, z, UNARY(LOG, x)) : BINARY(MUL, y, BINARY(POW, x, BINARY(SUB, y, ONE)));
+    case OP_POW: case OP_CONSTPOW: /* a power costs as much as thirty other operations, so it is not taken again */
+        return second ? BINARY(MUL, z, UNARY(LOG, x)) : BINARY(MUL, y, BINARY(SCALE, z, UNARY(INV, x)));
     case OP_ATAN2:
         return BINARY(DIV, second ? UNARY(NEG, x) : y, BINARY(ADD, UNARY(SQ, x), UNARY(SQ, y)));
     case OP_LT: case OP_LE: case OP_EQ: case OP_NE: case OP_AND: case OP_OR: return ZERO;
