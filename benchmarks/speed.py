@@ -75,7 +75,7 @@ def rows_of(part):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"by default all of: {', '.join(PARTS)}")
-    parser.add_argument("--jobs", type=int, choices=(1, 2), default=2, help="how many parts to measure at a time")
+    parser.add_argument("--jobs", type=int, choices=(1, 2), default=1, help="parts at a time; two disturb each other")
     options = parser.parse_args()
     parts = options.parts or list(PARTS)
     for part in parts:

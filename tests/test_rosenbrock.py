@@ -121,3 +121,18 @@ def test_a_model_whose_factors_are_dense_stays_with_idas():
         eq.add([der(m.x[k]) == m.x[(7 * k + 1) % 601] + m.x[k * k % 601] - 3 * m.x[k] for k in range(601)])
 
     assert integrator_of(system(equations, x=ac.var(shape=601, start=1.0)))._options.solver == "idas"
+
+
+@pytest.mark.parametrize("solver", ["idas", "rodas4"])
+def test_events_and_rows_of_a_wide_model(solver):
+    """Only the last of many states is watched, against a falling input. They meet at t = 3, where both are 2."""
+
+    def equations(m, eq):
+        eq.add(der(m.x) == 2 / 3, der(m.sum) == m.x[0])
+        eq.when(m.x[2099] > m.limit, set={m.when: ac.time})
+
+    compiled = system(equations, x=ac.var(shape=2100), sum=ac.total(), limit=ac.input(), when=ac.discrete(0))
+    result = compiled.simulate(5, step=0.2, inputs={"limit": ac.Series([0, 5], [5, 0])}, solver=solver, rtol=1e-9)
+    assert result["when"][-1] == pytest.approx(3, abs=1e-9)
+    assert_allclose(result["x"].T, np.tile(2 / 3 * result.time, (2100, 1)), atol=1e-9)
+    assert_allclose([result["sum"], result["limit"]], [result.time**2 / 3, 5 - result.time], atol=1e-7)

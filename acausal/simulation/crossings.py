@@ -56,7 +56,7 @@ class Crossings:
         """The first trouble among the first `count` points of the window."""
         if not len(self.floor):
             return None
-        for point in form.integrator.points[1:count] if form.watch.needs_torn else ():
+        for point in form.integrator.samples.at(slice(1, count)) if form.watch.needs_torn else ():
             form.point[:] = point
             form.polish()
             point[:] = form.point
@@ -93,11 +93,11 @@ class Crossings:
 
     def locate(self, form: Form, trouble: Trouble, count: int) -> NDArray[np.bool_] | None:
         """Move the form's point just past the crossing. None if the samples are too coarse to interpolate."""
-        points, k = form.integrator.points, trouble.sample
+        points, k = form.integrator.samples.points, trouble.sample
         first = min(max(k - _NODES // 2, 0), count - _NODES)
         if first < 0:
             return None
-        nodes, states = points[first : first + _NODES] - points[k - 1], form.dae.at_x
+        nodes, states = form.integrator.samples.at(slice(first, first + _NODES)) - points[k - 1], form.dae.at_x
         tolerances = self._options.tolerances(points[k, states], form.nominal[: len(form.dae.states)])
         if (np.abs(_FIFTH_DIFFERENCE @ nodes[:, states]) > 2 * tolerances).any():
             return None

@@ -22,9 +22,9 @@ def ramp_inputs(state: State, values: Floats, crossings: Crossings) -> None:
     form, t = state.form, state.time
     point, dae = form.point, form.dae
     point[dae.at_du] = (values - point[dae.at_u]) / _INSTANT
-    if form.integrator.window(t, values, crossings.sizes, 0 * crossings.floor, _INSTANT) <= form.integrator.samples:
+    if form.integrator.window(t, values, crossings.sizes, 0 * crossings.floor, _INSTANT) <= form.integrator.count:
         raise failure(t, stuck(form, state.options.rtol, state.options.atol, "an input jumps"))
-    point[:] = form.integrator.points[-1]
+    point[:] = form.integrator.samples.points[-1]
 
 
 class JumpWatch:

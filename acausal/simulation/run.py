@@ -77,17 +77,16 @@ class Run:
         start = self.state.time
         end, every = self._plan(start, until, min(self._stride, self._zoom, longest))
         zoomed, self._zoom = self._zoom < math.inf, math.inf
-        needed = 1 if len(crossings.floor) or form.dae.torn else every
-        count = form.integrator.window(end, self.inputs.at(end), crossings.sizes, crossings.floor, every=needed)
+        count = form.integrator.window(end, self.inputs.at(end), crossings.sizes, crossings.floor)
         trouble = crossings.scan(form, count)
         good = count if trouble is None else trouble.sample
-        if good > 1 and (strayed := form.first_on_other_branch(form.integrator.points[:good])):
+        if good > 1 and (strayed := form.first_on_other_branch(form.integrator.samples.points[:good])):
             trouble, good = Trouble(strayed, None, crossings.floor), strayed
         self._accept(good, every)
-        spacing = (end - start) / form.integrator.samples
+        spacing = (end - start) / form.integrator.count
         if trouble is not None:
             self._approach(trouble, count, spacing)
-        elif count <= form.integrator.samples:
+        elif count <= form.integrator.count:
             self._recover(spacing, count)
             form.expect_rows(0)
         else:
@@ -101,7 +100,7 @@ class Run:
         stop = min(until, self.inputs.next_break, self.clocks.next_tick, self.events.next_due)
         end = stop if stop - t < 1.5 * length else t + length
         first, step = self.recorder.grid_time(), self.recorder.step
-        samples = self.state.form.integrator.samples
+        samples = self.state.form.integrator.count
         if step is None or first > t + 1.5 * length or first > just_after(stop):
             return end, samples
         rows = 1
@@ -120,16 +119,17 @@ class Run:
     def _accept(self, good: int, every: int) -> None:
         """Record the rows among the first `good` points, and leave the state at the last of those points."""
         form, crossings = self.state.form, self.events.crossings
-        points = form.integrator.points
+        samples = form.integrator.samples
         undefined = crossings.first_undefined(form.watch.must_be_defined, good)
         last = max(good - 1, 0) if undefined is None else undefined
-        for k in (*range(every, last, every), last):
-            form.point[:] = points[k]
+        points = (*samples.at(slice(every, last, every)), samples.point(last))
+        for k, point in zip((*range(every, last, every), last), points, strict=True):
+            form.point[:] = point
             form.polish()
             if k == undefined or (row := form.finite_row()) is None:
                 self._fail_where_undefined(k)
-            if k and k % every == 0 and k < len(points) - 1:
-                self.recorder.add(float(points[k, 0]), row)
+            if k and k % every == 0 and k < form.integrator.count:
+                self.recorder.add(float(point[0]), row)
         crossings.accept(good)
 
     def _approach(self, trouble: Trouble, count: int, spacing: float) -> None:
@@ -138,7 +138,7 @@ class Run:
         too_close = spacing <= 10 * SAMPLES * RESOLUTION * max(abs(self.state.time), 1e-20 * self.events.span)
         crossed = trouble.crossed
         if too_close:
-            form.point[:] = form.integrator.points[trouble.sample]
+            form.point[:] = form.integrator.samples.point(trouble.sample)
         elif trouble.sample and crossed is not None:
             crossed = self.events.crossings.locate(form, trouble, count)
         if crossed is None and not too_close:
@@ -180,9 +180,7 @@ class Run:
     def _fail_where_undefined(self, sample: int) -> NoReturn:
         """This point of the window has a NaN. Find when that began, and raise."""
         form = self.state.form
-        if not form.dae.torn:
-            form.integrator.fill()
-        points = form.integrator.points[: sample + 1]
+        points = form.integrator.samples.at(slice(0, sample + 1))
 
         def is_defined(point: Floats) -> bool:
             form.point[:] = point

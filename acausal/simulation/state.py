@@ -43,7 +43,7 @@ class Form(Evaluator):
     def sampled_margins(self) -> Kernel:
         """The watched margins at all the points of the integrator's window."""
         mapped = self.watch.margins.map(SAMPLES + 1, [False, True, True], [False])
-        return Kernel(mapped, self.integrator.points, self.held, self.settings.p)
+        return Kernel(mapped, self.integrator.samples.points, self.held, self.settings.p)
 
 
 class State:

@@ -32,6 +32,8 @@ class Window:
         readers = ca.vertcat(dae.ode, dae.alg, watch.watched_values, watch.watched_rates)
         read = ca.which_depends(readers, dae.x, 1, False) if order else []
         self.unread = ~np.array(read, dtype=bool)  # the states on which nothing here depends
+        read = ca.which_depends(watch.watched_values, dae.point, 1, False) if self.heights.numel() else False
+        self.read_by_margins = np.broadcast_to(np.array(read, dtype=bool), dae.point.numel())  # of a point
         self.curved_in_time, self.tables = curved_in_time(dae, watch), dae.graph.tables
 
 
