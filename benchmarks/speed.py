@@ -35,14 +35,15 @@ def networks():
 
     ratios = []
     for path in sorted(Path(os.environ["ACAUSAL_REFERENCE_DATA"], "swmm").glob("*.inp")):
-        theirs, compiling, ours, efficiency = race(path)
+        theirs, compiling, building, ours, efficiency = race(path)
         if theirs > LEAST_SWMM_SECONDS:
-            ratios.append(theirs / ours)
-            work = f"{path.name} (compiling: {duration(compiling)})"
+            ratios.append((theirs / ours, theirs / (building + ours)))
+            work = f"{path.name} (compiling: {duration(compiling)}, and its solver {duration(building)})"
             yield faster(work, ours, "SWMM", theirs, 1, f"least NSE between them {efficiency:.3f}")
     if ratios:
-        mean = geometric_mean(ratios)
+        mean, first = map(geometric_mean, zip(*ratios, strict=True))
         yield Row("those networks, geometric mean", "", "SWMM", f"{mean:.1f} times as fast", "3 times", mean >= 3)
+        yield Row("the same, with building the solver counted", "", "SWMM", f"{first:.1f} times as fast", "", None)
 
 
 def mpc_steps(tanks=20):

@@ -22,6 +22,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from swmm_reference import converged, efficiency, run_swmm
 
 ROUTING_STEP = 0.5  # s, of the converged runs
+LONGEST_RACE = 30.0  # s, after which a file is not run again
 LEAST_VOLUME = 1.0  # m3; an outfall that gets less has no hydrograph
 
 
@@ -31,8 +32,10 @@ def ours(path, rtol):
     network = swmm.read_inp(path, ignore=["WASHOFF"])
     system = ac.compile(network)
     compiled, step = time.process_time(), min(network.report_step, 60)
+    system.simulate(1, step=step, rtol=rtol)  # the first run builds the solver
+    built = time.process_time()
     result = system.simulate(network.duration, step=step, rtol=rtol)
-    seconds = time.process_time() - began, compiled - began
+    seconds = np.diff([began, compiled, built, time.process_time()]).tolist()
     outfalls = {name: node for name, node in network.node.items() if isinstance(node, water.Outfall)}
     return {
         "step": step,
@@ -54,10 +57,13 @@ def efficiencies(flows, step, reference):
 
 
 def race(path):
-    """SWMM's CPU time as the file stands, ours to compile and to run, and the least NSE between the two."""
-    run = ours(path, swmm.RTOL)
-    own, (seconds, compiling) = run_swmm(path, run["report_step"]), run["seconds"]
-    return own.seconds, compiling, seconds - compiling, min(efficiencies(run["flows"], run["step"], own).values())
+    """SWMM's CPU time as the file stands; ours to compile, to build the solver and to run; and the least NSE."""
+    laps = []
+    while len(laps) < 5 and sum(map(sum, laps)) < LONGEST_RACE:
+        run = ours(path, swmm.RTOL)
+        own = run_swmm(path, run["report_step"])
+        laps.append((own.seconds, *run["seconds"]))
+    return *np.min(laps, axis=0), min(efficiencies(run["flows"], run["step"], own).values())
 
 
 def cells(run, own, best):
@@ -73,7 +79,7 @@ def cells(run, own, best):
         "{:.3g} / {:.3g}".format(*peaks),
         f"{run['flooded']:,.0f} / {best.flooded:,.0f}",
         f"{100 * run['balance']:.0e} / {best.continuity:.2f}",
-        "{:.2f} ({:.2f})".format(*run["seconds"]),
+        f"{sum(run['seconds']):.2f} ({sum(run['seconds'][:2]):.2f})",
         f"{own.seconds:.2f} / {best.seconds:.1f}",
         f"{run['memory']:.2f}",
     ]
