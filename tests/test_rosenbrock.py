@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 import acausal as ac
 from acausal import der
 from acausal.simulation.native.library import library
+from acausal.simulation.stepper import Stepper
 
 BOTH = pytest.mark.parametrize("solver", ["ros23", "rodas4"])
 
@@ -136,3 +137,35 @@ def test_events_and_rows_of_a_wide_model(solver):
     assert result["when"][-1] == pytest.approx(3, abs=1e-9)
     assert_allclose(result["x"].T, np.tile(2 / 3 * result.time, (2100, 1)), atol=1e-9)
     assert_allclose([result["sum"], result["limit"]], [result.time**2 / 3, 5 - result.time], atol=1e-7)
+
+
+@BOTH
+def test_an_infinite_slope_at_the_start_is_reported(solver):
+    compiled = system(lambda m, eq: eq.add(der(m.x) == 1 - ac.acos(1 - m.x)), x=ac.var(start=0.0))
+    with pytest.raises(ac.SimulationError) as stopped:
+        compiled.simulate(1, solver=solver)
+    assert stopped.value.time == 0
+
+
+@pytest.mark.parametrize("fault", ["stuck", "undefined"])
+def test_idas_takes_over_from_a_chosen_solver_that_fails(fault, monkeypatch):
+    working = Stepper.__call__
+
+    def failing(stepper):
+        if stepper._p[0] < 5:
+            working(stepper)
+        elif fault == "stuck":
+            raise RuntimeError("TOO_MUCH_WORK")
+        else:
+            working(stepper)
+            stepper.x[25:] = -1.0
+
+    monkeypatch.setattr(Stepper, "__call__", failing)
+    compiled = system(
+        lambda m, eq: eq.add(der(m.x) == -m.x / 10, m.y == ac.sqrt(m.x[0])), x=ac.var(shape=1000, start=1.0), y=ac.var()
+    )
+    result = compiled.simulate(20, step=0.1, rtol=1e-4)
+    assert_allclose(result["y"], np.exp(-np.linspace(0, 1, 201)), rtol=2e-3)
+    assert "IDAS took over" in result.notes[0]
+    with pytest.raises(ac.SimulationError):
+        compiled.simulate(20, step=0.1, rtol=1e-4, solver="ros23")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -41,6 +42,7 @@ class Integrator:
                 f"{listing(map(evaluator.structure.flat.text, dae.torn))} must be iterated for. Use solver='idas'."
             )
         self._solvers = solvers = dae.cached(Solvers, lambda: Solvers(Window(dae, watch, evaluator.nominal)))
+        self._asked = options
         options = solvers.chosen(options) if options.solver == "auto" else options
         self._evaluator, self._options, window = evaluator, options, solvers.window
         self.limits_step, own = solvers.limits_step(options), options.solver in METHODS
@@ -58,6 +60,14 @@ class Integrator:
             self._connect()
         self.travelled = np.zeros((self.count + 1, window.heights.numel()))  # by each margin, up and down
         self._message = ""
+
+    def hand_over(self) -> bool:
+        """Go on with IDAS, if "auto" had chosen another solver. Returns whether it had."""
+        if self._asked.solver != "auto" or self._options.solver == "idas":
+            return False
+        self._options, self._bold = replace(self._asked, solver="idas"), True
+        self._connect()
+        return True
 
     def _connect(self) -> None:
         function = self._solvers.integrator(self._options, self.count, bold=self._bold)

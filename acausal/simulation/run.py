@@ -16,7 +16,7 @@ from acausal.simulation.crossings import Trouble
 from acausal.simulation.events import Events
 from acausal.simulation.failures import failure, stuck
 from acausal.simulation.inputs import Inputs
-from acausal.simulation.instants import RESOLUTION, just_after
+from acausal.simulation.instants import RESOLUTION, just_after, time_text
 from acausal.simulation.jumps import JumpWatch, ramp_inputs
 from acausal.simulation.recorder import Recorder
 from acausal.simulation.state import State
@@ -82,7 +82,8 @@ class Run:
         good = count if trouble is None else trouble.sample
         if good > 1 and (strayed := form.first_on_other_branch(form.integrator.samples.points[:good])):
             trouble, good = Trouble(strayed, None, crossings.floor), strayed
-        self._accept(good, every)
+        if not self._accept(good, every):
+            return
         spacing = (end - start) / form.integrator.count
         if trouble is not None:
             self._approach(trouble, count, spacing)
@@ -116,8 +117,11 @@ class Run:
         end = self.recorder.grid_time(rows - 1)
         return (stop if stop <= just_after(end) else end), samples // rows
 
-    def _accept(self, good: int, every: int) -> None:
-        """Record the rows among the first `good` points, and leave the state at the last of those points."""
+    def _accept(self, good: int, every: int) -> bool:
+        """Record the rows among the first `good` points, and leave the state at the last of those points.
+
+        False if it stops at an earlier row, for another solver to go on from.
+        """
         form, crossings = self.state.form, self.events.crossings
         samples = form.integrator.samples
         undefined = crossings.first_undefined(form.watch.must_be_defined, good)
@@ -127,10 +131,14 @@ class Run:
             form.point[:] = point
             form.polish()
             if k == undefined or (row := form.finite_row()) is None:
-                self._fail_where_undefined(k)
+                if not self._hand_over():
+                    self._fail_where_undefined(k)
+                form.point[:] = samples.points[max(k - 1, 0) // every * every]
+                return False
             if k and k % every == 0 and k < form.integrator.count:
                 self.recorder.add(float(point[0]), row)
         crossings.accept(good)
+        return True
 
     def _approach(self, trouble: Trouble, count: int, spacing: float) -> None:
         """Handle the crossing just ahead, or look closer first."""
@@ -171,11 +179,22 @@ class Run:
         values, rates = (output[state.form.watch.watched] for output in state.form.look()[:2])
         touching = (values <= 10 * self.events.crossings.tolerance) & (rates < 0)
         if touching.any() and t > self._last_event:
-            self._failures.clear()
-            self._last_event, self._failures_in_a_row, self._stride = t, 0, math.inf
+            self._forget_failures()
+            self._last_event = t
             self.arrive(touching)
-            return
-        raise failure(t, stuck(state.form, state.options.rtol, state.options.atol, state.form.integrator.reason))
+        elif not self._hand_over():
+            raise failure(t, stuck(state.form, state.options.rtol, state.options.atol, state.form.integrator.reason))
+
+    def _hand_over(self) -> bool:
+        """Before giving up, let IDAS try where "auto" had preferred a quicker solver."""
+        if handed := self.state.form.integrator.hand_over():
+            self._forget_failures()
+            self.notes.append(f"At {time_text(self.state.time)}, the quicker solver was stuck, and IDAS took over.")
+        return handed
+
+    def _forget_failures(self) -> None:
+        self._failures.clear()
+        self._failures_in_a_row, self._stride = 0, math.inf
 
     def _fail_where_undefined(self, sample: int) -> NoReturn:
         """This point of the window has a NaN. Find when that began, and raise."""

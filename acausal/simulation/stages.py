@@ -68,7 +68,7 @@ class Stages:
         errors = method.errors @ u / (self._options.atol + self._options.rtol * np.maximum(abs(x), abs(self._after)))
         errors[self._states :] /= max(h, 1.0)  # of the margins that are followed, the mean counts and not the integral
         error = max(math.sqrt(errors @ errors / len(x)), float(abs(errors).max()) / WORST)
-        return error if np.isfinite(self._next[0]).all() else math.inf
+        return error if error < math.inf and np.isfinite(self._next[0]).all() else math.inf
 
     @np.errstate(all="ignore")
     def accept(self, t: float, h: float, first: int, end: int) -> bool:

@@ -21,6 +21,8 @@ from acausal.simulation.options import Options
 from acausal.simulation.stages import Stages, slopes_of
 from acausal.simulation.window import MOST_STEPS, SAMPLES, Window
 
+_SHORTEST = 1e-30  # of a sample
+
 
 class StepFunctions:
     """Of (t, x, p), in the window's scaled time and states."""
@@ -66,16 +68,14 @@ class Stepper:
             raise RuntimeError("RHSFUNC")
         while filled < end:
             wish = min(self._seconds / spacing, self._longest)
-            h = (end - t) / math.ceil((end - t) / wish - 0.1) if end - t > wish else end - t
-            if (tried := tried + 1) > MOST_STEPS or t + h == t:
+            if (tried := tried + 1) > MOST_STEPS or wish < _SHORTEST or t + wish / 2 == t:
                 self._seconds = math.inf
                 raise RuntimeError("TOO_MUCH_WORK")
+            h = (end - t) / math.ceil((end - t) / wish - 0.1) if end - t > wish else end - t
             if not refused:
                 stages.linearise(t)
             error = stages.attempt(t, h)
-            growth = (
-                min(0.85 * max(error, 1e-9) ** self._exponent, 1.0 if refused else 5.0) if error < math.inf else 0.0
-            )
+            growth = min(0.85 * max(error, 1e-9) ** self._exponent, 1.0 if refused else 5.0)
             proposal = h * max(growth, 0.15)
             self._seconds = spacing * (max(proposal, wish) if growth > 2 else proposal)
             self._steps += 1

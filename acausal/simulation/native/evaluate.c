@@ -76,7 +76,7 @@ static inline void apply(int32_t op, int64_t count, const int32_t *restrict xs, 
         EACH(TANH, tanh(x))
         EACH(LOOKUP, look_up(in + ys[k], x, 0))
         EACH(LOOKUP_SLOPE, look_up(in + ys[k], x, 1))
-        EACH(SCALE, x != 0 ? x * y : 0.0)
+        EACH(SCALE, (x != 0) & (y != 0) ? x * y : 0.0)
         EACH(BELOW, (x < y) | (y != y) ? 1.0 : x == y ? 0.5 : 0.0)
     }
 }

@@ -60,7 +60,7 @@ def _loaded(command: str | None, folder: str | None) -> Any:
     if command == "none" or sys.maxsize < 2**32:
         return None
     try:
-        loaded = _from_cache(Path(folder) if folder else _user_cache(), command)
+        loaded = _from_cache(Path(folder).expanduser() if folder else _user_cache(), command)
     except (OSError, RuntimeError, ValueError, subprocess.SubprocessError) as error:
         said = getattr(error, "stderr", None) or error
         _log.log(logging.WARNING if command else logging.INFO, _WITHOUT, said)

@@ -94,7 +94,7 @@ static int32_t partial(Graph *g, int32_t z, int second) {
     return g->failed = 1, ZERO;
 }
 
-/* SCALE is 0 if its first argument is, so the NaN of a branch that is not taken stays there. */
+/* SCALE is 0 if either argument is, so the NaN of a branch that is not taken stays there. */
 static int32_t weighed(Graph *g, int32_t weight, int32_t x, int32_t other_weight, int32_t y) {
     if (other_weight == MINUS_ONE) return BINARY(SUB, BINARY(SCALE, weight, x), y);
     return BINARY(ADD, BINARY(SCALE, weight, x), BINARY(SCALE, other_weight, y));
