@@ -53,6 +53,8 @@ class Stages:
         """The error of a step, over its tolerance."""
         method, x, u, (by_states, by_time) = self._method, self._x, self._u, self._slopes.outputs
         self._matrix.data[:] = self._identity - h * method.gamma * by_states
+        if not np.isfinite(by_states).all():  # an infinite pivot would hold its state still, with no error
+            return math.inf
         try:  # the states are in a sparse order already, and too loosely coupled for supernodes to pay
             solve = splu(self._matrix, "NATURAL", diag_pivot_thresh=0.01, relax=1, panel_size=1).solve
         except RuntimeError:
