@@ -5,6 +5,7 @@ import logging
 import shutil
 import subprocess
 import sys
+from importlib.util import find_spec
 
 import casadi as ca
 import numpy as np
@@ -140,7 +141,7 @@ def test_the_cache_is_kept_mended_and_done_without(monkeypatch, tmp_path):
         assert not done.stderr
         return done.stdout.strip() == "True"
 
-    assert not loads(PATH="")
+    assert find_spec("ziglang") or not loads(PATH="")
     assert loads()
     assert loads(PATH="")
     (kept,) = tmp_path.iterdir()

@@ -14,6 +14,7 @@ import sys
 import tempfile
 from contextlib import suppress
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -61,13 +62,13 @@ def _loaded(command: str | None, folder: str | None) -> Any:
         return None
     try:
         loaded = _from_cache(Path(folder).expanduser() if folder else _user_cache(), command)
-    except (OSError, RuntimeError, ValueError, subprocess.SubprocessError) as error:
+        for name, (result, arguments) in _SIGNATURES.items():
+            function = getattr(loaded, name)
+            function.restype, function.argtypes = result, arguments
+    except (OSError, RuntimeError, ValueError, AttributeError, subprocess.SubprocessError) as error:
         said = getattr(error, "stderr", None) or error
         _log.log(logging.WARNING if command else logging.INFO, _WITHOUT, said)
         return None
-    for name, (result, arguments) in _SIGNATURES.items():
-        function = getattr(loaded, name)
-        function.restype, function.argtypes = result, arguments
     return loaded
 
 
@@ -104,7 +105,9 @@ def _compiler(command: str | None) -> list[str]:
             return [found]
     if command:
         return shlex.split(command)
-    raise FileNotFoundError("none of cc, gcc and clang is on the PATH")
+    if find_spec("ziglang"):
+        return [sys.executable, "-m", "ziglang", "cc"]
+    raise FileNotFoundError("none of cc, gcc and clang is on the PATH. The extra 'compiler' installs one.")
 
 
 def _user_cache() -> Path:
