@@ -96,7 +96,8 @@ def main():
         "| file | least NSE: ours / SWMM as filed | outflow, % | peak, m³/s | flooded, m³ | balance error, % "
         "| our CPU, s (compiling) | SWMM's: as filed / converged | GB |\n" + "|---" * 9 + "|"
     )
-    with get_context("spawn").Pool(1, maxtasksperchild=1) as pool:  # so that each run's memory is its own
+    # So that each run's memory is its own. A spawned process would begin with this one's peak.
+    with get_context("forkserver").Pool(1, maxtasksperchild=1) as pool:
         for path in paths:
             for label, fineness in [("", 1), (", refined", 2)][: 1 + options.refine]:
                 run = pool.apply(ours, [path, swmm.RTOL / 10 ** (fineness - 1)])
