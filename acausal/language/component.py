@@ -76,6 +76,11 @@ class Component:
     def _ac_build(self) -> None:
         pass
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if not hasattr(self._ac_record, "mark"):  # pickled before there were marks
+            self._ac_record.mark = self
+
     def __repr__(self) -> str:
         given = ", ".join(f"{name}={value!r:.40}" for name, value in self._ac_record.keywords.items())
         return f"{type(self).__name__}({given})"

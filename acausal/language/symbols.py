@@ -91,10 +91,19 @@ class Symbol(Expr):
         self.derivative: Derivative | None = None
 
 
+def _restore(declared: Any, state: tuple[None, dict[str, Any]]) -> None:
+    """A pickle from before there were marks holds the owner itself, which then serves as one."""
+    for name, value in state[1].items():
+        setattr(declared, "owner_mark" if name == "owner" else name, value)
+    if isinstance(declared, Declared) and "kind" not in state[1]:
+        declared.kind = declared.declaration.kind
+
+
 class Declared(Symbol):
     """One scalar of one instance. Its numbers are in SI; `value` is a default or a start."""
 
     __slots__ = ("declaration", "given_at", "guess", "kind", "max", "min", "owner_mark", "value")
+    __setstate__ = _restore
     value: Scalar | Series | None
     guess: Scalar | None
     min: Scalar | None
@@ -135,6 +144,7 @@ class DeclaredArray(Array):
     """The Vars or Params of one declaration with a shape."""
 
     __slots__ = ("declaration", "owner_mark")
+    __setstate__ = _restore
     declaration: Declaration
     owner_mark: object
 
