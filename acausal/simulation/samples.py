@@ -9,7 +9,8 @@ from acausal.simulation.evaluator import Evaluator
 from acausal.simulation.window import Window
 
 _LEAST_SHARE = 1e-4  # of a running sum, that the solver sees
-_WIDE = 2000  # entries of a point that no margin reads; with fewer, it is quicker to fill in all than to choose
+# Picking out an entry of a point costs as much as filling in four, and picking at all as much as filling in so many.
+_WIDE = 2000
 
 
 class Samples:
@@ -45,12 +46,15 @@ class Samples:
         self._x, self._z, self._spacing, self._end, self._inputs_at_end = x, z, spacing, end, inputs_at_end
         if self._dae.torn:  # `step_through` may go on from here
             self._fill_given(slice(len(x) + 1, None))
-        self._fill(slice(1 if self._is_eager else len(x), len(x) + 1))
-        if self._is_watched and not self._is_eager:
-            self._fill_watched(slice(1, max(len(x), 1)))
+        if self._is_eager:
+            self._fill(slice(1, len(x) + 1))
+        elif len(x):
+            self._fill(slice(len(x), len(x) + 1))
+            if self._is_watched:
+                self._fill_watched(slice(1, len(x)))
 
     def at(self, rows: slice) -> Floats:
-        if not self._is_eager and 0 < (first := rows.start or 1) < min(rows.stop, len(self._x)):
+        if not self._is_eager and (first := rows.start or 1) < min(rows.stop, len(self._x)):
             self._fill(slice(first, rows.stop, rows.step))
         return self.points[rows]
 
@@ -58,8 +62,6 @@ class Samples:
         return self.at(slice(k, k + 1))[0]  # type: ignore[no-any-return]
 
     def _fill(self, rows: slice) -> None:
-        if not rows.start:
-            return
         sampled = slice(rows.start - 1, rows.stop - 1, rows.step)
         states = self._x[sampled].take(self._unordered, axis=1)
         if len(self._sums):
