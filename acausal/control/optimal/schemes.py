@@ -65,8 +65,11 @@ class Scheme:
 def radau(degree: int) -> tuple[list[float], Floats, Floats]:
     """The nodes in (0, 1]; the slopes there of the polynomial through 0 and them; and the weights of their integral."""
     places = [float(place) for place in ca.collocation_points(degree, "radau")]
-    slopes, _, weights = ca.collocation_coeff(places)
-    return places, np.array(slopes), np.array(weights).ravel()
+    slopes = np.array(ca.collocation_coeff(places)[0])
+    # CasADi's weights are those of the polynomial through 0 too, less the weight of 0, which at degree 1 is a half.
+    # The method's own are the last row of its Butcher matrix, whose inverse is the slopes at the nodes.
+    weights = np.linalg.inv(slopes[1:].T)[-1]
+    return places, slopes, weights
 
 
 class Collocation(Scheme):
