@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 from acausal.analysis.terms import resolved, terms
 from acausal.compiler.dimensions import check_units
 from acausal.compiler.flat import FlatModel, Origin, Requirement
+from acausal.control.optimal.forecast import Forecast
 from acausal.control.optimal.statement import Change, Choice, Constraint
 from acausal.errors import ModelError, UsageError, listing, suggestion
 from acausal.language.expressions import Array, Condition, Expr, Scalar, as_number, operand, scalars
+from acausal.language.series import Series, is_pandas
 from acausal.language.source import Source, caller
-from acausal.language.symbols import Declared, Param
+from acausal.language.symbols import TIME, Declared, Param
 from acausal.language.traversal import nodes_in
 from acausal.language.values import in_si, spread
 from acausal.simulation.instants import positive
@@ -136,10 +138,27 @@ def changes(settings: Settings, weights: Values) -> Iterator[Change]:
     if not isinstance(weights, Mapping):
         raise UsageError(f"changes must be a dict from variables or expressions to weights, not {weights!r}.")
     for key, weight in weights.items():
+        weight = settings.lookup(weight) if isinstance(weight, str) else weight
         shares = spread(settings.lookup(key), weight, settings.lookup.name(key))
         for term, (_, share) in zip(terms(settings, key), shares, strict=True):
-            if share != 0:
-                yield Change(cost(settings, term.written, "changes"), positive(share, f"The weight of {term.name}"))
+            share = _weight(settings, share, f"The weight of {term.name}")
+            if isinstance(share, Expr) or share:
+                yield Change(cost(settings, term.written, "changes"), share)
+
+
+def _weight(settings: Settings, given: Any, name: str) -> Scalar:
+    given = Series.from_pandas(given) if is_pandas(given) else given
+    if isinstance(given, Series):
+        if (least := given.values.min()) < 0:
+            raise ModelError(f"{name} falls to {least:g}. A weight must not be negative.")
+        return Forecast(given, settings.origin).value_and_slope(TIME)[0]
+    if isinstance(given, Expr | str):
+        given = cost(settings, given, name)
+    if isinstance(given, Expr):
+        return given
+    if not isinstance(given, Real) or not 0 <= float(given) < math.inf:
+        raise ModelError(f"{name} must be a finite number from zero up, an expression or a series, not {given!r}.")
+    return float(given)
 
 
 def constraints(settings: Settings, stated: Any) -> Iterator[Constraint]:

@@ -12,6 +12,7 @@ from acausal.errors import AcausalWarning, SimulationError
 from acausal.language.series import Series
 from acausal.language.units import Floats
 from acausal.simulation.inputs import Inputs
+from acausal.simulation.instants import RESOLUTION
 from acausal.simulation.result import OperatingPoint, Result
 from acausal.simulation.settings import Settings
 
@@ -111,7 +112,8 @@ class Solution(Result):
         for time, row in zip(self._times.tolist(), rows, strict=True):
             inputs.enter(time)
             local.held[:] = row[dae.layout.at_held]
-            local.load(time, row)
+            # As in a simulation, a switch in time that turns on a row has turned.
+            local.load(time + RESOLUTION * max(abs(time), t.statement.period), row)
             local.point[dae.at_u], local.point[dae.at_du] = inputs.at(time), inputs.slopes
             local.settle(keep=t.dynamics.switches.frozen)
             row[:] = local.row()

@@ -69,11 +69,18 @@ class Dynamics:
         self.state_sizes, self.torn_sizes = (np.array([sizes.of(s) for s in of]) for of in (self.states, self.torn))
         self.input_index: dict[Symbol, int] = {symbol: k for k, symbol in enumerate(layout.inputs)}
         self._at_once = at_once(dae)
+        controls = {choice.symbol for choice in statement.controls}
+        forecasts = [symbol for symbol in layout.inputs if symbol not in controls]
+        self._timed = {TIME, *forecasts, *map(derivative_of, forecasts)}
         self.function = self._lowered(Local(statement.start, dae))
 
     def at_once(self, *expressions: Scalar) -> set[Symbol]:
         """All that these depend on at one instant."""
         return self._at_once.behind(expressions)
+
+    def can_jump(self, *expressions: Scalar) -> bool:
+        """Whether these follow time or a forecast at once, so that they may differ on the two sides of an edge."""
+        return not self._timed.isdisjoint(self.at_once(*expressions))
 
     def outside(self, states: Any) -> Any:
         """The sum of the squares by which these pass their declared ranges, against their sizes."""

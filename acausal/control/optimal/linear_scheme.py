@@ -10,7 +10,7 @@ import numpy as np
 from acausal.analysis.linear_model import held_response
 from acausal.analysis.local import Local
 from acausal.control.optimal.dynamics import Dynamics
-from acausal.control.optimal.schemes import Crossing, Scheme, Step, radau
+from acausal.control.optimal.schemes import Crossing, Scheme, Step, radau_nodes
 from acausal.errors import ModelError
 from acausal.language.symbols import TIME, Derivative, derivative_of
 from acausal.language.units import Floats
@@ -25,8 +25,7 @@ class LinearScheme(Scheme):
     has_torn = False
 
     def __init__(self, dynamics: Dynamics, at: OperatingPoint, length: float, degree: int, *, at_start: bool) -> None:
-        places, _, self._weights = radau(degree)
-        super().__init__(dynamics, places, at_start=at_start, with_states=False)
+        super().__init__(dynamics, radau_nodes(degree, at_start=at_start, with_states=False))
         if TIME in dynamics.in_model:
             raise ModelError(
                 'The model depends on time itself, so it has no one linear form. Use mode="nonlinear", or make '
@@ -71,21 +70,21 @@ class LinearScheme(Scheme):
 
     def cross(self, step: Step) -> Crossing:
         n = len(self._drift)
-        first, last = (self._inputs(step.given(place)) for place in (0.0, 1.0))
+        first, last = (self._inputs(step.given.inside(place)) for place in (0.0, 1.0))
         begun = ca.vertcat(ca.vertcat(step.first, first) - self._point, last - first)
         forcing = self._drift + self._split(step.offsets)[0]
         states = [
             self._point[:n] + _sparse(free) @ begun + _sparse(forced[:, :n]) @ forcing
             for free, forced in self._responses
         ]
-        given = [step.given(node.place) for node in self.nodes]
+        given = [step.given_at(node) for node in self.nodes]
         features = [
             self.features(x, None, g, step.offsets) for x, g in zip([*states[:-1], step.last], given, strict=True)
         ]
-        costs = list(map(step.rate, features, given))[-len(self._weights) :]
+        at_nodes = zip(self.nodes, features, given, strict=True)
         return Crossing(
             (states[-1] - step.last) / self._dynamics.state_sizes,
-            step.length * ca.hcat(costs) @ self._weights,
+            step.length * sum(node.weight * step.rate(y, g) for node, y, g in at_nodes if node.weight),
             features,
         )
 

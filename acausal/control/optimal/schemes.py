@@ -9,18 +9,20 @@ import casadi as ca
 import numpy as np
 
 from acausal.control.optimal.dynamics import Dynamics
+from acausal.control.optimal.given import StepGiven
 from acausal.language.units import Floats
 
 
 class Node(NamedTuple):
-    """A place in a step, as a share of it, and which of the model's variables are unknowns there."""
+    """A place in a step, as a share of it, its weight in an integral over the step, and whether states are unknowns."""
 
     place: float
+    weight: float
     has_states: bool = False
 
 
 class Step(NamedTuple):
-    """All in SI. `given(place)` and `rate(features, given)` give CasADi vectors, and the cost's integrand."""
+    """All in SI. `rate(features, given)` is the cost's integrand."""
 
     first: Any
     last: Any
@@ -28,8 +30,11 @@ class Step(NamedTuple):
     torn: list[Any]  # at each node
     length: Any
     offsets: Any
-    given: Callable[[Any], Any]
+    given: StepGiven
     rate: Callable[[Any, Any], Any]
+
+    def given_at(self, node: Node) -> Any:
+        return self.given.inside(node.place) if node.place else self.given.after_start()
 
 
 class Crossing(NamedTuple):
@@ -46,9 +51,9 @@ class Scheme:
     has_curvature = True
     offsets = 0  # how many numbers it wants at each solve
 
-    def __init__(self, dynamics: Dynamics, places: list[float], *, at_start: bool, with_states: bool) -> None:
+    def __init__(self, dynamics: Dynamics, nodes: list[Node]) -> None:
         self._dynamics = dynamics
-        self.nodes = [Node(0.0)] * at_start + [Node(place, with_states and place < 1) for place in places]
+        self.nodes = nodes
 
     def cross(self, step: Step) -> Crossing:
         raise NotImplementedError
@@ -59,7 +64,7 @@ class Scheme:
     def _at_nodes(self, step: Step) -> tuple[list[Any], list[tuple[Any, Any, Any]]]:
         states = [step.first] * (self.nodes[0].place == 0) + [*step.states, step.last]
         triples = zip(states, step.torn, self.nodes, strict=True)
-        return states, [self._dynamics.function(x, z, step.given(node.place)) for x, z, node in triples]
+        return states, [self._dynamics.function(x, z, step.given_at(node)) for x, z, node in triples]
 
 
 def radau(degree: int) -> tuple[list[float], Floats, Floats]:
@@ -72,20 +77,28 @@ def radau(degree: int) -> tuple[list[float], Floats, Floats]:
     return places, slopes, weights
 
 
+def radau_nodes(degree: int, *, at_start: bool, with_states: bool) -> list[Node]:
+    places, _, weights = radau(degree)
+    pairs = zip(places, weights.tolist(), strict=True)
+    return [Node(0.0, 0.0)] * at_start + [Node(place, weight, with_states and place < 1) for place, weight in pairs]
+
+
 class Collocation(Scheme):
     """Radau IIA, which damps stiff parts, and has its last node on the step's end, where the torn variables hold."""
 
     def __init__(self, dynamics: Dynamics, degree: int, *, at_start: bool) -> None:
-        places, self._slopes, self._weights = radau(degree)
-        super().__init__(dynamics, places, at_start=at_start, with_states=True)
+        _, self._slopes, self._weights = radau(degree)
+        super().__init__(dynamics, radau_nodes(degree, at_start=at_start, with_states=True))
 
     def cross(self, step: Step) -> Crossing:
         _, values = self._at_nodes(step)
         inner = slice(-len(self._weights), None)
         slopes = ca.horzcat(step.first, *step.states, step.last) @ self._slopes
         rates = ca.hcat([rate for rate, _, _ in values[inner]])
+        if len(self._weights) == 1:  # what is given at the step's end alone would not add up to a forecast's volume
+            rates = self._dynamics.function(step.last, step.torn[-1], step.given.inside(0.5))[0]
         defects = ca.diag(1 / self._dynamics.state_sizes) @ (slopes - step.length * rates) if rates.numel() else rates
-        costs = [step.rate(y, step.given(node.place)) for (_, _, y), node in zip(values, self.nodes, strict=True)]
+        costs = [step.rate(y, step.given_at(node)) for (_, _, y), node in zip(values, self.nodes, strict=True)]
         return Crossing(
             ca.vertcat(ca.vec(defects), *(residuals for _, residuals, _ in values)),
             step.length * ca.hcat(costs[inner]) @ self._weights,
@@ -100,14 +113,14 @@ class Shooting(Scheme):
     has_curvature = False
 
     def __init__(self, dynamics: Dynamics, *, at_start: bool) -> None:
-        super().__init__(dynamics, [1.0], at_start=at_start, with_states=False)
+        super().__init__(dynamics, [Node(0.0, 0.5), Node(1.0, 0.5)] if at_start else [Node(1.0, 1.0)])
 
     def cross(self, step: Step) -> Crossing:
         _, values = self._at_nodes(step)
         sizes, torn_sizes = (ca.DM(of) for of in (self._dynamics.state_sizes, self._dynamics.torn_sizes))
         place, x, z = ca.SX.sym("place"), ca.SX.sym("x", sizes.numel()), ca.SX.sym("z", torn_sizes.numel())
         # What is given is linear in time within a step.
-        ends = [step.given(0.0), step.given(1.0)]
+        ends = [step.given.inside(0.0), step.given.inside(1.0)]
         first, last, length = *(ca.SX.sym("given", ends[0].numel()) for _ in ends), ca.SX.sym("length")
         given = first + place * (last - first)
         rates, residuals, features = self._dynamics.function(x * sizes, z * torn_sizes, given)

@@ -45,10 +45,10 @@ class Constraint(NamedTuple):
 
 
 class Change(NamedTuple):
-    """The cost weight * (step-to-step change of the expression) ** 2."""
+    """The cost weight * (step-to-step change of the expression) ** 2, with the weight at the step's start."""
 
     expression: Scalar
-    weight: float
+    weight: Scalar
 
 
 @dataclass(frozen=True)
@@ -61,13 +61,13 @@ class Goals:
     @property
     def expressions(self) -> list[Scalar]:
         sides = (side for constraint in self.constraints for side in (constraint.left, constraint.right))
-        return [self.integral, self.final, *(change.expression for change in self.changes), *sides]
+        return [self.integral, self.final, *(part for change in self.changes for part in change), *sides]
 
     def rewritten(self, rewrite: Callable[[Scalar], Scalar]) -> Goals:
         return Goals(
             rewrite(self.integral),
             rewrite(self.final),
-            tuple(Change(rewrite(expression), weight) for expression, weight in self.changes),
+            tuple(Change(rewrite(expression), rewrite(weight)) for expression, weight in self.changes),
             tuple(c._replace(left=rewrite(c.left), right=rewrite(c.right)) for c in self.constraints),
         )
 

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
+
 import casadi as ca
 import numpy as np
 
 from acausal.analysis.local import Local
 from acausal.control.optimal.forecast import Forecast
+from acausal.control.optimal.given import BESIDE
 from acausal.control.optimal.program import Block
 from acausal.control.optimal.solvers import evaluated
 from acausal.control.optimal.transcription import Transcription
@@ -35,7 +38,8 @@ class Workspace:
         self._forecasts: dict[Symbol, Forecast] = {}
         self._reading = self._reading_function()
         self._reader: tuple[Local, Kernel] | None = None
-        self._shifts = self._shifted(t.states, t.memory, t.controls, *t.inner, *t.torn, *t.slacks), self._shifted_rows()
+        stepwise = t.states, t.memory, t.controls, *t.inner, *t.torn, t.torn_after, *t.slacks
+        self._shifts = self._shifted(*stepwise), self._shifted_rows()
         self._set_bounds()
         local = Local(t.statement.start, t.dynamics.dae)
         self.load(local, local.settings, first=True)
@@ -56,9 +60,7 @@ class Workspace:
         t, statement = self.transcription, self.transcription.statement
         states, constants, memory, _ = self.read(local)
         self.data[t.began], self.data[t.values], self.data[t.offsets] = local.point[0], constants, self.offsets
-        edges = self.edges()
-        for k, symbol in enumerate(t.forecast):
-            self.data[t.means[:, k]], self.data[t.rises[:, k]] = self.forecast(symbol, settings).lines(edges)
+        self._load_forecasts(settings)
         if t.start is None:
             self._fix(t.states[0], states)
         self._fix(t.memory[0], memory)
@@ -80,7 +82,9 @@ class Workspace:
         t, statement = self.transcription, self.transcription.statement
         solved = values is not None and statement.has_free_end
         horizon = float(self.si(t.horizon, values)[0]) if solved else statement.guessed_horizon
-        return self.data[t.began[0]] + np.arange(statement.steps + 1) * (horizon / statement.steps)  # type: ignore[no-any-return]
+        elapsed = np.arange(statement.steps + 1) * (horizon / statement.steps)
+        elapsed[-1] = horizon
+        return self.data[t.began[0]] + elapsed  # type: ignore[no-any-return]
 
     def guess_from(self, trial: Trial) -> None:
         t, statement, guess = self.transcription, self.transcription.statement, np.zeros(len(self.sizes))
@@ -95,6 +99,7 @@ class Workspace:
         torn = table(t.dynamics.torn if t.scheme.has_torn else [])
         for places, node in zip(t.torn, t.scheme.nodes, strict=True):
             guess[places] = torn[:-1] + node.place * np.diff(torn, axis=0)
+        guess[t.torn_after] = torn[1:, : t.torn_after.shape[1]]
         guess[t.controls] = table([choice.symbol for choice in statement.controls])[:-1]
         guess[t.free] = table([choice.symbol for choice in statement.parameters])[0]
         guess[t.horizon] = statement.guessed_horizon
@@ -130,6 +135,19 @@ class Workspace:
             rows, slopes = evaluated(Kernel(function, self.values, self.data))
             by_slack = Block(program.jacobian.sparsity(), slice(None), slacks)(slopes)
             self.values[slacks] += np.fmax((-by_slack * rows[:, None]).max(axis=0).toarray().ravel(), 0)
+
+    def _load_forecasts(self, settings: Settings) -> None:
+        t, edges = self.transcription, self.edges()
+        # The goals see the horizon's end as the last row of the result has it, and a path the far side of each edge.
+        self.data[t.end_times[:, 0]] = edges[1:] + BESIDE * t.statement.period
+        self.data[t.end_times[-1]] = _without_rounding(float(edges[-1]))
+        for k, symbol in enumerate(t.forecast):
+            forecast = self.forecast(symbol, settings)
+            steps = forecast.steps(edges)
+            if forecast.is_held and t.statement.degree == 1:  # one node must stand for the whole step
+                steps = steps._replace(rise=0.0)
+            for places, values in zip(t.forecast_data, steps, strict=True):
+                self.data[places[:, k]] = values
 
     def _set_bounds(self) -> None:
         t, statement = self.transcription, self.transcription.statement
@@ -167,7 +185,7 @@ class Workspace:
         dae, offsets = dynamics.dae, ca.SX.sym("offsets", len(self.offsets))
         x, z, given, exact = map(dae.graph.vector, (dynamics.states, dynamics.torn, dynamics.given, dynamics.features))
         features = t.scheme.features(x, z, given, offsets)
-        outputs = x, dae.graph.vector(t.constants), t.goals(features, given)[2], exact - features
+        outputs = x, dae.graph.vector(t.constants), t.goals(features, given).memory, exact - features
         return ca.Function("read", [dae.point, dae.held, dae.p, offsets], list(map(ca.densify, outputs)))
 
     def _shifted(self, *tables: np.ndarray) -> np.ndarray:
@@ -180,3 +198,9 @@ class Workspace:
         source, table = np.arange(self.transcription.program.rows), self.transcription.program.row_index[0]
         source[table[:-1]] = table[1:]
         return source
+
+
+def _without_rounding(time: float) -> float:
+    """1.0 for 7 * 0.1 + 0.3, so that a condition such as time <= 1 holds there."""
+    short = float(f"{time:.12g}")
+    return short if abs(short - time) <= 4 * math.ulp(time) else time

@@ -1,0 +1,98 @@
+"""What the model is given during one step: time, controls, forecasts and parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import casadi as ca
+
+from acausal.compiler.lower import Graph
+from acausal.control.optimal.dynamics import Dynamics
+from acausal.control.optimal.forecast import Forecast, StepForecast
+from acausal.control.optimal.statement import Statement
+from acausal.language.symbols import TIME, Symbol, Var, derivative_of
+
+BESIDE = 1e-8  # time is kept off an edge by this share of a step, so that a switch on the edge is on the intended side
+
+
+class GivenSymbols(NamedTuple):
+    """The sources of `Dynamics.given`, besides time and the choices."""
+
+    rated: Sequence[Symbol]  # controls whose rate of change is used
+    constants: Sequence[Symbol]
+    forecasts: Sequence[Var]
+
+
+class StepGiven:
+    """Gives `Dynamics.given` as a CasADi vector, at a place in a step or just after one of its edges.
+
+    `fixed` are the values of the controls, of the rated controls in the step before, of the free parameters and of
+    the constants. With a free end, `forecast` is replaced by one that moves with the step.
+    """
+
+    def __init__(
+        self,
+        statement: Statement,
+        dynamics: Dynamics,
+        symbols: GivenSymbols,
+        span: tuple[Any, Any],
+        fixed: Sequence[Any],
+        forecast: StepForecast,
+    ) -> None:
+        self._begin, self._length = span
+        self._fixed = fixed
+        self._function = _given_function(statement, dynamics, symbols)
+        self._forecast = forecast
+        if statement.has_free_end:
+            self._forecast = StepForecast(*_moving_forecast(statement, symbols.forecasts)(*span))
+
+    def inside(self, place: float) -> Any:
+        """`place` is a share of the step. At 0 and at 1, it is the limit from within."""
+        time = self._begin + (BESIDE + place * (1 - 2 * BESIDE)) * self._length
+        mean, rise = self._forecast.mean, self._forecast.rise
+        return self._at(time, mean + (place - 0.5) * rise, rise / self._length)
+
+    def after_start(self) -> Any:
+        return self._at(self._begin + BESIDE * self._length, self._forecast.start, self._forecast.start_slope)
+
+    def after_end(self, time: Any = None) -> Any:
+        """What jumps at the step's end has jumped, but the controls have not yet moved."""
+        if time is None:
+            time = self._begin + (1 + BESIDE) * self._length
+        return self._at(time, self._forecast.end, self._forecast.end_slope)
+
+    def _at(self, time: Any, values: Any, slopes: Any) -> Any:
+        return self._function(time, self._length, *self._fixed, values, slopes)
+
+
+def _given_function(statement: Statement, dynamics: Dynamics, symbols: GivenSymbols) -> Any:
+    graph, length = Graph(), Symbol()
+    previous = [Symbol() for _ in symbols.rated]
+    groups: list[Sequence[Symbol]] = [
+        [TIME],
+        [length],
+        [choice.symbol for choice in statement.controls],
+        previous,
+        [choice.symbol for choice in statement.parameters],
+        symbols.constants,
+        symbols.forecasts,
+        [derivative_of(symbol) for symbol in symbols.forecasts],
+    ]
+    arguments = [graph.new("given", group) for group in groups]
+    for symbol, before in zip(symbols.rated, previous, strict=True):
+        graph.bind(derivative_of(symbol), (symbol - before) / length)
+    for follower, value in dynamics.followers.items():
+        graph.bind(follower, value)
+    return ca.Function("given", arguments, [ca.densify(graph.vector(dynamics.given))])
+
+
+def _moving_forecast(statement: Statement, symbols: Sequence[Var]) -> Any:
+    """From a step's start and length to the fields of its StepForecast."""
+    graph, settings = Graph(), statement.start._settings
+    begin, length = Symbol(), Symbol()
+    arguments = [graph.new("span", [symbol]) for symbol in (begin, length)]
+    signals = dict(zip(settings.structure.layout.inputs, settings.signals, strict=True))
+    each = [Forecast(signals[symbol], settings.origin).moving_step(begin, length) for symbol in symbols]
+    fields = [graph.vector(step[k] for step in each) for k in range(len(StepForecast._fields))]
+    return ca.Function("forecast", arguments, [ca.densify(field) for field in fields])
