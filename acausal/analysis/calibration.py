@@ -115,6 +115,7 @@ class Calibration:
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
         """The samples and the fitted run, with a panel for each measured variable."""
         bands = [Band(r.term, self.result[r.term.written], samples=(r.time, r.values)) for r in self._records]
+        self._experiment.settings.check_output(path)
         return plot_bands(self.result.time, bands, path)
 
     def __repr__(self) -> str:

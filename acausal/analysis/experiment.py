@@ -16,6 +16,7 @@ from acausal.errors import ModelError, UnknownNameError, listing
 from acausal.language.series import Series
 from acausal.language.symbols import Declared, Param
 from acausal.language.units import Floats
+from acausal.simulation.coverage import warn_of_series_outside
 from acausal.simulation.lookup import Key
 from acausal.simulation.options import Options
 from acausal.simulation.result import OperatingPoint
@@ -59,7 +60,9 @@ class Experiment:
         return limits
 
     def times(self, stop: float | None, step: float | None) -> Floats:
-        return output_times(self.settings.structure, self.began, stop, step)
+        times = output_times(self.settings.structure, self.began, stop, step)
+        warn_of_series_outside(self.settings, self.began, times[-1])
+        return times
 
     def given(self, values: Floats) -> dict[str, Any]:
         """The `params` and `inputs` of the run with these values."""
@@ -67,13 +70,11 @@ class Experiment:
         return {"params": _merged(self._params, params), "inputs": _merged(self._inputs, inputs)}
 
     def start(self, values: Floats) -> OperatingPoint | None:
-        return self.system.steady_state(**self.given(values)) if self._steady else self._point
+        return self.system._steady_start(**self.given(values)) if self._steady else self._point
 
     def settings_at(self, values: Floats, base: Settings | None = None) -> Settings:
         base = base or self.settings
-        settings = Settings(base.structure, base.lookup, *self._apart(values), base)
-        settings.origin = base.origin
-        return settings
+        return Settings(base.structure, base.lookup, *self._apart(values), base)
 
     def seeds(self, weights: Floats) -> Seeds:
         """A direction for each row of `weights`, which are changes of the values."""

@@ -16,6 +16,7 @@ from acausal.language.series import Series, earliest, is_pandas
 from acausal.language.symbols import Declared
 from acausal.language.units import Floats
 from acausal.language.values import _check_unit, in_si, spread
+from acausal.simulation.coverage import begins_far_later, warn_of_series_outside
 from acausal.simulation.instants import RESOLUTION, positive, time_text
 from acausal.simulation.settings import Settings, Values
 
@@ -33,6 +34,7 @@ def records_of(settings: Settings, measured: Any, began: float) -> list[Record]:
     if not hasattr(measured, "items") or not len(measured):
         raise UsageError("measured must be a dict from variables to series, such as {m.tank.level: ac.Series(t, h)}.")
     named = [pair for key, data in measured.items() for pair in _scalars(settings, key, data)]
+    settings.take_in(series for _, series in named)
     origin = settings.origin or earliest(series for _, series in named)
     records = []
     for term, series in named:
@@ -46,8 +48,16 @@ def records_of(settings: Settings, measured: Any, began: float) -> list[Record]:
             if early.all():
                 raise DataError(f"{problem}, and none after. Check its times, or start earlier.")
             warnings.warn(f"{problem}, which cannot be used.", AcausalWarning, stacklevel=3)
+        elif series.origin and begins_far_later(time[0], time[-1], began):
+            warnings.warn(
+                f"The record of {term.name} begins at {series.origin}, {(time[0] - began) / 86400:,.0f} days into "
+                f"a run that is dated from {origin}. All that time is simulated. Check the dates.",
+                AcausalWarning,
+                stacklevel=3,
+            )
         values = values if series.unit is None else term.from_si(values)
         records.append(Record(term, np.maximum(time, began)[~early], values[~early]))
+    warn_of_series_outside(settings, began, max(record.time[-1] for record in records))
     return records
 
 

@@ -84,6 +84,7 @@ class Uncertainty:
         """The keys, or else the first eight outputs, each with its 95 % band."""
         spreads = self._chosen(keys) if keys else self._spreads[:8]
         bands = [Band(s.term, s.mean, self.interval(s.term.written), s.measured) for s in spreads]
+        self._settings.check_output(path)
         return plot_bands(self.time, bands, path)
 
     def __repr__(self) -> str:

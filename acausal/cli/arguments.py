@@ -6,13 +6,11 @@ import argparse
 import ast
 import os
 import re
-import warnings
 from collections.abc import Collection
-from pathlib import Path
 from typing import Any
 
 from acausal.cli.parser import READING
-from acausal.errors import AcausalWarning, DataError, ModelError, suggestion
+from acausal.errors import ModelError, suggestion
 from acausal.io.reading import Reading
 from acausal.language.functions import quantity
 from acausal.language.units import seconds_in
@@ -59,23 +57,6 @@ def source_from(text: str) -> tuple[str, str | None, str | None]:
     column, at, unit = text[end:].rpartition("@")
     column, unit = (column, unit) if at else (unit, "")
     return text[:end], column[1:] or None, unit or None
-
-
-def check_outputs(options: argparse.Namespace, *outputs: str | None) -> None:
-    """Before a run, so that it is not lost to a path that cannot be written, and replaces nothing that it reads."""
-    sources = [options.target, *(item.partition("=")[2].strip() for item in options.input)]
-    taken = {Path(source_from(source)[0]).resolve() for source in sources}
-    for path in map(Path, filter(None, outputs)):
-        if not path.parent.is_dir() or path.is_dir():
-            raise DataError(f"{path} cannot be written. Name a file in a folder that exists.")
-        if path.resolve() in taken and (path.is_file() or not path.exists()):
-            raise DataError(f"{path} is also read or written as something else in this run. Choose another name.")
-        taken.add(path.resolve())
-    if options.dated and not options.out:
-        raise ModelError("--dated adds a column to the CSV file, so give --out FILE too.")
-    if options.out and Path(options.out).suffix.lower() in (".xlsx", ".xls", ".ods"):
-        message = f"--out writes CSV, which a spreadsheet may refuse under the name {options.out}. End it in .csv."
-        warnings.warn(message, AcausalWarning, stacklevel=1)
 
 
 def reading_of(path: str, options: argparse.Namespace, name: str = "", names: Collection[str] = ()) -> Reading:

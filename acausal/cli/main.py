@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
+from acausal.cli.outputs import watching_reads
 from acausal.cli.parser import parser
 from acausal.errors import AcausalError, AcausalWarning
 
@@ -17,7 +18,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):  # a heading may have letters that the console lacks
         getattr(stream, "reconfigure", dict)(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), watching_reads():
             warnings.simplefilter("always", AcausalWarning)
             warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
             # Imported here, so that --help does not wait for the solvers.

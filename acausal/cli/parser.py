@@ -25,7 +25,7 @@ READING = {
     "sheet": ("SHEET", "of a workbook"),
     "encoding": ("ENCODING", "such as cp1250, for text that is neither Unicode nor cp1252"),
 }
-_DATED = "add a last column of dates to that file; an input must have dates"
+_DATED = "add a last column of dates to that file; the model or an input must have dates"
 
 
 class _Version(Action):

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import argparse
+import math
 import sys
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import acausal as ac
@@ -14,8 +16,9 @@ from acausal.errors import suggestion
 from acausal.io.series_file import series_in
 from acausal.language.component import field_defaults
 from acausal.language.expressions import scalars
-from acausal.language.series import earliest
+from acausal.language.series import earliest, local_zone
 from acausal.models.study import Request, Setup, Study
+from acausal.simulation.coverage import begins_far_later
 from acausal.simulation.settings import Settings
 
 
@@ -40,14 +43,33 @@ def request_from(study: Study, options: argparse.Namespace) -> Request:
     return Request(keywords, values, series, options.scenario, stop, one_run, options.out)
 
 
+def on_model_clock(request: Request, system: ac.System, options: argparse.Namespace) -> Request:
+    """With the default stop counted from the model's date. A series of another period has no say in it."""
+    stated = system._structure.flat.start_date
+    if options.stop or stated is None:
+        return request
+    from acausal.library import swmm  # here, since most models do without it
+
+    origin = stated.replace(tzinfo=stated.tzinfo or local_zone(request.series.values()))
+    own_end = system.model.duration if isinstance(system.model, swmm.Network) else math.inf
+    spans = [series.time_from(origin)[[0, -1]].tolist() for series in request.series.values()]
+    ends = [last for first, last in spans if last > 0 and first < own_end and not begins_far_later(first, last, 0.0)]
+    if spans and not ends and own_end == math.inf:
+        raise ac.ModelError(
+            f"The model starts at {origin}, and the --input files are of another period. "
+            "Check their dates, or say how long to run with --stop."
+        )
+    return replace(request, stop=min(ends, default=None))
+
+
 def run_arguments(system: ac.System, setup: Setup, request: Request, options: argparse.Namespace) -> dict[str, Any]:
     """The keywords that `simulate` and `start` share."""
     for name in map(system._lookup.name, unset_inputs(system, setup.inputs)):
         raise ac.ModelError(f"The input {name} has no value. Give --set {name}=VALUE or --input {name}=FILE.")
     given: dict[str, Any] = {"inputs": setup.inputs, "params": request.params(system)}
     if options.dated and Settings(system._structure, system._lookup, **given).origin is None:
-        raise ac.ModelError("--dated needs an --input whose file has dates, and this run has none.")
-    start = system.steady_state(**given) if setup.from_steady_state else None
+        raise ac.ModelError("--dated needs an --input whose file has dates, or a model that has a start date.")
+    start = system._steady_start(**given) if setup.from_steady_state else None
     return {**given, "start": start, "rtol": setup.rtol if options.rtol is None else options.rtol, "atol": options.atol}
 
 

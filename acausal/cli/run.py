@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import glob
 import math
 import sys
 import warnings
@@ -14,12 +15,13 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import acausal as ac
-from acausal.cli.arguments import check_outputs, duration
+from acausal.cli.arguments import duration
+from acausal.cli.outputs import check_outputs, protect_inputs
 from acausal.cli.parser import STUDIES
 from acausal.cli.report import Report
-from acausal.cli.request import request_from, run_arguments
+from acausal.cli.request import on_model_clock, request_from, run_arguments
 from acausal.cli.targets import compiled, load_target
-from acausal.models.study import Request, Study
+from acausal.models.study import Request, Setup, Study
 from acausal.simulation.plotting import save_animation, save_figure
 
 _MOST_SHOWN = 20
@@ -50,6 +52,8 @@ def run(options: argparse.Namespace) -> None:
 
     warnings.showwarning = show_and_keep
     request = request_from(study, options)
+    stem = Path(plot or f"{Path(options.target).stem}.png")
+    protect_inputs([options.out, plot, options.report, *(_earlier_figures(stem) if study.survey else ())])
     report = Report(study, request, options, warned) if options.report else None
     with redirect_stdout(_Transcript()) as transcript:
         figures = study.survey(request) if study.survey else None
@@ -58,12 +62,18 @@ def run(options: argparse.Namespace) -> None:
         return
     if options.dated:
         warnings.warn("--dated has no effect on the table of this study.", ac.AcausalWarning, stacklevel=1)
-    saved = _saved(figures, Path(plot or f"{Path(options.target).stem}.png"))
+    saved = _saved(figures, stem)
     print(*(f"Wrote {path}.\n" for path in saved.values()), sep="", end="")
     if report:
         with TemporaryDirectory() as folder:  # for the page, plots that were saved as PDF or the like are drawn again
             others = {name: figures[name] for name, path in saved.items() if path.suffix not in (".png", ".gif")}
             report.of_survey(transcript.getvalue(), saved | _saved(others, Path(folder, "plot.png")))
+
+
+def _earlier_figures(common: Path) -> list[Path]:
+    """The files that a survey's figures might replace. Their names are known only once it has run."""
+    alike = common.parent.glob(f"{glob.escape(common.stem)}-*")
+    return [path for path in alike if path.suffix in (common.suffix, ".gif")]
 
 
 def _saved(figures: Mapping[str, Any], common: Path) -> dict[str, Path]:
@@ -83,8 +93,11 @@ def _one_run(
     study: Study, request: Request, options: argparse.Namespace, plot: str | None, report: Report | None
 ) -> None:
     system = compiled(study, request)
+    request = on_model_clock(request, system, options)
+    setup = study.setup(request, system)
+    protect_inputs([options.out, plot, options.report], system._structure.flat.files)
     try:
-        result = _simulate(study, system, request, options)
+        result = _simulate(setup, system, request, options)
     except (ac.SimulationError, ac.Interrupted) as stopped:
         if options.out and stopped.result is not None and len(stopped.result.time):
             stopped.result.to_csv(options.out, *_columns(study, stopped.result), dated=options.dated)
@@ -111,8 +124,7 @@ def _columns(study: Study, result: ac.Result) -> Sequence[str]:
     return study.columns(result.model) if study.columns else ()
 
 
-def _simulate(study: Study, system: ac.System, request: Request, options: argparse.Namespace) -> ac.Result:
-    setup = study.setup(request, system)
+def _simulate(setup: Setup, system: ac.System, request: Request, options: argparse.Namespace) -> ac.Result:
     if setup.stop is None:
         raise ac.ModelError("Say how long to run, for example with --stop 24h.")
     own_step = setup.step and setup.step * math.ceil(setup.stop / setup.step / _MOST_ROWS)

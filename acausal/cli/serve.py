@@ -7,6 +7,7 @@ import asyncio
 import ipaddress
 import os
 import signal
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from datetime import datetime
@@ -15,12 +16,14 @@ from pathlib import Path
 import numpy as np
 
 import acausal as ac
-from acausal.cli.arguments import check_outputs, duration
-from acausal.cli.request import request_from, run_arguments
+from acausal.cli.arguments import duration
+from acausal.cli.outputs import check_outputs, protect_inputs
+from acausal.cli.request import on_model_clock, request_from, run_arguments
 from acausal.cli.targets import compiled, load_target
 from acausal.errors import counted, optional_import
 from acausal.io.tables import csv_writer
 from acausal.simulation.bench import Bench, checked_speed
+from acausal.simulation.coverage import coverage_notes
 
 _PASSWORD = "ACAUSAL_PASSWORD"  # not an option, which other users of the machine could read
 _ROWS_AT_ONCE = 10
@@ -36,9 +39,13 @@ def serve(options: argparse.Namespace) -> None:
     check_outputs(options, options.out, log_path)
     request = request_from(study, options)
     system = compiled(study, request)
+    request = on_model_clock(request, system, options)
     arguments = run_arguments(system, study.setup(request, system), request, options)
+    protect_inputs([options.out, log_path], [*system._structure.flat.files, options.certificate, options.private_key])
     with ExitStack() as files:
         bench = Bench(system, arguments, files.enter_context(_logging(log_path)), speed, step)
+        for note in coverage_notes(bench.point._settings, 0.0, request.stop) if request.stop else ():
+            print(f"note: {note}", file=sys.stderr)
         if options.out:
             columns = study.columns(system.model) if study.columns else ()
             bench.on_step.append(files.enter_context(_recording(options.out, columns, options.dated)))

@@ -11,6 +11,7 @@ from acausal.errors import listing
 from acausal.language.expressions import Expr, Scalar, make
 from acausal.language.model import Model, Port
 from acausal.language.printing import text
+from acausal.language.series import LocalDate
 from acausal.language.source import Source
 from acausal.language.symbols import GIVEN_FIELDS, Declared, DeclaredArray, Param, Symbol, Var
 from acausal.language.traversal import symbols_and_repeats, symbols_in
@@ -127,6 +128,8 @@ class FlatModel:
     initial: list[FlatEquation] = field(default_factory=list)
     whens: list[When] = field(default_factory=list)
     requirements: list[Requirement] = field(default_factory=list)
+    start_date: LocalDate | None = None
+    files: frozenset[str] = frozenset()  # that the model was read from
 
     @cached_property
     def homes(self) -> dict[Symbol, Instance]:

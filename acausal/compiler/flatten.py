@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import os
 from collections import deque
 from typing import Any
 
+from acausal.compiler.dates import start_date
 from acausal.compiler.flat import FlatEquation, FlatModel, Instance, Origin, PortPlace, Requirement, When
 from acausal.compiler.nodes import find_nodes
 from acausal.errors import AcausalError, ModelError
-from acausal.language.component import Component, members, record_of
+from acausal.language.component import Component, class_source, members, record_of
 from acausal.language.declarations import element_label, indices
 from acausal.language.equations import Equations, NodesNotKnown, Statements
 from acausal.language.expressions import Expr
 from acausal.language.model import Model, Port
+from acausal.language.series import LocalDate
 from acausal.language.symbols import PORT_KINDS, Declared, Kind, Param, Var
 
 _IN_PORTS = (*PORT_KINDS, Kind.VARIABLE)
@@ -24,11 +27,12 @@ def flatten(root: Model) -> FlatModel:
         raise ModelError(f"ac.compile takes an instance of an ac.Model, not {root!r}.{remedy}")
     flat = FlatModel()
     _name_members(root, flat)
-    asking = [instance for instance in flat.instances if not _collect(instance, flat, None)]
+    dates: list[tuple[LocalDate, Origin]] = []
+    asking = [instance for instance in flat.instances if not _collect(instance, flat, None, dates)]
     if asking:
         nodes, connections = find_nodes(flat), len(flat.connections)
         for instance in asking:
-            _collect(instance, flat, nodes)
+            _collect(instance, flat, nodes, dates)
             if len(flat.connections) > connections:
                 raise ModelError(
                     f"{instance} calls both eq.node and eq.connect ({flat.connections[-1][1].source}), so the nodes "
@@ -37,6 +41,9 @@ def flatten(root: Model) -> FlatModel:
     for symbol, field, formula in flat.formulas:
         if field == "value" and isinstance(symbol, Var) and symbol.kind is Kind.INPUT:
             _bind_by_keyword(symbol, formula, flat)
+    flat.start_date = start_date(dates)
+    kinds = {type(instance.model) for instance in flat.instances}
+    flat.files |= {os.path.abspath(class_source(kind).file) for kind in kinds}
     return flat
 
 
@@ -100,7 +107,12 @@ def _add_symbol(name: str, symbol: Declared, instance: Instance, flat: FlatModel
         flat.parameters.append(symbol)
 
 
-def _collect(instance: Instance, flat: FlatModel, nodes: dict[Port, tuple[Port, ...]] | None) -> bool:
+def _collect(
+    instance: Instance,
+    flat: FlatModel,
+    nodes: dict[Port, tuple[Port, ...]] | None,
+    dates: list[tuple[LocalDate, Origin]],
+) -> bool:
     """False if the instance asks about a node before `nodes` are known; then it must be collected again."""
     stated = Statements()
     try:
@@ -124,6 +136,9 @@ def _collect(instance: Instance, flat: FlatModel, nodes: dict[Port, tuple[Port, 
         flat.whens.append(When(condition, list(assignments), Origin(instance, source), condition))
     for condition, message, source in stated.requirements:
         flat.requirements.append(Requirement(condition, message, Origin(instance, source), condition))
+    dates += ((date, Origin(instance, source)) for date, source in stated.start_dates)
+    if stated.files:
+        flat.files |= {*stated.files}
     return True
 
 

@@ -33,7 +33,7 @@ def begin_plant(
     check_system(plant)
     own = statement.start._settings
     if isinstance(start, str):
-        start = plant._point(start, begin_plant(statement, plant, params, inputs, None)[0])
+        start = plant._point(start, begin_plant(statement, plant, params, inputs, None)[0].on_clock_of(own))
     if start is not None:
         return plant._settings(params, inputs, point_in(start)), start
     if plant is statement.system:

@@ -25,6 +25,7 @@ from acausal.control.wiring import Wiring
 from acausal.errors import AcausalWarning, ModelError, UsageError, listing
 from acausal.language.symbols import Symbol, Var
 from acausal.language.values import spread
+from acausal.simulation.coverage import warn_of_series_outside
 from acausal.simulation.instants import positive
 from acausal.simulation.lookup import Key
 from acausal.simulation.options import Options
@@ -73,6 +74,7 @@ class MPC:
         start = self._statement.start
         self._settings, self._present = start._settings, Present(self._dynamics, start)
         self._origin, self._count = start.time, 0
+        self._told: Settings | None = None  # the forecasts whose dates have been checked
         self._receding.reset()
 
     def step(
@@ -126,6 +128,15 @@ class MPC:
         settings, start = begin_plant(
             self._statement, self._statement.system if plant is None else plant, params, inputs, start
         )
+        settings = settings.on_clock_of(self._settings)
+        self._settings = self._settings.on_clock_of(settings)
+        if estimator is not None:
+            estimator._use_clock_of(settings)
+        began, stop = 0.0 if start is None else start.time, positive(stop, "stop")
+        warn_of_series_outside(settings, began, stop)
+        if forecast is None:
+            warn_of_series_outside(self._settings, began, stop + self._statement.guessed_horizon, settings)
+        self._told = self._settings
         wiring = Wiring(self._statement, self._dynamics, settings, measure, actuate, noise, estimator, seed)
         step = self.period if step is None else positive(step, "step")
         run = Simulation(settings, Options.checked(rtol, atol, "auto", None), step, start)
@@ -145,12 +156,16 @@ class MPC:
         if isinstance(state, Estimate):
             inputs, params = {**state.inputs, **(inputs or {})}, {**state.params, **(params or {})}
         settings = self._changed({**self._persisting(measured), **(inputs or {})}, params)
+        settings = settings.on_clock_of(state._settings) if isinstance(state, OperatingPoint) else settings
         time = state.time if time is None and isinstance(state, OperatingPoint) else time
         if time is not None:
             if not isinstance(time, Real) or not math.isfinite(time):
                 raise ModelError(f"time must be a number of seconds, not {time!r}.")
             self._origin, self._count = float(time), 0
         time = self._origin + self._count * self.period
+        until = math.inf if self._told is None else time + statement.guessed_horizon
+        warn_of_series_outside(settings, time, until, self._told)
+        self._told = settings
         self._settings, present = settings, self._present
         present.use(settings)
         self._receding.predict(present, settings, time)
@@ -187,7 +202,6 @@ class MPC:
         if not inputs and not params:
             return old
         new = Settings(old.structure, old.lookup, params, inputs, old)
-        new.origin = old.origin or new.origin
         index = old.structure.parameters.index
         if changed := [old.structure.flat.names[s] for s in self._built_in if new.p[index[s]] != old.p[index[s]]]:
             raise ModelError(

@@ -17,6 +17,7 @@ from acausal.errors import ModelError
 from acausal.language.equations import Stated
 from acausal.language.expressions import Operand, make
 from acausal.language.traversal import symbols_in
+from acausal.simulation.coverage import warn_of_series_outside
 from acausal.simulation.instants import positive
 from acausal.simulation.lookup import Key
 from acausal.simulation.result import OperatingPoint
@@ -108,6 +109,8 @@ class OptimalControl:
 
     def solve(self) -> Solution:
         """The optimum that a simulation of the first guess leads to. Raises an OptimizationError if there is none."""
+        first = self._statement.start
+        warn_of_series_outside(first._settings, first.time, first.time + self._statement.horizon[1])
         optimiser = Optimiser(Transcription(self._complete()))
         outcome, start = optimiser.solve(), self._statement.start
         retry = past_corners if optimiser.met_corner else from_the_extremes

@@ -1,14 +1,33 @@
-"""Write a file whole or not at all."""
+"""Write a file whole or not at all, and never over one that was read."""
 
 from __future__ import annotations
 
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from acausal.errors import DataError
+
+
+def same_file(one: str | os.PathLike[str], other: str | os.PathLike[str]) -> bool:
+    """Whether two paths lead to one regular file, by any spelling or link. A device may be read and written."""
+    one = os.path.realpath(one)  # as `replacing` does, which also passes through folders that do not exist
+    try:
+        return os.path.isfile(one) and os.path.samefile(one, other)
+    except (OSError, ValueError):
+        return False
+
+
+def check_not_read(path: str | os.PathLike[str] | None, read: Iterable[str]) -> None:
+    """Refuse an output that is one of the files that were `read`."""
+    if path is None or not os.path.isfile(os.path.realpath(path)):
+        return
+    for source in read:
+        if same_file(path, source):
+            alias = "" if os.path.abspath(path) == source else f", as {source}"
+            raise DataError(f"{path} is also read in this run{alias}, so it was left as it is. Choose another name.")
 
 
 @contextmanager

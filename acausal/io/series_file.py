@@ -67,6 +67,8 @@ def series_in(reading: Reading, column: str | int | None, unit: str | None, hold
     except DataError as error:
         raise DataError(f"{samples.column}: {error}") from None
     series.timezone, series.filled = samples.times.timezone, filled
+    series._written_zone = samples.times.written_zone
+    series.path = os.path.realpath(reading.path)
     return series
 
 

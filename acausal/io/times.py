@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import tzinfo
+from datetime import timedelta, timezone, tzinfo
 
 import numpy as np
 
@@ -29,6 +29,7 @@ class Times:
     form: str
     is_dated: bool = False
     timezone: tzinfo | None = None
+    written_zone: tzinfo | None = None  # the oldest row's offset, if the cells alone give the zone
 
 
 def read_times(columns: Sequence[Column], style: Style, reading: Reading) -> Times:
@@ -56,7 +57,9 @@ def read_times(columns: Sequence[Column], style: Style, reading: Reading) -> Tim
     way = slice(None, None, -1 if np.sign(np.diff(wall)).sum() < 0 else 1)  # summer time is judged oldest first
     named = replace(first, heading=" ".join(c.heading for c in columns), lines=first.lines[way], cells=first.cells[way])
     seconds, zone = elapsing(named, wall[way], offsets[way], reading)
-    return Times(seconds[way], form, True, zone)
+    oldest = offsets[way][0]
+    written = None if reading.timezone or np.isnan(oldest) else timezone(timedelta(seconds=oldest))
+    return Times(seconds[way], form, True, zone, written)
 
 
 def _assembled(columns: Sequence[Column]) -> Column:

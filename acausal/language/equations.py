@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Iterator, Mapping
+from datetime import datetime
 from typing import Any
 
 from acausal.errors import ModelError, UnknownAttributeError, UsageError, suggestion
@@ -18,6 +20,7 @@ from acausal.language.expressions import (
     scalars,
 )
 from acausal.language.model import Port
+from acausal.language.series import LocalDate
 from acausal.language.source import Source, caller
 from acausal.language.symbols import Derivative, Param, Symbol, Var
 from acausal.language.traversal import evaluate
@@ -35,6 +38,8 @@ class Statements:
         self.connections: list[tuple[tuple[Port, ...], Source]] = []
         self.whens: list[tuple[Scalar, list[tuple[Var | Derivative, Scalar]], Source]] = []
         self.requirements: list[tuple[Scalar, str, Source]] = []
+        self.start_dates: list[tuple[LocalDate, Source]] = []
+        self.files: list[str] = []
 
 
 class NodesNotKnown(BaseException):  # so that a model's own `except Exception` lets it by
@@ -124,8 +129,30 @@ class Equations:
         for item in scalars(condition):
             self._statements.requirements.append((as_condition(item, source), message, source))
 
+    def start_date(self, date: datetime) -> None:
+        """State the date of time 0. Every dated series then acts at its own date, in all runs of the model.
+
+        Parameters
+        ----------
+        date : datetime
+            Without a time zone, it is a local time: in the zone of the run's series, if they have one.
+        """
+        if not isinstance(date, datetime):
+            raise UsageError(f"eq.start_date takes a datetime, not {date!r} ({caller()}).")
+        self._statements.start_dates.append((LocalDate.of(date), caller()))
+
+    def read_from(self, *paths: str | os.PathLike[str]) -> None:
+        """State the files that the model was built from, so that no result is saved over one of them.
+
+        Parameters
+        ----------
+        *paths : str or path
+            Those of the series that feed its inputs are known already.
+        """
+        self._statements.files += map(os.path.realpath, paths)
+
     def _unknown(self, name: str) -> Any:
-        known = ("add", "initial", "connect", "node", "default", "when", "require")
+        known = ("add", "initial", "connect", "node", "default", "when", "require", "start_date", "read_from")
         hint = suggestion("require" if name.startswith("assert") else name, known)
         raise UnknownAttributeError(f"eq has no method '{name}' ({caller()}). {hint}")
 

@@ -16,6 +16,14 @@ from acausal.language.labels import split_heading, unit_from
 from acausal.language.units import Floats, parse_unit, same_dimension
 
 
+class LocalDate(datetime):
+    """A date that a model states. Between it and a series, the one that lacks a time zone has the other's."""
+
+    @classmethod
+    def of(cls, date: datetime) -> LocalDate:
+        return cls.combine(date.date(), date.timetz())
+
+
 class Series:
     """Samples of a signal: linear between them, or in steps with `hold=True`.
 
@@ -23,9 +31,12 @@ class Series:
     last value. With a `unit`, the values are converted to SI; without, they are in the unit of the input
     that they feed. `origin` is the date of time 0; one without a zone is in UTC if there is a `timezone`.
     `notes` say what was mended on reading, and `filled` marks the samples that were missing.
+    `path` is the file that it was read from, if any.
     """
 
+    path: str | None = None
     _was_pandas = False
+    _written_zone: tzinfo | None = None  # the first offset in the cells of a file, where `timezone` is then UTC
 
     def __init__(
         self,
@@ -105,7 +116,11 @@ class Series:
 
     def time_from(self, origin: datetime | None) -> Floats:
         """The times on a clock that starts at this date. Those of an undated series stay as they are."""
-        return self.time + ((in_utc(self.origin) - in_utc(origin)).total_seconds() if self.origin and origin else 0.0)
+        if self.origin is None or origin is None:
+            return self.time + 0.0
+        if isinstance(origin, LocalDate):
+            origin = origin.replace(tzinfo=self.timezone and (origin.tzinfo or local_zone([self])))
+        return self.time + (in_utc(self.origin) - in_utc(origin)).total_seconds()
 
     def values_in(self, unit: str) -> Floats:
         """The values in this unit. A series without a unit is taken to be in it already."""
@@ -140,6 +155,12 @@ def in_utc(date: datetime) -> datetime:
 def earliest(signals: Iterable[object]) -> datetime | None:
     """The date at which the clock of these series starts, if any is dated."""
     return min((s.origin for s in signals if isinstance(s, Series) and s.origin), key=in_utc, default=None)
+
+
+def local_zone(signals: Iterable[object]) -> tzinfo | None:
+    """The first time zone among these series. UTC comes last, since it says least about where the plant is."""
+    zones = [s._written_zone or s.timezone for s in signals if isinstance(s, Series) and s.origin and s.timezone]
+    return min(zones, key=lambda zone: str(zone) == "UTC", default=None)
 
 
 def is_pandas(value: object) -> bool:

@@ -14,7 +14,8 @@ import numpy as np
 
 from acausal.language.series import Series
 from acausal.language.units import Floats
-from acausal.simulation.instants import just_after, time_text
+from acausal.simulation.coverage import coverage_notes
+from acausal.simulation.instants import just_after
 from acausal.simulation.settings import Settings
 
 
@@ -76,20 +77,4 @@ class Inputs:
         self.slopes[:] = 0.0
 
     def overruns(self, start: float, stop: float) -> list[str]:
-        """Where a run reaches outside the samples of a series that is not held in steps, or clocks may differ."""
-        notes = []
-        structure = self._settings.structure
-        for symbol, signal in zip(structure.layout.inputs, self._settings.signals, strict=True):
-            if isinstance(signal, Series) and not signal.hold:
-                first, last = signal.time_from(self._settings.origin)[[0, -1]]
-                name = structure.flat.names[symbol]
-                if first > just_after(start):
-                    notes.append(
-                        f"The series for {name} begins at {time_text(first)}; its first value was used before."
-                    )
-                if just_after(last) < stop:
-                    notes.append(f"The series for {name} ends at {time_text(last)}; its last value was used after.")
-        dated = [signal for signal in self._settings.signals if isinstance(signal, Series) and signal.origin]
-        if len({signal.timezone is None for signal in dated}) > 1:
-            notes.append("Only some inputs have a time zone, so the dates of the others were taken as UTC.")
-        return notes
+        return coverage_notes(self._settings, start, stop)

@@ -14,7 +14,7 @@ from acausal.errors import ModelError, UnknownNameError, counted, listing
 from acausal.io.tables import Columns, write_csv
 from acausal.language.expressions import Expr, Scalar, scalars
 from acausal.language.model import Model
-from acausal.language.series import Series, in_utc
+from acausal.language.series import LocalDate, Series, in_utc
 from acausal.language.symbols import Declared, Derivative, Symbol
 from acausal.language.traversal import evaluate
 from acausal.language.units import Floats
@@ -136,12 +136,12 @@ class Result(_Values):
 
     @property
     def origin(self) -> datetime | None:
-        """The date of time 0, if an input is dated."""
+        """The date of time 0, if the model or an input is dated."""
         return self._settings.origin
 
     @property
     def dates(self) -> pd.DatetimeIndex | None:
-        """The date of each row, if an input is dated; in the inputs' time zone, if they have one."""
+        """The date of each row, if the model or an input is dated; in their time zone, if they have one."""
         return self._dates_at(self._time)
 
     def __getitem__(self, key: Key) -> Floats:
@@ -177,10 +177,12 @@ class Result(_Values):
 
     def to_csv(self, path: str | os.PathLike[str], *keys: Key, dated: bool | None = None) -> None:
         """Write `time` in seconds and a column for each key, or for every variable. `dated` adds a last one, `date`."""
+        self._settings.check_output(path)
         write_csv(path, self._table(keys, dated))
 
     def plot(self, *keys: Key | Sequence[Key], path: str | os.PathLike[str] | None = None) -> Figure:
         """Plot the keys, or else the states, against time, with a panel for each unit. Save it if given a path."""
+        self._settings.check_output(path)
         chosen = [key for group in keys for key in (group if isinstance(group, list | tuple) else [group])]
         return plot_curves(self._time, self._curves(chosen), path, self.dates)
 
@@ -199,11 +201,13 @@ class Result(_Values):
         steps = np.round(np.asarray(times) * 1e6).astype("timedelta64[us]")
         dates = pd.DatetimeIndex(np.datetime64(in_utc(self.origin), "us") + steps, name="date")
         zones = [series.timezone for series in self._dated_inputs]
+        if isinstance(self.origin, LocalDate):
+            zones = [self.origin.tzinfo]
         return dates.tz_localize("UTC").tz_convert(zones[0]) if zones and all(zones) else dates
 
     def _is_dated(self, asked: bool | None) -> bool:
         if asked and self.origin is None:
-            raise ModelError("This result has no dates, since none of its inputs had. Give a Series its origin.")
+            raise ModelError("This result has no dates, since its model and inputs had none. Give a Series its origin.")
         return any(series._was_pandas for series in self._dated_inputs) if asked is None else asked
 
     def _table(self, keys: Sequence[Key], dated: bool | None = None) -> Columns:

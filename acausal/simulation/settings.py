@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import copy
 import math
-from collections.abc import Iterator, Mapping
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import datetime
 from typing import Any
 
 from acausal.compiler.structure import Structure
 from acausal.errors import ModelError, UsageError, listing
+from acausal.io.files import check_not_read
 from acausal.language.expressions import Expr
-from acausal.language.series import Series, earliest, is_pandas
+from acausal.language.series import LocalDate, Series, earliest, is_pandas, local_zone
 from acausal.language.symbols import Declared, Kind, Param, Symbol, Var
 from acausal.language.values import from_si, in_si, spread
 from acausal.simulation.lookup import Lookup
@@ -18,7 +22,10 @@ Values = Mapping[Any, Any]  # from variables, or their names, to what they are g
 
 
 class Settings:
-    """`base` supplies whatever `params` and `inputs` leave out."""
+    """`base` supplies whatever `params` and `inputs` leave out, and the date of time 0."""
+
+    origin: datetime | None
+    files: frozenset[str] = frozenset()  # that the run's series were read from
 
     def __init__(
         self,
@@ -44,12 +51,41 @@ class Settings:
                 raise ModelError(f"{name} is not a free input. {self._remedy(symbol)}")
             self._given[symbol] = value
         self.signals = [self._signal(s, self._given.get(s, s.value)) for s in structure.layout.inputs]
-        self.origin = earliest(self.signals)
+        self.origin = (base and base.origin) or structure.flat.start_date or earliest(self.signals)
+        self.files = base.files if base else frozenset()
+        self.take_in(self.signals)
+
+    def take_in(self, signals: Iterable[object]) -> None:
+        """Note the files of these series, and give their time zone to a model's date that still has none."""
+        series = [signal for signal in signals if isinstance(signal, Series)]
+        self.files |= {one.path for one in series if one.path}
+        if isinstance(self.origin, LocalDate) and self.origin.tzinfo is None and (zone := local_zone(series)):
+            self.origin = self.origin.replace(tzinfo=zone)
+
+    def on_clock_of(self, other: Settings) -> Settings:
+        """These settings, for a model that runs beside another. If only that one has a date, it holds for both."""
+        if not isinstance(other.origin, LocalDate) or self.origin is other.origin:
+            return self
+        if isinstance(self.origin, LocalDate):
+            zone = self.origin.tzinfo or other.origin.tzinfo
+            if self.origin.replace(tzinfo=zone) != other.origin.replace(tzinfo=other.origin.tzinfo or zone):
+                raise ModelError(
+                    f"The two models share one clock, but one starts at {self.origin} and the other at "
+                    f"{other.origin}. Give them the same start date."
+                )
+            if self.origin.tzinfo or not other.origin.tzinfo:
+                return self
+        shared = copy.copy(self)
+        shared.origin = other.origin
+        shared.take_in(self.signals)
+        return shared
+
+    def check_output(self, path: str | os.PathLike[str] | None) -> None:
+        """Refuse to save anything over a file that the model or a series was read from."""
+        check_not_read(path, self.files | self.structure.flat.files)
 
     def with_inputs(self, inputs: Values) -> Settings:
-        changed = Settings(self.structure, self.lookup, None, inputs, self)
-        changed.origin = self.origin or changed.origin
-        return changed
+        return Settings(self.structure, self.lookup, None, inputs, self)
 
     def given_params(self) -> dict[str, float]:
         """What was set, by name and as `params` takes it."""

@@ -15,6 +15,7 @@ from acausal.errors import AcausalWarning, Interrupted, ModelError, SimulationEr
 from acausal.language.traversal import evaluate
 from acausal.simulation.clauses import Event
 from acausal.simulation.clocks import Clocks
+from acausal.simulation.coverage import warn_of_series_outside
 from acausal.simulation.evaluator import row_reader
 from acausal.simulation.events import Events
 from acausal.simulation.initialise import initialise
@@ -75,6 +76,7 @@ class Simulation:
     def set(self, inputs: Values) -> None:
         """Give inputs new values, or series, from now on. The events that this causes happen at once."""
         settings = self._settings.with_inputs(inputs)
+        warn_of_series_outside(settings, self.time, math.inf, self._settings)
         with self._guarded():
             self._settings, self._run.inputs = settings, Inputs(settings, self.time)
             self._run.arrive(disturbed=True)

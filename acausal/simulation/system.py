@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from typing import Any, Literal, TypeAlias
 
@@ -10,6 +11,8 @@ from acausal.compiler.structure import Structure
 from acausal.errors import ModelError, UsageError
 from acausal.language.collector import collector_paused
 from acausal.language.model import Model
+from acausal.language.series import LocalDate, earliest
+from acausal.simulation.coverage import warn_of_series_outside
 from acausal.simulation.display import system_html
 from acausal.simulation.evaluator import row_reader
 from acausal.simulation.events import Events
@@ -105,6 +108,7 @@ class System:
         check_later(stop, began)
         step = (stop - began) / _DEFAULT_INTERVALS if step is None else positive(step, "step")
         options = Options.checked(rtol, atol, solver, max_step)
+        warn_of_series_outside(settings, began, stop)
         return Simulation(settings, options, step, start, record)._complete(stop, progress)
 
     def start(
@@ -126,7 +130,9 @@ class System:
             self._settings(params, inputs, point_in(start)),
             Options.checked(rtol, atol, solver, max_step),
         )
-        return Simulation(settings, options, step, self._point(start, settings), record)
+        start = self._point(start, settings)
+        warn_of_series_outside(settings, 0.0 if start is None else start.time, math.inf)
+        return Simulation(settings, options, step, start, record)
 
     def steady_state(
         self, *, inputs: Values | None = None, params: Values | None = None, start: OperatingPoint | None = None
@@ -135,7 +141,15 @@ class System:
 
         A series counts with its value at that time. Totals and sampled variables keep their values.
         """
-        return self._at_rest(self._settings(params, inputs, start := point_in(start)), start)
+        settings = self._settings(params, inputs, start := point_in(start))
+        if isinstance(settings.origin, LocalDate):
+            time = 0.0 if start is None else start.time
+            warn_of_series_outside(settings, time, time, start._settings if start else None)
+        return self._at_rest(settings, start)
+
+    def _steady_start(self, params: Values | None, inputs: Values | None) -> OperatingPoint:
+        """The steady state from which a run is to start. A series that begins later is no cause for a warning."""
+        return self._at_rest(self._settings(params, inputs, None), None)
 
     def _point(self, start: Start, settings: Settings) -> OperatingPoint | None:
         return point_in(start) or (None if start is None else self._at_rest(settings, None))
@@ -152,7 +166,10 @@ class System:
     def _settings(self, params: Values | None, inputs: Values | None, start: OperatingPoint | None) -> Settings:
         if start is not None and start._settings.structure is not self._structure:
             raise ModelError("That is an operating point of another system. Take it from this one.")
-        return Settings(self._structure, self._lookup, params, inputs, start._settings if start else None)
+        settings = Settings(self._structure, self._lookup, params, inputs, start._settings if start else None)
+        if start is not None and start.time == 0 and not isinstance(settings.origin, LocalDate):
+            settings.origin = earliest(settings.signals)  # no time has passed, so new series may set the clock
+        return settings
 
 
 def check_system(system: System) -> None:

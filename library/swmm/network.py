@@ -15,6 +15,7 @@ from acausal.library.swmm.land import Land
 from acausal.library.swmm.layout import Layout, Route, Site
 from acausal.library.swmm.links import make_link
 from acausal.library.swmm.nodes import diverted_flow, make_node, receiver, split_divider
+from acausal.library.swmm.options import zone_named
 from acausal.library.swmm.pollutants import Pollutants
 from acausal.library.swmm.sections import InputFile
 from acausal.library.swmm.source import Line, Names
@@ -23,9 +24,19 @@ from acausal.library.water.constants import Scalar
 RTOL = 1e-3  # ample for a network, whose laws are tables; the default costs many times more
 
 
-def read_inp(path: str | os.PathLike[str], *, ignore: Iterable[str] = ()) -> "Network":
-    """The network in an EPA SWMM 5 input file, in SI. `ignore` names the sections to do without."""
-    return Network(path=path, ignore=[ignore] if isinstance(ignore, str) else list(ignore))
+def read_inp(path: str | os.PathLike[str], *, ignore: Iterable[str] = (), timezone: str | None = None) -> "Network":
+    """The network in an EPA SWMM 5 input file, in SI.
+
+    Parameters
+    ----------
+    path : str or path
+        The input file.
+    ignore : list of str, optional
+        The sections to do without.
+    timezone : str, optional
+        The zone of START_DATE, such as "Europe/Copenhagen" or "+01:00". By default, that of the run's series.
+    """
+    return Network(path=path, ignore=[ignore] if isinstance(ignore, str) else list(ignore), timezone=timezone)
 
 
 class Network(ac.Model):
@@ -33,12 +44,15 @@ class Network(ac.Model):
 
     path: str | os.PathLike[str]
     ignore: Iterable[str] = ()
+    timezone: str | None = None
+    _zone = None
 
     def build(self) -> None:
         self._layout = layout = Layout(InputFile(Path(self.path), self.ignore))
         options = layout.options
         self.start, self.duration, self.report_step = options.start, options.duration, options.report_step
         self.notes = layout.file.notes
+        self._zone = None if self.timezone is None else zone_named(self.timezone)
         self._pollutants = Pollutants(layout)
         self.substances = tuple(pollutant.name for pollutant in self._pollutants.values())
         self.inflows = Inflows(layout=layout, pollutants=self._pollutants)
@@ -97,6 +111,9 @@ class Network(ac.Model):
 
     def equations(self, eq: ac.Equations) -> None:
         layout, runoff = self._layout, self._runoff(eq)
+        eq.read_from(*layout.file.paths)
+        if any(line.name.upper() == "START_DATE" for line in layout.file["OPTIONS"]):
+            eq.start_date(self.start.replace(tzinfo=self._zone))
         links: dict[Route, Any] = {route: self.link[route.name] for route in layout.routes.values()}
         nodes: dict[Site, Any] = {site: self.node[site.name] for site in layout.sites.values()}
         for site, (route, branch) in self._splits.items():

@@ -1,9 +1,11 @@
 """[OPTIONS]: the units, the period and the way of routing."""
 
 import re
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, tzinfo
 from functools import lru_cache
+from zoneinfo import ZoneInfo
 
+import acausal as ac
 from acausal.library.swmm.sections import InputFile
 from acausal.library.swmm.source import Line, hint, is_number
 
@@ -90,6 +92,13 @@ def seconds(line: Line, k: int, unit: float = HOUR) -> float:
     if not (found := re.fullmatch(r"(\d{1,7}):(\d{1,4})(?::(\d{1,6}(?:\.\d*)?))?", word)):
         raise line.error(f"the time is '{word}'. Write it as 14:30, 14:30:00 or 14.5.")
     return sum(float(part or 0) * size for part, size in zip(found.groups(), (HOUR, 60, 1), strict=True))
+
+
+def zone_named(name: str) -> tzinfo | None:
+    try:
+        return datetime.strptime(name, "%z").tzinfo if name.startswith(("+", "-")) else ZoneInfo(name)
+    except (AttributeError, KeyError, ValueError, OSError):
+        raise ac.DataError(f"'{name}' is no time zone. Name one like Europe/Copenhagen, UTC or +01:00.") from None
 
 
 def date(line: Line, k: int) -> datetime:

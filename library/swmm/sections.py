@@ -1,10 +1,10 @@
 """Which sections are read, which have no bearing on a run, and which are refused."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import acausal as ac
-from acausal.library.swmm.source import Line, hint, read_lines
+from acausal.library.swmm.source import Line, file_beside, hint, read_lines
 
 _NETWORK = {"OPTIONS", "JUNCTIONS", "OUTFALLS", "STORAGE", "DIVIDERS", "CONDUITS", "PUMPS", "ORIFICES", "WEIRS"}
 _NETWORK |= {"OUTLETS", "XSECTIONS", "TRANSECTS", "CURVES", "TIMESERIES", "PATTERNS", "RAINGAGES", "SUBAREAS"}
@@ -36,16 +36,26 @@ _NEEDING = {
     "SUBCATCHMENTS": ("SUBAREAS", "INFILTRATION", "GROUNDWATER", "SNOWPACKS", "LID_USAGE", "WASHOFF"),
     "POLLUTANTS": ("TREATMENT", "WASHOFF"),
 }
+# The lines that name a file: the place of their keyword, the keyword, and the place of the name.
+_NAMING_FILES = {
+    "TIMESERIES": (1, "FILE", 2),
+    "RAINGAGES": (4, "FILE", 5),
+    "TEMPERATURE": (0, "FILE", 1),
+    "FILES": (0, "USE", 2),
+}
 
 
 class InputFile:
     """`file["CONDUITS"]` gives a section's lines. `notes` say what was left out."""
+
+    paths: tuple[Path, ...] = ()  # its own, and those of the files that it names, whether they are used or not
 
     def __init__(self, path: Path, ignore: Iterable[str]) -> None:
         self.path = path
         self.notes: list[str] = []
         self.ignored = {_full_name(name) for name in ignore}
         self._sections = _split(path)
+        self.paths = tuple(file.resolve() for file in (path, *self._side_files()))
         for name in self.ignored - {*_SECTIONS, *self._sections, *_COLUMNS}:
             raise ac.DataError(f"There is no section [{name}] to ignore. {hint(name, [*_SECTIONS, *_COLUMNS])}")
         for name in self.ignored.intersection(_NETWORK):
@@ -68,6 +78,13 @@ class InputFile:
         if key not in self.ignored:
             raise line.error(f"{what} is not supported. {_remedy([key or line.section])}")
         self.notes.append(f"{line.place}: {what} was ignored.")
+
+    def _side_files(self) -> Iterator[Path]:
+        for section, (at, keyword, name_at) in _NAMING_FILES.items():
+            for line in self[section]:
+                names_one = line.has(name_at) and line.words[at].upper().startswith(keyword)
+                if names_one and (path := file_beside(line, name_at)):
+                    yield path
 
     def _refuse_sections(self) -> None:
         refused = {}

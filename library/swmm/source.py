@@ -2,6 +2,7 @@
 
 import codecs
 import math
+import os
 import re
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
@@ -119,14 +120,18 @@ def read_lines(path: Path) -> Iterator[tuple[int, list[str]]]:
 
 
 def lines_beside(line: Line, k: int) -> list[Line]:
-    """Those of the file that a line names. A path from another machine is tried by its last part."""
+    """Those of the file that a line names."""
+    if (path := file_beside(line, k)) is None:
+        raise line.error(f"there is no file {line.words[k]}. Put it in the folder of the input file.")
+    return [Line(path, number, "", words) for number, words in read_lines(path)]
+
+
+def file_beside(line: Line, k: int) -> Path | None:
+    """The file that a line names, if it exists. A path from another machine is tried by its last part."""
     named = Path(line.word(k, "file name").replace("\\", "/"))
     folder = line.path.parent
     alike = (path for path in sorted(folder.iterdir()) if path.name.upper() == named.name.upper())
-    path = folder / named if (folder / named).is_file() else next(alike, None)
-    if path is None:
-        raise line.error(f"there is no file {named}. Put it in the folder of the input file.")
-    return [Line(path, number, "", words) for number, words in read_lines(path)]
+    return folder / named if os.path.isfile(folder / named) else next(alike, None)
 
 
 def _decoded(path: Path) -> str:

@@ -33,6 +33,7 @@ class Calendar(NamedTuple):
 class Tables:
     def __init__(self, file: InputFile, options: Options) -> None:
         self._options = options
+        self._notes = file.notes
         self._curves = grouped("curve", file["CURVES"])
         self._series = grouped("time series", file["TIMESERIES"])
         self._patterns = grouped("pattern", file["PATTERNS"])
@@ -64,7 +65,16 @@ class Tables:
         if not samples:
             raise rows[0].error("the time series has no values. Add them.")
         times, values = np.array(samples).T
+        self.note_if_outside(rows[0], times)
         return times, values
+
+    def note_if_outside(self, line: Line, times: Floats) -> None:
+        """Note a series that lies wholly outside the file's period, as when its dates are of another year."""
+        if times[-1] < 0 or times[0] > self._options.duration:
+            side = "before the start" if times[-1] < 0 else "after the end"
+            note = f"{line.place}: the series of {line.name} lies wholly {side} of the run. Check its dates."
+            if note not in self._notes:
+                self._notes.append(note)
 
     def lasting(self, times: Floats, values: Floats) -> ac.Series:
         """A series that keeps its first and last values, as SWMM's stages and settings do."""

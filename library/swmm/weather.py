@@ -59,6 +59,7 @@ def _station_file(gauge: Line, layout: Layout) -> tuple[Floats, Floats]:
             "Each line must be: station, year, month, day, hour, minute, reading."
         )
     times, values = np.array(readings).T
+    layout.tables.note_if_outside(gauge, times)
     return times, values
 
 

@@ -21,11 +21,12 @@ from acausal.control.estimation.window import Sample
 from acausal.errors import DataError, ModelError
 from acausal.language.symbols import Param
 from acausal.language.units import Floats
+from acausal.simulation.coverage import warn_of_series_outside
 from acausal.simulation.inputs import Inputs
 from acausal.simulation.instants import just_after, time_text
 from acausal.simulation.lookup import Key
 from acausal.simulation.options import Options
-from acausal.simulation.settings import Values
+from acausal.simulation.settings import Settings, Values
 from acausal.simulation.system import Start, System
 
 
@@ -94,6 +95,7 @@ class Estimator:
             )
         sensors, values = self._present(readings)
         given = node.given if inputs is None else node.given.with_inputs(inputs)
+        warn_of_series_outside(given, node.time, math.inf, node.given)
         for term, _ in paired(settings, inputs, "inputs"):
             if any(term.name == other.name for other in self._experiment.varied):
                 raise ModelError(
@@ -141,6 +143,10 @@ class Estimator:
         node, factor = self._node, self._factor
         point, estimated = self._transition.point(node), self._experiment.varied
         return Estimate(point, estimated, lambda term: node.trace.changes(term)[0] @ factor, self._innovations)
+
+    def _use_clock_of(self, plant: Settings) -> None:
+        """Until the next reset, dated inputs count from the plant's date."""
+        self._node: Node = self._node._replace(given=self._node.given.on_clock_of(plant))
 
     def _lacking(self, inputs: Values) -> Values:
         """Those of these inputs, by name, that it has but was not given and does not estimate."""

@@ -34,6 +34,7 @@ class Forecast:
         series = signal if isinstance(signal, Series) else Series([0.0], [signal])
         self.signal, self._times = signal, series.time_from(origin)
         self.is_held = series.hold
+        self.origin = origin
         spans, values = np.diff(self._times), series.values
         rises = np.zeros(len(spans)) if series.hold else np.diff(values)
         # Piece k begins at sample k - 1; the first and the last are flat and endless.

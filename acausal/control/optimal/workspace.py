@@ -74,7 +74,8 @@ class Workspace:
 
     def forecast(self, symbol: Symbol, settings: Settings) -> Forecast:
         signal = settings.signals[self.transcription.dynamics.input_index[symbol]]
-        if symbol not in self._forecasts or self._forecasts[symbol].signal is not signal:
+        known = self._forecasts.get(symbol)
+        if known is None or known.signal is not signal or known.origin is not settings.origin:
             self._forecasts[symbol] = Forecast(signal, settings.origin)
         return self._forecasts[symbol]
 

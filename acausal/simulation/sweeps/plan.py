@@ -83,7 +83,7 @@ class Plan:
 
     def _simulate(self, case: int) -> Result:
         system, (params, inputs) = self.system, self._given(case)
-        start = system.steady_state(params=params, inputs=inputs) if isinstance(self.start, str) else self.start
+        start = system._steady_start(params, inputs) if isinstance(self.start, str) else self.start
         given = {"params": params, "inputs": inputs, "start": start, **asdict(self.options)}
         if self.stop is None:
             return system.start(**given).result()
