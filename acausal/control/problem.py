@@ -8,8 +8,9 @@ from typing import Self
 
 from acausal.analysis.local import point_of
 from acausal.control import arguments
+from acausal.control.optimal.cost_scale import rescaled
 from acausal.control.optimal.optimiser import Optimiser
-from acausal.control.optimal.restarts import from_the_extremes, past_corners, sharpened
+from acausal.control.optimal.restarts import from_the_extremes, past_corners
 from acausal.control.optimal.statement import Goals, Statement
 from acausal.control.optimal.transcription import Transcription
 from acausal.control.solution import Solution
@@ -114,7 +115,8 @@ class OptimalControl:
         optimiser = Optimiser(Transcription(self._complete()))
         outcome, start = optimiser.solve(), self._statement.start
         retry = past_corners if optimiser.met_corner else from_the_extremes
-        outcome = sharpened(optimiser, retry(optimiser, outcome, start))
+        outcome = retry(optimiser, outcome, start)
+        outcome = rescaled(optimiser, outcome, lambda: optimiser.solve(elastic=False), thorough=True)
         if outcome.error is not None:
             raise outcome.error
         return Solution(optimiser, outcome, start)

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
+from acausal.control.optimal.cost_scale import rescaled
 from acausal.control.optimal.linear_scheme import LinearScheme
 from acausal.control.optimal.optimiser import Optimiser, Outcome
 from acausal.control.optimal.refinement import can_refine
@@ -34,8 +37,10 @@ class Receding:
         self._workspace.upper_rows[self._t.early_rows] = _FAR
         self._is_exact = mode == "nonlinear"
         # Built now, so that no step has to wait for them.
-        _ = self.optimiser.cold, self.optimiser.warm if self._is_exact else self.optimiser.quadratic
+        _ = self.optimiser.cold, self.optimiser.holding
+        _ = self.optimiser.warm if self._is_exact else self.optimiser.quadratic
         self._refinement = self.optimiser.refinement if self._is_exact and can_refine(self._t) else None
+        self._is_unique = False  # whether an active-set method found this step's plan, as a strict minimum
         self._statement, self._disturbance = statement, disturbance
         self._bounds = [c.low for c in statement.controls], [c.high for c in statement.controls]
         self._first_guess = self._workspace.values.copy()
@@ -61,6 +66,8 @@ class Receding:
         t, workspace = self._t, self._workspace
         if solvable and np.isfinite(present.local.point).all():
             outcome = self._reconsidered(self._solve(present, start), start)
+            if not self._is_unique:
+                outcome = rescaled(self.optimiser, outcome, self._solve_again, thorough=False)
         else:
             cause = "the model's equations have no solution at the measured state. Check the measurements."
             outcome = self.optimiser.outcome(OptimizationError(f"No optimum was found: {cause}"))
@@ -95,6 +102,7 @@ class Receding:
         for _ in range(round(self._elapsed) if is_warm else 0):
             workspace.shift()
         workspace.load(present.local, start._settings, first=self._is_first)
+        self._is_unique = False
         verdict = self._from_the_last_plan() if is_warm else None
         if verdict == SOLVED:
             return self.optimiser.outcome()
@@ -111,20 +119,44 @@ class Receding:
         return self.optimiser.solve(likely=1 if verdict == INFEASIBLE else last_stage)
 
     def _from_the_last_plan(self) -> str:
+        if not self._is_exact:
+            return self._or_by_descent(lambda: self._steps_until(_TRUSTED))
         if self._refinement and self._refinement():
+            self._is_unique = True
             return SOLVED
-        optimiser, values = self.optimiser, self._workspace.values
+        return self._or_by_descent(self._warm_ipopt)
+
+    def _or_by_descent(self, solve: Callable[[], str]) -> str:
+        values = self._workspace.values
         shifted = values.copy()
-        verdict = optimiser.warm() if self._is_exact else self._steps_until(_TRUSTED)
-        return SOLVED if verdict not in (SOLVED, INFEASIBLE) and optimiser.descent(shifted, values.copy()) else verdict
+        if (verdict := solve()) in (SOLVED, INFEASIBLE) or not self.optimiser.descent(shifted, values.copy()):
+            return verdict
+        self.optimiser.hold_needless_moves()
+        return SOLVED
+
+    def _warm_ipopt(self) -> str:
+        if (verdict := self.optimiser.warm()) == SOLVED:
+            self.optimiser.hold_needless_moves()
+        return verdict
+
+    def _solve_again(self) -> Outcome:
+        """From the plan, at another scale of the cost."""
+        if not self._is_exact and self._steps_until(_TRUSTED) == SOLVED:
+            return self.optimiser.outcome()
+        return self.optimiser.solve(elastic=False)
 
     def _steps_until(self, small: float) -> str:
         """Make quadratic steps until one is this small, against the sizes of the variables."""
         for _ in range(_MOST_QUADRATIC_STEPS):
             before = self._workspace.values.copy()
             verdict = self.optimiser.quadratic()
-            if verdict != SOLVED or (np.abs(self._workspace.values - before) < small * (1 + np.abs(before))).all():
+            if verdict != SOLVED:
                 return verdict
+            if (np.abs(self._workspace.values - before) < small * (1 + np.abs(before))).all():
+                self._is_unique = self.optimiser.quadratic.was_unique
+                if not self._is_unique:
+                    self.optimiser.hold_needless_moves()
+                return SOLVED
         return "Maximum_Iterations_Exceeded"
 
     def _adapt(self, present: Present, scheme: LinearScheme) -> None:

@@ -10,6 +10,7 @@ from acausal.language.units import Floats
 from acausal.simulation.kernel import Kernel
 
 _MET = 1e-9
+_FLAT = 1e-10  # a curvature of the scaled cost
 
 
 class DenseQp:
@@ -29,6 +30,14 @@ class DenseQp:
 
     def use(self, hessian: Floats, rows: Floats) -> None:
         self.hessian[:], self._transposed[:], self._was_solved = hessian, rows.T, False
+
+    def curves_up(self) -> bool:
+        """If not, the solution may be a saddle, or any one of many equal minima."""
+        try:
+            np.linalg.cholesky(self.hessian - _FLAT * np.eye(len(self.hessian)))
+        except np.linalg.LinAlgError:
+            return False
+        return True
 
     def __call__(self, gradient: Floats, low: Floats, high: Floats) -> Floats | None:
         self._gradient[:], self._limits[:] = gradient, (low, high)

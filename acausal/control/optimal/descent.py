@@ -10,19 +10,16 @@ from __future__ import annotations
 import math
 import warnings
 from contextlib import suppress
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
 from scipy.sparse.linalg import splu
 
+from acausal.control.optimal.model_rows import ModelRows
 from acausal.control.optimal.program import Block
 from acausal.control.optimal.solvers import Arrays, evaluated
-from acausal.control.optimal.transcription import Transcription
 from acausal.language.units import Floats
-from acausal.simulation.kernel import Kernel
-from acausal.simulation.newton import Problem, newton, search
 
 MOST_FREE = 600  # SLSQP is dense
 _ROUNDS, _ITERATIONS, _FIRST_REACH = 10, 150, 0.1
@@ -42,21 +39,10 @@ class _Lost(Exception):
 
 
 class Descent:
-    def __init__(self, transcription: Transcription, arrays: Arrays) -> None:
-        t, self._arrays, program = transcription, arrays, transcription.program
-        self._rows, self._slopes, self._cost = (
-            Kernel(program.function("descent", outputs), arrays.values, arrays.data)
-            for outputs in ([program.constraints], [program.jacobian], [program.cost, program.gradient])
-        )
-        self._pattern, self._following, self._equations = program.jacobian.sparsity(), t.following, t.model_rows
-        self._limit_rows = np.setdiff1d(np.arange(program.rows), self._equations)
-        self._model = Block(self._pattern, self._equations, self._following)
-        self._limits = Block(self._pattern, self._limit_rows, self._following)
-        ends = len(self._following) - t.following_each_step * np.arange(t.statement.steps + 1)
-        self._spans = [slice(first, end) for first, end in pairwise([0, *ends[::-1].tolist()]) if end > first]
-        places = self._model(np.ones(self._pattern.nnz())).tocoo()
-        rows, columns = places.row.astype(np.int64), places.col.astype(np.int64)
-        self._problem = Problem(self._residuals, self._entries, rows, columns, np.ones(len(self._following)))
+    def __init__(self, model: ModelRows, arrays: Arrays) -> None:
+        self._model, self._arrays = model, arrays
+        self._following, self._limit_rows = model.following, model.limit_rows
+        self._limits = Block(model.pattern, model.limit_rows, model.following)
 
     def __call__(self, *guesses: Floats) -> bool:
         """From the best of the guesses, in rounds until one gains nothing, since a corner can also stall one."""
@@ -64,7 +50,8 @@ class Descent:
         self._free = np.setdiff1d(np.flatnonzero(arrays.lower < arrays.upper), self._following)
         if not 0 < len(self._free) <= MOST_FREE:
             return False
-        self._by_free = [Block(self._pattern, rows, self._free) for rows in (self._equations, self._limit_rows)]
+        model = self._model
+        self._by_free = [Block(model.pattern, rows, self._free) for rows in (model.equations, model.limit_rows)]
         self._lower, self._upper = (
             np.concatenate([rows[self._limit_rows], own[self._following]])
             for rows, own in ((arrays.lower_rows, arrays.lower), (arrays.upper_rows, arrays.upper))
@@ -134,11 +121,10 @@ class Descent:
         if moves.tobytes() != self._known[0]:
             values = self._arrays.values
             values[self._free] = moves
-            values[self._following] = self._solved(
-                self._base[self._following], self._response @ (moves - self._base[self._free])
-            )
-            cost = float(evaluated(self._cost)[0][0])
-            limited = np.concatenate([evaluated(self._rows)[0][self._limit_rows], values[self._following]])
+            if not self._model.solve(self._base[self._following], self._response @ (moves - self._base[self._free])):
+                raise _Lost
+            cost = float(evaluated(self._model.cost)[0][0])
+            limited = np.concatenate([evaluated(self._model.rows)[0][self._limit_rows], values[self._following]])
             if not (math.isfinite(cost) and np.isfinite(limited).all()):
                 raise _Lost
             self._near |= (limited < self._lower + _NEAR) | (limited > self._upper - _NEAR)
@@ -151,12 +137,11 @@ class Descent:
     def _slopes_at(self, moves: Floats) -> list[Floats]:
         self._values_at(moves)
         if not self._known_slopes:
-            slopes, gradient = evaluated(self._slopes)[0], evaluated(self._cost)[1]
+            slopes, gradient = evaluated(self._model.slopes)[0], evaluated(self._model.cost)[1]
             by_model, by_limits = (block(slopes).toarray() for block in self._by_free)
             try:
-                response = (
-                    -splu(self._model(slopes), permc_spec="NATURAL").solve(by_model) if len(by_model) else by_model
-                )
+                jacobian = self._model.jacobian(slopes)
+                response = -splu(jacobian, permc_spec="NATURAL").solve(by_model) if len(by_model) else by_model
             except RuntimeError:
                 raise _Lost from None
             if not (np.isfinite(response).all() and np.isfinite(gradient).all()):
@@ -165,24 +150,3 @@ class Descent:
             limited = np.vstack([by_limits + self._limits(slopes) @ response, response])
             self._known_slopes = [gradient[self._free] + gradient[self._following] @ response, limited]
         return self._known_slopes
-
-    def _solved(self, base: Floats, predicted: Floats) -> Floats:
-        """All steps at once where that works, and else one after another."""
-        if not len(base):
-            return base
-        if (whole := newton(self._problem, base + predicted, most_steps=8)) is not None:
-            return whole
-        values = base.copy()
-        for span in self._spans:
-            if (root := search(self._problem.part(span, values), values[span].copy())) is None:
-                raise _Lost
-            values[span] = root
-        return values
-
-    def _residuals(self, following: Floats) -> Floats:
-        self._arrays.values[self._following] = following
-        return np.take(evaluated(self._rows)[0], self._equations)
-
-    def _entries(self, following: Floats) -> Floats:
-        self._arrays.values[self._following] = following
-        return np.array(self._model(evaluated(self._slopes)[0]).data)

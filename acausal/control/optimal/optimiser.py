@@ -9,6 +9,8 @@ import numpy as np
 
 from acausal.compiler.flat import FlatModel
 from acausal.control.optimal.descent import Descent
+from acausal.control.optimal.holding import Holding
+from acausal.control.optimal.model_rows import ModelRows
 from acausal.control.optimal.quadratic import QuadraticStep
 from acausal.control.optimal.refinement import Refinement
 from acausal.control.optimal.solvers import INFEASIBLE, SOLVED, Arrays, Ipopt
@@ -77,7 +79,18 @@ class Optimiser:
 
     @cached_property
     def descent(self) -> Descent:
-        return Descent(self.transcription, self._arrays)
+        return Descent(self._model_rows, self._arrays)
+
+    @cached_property
+    def holding(self) -> Holding:
+        return Holding(self.transcription, self._arrays, self._model_rows)
+
+    @cached_property
+    def _model_rows(self) -> ModelRows:
+        return ModelRows(self.transcription, self._arrays)
+
+    def hold_needless_moves(self) -> None:
+        self.holding(self.workspace.present_choices)
 
     def outcome(self, error: OptimizationError | None = None, stage: int = 0) -> Outcome:
         return Outcome(self.workspace.values.copy(), self.workspace.data.copy(), error, stage if error else 0)
@@ -128,10 +141,12 @@ class Optimiser:
         self._loosen(stage)
         if stage:
             self.workspace.take_up_slack()
-        if (verdict := self.cold()) in (SOLVED, "Diverging_Iterates", INFEASIBLE):
-            return verdict
-        self.met_corner = True
-        return SOLVED if self.descent(guess, values.copy()) else verdict
+        if (verdict := self.cold()) not in (SOLVED, "Diverging_Iterates", INFEASIBLE):
+            self.met_corner = True
+            verdict = SOLVED if self.descent(guess, values.copy()) else verdict
+        if verdict == SOLVED:
+            self.hold_needless_moves()
+        return verdict
 
     def _ipopt(self, *, warm: bool) -> Ipopt:
         t = self.transcription

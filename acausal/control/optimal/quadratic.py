@@ -15,7 +15,7 @@ from acausal.simulation.kernel import Kernel
 
 
 class QuadraticStep:
-    """The sparse QP is first tried condensed."""
+    """The sparse QP is first tried condensed. `was_unique` tells that the last step was the one exact minimum."""
 
     def __init__(self, transcription: Transcription, arrays: Arrays) -> None:
         program = transcription.program
@@ -24,6 +24,7 @@ class QuadraticStep:
         self._patterns = parts[0].sparsity(), parts[2].sparsity()
         self._row_bounds, self._bounds = np.zeros((2, program.rows)), np.zeros((2, len(arrays.values)))
         self._condensed = Condensed(transcription, arrays, *self._patterns) if can_condense(transcription) else None
+        self.was_unique = False
 
     def __call__(self) -> str:
         arrays, model = self._arrays, evaluated(self._model)
@@ -37,7 +38,9 @@ class QuadraticStep:
     def _step(self, curvatures: Floats, gradient: Floats, slopes: Floats, residuals: Floats) -> Floats | None:
         arrays, dense = self._arrays, self._condensed
         if dense and dense.prepare(curvatures, slopes) and (step := dense.step(gradient, residuals)) is not None:
+            self.was_unique = dense.qp.curves_up()
             return step
+        self.was_unique = False
         self._row_bounds[:] = arrays.lower_rows - residuals, arrays.upper_rows - residuals
         self._bounds[:] = arrays.lower - arrays.values, arrays.upper - arrays.values
         return solution_of(self._sparse)

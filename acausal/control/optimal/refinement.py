@@ -21,7 +21,6 @@ from acausal.simulation.kernel import Kernel
 _MOST_MOVES = 120  # with more, the dense QPs can take longer than IPOPT
 _MOST_ELIMINATIONS, _LONGEST_PAUSE = 4, 16
 _QUICK = 0.2  # while each step leaves no more of the error than this, the matrices are kept
-_FLAT = 1e-10  # a curvature of the scaled cost
 
 
 def can_refine(transcription: Transcription) -> bool:
@@ -69,7 +68,7 @@ class Refinement:
         gradient, slopes, residuals = evaluated(self._model)
         for _ in range(_MOST_ELIMINATIONS):
             kept, first_error, is_quick = slopes.copy(), error, True
-            if not (condensed.prepare(evaluated(self._hessian)[0], kept) and _curves_up(condensed.qp.hessian)):
+            if not (condensed.prepare(evaluated(self._hessian)[0], kept) and condensed.qp.curves_up()):
                 return False
             while is_quick:
                 # The gradient makes up for what the slopes have changed, so the steps still lead to the true optimum.
@@ -100,12 +99,3 @@ class Refinement:
         of_values = arrays.values - np.clip(arrays.values - pull, arrays.lower, arrays.upper)
         of_rows = residuals - np.clip(residuals + arrays.row_multipliers, arrays.lower_rows, arrays.upper_rows)
         return float(np.abs(np.append(of_values, of_rows)).max())
-
-
-def _curves_up(curvature: Floats) -> bool:
-    """If not, Newton's method may be on its way to a saddle, or to any one of many equal minima."""
-    try:
-        np.linalg.cholesky(curvature - _FLAT * np.eye(len(curvature)))
-    except np.linalg.LinAlgError:
-        return False
-    return True

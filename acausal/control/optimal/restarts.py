@@ -8,14 +8,13 @@ from acausal.errors import InfeasibleError
 from acausal.language.expressions import make
 from acausal.simulation.result import OperatingPoint
 
-_OPEN = 1e-4  # of a constraint's range
+OPEN = 1e-4  # of a constraint's range
 _SAME = 1e-8  # of the cost: a try that gains less has found the same optimum again
-_FAINT, _MOST_GAIN = 1e-3, 1e4  # a scaled cost under the first is lost in the solver's tolerance
 
 
 def gives_way(optimiser: Optimiser, outcome: Outcome) -> bool:
     slacks = optimiser.transcription.slacks
-    return outcome.error is not None or any(outcome.values[places].max() > _OPEN for places in slacks)
+    return outcome.error is not None or any(outcome.values[places].max() > OPEN for places in slacks)
 
 
 def from_the_extremes(optimiser: Optimiser, outcome: Outcome, start: OperatingPoint) -> Outcome:
@@ -28,7 +27,7 @@ def from_the_extremes(optimiser: Optimiser, outcome: Outcome, start: OperatingPo
         if not gives_way(optimiser, outcome):
             break
         shares = [(limit, outcome.values[places].max()) for limit, places in zip(t.limits, t.slacks, strict=True)]
-        missed = [(limit.constraint, limit.size * share) for limit, share in shares if share > _OPEN]
+        missed = [(limit.constraint, limit.size * share) for limit, share in shares if share > OPEN]
         excesses = (trial(make("sub", c.left, c.right))[-1 if c.final else 1 :] for c, _ in missed)
         if missed and not any(own.max() < 0.9 * miss for own, (_, miss) in zip(excesses, missed, strict=True)):
             continue
@@ -40,21 +39,6 @@ def past_corners(optimiser: Optimiser, outcome: Outcome, start: OperatingPoint) 
     """Corners bound flat stretches on which a search can stall, so after one, every extreme run is tried too."""
     for trial in optimiser.transcription.sizes.extremes(start, free_too=True):
         outcome = _better_from(optimiser, outcome, trial)
-    return outcome
-
-
-def sharpened(optimiser: Optimiser, outcome: Outcome) -> Outcome:
-    """The cost is scaled by its slopes at the guess. If it has all but vanished since, scale it up and go on."""
-    workspace, weight = optimiser.workspace, optimiser.transcription.weight
-    for _ in range(2):
-        cost = abs(optimiser.cost(outcome) * outcome.data[weight[0]])
-        if outcome.error is not None or not 0 < cost < _FAINT or gives_way(optimiser, outcome):
-            break
-        workspace.values[:], workspace.data[weight] = outcome.values, outcome.data[weight] * min(0.1 / cost, _MOST_GAIN)
-        sharper = optimiser.solve(elastic=False)
-        if sharper.error is not None or optimiser.cost(sharper) > optimiser.cost(outcome):
-            break
-        outcome = sharper
     return outcome
 
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import casadi as ca
 import numpy as np
@@ -61,6 +63,7 @@ class Workspace:
         states, constants, memory, _ = self.read(local)
         self.data[t.began], self.data[t.values], self.data[t.offsets] = local.point[0], constants, self.offsets
         self._load_forecasts(settings)
+        self.present_choices = self._choices_at(local)
         if t.start is None:
             self._fix(t.states[0], states)
         self._fix(t.memory[0], memory)
@@ -71,6 +74,18 @@ class Workspace:
                 causes = t.dynamics.at_once(expression)
                 if not causes.isdisjoint([*unknown, *t.dynamics.followers, *(t.dynamics.states if t.start else ())]):
                     self.lower[place], self.upper[place] = -np.inf, np.inf
+
+    @contextmanager
+    def at(self, values: Floats, data: Floats) -> Iterator[None]:
+        """Work on these for a while. The multipliers, which belong to the cost's scale, are put back too."""
+        arrays = self.values, self.data, self.multipliers, self.row_multipliers
+        kept = [array.copy() for array in arrays]
+        self.values[:], self.data[:] = values, data
+        try:
+            yield
+        finally:
+            for array, own in zip(arrays, kept, strict=True):
+                array[:] = own
 
     def forecast(self, symbol: Symbol, settings: Settings) -> Forecast:
         signal = settings.signals[self.transcription.dynamics.input_index[symbol]]
@@ -136,6 +151,15 @@ class Workspace:
             rows, slopes = evaluated(Kernel(function, self.values, self.data))
             by_slack = Block(program.jacobian.sparsity(), slice(None), slacks)(slopes)
             self.values[slacks] += np.fmax((-by_slack * rows[:, None]).max(axis=0).toarray().ravel(), 0)
+
+    def _choices_at(self, local: Local) -> Floats:
+        """The controls and the free parameters as they are before the plan, or the nearer bound."""
+        t, statement = self.transcription, self.transcription.statement
+        inputs, parameters = local.point[local.dae.at_u], local.structure.parameters.index
+        values = [inputs[t.dynamics.input_index[choice.symbol]] for choice in statement.controls]
+        values += [local.settings.p[parameters[choice.symbol]] for choice in statement.parameters]
+        places = np.append(t.controls[0], t.free)
+        return np.clip(values / self.sizes[places], self.lower[places], self.upper[places])  # type: ignore[no-any-return]
 
     def _load_forecasts(self, settings: Settings) -> None:
         t, edges = self.transcription, self.edges()
