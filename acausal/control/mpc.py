@@ -173,6 +173,7 @@ class MPC:
         present.local.point[0] = time
         self._count += 1
         start = present.operating_point(settings)
+        self._dynamics.switches.warn_of_cuts(start)
         values, outcome = self._receding.move(present, start, solvable=solvable)
         for choice, value in zip(statement.controls, values, strict=True):
             present[choice.symbol] = value

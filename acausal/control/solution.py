@@ -8,6 +8,7 @@ import numpy as np
 
 from acausal.analysis.local import Local, settled
 from acausal.control.optimal.optimiser import Optimiser, Outcome
+from acausal.control.replay import Assessment, Plan, Replay
 from acausal.errors import AcausalWarning, SimulationError
 from acausal.language.series import Series
 from acausal.language.units import Floats
@@ -16,18 +17,7 @@ from acausal.simulation.instants import RESOLUTION
 from acausal.simulation.result import OperatingPoint, Result
 from acausal.simulation.settings import Settings
 
-
-class Replay(Result):
-    """The model itself, switches and all, simulated with the optimal controls.
-
-    `gaps` has, for each optimised state, its largest distance from the optimum as a share of its size.
-    """
-
-    gaps: dict[str, float]
-
-    @property
-    def gap(self) -> float:
-        return max(self.gaps.values(), default=0.0)
+_UNRESOLVED = 1e-6  # a scaled cost that counts as none
 
 
 class Solution(Result):
@@ -60,19 +50,35 @@ class Solution(Result):
             start,
             times,
         )
+        self._plan = Plan(start, times, moves, workspace.si(t.memory[0], values))
+        self._least_cost = _UNRESOLVED / outcome.data[t.weight[0]]
         self._states = workspace.si(t.states, values)
         self._torn = workspace.si(np.vstack([t.torn[0], t.torn[-1][-1:]]), values)
         notes = Inputs(settings, start.time).overruns(start.time, float(times[-1]))
         super().__init__(settings, times, self._completed(settings, notes), [], notes)
 
     def replay(self, *, rtol: float = 1e-8) -> Replay:
-        """Simulate the optimal controls, to see how far the transcription and any smoothing are from the model."""
+        """Simulate the optimal controls, to see how far the transcription and any smoothing are from the model.
+
+        Parameters
+        ----------
+        rtol : float, default 1e-8
+            The simulation's relative tolerance.
+
+        Returns
+        -------
+        Replay
+            The run, with its own cost, and its distance from this solution in the states and in the cost.
+        """
         run, dynamics = self._simulated(rtol), self._transcription.dynamics
         replay = Replay(run._settings, run.time, run._rows, run.events, run.notes)
         replay.gaps = {
             self._flat.text(state): float(np.abs(run._column(state) - own).max() / max(np.abs(own).max(), 1e-3 * size))
             for state, own, size in zip(dynamics.states, self._states.T, dynamics.state_sizes, strict=True)
         }
+        assessment = Assessment(self._transcription, self._plan, run, rtol)
+        replay.cost, replay.violations = assessment.cost(), assessment.violations()
+        replay.cost_gap = abs(replay.cost - self.cost) / max(abs(replay.cost), abs(self.cost), self._least_cost)
         return replay
 
     def __repr__(self) -> str:

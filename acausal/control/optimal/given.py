@@ -10,10 +10,8 @@ import casadi as ca
 from acausal.compiler.lower import Graph
 from acausal.control.optimal.dynamics import Dynamics
 from acausal.control.optimal.forecast import Forecast, StepForecast
-from acausal.control.optimal.statement import Statement
+from acausal.control.optimal.statement import BESIDE, Statement
 from acausal.language.symbols import TIME, Symbol, Var, derivative_of
-
-BESIDE = 1e-8  # time is kept off an edge by this share of a step, so that a switch on the edge is on the intended side
 
 
 class GivenSymbols(NamedTuple):

@@ -13,6 +13,8 @@ from acausal.language.values import from_si
 from acausal.simulation.result import OperatingPoint
 from acausal.simulation.system import System
 
+BESIDE = 1e-8  # time is kept off an edge by this share of a step, so that a switch on the edge is on the intended side
+
 
 class Choice(NamedTuple):
     """A control or a free parameter, and its bounds."""

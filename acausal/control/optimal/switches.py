@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from typing import Any
 
 from acausal.analysis.influence import Influence
 from acausal.compiler.dae import Dae
 from acausal.compiler.events import Switch
 from acausal.compiler.flat import When
+from acausal.control.optimal import freezing
+from acausal.control.optimal.goal_jumps import INEQUALITIES, jumps_in_goals, turns_inside_a_step
 from acausal.control.optimal.statement import Statement
 from acausal.control.optimal.trials import Trial
 from acausal.errors import AcausalWarning, ModelError, counted
@@ -20,9 +22,7 @@ from acausal.language.source import Source
 from acausal.language.symbols import TIME, Symbol
 from acausal.language.traversal import fold, nodes_in, symbols_in
 from acausal.simulation.instants import time_text
-
-_INEQUALITIES = ("lt", "le", "gt", "ge")
-_MOST_NAMED = 12
+from acausal.simulation.result import OperatingPoint
 
 
 class Switches:
@@ -34,7 +34,7 @@ class Switches:
 
     def __init__(self, statement: Statement, dae: Dae, needed: set[Symbol]) -> None:
         structure = statement.system._structure
-        self._statement = statement
+        self._statement, self._dae = statement, dae
         chosen = [choice.symbol for choice in (*statement.controls, *statement.parameters)]
         unknown = at_once(dae).ahead([*dae.states, *dae.layout.discretes, *chosen, *[TIME] * statement.has_free_end])
         equated = {symbol for equation in structure.equations for symbol in equation.symbols}
@@ -42,16 +42,21 @@ class Switches:
         mattering = [switch for switch in dae.layout.switches if switch in needed and switch in equated]
         self.known = {s for s in mattering if s not in unknown or _operation(s) == "select"}
         jumps = [switch for switch in mattering if switch not in self.known]
-        whens = [when for when in structure.flat.whens if not needed.isdisjoint(_targets(statement, when))]
-        self.smoothed = [s for s in jumps if statement.switches == "smooth" and _operation(s) in _INEQUALITIES]
+        whens = [when for when in structure.flat.whens if not needed.isdisjoint(freezing.targets(statement, when))]
+        self.smoothed = [s for s in jumps if statement.switches == "smooth" and _operation(s) in INEQUALITIES]
         self.frozen = set(jumps) - set(self.smoothed)
         if statement.switches != "freeze" and (self.frozen or whens):
             raise self._refusal([switch for switch in jumps if switch in self.frozen], whens)
+        moved = at_once(dae).ahead([*dae.states, *chosen, *[TIME] * statement.has_free_end])
+        self._in_goals = jumps_in_goals(statement, moved)
+        self._checked: set[bytes] = set()
+        self._reported: set[str] = set()
 
     def rewriter(self, size_of: Callable[[Scalar, Scalar], float]) -> Callable[[Scalar], Scalar]:
         """`size_of` gives the range of the difference between the two sides of a relation."""
         memo: dict[Expr, Scalar] = {}
         smoothed, smooths = set(self.smoothed), self._statement.switches == "smooth"
+        in_goals = {relation for relations in self._in_goals.values() for relation in relations}
 
         def share(condition: Scalar) -> Scalar:
             """How far a condition holds, from 0 to 1."""
@@ -59,7 +64,7 @@ class Switches:
             if isinstance(relation, Expr) and relation.op in ("and", "or", "not"):
                 a, b = share(relation.args[0]), share(relation.args[-1])
                 return {"and": a * b, "or": a + b - a * b, "not": 1 - a}[relation.op]
-            if relation is condition:
+            if relation is condition and relation not in in_goals:
                 return make("select", rewrite(condition), 1.0, 0.0)
             assert isinstance(relation, Expr)
             high, low = relation.args[:: 1 if relation.op in ("gt", "ge") else -1]
@@ -69,7 +74,7 @@ class Switches:
         def visit(node: Expr, args: list[Any]) -> Scalar:
             if isinstance(node, Switch) and (node in self.known or node in smoothed):
                 return rewrite(node.live)
-            if node.op == "where" and smooths and not smoothed.isdisjoint(symbols_in(node.args[0])):
+            if node.op == "where" and smooths and (node in self._in_goals or smoothed & {*symbols_in(node.args[0])}):
                 return _blend(share(node.args[0]), args[1], args[2])
             if node.op == "pow" and not (type(args[1]) is float and not 1 < args[1] < 2):
                 return _power(*args)
@@ -80,37 +85,62 @@ class Switches:
 
         return rewrite
 
-    def warn_of_blurred(self, trial: Trial) -> None:
-        """Of each switch in time that turns inside a step."""
+    def warn_of_unseen(self, trial: Trial) -> None:
+        """Of each switch in time that turns inside a step, and of each jump that is left in the goals."""
+        text = self._statement.system._structure.flat.text
         known = {switch.text for switch in self.known if _operation(switch) != "select"}
+        remedy = "where the optimiser may blur or miss it. Let the steps meet there, or feed it as a series."
         for event in trial.events:
             place = (event.time - trial.times[0]) / (trial.times[1] - trial.times[0])
             if event.condition in known and abs(place - round(place)) > 1e-6:
                 known.remove(event.condition)
-                warnings.warn(
-                    f"`{event.condition}` ({Source(event.file, event.line)}) turns at {time_text(event.time)}, "
-                    "inside a step, "
-                    "where the optimiser may blur or miss it. Let the steps meet there, or feed it as a series.",
-                    AcausalWarning,
-                    stacklevel=4,
-                )
+                source = Source(event.file, event.line)
+                _warn(f"`{event.condition}` ({source}) turns at {time_text(event.time)}, inside a step, {remedy}")
+        for relation, time in turns_inside_a_step(self._statement):
+            _warn(f"`{text(relation)}` ({relation.source}) turns inside the step from {time_text(time)}, {remedy}")
+        for relation, *_ in () if self._statement.switches == "smooth" else self._in_goals.values():
+            _warn(
+                f"The cost or a constraint jumps at `{text(relation)}` ({relation.source}). An optimiser cannot see "
+                'past that, so the plan may be far from the best. Choose switches="smooth", or use ac.maximum.'
+            )
+
+    def warn_of_cuts(self, at: OperatingPoint) -> None:
+        """Of the choices that lose an effect while all is frozen as it is at this point. Each is told once."""
+        statement, layout = self._statement, self._dae.layout
+        if statement.switches != "freeze":
+            return
+        if (pattern := (at._rows[layout.at_held] == 0).tobytes()) in self._checked:
+            return
+        self._checked.add(pattern)
+        found = list(freezing.cuts(statement, self._dae, self.frozen, at))
+        if found := [cut for cut in found if cut.choice.name not in self._reported]:
+            self._reported.update(cut.choice.name for cut in found)
+            switches = list(dict.fromkeys(switch for cut in found for switch in cut.switches))
+            whens = list({id(when): when for cut in found for when in cut.whens}.values())
+            _warn(
+                f'switches="freeze" cuts {freezing.described(statement, found)}. The plan ignores that effect on the '
+                f"cost or the constraints, since these are held as they are at {time_text(at.time)}:\n"
+                f"{freezing.cited(statement, switches, whens)}\n{freezing.REMEDY}"
+            )
 
     def _refusal(self, jumps: list[Switch], whens: list[When]) -> ModelError:
-        flat = self._statement.system._structure.flat
-        cited = [flat.cite(switch.text, switch.origin) for switch in jumps]
-        cited += [flat.cite(f"when {flat.text(when.written)}", when.origin) for when in whens]
-        rest = f"\n  and {len(cited) - _MOST_NAMED:,} more" if len(cited) > _MOST_NAMED else ""
-        can_smooth = not whens and all(_operation(switch) in _INEQUALITIES for switch in jumps)
-        remedy = (
-            'Choose switches="smooth" to round them off, or switches="freeze" to keep them as they are at the start.'
-            if can_smooth
-            else 'Only the inequalities of ac.where can be smoothed. Choose switches="freeze" to keep them all as '
-            "they are at the start, or optimise a model in which an input takes their place."
-        )
+        statement = self._statement
+        if not whens and all(_operation(switch) in INEQUALITIES for switch in jumps):
+            smoothing = 'Choose switches="smooth" to round them off.'
+        else:
+            smoothing = f"Only the inequalities of ac.where can be smoothed. {freezing.REMEDY}"
+        if found := list(freezing.cuts(statement, self._dae, {*self.frozen, *self.smoothed}, statement.start)):
+            frozen = f"Freezing them is no remedy: it would cut {freezing.described(statement, found)}."
+        else:
+            frozen = 'Or choose switches="freeze" to keep them as they are at the start.'
         return ModelError(
-            f"The cost or the constraints depend on {counted(len(cited), 'switch')}, which an optimiser cannot see "
-            "past:\n" + "\n".join(cited[:_MOST_NAMED]) + f"{rest}\n{remedy}"
+            f"The cost or the constraints depend on {counted(len(jumps) + len(whens), 'switch')}, which an optimiser "
+            f"cannot see past:\n{freezing.cited(statement, jumps, whens)}\n{smoothing} {frozen}"
         )
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, AcausalWarning, stacklevel=5)
 
 
 def at_once(dae: Dae) -> Influence:
@@ -120,16 +150,7 @@ def at_once(dae: Dae) -> Influence:
 
 def through_events(statement: Statement, dae: Dae) -> Influence:
     """Dependence over time. What is frozen has no causes."""
-    frozen = statement.switches == "freeze"
-    also: dict[Symbol, list[Scalar]] = {s: [s.live] for s in dae.layout.switches if not frozen}
-    for when in () if frozen else statement.system._structure.flat.whens:
-        for target in _targets(statement, when):
-            also.setdefault(target, []).extend([when.condition, *(value for _, value in when.assignments)])
-    return Influence(dae, also=also)
-
-
-def _targets(statement: Statement, when: When) -> Collection[Symbol]:
-    return [statement.system._structure.aliases.resolve(target)[1] for target, _ in when.assignments]
+    return Influence(dae, also=None if statement.switches == "freeze" else freezing.event_causes(statement, dae))
 
 
 def _operation(switch: Switch) -> str:

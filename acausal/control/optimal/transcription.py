@@ -51,13 +51,14 @@ class Transcription:
         self.statement, self.trial = statement, guided(statement, statement.start)
         self.sizes = sizes = Sizes(statement, self.trial)
         self.dynamics = dynamics = Dynamics(statement, sizes, is_linear=linear_at is not None)
-        dynamics.switches.warn_of_blurred(self.trial)
+        dynamics.switches.warn_of_unseen(self.trial)
+        dynamics.switches.warn_of_cuts(statement.start)
         self._check_weights()
         self.limits = [Limit(constraint, statement, dynamics, sizes) for constraint in dynamics.goals.constraints]
         self.scheme = self._scheme(linear_at)
         controls, given = [choice.symbol for choice in statement.controls], set(dynamics.given)
-        self._rated = [symbol for symbol in controls if derivative_of(symbol) in given]
-        self.remembered: list[Scalar] = [*(change.expression for change in dynamics.goals.changes), *self._rated]
+        self.rated = [symbol for symbol in controls if derivative_of(symbol) in given]
+        self.remembered: list[Scalar] = [*(change.expression for change in dynamics.goals.changes), *self.rated]
         inputs, fixed = dynamics.dae.layout.inputs, {*dynamics.dae.layout.held, *dynamics.dae.layout.parameters}
         self.forecast = [s for s in inputs if s not in set(controls) and not given.isdisjoint((s, derivative_of(s)))]
         moving = {*(choice.symbol for choice in statement.parameters), *dynamics.followers}
@@ -172,7 +173,7 @@ class Transcription:
         given = StepGiven(
             statement,
             self.dynamics,
-            GivenSymbols(self._rated, self.constants, self.forecast),
+            GivenSymbols(self.rated, self.constants, self.forecast),
             (began + count * length, length),
             (controls, ca.vertsplit(before, [0, changed, len(self.remembered)])[1], free, values),
             StepForecast(*forecast),

@@ -11,9 +11,9 @@ import numpy as np
 
 from acausal.analysis.local import Local
 from acausal.control.optimal.forecast import Forecast
-from acausal.control.optimal.given import BESIDE
 from acausal.control.optimal.program import Block
 from acausal.control.optimal.solvers import evaluated
+from acausal.control.optimal.statement import BESIDE
 from acausal.control.optimal.transcription import Transcription
 from acausal.control.optimal.trials import Trial
 from acausal.language.symbols import Symbol

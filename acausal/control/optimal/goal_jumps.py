@@ -1,0 +1,62 @@
+"""The `ac.where` that a user writes in a cost or a constraint, which the compiler never sees."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from acausal.control.optimal.statement import BESIDE, Statement
+from acausal.language.expressions import Condition, Expr, Scalar, make
+from acausal.language.symbols import TIME, Symbol
+from acausal.language.traversal import evaluate, nodes_in, symbols_in
+from acausal.simulation.evaluator import row_reader
+
+INEQUALITIES = ("lt", "le", "gt", "ge")
+_NEWTON_STEPS, _DIFFERENCE, _SAME = 20, 1e-6, 1e-7
+
+
+def jumps_in_goals(statement: Statement, unknown: set[Symbol]) -> dict[Expr, list[Condition]]:
+    """Each `where` whose value jumps as the `unknown` symbols change, with the inequalities at which it does."""
+    found: dict[Expr, list[Condition]] = {}
+    for node in nodes_in(*statement.goals.expressions):
+        for relation in _inequalities(node):
+            moved = [symbol for symbol in symbols_in(relation) if symbol in unknown]
+            if moved and not _branches_meet(statement, node, relation, moved[0]):
+                found.setdefault(node, []).append(relation)
+    return found
+
+
+def turns_inside_a_step(statement: Statement) -> Iterator[tuple[Condition, float]]:
+    """The conditions on time, in the integral and along the path, that do; each with the start of that step."""
+    goals, start = statement.goals, statement.start
+    sides = (side for c in goals.constraints if not c.final for side in (c.left, c.right))
+    known = {TIME, *statement.system._structure.layout.parameters}
+    begins = start.time + statement.period * np.arange(statement.steps)
+    times = begins + statement.period * np.array([[BESIDE], [1 - BESIDE]])
+    value_of = row_reader(start._settings.structure, start._settings.p, times, start._rows)
+    for node in () if statement.has_free_end else nodes_in(goals.integral, *sides):
+        for relation in _inequalities(node):
+            if TIME in (symbols := set(symbols_in(relation))) and symbols <= known:
+                first, last = evaluate(relation, value_of)
+                yield from ((relation, float(time)) for time in begins[first != last][:1])
+
+
+def _inequalities(node: Expr) -> list[Condition]:
+    parts = nodes_in(node.args[0]) if node.op == "where" else []
+    return [part for part in parts if isinstance(part, Condition) and part.op in INEQUALITIES]
+
+
+def _branches_meet(statement: Statement, where: Expr, relation: Expr, moved: Symbol) -> bool:
+    """Tried at one point: the other symbols at random, and `moved` where the relation turns."""
+    start, chance = statement.start, np.random.default_rng(0)
+    value_of = row_reader(start._settings.structure, start._settings.p, start.time, start._rows)
+    parameters = statement.system._structure.parameters.index
+    point = {s: np.float64(value_of(s) if s in parameters else chance.uniform(1, 2)) for s in symbols_in(where)}
+    excess: Scalar = make("sub", *relation.args)
+    with np.errstate(all="ignore"):
+        for _ in range(_NEWTON_STEPS):
+            here, nudge = evaluate(excess, point), _DIFFERENCE * (1 + abs(point[moved]))
+            point[moved] -= here * nudge / (evaluate(excess, point | {moved: point[moved] + nudge}) - here)
+        then, otherwise = (evaluate(branch, point) for branch in where.args[1:])
+    return bool(abs(then - otherwise) <= _SAME * (abs(then) + abs(otherwise)) + 1e-14)
