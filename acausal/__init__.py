@@ -82,6 +82,7 @@ if TYPE_CHECKING:
     from acausal.simulation.result import OperatingPoint, Result
     from acausal.simulation.simulation import Simulation
     from acausal.simulation.summary import FinalEquation
+    from acausal.simulation.sweeps.reading import read_sweep
     from acausal.simulation.sweeps.sweep import sweep
     from acausal.simulation.system import System, compile
 else:
@@ -116,6 +117,7 @@ else:
         "simulation.result": "OperatingPoint Result",
         "simulation.simulation": "Simulation",
         "simulation.summary": "FinalEquation",
+        "simulation.sweeps.reading": "read_sweep",
         "simulation.sweeps.sweep": "sweep",
         "simulation.system": "System compile",
     }
@@ -207,6 +209,7 @@ __all__ = [
     "propagate",
     "quantity",
     "read_series",
+    "read_sweep",
     "sensitivities",
     "sign",
     "sin",

@@ -186,8 +186,10 @@ def held_basin():
     return system(equations, **flows, most=ac.param(1.0, unit="m3"), volume=ac.var(unit="m3"), shut=ac.discrete(0))
 
 
-def test_a_checkpoint_of_format_1_opens_whole(tmp_path):
-    path = shutil.copy(Path(__file__).with_name("sweep-format-1.jsonl"), tmp_path)
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_checkpoint_of_each_format_opens_whole(version, tmp_path):
+    path = shutil.copy(Path(__file__).with_name("checkpoints") / f"held-format-{version}.jsonl", tmp_path)
+    assert_allclose(ac.read_sweep(path).iloc[:, -4:-2].T, [[0, 1800, 3600] * 2, [0, 0.5, 1, 0, 1, 1]], atol=1e-6)
     table = here(held_basin(), **SIX | {"grid": {"inflow": [0.0, STORM]}}, checkpoint=path, progress=pytest.fail)
     assert_allclose(table["volume"], [0, 0.5, 1, 0, 1, 1], atol=1e-6)
 
@@ -208,7 +210,7 @@ def test_the_file_of_another_sweep_is_refused_and_left_alone(tmp_path):
         with pytest.raises(ac.DataError, match=f"another sweep, which differs in its {part}\\."):
             here(**SIX | change, checkpoint=path)
     assert path.read_bytes() == stored
-    for content, message in [(b"a,b", "not the checkpoint"), (stored.replace(b'ion": 1', b'ion": 2'), "version 2")]:
+    for content, message in [(b"a,b", "not the checkpoint"), (stored.replace(b'ion": 2', b'ion": 3'), "version 3")]:
         path.write_bytes(content)
         with pytest.raises(ac.DataError, match=message):
             here(**SIX, checkpoint=path)

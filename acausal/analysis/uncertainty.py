@@ -21,7 +21,7 @@ from acausal.simulation.options import Options
 from acausal.simulation.progress import ProgressOption
 from acausal.simulation.recorder import MOST_VALUES
 from acausal.simulation.settings import Settings, Values
-from acausal.simulation.sweeps.cases import resolved
+from acausal.simulation.sweeps.cases import Axis, resolved
 from acausal.simulation.sweeps.outputs import Output, checked
 from acausal.simulation.sweeps.plan import Outcome, Plan
 from acausal.simulation.sweeps.runner import Path, Runner
@@ -148,7 +148,9 @@ def propagate(
     draws = distribution.draw(runs, seed)
     cases = [dict(zip(experiment.symbols, values, strict=True)) for values in draws.tolist()]
     shared = resolved(lookup, params, "params"), resolved(lookup, inputs, "inputs")
-    outcomes = runner.run(Plan(structure, [cases], *shared, start, stop, step, experiment.options, kept))
+    labels = {term.name: column for term, column in zip(experiment.varied, draws.T.tolist(), strict=True)}
+    plan = Plan(structure, [cases], *shared, start, stop, step, experiment.options, kept)
+    outcomes = runner.run(plan, [Axis(cases, labels, [*experiment.symbols])])
     uncertainty = _sampled(experiment, draws, outcomes, wanted)
     for note in uncertainty.notes:
         warnings.warn(note, AcausalWarning, stacklevel=2)

@@ -1,117 +1,125 @@
-"""The file from which a sweep resumes: a line of JSON that identifies it, then one for each finished case."""
+"""The file from which a sweep resumes. Lines are only ever added to it, so no stored row is lost."""
 
 from __future__ import annotations
 
-import base64
-import json
 import os
 import warnings
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.metadata import version
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from acausal.errors import AcausalWarning, DataError, UsageError, counted, listing
-from acausal.simulation.sweeps.fingerprint import fingerprint
-from acausal.simulation.sweeps.plan import Outcome, Plan
-
-_FORMAT, _VERSION = "acausal sweep", 1
-_LONGEST_HEADER = 10_000
+from acausal.errors import AcausalWarning, DataError, UsageError
+from acausal.simulation.sweeps.authorship import code_digest, users_digest
+from acausal.simulation.sweeps.cases import Axis
+from acausal.simulation.sweeps.compatibility import Verdict, judge
+from acausal.simulation.sweeps.file_format import (
+    FORMAT,
+    VERSION,
+    Contents,
+    case_entry,
+    checksum,
+    columns_entry,
+    line_of,
+    read_contents,
+)
+from acausal.simulation.sweeps.fingerprint import Fingerprint
+from acausal.simulation.sweeps.plan import Outcome, Plan, places
+from acausal.simulation.sweeps.table import headings_of
 
 
 class Checkpoint:
-    def __init__(self, path: str | os.PathLike[str], plan: Plan) -> None:
+    def __init__(self, path: str | os.PathLike[str], plan: Plan, axes: list[Axis]) -> None:
         if not isinstance(path, str | os.PathLike):
             raise UsageError(f"checkpoint takes the path of a file, not {path!r}.")
-        self._path, self._plan = os.path.abspath(os.path.expanduser(path)), plan
-        self._identity = fingerprint(plan)
+        self._path = os.path.abspath(os.path.expanduser(path))
+        self._plan, self._axes, self._fingerprint = plan, axes, Fingerprint(plan)
+        self._header_checksum = ""
 
     def resume(self) -> dict[int, Outcome]:
-        """The cases that are done. The file is left ready for more, and untouched if it is not this sweep's."""
-        header = _line({"format": _FORMAT, "version": _VERSION, "sweep": self._identity})
+        """The cases that are done. The file is left ready for the rest, and untouched if it is not this sweep's."""
+        contents = Contents()
+        if os.path.exists(self._path):
+            with self._opened("rb") as file:
+                contents = read_contents(file, self._path)
+        verdicts = {
+            key: judge(section, self._plan, self._fingerprint, self._path) for key, section in contents.sections.items()
+        }
         done: dict[int, Outcome] = {}
-        damaged = set()
-        with self._opened() as file:
-            file.seek(0)
-            first = file.readline(_LONGEST_HEADER)
-            if header.startswith(first) and first != header:  # new, or cut off within its first line
-                file.truncate(0)
-                file.write(header)
-                return done
-            self._check(first)
-            end = len(first)
-            for number, line in enumerate(file, 2):
-                if not line.endswith(b"\n"):
-                    file.truncate(end)
-                    break
-                end += len(line)
-                if (outcome := self._outcome(line)) is not None:
-                    done[outcome.case] = outcome
-                elif line.strip():
-                    damaged.add(number)
-            if not first.endswith(b"\n"):
-                file.write(b"\n")
-        if damaged and len(done) < len(self._plan):
-            warnings.warn(
-                f"{self._path} has {counted(len(damaged), 'damaged line')} ({listing(map(str, sorted(damaged)))}). "
-                "The cases that it lacks are run again.",
-                AcausalWarning,
-                stacklevel=5,
-            )
+        remarks = []
+        newest_first = list(verdicts.values())[::-1]
+        for verdict in sorted(newest_first, key=lambda verdict: bool(verdict.warning)):  # today's physics goes first
+            if verdict.warning and len(done) < len(self._plan):
+                remarks.append(verdict.warning)
+            done = verdict.outcomes | done
+        if len(done) < len(self._plan):
+            if contents.damaged:
+                remarks.append(f"{contents.damage(self._path)} The cases that it lacks are run again.")
+            self._prepare(contents, self._header(contents, verdicts))
+        for remark in remarks:
+            warnings.warn(remark, AcausalWarning, stacklevel=5)
         return done
 
     def add(self, outcome: Outcome) -> None:
-        if not outcome.repeatable:
-            return
-        entry = {name: getattr(outcome, name) for name in ("case", "error", "warning", "notes")}
-        if outcome.values is not None:  # exact, and zlib brings a checksum
-            entry["values"] = base64.b64encode(zlib.compress(outcome.values.astype("<f8").tobytes(), 1)).decode()
-        with self._opened() as file:
-            file.write(_line(entry))
+        if outcome.repeatable:
+            with self._opened("ab") as file:
+                file.write(line_of(case_entry(self._header_checksum, outcome, self._varied(outcome.case))))
+
+    def _prepare(self, contents: Contents, header: dict[str, Any]) -> None:
+        self._header_checksum = checksum(header)
+        with self._opened("ab") as file:
+            if file.tell() > contents.whole_bytes and not _ends_in_newline(self._path):
+                file.truncate(contents.whole_bytes)  # a last line that was cut off
+            if not contents.ends_in_newline:
+                file.write(b"\n")
+            if self._header_checksum not in contents.sections:
+                file.write(line_of(header))
+
+    def _header(self, contents: Contents, verdicts: dict[str, Verdict]) -> dict[str, Any]:
+        header = {
+            "format": FORMAT,
+            "version": VERSION,
+            "columns": columns_entry(headings_of(self._plan, self._axes)),
+            "all variables": self._plan.keeps_all_variables,
+            "sweep": self._fingerprint.question,
+            "physics": self._fingerprint.physics,
+            "user": users_digest(self._plan.structure.flat),
+            "release": version("acausal"),
+            "code": code_digest(),
+        }
+        continues = {
+            key: {
+                "same physics": not verdict.warning,
+                "varied": {str(case): self._varied(case) for case in verdict.outcomes},
+            }
+            for key, verdict in verdicts.items()
+            if contents.sections[key].version == 1 and verdict.outcomes
+        }
+        return header | {"continues": continues} if continues else header
+
+    def _varied(self, case: int) -> list[Any]:
+        on_axes = zip(self._axes, places(case, self._plan.shape), strict=True)
+        return [_for_json(labels[k]) for axis, k in on_axes for labels in axis.labels.values()]
 
     @contextmanager
-    def _opened(self) -> Iterator[BinaryIO]:
+    def _opened(self, mode: str) -> Iterator[BinaryIO]:
         try:
-            with open(self._path, "a+b") as file:
-                yield file
+            with open(self._path, mode) as file:
+                yield file  # type: ignore[misc]
         except OSError as error:
             raise DataError(
                 f"The checkpoint {self._path} cannot be written: {error.strerror or error}. Choose another path."
             ) from error
 
-    def _check(self, line: bytes) -> None:
-        try:
-            header = json.loads(line.decode("utf-8-sig"))
-        except (ValueError, RecursionError):
-            header = None
-        remedy = "It was left as it is. Choose another path, or delete it to start afresh."
-        if not isinstance(header, dict) or header.get("format") != _FORMAT:
-            raise DataError(
-                f"{self._path} is not the checkpoint of a sweep, or has been saved in another form. {remedy}"
-            )
-        if (found := header.get("version")) != _VERSION:
-            raise DataError(f"{self._path} has format version {found!r}, and this acausal reads {_VERSION}. {remedy}")
-        theirs = header["sweep"] if isinstance(header.get("sweep"), dict) else {}
-        if differing := [name for name, digest in self._identity.items() if theirs.get(name) != digest]:
-            raise DataError(
-                f"{self._path} belongs to another sweep, which differs in its {listing(differing)}. {remedy}"
-            )
 
-    def _outcome(self, line: bytes) -> Outcome | None:
-        outputs = self._plan.outputs
-        try:
-            entry = json.loads(line)
-            case, values = entry["case"], None
-            if not entry["error"]:
-                values = np.frombuffer(zlib.decompress(base64.b64decode(entry["values"])), "<f8")
-                values = values.reshape(-1, len(outputs) + (not outputs[0].statistic))
-            outcome = Outcome(case, values, str(entry["error"]), str(entry["warning"]), tuple(map(str, entry["notes"])))
-        except (ValueError, TypeError, KeyError, RecursionError, zlib.error):
-            return None
-        return outcome if type(case) is int and 0 <= case < len(self._plan) else None
+def _ends_in_newline(path: str) -> bool:
+    with open(path, "rb") as file:
+        file.seek(-1, os.SEEK_END)
+        return file.read() == b"\n"
 
 
-def _line(entry: dict[str, Any]) -> bytes:
-    return json.dumps(entry).encode() + b"\n"
+def _for_json(label: Any) -> Any:
+    label = label.item() if isinstance(label, np.generic) else label
+    return label if isinstance(label, str | int | float | None) else str(label)

@@ -44,6 +44,7 @@ class Plan:
     step: float | None
     options: Options
     outputs: list[Output] = field(default_factory=list)
+    keeps_all_variables: bool = False  # so the outputs change with the library
 
     def __post_init__(self) -> None:
         self.stop = None if self.stop is None else positive(self.stop, "stop")

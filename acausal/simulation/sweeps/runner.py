@@ -10,6 +10,7 @@ from typing import Any
 
 from acausal.errors import Interrupted, ModelError, UsageError
 from acausal.simulation.progress import Progress, ProgressOption
+from acausal.simulation.sweeps.cases import Axis
 from acausal.simulation.sweeps.checkpoint import Checkpoint
 from acausal.simulation.sweeps.packing import pack
 from acausal.simulation.sweeps.plan import Outcome, Plan
@@ -36,16 +37,16 @@ class Runner:
         """Those so far, in the order of their cases."""
         return [self._done[case] for case in sorted(self._done)]
 
-    def run(self, plan: Plan) -> list[Outcome]:
+    def run(self, plan: Plan, axes: list[Axis]) -> list[Outcome]:
         try:
-            self._run(plan)
+            self._run(plan, axes)
         except KeyboardInterrupt:
             resumes = "" if self._path is None else " The same call goes on from there."
             raise Interrupted(f"Interrupted after {len(self._done):,} of {len(plan):,} cases.{resumes}") from None
         return self.outcomes
 
-    def _run(self, plan: Plan) -> None:
-        checkpoint = None if self._path is None else Checkpoint(self._path, plan)
+    def _run(self, plan: Plan, axes: list[Axis]) -> None:
+        checkpoint = None if self._path is None else Checkpoint(self._path, plan, axes)
         self._done = done = checkpoint.resume() if checkpoint else {}
         if not (cases := [case for case in range(len(plan)) if case not in done]):
             return

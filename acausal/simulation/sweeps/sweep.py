@@ -60,9 +60,10 @@ def sweep(
     options = Options.checked(rtol, atol, solver, max_step)
     plan = Plan(structure, [axis.choices for axis in axes], *shared, start, stop, step, options)
     plan.outputs = outputs_of(_first_valid(plan), outputs)
+    plan.keeps_all_variables = outputs is None
     _check_size(plan)
     try:
-        outcomes = runner.run(plan)
+        outcomes = runner.run(plan, axes)
     except Interrupted as interrupted:
         interrupted.result = table_of(plan, axes, runner.outcomes)
         raise
