@@ -123,6 +123,12 @@ def test_a_jump_in_the_cost_is_named_or_smoothed():
     assert solve(switches="smooth", smoothing=0.2)[m.u] == pytest.approx(u[rounded.argmin()], abs=1e-4)
 
 
+def test_a_staircase_in_the_cost_is_named():
+    system, m = integrator()
+    with pytest.warns(ac.AcausalWarning, match=r"jumps with `floor\(x\)`"):
+        ac.OptimalControl(system, {m.u: (0, 3.5)}, 1, 1).minimize(final=-ac.floor(m.x)).solve()
+
+
 def test_branches_that_meet_are_no_jump():
     system, m = integrator()
     shortfall = ac.where(2 * m.x < 2, (m.x - 1) ** 2, 0)

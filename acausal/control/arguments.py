@@ -11,12 +11,12 @@ from acausal.analysis.terms import resolved, terms
 from acausal.compiler.dimensions import check_units
 from acausal.compiler.flat import FlatModel, Origin, Requirement
 from acausal.control.optimal.forecast import Forecast
-from acausal.control.optimal.statement import Change, Choice, Constraint
+from acausal.control.optimal.statement import Change, Choice, Constraint, follows
 from acausal.errors import ModelError, UsageError, listing, suggestion
 from acausal.language.expressions import Array, Condition, Expr, Scalar, as_number, operand, scalars
 from acausal.language.series import Series, is_pandas
 from acausal.language.source import Source, caller
-from acausal.language.symbols import TIME, Declared, Param
+from acausal.language.symbols import TIME, Declared, Param, Symbol
 from acausal.language.traversal import nodes_in
 from acausal.language.values import in_si, spread
 from acausal.simulation.instants import positive
@@ -39,7 +39,8 @@ def choices(system: System, given: Values | Iterable[Key] | None, what: str) -> 
             name = system._lookup.name(symbol)
             if not isinstance(symbol, Declared) or symbol in found:
                 raise ModelError(f"{what} cannot hold `{name}`. Name each declared variable once.")
-            found[symbol] = Choice(name, symbol, _bound(symbol, low, name, -1), _bound(symbol, high, name, 1))
+            stated = _bound(symbol, low, name, -1), _bound(symbol, high, name, 1)
+            found[symbol] = Choice(name, symbol, *stated, stated)
     return list(found.values())
 
 
@@ -63,25 +64,36 @@ def unset(system: System, controls: list[Choice], inputs: Values | None) -> dict
     }
 
 
-def within_declared(settings: Settings, chosen: list[Choice], what: str) -> list[Choice]:
+def within_declared(settings: Settings, chosen: list[Choice], what: str, moving: set[Symbol]) -> list[Choice]:
+    """`moving` are the free parameters, and those that follow them."""
     structure, narrowed = settings.structure, []
     allowed: set[Declared] = {*structure.layout.inputs} if what == "controls" else {*structure.layout.parameters}
-    for name, symbol, low, high in chosen:
+    for choice in chosen:
+        name, symbol = choice.name, choice.symbol
         if symbol not in allowed:
             kind = "a free input" if what == "controls" else "a parameter"
             remedy = "Give it in free={...}." if isinstance(symbol, Param) else settings._remedy(symbol)
             raise ModelError(f"{what} holds {name}, which is not {kind}. {remedy}")
-        if symbol.min is not None:
-            low = max(low, structure.parameters.number(symbol.min, settings.p))
-        if symbol.max is not None:
-            high = min(high, structure.parameters.number(symbol.max, settings.p))
+        narrowed.append(choice.narrowed(settings, moving))
+        low, high = narrowed[-1].low, narrowed[-1].high
         if low > high or low == math.inf or high == -math.inf:
             raise ModelError(
                 f"No value of {name} is within both its bounds and its declared range "
                 f"({symbol.declaration.source}). Give (low, high) in that order."
             )
-        narrowed.append(Choice(name, symbol, low, high))
     return narrowed
+
+
+def moving_ranges(settings: Settings, chosen: list[Choice], moving: set[Symbol]) -> Iterator[Constraint]:
+    """A declared bound that follows a free parameter is a constraint, as a pump's size is on its flow."""
+    for choice in chosen:
+        symbol = choice.symbol
+        for bound, relation in ((symbol.min, ">="), (symbol.max, "<=")):
+            if bound is not None and follows(bound, moving):
+                level = resolved(settings, bound)
+                sides = (symbol, level) if relation == "<=" else (level, symbol)
+                text = f"{choice.name} {relation} {settings.structure.flat.text(bound)}"
+                yield Constraint(text, f"declared at {symbol.declaration.source}", *sides)
 
 
 def horizon(given: Any) -> tuple[float, float]:

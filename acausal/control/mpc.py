@@ -24,6 +24,7 @@ from acausal.control.solution import Solution
 from acausal.control.wiring import Wiring
 from acausal.errors import AcausalWarning, ModelError, UsageError, listing
 from acausal.language.symbols import Symbol, Var
+from acausal.language.traversal import symbols_in
 from acausal.language.values import spread
 from acausal.simulation.coverage import warn_of_series_outside
 from acausal.simulation.instants import positive
@@ -169,12 +170,17 @@ class MPC:
         self._settings, present = settings, self._present
         present.use(settings)
         self._receding.predict(present, settings, time)
-        solvable = present.take(state) if isinstance(state, OperatingPoint) and whole else present.correct(measured)
+        if isinstance(state, OperatingPoint) and whole:
+            # The point has what jumps now as it is after the jump, which is a change that this move is to answer.
+            solvable = present.take(state, self._receding.before_jumps(settings, time))
+        else:
+            solvable = present.correct(measured)
         present.local.point[0] = time
         self._count += 1
         start = present.operating_point(settings)
         self._dynamics.switches.warn_of_cuts(start)
-        values, outcome = self._receding.move(present, start, solvable=solvable)
+        known = symbols_in(*(term.written for term, _ in measured))
+        values, outcome = self._receding.move(present, start, known, solvable=solvable)
         for choice, value in zip(statement.controls, values, strict=True):
             present[choice.symbol] = value
         shown = {choice.name: choice.from_si(value) for choice, value in zip(statement.controls, values, strict=True)}

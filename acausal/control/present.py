@@ -43,10 +43,12 @@ class Present:
     def __setitem__(self, symbol: Symbol, value: float) -> None:
         self.local.point[self._in_point[symbol]] = value
 
-    def take(self, at: OperatingPoint) -> bool:
-        """Everything from a point of the same system. Returns whether the model has a solution there."""
+    def take(self, at: OperatingPoint, inputs: dict[Symbol, float]) -> bool:
+        """All but these inputs from a point of the same system. Returns whether the model has a solution there."""
         self.local.held[:] = at._rows[self.local.dae.layout.at_held]
         self.local.load(at.time, at._rows)
+        for symbol, value in inputs.items():
+            self[symbol] = value
         return self.local.settle(keep=self._dynamics.switches.frozen)
 
     def correct(self, measured: list[tuple[Term, float]]) -> bool:

@@ -7,16 +7,18 @@ from dataclasses import replace
 from typing import Self
 
 from acausal.analysis.local import point_of
+from acausal.analysis.terms import following
 from acausal.control import arguments
 from acausal.control.optimal.cost_scale import rescaled
 from acausal.control.optimal.optimiser import Optimiser
-from acausal.control.optimal.restarts import from_the_extremes, past_corners
+from acausal.control.optimal.restarts import from_every_extreme, from_the_extremes, leaves_a_control_idle
 from acausal.control.optimal.statement import Goals, Statement
 from acausal.control.optimal.transcription import Transcription
 from acausal.control.solution import Solution
 from acausal.errors import ModelError
 from acausal.language.equations import Stated
 from acausal.language.expressions import Operand, make
+from acausal.language.symbols import Symbol
 from acausal.language.traversal import symbols_in
 from acausal.simulation.coverage import warn_of_series_outside
 from acausal.simulation.instants import positive
@@ -63,19 +65,22 @@ class OptimalControl:
             )
         unset = {} if isinstance(start, OperatingPoint) else arguments.unset(system, moved, inputs)
         first = point_of(system, start, params, {**unset, **(inputs or {})})
+        sized_symbols = [choice.symbol for choice in sized]
+        moving: set[Symbol] = {*sized_symbols, *following(first._settings, sized_symbols)}
         self._statement = Statement(
             system=system,
             start=first,
             initialises=start is None,
-            controls=arguments.within_declared(first._settings, moved, "controls"),
+            controls=arguments.within_declared(first._settings, moved, "controls", moving),
             unset=set(unset),
-            parameters=arguments.within_declared(first._settings, sized, "free"),
+            parameters=arguments.within_declared(first._settings, sized, "free", moving),
             horizon=arguments.horizon(horizon),
             blocks=arguments.blocks(steps, blocks),
             method=arguments.one_of(method, ("collocation", "shooting"), "method"),
             degree=arguments.count(degree, "degree", 5),
             switches=None if switches is None else arguments.one_of(switches, ("smooth", "freeze"), "switches"),
             smoothing=positive(smoothing, "smoothing"),
+            goals=Goals(constraints=tuple(arguments.moving_ranges(first._settings, moved + sized, moving))),
         )
 
     def minimize(self, integral: Operand = 0.0, final: Operand = 0.0, changes: Values | None = None) -> Self:
@@ -114,7 +119,8 @@ class OptimalControl:
         warn_of_series_outside(first._settings, first.time, first.time + self._statement.horizon[1])
         optimiser = Optimiser(Transcription(self._complete()))
         outcome, start = optimiser.solve(), self._statement.start
-        retry = past_corners if optimiser.met_corner else from_the_extremes
+        may_be_stuck = optimiser.met_corner or leaves_a_control_idle(optimiser, outcome)
+        retry = from_every_extreme if may_be_stuck else from_the_extremes
         outcome = retry(optimiser, outcome, start)
         outcome = rescaled(optimiser, outcome, lambda: optimiser.solve(elastic=False), thorough=True)
         if outcome.error is not None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 import numpy as np
 
@@ -10,13 +10,14 @@ from acausal.control.optimal.cost_scale import rescaled
 from acausal.control.optimal.linear_scheme import LinearScheme
 from acausal.control.optimal.optimiser import Optimiser, Outcome
 from acausal.control.optimal.refinement import can_refine
-from acausal.control.optimal.restarts import from_the_extremes, gives_way
+from acausal.control.optimal.restarts import from_every_extreme, from_the_extremes, gives_way, leaves_a_control_idle
 from acausal.control.optimal.solvers import INFEASIBLE, SOLVED
 from acausal.control.optimal.statement import Statement
 from acausal.control.optimal.transcription import Transcription
 from acausal.control.optimal.trials import guided
 from acausal.control.present import Present
 from acausal.errors import InfeasibleError, OptimizationError
+from acausal.language.symbols import Symbol
 from acausal.language.units import Floats
 from acausal.simulation.result import OperatingPoint
 from acausal.simulation.settings import Settings
@@ -26,6 +27,8 @@ _MOST_ITERATIONS = 200
 _MOST_QUADRATIC_STEPS = 6
 _FAR = 1e3  # times the range of a constraint. PIQP would print a warning for an infinite one
 _PAUSE = 2  # steps without a second try, after one that gained nothing
+_IDLE_PAUSE = 8  # the same for a control that is left idle
+_NO_COST = 1e-6  # scaled
 _TRUSTED, _CONVERGED = 0.1, 1e-5  # a longer step than the first has left the linearisation that it rests on
 
 
@@ -42,13 +45,13 @@ class Receding:
         self._refinement = self.optimiser.refinement if self._is_exact and can_refine(self._t) else None
         self._is_unique = False  # whether an active-set method found this step's plan, as a strict minimum
         self._statement, self._disturbance = statement, disturbance
-        self._bounds = [c.low for c in statement.controls], [c.high for c in statement.controls]
         self._first_guess = self._workspace.values.copy()
 
     def reset(self) -> None:
         self._plan: Outcome | None = None  # the last one that could be followed
         self._is_warm, self._is_first, self._elapsed = False, True, 0.0
-        self._workspace.offsets[:], self._pause = 0.0, 0
+        self._workspace.offsets[:] = 0.0
+        self._pause = self._idle_pause = 0
         if self._refinement:
             self._refinement.reset()
 
@@ -62,10 +65,18 @@ class Receding:
             self._elapsed = (time - self._plan.data[t.began[0]]) / self._statement.period
             present.local.point[present.at_states] = workspace.si(t.states[self._ahead(t.states)], self._plan.values)
 
-    def move(self, present: Present, start: OperatingPoint, *, solvable: bool) -> tuple[Floats, Outcome]:
+    def before_jumps(self, settings: Settings, time: float) -> dict[Symbol, float]:
+        """The value until now of each forecast that jumps at this time."""
+        forecasts = {symbol: self._workspace.forecast(symbol, settings) for symbol in self._t.forecast}
+        return {symbol: forecast.before(time) for symbol, forecast in forecasts.items() if forecast.jumps_at(time)}
+
+    def move(
+        self, present: Present, start: OperatingPoint, measured: Collection[Symbol], *, solvable: bool
+    ) -> tuple[Floats, Outcome]:
         t, workspace = self._t, self._workspace
         if solvable and np.isfinite(present.local.point).all():
-            outcome = self._reconsidered(self._solve(present, start), start)
+            outcome = self._reconsidered(self._solve(present, start, measured), start)
+            outcome = self._woken(outcome, start)
             if not self._is_unique:
                 outcome = rescaled(self.optimiser, outcome, self._solve_again, thorough=False)
         else:
@@ -78,7 +89,8 @@ class Receding:
             values = np.array([present[choice.symbol] for choice in self._statement.controls])
         else:
             values = workspace.si(t.controls[self._ahead(t.controls)], self._plan.values)
-        return np.clip(values, *self._bounds), outcome
+        controls = self._statement.controls_at(start._settings)
+        return np.array([choice.clipped(value) for choice, value in zip(controls, values, strict=True)]), outcome
 
     def _reconsidered(self, outcome: Outcome, start: OperatingPoint) -> Outcome:
         if isinstance(self._t.scheme, LinearScheme) or not gives_way(self.optimiser, outcome):
@@ -91,17 +103,32 @@ class Receding:
         self._pause = _PAUSE if better is outcome else 0
         return better
 
+    def _woken(self, outcome: Outcome, start: OperatingPoint) -> Outcome:
+        """A control that rests while there is a cost to pay may be in a dead zone, where it would stay for ever."""
+        optimiser = self.optimiser
+        if self._idle_pause:
+            self._idle_pause -= 1
+            return outcome
+        if not (self._is_exact and leaves_a_control_idle(optimiser, outcome)):
+            return outcome
+        if abs(optimiser.merit(outcome.values, outcome.data)) < _NO_COST:
+            return outcome
+        better = from_every_extreme(optimiser, outcome, start)
+        self._idle_pause = _IDLE_PAUSE if better is outcome else 0
+        self._is_unique = self._is_unique and better is outcome
+        return better
+
     def _ahead(self, table: np.ndarray) -> int:
         return min(max(round(self._elapsed), 0), len(table) - 1)
 
-    def _solve(self, present: Present, start: OperatingPoint) -> Outcome:
+    def _solve(self, present: Present, start: OperatingPoint, measured: Collection[Symbol]) -> Outcome:
         workspace, scheme = self._workspace, self._t.scheme
         is_warm = self._is_warm and -0.5 < self._elapsed < self._statement.steps
         if isinstance(scheme, LinearScheme) and self._disturbance:
             self._adapt(present, scheme)
         for _ in range(round(self._elapsed) if is_warm else 0):
             workspace.shift()
-        workspace.load(present.local, start._settings, first=self._is_first)
+        workspace.load(present.local, start._settings, first=self._is_first, measured=measured)
         self._is_unique = False
         verdict = self._from_the_last_plan() if is_warm else None
         if verdict == SOLVED:
@@ -111,7 +138,8 @@ class Receding:
             if self._steps_until(_CONVERGED) == SOLVED:
                 return self.optimiser.outcome()
         else:
-            applied = {c.symbol: c.from_si(np.clip(present[c.symbol], c.low, c.high)) for c in self._statement.controls}
+            controls = self._statement.controls_at(start._settings)
+            applied = {c.symbol: c.from_si(c.clipped(present[c.symbol])) for c in controls}
             as_stated = self._is_first and start.time == self._statement.start.time  # then the user's guess holds
             settings = start._settings if as_stated else start._settings.with_inputs(applied)
             workspace.guess_from(guided(self._statement, present.operating_point(settings)))

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from acausal.control.optimal.statement import margin
 from acausal.control.optimal.transcription import Transcription
 from acausal.language.expressions import Scalar, make
 from acausal.language.series import Series
@@ -15,12 +16,12 @@ from acausal.language.symbols import Symbol, derivative_of
 from acausal.language.traversal import evaluate
 from acausal.language.units import Floats
 from acausal.simulation.evaluator import row_reader
+from acausal.simulation.instants import RESOLUTION
 from acausal.simulation.options import Options
 from acausal.simulation.result import OperatingPoint, Result
 from acausal.simulation.simulation import Simulation
 
 _LEAST_PIECES, _GAUSS_POINTS = 60, 3  # of the horizon, and in each piece
-_BESIDE = 1e-9  # of a step: how far from an edge the limit from one side is read
 
 
 class Replay(Result):
@@ -69,8 +70,9 @@ class Assessment:
         self._t, self._plan, self._run = transcription, plan, run
         self._goals, edges = transcription.statement.goals, plan.edges
         self._length = float(edges[-1] - edges[0]) / (len(edges) - 1)
+        self._margin = margin(edges[-1], self._length) + 2 * RESOLUTION * edges[-1]
         nodes, self._weights = self._quadrature()
-        groups = nodes, edges[:-1] + _BESIDE * self._length, edges[1:] - _BESIDE * self._length
+        groups = nodes, edges[:-1] + self._margin, edges[1:] - self._margin
         times, places = np.unique(np.concatenate(groups), return_inverse=True)
         rows = np.split(self._rows_at(times, rtol)[places], np.cumsum([len(group) for group in groups[:-1]]))
         self._nodes, self._starts, self._ends = map(self._reader, groups, rows)
@@ -116,7 +118,7 @@ class Assessment:
         breaks = np.concatenate([even, [event.time for event in self._run.events], *samples])
         breaks = np.unique(breaks.clip(edges[0], edges[-1]))
         spans = np.diff(breaks)
-        kept = spans > _BESIDE * self._length
+        kept = spans > self._margin
         places, weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
         halves = spans[kept, None] / 2
         return (breaks[:-1][kept, None] + halves * (places + 1)).ravel(), (halves * weights).ravel()

@@ -32,15 +32,14 @@ class Solution(Result):
         statement, workspace, values = t.statement, optimiser.workspace, outcome.values
         times = workspace.edges(values) - workspace.data[t.began[0]] + start.time
         self.cost = optimiser.cost(outcome)
-        moves = workspace.si(t.controls, values)
-        self.controls = {
-            choice.name: Series(
-                times[:-1], list(map(choice.from_si, np.clip(column, choice.low, choice.high))), hold=True
-            )
-            for choice, column in zip(statement.controls, moves.T, strict=True)
-        }
         sized = zip(statement.parameters, workspace.si(t.free, values), strict=True)
-        chosen = {choice.name: choice.from_si(np.clip(value, choice.low, choice.high)) for choice, value in sized}
+        chosen = {choice.name: choice.from_si(choice.clipped(value)) for choice, value in sized}
+        moves = workspace.si(t.controls, values)
+        controls = statement.controls_at(statement.system._settings(chosen, None, start))
+        self.controls = {
+            choice.name: Series(times[:-1], list(map(choice.from_si, choice.clipped(column))), hold=True)
+            for choice, column in zip(controls, moves.T, strict=True)
+        }
         if chosen and statement.initialises:
             start = settled(statement.system._settings(chosen, None, start))
         settings = statement.system._settings(chosen, self.controls, start)

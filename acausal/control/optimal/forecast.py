@@ -5,6 +5,7 @@ Sampling a series at a few points would miss a short pulse, so each line has the
 
 from __future__ import annotations
 
+import math
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -46,6 +47,10 @@ class Forecast:
         """The value up to t, where it jumps then."""
         k = self._times.searchsorted(t - RESOLUTION * abs(t))
         return float(self._values[k] + self._slopes[k] * (t - self._begins[k]))
+
+    def jumps_at(self, t: float) -> bool:
+        k = self._times.searchsorted(t + RESOLUTION * abs(t), "right")
+        return not math.isclose(self._values[k] + self._slopes[k] * (t - self._begins[k]), self.before(t))
 
     def steps(self, edges: Floats) -> StepForecast:
         """Each field has a value for each step. A line stays within the values at its step's ends."""

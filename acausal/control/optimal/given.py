@@ -10,7 +10,7 @@ import casadi as ca
 from acausal.compiler.lower import Graph
 from acausal.control.optimal.dynamics import Dynamics
 from acausal.control.optimal.forecast import Forecast, StepForecast
-from acausal.control.optimal.statement import BESIDE, Statement
+from acausal.control.optimal.statement import Statement, margin
 from acausal.language.symbols import TIME, Symbol, Var, derivative_of
 
 
@@ -39,6 +39,7 @@ class StepGiven:
         forecast: StepForecast,
     ) -> None:
         self._begin, self._length = span
+        self._margin = margin(self._begin + self._length, self._length)
         self._fixed = fixed
         self._function = _given_function(statement, dynamics, symbols)
         self._forecast = forecast
@@ -47,17 +48,17 @@ class StepGiven:
 
     def inside(self, place: float) -> Any:
         """`place` is a share of the step. At 0 and at 1, it is the limit from within."""
-        time = self._begin + (BESIDE + place * (1 - 2 * BESIDE)) * self._length
+        time = self._begin + self._margin + place * (self._length - 2 * self._margin)
         mean, rise = self._forecast.mean, self._forecast.rise
         return self._at(time, mean + (place - 0.5) * rise, rise / self._length)
 
     def after_start(self) -> Any:
-        return self._at(self._begin + BESIDE * self._length, self._forecast.start, self._forecast.start_slope)
+        return self._at(self._begin + self._margin, self._forecast.start, self._forecast.start_slope)
 
     def after_end(self, time: Any = None) -> Any:
         """What jumps at the step's end has jumped, but the controls have not yet moved."""
         if time is None:
-            time = self._begin + (1 + BESIDE) * self._length
+            time = self._begin + self._length + self._margin
         return self._at(time, self._forecast.end, self._forecast.end_slope)
 
     def _at(self, time: Any, values: Any, slopes: Any) -> Any:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from acausal.control.optimal.statement import BESIDE, Statement
+from acausal.control.optimal.statement import Statement, margin
 from acausal.language.expressions import Condition, Expr, Scalar, make
 from acausal.language.symbols import TIME, Symbol
 from acausal.language.traversal import evaluate, nodes_in, symbols_in
@@ -33,7 +33,8 @@ def turns_inside_a_step(statement: Statement) -> Iterator[tuple[Condition, float
     sides = (side for c in goals.constraints if not c.final for side in (c.left, c.right))
     known = {TIME, *statement.system._structure.layout.parameters}
     begins = start.time + statement.period * np.arange(statement.steps)
-    times = begins + statement.period * np.array([[BESIDE], [1 - BESIDE]])
+    ends = begins + statement.period
+    times = np.array([begins + margin(ends, statement.period), ends - margin(ends, statement.period)])
     value_of = row_reader(start._settings.structure, start._settings.p, times, start._rows)
     for node in () if statement.has_free_end else nodes_in(goals.integral, *sides):
         for relation in _inequalities(node):

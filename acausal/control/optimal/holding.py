@@ -82,6 +82,16 @@ class Holding:
         """How steep the cost is in each move, with the model following, a little away from the present plan."""
         return self._probe() if self._linearise() else np.zeros(0)
 
+    def has_idle_track(self, present: Floats) -> bool:
+        """Whether any stays at its `present` value, and has no slope there."""
+        values, pairs = self._arrays.values, zip(self._tracks, present, strict=True)
+        resting = [track for track, first in pairs if np.abs(values[track] - first).max() < _SMALLEST_MOVE]
+        if not (resting and self._linearise()):
+            return False
+        slopes = np.zeros(len(values))
+        slopes[self._moves] = self._reduced(evaluated(self._model.cost)[1])
+        return any(slopes[track].max() < IDLE for track in resting)
+
     def _hold_longest(self, places: Indices, level: float) -> None:
         """All of these moves, or by bisection as many of the first as can be."""
         if self._try(places, level) or len(places) == 1 or not self._try(places[:1], level):
@@ -162,7 +172,11 @@ class Holding:
         self._equations(evaluated(model.slopes)[0])
         gradient = evaluated(model.cost)[1] + self._equations.transposed @ self._multipliers
         arrays.values[:] = self._base
-        reduced = gradient[moves] + self._by_move.transposed @ self._solve(gradient[model.following], "T")
+        return self._reduced(gradient)
+
+    def _reduced(self, gradient: Floats) -> Floats:
+        """The size of the slope in each move, once the model follows it."""
+        reduced = gradient[self._moves] + self._by_move.transposed @ self._solve(gradient[self._model.following], "T")
         return np.nan_to_num(np.abs(reduced), nan=1.0)  # type: ignore[no-any-return]
 
 

@@ -9,6 +9,7 @@ from acausal.language.expressions import make
 from acausal.simulation.result import OperatingPoint
 
 OPEN = 1e-4  # of a constraint's range
+_NOTHING = 1e-12  # of the scaled cost
 _SAME = 1e-8  # of the cost: a try that gains less has found the same optimum again
 
 
@@ -35,20 +36,36 @@ def from_the_extremes(optimiser: Optimiser, outcome: Outcome, start: OperatingPo
     return outcome
 
 
-def past_corners(optimiser: Optimiser, outcome: Outcome, start: OperatingPoint) -> Outcome:
-    """Corners bound flat stretches on which a search can stall, so after one, every extreme run is tried too."""
+def leaves_a_control_idle(optimiser: Optimiser, outcome: Outcome) -> bool:
+    """Whether a choice keeps its present value throughout, with no slope of the cost to press it there.
+
+    That may be the best; or a dead zone, a peak or a saddle, from which no small move gains.
+    """
+    if outcome.error is not None:
+        return False
+    optimiser.workspace.values[:] = outcome.values
+    return optimiser.holding.has_idle_track(optimiser.workspace.present_choices)
+
+
+def from_every_extreme(optimiser: Optimiser, outcome: Outcome, start: OperatingPoint) -> Outcome:
+    """For a search that may have stalled on a flat stretch, such as corners bound."""
     for trial in optimiser.transcription.sizes.extremes(start, free_too=True):
         outcome = _better_from(optimiser, outcome, trial)
     return outcome
 
 
 def _better_from(optimiser: Optimiser, outcome: Outcome, trial: Trial) -> Outcome:
-    optimiser.workspace.guess_from(trial)
-    tried = optimiser.solve(likely=outcome.stage)
+    """The workspace is left with the better plan and its multipliers."""
+    workspace = optimiser.workspace
+    with workspace.at(outcome.values, workspace.data):
+        workspace.guess_from(trial)
+        tried = optimiser.solve(likely=outcome.stage)
+        multipliers = workspace.multipliers.copy(), workspace.row_multipliers.copy()
     kind, merit = _rank(optimiser, outcome)
-    if _rank(optimiser, tried) < (kind, merit - _SAME * abs(merit)):
+    if _rank(optimiser, tried) < (kind, merit - _SAME * abs(merit) - _NOTHING):
         outcome = tried
-    optimiser.workspace.values[:] = outcome.values
+        workspace.multipliers[:], workspace.row_multipliers[:] = multipliers
+    workspace.values[:] = outcome.values
     return outcome
 
 

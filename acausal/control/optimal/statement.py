@@ -2,30 +2,57 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from acausal.language.expressions import Scalar
-from acausal.language.symbols import Declared
+import numpy as np
+
+from acausal.language.expressions import Expr, Scalar
+from acausal.language.symbols import Declared, Symbol
+from acausal.language.traversal import symbols_in
 from acausal.language.units import dimension_text
 from acausal.language.values import from_si
 from acausal.simulation.result import OperatingPoint
+from acausal.simulation.settings import Settings
 from acausal.simulation.system import System
 
-BESIDE = 1e-8  # time is kept off an edge by this share of a step, so that a switch on the edge is on the intended side
+_BESIDE, _ROUNDING = 1e-8, 1e-15  # shares of a step, and of the time
+
+
+def margin(time: Any, length: Any) -> Any:
+    """How far time is kept from an edge of a step, so that a switch on the edge is on the intended side."""
+    return _BESIDE * length + _ROUNDING * time
 
 
 class Choice(NamedTuple):
-    """A control or a free parameter, and its bounds."""
+    """A control or a free parameter, and its bounds: as `stated` by the user, and narrowed to its declared range."""
 
     name: str
     symbol: Declared
     low: float
     high: float
+    stated: tuple[float, float]
+
+    def narrowed(self, settings: Settings, moving: Collection[Symbol] = ()) -> Choice:
+        """For these parameters. A declared bound that follows a `moving` one is left out."""
+        low, high = self.stated
+        number = settings.structure.parameters.number
+        if self.symbol.min is not None and not follows(self.symbol.min, moving):
+            low = max(low, number(self.symbol.min, settings.p))
+        if self.symbol.max is not None and not follows(self.symbol.max, moving):
+            high = min(high, number(self.symbol.max, settings.p))
+        return self._replace(low=low, high=high)
+
+    def clipped(self, value: Any) -> Any:
+        return np.clip(value, self.low, self.high)
 
     def from_si(self, value: float) -> float:
         return float(from_si(self.symbol, value))
+
+
+def follows(bound: Scalar | None, moving: Collection[Symbol]) -> bool:
+    return isinstance(bound, Expr) and any(symbol in moving for symbol in symbols_in(bound))
 
 
 class Constraint(NamedTuple):
@@ -92,6 +119,10 @@ class Statement:
     switches: str | None
     smoothing: float
     goals: Goals = field(default_factory=Goals)
+
+    def controls_at(self, settings: Settings) -> list[Choice]:
+        """With the bounds that they have for these parameters."""
+        return [choice.narrowed(settings) for choice in self.controls]
 
     @property
     def steps(self) -> int:

@@ -49,6 +49,8 @@ class Switches:
             raise self._refusal([switch for switch in jumps if switch in self.frozen], whens)
         moved = at_once(dae).ahead([*dae.states, *chosen, *[TIME] * statement.has_free_end])
         self._in_goals = jumps_in_goals(statement, moved)
+        floors = (node for node in nodes_in(*statement.goals.expressions) if node.op == "floor")
+        self._floors = [node for node in floors if not (moved - {TIME}).isdisjoint(symbols_in(node))]
         self._checked: set[bytes] = set()
         self._reported: set[str] = set()
 
@@ -103,6 +105,8 @@ class Switches:
                 f"The cost or a constraint jumps at `{text(relation)}` ({relation.source}). An optimiser cannot see "
                 'past that, so the plan may be far from the best. Choose switches="smooth", or use ac.maximum.'
             )
+        for node in self._floors:
+            _warn(f"The cost or a constraint jumps with `{text(node)}`, which has no slope to follow. Leave it out.")
 
     def warn_of_cuts(self, at: OperatingPoint) -> None:
         """Of the choices that lose an effect while all is frozen as it is at this point. Each is told once."""

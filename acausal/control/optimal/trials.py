@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from itertools import product
 
 import numpy as np
 
@@ -54,8 +53,8 @@ class Trial:
 def guided(statement: Statement, start: OperatingPoint) -> Trial:
     """With the controls as they are given, or at the nearer bound."""
     value_of = row_reader(start._settings.structure, start._settings.p, start.time, start._rows)
-    outside = [c for c in statement.controls if not c.low <= value_of(c.symbol) <= c.high]
-    nearer = {c.symbol: c.from_si(float(np.clip(value_of(c.symbol), c.low, c.high))) for c in outside}
+    outside = [c for c in statement.controls_at(start._settings) if not c.low <= value_of(c.symbol) <= c.high]
+    nearer = {c.symbol: c.from_si(c.clipped(value_of(c.symbol))) for c in outside}
     return Trial(statement, start, start._settings.with_inputs(nearer))
 
 
@@ -65,14 +64,14 @@ class Sizes:
     def __init__(self, statement: Statement, guess: Trial) -> None:
         self._guess, self._starts = guess, statement.system._structure.starts
         self._chosen: dict[Symbol, float] = {}
-        for _, symbol, low, high in (*statement.controls, *statement.parameters):
+        for _, symbol, low, high, _ in (*statement.controls, *statement.parameters):
             given, widest = float(np.abs(guess(symbol)).max()), max(abs(low), abs(high))
             nominal = (symbol.declaration.nominal or 1.0) * (symbol.unit.scale if symbol.unit else 1.0)
             self._chosen[symbol] = min(widest, 1e3 * (given or nominal)) if 0 < widest < math.inf else given or nominal
         self._statement = statement
         self._bounds: dict[Symbol, tuple[float, float]] = {}
         for choices, far in ((statement.controls, 1), (statement.parameters, 10)):
-            for _, symbol, low, high in choices:
+            for _, symbol, low, high, _ in choices:
                 reach = far * self._chosen[symbol]
                 self._bounds[symbol] = float(np.clip(-reach, low, high)), float(np.clip(reach, low, high))
         self._extremes = list(self.extremes(statement.start, free_too=False))
@@ -82,22 +81,19 @@ class Sizes:
         statement = self._statement
 
         def at_bounds(choices: list[Choice]) -> list[dict[Symbol, float]]:
-            return (
-                [{c.symbol: c.from_si(self._bounds[c.symbol][side]) for c in choices} for side in (1, 0)]
-                if choices
-                else [{}]
-            )
+            if not choices:
+                return [{}]
+            return [{c.symbol: c.from_si(c.clipped(self._bounds[c.symbol][side])) for c in choices} for side in (1, 0)]
 
-        for params, inputs in product(
-            at_bounds(statement.parameters if free_too else []), at_bounds(statement.controls)
-        ):
+        for params in at_bounds(statement.parameters if free_too else []):
             try:
                 settings = statement.system._settings(params, None, start) if params else start._settings
                 begun = settled(settings) if params and statement.initialises else start
             except (ModelError, SimulationError):
                 continue
-            if params or inputs:
-                yield Trial(statement, begun, settings.with_inputs(inputs))
+            for inputs in at_bounds(statement.controls_at(settings)):
+                if params or inputs:
+                    yield Trial(statement, begun, settings.with_inputs(inputs))
 
     def of(self, expression: Scalar) -> float:
         if isinstance(expression, Symbol) and expression in self._chosen:

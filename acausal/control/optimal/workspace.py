@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
 import casadi as ca
@@ -13,7 +13,7 @@ from acausal.analysis.local import Local
 from acausal.control.optimal.forecast import Forecast
 from acausal.control.optimal.program import Block
 from acausal.control.optimal.solvers import evaluated
-from acausal.control.optimal.statement import BESIDE
+from acausal.control.optimal.statement import Choice, margin
 from acausal.control.optimal.transcription import Transcription
 from acausal.control.optimal.trials import Trial
 from acausal.language.symbols import Symbol
@@ -57,11 +57,20 @@ class Workspace:
             self._reader = local, Kernel(self._reading, *local.arguments, self.offsets)
         return self._reader[1]()
 
-    def load(self, local: Local, settings: Settings, *, first: bool) -> None:
-        """Begin at this point, with the forecasts of `settings`. The `first` time, a control may have no past."""
+    def load(self, local: Local, settings: Settings, *, first: bool, measured: Collection[Symbol] = ()) -> None:
+        """Begin at this point, with the forecasts of `settings`.
+
+        The `first` time, a control that is not `measured` may have no past.
+        """
         t, statement = self.transcription, self.transcription.statement
+        now = float(local.point[0])
+        if not first:  # a change counts from the end of the step before
+            local.point[0] -= margin(now, statement.period)
         states, constants, memory, _ = self.read(local)
-        self.data[t.began], self.data[t.values], self.data[t.offsets] = local.point[0], constants, self.offsets
+        local.point[0] = now
+        if not statement.parameters:  # else the bounds that move are constraints
+            self._bound(t.controls, statement.controls_at(settings))
+        self.data[t.began], self.data[t.values], self.data[t.offsets] = now, constants, self.offsets
         self._load_forecasts(settings)
         self.present_choices = self._choices_at(local)
         if t.start is None:
@@ -69,7 +78,7 @@ class Workspace:
         self._fix(t.memory[0], memory)
         self.loosen(constraints=False, declared=False)
         if first:
-            unknown = {*statement.unset, *(choice.symbol for choice in statement.parameters)}
+            unknown = {*statement.unset, *(choice.symbol for choice in statement.parameters)} - set(measured)
             for place, expression in zip(t.memory[0], t.remembered, strict=True):
                 causes = t.dynamics.at_once(expression)
                 if not causes.isdisjoint([*unknown, *t.dynamics.followers, *(t.dynamics.states if t.start else ())]):
@@ -164,7 +173,7 @@ class Workspace:
     def _load_forecasts(self, settings: Settings) -> None:
         t, edges = self.transcription, self.edges()
         # The goals see the horizon's end as the last row of the result has it, and a path the far side of each edge.
-        self.data[t.end_times[:, 0]] = edges[1:] + BESIDE * t.statement.period
+        self.data[t.end_times[:, 0]] = edges[1:] + margin(edges[1:], t.statement.period)
         self.data[t.end_times[-1]] = _without_rounding(float(edges[-1]))
         for k, symbol in enumerate(t.forecast):
             forecast = self.forecast(symbol, settings)
@@ -174,15 +183,19 @@ class Workspace:
             for places, values in zip(t.forecast_data, steps, strict=True):
                 self.data[places[:, k]] = values
 
+    def _bound(self, places: np.ndarray, choices: list[Choice]) -> None:
+        self.lower[places] = [choice.low for choice in choices] / self.sizes[places]
+        self.upper[places] = [choice.high for choice in choices] / self.sizes[places]
+
     def _set_bounds(self) -> None:
         t, statement = self.transcription, self.transcription.statement
         self.lower[:], self.upper[:] = -np.inf, np.inf
-        for places, choices in ((t.controls, statement.controls), (t.free, statement.parameters)):
-            self.lower[places], self.upper[places] = [c.low for c in choices], [c.high for c in choices]
         self.lower[t.horizon] = max(statement.horizon[0], 1e-6 * statement.horizon[1])
         self.upper[t.horizon] = statement.horizon[1]
         self.lower /= self.sizes
         self.upper /= self.sizes
+        self._bound(t.controls, statement.controls)
+        self._bound(t.free, statement.parameters)
         for places in t.slacks:
             self.lower[places] = 0.0
         low, high = np.full(len(t.dynamics.states), -np.inf), np.full(len(t.dynamics.states), np.inf)
