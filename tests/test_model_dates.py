@@ -106,6 +106,8 @@ def test_a_controller_and_its_plant_share_the_date_that_either_has(controller, p
 
 def test_a_forecast_counts_from_the_date_of_the_model():
     assert_allclose(holding(tank(), 8).solve().controls["drawn"].values, np.diff(FILLED), atol=1e-3)
+    loop = ac.MPC(holding(tank(), 2)).run(8 * HOUR, forecast=lambda run: {"q": pulse()})
+    assert_allclose(loop["h"], 0, atol=1e-3)
     with pytest.raises(ac.ModelError, match="share one clock"):
         ac.MPC(holding(tank(), 2)).run(8 * HOUR, plant=tank(START + timedelta(days=1)))
 

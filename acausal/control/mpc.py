@@ -76,6 +76,7 @@ class MPC:
         self._settings, self._present = start._settings, Present(self._dynamics, start)
         self._origin, self._count = start.time, 0
         self._told: Settings | None = None  # the forecasts whose dates have been checked
+        self._stop = -math.inf  # of a closed loop that is running
         self._receding.reset()
 
     def step(
@@ -138,6 +139,7 @@ class MPC:
         if forecast is None:
             warn_of_series_outside(self._settings, began, stop + self._statement.guessed_horizon, settings)
         self._told = self._settings
+        self._stop = stop
         wiring = Wiring(self._statement, self._dynamics, settings, measure, actuate, noise, estimator, seed)
         step = self.period if step is None else positive(step, "step")
         run = Simulation(settings, Options.checked(rtol, atol, "auto", None), step, start)
@@ -164,7 +166,7 @@ class MPC:
                 raise ModelError(f"time must be a number of seconds, not {time!r}.")
             self._origin, self._count = float(time), 0
         time = self._origin + self._count * self.period
-        until = math.inf if self._told is None else time + statement.guessed_horizon
+        until = math.inf if self._told is None else max(time, self._stop) + statement.guessed_horizon
         warn_of_series_outside(settings, time, until, self._told)
         self._told = settings
         self._settings, present = settings, self._present

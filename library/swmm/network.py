@@ -45,7 +45,6 @@ class Network(ac.Model):
     path: str | os.PathLike[str]
     ignore: Iterable[str] = ()
     timezone: str | None = None
-    _zone = None
 
     def build(self) -> None:
         self._layout = layout = Layout(InputFile(Path(self.path), self.ignore))
