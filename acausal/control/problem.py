@@ -86,7 +86,20 @@ class OptimalControl:
     def minimize(self, integral: Operand = 0.0, final: Operand = 0.0, changes: Values | None = None) -> Self:
         """Add to the cost, in SI: an integral over time, a value at the end, and changes from step to step.
 
-        `changes` maps any variable or expression to the weight on the sum of its squared changes.
+        Parameters
+        ----------
+        integral : expression
+            Integrated over the horizon, in seconds.
+        final : expression
+            Taken at the end of the horizon, after whatever jumps there.
+        changes : dict, optional
+            From any variable or expression to the weight on its squared changes. A weight is a number, a series or
+            an expression, and counts as it is at the start of each step.
+
+        Returns
+        -------
+        OptimalControl
+            This problem.
         """
         settings, goals = self._statement.start._settings, self._statement.goals
         return self._with(
