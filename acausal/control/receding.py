@@ -27,7 +27,7 @@ _MOST_ITERATIONS = 200
 _MOST_QUADRATIC_STEPS = 6
 _FAR = 1e3  # times the range of a constraint. PIQP would print a warning for an infinite one
 _PAUSE = 2  # steps without a second try, after one that gained nothing
-_IDLE_PAUSE = 8  # the same for a control that is left idle
+_IDLE_PAUSE = 8  # steps between looks for a control that is left idle
 _NO_COST = 1e-6  # scaled
 _TRUSTED, _CONVERGED = 0.1, 1e-5  # a longer step than the first has left the linearisation that it rests on
 
@@ -109,11 +109,10 @@ class Receding:
         if self._idle_pause:
             self._idle_pause -= 1
             return outcome
-        if not (self._is_exact and leaves_a_control_idle(optimiser, outcome)):
+        if not self._is_exact or abs(optimiser.merit(outcome.values, outcome.data)) < _NO_COST:
             return outcome
-        if abs(optimiser.merit(outcome.values, outcome.data)) < _NO_COST:
-            return outcome
-        better = from_every_extreme(optimiser, outcome, start)
+        is_idle = leaves_a_control_idle(optimiser, outcome)
+        better = from_every_extreme(optimiser, outcome, start) if is_idle else outcome
         self._idle_pause = _IDLE_PAUSE if better is outcome else 0
         self._is_unique = self._is_unique and better is outcome
         return better

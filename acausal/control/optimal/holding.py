@@ -24,6 +24,7 @@ from acausal.language.units import Floats
 PROBE = 1e-3  # how far the moves are shaken to see what the cost makes of them
 IDLE = 1e-7  # a slope under this, once shaken, is within reach of the barrier
 _SMALLEST_MOVE = 1e-6  # less is not worth a trial
+_PRESSED = 1e-3  # a bound's multiplier that is more than the barrier's
 _FLAT = 1e-10  # a curvature that IPOPT cannot tell from none
 _SCREEN_REACH, _SCREEN_RISE, _SCREEN_EXCESS = 1e-2, 1e-8, 1e-5  # a short linear step spares most trials
 
@@ -86,6 +87,7 @@ class Holding:
         """Whether any stays at its `present` value, and has no slope there."""
         values, pairs = self._arrays.values, zip(self._tracks, present, strict=True)
         resting = [track for track, first in pairs if np.abs(values[track] - first).max() < _SMALLEST_MOVE]
+        resting = [track for track in resting if np.abs(self._arrays.multipliers[track]).max() < _PRESSED]
         if not (resting and self._linearise()):
             return False
         slopes = np.zeros(len(values))

@@ -45,7 +45,7 @@ class Choice(NamedTuple):
         return self._replace(low=low, high=high)
 
     def clipped(self, value: Any) -> Any:
-        return np.clip(value, self.low, self.high)
+        return np.minimum(np.maximum(value, self.low), self.high)
 
     def from_si(self, value: float) -> float:
         return float(from_si(self.symbol, value))

@@ -16,6 +16,7 @@ from acausal.control.optimal.solvers import evaluated
 from acausal.control.optimal.statement import Choice, margin
 from acausal.control.optimal.transcription import Transcription
 from acausal.control.optimal.trials import Trial
+from acausal.language.expressions import Expr
 from acausal.language.symbols import Symbol
 from acausal.language.units import Floats
 from acausal.simulation.kernel import Kernel
@@ -42,6 +43,9 @@ class Workspace:
         self._reader: tuple[Local, Kernel] | None = None
         stepwise = t.states, t.memory, t.controls, *t.inner, *t.torn, t.torn_after, *t.slacks
         self._shifts = self._shifted(*stepwise), self._shifted_rows()
+        declared = (bound for choice in t.statement.controls for bound in (choice.symbol.min, choice.symbol.max))
+        # With free parameters, the bounds that move are constraints instead.
+        self._has_moving_bounds = not t.statement.parameters and any(isinstance(bound, Expr) for bound in declared)
         self._set_bounds()
         local = Local(t.statement.start, t.dynamics.dae)
         self.load(local, local.settings, first=True)
@@ -68,7 +72,7 @@ class Workspace:
             local.point[0] -= margin(now, statement.period)
         states, constants, memory, _ = self.read(local)
         local.point[0] = now
-        if not statement.parameters:  # else the bounds that move are constraints
+        if self._has_moving_bounds:
             self._bound(t.controls, statement.controls_at(settings))
         self.data[t.began], self.data[t.values], self.data[t.offsets] = now, constants, self.offsets
         self._load_forecasts(settings)
