@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate, pairwise
 from typing import Any, TypeVar
 
 import casadi as ca
@@ -132,16 +131,6 @@ class Dae:
     def newton_step(self) -> Any:
         """What to subtract from the torn variables."""
         return self.function("newton_step", [sparse_solve(jacobian(self.alg, self.z), self.alg)])
-
-    @cached_property
-    def branch(self) -> Any:
-        """The sign of the determinant of each small loop."""
-        matrix = jacobian(self.alg, self.z)
-        ends = list(accumulate((len(block.iterated) for block in self.blocks), initial=0))
-        small = [slice(first, end) for first, end in pairwise(ends) if 0 < end - first <= 4]
-        return self.function(
-            "branch", [ca.densify(ca.vcat([ca.SX(0, 1), *(ca.sign(ca.det(matrix[k, k])) for k in small)]))]
-        )
 
     def function(self, name: str, outputs: list[Any]) -> Any:
         return ca.Function(name, [self.point, self.held, self.p], outputs)

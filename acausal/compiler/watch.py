@@ -41,6 +41,7 @@ class Watch:
         self.in_equations = np.array([switches[k].in_equations for k in self.switch_of], dtype=bool)
         defined = [not switches[k].may_be_undefined for k in self.switch_of] + [False] * len(choices)
         self.must_be_defined = np.array(defined[self.watched], dtype=bool)
+        self.watched_expressions = [margin.value for margin in margins[len(due) :]]
         self.health = ca.vcat([ca.SX(0, 1), *(_health(dae, group, choice) for group, choice in choices)])
         values = ca.vertcat(graph.vector(margin.value for margin in margins), self.health)
         scales = ca.vertcat(graph.vector(margin.scale for margin in margins), self.health)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 class Source(NamedTuple):
     file: str
     line: int
+    in_library: bool = False  # one of our own components, not the user's
 
     def __str__(self) -> str:
         """A notebook's cell is named as in its tracebacks, since its file is a temporary one that is never written."""
@@ -29,7 +30,9 @@ def caller(outside: str | None = __package__) -> Source:
     frame = sys._getframe(1)
     while frame.f_back is not None and frame.f_globals.get("__package__") == outside:
         frame = frame.f_back
-    return _shared_source(frame.f_code.co_filename, frame.f_lineno)
+    return _shared_source(frame.f_code.co_filename, frame.f_lineno, frame.f_globals.get("__package__"))
 
 
-_shared_source = cache(Source)
+@cache
+def _shared_source(file: str, line: int, package: str | None) -> Source:
+    return Source(file, line, (package or "").startswith("acausal.library"))

@@ -36,7 +36,7 @@ class Event:
 
 
 def event_at(t: float, condition: str, origin: Origin, changes: Mapping[str, float]) -> Event:
-    return Event(t, condition, origin.instance.path, *origin.source, changes)
+    return Event(t, condition, origin.instance.path, origin.source.file, origin.source.line, changes)
 
 
 class Clauses:

@@ -40,6 +40,7 @@ class Crossings:
         self.floor = floor
         self.peak = peak  # since its switch last changed
         self.scale = scale
+        self.headings = np.zeros(len(floor))  # how each margin changed over the interval of the last crossing
         self._margins = np.zeros((1, len(floor)))
 
     @property
@@ -56,6 +57,7 @@ class Crossings:
         """The first trouble among the first `count` points of the window."""
         if not len(self.floor):
             return None
+        self.headings = np.zeros(len(self.floor))
         for point in form.integrator.samples.at(slice(1, count)) if form.watch.needs_torn else ():
             form.point[:] = point
             form.polish()
@@ -78,7 +80,10 @@ class Crossings:
             room = np.maximum(np.minimum(heights[1:], heights[:-1]), 0.0) + np.abs(rises) + tolerance
             if len(doubts := (dips > room)[:first].nonzero()[0]):
                 return Trouble(int(doubts[0]) + 1, None, self.floor)
-        return Trouble(first, below[first], floors[first]) if first < count else None
+        if first == count:
+            return None
+        self.headings = margins[first] - margins[max(first - 1, 0)]
+        return Trouble(first, below[first], floors[first])
 
     def accept(self, count: int) -> None:
         """The run has passed the first `count` points of the window that was scanned."""

@@ -41,10 +41,11 @@ class Events:
         """Handle one instant. `crossed` are the watched margins that the solution has just run into."""
         state, held, own = self._state, self._held, slice(len(self._switch_of))
         located, before = np.zeros(self._watch.count, dtype=bool), held.copy()
+        headings = np.zeros(self._watch.count)
         if crossed is not None:
-            located[self._watch.watched] = crossed
+            located[self._watch.watched], headings[self._watch.watched] = crossed, self.crossings.headings
         faint = self._peak < 4 * state.options.atol + 1e-9 * self._scale
-        switching = Switching(state, self._floor[own], located[own], faint[own])
+        switching = Switching(state, self._floor[own], located[own], faint[own], headings[own])
         fired: list[When] = []
         form = state.form
         for _ in range(100 + 2 * (len(held) + len(self._flat.whens))):
@@ -69,6 +70,9 @@ class Events:
         self.next_due = float(due[due > just_after(state.time)].min(initial=math.inf))
         self._scale[:] = np.where(np.isfinite(scales), scales, 0.0)
         self._floor[own] = switching.new_floors()
+        for k in switching.misled.nonzero()[0].tolist():  # it will fall back by that error before it goes on
+            size = max(self._scale[k], self._peak[own][self._switch_of == self._switch_of[k]].max())
+            self._floor[k] = min(self._floor[k], -NOISE * (state.options.atol + state.options.rtol * size))
         for k in located[own].nonzero()[0].tolist():
             self._judge_crossing(k, faint[k], list(dict.fromkeys(fired)))
         self._peak[own][switching.moved[self._switch_of]] = 0.0

@@ -43,7 +43,7 @@ class Integrator:
             )
         self._solvers = solvers = dae.cached(Solvers, lambda: Solvers(Window(dae, watch, evaluator.nominal)))
         self._asked = options
-        options = solvers.chosen(options) if options.solver == "auto" else options
+        options = solvers.chosen(options)
         self._evaluator, self._options, window = evaluator, options, solvers.window
         self.limits_step, own = solvers.limits_step(options), options.solver in METHODS
         fitting = (count for count in range(min(rows, _MOST_SAMPLES), SAMPLES, -1) if rows % count == 0)
@@ -62,10 +62,13 @@ class Integrator:
         self._message = ""
 
     def hand_over(self) -> bool:
-        """Go on with IDAS, if "auto" had chosen another solver. Returns whether it had."""
-        if self._asked.solver != "auto" or self._options.solver == "idas":
+        """Go on with IDAS, if "auto" had chosen another solver. Returns whether it does.
+
+        So too after CasADi's Rosenbrock method, which gives up on some smooth models that IDAS solves.
+        """
+        if self._asked.solver not in ("auto", "rosenbrock") or self._options.solver == "idas":
             return False
-        self._options, self._bold = replace(self._asked, solver="idas"), True
+        self._options, self._bold = replace(self._asked, solver="idas"), not self._evaluator.dae.torn
         self._connect()
         return True
 
@@ -86,9 +89,13 @@ class Integrator:
         dae, start = evaluator.dae, evaluator.point
         spacing = (duration or end - start[0]) / self.count
         weights = 1e4 * self._options.atol / margin_sizes
-        varying = ((start[0], spacing), start[dae.at_u.start :], evaluator.held, weights, floors)
+        guard = self._solvers.window.guard.values(
+            start, evaluator.held, evaluator.settings.p, evaluator.nominal, self._options
+        )
+        z_scales = evaluator.torn_scales()
+        varying = ((start[0], spacing), start[dae.at_u.start :], evaluator.held, weights, floors, guard, z_scales)
         np.concatenate(varying, out=self._p[: len(self._p) - len(evaluator.settings.p)])
-        samples.begin(start, spacing * self.count, self._x0, self._z0)
+        samples.begin(start, spacing * self.count, z_scales, self._x0, self._z0)
         self._run()
         if self._bold and math.isnan(self._x[0, 0]):  # too stiff a start for that, and there may be more
             self._bold = False

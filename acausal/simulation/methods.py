@@ -14,6 +14,8 @@ import numpy as np
 from acausal.language.units import Floats
 
 WORST = 15  # tolerances, for any one state. The mean alone would let one of thousands be far out.
+# The shares of a step at which its interpolant is checked. One would not do: the error can pass through zero there.
+PROBES = np.array([0.3, 0.75])
 
 
 class Method(NamedTuple):

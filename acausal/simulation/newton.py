@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -158,17 +158,27 @@ def _damped(
     return None
 
 
-def search(problem: Problem, guess: Floats) -> Floats | None:
-    """Try harder: from the guess, by bisection, then from ever further away, since zero is so often singular."""
-    root = newton(problem, guess)
-    if root is None and len(guess) == 1:
-        root = _bisect(problem, guess)
+def within(problem: Problem, is_inside: Callable[[Floats], bool]) -> Problem:
+    """The problem, undefined outside a region. Newton's steps are then shortened to stay inside."""
+
+    def residual(v: Floats) -> Floats:
+        return problem.residual(v) if is_inside(v) else np.full(len(v), np.nan)
+
+    return replace(problem, residual=residual)
+
+
+def roots(problem: Problem, guess: Floats, most_steps: int = _MOST_STEPS) -> Iterator[Floats]:
+    """Those found from the guess, by bisection, then from ever further away, since zero is so often singular."""
+    if (root := newton(problem, guess, most_steps=most_steps)) is not None:
+        yield root
+    if len(guess) == 1 and (root := _bisect(problem, guess)) is not None:
+        yield root
     chance = np.random.default_rng(0)
     away = np.where(guess < 0, -1.0, 1.0) * (np.abs(guess) + problem.nominal)
     for distance in (1e-3, 1.0, -1e-3, -1.0, 30.0, -30.0, 1e4):
-        if root is None:
-            root = newton(problem, guess + distance * away * chance.uniform(0.5, 1.0, len(guess)))
-    return root
+        start = guess + distance * away * chance.uniform(0.5, 1.0, len(guess))
+        if (root := newton(problem, start, most_steps=most_steps)) is not None:
+            yield root
 
 
 @np.errstate(all="ignore")

@@ -147,6 +147,7 @@ class Run:
         crossed = trouble.crossed
         if too_close:
             form.point[:] = form.integrator.samples.point(trouble.sample)
+            form.keep_branch()
         elif trouble.sample and crossed is not None:
             crossed = self.events.crossings.locate(form, trouble, count)
         if crossed is None and not too_close:
@@ -189,7 +190,7 @@ class Run:
         """Before giving up, let IDAS try where "auto" had preferred a quicker solver."""
         if handed := self.state.form.integrator.hand_over():
             self._forget_failures()
-            self.notes.append(f"At {time_text(self.state.time)}, the quicker solver was stuck, and IDAS took over.")
+            self.notes.append(f"At {time_text(self.state.time)}, the solver was stuck, and IDAS took over.")
         return handed
 
     def _forget_failures(self) -> None:

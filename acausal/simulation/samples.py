@@ -19,7 +19,7 @@ class Samples:
     def __init__(self, evaluator: Evaluator, window: Window, count: int) -> None:
         dae, states = evaluator.dae, len(evaluator.dae.states)
         self._dae, self._order, self._unordered = dae, window.order, window.order.argsort()
-        self._x_nominal, self._z_nominal = evaluator.nominal[:states], evaluator.nominal[states:]
+        self._x_nominal = evaluator.nominal[:states]
         self._sums, self._aside = np.flatnonzero(window.unread & evaluator.totals), np.zeros(states)
         self._began, self._steps = float(evaluator.point[0]), np.arange(count + 1.0)
         self.points = np.zeros((count + 1, len(evaluator.point)))
@@ -29,7 +29,7 @@ class Samples:
         self._is_watched = bool(window.heights.numel())
         self._is_eager = bool(dae.torn) or (self._is_watched and len(read) - 4 * int(read.sum()) < _WIDE)
 
-    def begin(self, start: Floats, duration: float, x0: Floats, z0: Floats) -> None:
+    def begin(self, start: Floats, duration: float, z_scales: Floats, x0: Floats, z0: Floats) -> None:
         """Put the start in the solver's terms.
 
         It is left this window's share of each running sum, or its tolerance would grow with the run.
@@ -39,7 +39,8 @@ class Samples:
             kept = max(duration / (abs(start[0] - self._began) + duration), _LEAST_SHARE)
             self._aside[self._sums] = (1 - kept) * states[self._sums]
             states -= self._aside
-        x0[: len(states)], z0[:] = states[self._order], start[self._dae.at_z] / self._z_nominal
+        self._z_scales = z_scales
+        x0[: len(states)], z0[:] = states[self._order], start[self._dae.at_z] / z_scales
 
     def take(self, x: Floats, z: Floats, spacing: float, end: float, inputs_at_end: Floats) -> None:
         """The samples that the solver reached. The last is filled in, and of the others, what the margins read."""
@@ -68,7 +69,7 @@ class Samples:
             states += self._aside
         np.multiply(states, self._x_nominal, out=self.points[rows, self._dae.at_x])
         if self._dae.torn:
-            self.points[rows, self._dae.at_z] = self._z[sampled] * self._z_nominal
+            self.points[rows, self._dae.at_z] = self._z[sampled] * self._z_scales
         self._fill_given(rows)
 
     def _fill_given(self, rows: slice) -> None:

@@ -27,6 +27,7 @@ from acausal.simulation.progress import Progress, ProgressOption
 from acausal.simulation.recorder import Recorded, Recorder
 from acausal.simulation.result import OperatingPoint, Result
 from acausal.simulation.run import Run
+from acausal.simulation.scaling import notes_on_scaling
 from acausal.simulation.settings import Settings, Values
 from acausal.simulation.state import State
 
@@ -127,9 +128,14 @@ class Simulation:
     def _result(self, *, copy: bool) -> Result:
         times, rows = self._recorder.times, self._recorder.rows
         overruns = self._run.inputs.overruns(self._start, times[-1]) if len(times) else []
-        return Result(
-            self._settings, times, rows.copy() if copy else rows, self._log, self._notes + overruns, self._recorded
-        )
+        notes = self._notes + overruns + self._tiny_variables()
+        return Result(self._settings, times, rows.copy() if copy else rows, self._log, notes, self._recorded)
+
+    def _tiny_variables(self) -> list[str]:
+        if len(self._recorder.times) < 2:
+            return []
+        state, places = self._run.state, self._recorded.places if self._recorded else None
+        return notes_on_scaling(state.form, state.options, self._recorder.times, self._recorder.rows, places)
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:

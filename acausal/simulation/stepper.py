@@ -30,8 +30,8 @@ class StepFunctions:
     def __init__(self, window: Window) -> None:
         problem = window.problem
         inputs = [problem[name] for name in ("t", "x", "p")]
-        outputs = [ca.densify(output) for output in (problem["ode"], problem["quad"], window.heights)]
-        self.rates = ca.Function("rates", inputs, outputs)  # with the quadratures', and the margins over their floors
+        outputs = [ca.densify(output) for output in (problem["ode"], window.heights, window.halt)]
+        self.rates = ca.Function("rates", inputs, outputs)  # with the margins over their floors
         tape = Tape.of(self.rates, window.tables, slopes=True)
         self.plan = None if tape is None else Plan.of(tape)
 

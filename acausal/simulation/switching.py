@@ -19,17 +19,23 @@ _ROUNDING = 1e-13
 
 
 class Switching:
-    def __init__(self, state: State, floor: Floats, located: Mask, faint: Mask) -> None:
-        """`located` margins have just been crossed; `faint` ones have not been clear of zero since they changed."""
+    def __init__(self, state: State, floor: Floats, located: Mask, faint: Mask, headings: Floats) -> None:
+        """`located` margins have just been crossed; `faint` ones have not been clear of zero since they changed.
+
+        The `headings` say which way the solution has just taken each margin, and are 0 where that is not known.
+        """
         self._state, self._switch_of = state, state.form.watch.switch_of
         self._held = state.held[state.structure.layout.at_switches]
         self._floor, self._located, self._faint = floor, located, faint
         self._slip = np.zeros(len(self._held))  # how far from zero a located margin turned out to be
         self._turned = np.zeros(len(self._held), dtype=bool)  # by direction, which happens once between firings
+        self._headings = np.where(faint, 0.0, headings)
+        self._false_speeds = np.full(len(self._held), np.nan)
         self._seen: set[bytes] = set()
         self._one_by_one = False
         self.moved = np.zeros(len(self._held), dtype=bool)
         self.last_moved = np.zeros(0, dtype=int)
+        self.misled = np.zeros(len(floor), dtype=bool)  # margins at zero whose rates point the wrong way
 
     @np.errstate(invalid="ignore", over="ignore")
     def next_values(self) -> Floats:
@@ -42,9 +48,14 @@ class Switching:
             noise = 1e-9 * scales + 1e-3 * state.options.atol * bool(state.form.dae.torn)
             expected = self._floor * state.form.watch.in_equations
             self._slip[switch_of[located]] = (2 * np.abs(margin - expected) + noise)[located]
+            against = rate * self._headings < 0
+            self._false_speeds[switch_of[against]] = np.abs(rate[against])
         self._rounding = _ROUNDING * scales + 2 * RESOLUTION * abs(state.time) * np.abs(rate) + 1e-299
         reach = self._rounding + self._slip[switch_of]
         self._margin, self._near = margin, np.abs(margin) <= reach
+        # The rate of a fast state is its error over its time constant. Unless the event changed it, the solution knows.
+        self.misled = self._near & (np.abs(np.abs(rate) / self._false_speeds[switch_of] - 1) < 1e-9)
+        rate = np.where(self.misled, -rate, rate)
         rising = self._near & (rate > 0)
         leaving = self._near & (rate < 0) & ~self._turned[switch_of]
         outside = (margin < np.where(self.moved[switch_of], -reach, self._floor)) & ~rising

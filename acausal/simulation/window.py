@@ -13,6 +13,7 @@ import numpy as np
 from acausal.compiler.dae import Dae
 from acausal.compiler.watch import Watch
 from acausal.language.units import Floats
+from acausal.simulation.pulses import PulseGuard
 
 SAMPLES = 60  # in a window; it has many divisors, so that output times can fall on samples
 MOST_STEPS = 2000  # between two samples; more, and the window is cut down
@@ -20,7 +21,8 @@ HALT = "the states must be chosen again"
 
 
 class Window:
-    """Its parameters are the start, the spacing, u, der(u), held, the margins' weights and floors, and p.
+    """Its parameters are the start, the spacing, u, der(u), held, the margins' weights and floors, the pulse guard's,
+    the torn variables' scales, and p.
 
     Its first quadratures are how far each watched margin has travelled, up and down.
     """
@@ -28,45 +30,52 @@ class Window:
     def __init__(self, dae: Dae, watch: Watch, nominal: Floats) -> None:
         order = elimination_order(dae)
         self.order = np.array(order, dtype=np.int64)  # in which it has the states, each over its nominal value
-        self.problem, self.heights = _problem(dae, watch, nominal, order)
+        self.problem, self.heights, self.halt = _problem(dae, watch, nominal, order)
         readers = ca.vertcat(dae.ode, dae.alg, watch.watched_values, watch.watched_rates)
         read = ca.which_depends(readers, dae.x, 1, False) if order else []
         self.unread = ~np.array(read, dtype=bool)  # the states on which nothing here depends
         read = ca.which_depends(watch.watched_values, dae.point, 1, False) if self.heights.numel() else False
         self.read_by_margins = np.broadcast_to(np.array(read, dtype=bool), dae.point.numel())  # of a point
-        self.curved_in_time, self.tables = curved_in_time(dae, watch), dae.graph.tables
+        self.needs_short_steps = needs_short_steps(dae, watch)
+        self.tables = dae.graph.tables
+        self.guard = PulseGuard.of(dae, watch)
 
 
-def _problem(dae: Dae, watch: Watch, nominal: Floats, order: list[int]) -> tuple[dict[str, Any], Any]:
-    """As CasADi's integrators take it; and in the same terms, how far each watched margin is over its floor."""
+def _problem(dae: Dae, watch: Watch, nominal: Floats, order: list[int]) -> tuple[dict[str, Any], Any, Any]:
+    """As CasADi's integrators take it; and in the same terms, each watched margin over its floor, and the halt."""
     tau, t0, spacing = (ca.SX.sym(name) for name in ("tau", "t0", "spacing"))
     watched = watch.watched_values.numel()
     u0, weights, floors = ca.SX.sym("u0", dae.u.numel()), ca.SX.sym("weights", watched), ca.SX.sym("floors", watched)
     x_nominal, z_nominal = ca.DM(nominal[: len(dae.states)]), ca.DM(nominal[len(dae.states) :])
     moving = ca.vertcat(dae.t, dae.x, dae.z, dae.u)
+    guard, z_scales = PulseGuard.of(dae, watch), ca.SX.sym("z_scales", len(dae.torn))
 
     # Integrating curved margins and torn variables makes the steps follow them, however simple the states are.
     # They are states too, since IDAS stays at order 1 if only quadratures set its step. It needs at least one.
     curved = ca.which_depends(watch.watched_values, moving, 2, True) if watched else []
     followed = [weights[k] * watch.watched_values[k] for k in np.flatnonzero(curved).tolist()]
+    followed += guard.rates
     followed += (0.01 * dae.z / z_nominal).elements() or [ca.SX(0)] * (not dae.states)
     rates, extra = spacing * dae.ode / x_nominal, ca.vcat([ca.SX(0, 1), *followed])
     ode = ca.vertcat(rates[order, 0], ca.if_else(ca.fabs(extra) < np.inf, extra, 0))
-    quad = spacing * ca.fabs(watch.watched_rates)
-    if watch.choices:
-        quad = ca.vertcat(quad, _halt_unless(ca.mmin(watch.health - floors[-len(watch.choices) :] / 4)))
+    speeds, heights = spacing * ca.fabs(watch.watched_rates), watch.watched_values - floors
+    halt = _halt_unless(ca.mmin(watch.health - floors[-len(watch.choices) :] / 4)) if watch.choices else ca.SX(0, 1)
 
-    scaled = ca.vertcat(t0 + spacing * tau, dae.x * x_nominal, dae.z * z_nominal, u0 + dae.du * spacing * tau)
-    ode, alg, quad, heights = ca.substitute([ode, dae.alg, quad, watch.watched_values - floors], [moving], [scaled])
-    return {
-        "t": tau,
-        "x": ca.vertcat(dae.x[order, 0], ca.SX.sym("followed", len(followed))),
-        "z": dae.z,
-        "p": ca.vertcat(t0, spacing, u0, dae.du, dae.held, weights, floors, dae.p),
-        "ode": ode,
-        "alg": alg,
-        "quad": quad,
-    }, heights
+    scaled = ca.vertcat(t0 + spacing * tau, dae.x * x_nominal, dae.z * z_scales, u0 + dae.du * spacing * tau)
+    ode, alg, speeds, heights, halt = ca.substitute([ode, dae.alg, speeds, heights, halt], [moving], [scaled])
+    return (
+        {
+            "t": tau,
+            "x": ca.vertcat(dae.x[order, 0], ca.SX.sym("followed", len(followed))),
+            "z": dae.z,
+            "p": ca.vertcat(t0, spacing, u0, dae.du, dae.held, weights, floors, guard.parameters, z_scales, dae.p),
+            "ode": ode,
+            "alg": alg,
+            "quad": ca.vertcat(speeds, halt),
+        },
+        heights,
+        halt,
+    )
 
 
 def elimination_order(dae: Dae) -> list[int]:
@@ -84,6 +93,9 @@ def _halt_unless(positive: Any) -> Any:
     return check(positive)
 
 
-def curved_in_time(dae: Dae, watch: Watch) -> bool:
+def needs_short_steps(dae: Dae, watch: Watch) -> bool:
+    """A function of time may hide a pulse that nothing before it gives away. So may laws that are too many to guard."""
+    if PulseGuard.of(dae, watch).overflows:
+        return True
     expressions = ca.vertcat(dae.ode, dae.alg, watch.watched_values)
     return bool(ca.depends_on(expressions, dae.t) and ca.depends_on(ca.jtimes(expressions, dae.t, 1), dae.t))

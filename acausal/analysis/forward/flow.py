@@ -18,9 +18,10 @@ from acausal.simulation.implicit import euler_step
 from acausal.simulation.instants import RESOLUTION
 from acausal.simulation.kernel import Kernel
 from acausal.simulation.newton import newton
+from acausal.simulation.pulses import PulseGuard
 from acausal.simulation.quiet import attempt
 from acausal.simulation.solver import solver_settings
-from acausal.simulation.window import SAMPLES, curved_in_time, elimination_order
+from acausal.simulation.window import SAMPLES, elimination_order, needs_short_steps
 
 _DIVISORS = [count for count in range(SAMPLES, 0, -1) if SAMPLES % count == 0]
 _STEPS = np.arange(SAMPLES + 1.0)
@@ -32,6 +33,7 @@ class Flow:
     def __init__(self, tangent: Tangent, watch: Watch) -> None:
         self._tangent, self._corners = tangent, Corners(tangent)
         dae, seeds = tangent.dae, tangent.seeds
+        self._guard = PulseGuard.of(dae, watch)
         function, self._order = seeds.once((dae, Flow), lambda: _integrator(tangent, watch))
         # Each of these has the values in its first row, and then their change in each direction.
         given = {name: np.zeros((1 + seeds.count, function.size1_in(name))) for name in ("x0", "z0", "p")}
@@ -65,11 +67,14 @@ class Flow:
         if dae.torn:
             dz = tangent.change("torn", lambda: dae.z)
             both[1:, dae.at_z] = _WEIGHT * np.where(np.abs(dz) < INFINITE, dz, 0.0)
-        scaled = both[:, dae.at_xz] / tangent.nominal
+        z_scales = tangent.torn_scales()
+        scaled = both[:, dae.at_xz] / np.concatenate([tangent.nominal[:states], z_scales])
         self._x0[:, :states], self._z0[:] = scaled[:, self._order], scaled[:, states:]
         seeds, inputs = tangent.seeds, both[:, dae.at_u.start :]
-        self._p[0] = [both[0, 0], duration / SAMPLES, *inputs[0], *tangent.held, *seeds.settings.p[seeds.moved]]
-        self._p[1:, 2:] = np.hstack([inputs[1:], _WEIGHT * tangent.dheld, _WEIGHT * seeds.dmoved])
+        guard = self._guard.values(tangent.point, tangent.held, seeds.settings.p, tangent.nominal, seeds.options)
+        fixed = [both[0, 0], duration / SAMPLES, *guard, *z_scales]
+        self._p[0] = [*fixed, *inputs[0], *tangent.held, *seeds.settings.p[seeds.moved]]
+        self._p[1:, len(fixed) :] = np.hstack([inputs[1:], _WEIGHT * tangent.dheld, _WEIGHT * seeds.dmoved])
         self._x[:, 0, 0] = np.nan
         attempt(self._kernel)
         finite = np.isfinite(self._x).all(axis=(1, 2)) & np.isfinite(self._z).all(axis=(1, 2))
@@ -79,7 +84,9 @@ class Flow:
         points[:, 0] += elapsed
         points[:, dae.at_u] += np.outer(elapsed, tangent.point[dae.at_du])
         points[1:, 1 + self._order] = self._x[:, 0, :states] * tangent.nominal[self._order]
-        points[1:, dae.at_z] = self._z[:, 0] * tangent.nominal[states:]
+        points[1:, dae.at_z] = self._z[:, 0] * z_scales
+        if strayed := tangent.first_on_other_branch(points[: good + 1]):
+            good = strayed - 1
         points[good + 1 :] = points[good]
         self._corners.check(points)
         return good
@@ -155,24 +162,27 @@ def _evenly_spaced(times: Floats, start: float) -> int:
 def _integrator(tangent: Tangent, watch: Watch) -> tuple[Any, Any]:
     """CasADi's forward mode solves for all directions with the one factorisation of the DAE's own Jacobian."""
     dae, seeds, states = tangent.dae, tangent.seeds, len(tangent.dae.states)
-    order, nominal = elimination_order(dae), ca.DM(tangent.nominal)
+    order, guard, z_scales = elimination_order(dae), PulseGuard.of(dae, watch), ca.SX.sym("z_scales", len(dae.torn))
+    nominal = ca.vertcat(ca.DM(tangent.nominal[:states]), z_scales)
     tau, t0, spacing, u0 = (*map(ca.SX.sym, ("tau", "t0", "spacing")), ca.SX.sym("u0", dae.u.numel()))
     p = ca.SX(ca.DM(seeds.settings.p))
     for k in seeds.moved:
         p[k] = dae.p[k]
     scaled = [t0 + spacing * tau, ca.vertcat(dae.x, dae.z) * nominal, u0 + dae.du * spacing * tau, p]
     symbols = ca.vertcat(dae.t, dae.x, dae.z, dae.u, dae.p)
-    ode, alg = ca.substitute([dae.ode, dae.alg], [symbols], [ca.vcat(scaled)])
-    rates = [spacing * ode[k] / tangent.nominal[k] for k in order]
+    guarded = ca.vcat([ca.SX(0, 1), *guard.rates])
+    ode, alg, guarded = ca.substitute([dae.ode, dae.alg, guarded], [symbols], [ca.vcat(scaled)])
+    rates = [spacing * ode[k] / tangent.nominal[k] for k in order] + guarded.elements() or [ca.SX(0)]
     problem = {
         "t": tau,
-        "x": stacked((dae.x, order)) if states else ca.SX.sym("idle"),  # the solver needs a state
+        "x": ca.vertcat(stacked((dae.x, order)), ca.SX.sym("followed", len(rates) - states)),  # the solver needs one
         "z": dae.z,
-        "p": ca.vertcat(t0, spacing, u0, dae.du, dae.held, stacked((dae.p, seeds.moved))),
-        "ode": ca.vcat(rates or [ca.SX(0)]),
+        "p": ca.vertcat(t0, spacing, guard.parameters, z_scales, u0, dae.du, dae.held, stacked((dae.p, seeds.moved))),
+        "ode": ca.vcat(rates),
         "alg": alg,
     }
-    settings = solver_settings(seeds.options, seeds.options.max_step is not None or curved_in_time(dae, watch))
+    limits_step = seeds.options.max_step is not None or needs_short_steps(dae, watch)
+    settings = solver_settings(seeds.options, len(rates), limits_step)
     # Second derivatives in Newton's matrix saved no steps, and made each 2.5 times as costly.
     settings |= {"nfwd": seeds.count, "second_order_correction": False}
     function = ca.integrator("flow", seeds.options.solver, problem, 0.0, _STEPS[1:].tolist(), settings)

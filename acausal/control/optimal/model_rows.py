@@ -11,7 +11,7 @@ from acausal.control.optimal.solvers import Arrays, evaluated
 from acausal.control.optimal.transcription import Transcription
 from acausal.language.units import Floats
 from acausal.simulation.kernel import Kernel
-from acausal.simulation.newton import Problem, newton, search
+from acausal.simulation.newton import Problem, newton, roots
 
 
 class ModelRows:
@@ -46,7 +46,7 @@ class ModelRows:
         if solution is None:
             solution = base.copy()
             for span in self._spans:
-                if (root := search(self._problem.part(span, solution), solution[span].copy())) is None:
+                if (root := next(roots(self._problem.part(span, solution), solution[span].copy()), None)) is None:
                     return False
                 solution[span] = root
         self._values[self.following] = solution

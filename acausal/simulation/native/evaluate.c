@@ -74,6 +74,7 @@ static inline void apply(int32_t op, int64_t count, const int32_t *restrict xs, 
         EACH(SINH, sinh(x))
         EACH(COSH, cosh(x))
         EACH(TANH, tanh(x))
+        EACH(ASINH, asinh(x))
         EACH(LOOKUP, look_up(in + ys[k], x, 0))
         EACH(LOOKUP_SLOPE, look_up(in + ys[k], x, 1))
         EACH(SCALE, (x != 0) & (y != 0) ? x * y : 0.0)

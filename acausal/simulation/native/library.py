@@ -26,7 +26,7 @@ _CASADI_OPERATIONS = (
     *("INPUT", "OUTPUT", "CONST", "CALL", "ADD", "SUB", "MUL", "DIV", "NEG", "TWICE", "SQ", "INV"),
     *("FMIN", "FMAX", "FABS", "SIGN", "FLOOR", "IF_ELSE_ZERO", "LT", "LE", "EQ", "NE", "NOT", "AND", "OR"),
     *("SQRT", "POW", "CONSTPOW", "EXP", "LOG", "SIN", "COS", "TAN", "ASIN", "ACOS", "ATAN", "ATAN2"),
-    *("SINH", "COSH", "TANH"),
+    *("SINH", "COSH", "TANH", "ASINH"),
 )
 CODES = {name: getattr(ca, f"OP_{name}") for name in _CASADI_OPERATIONS}
 CODES |= {"SCALE": 252, "BELOW": 253, "LOOKUP": 254, "LOOKUP_SLOPE": 255}

@@ -6,18 +6,21 @@ typedef struct { double gamma, worst, atol, rtol; } Numbers;
 typedef struct {
     Machine *machine;
     const Factors *factors;
-    const int32_t *places, *slope_places;
-    const double *times, *points, *couplings, *drifts, *errors, *bends;
+    const double *inverse_pivots;
+    const int32_t *places, *slope_places, *groups;
+    const double *times, *points, *couplings, *drifts, *errors, *bends, *probes;
     const Numbers *numbers;
     double *time, *at;  /* the machine's inputs */
-    double *now, *next; /* its outputs: the rates, the quadratures' rates, and the heights */
+    double *now, *next, *inside; /* its outputs: the rates, and the margins' heights */
     double *slopes;     /* by time, and then by the states */
-    double *x, *q, *u, *spare, *x_samples, *q_samples;
-    int64_t stage_count, point_count, size, states, quadratures, output_count, slope_count;
+    double *x, *q, *travel, *heights, *u, *after, *early, *late, *weights, *spare, *x_samples, *q_samples;
+    int64_t stage_count, point_count, probe_count, size, states, margins, output_count, slope_count;
 } Stages;
 
 #define MOST_GROWTH 1e10 /* past it the step is refused, since a shorter one needs no pivoting */
+#define ROUNDING 1e-14 /* of a state */
 #define EACH_STATE for (int64_t k = 0; k < s->size; k++)
+#define EACH_MARGIN for (int64_t k = 0; k < s->margins; k++)
 
 static void rates_at(const Stages *s, double t, double *out) {
     *s->time = t;
@@ -25,14 +28,14 @@ static void rates_at(const Stages *s, double t, double *out) {
 }
 
 static int any_crossed(const Stages *s, const double *outputs) {
-    for (int64_t k = s->size + s->quadratures; k < s->output_count; k++)
+    for (int64_t k = s->size; k < s->output_count; k++)
         if (outputs[k] < 0) return 1;
     return 0;
 }
 
 int64_t begin(const Stages *s, const double *x0) {
     EACH_STATE s->at[k] = s->x[k] = x0[k];
-    memset(s->q, 0, (size_t)s->quadratures * sizeof(double));
+    memset(s->q, 0, (size_t)s->margins * sizeof(double));
     rates_at(s, 0, s->now);
     EACH_STATE if (!isfinite(s->now[k])) return 0;
     return 1;
@@ -52,17 +55,72 @@ static void add_stages(const Stages *s, double *restrict out, double factor, con
     }
 }
 
-static double error_of(const Stages *s, double h) {
-    double *errors = s->spare, squares = 0, worst = 0;
-    EACH_STATE errors[k] = 0 * s->next[k]; /* NaN, if the next step could not begin */
-    add_stages(s, errors, 1, s->errors, s->stage_count);
+static int damps_growth(const Stages *s) {
+    int any = 0;
+    EACH_STATE any |= s->inverse_pivots[k] < 0;
+    if (!any) return 0;
+    double *signs = s->spare; /* of each group's determinant */
+    EACH_STATE signs[k] = 1;
+    EACH_STATE if (s->inverse_pivots[k] < 0) signs[s->groups[k]] *= -1;
+    EACH_STATE if (signs[s->groups[k]] < 0 && fabs(s->after[k] - s->x[k]) > ROUNDING * fabs(s->x[k])) return 1;
+    return 0;
+}
+
+static double norm(const Stages *s, const double *errors) {
+    double squares = 0, worst = 0;
     EACH_STATE {
-        const double size = fabs(s->x[k]) > fabs(s->at[k]) ? fabs(s->x[k]) : fabs(s->at[k]);
-        errors[k] = fabs(errors[k]) / (s->numbers->atol + s->numbers->rtol * size);
+        const double error = fabs(errors[k]) * s->weights[k];
+        squares += error * error;
+        worst = error > worst ? error : worst;
     }
-    for (int64_t k = s->states; k < s->size && h > 1; k++) errors[k] /= h;
-    EACH_STATE squares += errors[k] * errors[k], worst = errors[k] > worst ? errors[k] : worst;
     return squares < INFINITY ? fmax(sqrt(squares / (double)s->size), worst / s->numbers->worst) : INFINITY;
+}
+
+static void interpolate(const Stages *s, double share, double *restrict out) {
+    EACH_STATE out[k] = s->x[k] + share * (s->after[k] - s->x[k] + (1 - share) * (s->early[k] + share * s->late[k]));
+}
+
+static void travel_to(const Stages *s, const double *outputs) {
+    EACH_MARGIN {
+        const double move = fabs(outputs[s->size + k] - s->heights[k]);
+        s->travel[k] += move < INFINITY ? move : 0;
+        s->heights[k] = outputs[s->size + k];
+    }
+}
+
+static double interpolation_error(const Stages *s, double t, double h, double share) {
+    double *restrict defect = s->spare;
+    const double gamma = s->numbers->gamma, of_early = 1 - 2 * share, of_late = share * (2 - 3 * share);
+    interpolate(s, share, s->at);
+    rates_at(s, t + share * h, s->inside);
+    travel_to(s, s->inside);
+    EACH_STATE {
+        const double slope = s->after[k] - s->x[k] + of_early * s->early[k] + of_late * s->late[k];
+        defect[k] = gamma * (h * s->inside[k] - slope);
+    }
+    solve_factorised(s->factors, defect);
+    return norm(s, defect);
+}
+
+static double error_of(const Stages *s, double t, double h) {
+    EACH_STATE s->after[k] = s->at[k];
+    if (damps_growth(s)) return INFINITY;
+    EACH_STATE {
+        const double size = fabs(s->x[k]) > fabs(s->after[k]) ? fabs(s->x[k]) : fabs(s->after[k]);
+        s->weights[k] = 1 / (s->numbers->atol + s->numbers->rtol * size);
+    }
+    for (int64_t k = s->states; k < s->size && h > 1; k++) s->weights[k] /= h;
+    EACH_STATE s->spare[k] = 0 * s->next[k]; /* NaN, if the next step could not begin */
+    add_stages(s, s->spare, 1, s->errors, s->stage_count);
+    double error = norm(s, s->spare);
+    if (error > 1) return error;
+    EACH_STATE s->early[k] = s->late[k] = 0;
+    add_stages(s, s->early, 1, s->bends, s->stage_count);
+    add_stages(s, s->late, 1, s->bends + s->stage_count, s->stage_count);
+    EACH_MARGIN s->travel[k] = 0, s->heights[k] = s->now[s->size + k];
+    for (int64_t i = 0; i < s->probe_count && error <= 1; i++)
+        error = fmax(error, interpolation_error(s, t, h, s->probes[i]));
+    return error;
 }
 
 double attempt(const Stages *s, double t, double h) {
@@ -82,28 +140,22 @@ double attempt(const Stages *s, double t, double h) {
             solve_factorised(s->factors, u);
         }
     }
-    return error_of(s, h);
+    return error_of(s, t, h);
 }
 
 static void sample_step(const Stages *s, double t, double h, int64_t first, int64_t end) {
-    const double *travel = s->now + s->size, *next_travel = s->next + s->size;
-    double *early = s->spare, *late = s->spare + s->size;
-    EACH_STATE early[k] = late[k] = 0;
-    add_stages(s, early, 1, s->bends, s->stage_count);
-    add_stages(s, late, 1, s->bends + s->stage_count, s->stage_count);
     for (int64_t row = first; row < end; row++) {
         const double share = ((double)row + 1 - t) / h;
-        double *restrict x = s->x_samples + row * s->size, *q = s->q_samples + row * s->quadratures;
-        EACH_STATE x[k] = s->x[k] + share * (s->at[k] - s->x[k] + (1 - share) * (early[k] + share * late[k]));
-        for (int64_t k = 0; k < s->quadratures; k++)
-            q[k] = s->q[k] + h * share * (travel[k] + share / 2 * (next_travel[k] - travel[k]));
+        interpolate(s, share, s->x_samples + row * s->size);
+        EACH_MARGIN s->q_samples[row * s->margins + k] = s->q[k] + share * s->travel[k];
     }
 }
 
 int64_t accept_step(const Stages *s, double t, double h, int64_t first, int64_t end) {
-    if (end > first) sample_step(s, t, h, first, end);
-    EACH_STATE s->x[k] = s->at[k];
-    for (int64_t k = 0; k < s->quadratures; k++) s->q[k] += h / 2 * (s->now[s->size + k] + s->next[s->size + k]);
+    travel_to(s, s->next);
+    sample_step(s, t, h, first, end);
+    EACH_STATE s->x[k] = s->after[k];
+    EACH_MARGIN s->q[k] += s->travel[k];
     memcpy(s->now, s->next, (size_t)s->output_count * sizeof(double));
     return any_crossed(s, s->now);
 }

@@ -9,11 +9,12 @@ import casadi as ca
 import numpy as np
 
 from acausal.language.units import Floats
-from acausal.simulation.methods import METHODS, WORST
+from acausal.simulation.methods import METHODS, PROBES, WORST
 from acausal.simulation.native.instructions import Indices
 from acausal.simulation.native.library import Record, library
 from acausal.simulation.native.tape import Machine, Tape
 from acausal.simulation.options import Options
+from acausal.simulation.stages import coupled_groups
 
 
 class Plan(NamedTuple):
@@ -21,6 +22,7 @@ class Plan(NamedTuple):
 
     tape: Tape
     slope_places: Indices  # of each rate by time, then of the Jacobian
+    groups: Indices  # of coupled states
     jacobian: list[Indices]
     lower: list[Indices]
     upper: list[Indices]
@@ -39,8 +41,8 @@ class Plan(NamedTuple):
             for part in (slice(None), is_sum, ~is_sum)
         )
         upper = (rest + rest.T + ca.Sparsity.diag(size)).ldl(False)[0]
-        patterns = ([np.array(part, dtype=np.int32) for part in of.get_ccs()] for of in (whole, upper.T, upper + sums))
-        return cls(tape, np.concatenate([by_time, places[starts[0] :]]), *patterns)
+        patterns = [[np.array(part, dtype=np.int32) for part in of.get_ccs()] for of in (whole, upper.T, upper + sums)]
+        return cls(tape, np.concatenate([by_time, places[starts[0] :]]), coupled_groups(*patterns[0]), *patterns)
 
     @property
     def factorising(self) -> float:
@@ -50,17 +52,25 @@ class Plan(NamedTuple):
 
 class NativeStages:
     def __init__(self, plan: Plan, p: Floats, x: Floats, q: Floats, states: int, options: Options) -> None:
-        c, tape, size, quadratures = library(), plan.tape, x.shape[1], q.shape[1]
+        c, tape, size, margins = library(), plan.tape, x.shape[1], q.shape[1]
         method, time, at = METHODS[options.solver], np.zeros(1), np.zeros(size)
         lower, upper = np.zeros(len(plan.lower[1])), np.zeros(len(plan.upper[1]))
-        factors = Record(*plan.jacobian, *plan.lower, *plan.upper, lower, upper, np.ones(size), np.zeros(size), size)
+        inverse_pivots = np.ones(size)
+        factors = Record(*plan.jacobian, *plan.lower, *plan.upper, lower, upper, inverse_pivots, np.zeros(size), size)
         self._record = Record(
-            *(Machine(tape, time, at, p), factors, tape.places, plan.slope_places),
-            *(method.times, method.points, method.couplings, method.drifts, method.errors, method.bends),
+            *(Machine(tape, time, at, p), factors, inverse_pivots, tape.places, plan.slope_places, plan.groups),
+            *(method.times, method.points, method.couplings, method.drifts, method.errors, method.bends, PROBES),
             np.array([method.gamma, WORST, options.atol, options.rtol]),
-            *(time, at, *np.zeros((2, len(tape.places))), np.zeros(len(plan.slope_places))),
-            *(np.zeros(size), np.zeros(quadratures), np.zeros((len(method.errors), size)), np.zeros((2, size)), x, q),
-            *(len(method.errors), len(method.points), size, states, quadratures),
+            *(time, at, *np.zeros((3, len(tape.places))), np.zeros(len(plan.slope_places))),
+            *(
+                np.zeros(size),
+                *np.zeros((3, margins)),
+                np.zeros((len(method.errors), size)),
+                *np.zeros((5, size)),
+                x,
+                q,
+            ),
+            *(len(method.errors), len(method.points), len(PROBES), size, states, margins),
             *(len(tape.places), len(plan.slope_places)),
         )
         self._begin, self.linearise, self.attempt, self.accept, self.crossed_at = (

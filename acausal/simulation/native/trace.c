@@ -89,6 +89,7 @@ static int32_t partial(Graph *g, int32_t z, int second) {
     case OP_ATAN: return UNARY(INV, BINARY(ADD, ONE, UNARY(SQ, x)));
     case OP_SINH: return UNARY(COSH, x);
     case OP_COSH: return UNARY(SINH, x);
+    case OP_ASINH: return BINARY(DIV, ONE, UNARY(SQRT, BINARY(ADD, ONE, UNARY(SQ, x))));
     case OP_TANH: return BINARY(SUB, ONE, UNARY(SQ, z));
     }
     return g->failed = 1, ZERO;

@@ -1,0 +1,10 @@
+"""Every solver, with and without the C code, against SciPy in every row and event of generated models."""
+
+import pytest
+from generated_models import errors_of, faults
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_every_solver_is_about_as_accurate_as_the_tolerance_and_as_idas(seed):
+    name, errors = errors_of(seed)
+    assert not faults(errors), name
