@@ -110,7 +110,7 @@ class Evaluator:
 
         # A fold has moved with what changed, so the guess may lie beyond it. The other borders can be walls.
         walls, bounds = np.where(kinds == Border.FOLD, 0, wanted), np.where(kinds == Border.BOUND, wanted, 0)
-        found = []
+        found: list[Floats] = []
         for root in roots(problem, guess):
             if keeps_to(wanted, root):
                 return root
@@ -206,7 +206,7 @@ class Evaluator:
 
     @cached_property
     def _is_bound(self) -> NDArray[np.bool_]:
-        return self._branches.kinds == Border.BOUND
+        return np.equal(self._branches.kinds, Border.BOUND)
 
     @cached_property
     def _borders(self) -> Kernel:

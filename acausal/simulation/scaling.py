@@ -94,7 +94,7 @@ def _growth_rate(evaluator: Evaluator, t: float, row: Floats, state: int) -> flo
     rate, change = dae.layout.columns[derivative_of(dae.states[state])], 1e-6 * evaluator.nominal[state]
     trial.point[1 + state] += change
     trial.polish()
-    return float(trial.row()[rate] - row[rate]) / change
+    return float((trial.row()[rate] - row[rate]) / change)
 
 
 def _are_totals(evaluator: Evaluator) -> NDArray[np.bool_]:

@@ -43,9 +43,9 @@ def final_equations(structure: Structure, dae: Dae) -> list[FinalEquation]:
         ]
         forms += [(f"0 = {text(equation.residual)}", equation) for equation in block.residuals]
         for written, equation in forms:
-            instance, source, _ = equation.origin
+            instance, (file, line, _), _ = equation.origin
             loop = loops if block.torn else None
-            listed.append(FinalEquation(written, instance.path, instance.class_name, *source, equation.order, loop))
+            listed.append(FinalEquation(written, instance.path, instance.class_name, file, line, equation.order, loop))
     return listed
 
 
