@@ -23,12 +23,13 @@ def test_the_study_prints_the_published_checks_and_the_need_for_fast_staging(tmp
     printed = capsys.readouterr().out
 
     def ours(case):
-        return float(re.search(rf"{case}.*? +[\d.]+ +([\d.]+)  c", printed)[1])
+        return float(re.search(rf"{case}.*?  +[\d.]+ +([\d.]+)", printed)[1])
 
     assert ours("gate loss at 0.25") == pytest.approx(0.025, abs=0.001)
     assert ours("gate loss at 0.31") == pytest.approx(0.04, abs=0.005)
     assert ours("first T") == pytest.approx(0.08, abs=0.015)
     assert (ours("filter at 5 mg/l"), ours("filter at 20 mg/l")) == pytest.approx((0.25, 0.14), abs=0.01)
+    assert re.search(r"published +30 m +15 m", printed)
     errors = [float(error) for error in re.findall(r"balances close to (\S+)", printed)]
     assert len(errors) == len(SCENARIOS)
     assert max(errors) < 1e-6
@@ -49,6 +50,17 @@ def test_like_rows_share_the_flow_and_do_not_circulate(building):
     model, system = building
     r = system.simulate(1800, inputs={model.opening[0]: ac.Series([0, 100], [0, 1], hold=True)})
     assert [r[row.channel.inlet.flow][-1] for row in model.rows] == pytest.approx([2] * 4, rel=0.01)
+
+
+@pytest.mark.parametrize(("length", "outer_weirs_spill"), [(30, False), (15, True)])
+def test_each_reading_of_the_inner_weirs_follows_the_weir_law(building, length, outer_weirs_spill):
+    model, system = building
+    point = system.steady_state(inputs={"settler_flow": 12, "settler_solids": 20}, params={"inner_weir_length": length})
+    for row in model.rows:
+        along = np.linspace(1, 1 + length, 100)
+        heads = np.interp(along, point[row.channel.positions], point[row.channel.level]) - 21.10
+        assert point[row.weir.flow] == pytest.approx(0.4 * np.sqrt(2 * 9.81) * length * np.mean(heads**1.5), rel=0.01)
+    assert (point[model.outer_overflow.port.flow] > 0.1) == outer_weirs_spill
 
 
 def test_a_fall_in_flow_leaves_a_decaying_seiche(building):

@@ -13,6 +13,9 @@ from acausal.library import water
 SETTLER_FLOOR, FILTER_FLOOR = 18.60, 17.15
 INNER_CREST, OUTER_CREST, OUTLET = 21.10, 21.30, 20.79
 FILTERS_A_CHANNEL, FILTERS = 8, 32
+# The study has one weir of 30 m between two L-channels. It may be a trough with such a crest on each side, or have
+# 30 m of crest in all. These are the lengths on each channel.
+WEIR_READINGS = (30.0, 15.0)
 _REST = 20.85  # the level at the start
 
 
@@ -61,11 +64,12 @@ class FilterRow(ac.Model):
     """An L-channel with its emergency weir and its filters."""
 
     cell: float = ac.inherited(3.0)
+    weir_length: ac.Param = ac.param(WEIR_READINGS[0], unit="m")
     effluent: water.WaterPort = ac.port(water.WaterPort)
     overflow: water.WaterPort = ac.port(water.WaterPort)
 
     def build(self) -> None:
-        self.weir = water.SideWeir(crest=INNER_CREST, length=30.0, start=1.0)
+        self.weir = water.SideWeir(crest=INNER_CREST, length=self.weir_length, start=1.0)
         self.channel = water.LChannel(
             lower_width=2.0,
             upper_width=0.7,
@@ -91,12 +95,13 @@ class FilterBlock(ac.Model):
     """A branch from the second T that parts into two rows, which meet again at their far ends."""
 
     cell: float = ac.inherited(3.0)
+    weir_length: ac.Param = ac.param(WEIR_READINGS[0], unit="m")
 
     def build(self) -> None:
         self.tee = _sharp_tee(3.0, FILTER_FLOOR)
         self.branch = _open_channel(3.0, 15.0, FILTER_FLOOR, self.cell)
         self.fork, self.far_end = _junction(FILTER_FLOOR, 4.0), _junction(FILTER_FLOOR, 4.0)
-        self.rows = [FilterRow(), FilterRow()]
+        self.rows = [FilterRow(weir_length=self.weir_length) for _ in range(2)]
 
     def equations(self, eq: ac.Equations) -> None:
         eq.connect(self.tee.outlet, self.branch.inlet)
@@ -106,10 +111,20 @@ class FilterBlock(ac.Model):
 
 
 class FilterBuilding(ac.Model):
-    """`cell` is about the length of a cell in metres; the L-channels have shorter ones."""
+    """The whole building, from the settlers' collecting channels to the filters' outlet.
+
+    Parameters
+    ----------
+    cell : float
+        About the length of a cell, in m; 3 by default. The L-channels have shorter ones.
+    inner_weir_length : float
+        The crest of the emergency weir on each L-channel, in m, from 1 m after its inlet. The study's 30 m
+        between two channels can be read as 30, the default, or as 15.
+    """
 
     substances: tuple[str, ...] = ("solids",)
     cell: float = 3.0
+    inner_weir_length: ac.Param = ac.param(WEIR_READINGS[0], unit="m", min=0, max=31)
     settler_flow: ac.Var = ac.input(8.0, unit="m3/s", min=0)
     settler_solids: ac.Var = ac.input(5.0, unit="mg/l", min=0)
     trickling_flow: ac.Var = ac.input(0.0, unit="m3/s", min=0)  # drawn from one collector
@@ -125,7 +140,8 @@ class FilterBuilding(ac.Model):
         self.meeting = _junction(SETTLER_FLOOR, 12.0)
         self.tee = _sharp_tee(4.0, SETTLER_FLOOR)
         self.inlet = _open_channel(4.0, 20.0, (SETTLER_FLOOR, FILTER_FLOOR), self.cell)
-        self.south, self.north = FilterBlock(), FilterBlock()
+        self.south = FilterBlock(weir_length=self.inner_weir_length)
+        self.north = FilterBlock(weir_length=self.inner_weir_length)
         self.post_denitrification = water.FlowSource(
             flow=self.post_denitrification_flow, concentration=self.post_denitrification_solids
         )

@@ -67,7 +67,14 @@ def transient_figures(building: FilterBuilding, runs: Mapping[str, ac.Result]) -
 
 
 def table(figures: list[Figure]) -> str:
-    lines = [f"  {'':<42}{'published':>10}{'ours':>8}"]
-    for case, published, ours, remark in figures:
-        lines.append(f"  {case:<42}{published:>10.3g}{ours:>8.3f}  {f'compare: {remark}' if remark else 'check'}")
+    return side_by_side({"ours": figures})
+
+
+def side_by_side(columns: Mapping[str, list[Figure]]) -> str:
+    """The same figures from several runs, each under its heading."""
+    lines = [f"  {'':<42}{'published':>10}" + "".join(f"{heading:>8}" for heading in columns)]
+    for row in zip(*columns.values(), strict=True):
+        case, published, _, remark = row[0]
+        ours = "".join(f"{figure.ours:>8.3f}" for figure in row)
+        lines.append(f"  {case:<42}{published:>10.3g}{ours}  {f'compare: {remark}' if remark else 'check'}")
     return "\n".join(lines)

@@ -1,12 +1,12 @@
 """`acausal run rya`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import acausal as ac
 from acausal.library.water import balances
-from acausal.models.rya.building import FilterBuilding
-from acausal.models.rya.figures import steady_figures, table, transient_figures
+from acausal.models.rya.building import WEIR_READINGS, FilterBuilding
+from acausal.models.rya.figures import side_by_side, steady_figures, table, transient_figures
 from acausal.models.rya.scenarios import SCENARIOS, Scenario, ramp
 from acausal.models.rya.staging import StagedFilterBuilding
 from acausal.models.study import Request, Setup, Study
@@ -23,6 +23,18 @@ def staging_runs(
     return {
         interval: RISE.run(system, 5.0, {**inherited, "staging.opening_interval": interval}) for interval in intervals
     }
+
+
+def weir_readings(system: ac.System, params: Mapping[str, Any], lengths: Iterable[float] = WEIR_READINGS) -> str:
+    """The figures that depend on the inner weirs, for each length of their crest."""
+    building = system.model
+    assert isinstance(building, FilterBuilding)
+    columns = {}
+    for length in lengths:
+        reading = {**params, "inner_weir_length": length}
+        runs = {name: SCENARIOS[name].run(system, params=reading) for name in ("rising-solids", "overflow")}
+        columns[f"{length:g} m"] = transient_figures(building, runs)
+    return side_by_side(columns)
 
 
 def setup(request: Request, system: ac.System) -> Setup:
@@ -48,11 +60,16 @@ def survey(request: Request) -> dict[str, Any] | None:
         runs[name] = scenario.run(system, params=params)
         error = max(balance.relative_error for balance in balances(runs[name]).values())
         print(f"  {name:<22}{scenario.description}; balances close to {error:.0e}", flush=True)
-    print(f"\n{table(steady_figures(system, building, params) + transient_figures(building, runs))}", flush=True)
+    print(f"\n{table(steady_figures(system, building, params))}", flush=True)
+
+    length = float(runs["overflow"].at(0)[building.inner_weir_length])
+    print("\nThe study has one weir of 30 m between two L-channels, which may mean 30 m or 15 m of crest on each")
+    print(f"\n{weir_readings(system, params, dict.fromkeys([length, *WEIR_READINGS]))}")
+    print(f"\nThe scenarios, the staging and the plots have {length:g} m. Change that with --set inner_weir_length=.")
 
     print(f"\nStaging at 3.5 m3/s from 12 open filters, as {RISE.description}\n")
     print(f"  {'a filter opens every':<22}{'peak level, m':>14}{'spilled, m3':>13}")
-    staged = staging_runs(building.cell, params)
+    staged = staging_runs(building.cell, {**params, "inner_weir_length": length})
     for interval, result in staged.items():
         peak, spilled = result["building.south.fork.level"].max(), result["building.inner_overflow.volume"][-1]
         print(f"  {f'{interval:g} s':<22}{peak:>14.3f}{spilled:>13.1f}")
