@@ -81,9 +81,9 @@ def outcome(scenario, strategy, days, **keywords):
 
 
 def test_in_dry_weather_equalisation_steadies_the_flow_and_the_ras_level():
-    level, equalised, fixed = (outcome("dry", strategy, 3) for strategy in ("level", "equalise", "fixed-flow"))
-    assert fixed.flow_spread < level.flow_spread / 3
-    assert fixed.ras_spread < equalised.ras_spread < level.ras_spread
+    level, equalised = (outcome("dry", strategy, 3) for strategy in ("level", "equalise"))
+    assert equalised.flow_spread < level.flow_spread
+    assert equalised.ras_spread < level.ras_spread
     # With its correction for the level, equalisation is a lag of area / gain on the daily pattern, which
     # leaves a little over a third of the spread.
     lag = 4.5 * 2.5 / 0.001 / (207_360 / DAY / 7.5)

@@ -34,6 +34,7 @@ Published, on the records of 2012:
   dry        RAS level 1.5-2.4 m under level control, and within centimetres of 2 m when equalised
   downpour   45,000 m3 bypassed under level control, and 12,500 m3 when equalised
   snow-melt  overflow / bypass, m3: level 22,694 / 861,293; capped 25,499 / 880,673; uncapped 0 / 829,217"""
+_COMPARED_IN_THE_MELT = ("level", "capped", "uncapped")
 
 
 class Run(NamedTuple):
@@ -106,7 +107,11 @@ def survey(request: Request) -> dict[str, Any] | None:
         print(_against_rules(name, {strategy: runs[name, strategy].outcome for strategy in ALL_STRATEGIES}), end="")
     if extras:
         print(_further_findings(runs))
-    print(f"\n{PUBLISHED}\n" if not request.series else "")
+    if not request.series:
+        print(f"\n{PUBLISHED}")
+    if "snow-melt" in names:
+        print(_least_bypass({strategy: runs["snow-melt", strategy].outcome for strategy in _COMPARED_IN_THE_MELT}))
+    print()
     return _figures(runs, names)
 
 
@@ -119,6 +124,12 @@ def _against_rules(name: str, outcomes: dict[str, Outcome]) -> str:
         if max(best.lost, predictive.lost) >= 0.5
         else ""
     )
+
+
+def _least_bypass(outcomes: dict[str, Outcome]) -> str:
+    least = min(outcomes, key=lambda strategy: outcomes[strategy].bypass)
+    here = f"{least} does" if outcomes[least].bypass >= 0.5 else f"{least} bypasses nothing"
+    return f"Of these three, uncapped bypasses least in the study. On our synthetic melt, {here}."
 
 
 def _further_findings(runs: dict[tuple[str, str], Run]) -> str:
