@@ -9,7 +9,7 @@ from PIL import Image
 
 import acausal as ac
 from acausal.cli.main import main
-from acausal.models.fredericia import Fredericia, inflows, line
+from acausal.models.fredericia import Fredericia, inflows, line, variation
 from acausal.models.fredericia.comparison import Case, Trials, outcome
 
 
@@ -56,6 +56,54 @@ def test_mpc_halves_the_changes_of_flow_and_load_on_the_real_records():
     assert controlled.load_change < free.load_change / 2
     assert (controlled.overflow, controlled.balance_error) == pytest.approx((0, 0), abs=1e-6)
     assert controlled.retention < 2.02
+
+
+def test_the_variation_of_a_record_is_what_is_quicker_than_the_horizon():
+    """Means over 5 min that alternate by 100 m3/h, on a steady rise of 1 m3/h a step."""
+    time = np.arange(0, 12 * 3600, 60)
+    found = variation.recorded(ac.Series(time, (1000 + time // 300 + 50 * (-1) ** (time // 300)) / 3.6, unit="l/s"))
+    assert found.change == pytest.approx(100, abs=0.02)
+    assert np.abs(found.departures[18:-18]) == pytest.approx(50 * (1 - 1 / 37))  # 19 of 37 have its sign
+    flows = found.inflow(10, 24 * 3600).values_in("m3/h")
+    assert (flows.mean(), flows.min()) == pytest.approx((0, -variation.DEEPEST_DIP), abs=1e-6)
+    with pytest.raises(ac.DataError, match="at least every 5 min"):
+        variation.recorded(ac.Series(time[::60], time[::60]))
+
+
+@pytest.mark.filterwarnings("ignore:.*missing values")
+def test_the_synthetic_variation_is_like_the_plants_record():
+    real = variation.recorded(ac.read_series(reference_file("series") / "fredericia_ft1156.xlsx"))
+    assert real.change == pytest.approx(variation.RECORDED_CHANGE, abs=0.5)
+    made = variation.synthetic(30 * 86400).departures
+    assert (made.std(), np.diff(made).std()) == pytest.approx((real.departures.std(), real.change), rel=0.03)
+
+
+@pytest.mark.parametrize("place", line.PLACES)
+def test_the_unforeseen_flow_reaches_the_plant_with_the_towns_concentration(place):
+    rest = ac.compile(m := Fredericia(cells=1, unforeseen_at=place)).steady_state(inputs={"unforeseen_flow": 100})
+    assert rest[m.flow] * 3600 == pytest.approx(110 + 65 + 187.5 + 540 + 100)
+    assert rest[m.load] * 3.6e6 == pytest.approx(110 * 85 + 65 * 15 + 187.5 * 33 * (1 + 100 / 727.5))
+
+
+def test_the_controller_is_not_told_of_the_unforeseen_flow():
+    """A wave that has not begun cannot move the pumps."""
+    wave = ac.Series([0, 900, 1800, 2700], [0, 0, 500, 0])
+    calm, before_the_wave = (
+        Trials({"cells": 1}, inputs, {}).run(Case("load"), 900)["station.demand"]
+        for inputs in ({}, {"unforeseen_flow": wave})
+    )
+    assert before_the_wave == pytest.approx(calm, rel=1e-5)
+
+
+def test_the_command_adds_the_variation_of_a_record(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    rows = (f"{300 * k},{1000 + 40 * (-1) ** k}" for k in range(48))
+    (tmp_path / "plant.csv").write_text("\n".join(["time,flow", *rows]))
+    options = ["--input", "plant_flow=plant.csv", "--set", "cells=1", "--set", "unforeseen_at=plant", "--stop", "2h"]
+    assert main(["run", "fredericia", "--scenario", "none", *options]) == 0
+    assert float(re.search(r"^ +([\d.]+) +[\d.]+ +0.0", capsys.readouterr().out, re.MULTILINE)[1]) == pytest.approx(
+        80, rel=0.01
+    )
 
 
 def test_the_command_compares_the_controllers_and_plays_the_line_back(tmp_path, monkeypatch, capsys):

@@ -11,6 +11,7 @@ from acausal.library.water import balances
 from acausal.models.fredericia.control import CONTROLLERS, PERIOD, controller, sensors
 from acausal.models.fredericia.inflows import mistaken, steady
 from acausal.models.fredericia.line import DAY, HOUR, Fredericia
+from acausal.models.fredericia.variation import Variation
 
 RTOL = 1e-4
 
@@ -37,11 +38,22 @@ class Trials:
             system, rest = self._uncontrolled
             return system.simulate(stop, step=step, inputs=self._inputs, start=rest, rtol=rtol, **options)
         kind, (system, rest), (coarse, coarse_rest) = CONTROLLERS[case.control], self._plant, self._coarse
-        forecasts = mistaken(self._inputs) if case.wrong_forecast else self._inputs
+        foreseen = {**self._inputs, "unforeseen_flow": 0.0}  # left out, it would be taken from the start
+        forecasts = mistaken(foreseen) if case.wrong_forecast else foreseen
         measure = sensors(kind, line_of(coarse), line_of(system))
         return controller(kind, coarse, coarse_rest, forecasts).run(
             stop, plant=system, step=step, inputs=self._inputs, start=rest, measure=measure, rtol=rtol, **options
         )
+
+    def varied(self, variation: Variation, stop: float) -> tuple["Trials", float]:
+        """With as much of the variation, unforeseen, as gives its recorded change without control; and that factor."""
+
+        def scaled(factor: float) -> Trials:
+            inputs = {**self._inputs, "unforeseen_flow": variation.inflow(factor, stop)}
+            return Trials(self._keywords, inputs, self._params)
+
+        factor = variation.matching_factor(lambda k: outcome(scaled(k).run(Case(), stop, progress=False)).flow_change)
+        return scaled(factor), factor
 
     @cached_property
     def _uncontrolled(self) -> tuple[ac.System, ac.OperatingPoint]:

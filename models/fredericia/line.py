@@ -12,6 +12,7 @@ from acausal.library import water
 
 HOUR, DAY = 3600.0, 86400.0
 LOAD = "phosphorus"
+PLACES = {"line": "along the line", "station": "at the lift station", "plant": "at the plant"}
 
 
 class Reach(NamedTuple):
@@ -91,16 +92,19 @@ class Storage(ac.Model):
 class Fredericia(ac.Model):
     """With `controlled`, the pumps' demands are free inputs. Otherwise each pump passes on what reaches its tank.
 
-    `cells` is how many cells stand for each of the coarsest grid, whose cells are up to 500 m long.
+    `cells` is how many cells stand for each of the coarsest grid, whose cells are up to 500 m long. `unforeseen_at` is
+    where `unforeseen_flow` joins: "line", shared as the residents are; "station", in its tank; or "plant".
     """
 
     momentum: str = "kinematic"
     cells: int = 4
     controlled: bool = False
+    unforeseen_at: str = "line"
     substances: tuple[str, ...] = (LOAD,)
     brewery_flow: ac.Var = ac.input(110.0, unit="m3/h", min=0)
     refinery_flow: ac.Var = ac.input(65.0, unit="m3/h", min=0)
     household_flow: ac.Var = ac.input(187.5, unit="m3/h", min=0)  # 150 l a day from each resident
+    unforeseen_flow: ac.Var = ac.input(0.0, unit="m3/h")  # the town's sewage, over or under its forecast
     brewery_concentration: ac.Var = ac.input(85.0, unit="mg/l", min=0)
     refinery_concentration: ac.Var = ac.input(15.0, unit="mg/l", min=0)
     household_concentration: ac.Param = ac.param(33.0, unit="mg/l", min=0)
@@ -111,14 +115,17 @@ class Fredericia(ac.Model):
     def build(self) -> None:
         if not isinstance(self.cells, int) or self.cells < 1:
             raise ac.ModelError(f"Fredericia.cells must be a whole number from 1, not {self.cells!r}.")
+        if self.unforeseen_at not in PLACES:
+            raise ac.ModelError(f"Fredericia.unforeseen_at is one of {', '.join(PLACES)}, not {self.unforeseen_at!r}.")
         self.reaches = [*(falling(UPPER) if self.momentum == "kinematic" else UPPER), *LOWER]
         self.pipes = [self._pipe(reach) for reach in self.reaches]
         town = self.household_flow + self.infiltration
+        if self.unforeseen_at == "line":
+            town += self.unforeseen_flow
+        elif self.unforeseen_at == "station":
+            self.unforeseen = water.FlowSource(flow=self.unforeseen_flow, concentration=self._town_concentration)
         self.districts = {
-            k: water.FlowSource(
-                flow=town * (reach.residents / RESIDENTS),
-                concentration=self.household_concentration * self.household_flow / town,
-            )
+            k: water.FlowSource(flow=town * (reach.residents / RESIDENTS), concentration=self._town_concentration)
             for k, reach in enumerate(self.reaches)
             if reach.residents
         }
@@ -132,6 +139,10 @@ class Fredericia(ac.Model):
     def storages(self) -> list[Storage]:
         return [self.buffer, self.station]
 
+    @property
+    def _town_concentration(self) -> ac.Expr:
+        return self.household_concentration * self.household_flow / (self.household_flow + self.infiltration)
+
     def equations(self, eq: ac.Equations) -> None:
         eq.connect(self.brewery.port, self.buffer.inlet)
         eq.connect(self.refinery.port, self.buffer.outlet, self.pipes[0].inlet)
@@ -140,9 +151,15 @@ class Fredericia(ac.Model):
             eq.connect(above.outlet, below.inlet)
         for k, district in self.districts.items():
             eq.connect(district.port, self.pipes[k].inlet)
+        if self.unforeseen_at == "station":
+            eq.connect(self.unforeseen.port, self.station.inlet)
         eq.connect(self.pipes[-1].outlet, self.plant.port)
         last = self.pipes[-1]
-        eq.add(self.flow == last.flow[-1], self.load == self.flow * last.concentration[LOAD][-1])
+        flow, load = last.flow[-1], last.flow[-1] * last.concentration[LOAD][-1]
+        if self.unforeseen_at == "plant":
+            flow += self.unforeseen_flow
+            load += self.unforeseen_flow * self._town_concentration
+        eq.add(self.flow == flow, self.load == load)
         if not self.controlled:
             eq.add([storage.demand == storage.passing_on for storage in self.storages])
 

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 import acausal as ac
+from acausal.models.fredericia import variation
 from acausal.models.fredericia.comparison import RTOL, Case, Trials, heading, outcome, row
-from acausal.models.fredericia.control import CONTROLLERS, PERIOD, RETENTION
+from acausal.models.fredericia.control import CONTROLLERS, PERIOD, RETENTION, STEPS
 from acausal.models.fredericia.inflows import LATE, LESS, synthetic
-from acausal.models.fredericia.line import DAY, HOUR, Fredericia
+from acausal.models.fredericia.line import DAY, HOUR, PLACES, Fredericia
 from acausal.models.study import Request, Setup, Study
 
 SCENARIOS = {
@@ -19,7 +20,16 @@ _COMPARED = {"kinematic": ("none", "linear", "flow", "load", "load-wrong"), "dyn
 
 
 def _inputs(request: Request, system: ac.System) -> dict[str, Any]:
-    return {**synthetic(request.stop or DAY), **request.inputs(system)}
+    """The record `plant_flow` is no input of the model: only its variation is used."""
+    if "plant_flow" in request.series and "unforeseen_flow" in request.inputs(system):
+        raise ac.ModelError("unforeseen_flow is made from plant_flow, so give only one of them.")
+    given = {name: value for name, value in request.inputs(system).items() if name != "plant_flow"}
+    return {**synthetic(request.stop or DAY), **given}
+
+
+def _variation(request: Request) -> variation.Variation:
+    record = request.series.get("plant_flow")
+    return variation.synthetic(request.stop or DAY) if record is None else variation.recorded(record)
 
 
 def setup(request: Request, system: ac.System) -> Setup:
@@ -28,9 +38,14 @@ def setup(request: Request, system: ac.System) -> Setup:
     def simulate(
         stop: float, *, inputs: Mapping[str, Any], params: Mapping[str, Any], start: None, **options: Any
     ) -> ac.Result:
-        return Trials(request.keywords, inputs, params).run(case, stop, **options)
+        trials = Trials(request.keywords, inputs, params)
+        if "plant_flow" in request.series:
+            trials, _ = trials.varied(_variation(request), stop)
+        return trials.run(case, stop, **options)
 
     by_hand = request.keywords.get("controlled") and case.control is None
+    if by_hand and "plant_flow" in request.series:
+        raise ac.ModelError("plant_flow does not apply to pumps that are set by hand. Give unforeseen_flow instead.")
     return Setup(_inputs(request, system), request.stop or DAY, PERIOD, RTOL, simulate=None if by_hand else simulate)
 
 
@@ -39,9 +54,11 @@ def survey(request: Request) -> dict[str, Any] | None:
         return None
     system, stop = ac.compile(Fredericia(**request.keywords)), request.stop or DAY
     inputs, params = _inputs(request, system), request.params(system)
+    varying = _variation(request)
     brewery = "its record" if "brewery_flow" in request.series else "synthetic pulses"
     print(
-        f"\nFredericia for {stop / HOUR:.3g} h, the brewery on {brewery}; the tanks and the other inflows are assumed"
+        f"\nFredericia for {stop / HOUR:.3g} h, the brewery on {brewery}; the tanks and the homes are assumed.\n"
+        "Except where it is called wrong or unforeseen, the controllers' forecast is the true inflow."
     )
     chosen = request.keywords.get("momentum")
     groups: dict[str, dict[str, ac.Result]] = {}
@@ -54,6 +71,10 @@ def survey(request: Request) -> dict[str, Any] | None:
         for case in map(SCENARIOS.__getitem__, names):
             runs[str(case)] = request.runs[f"{momentum}, {case}"] = result = trials.run(case, stop, progress=False)
             print(row(str(case), outcome(result), outcome(runs[str(Case())]) if case.control else None), flush=True)
+    print(f"\nFor comparison, the plant's real inflow changes by {varying.change:.0f} m3/h from step to step.")
+    unforeseen: dict[str, dict[str, ac.Result]] = {}
+    if "unforeseen_flow" not in inputs and (stop >= STEPS * PERIOD or "plant_flow" in request.series):
+        unforeseen = _under_variation(request, inputs, params, varying)
     print(
         f"\nA step is {PERIOD / 60:g} min. Nonlinear MPC keeps the retention under {RETENTION / HOUR:g} h.\n"
         f"The wrong forecast has the brewery {LATE / HOUR:g} h late, and it and the homes {1 - LESS:.0%} too low.\n"
@@ -62,8 +83,29 @@ def survey(request: Request) -> dict[str, Any] | None:
     from acausal.models.fredericia import plots  # matplotlib is slow to load
 
     figures: dict[str, Any] = {name: plots.over_time(f"Fredericia, {name}", runs) for name, runs in groups.items()}
+    for place, runs in unforeseen.items():
+        figures[f"unforeseen-{place}"] = plots.over_time(f"Fredericia, unforeseen variation {PLACES[place]}", runs)
     last = list(groups.values())[-1]
     return {**figures, "profile": plots.along_the_line({name: last[name] for name in (str(Case()), str(Case("load")))})}
+
+
+def _under_variation(
+    request: Request, inputs: Mapping[str, Any], params: Mapping[str, Any], varying: variation.Variation
+) -> dict[str, dict[str, ac.Result]]:
+    """Prints and returns the runs for each place where the variation may join."""
+    source = "The record's own variation" if "plant_flow" in request.series else "Synthetic variation"
+    print(f"{source} is now added, unforeseen, and scaled until the line without control changes as much.")
+    print(heading(f"{request.keywords.get('momentum', 'kinematic')}, with unforeseen variation"))
+    stop, chosen = request.stop or DAY, request.keywords.get("unforeseen_at")
+    groups = {}
+    for place in [chosen] if chosen else PLACES:
+        trials, factor = Trials({**request.keywords, "unforeseen_at": place}, inputs, params).varied(varying, stop)
+        free, steered = (trials.run(case, stop, progress=False) for case in (Case(), Case("load")))
+        print(row(f"{PLACES[place]}, times {factor:.1f}: {Case()}", outcome(free)))
+        print(row(f"  {Case('load')}", outcome(steered), outcome(free)), flush=True)
+        groups[place] = {str(Case()): free, str(Case("load")): steered}
+        request.runs.update({f"unforeseen {PLACES[place]}, {case}": run for case, run in groups[place].items()})
+    return groups
 
 
 def report(line: Fredericia, result: ac.Result) -> str:
