@@ -27,6 +27,18 @@ class Row(NamedTuple):
 HEADING = "| work | acausal | beside | ratio | target | accuracy |\n" + "|---" * 6 + "|"
 
 
+class Table(NamedTuple):
+    """A part's own table, which is printed under the common one."""
+
+    columns: list[str]
+    rows: list[list[str]]
+
+    def __str__(self):
+        lines = [f"| {' | '.join(cells)} |" for cells in (self.columns, *self.rows)]
+        lines.insert(1, "|---" * len(self.columns) + "|")
+        return "\n".join(lines)
+
+
 def timed(action):
     """Its processor time, and its answer."""
     began = time.process_time()
@@ -54,9 +66,16 @@ def duration(seconds):
     return f"{value:.{max(2 - math.floor(math.log10(value)), 0)}f} {unit}"
 
 
+def speed_ratio(speedup):
+    """In words, from the peer's time over ours."""
+    if speedup >= 1:
+        return f"{speedup:.1f} times faster"
+    return f"{1 / speedup:.{2 if speedup > 0.5 else 1}f} times as long"
+
+
 def faster(work, ours, peer, theirs, target, accuracy):
     """A row on which we should be `target` times as fast as the peer. A target under 1 allows us to be slower."""
-    ratio = f"{theirs / ours:.1f} times faster" if theirs >= ours else f"{ours / theirs:.2f} times as long"
+    ratio = speed_ratio(theirs / ours)
     wanted = (
         f"within {1 / target:.2g} times" if 0 < target < 1 else {0: "", 1: "as fast"}.get(target, f"{target} times")
     )

@@ -8,6 +8,7 @@ import acausal as ac
 from acausal.cli.main import main
 from acausal.models.records import aligned
 from acausal.models.soft_sensor import Records, analyse, noise
+from acausal.models.soft_sensor.analysis import pump_alone
 from acausal.models.soft_sensor.records import DAY, NOISE, UNITS
 from acausal.models.soft_sensor.scenarios import SCENARIOS, noisy, recorded, resting
 
@@ -17,8 +18,9 @@ def rms(error):
 
 
 def test_the_published_spreads():
-    expected = {("inflow", "weir"): 0.18, ("level", "weir"): 1.7, ("inflow", "static"): 0.64}
-    assert noise.checks(samples=800) == pytest.approx(expected, rel=0.1)
+    """The static balance's published 0.64 is not among them, since the mean inflow was inferred from it."""
+    found = noise.checks(samples=800)
+    assert (found["inflow", "weir"], found["level", "weir"]) == pytest.approx((0.18, 1.7), rel=0.1)
 
 
 def test_without_noise_the_estimates_are_the_simulated_flow():
@@ -46,6 +48,7 @@ def test_with_worn_pumps_the_fusion_has_under_half_the_error_of_the_median():
     records = noisy(clean, NOISE, 0)
     fusion = analyse(records)
     assert rms(fusion.value - flow) < 0.5 * rms(records.smoothed().estimates()["median"] - flow)
+    assert rms(pump_alone(records) - flow) == pytest.approx(rms(flow / 0.9 - flow), rel=0.02)
     assert "the pump model" in fusion.alarms[0].suspects[0].name
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 import acausal as ac
 from acausal.library.control import Fusion, fuse
+from acausal.models.records import Floats
 from acausal.models.soft_sensor.records import DAY, NEEDS, NOISE, WINDOW, Records, Signals
 
 # No disagreement can tell apart the causes that share a name here.
@@ -67,6 +68,11 @@ def analyse(records: Records, noise: Mapping[str, float] = NOISE, tolerance: flo
     if "pump" not in linear:  # nothing else is sharp enough to follow single samples
         linear, averaged = Records(records.time, linear).smoothed().signals, dict.fromkeys(NOISE, samples)
     return fuse(records.time, linear, effects, faults, averaged=averaged, tolerance=tolerance, block=WINDOW)
+
+
+def pump_alone(records: Records) -> Floats:
+    """The pump estimate as the fusion gets it: the level is averaged over 3 h, and the frequencies are not."""
+    return records.having({"ras_level": records.averaged("ras_level", WINDOW)}).estimates()["pump"]
 
 
 def _level_slopes(calm: Records, found: Signals) -> Signals:

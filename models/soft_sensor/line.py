@@ -9,7 +9,7 @@ from acausal.models.henriksdal.line import BIOREACTOR_CREST, MEMBRANE_CREST, RAS
 from acausal.models.henriksdal.stations import DRIVE_LAG, RAS_1_TO_5
 from acausal.models.soft_sensor.estimates import AREA, CREST, FULL_SPEED, WEIR_LENGTH
 
-MEAN_INFLOW, MEAN_RETURN = 1.04, 3.69  # m3/s
+MEAN_INFLOW, MEAN_RETURN = 1.04, 3.69  # m3/s; the inflow is inferred from the study's spread of 0.64
 MLSS = 5.768  # kg/m3
 RAS_SOLIDS = MLSS * (1 + MEAN_INFLOW / MEAN_RETURN)
 _REJECT = ac.quantity(1.0, "m3/s")

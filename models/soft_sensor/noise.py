@@ -20,7 +20,12 @@ PUBLISHED = {
     "all": (1.7, 0.88, 0.91, 0.012, 0.72, 0.73),
 }
 DOUBTS = {"an assumed 5 % in the weir's coefficient": {"weir_coefficient": 0.03}, "5 mm in its crest": {"crest": 0.005}}
-CHECKED = (("inflow", "weir"), ("level", "weir"), ("inflow", "static"))
+# The mean inflow is not published. We inferred it from the last of these, which therefore agrees by construction.
+AT_MEAN_FLOWS = {
+    ("inflow", "weir"): "check",
+    ("level", "weir"): "check",
+    ("inflow", "static"): "no check: the 1.04 m3/s was inferred from this figure",
+}
 
 
 def spreads(clean: Records, noises: Mapping[str, Mapping[str, float]], seed: int) -> dict[str, dict[str, float]]:
@@ -36,8 +41,10 @@ def checks(seed: int = 0, samples: int = 2000) -> dict[tuple[str, str], float]:
     clean = Records(
         np.arange(0.0, samples * PERIOD, PERIOD, dtype=float), {name: np.full(samples, point[name]) for name in UNITS}
     )
-    found = spreads(replace(clean, params={"area": 1e-6}), {name: {name: NOISE[name]} for name, _ in CHECKED}, seed)
-    return {(signal, estimate): found[signal][estimate] for signal, estimate in CHECKED}
+    found = spreads(
+        replace(clean, params={"area": 1e-6}), {name: {name: NOISE[name]} for name, _ in AT_MEAN_FLOWS}, seed
+    )
+    return {(signal, estimate): found[signal][estimate] for signal, estimate in AT_MEAN_FLOWS}
 
 
 def table(clean: Records, noise: Mapping[str, float], seed: int) -> str:
@@ -55,9 +62,8 @@ def table(clean: Records, noise: Mapping[str, float], seed: int) -> str:
         "\nAt 3.69 and 1.04 m3/s, without the derivative terms:",
     ]
     for (signal, estimate), ours in checks(seed).items():
-        lines.append(
-            f"  {estimate} with noise on {signal}: {ours:.3g} ({PUBLISHED[signal][COLUMNS.index(estimate)]:g})"
-        )
+        theirs = PUBLISHED[signal][COLUMNS.index(estimate)]
+        lines.append(f"  {estimate} with noise on {signal}: {ours:.3g} ({theirs:g}); {AT_MEAN_FLOWS[signal, estimate]}")
     point = resting()
     for label, uncertain in {"all noise": noise, **DOUBTS}.items():
         found_at = ac.propagate(

@@ -9,7 +9,10 @@ from acausal.models.soft_sensor.estimates import ESTIMATES
 from acausal.models.soft_sensor.records import DAY, Signals
 
 
-def estimates(title: str, smoothed: Signals, fusion: Fusion, true: Floats | None = None) -> Figure:
+def estimates(
+    title: str, smoothed: Signals, fusion: Fusion, true: Floats | None = None, pump: Floats | None = None
+) -> Figure:
+    """With the `true` flow, the middle panel has errors. `pump` is the pump estimate alone, to set beside the fused."""
     figure = Figure(figsize=(12, 9), layout="constrained")
     four, fused, faults = figure.subplots(3, sharex=True, height_ratios=[3, 3, 2])
     day, (low, high) = fusion.time / DAY, fusion.interval
@@ -22,6 +25,8 @@ def estimates(title: str, smoothed: Signals, fusion: Fusion, true: Floats | None
     fused.plot(day, smoothed["median"] - zero, color="0.7", linewidth=0.7, label="median")
     fused.fill_between(day, low - zero, high - zero, alpha=0.35, linewidth=0, label="95 % interval", zorder=2)
     fused.plot(day, fusion.value - zero, linewidth=0.9, label="fused")
+    if pump is not None:
+        fused.plot(day, pump - zero, color="tab:red", linewidth=0.6, label="pump alone")
     fused.set(ylabel="flow [m3/s]" if true is None else "error [m3/s]", ylim=(0, top) if true is None else (-1.5, 1.5))
 
     for name, probability in fusion.probability.items():

@@ -11,7 +11,7 @@ from acausal.library.control import Fusion
 from acausal.models.henriksdal.stations import RAS_1_TO_5
 from acausal.models.records import Floats, aligned, numbers, refuse_unknown
 from acausal.models.soft_sensor import noise as noise_study
-from acausal.models.soft_sensor.analysis import TOLERANCE, analyse
+from acausal.models.soft_sensor.analysis import TOLERANCE, analyse, pump_alone
 from acausal.models.soft_sensor.estimates import CREST, ESTIMATES, SoftSensor
 from acausal.models.soft_sensor.records import DAY, NOISE, UNITS, Records, Signals, estimator
 from acausal.models.soft_sensor.scenarios import DAYS, PERIOD, SCENARIOS, noisy, recorded
@@ -55,21 +55,26 @@ def survey(request: Request) -> dict[str, Any]:
         print("\nStandard deviation of each estimate's error, unfiltered, in m3/s: ours (published)\n")
         print(noise_study.table(clean, noise, seed), flush=True)
     print("\nRoot-mean-square error with noise, in m3/s; the median and the mean are after the study's 3 h average\n")
-    print(f"{'':<15}{'median':>8}{'mean':>8}{'fused':>8}{'in its 95 % interval':>22}")
+    print(f"{'':<15}{'median':>8}{'mean':>8}{'pump':>8}{'fused':>8}{'in its 95 % interval':>22}")
     figures = {}
     for name in names:
         clean, flow = recorded(SCENARIOS[name], days, settings["period"])
         records = replace(noisy(clean, noise, seed), params=request.keywords)
         fusion, smoothed = analyse(records, noise, settings["tolerance"]), records.smoothed().estimates()
-        errors = "".join(f"{_rms(x - flow):>8.3f}" for x in (smoothed["median"], smoothed["mean"], fusion.value))
+        compared = (smoothed["median"], smoothed["mean"], pump_alone(records), fusion.value)
+        errors = "".join(f"{_rms(x - flow):>8.3f}" for x in compared)
         low, high = fusion.interval
         print(f"  {name:<13}{errors}{np.mean((low < flow) & (flow < high)):>22.0%}   {SCENARIOS[name].description}")
         print(_alarms(fusion, "      "), flush=True)
         if name == "offset":
             print(f"      in the last third, by design, {_ratio(smoothed, slice(2 * len(flow) // 3, None))}")
         _write(request.out, {"true": flow, **smoothed}, fusion)
-        figures[name] = plots.estimates(f"synthetic records; {SCENARIOS[name].description}", smoothed, fusion, flow)
-    print()
+        title = f"synthetic records; {SCENARIOS[name].description}"
+        figures[name] = plots.estimates(title, smoothed, fusion, flow, pump_alone(records))
+    print(
+        "\nThe pump estimate has the simulated plant's own equations, so unless the pumps are worn its only error is"
+        "\nthe noise of one level. The fused estimate follows it. On a real plant both will be further off.\n"
+    )
     return figures
 
 
