@@ -89,7 +89,7 @@ def test_the_controller_is_not_told_of_the_unforeseen_flow():
     """A wave that has not begun cannot move the pumps."""
     wave = ac.Series([0, 900, 1800, 2700], [0, 0, 500, 0])
     calm, before_the_wave = (
-        Trials({"cells": 1}, inputs, {}).run(Case("load"), 900)["station.demand"]
+        Trials({"cells": 1}, inputs, {}).run(Case("linear"), 900)["station.demand"]
         for inputs in ({}, {"unforeseen_flow": wave})
     )
     assert before_the_wave == pytest.approx(calm, rel=1e-5)
