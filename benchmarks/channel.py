@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 from channel_peers import CELLS, DEPTH, FALL, LENGTH, MANNING, STEP, STOP, TIMES, WIDTH, by_hand, with_swmm
-from measuring import duration, faster, race, timed
+from measuring import faster, race, timed
 
 import acausal as ac
 from acausal.library import water
@@ -13,6 +13,7 @@ SMOOTH = 0.5 + 3 * np.exp(-(((TIMES - 10 * 3600) / 5400) ** 2))  # m3/s
 NOISY = SMOOTH * (1 + 0.1 * np.random.default_rng(0).standard_normal(len(TIMES)))
 SETTLED = TIMES[1:] >= 6 * 3600  # each tool has its own way from still water to the base flow
 TOLERANCES = (1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 1e-6)
+DEFAULT_RTOL = 1e-6
 CONVERGED = {"ROUTING_STEP": 1, "HEAD_TOLERANCE": 1e-6, "MAX_TRIALS": 20}
 
 
@@ -60,6 +61,11 @@ def rows():
         (ours, _), (hand_seconds, _) = race(run, hand_run)
         work, apart = f"{CELLS}-cell channel, {name}", error(settled, swmm_settled)
         accuracy = f"errors {own_error:.0e} / {swmm_error:.0e} of the peak; {apart:.1%} apart"
-        yield faster(f"{work} (compiling: {duration(compiling)})", ours, "SWMM", swmm_seconds, target, accuracy)
+        yield faster(f"{work}, class to result", compiling + ours, "SWMM", swmm_seconds, 0, accuracy)
+        by_default, outflow = timed(partial(at_tolerance(DEFAULT_RTOL), inflow))
+        accuracy = f"errors {error(outflow, settled):.0e} / {swmm_error:.0e} of the peak"
+        yield faster("the same, at the default rtol", compiling + by_default, "SWMM", swmm_seconds, 0, accuracy)
+        accuracy = f"errors {own_error:.0e} / {swmm_error:.0e} of the peak"
+        yield faster(f"{work}, a later run", ours, "SWMM", swmm_seconds, target, accuracy)
         accuracy = f"errors {own_error:.0e} / {hand_error:.0e} of the peak"
         yield faster(f"{work}, a later run", ours, "IDAS by hand", hand_seconds, 1 / 1.3, accuracy)

@@ -1,4 +1,4 @@
-"""Measure acausal beside its peers, and print the table of docs/benchmarks.md. Needs the extra `benchmarks`."""
+"""Measure acausal beside its peers, and print the tables of docs/benchmarks.md. Needs the extra `benchmarks`."""
 
 import argparse
 import os
@@ -10,50 +10,22 @@ from importlib import import_module
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
-from statistics import geometric_mean
 
-from measuring import HEADING, Row, duration, faster, in_fresh_process
+from measuring import HEADING, Row, Table, duration, in_fresh_process
 
-LEAST_SWMM_SECONDS = 0.3
 # The functions that give the rows, and the peers that they need.
 PARTS = {
     "ladder": ("ladder.beside_compilers", ["rumoca", "pymoca"]),
     "scaling": ("ladder.scaling", []),
     "rerun": ("ladder.beside_casadi", []),
     "channel": ("channel.rows", ["pyswmm"]),
-    "networks": ("speed.networks", ["pyswmm"]),
+    "networks": ("networks.rows", ["pyswmm"]),
     "switching": ("switching.rows", []),
-    "mpc": ("speed.mpc_steps", ["do_mpc"]),
+    "mpc": ("mpc.rows", ["do_mpc"]),
     "year": ("henriksdal.rows", []),
     "start": ("speed.starting", []),
 }
 LONGEST = ("networks", "year")
-
-
-def networks():
-    from swmm_files import race
-
-    ratios = []
-    for path in sorted(Path(os.environ["ACAUSAL_REFERENCE_DATA"], "swmm").glob("*.inp")):
-        theirs, compiling, building, ours, efficiency = race(path)
-        if theirs > LEAST_SWMM_SECONDS:
-            ratios.append((theirs / ours, theirs / (building + ours)))
-            work = f"{path.name} (compiling: {duration(compiling)}, and its solver {duration(building)})"
-            yield faster(work, ours, "SWMM", theirs, 1, f"least NSE between them {efficiency:.3f}")
-    if ratios:
-        mean, first = map(geometric_mean, zip(*ratios, strict=True))
-        yield Row("those networks, geometric mean", "", "SWMM", f"{mean:.1f} times as fast", "3 times", mean >= 3)
-        yield Row("the same, with building the solver counted", "", "SWMM", f"{first:.1f} times as fast", "", None)
-
-
-def mpc_steps(tanks=20):
-    from mpc import closed_loop, ours, theirs
-
-    their_cost, _, their_steps = closed_loop(tanks, theirs(tanks))
-    for mode in ("nonlinear", "real-time"):
-        cost, _, steps = closed_loop(tanks, ours(tanks, mode))
-        own, other = (milliseconds[1:].mean() / 1e3 for milliseconds in (steps, their_steps))
-        yield faster(f"an MPC step, {mode}", own, "do-mpc", other, 5, f"cost {cost / their_cost - 1:+.2%}")
 
 
 def starting():
@@ -92,9 +64,16 @@ def main():
     with ThreadPoolExecutor(options.jobs) as pool:
         in_turn = sorted(parts, key=lambda part: part not in LONGEST)
         measured = {part: pool.submit(in_fresh_process, rows_of, part) for part in in_turn}
+        tables = []
         for part in parts:
             error = measured[part].exception()
-            print(*([f"| {part} | failed: {error!r} |"] if error else measured[part].result()), sep="\n", flush=True)
+            for found in [f"| {part} | failed: {error!r} |"] if error else measured[part].result():
+                if isinstance(found, Table):
+                    tables.append(found)
+                else:
+                    print(found, flush=True)
+    for table in tables:
+        print(f"\n{table}")
     sys.exit(any(future.exception() for future in measured.values()))
 
 

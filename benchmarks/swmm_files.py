@@ -1,4 +1,4 @@
-"""The imported networks beside EPA SWMM: agreement, balance, time and memory.
+"""The imported networks beside EPA SWMM: agreement, balance and memory. networks.py has the times.
 
 python benchmarks/swmm_files.py FOLDER [NAME ...] [--refine]
 
@@ -22,7 +22,6 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from swmm_reference import converged, efficiency, run_swmm
 
 ROUTING_STEP = 0.5  # s, of the converged runs
-LONGEST_RACE = 30.0  # s, after which a file is not run again
 LEAST_VOLUME = 1.0  # m3; an outfall that gets less has no hydrograph
 
 
@@ -56,14 +55,9 @@ def efficiencies(flows, step, reference):
     return {name: efficiency(flows[name][rows], reference.inflow[name]) for name in used}
 
 
-def race(path):
-    """SWMM's CPU time as the file stands; ours to compile, to build the solver and to run; and the least NSE."""
-    laps = []
-    while len(laps) < 5 and sum(map(sum, laps)) < LONGEST_RACE:
-        run = ours(path, swmm.RTOL)
-        own = run_swmm(path, run["report_step"])
-        laps.append((own.seconds, *run["seconds"]))
-    return *np.min(laps, axis=0), min(efficiencies(run["flows"], run["step"], own).values())
+def difference(own, reference):
+    """In per cent, of a volume that is large enough to have one."""
+    return f"{100 * (own / reference - 1):+.1f}" if reference > LEAST_VOLUME else ""
 
 
 def cells(run, own, best):
@@ -75,12 +69,12 @@ def cells(run, own, best):
         print(f"{name}: {scores[name]:.3f}; {volumes[0]:,.1f} / {volumes[1]:,.1f} m3", file=sys.stderr)
     return [
         f"{min(scores.values()):.3f} / {min(own_scores.values()):.3f}",
-        f"{100 * (run['outflow'] / best.outflow - 1):+.1f}",
-        "{:.3g} / {:.3g}".format(*peaks),
+        difference(run["outflow"], best.outflow),
+        difference(run["flooded"], best.flooded),
         f"{run['flooded']:,.0f} / {best.flooded:,.0f}",
+        "{:.3g} / {:.3g}".format(*peaks),
         f"{100 * run['balance']:.0e} / {best.continuity:.2f}",
-        f"{sum(run['seconds']):.2f} ({sum(run['seconds'][:2]):.2f})",
-        f"{own.seconds:.2f} / {best.seconds:.1f}",
+        f"{best.seconds:.1f}",
         f"{run['memory']:.2f}",
     ]
 
@@ -93,8 +87,8 @@ def main():
     options = parser.parse_args()
     paths = [options.folder / f"{name}.inp" for name in options.names] or sorted(options.folder.glob("*.inp"))
     print(
-        "| file | least NSE: ours / SWMM as filed | outflow, % | peak, m³/s | flooded, m³ | balance error, % "
-        "| our CPU, s (compiling) | SWMM's: as filed / converged | GB |\n" + "|---" * 9 + "|"
+        "| file | least NSE: ours / SWMM as filed | outflow volume, % | flooding, % | flooded, m³ "
+        "| peak, m³/s | balance error, % | the reference's CPU, s | our GB |\n" + "|---" * 9 + "|"
     )
     # So that each run's memory is its own. A spawned process would begin with this one's peak.
     with get_context("forkserver").Pool(1, maxtasksperchild=1) as pool:
