@@ -103,6 +103,8 @@ def _under_variation(
         free, steered = (trials.run(case, stop, progress=False) for case in (Case(), Case("load")))
         print(row(f"{PLACES[place]}, times {factor:.1f}: {Case()}", outcome(free)))
         print(row(f"  {Case('load')}", outcome(steered), outcome(free)), flush=True)
+        if not varying.matches(outcome(free).flow_change):
+            print(f"    This is the nearest that the scaling came to {varying.change:.0f} m3/h.")
         groups[place] = {str(Case()): free, str(Case("load")): steered}
         request.runs.update({f"unforeseen {PLACES[place]}, {case}": run for case, run in groups[place].items()})
     return groups

@@ -36,12 +36,15 @@ class Variation(NamedTuple):
         offset = brentq(lambda offset: limited(offset).mean(), scaled.min() - 1, scaled.max() + 1)
         return ac.Series(PERIOD * np.arange(len(scaled) + 1), np.append(0, limited(offset)), unit="m3/h")
 
+    def matches(self, change: float) -> bool:
+        return abs(change - self.change) <= _MATCHED * self.change
+
     def matching_factor(self, change_at: Callable[[float], float]) -> float:
         """The factor at which a model's change at the plant is the recorded one, or the nearest of those tried."""
         found, factor = {}, 1.0
         for _ in range(_MOST_TRIALS):
             found[factor] = change_at(factor)
-            if not found[factor] or abs(found[factor] - self.change) <= _MATCHED * self.change:
+            if not found[factor] or self.matches(found[factor]):
                 break
             factor = min(factor * self.change / found[factor], _LARGEST_FACTOR)
             if factor in found:
