@@ -112,6 +112,7 @@ PULSES = {
     "folded tanh": (lambda d: 1 - ac.tanh(d) ** 2, 2),
     "quartic": (lambda d: 1 / (1 + d**4), math.pi / math.sqrt(2)),
     "no event": (lambda d: ac.where(abs(d) < 1, 1 - d * d, 0, event=False), 4 / 3),
+    "detour": (lambda d: ac.Table([-1e6, 0, 0.5, 2, 1e6], [-1e6, 0, 1.5, 2, 1e6])(d) - d, 1),
     "two tables": (lambda d: ac.Table([0, 1], [0, 1])(d) - ac.Table([1, 2], [0, 1])(d), 1),
 }
 
@@ -215,6 +216,14 @@ def test_a_root_within_the_declared_bounds_is_preferred():
     compiled = system(lambda m, eq: eq.add(ac.sin(m.z) == m.u), z=ac.var(guess=4.6, min=1.5, max=4.8), u=ac.input())
     result = compiled.simulate(2, step=1, inputs={"u": ac.Series([0, 1], [-0.999, 0.9], hold=True)})
     assert_allclose(result["z"], math.pi - np.arcsin(result["u"]), rtol=1e-8)
+
+
+def test_a_jump_of_an_input_does_not_carry_a_root_over_two_folds():
+    compiled = system(lambda m, eq: eq.add(ac.sin(m.z) == m.u), z=ac.var(guess=1.56), u=ac.input())
+    result = compiled.simulate(
+        3, step=1, inputs={"u": ac.Series([0, 1, 2, 3], [-0.5, 0.9999, -0.9999, 0.9], hold=True)}
+    )
+    assert_allclose(result["z"], np.arcsin(result["u"]), rtol=1e-8)
 
 
 def test_a_root_that_leaves_its_bounds_is_followed_and_reported():

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from acausal.compiler.calculus import segment_slopes
 from acausal.compiler.expand import varies
 from acausal.compiler.sort import Block
 from acausal.language.expressions import Expr, Scalar, make
@@ -37,6 +38,7 @@ class Landmark(NamedTuple):
 class _Gate(NamedTuple):
     landmark: Landmark
     drivers: frozenset[Expr]
+    is_table: bool  # which has corners enough for a pulse by itself
 
 
 class _Shape(NamedTuple):
@@ -101,7 +103,7 @@ class _Search:
         if op == "sign":
             return self._gated(shape, Landmark(first, 0.0))
         if op == "lookup":
-            return self._gated(shape, _steepest(first, last))
+            return self._gated(shape, _sharpest_corner(first, last), is_table=True)
         if op == "abs":
             corner = Landmark(first, 0.0)
             return self._gated(self._turned(shape, corner), corner, is_flat=False)
@@ -120,7 +122,7 @@ class _Search:
         if meet:
             for k, part in enumerate(parts):
                 rivals = {gate.drivers for other in parts[:k] + parts[k + 1 :] for gate in other.gates}
-                self._keep(gate.landmark for gate in part.gates if gate.drivers in rivals)
+                self._keep(gate.landmark for gate in part.gates if gate.drivers in rivals or gate.is_table)
             if node.op == "mul":
                 turns += [Landmark(factor, 0.0) for factor in node.args]
         gates = [gate for part in parts for gate in part.gates]
@@ -137,10 +139,10 @@ class _Search:
             self._keep_if_turning(shape, landmark)
         return self._turned(shape, landmark) if not isinstance(exponent, float) or exponent % 2 == 0 else shape
 
-    def _gated(self, shape: _Shape, landmark: Landmark, *, is_flat: bool = True) -> _Shape:
+    def _gated(self, shape: _Shape, landmark: Landmark, *, is_flat: bool = True, is_table: bool = False) -> _Shape:
         if is_flat:
             self._keep_if_turning(shape, landmark)
-        return shape._replace(gates=_latest([*shape.gates, _Gate(landmark, shape.drivers)]))
+        return shape._replace(gates=_latest([*shape.gates, _Gate(landmark, shape.drivers, is_table)]))
 
     def _turned(self, shape: _Shape, *turns: Landmark) -> _Shape:
         """A step that is folded back, as in 1 - tanh(x)**2, is a pulse."""
@@ -159,8 +161,6 @@ def _latest(items: list[Any]) -> tuple[Any, ...]:
     return tuple({id(item): item for item in items}.values())[-_MOST_KEPT:]
 
 
-def _steepest(knots: Any, x: Scalar) -> Landmark:
-    """The middle of a table's steepest segment."""
-    widths = np.diff(knots.x)
-    k = int(np.abs(np.diff(knots.y) / widths).argmax())
-    return Landmark(make("sub", x, float(knots.x[k] + widths[k] / 2)), float(widths[k] / 2))
+def _sharpest_corner(knots: Any, x: Scalar) -> Landmark:
+    k = int(np.abs(np.diff(segment_slopes(knots))).argmax())
+    return Landmark(make("sub", x, float(knots.x[k])), float(np.diff(knots.x).min()))

@@ -80,7 +80,8 @@ class Run:
         count = form.integrator.window(end, self.inputs.at(end), crossings.sizes, crossings.floor)
         trouble = crossings.scan(form, count)
         good = count if trouble is None else trouble.sample
-        if good > 1 and (strayed := form.first_on_other_branch(form.integrator.samples.points[:good])):
+        points = form.integrator.samples.points[:good]
+        if good > 1 and form.dae.torn and (strayed := form.loops.first_on_other_branch(points)):
             trouble, good = Trouble(strayed, None, crossings.floor), strayed
         if not self._accept(good, every):
             return
@@ -147,7 +148,8 @@ class Run:
         crossed = trouble.crossed
         if too_close:
             form.point[:] = form.integrator.samples.point(trouble.sample)
-            form.keep_branch()
+            if form.dae.torn:
+                form.loops.keep_branch()
         elif trouble.sample and crossed is not None:
             crossed = self.events.crossings.locate(form, trouble, count)
         if crossed is None and not too_close:

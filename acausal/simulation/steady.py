@@ -131,7 +131,7 @@ def _is_acceptable(form: Form) -> bool:
     starts, parameters, value_of = form.structure.starts, form.structure.parameters, form.reader()
     return (
         form.is_finite()
-        and not form.has_left_branch()
+        and not (form.dae.torn and form.loops.has_left_branch())
         and not (form.look()[0] < 0).any()
         and all(value_of(symbol) >= parameters.number(low, form.settings.p) - 1e-9 for symbol, low in starts.lower)
         and all(value_of(symbol) <= parameters.number(high, form.settings.p) + 1e-9 for symbol, high in starts.upper)

@@ -85,7 +85,7 @@ class Flow:
         points[:, dae.at_u] += np.outer(elapsed, tangent.point[dae.at_du])
         points[1:, 1 + self._order] = self._x[:, 0, :states] * tangent.nominal[self._order]
         points[1:, dae.at_z] = self._z[:, 0] * z_scales
-        if strayed := tangent.first_on_other_branch(points[: good + 1]):
+        if dae.torn and (strayed := tangent.loops.first_on_other_branch(points[: good + 1])):
             good = strayed - 1
         points[good + 1 :] = points[good]
         self._corners.check(points)
