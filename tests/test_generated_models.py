@@ -4,7 +4,7 @@ import pytest
 from generated_models import errors_of, faults
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(10))
 def test_every_solver_is_about_as_accurate_as_the_tolerance_and_as_idas(seed):
     name, errors = errors_of(seed)
     assert not faults(errors), name

@@ -1,12 +1,10 @@
 """Keep a solver from stepping over a narrow pulse in a law.
 
-The solver is given one more state for each landmark g of the laws, with the rate asinh(g / width). That changes on
-the scale of the distance to g = 0, so the error test shortens the steps on the way there, however narrow the pulse.
+The solver is given one more state for each landmark g of the laws, which follows asinh(g / width) with a lag of one
+sample. That changes on the scale of the distance to g = 0, so the error test shortens the steps on the way there.
 """
 
 from __future__ import annotations
-
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -19,13 +17,13 @@ from acausal.language.units import Floats
 from acausal.simulation.options import Options
 
 MOST_LANDMARKS = 500  # with more, the steps are limited instead, as they are for a function of time
-_WEIGHT = 1e4  # times atol: the steps stop shrinking at about a ten-thousandth of a sample
+_WEIGHT = 3e4  # times atol: the steps stop shrinking at about a ten-thousandth of a sample
 _NOISE = 10  # tolerances of the variables. Nearer than that to a landmark, the solver would be following its own error
 _EXACT = 1e-7  # the same, as a share of the time and the inputs, which have no error
 
 
 class PulseGuard:
-    """`rates` are those of the added states. They depend on `parameters`, which are set for each window."""
+    """The added `states` start each window at zero. Their `rates` depend on `parameters`, which are set for it."""
 
     def __init__(self, dae: Dae, watch: Watch) -> None:
         found = find_landmarks(dae.blocks, map(derivative_of, dae.states), watch.watched_expressions)
@@ -33,15 +31,18 @@ class PulseGuard:
         found = [] if self.overflows else found
         self._at_xz = dae.at_xz
         self._widths = np.array([landmark.width for landmark in found])
-        self.parameters = ca.SX.sym("guard", len(found) + 1 if found else 0)
-        self.rates: list[Any] = []
-        if found:
-            values = dae.graph.vector(landmark.value for landmark in found)
-            rates = self.parameters[0] * ca.asinh(values / self.parameters[1:])
-            self.rates = ca.if_else(ca.fabs(rates) < np.inf, rates, 0).elements()  # it may lie in an untaken branch
-            errors = ca.SX.sym("errors", dae.point.numel())
-            noise = ca.densify(ca.fabs(jacobian(values, dae.point)) @ errors)
-            self._noise = ca.Function("noise", [dae.point, dae.held, dae.p, errors], [noise])
+        self.states = ca.SX.sym("guards", len(found))
+        self.parameters = self.rates = ca.SX(0, 1)
+        if not found:
+            return
+        values = dae.graph.vector(landmark.value for landmark in found)
+        weight, widths, starts = ca.SX.sym("weight"), ca.SX.sym("widths", len(found)), ca.SX.sym("starts", len(found))
+        self.parameters = ca.vertcat(weight, widths, starts)
+        targets = weight * (ca.asinh(values / widths) - starts)
+        self.rates = ca.if_else(ca.fabs(targets) < np.inf, targets, 0) - self.states  # a branch may not be taken
+        errors = ca.SX.sym("errors", dae.point.numel())
+        noise = ca.fabs(jacobian(values, dae.point)) @ errors
+        self._survey = ca.Function("survey", [dae.point, dae.held, dae.p, errors], [ca.horzcat(values, noise)])
 
     @classmethod
     def of(cls, dae: Dae, watch: Watch) -> PulseGuard:
@@ -49,10 +50,10 @@ class PulseGuard:
 
     def values(self, point: Floats, held: Floats, p: Floats, nominal: Floats, options: Options) -> Floats:
         """Of the parameters, for a window that starts at this point."""
-        if not self.rates:
+        if not len(self._widths):
             return np.zeros(0)
         errors = _EXACT * (np.abs(point) + 1)
         errors[self._at_xz] = _NOISE * options.rtol * (np.abs(point[self._at_xz]) + nominal)
-        noise = self._noise(point, held, p, errors).full().ravel()
-        noise[~(np.isfinite(noise) & (noise > 0))] = _NOISE * options.rtol
-        return np.concatenate([[_WEIGHT * options.atol], np.where(self._widths > 0, self._widths, noise)])
+        values, noise = np.nan_to_num(self._survey(point, held, p, errors).full().T, posinf=0.0, neginf=0.0)
+        widths = np.where(self._widths > 0, self._widths, np.where(noise > 0, noise, _NOISE * options.rtol))
+        return np.concatenate([[_WEIGHT * options.atol], widths, np.arcsinh(values / widths)])

@@ -54,10 +54,9 @@ def _problem(dae: Dae, watch: Watch, nominal: Floats, order: list[int]) -> tuple
     # They are states too, since IDAS stays at order 1 if only quadratures set its step. It needs at least one.
     curved = ca.which_depends(watch.watched_values, moving, 2, True) if watched else []
     followed = [weights[k] * watch.watched_values[k] for k in np.flatnonzero(curved).tolist()]
-    followed += guard.rates
     followed += (0.01 * dae.z / z_nominal).elements() or [ca.SX(0)] * (not dae.states)
     rates, extra = spacing * dae.ode / x_nominal, ca.vcat([ca.SX(0, 1), *followed])
-    ode = ca.vertcat(rates[order, 0], ca.if_else(ca.fabs(extra) < np.inf, extra, 0))
+    ode = ca.vertcat(rates[order, 0], ca.if_else(ca.fabs(extra) < np.inf, extra, 0), guard.rates)
     speeds, heights = spacing * ca.fabs(watch.watched_rates), watch.watched_values - floors
     halt = _halt_unless(ca.mmin(watch.health - floors[-len(watch.choices) :] / 4)) if watch.choices else ca.SX(0, 1)
 
@@ -66,7 +65,7 @@ def _problem(dae: Dae, watch: Watch, nominal: Floats, order: list[int]) -> tuple
     return (
         {
             "t": tau,
-            "x": ca.vertcat(dae.x[order, 0], ca.SX.sym("followed", len(followed))),
+            "x": ca.vertcat(dae.x[order, 0], ca.SX.sym("followed", len(followed)), guard.states),
             "z": dae.z,
             "p": ca.vertcat(t0, spacing, u0, dae.du, dae.held, weights, floors, guard.parameters, z_scales, dae.p),
             "ode": ode,

@@ -170,15 +170,14 @@ def _integrator(tangent: Tangent, watch: Watch) -> tuple[Any, Any]:
         p[k] = dae.p[k]
     scaled = [t0 + spacing * tau, ca.vertcat(dae.x, dae.z) * nominal, u0 + dae.du * spacing * tau, p]
     symbols = ca.vertcat(dae.t, dae.x, dae.z, dae.u, dae.p)
-    guarded = ca.vcat([ca.SX(0, 1), *guard.rates])
-    ode, alg, guarded = ca.substitute([dae.ode, dae.alg, guarded], [symbols], [ca.vcat(scaled)])
-    rates = [spacing * ode[k] / tangent.nominal[k] for k in order] + guarded.elements() or [ca.SX(0)]
+    ode, alg, guarded = ca.substitute([dae.ode, dae.alg, guard.rates], [symbols], [ca.vcat(scaled)])
+    rates = [spacing * ode[k] / tangent.nominal[k] for k in order] or [ca.SX(0)]
     problem = {
         "t": tau,
-        "x": ca.vertcat(stacked((dae.x, order)), ca.SX.sym("followed", len(rates) - states)),  # the solver needs one
+        "x": ca.vertcat(stacked((dae.x, order)) if states else ca.SX.sym("idle"), guard.states),  # the solver needs one
         "z": dae.z,
         "p": ca.vertcat(t0, spacing, guard.parameters, z_scales, u0, dae.du, dae.held, stacked((dae.p, seeds.moved))),
-        "ode": ca.vcat(rates),
+        "ode": ca.vertcat(*rates, guarded),
         "alg": alg,
     }
     limits_step = seeds.options.max_step is not None or needs_short_steps(dae, watch)
