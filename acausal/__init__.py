@@ -24,20 +24,20 @@ from acausal.errors import (
 
 # Each loads on first use, so that importing, and `acausal --help`, wait for neither NumPy nor CasADi.
 if TYPE_CHECKING:
-    from acausal.analysis.calibration import Calibration, calibrate
-    from acausal.analysis.linear_model import LinearModel
-    from acausal.analysis.linearise import linearize
-    from acausal.analysis.sensitivity import Sensitivities, sensitivities
-    from acausal.analysis.trim import trim
-    from acausal.analysis.uncertainty import Uncertainty, propagate
-    from acausal.control.closed_loop import ClosedLoop
-    from acausal.control.estimation.estimate import Estimate
-    from acausal.control.estimation.kalman import KalmanFilter
-    from acausal.control.estimation.moving_horizon import MovingHorizon
-    from acausal.control.move import Move
-    from acausal.control.mpc import MPC
-    from acausal.control.problem import OptimalControl
-    from acausal.control.solution import Solution
+    from acausal.analysis.calibration.calibrate import Calibration, calibrate
+    from acausal.analysis.linear.linear_model import LinearModel
+    from acausal.analysis.linear.linearize import linearize
+    from acausal.analysis.linear.trim import trim
+    from acausal.analysis.sensitivity.sensitivities import Sensitivities, sensitivities
+    from acausal.analysis.uncertainty.propagate import Uncertainty, propagate
+    from acausal.control.mpc.closed_loop import ClosedLoop
+    from acausal.control.mpc.controller import MPC
+    from acausal.control.mpc.move import Move
+    from acausal.control.ocp.problem import OptimalControl
+    from acausal.control.ocp.solution import Solution
+    from acausal.estimation.estimate import Estimate
+    from acausal.estimation.kalman import KalmanFilter
+    from acausal.estimation.moving_horizon import MovingHorizon
     from acausal.io.series_file import read_series
     from acausal.language import smooth
     from acausal.language.declarations import discrete, flow, inherited, input, param, potential, stream, total, var
@@ -78,29 +78,29 @@ if TYPE_CHECKING:
     from acausal.language.series import Series
     from acausal.language.symbols import Param, Var
     from acausal.language.table import Table
-    from acausal.simulation.clauses import Event
-    from acausal.simulation.result import OperatingPoint, Result
+    from acausal.results.event import Event
+    from acausal.results.result import OperatingPoint, Result
     from acausal.simulation.simulation import Simulation
     from acausal.simulation.summary import FinalEquation
-    from acausal.simulation.sweeps.reading import read_sweep
-    from acausal.simulation.sweeps.sweep import sweep
     from acausal.simulation.system import System, compile
+    from acausal.sweeps.checkpoints.reading import read_sweep
+    from acausal.sweeps.sweep import sweep
 else:
     _LAZY = {
-        "analysis.calibration": "Calibration calibrate",
-        "analysis.linear_model": "LinearModel",
-        "analysis.linearise": "linearize",
-        "analysis.sensitivity": "Sensitivities sensitivities",
-        "analysis.trim": "trim",
-        "analysis.uncertainty": "Uncertainty propagate",
-        "control.closed_loop": "ClosedLoop",
-        "control.estimation.estimate": "Estimate",
-        "control.estimation.kalman": "KalmanFilter",
-        "control.estimation.moving_horizon": "MovingHorizon",
-        "control.move": "Move",
-        "control.mpc": "MPC",
-        "control.problem": "OptimalControl",
-        "control.solution": "Solution",
+        "analysis.calibration.calibrate": "Calibration calibrate",
+        "analysis.linear.linear_model": "LinearModel",
+        "analysis.linear.linearize": "linearize",
+        "analysis.sensitivity.sensitivities": "Sensitivities sensitivities",
+        "analysis.linear.trim": "trim",
+        "analysis.uncertainty.propagate": "Uncertainty propagate",
+        "control.mpc.closed_loop": "ClosedLoop",
+        "estimation.estimate": "Estimate",
+        "estimation.kalman": "KalmanFilter",
+        "estimation.moving_horizon": "MovingHorizon",
+        "control.mpc.move": "Move",
+        "control.mpc.controller": "MPC",
+        "control.ocp.problem": "OptimalControl",
+        "control.ocp.solution": "Solution",
         "io.series_file": "read_series",
         "language.declarations": "discrete flow inherited input param potential stream total var",
         "language.equations": "Equations",
@@ -113,12 +113,12 @@ else:
         "language.series": "Series",
         "language.symbols": "Param Var",
         "language.table": "Table",
-        "simulation.clauses": "Event",
-        "simulation.result": "OperatingPoint Result",
+        "results.event": "Event",
+        "results.result": "OperatingPoint Result",
         "simulation.simulation": "Simulation",
         "simulation.summary": "FinalEquation",
-        "simulation.sweeps.reading": "read_sweep",
-        "simulation.sweeps.sweep": "sweep",
+        "sweeps.checkpoints.reading": "read_sweep",
+        "sweeps.sweep": "sweep",
         "simulation.system": "System compile",
     }
 

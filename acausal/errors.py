@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from acausal.simulation.result import Result
+    from acausal.results.result import Result
 
 
 class AcausalError(Exception):

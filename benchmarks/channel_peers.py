@@ -7,7 +7,7 @@ from pathlib import Path
 import casadi as ca
 import numpy as np
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 
 CELLS, LENGTH, WIDTH, FALL, MANNING, DEPTH = 500, 10_000.0, 2.0, 10.0, 0.013, 0.3
 STOP, STEP = 86_400.0, 300.0

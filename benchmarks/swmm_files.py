@@ -18,7 +18,7 @@ import numpy as np
 import acausal as ac
 from acausal.library import swmm, water
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 from swmm_reference import converged, efficiency, run_swmm
 
 ROUTING_STEP = 0.5  # s, of the converged runs

@@ -14,7 +14,7 @@ from acausal.analysis.experiment import unit_of
 from acausal.analysis.terms import Term
 from acausal.errors import ModelError
 from acausal.language.units import Floats
-from acausal.simulation.plotting import save_figure, time_panels
+from acausal.reports.plots import save_figure, time_panels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

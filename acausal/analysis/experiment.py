@@ -8,21 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from acausal.analysis.forward.seeds import Seeds
-from acausal.analysis.forward.starts import model_start, steady_change
-from acausal.analysis.forward.trace import Trace
+from acausal.analysis.sensitivity.seeds import Seeds
+from acausal.analysis.sensitivity.starts import model_start, steady_change
+from acausal.analysis.sensitivity.trace import Trace
 from acausal.analysis.terms import Term, terms
 from acausal.errors import ModelError, UnknownNameError, listing
 from acausal.language.series import Series
 from acausal.language.symbols import Declared, Param
 from acausal.language.units import Floats
+from acausal.numerics.options import Options
+from acausal.results.lookup import Key
+from acausal.results.result import OperatingPoint, rows_of
+from acausal.results.settings import Settings, Values
 from acausal.simulation.coverage import warn_of_series_outside
-from acausal.simulation.lookup import Key
-from acausal.simulation.options import Options
-from acausal.simulation.result import OperatingPoint
-from acausal.simulation.settings import Settings, Values
-from acausal.simulation.sweeps.plan import output_times
-from acausal.simulation.system import Start, System, check_system, point_in
+from acausal.simulation.system import Start, System, check_system, point_in, settings_for, steady_start
+from acausal.sweeps.plan import output_times
 
 
 class Experiment:
@@ -34,7 +34,7 @@ class Experiment:
         check_system(system)
         self.system, self.options, self.stated_start = system, options, start
         self._steady, self._point = isinstance(start, str), point_in(start)
-        self.settings = system._settings(params, inputs, self._point)
+        self.settings = settings_for(system, params, inputs, self._point)
         self._params, self._inputs = params or {}, inputs or {}
         self.began = 0.0 if self._point is None else float(self._point.time)
         self.varied: list[Term] = []
@@ -70,7 +70,7 @@ class Experiment:
         return {"params": _merged(self._params, params), "inputs": _merged(self._inputs, inputs)}
 
     def start(self, values: Floats) -> OperatingPoint | None:
-        return self.system._steady_start(**self.given(values)) if self._steady else self._point
+        return steady_start(self.system, **self.given(values)) if self._steady else self._point
 
     def settings_at(self, values: Floats, base: Settings | None = None) -> Settings:
         base = base or self.settings
@@ -85,7 +85,7 @@ class Experiment:
         seeds.load(self.settings_at(values))
         if (start := self.start(values)) is None:
             return Trace(seeds, *model_start(seeds), times, resumed=False, only=only)
-        drow = steady_change(seeds, start) if self._steady else np.zeros((seeds.count, len(start._rows)))
+        drow = steady_change(seeds, start) if self._steady else np.zeros((seeds.count, len(rows_of(start))))
         return Trace(seeds, start, drow, times, resumed=True, only=only)
 
     def _apart(self, values: Floats) -> tuple[Values, Values]:

@@ -6,11 +6,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from acausal.compiler.dae import Dae
+from acausal.compiler.backend.dae import Dae
 from acausal.language.expressions import Expr, Scalar, make, rebuilt
-from acausal.language.operations import NUMERIC
+from acausal.language.graph.operations import NUMERIC
+from acausal.language.graph.traversal import fold, symbols_in
 from acausal.language.symbols import Symbol, derivative_of
-from acausal.language.traversal import fold, symbols_in
 
 
 class Influence:

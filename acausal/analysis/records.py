@@ -16,9 +16,9 @@ from acausal.language.series import Series, earliest, is_pandas
 from acausal.language.symbols import Declared
 from acausal.language.units import Floats
 from acausal.language.values import _check_unit, in_si, spread
+from acausal.numerics.instants import RESOLUTION, positive, time_text
+from acausal.results.settings import Settings, Values
 from acausal.simulation.coverage import begins_far_later, warn_of_series_outside
-from acausal.simulation.instants import RESOLUTION, positive, time_text
-from acausal.simulation.settings import Settings, Values
 
 
 class Record(NamedTuple):

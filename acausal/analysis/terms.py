@@ -8,15 +8,15 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from acausal.compiler.calculus import time_derivative
-from acausal.compiler.expand import varies
+from acausal.compiler.frontend.expand import varies
 from acausal.errors import ModelError, UsageError
 from acausal.language.expressions import Expr, Scalar, make, rebuilt, scalars
 from acausal.language.functions import quantity
+from acausal.language.graph.traversal import fold, substitute, symbols_in
 from acausal.language.symbols import Declared, Derivative, Param, Quantity, Symbol
-from acausal.language.traversal import fold, substitute, symbols_in
 from acausal.language.values import from_si, in_si, spread
-from acausal.simulation.lookup import Key
-from acausal.simulation.settings import Settings, Values
+from acausal.results.lookup import Key
+from acausal.results.settings import Settings, Values
 
 
 class Term(NamedTuple):
@@ -96,7 +96,7 @@ def following(settings: Settings, free: Iterable[Symbol]) -> dict[Param, Scalar]
     moving, written = set(free), dict[Expr, Scalar]()
     followers: dict[Param, Scalar] = {}
     for symbol, value in settings.structure.parameters._dependent:
-        if symbol not in moving and symbol not in settings._changed and not moving.isdisjoint(symbols_in(value)):
+        if symbol not in moving and symbol not in settings.changed and not moving.isdisjoint(symbols_in(value)):
             followers[symbol] = written[symbol] = substitute(resolved(settings, value), written)
             moving.add(symbol)
     return followers

@@ -8,11 +8,12 @@ from itertools import accumulate
 import acausal as ac
 from acausal.cli.request import set_values, unset_inputs
 from acausal.cli.targets import compiled, load_target
-from acausal.compiler.flat import FlatModel
+from acausal.compiler.frontend.flat_model import FlatModel
 from acausal.errors import listing
 from acausal.language.component import members
 from acausal.models.study import Request
-from acausal.simulation.settings import Settings
+from acausal.results.settings import Settings
+from acausal.simulation.system import lookup_of, structure_of
 
 
 def check(options: argparse.Namespace) -> None:
@@ -24,10 +25,12 @@ def check(options: argparse.Namespace) -> None:
         print("", *system.equations, sep="\n")
     # The names and ranges of what --set gives are checked too. An input may get its value later, in the run.
     unset = unset_inputs(system, given := request.inputs(system))
-    Settings(system._structure, system._lookup, request.params(system), {**{u: _allowed(u) for u in unset}, **given})
+    Settings(
+        structure_of(system), lookup_of(system), request.params(system), {**{u: _allowed(u) for u in unset}, **given}
+    )
     if unset:
         print(f"\nA run needs values for: {listing(map(system._lookup.name, unset), 20)}.")
-    if loose := _open_ports(system._structure.flat):
+    if loose := _open_ports(structure_of(system).flat):
         print(f"\nNothing flows through these ports, which are not connected: {listing(loose, 20)}.")
     print("\nThe equations determine the variables, and the units agree where they are given.")
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from acausal.cli.arguments import reading_of, source_from
 from acausal.errors import DataError, listing
-from acausal.io.cells import Kind
 from acausal.io.reading import span, usual_step
 from acausal.io.samples import Samples
 from acausal.io.series_file import chosen_column, needed_for, samples_in, unit_of
-from acausal.io.table_file import TableFile, open_table
+from acausal.io.tables.cells import Kind
+from acausal.io.tables.table_file import TableFile, open_table
 from acausal.language.labels import unit_from
 
 

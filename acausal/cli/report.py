@@ -10,15 +10,15 @@ from importlib.metadata import version
 from pathlib import Path
 
 import acausal as ac
-from acausal.compiler.flatten import flatten
-from acausal.io.page import image, write_page
+from acausal.compiler.frontend.flatten import flatten
 from acausal.io.reading import span
-from acausal.language.markup import bullets, disclosure, paragraph, preformatted, table
+from acausal.language.printing.html import bullets, disclosure, paragraph, preformatted, table
 from acausal.library.water import balances
 from acausal.library.water.substances import MASS, WATER, unit_of
 from acausal.models.study import Request, Study
-from acausal.simulation.display import events_html, figures_html, plot_html
-from acausal.simulation.wiring import wiring_html
+from acausal.reports.html_page import image, write_page
+from acausal.reports.notebook_html import events_html, figures_html, plot_html
+from acausal.reports.wiring_diagram import wiring_html
 
 _MOST_STATES = 60
 

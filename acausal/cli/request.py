@@ -18,8 +18,9 @@ from acausal.language.component import field_defaults
 from acausal.language.expressions import scalars
 from acausal.language.series import earliest, local_zone
 from acausal.models.study import Request, Setup, Study
+from acausal.results.settings import Settings
 from acausal.simulation.coverage import begins_far_later
-from acausal.simulation.settings import Settings
+from acausal.simulation.system import lookup_of, steady_start, structure_of
 
 
 def set_values(study: Study, options: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -45,7 +46,7 @@ def request_from(study: Study, options: argparse.Namespace) -> Request:
 
 def on_model_clock(request: Request, system: ac.System, options: argparse.Namespace) -> Request:
     """With the default stop counted from the model's date. A series of another period has no say in it."""
-    stated = system._structure.flat.start_date
+    stated = structure_of(system).flat.start_date
     if options.stop or stated is None:
         return request
     from acausal.library import swmm  # here, since most models do without it
@@ -64,18 +65,18 @@ def on_model_clock(request: Request, system: ac.System, options: argparse.Namesp
 
 def run_arguments(system: ac.System, setup: Setup, request: Request, options: argparse.Namespace) -> dict[str, Any]:
     """The keywords that `simulate` and `start` share."""
-    for name in map(system._lookup.name, unset_inputs(system, setup.inputs)):
+    for name in map(lookup_of(system).name, unset_inputs(system, setup.inputs)):
         raise ac.ModelError(f"The input {name} has no value. Give --set {name}=VALUE or --input {name}=FILE.")
     given: dict[str, Any] = {"inputs": setup.inputs, "params": request.params(system)}
-    if options.dated and Settings(system._structure, system._lookup, **given).origin is None:
+    if options.dated and Settings(structure_of(system), lookup_of(system), **given).origin is None:
         raise ac.ModelError("--dated needs an --input whose file has dates, or a model that has a start date.")
-    start = system._steady_start(**given) if setup.from_steady_state else None
+    start = steady_start(system, **given) if setup.from_steady_state else None
     return {**given, "start": start, "rtol": setup.rtol if options.rtol is None else options.rtol, "atol": options.atol}
 
 
 def unset_inputs(system: ac.System, inputs: Mapping[Any, Any]) -> list[ac.Var]:
-    given = {symbol for key in inputs for symbol in scalars(system._lookup(key))}
-    return [symbol for symbol in system._structure.layout.inputs if symbol.value is None and symbol not in given]
+    given = {symbol for key in inputs for symbol in scalars(lookup_of(system)(key))}
+    return [symbol for symbol in structure_of(system).layout.inputs if symbol.value is None and symbol not in given]
 
 
 def _series(name: str, files: dict[str, str], options: argparse.Namespace) -> ac.Series:

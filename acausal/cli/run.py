@@ -22,7 +22,8 @@ from acausal.cli.report import Report
 from acausal.cli.request import on_model_clock, request_from, run_arguments
 from acausal.cli.targets import compiled, load_target
 from acausal.models.study import Request, Setup, Study
-from acausal.simulation.plotting import save_animation, save_figure
+from acausal.reports.plots import save_animation, save_figure
+from acausal.simulation.system import structure_of
 
 _MOST_SHOWN = 20
 _MOST_ROWS = 50_000  # a study's own step grows so that a long run has no more
@@ -95,7 +96,7 @@ def _one_run(
     system = compiled(study, request)
     request = on_model_clock(request, system, options)
     setup = study.setup(request, system)
-    protect_inputs([options.out, plot, options.report], system._structure.flat.files)
+    protect_inputs([options.out, plot, options.report], structure_of(system).flat.files)
     try:
         result = _simulate(setup, system, request, options)
     except (ac.SimulationError, ac.Interrupted) as stopped:

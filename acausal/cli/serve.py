@@ -21,9 +21,11 @@ from acausal.cli.outputs import check_outputs, protect_inputs
 from acausal.cli.request import on_model_clock, request_from, run_arguments
 from acausal.cli.targets import compiled, load_target
 from acausal.errors import counted, optional_import
-from acausal.io.tables import csv_writer
-from acausal.simulation.bench import Bench, checked_speed
+from acausal.io.csv_output import csv_writer
+from acausal.realtime.bench import Bench, checked_speed
+from acausal.results.result import rows_of, settings_of
 from acausal.simulation.coverage import coverage_notes
+from acausal.simulation.system import structure_of
 
 _PASSWORD = "ACAUSAL_PASSWORD"  # not an option, which other users of the machine could read
 _ROWS_AT_ONCE = 10
@@ -41,10 +43,12 @@ def serve(options: argparse.Namespace) -> None:
     system = compiled(study, request)
     request = on_model_clock(request, system, options)
     arguments = run_arguments(system, study.setup(request, system), request, options)
-    protect_inputs([options.out, log_path], [*system._structure.flat.files, options.certificate, options.private_key])
+    protect_inputs(
+        [options.out, log_path], [*structure_of(system).flat.files, options.certificate, options.private_key]
+    )
     with ExitStack() as files:
         bench = Bench(system, arguments, files.enter_context(_logging(log_path)), speed, step)
-        for note in coverage_notes(bench.point._settings, 0.0, request.stop) if request.stop else ():
+        for note in coverage_notes(settings_of(bench.point), 0.0, request.stop) if request.stop else ():
             print(f"note: {note}", file=sys.stderr)
         if options.out:
             columns = study.columns(system.model) if study.columns else ()
@@ -82,7 +86,7 @@ def _is_loopback(host: str) -> bool:
 
 
 async def _serve(bench: Bench, options: argparse.Namespace, password: str, stop: float | None) -> None:
-    from acausal.cli.opcua_server import serving  # here, since it needs the extra
+    from acausal.realtime.opcua_server import serving  # here, since it needs the extra
 
     async with serving(bench, options, password) as address:
         loop = asyncio.get_running_loop()
@@ -127,8 +131,8 @@ def _recording(path: str, columns: Sequence[str], dated: bool) -> Iterator[Calla
     points: list[ac.OperatingPoint] = []
 
     def flush() -> None:
-        times, rows = np.array([point.time for point in points]), np.array([point._rows for point in points])
-        write(ac.Result(points[-1]._settings, times, rows, (), ())._table(columns, dated))
+        times, rows = np.array([point.time for point in points]), np.array([rows_of(point) for point in points])
+        write(ac.Result(settings_of(points[-1]), times, rows, (), ())._table(columns, dated))
         points.clear()
 
     def record(point: ac.OperatingPoint) -> None:

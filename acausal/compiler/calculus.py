@@ -13,8 +13,8 @@ import numpy as np
 
 from acausal.language import functions as f
 from acausal.language.expressions import Expr, Node, Scalar, make
+from acausal.language.graph.traversal import fold, substitute, symbols_in
 from acausal.language.symbols import TIME, Knots, Symbol, derivative_of
-from acausal.language.traversal import fold, substitute, symbols_in
 
 _DEPENDS = "depends"  # not True, which the number 1 among the arguments would equal
 # The slope of y = op(x).

@@ -4,27 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from acausal.compiler.aliases import Aliases, remove_aliases
-from acausal.compiler.connect import connect
-from acausal.compiler.dae import Layout
-from acausal.compiler.diagnostics import dependence, imbalance, lumped_matching
-from acausal.compiler.dimensions import check_units
-from acausal.compiler.dummies import StateSelector
-from acausal.compiler.events import EventSources, Margin
-from acausal.compiler.expand import expand
-from acausal.compiler.flat import FlatEquation, FlatModel, Origin
-from acausal.compiler.flatten import flatten
-from acausal.compiler.hidden import expose_constraints
-from acausal.compiler.index import Reduction, differentiated, pantelides
-from acausal.compiler.parameters import Parameters
-from acausal.compiler.roles import Roles, assign_roles
-from acausal.compiler.starts import Starts
+from acausal.compiler.backend.dae import Layout
+from acausal.compiler.frontend.connect import connect
+from acausal.compiler.frontend.event_sources import EventSources, ZeroCrossing
+from acausal.compiler.frontend.expand import expand
+from acausal.compiler.frontend.flat_model import FlatEquation, FlatModel, Origin
+from acausal.compiler.frontend.flatten import flatten
+from acausal.compiler.frontend.parameters import Parameters
+from acausal.compiler.frontend.roles import Roles, assign_roles
+from acausal.compiler.frontend.unit_check import check_units
+from acausal.compiler.structural.aliases import Aliases, remove_aliases
+from acausal.compiler.structural.diagnostics import dependence, imbalance, lumped_matching
+from acausal.compiler.structural.dummy_derivatives import StateSelector
+from acausal.compiler.structural.hidden_constraints import expose_constraints
+from acausal.compiler.structural.index_reduction import Reduction, differentiated, pantelides
+from acausal.compiler.structural.start_values import Starts
 from acausal.compiler.structure import Structure
 from acausal.errors import ModelError
 from acausal.language.expressions import Scalar
+from acausal.language.graph.traversal import symbols_in
 from acausal.language.model import Model
 from acausal.language.symbols import Derivative, Symbol, Var, base_of
-from acausal.language.traversal import symbols_in
 
 
 def compile_model(model: Model) -> Structure:
@@ -57,7 +57,7 @@ def compile_model(model: Model) -> Structure:
 
     starts = Starts(roles.unknowns, aliases, initial)
     set_at_events = {aliases.resolve(target)[1] for when in flat.whens for target, _ in when.assignments}
-    selector = StateSelector(reduction, starts.nominal, starts.wishes, set_at_events)
+    selector = StateSelector(reduction, starts.nominal, starts.start_values, set_at_events)
     structure = Structure(flat, roles, aliases, layout, equations, initial, zero, parameters, starts, selector)
     structure.check_event_targets()
     return structure
@@ -83,7 +83,7 @@ def _substitute_in_events(aliases: Aliases, flat: FlatModel, sources: EventSourc
     kept = aliases.substitution()
     for switch in sources.switches:
         switch.live = kept(switch.live)
-        switch.margins = [Margin(*map(kept, margin)) for margin in switch.margins]
+        switch.zero_crossings = [ZeroCrossing(*map(kept, zero_crossing)) for zero_crossing in switch.zero_crossings]
     for when in flat.whens:
         when.condition = kept(when.condition)
         when.assignments = [(target, kept(value)) for target, value in when.assignments]

@@ -8,19 +8,19 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from acausal.compiler.aliases import Aliases
-from acausal.compiler.dae import Dae, Layout
-from acausal.compiler.diagnostics import dependence
-from acausal.compiler.dummies import Selection, StateSelector
-from acausal.compiler.flat import FlatEquation, FlatModel
-from acausal.compiler.parameters import Parameters
-from acausal.compiler.roles import Roles
-from acausal.compiler.sort import match_equations, sort_equations
-from acausal.compiler.starts import Starts
-from acausal.compiler.watch import Watch
+from acausal.compiler.backend.dae import Dae, Layout
+from acausal.compiler.backend.event_functions import EventFunctions
+from acausal.compiler.frontend.flat_model import FlatEquation, FlatModel
+from acausal.compiler.frontend.parameters import Parameters
+from acausal.compiler.frontend.roles import Roles
+from acausal.compiler.structural.aliases import Aliases
+from acausal.compiler.structural.diagnostics import dependence
+from acausal.compiler.structural.dummy_derivatives import Selection, StateSelector
+from acausal.compiler.structural.sorting import match_equations, sort_equations
+from acausal.compiler.structural.start_values import Starts
 from acausal.errors import ModelError
+from acausal.language.graph.traversal import symbols_in
 from acausal.language.symbols import Derivative, Symbol
-from acausal.language.traversal import symbols_in
 
 
 @dataclass(eq=False)
@@ -56,10 +56,10 @@ class Structure:
             self._daes[selection] = self.lowered(states, self.equations, self.layout.unknowns)
         return self._daes[selection]
 
-    def watch(self, selection: Selection) -> Watch:
+    def event_functions(self, selection: Selection) -> EventFunctions:
         dae = self.dae(selection)
         choices = [pair for pair in zip(self.selector.groups, selection, strict=True) if pair[0].varying]
-        return dae.cached(Watch, lambda: Watch(dae, self.flat.whens, self.flat.requirements, choices))
+        return dae.cached(EventFunctions, lambda: EventFunctions(dae, self.flat.whens, self.flat.requirements, choices))
 
     @cached_property
     def slopes_matter(self) -> bool:

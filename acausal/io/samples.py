@@ -8,11 +8,11 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from acausal.errors import DataError, counted, listing
-from acausal.io import words
-from acausal.io.cells import Column
-from acausal.io.dates import date_at
 from acausal.io.reading import Integers, Mask, Reading, option, runs, span, usual_step
-from acausal.io.times import Times
+from acausal.io.tables import words
+from acausal.io.tables.cells import Column
+from acausal.io.timestamps.dates import date_at
+from acausal.io.timestamps.times import Times
 from acausal.language.units import Floats
 
 

@@ -11,14 +11,14 @@ from itertools import takewhile
 from typing import Literal
 
 from acausal.errors import AcausalWarning, DataError, UnitError, listing
-from acausal.io import words
-from acausal.io.cells import Column, Kind
-from acausal.io.numbers import read_values, without_unit
 from acausal.io.reading import Reading, option
-from acausal.io.rows import data_rows, dated_down, tagged_rows
 from acausal.io.samples import Samples
-from acausal.io.table_file import TableFile, open_table
-from acausal.io.times import read_times
+from acausal.io.tables import words
+from acausal.io.tables.cells import Column, Kind
+from acausal.io.tables.numbers import read_values, without_unit
+from acausal.io.tables.rows import data_rows, dated_down, tagged_rows
+from acausal.io.tables.table_file import TableFile, open_table
+from acausal.io.timestamps.times import read_times
 from acausal.language.labels import unit_from
 from acausal.language.series import Series
 from acausal.language.units import parse_unit

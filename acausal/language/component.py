@@ -11,9 +11,9 @@ import numpy as np
 from acausal.errors import ModelError, UnknownAttributeError, UsageError, listing, suggestion
 from acausal.language.declarations import Inherited, assign, instantiate, under_construction
 from acausal.language.expressions import Array, Expr, Scalar, elementwise, scalars
+from acausal.language.graph.traversal import substitute
 from acausal.language.source import Source, caller
 from acausal.language.symbols import GIVEN_FIELDS, Declared, DeclaredArray, Param
-from acausal.language.traversal import substitute
 
 _NO_DEFAULT = object()
 _SEQUENCES = (list, tuple)

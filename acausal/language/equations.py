@@ -19,11 +19,11 @@ from acausal.language.expressions import (
     operand,
     scalars,
 )
+from acausal.language.graph.traversal import evaluate
 from acausal.language.model import Port
 from acausal.language.series import LocalDate
 from acausal.language.source import Source, caller
 from acausal.language.symbols import Derivative, Param, Symbol, Var
-from acausal.language.traversal import evaluate
 from acausal.language.values import spread
 
 Stated = Condition | bool | Iterable[Condition | bool]  # type checkers take `0 == x` for a bool

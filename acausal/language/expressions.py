@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from acausal.errors import ModelError, UnknownNameError, UsageError, suggestion
-from acausal.language.operations import BY_UFUNC, LOGIC, NUMERIC, ON_FLOATS, RELATIONS
+from acausal.language.graph.operations import BY_UFUNC, LOGIC, NUMERIC, ON_FLOATS, RELATIONS
 from acausal.language.source import Source, caller
 
 Scalar: TypeAlias = "Expr | float"
@@ -144,7 +144,7 @@ class Expr:
         )
 
     def __repr__(self) -> str:
-        from acausal.language.printing import text  # printing needs this module's classes
+        from acausal.language.printing.text import text  # printing needs this module's classes
 
         return text(self)
 

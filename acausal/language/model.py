@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from acausal.errors import ModelError
 from acausal.language.collector import collector_paused
 from acausal.language.component import Component, members
-from acausal.language.markup import component_html
+from acausal.language.printing.html import component_html
 from acausal.language.source import caller
 
 if TYPE_CHECKING:

@@ -13,11 +13,11 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from acausal.compiler.dae import Dae, jacobian
-from acausal.compiler.sort import Block
-from acausal.compiler.starts import Starts
+from acausal.compiler.backend.dae import Dae, jacobian
+from acausal.compiler.structural.sorting import Block
+from acausal.compiler.structural.start_values import Starts
 from acausal.language.expressions import Scalar, make
-from acausal.language.traversal import nodes_in, symbols_in
+from acausal.language.graph.traversal import nodes_in, symbols_in
 
 _LARGEST_DETERMINANT = 4  # torn variables; it is written out
 
@@ -41,8 +41,8 @@ class Branches:
             if len(block.torn) <= _LARGEST_DETERMINANT:
                 borders.append((loop, Border.FOLD, ca.det(matrix[span, span])))
             borders += [(loop, Border.POLE, dae.graph.lower(pole)) for pole in _poles(block)]
-            margins = (margin for symbol in _unknowns(block) for margin in bounds.get(symbol, ()))
-            borders += [(loop, Border.BOUND, dae.graph.lower(margin)) for margin in margins]
+            zero_crossings = (zero_crossing for symbol in _unknowns(block) for zero_crossing in bounds.get(symbol, ()))
+            borders += [(loop, Border.BOUND, dae.graph.lower(zero_crossing)) for zero_crossing in zero_crossings]
         self.loops = np.array([loop for loop, _, _ in borders], dtype=np.int64)
         self.kinds = np.array([kind for _, kind, _ in borders], dtype=np.int64)
         self.sides = dae.function("sides", [ca.densify(ca.vcat([ca.SX(0, 1), *(value for _, _, value in borders)]))])
@@ -56,13 +56,13 @@ def _unknowns(block: Block) -> list[Any]:
 
 
 def _bounds(starts: Starts) -> dict[Any, list[Scalar]]:
-    margins: dict[Any, list[Scalar]] = {}
+    zero_crossings: dict[Any, list[Scalar]] = {}
     for sign, bounds in ((1.0, starts.lower), (-1.0, starts.upper)):
         for symbol, bound in bounds:
-            margins.setdefault(symbol, []).append(
+            zero_crossings.setdefault(symbol, []).append(
                 make("mul", make("sub", symbol, bound), sign / starts.nominal(symbol))
             )
-    return margins
+    return zero_crossings
 
 
 def _poles(block: Block) -> Iterator[Scalar]:

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from acausal.errors import AcausalWarning
 from acausal.language.series import LocalDate, Series
 from acausal.language.symbols import Symbol
-from acausal.simulation.instants import just_after, time_text
-from acausal.simulation.settings import Settings
+from acausal.numerics.instants import just_after, time_text
+from acausal.results.settings import Settings
 
 # A record that begins later than this after the model's date, and later than its own length, is probably misdated.
 _LONGEST_LEAD = 30 * 86400.0
@@ -20,7 +20,7 @@ def coverage_notes(settings: Settings, start: float, stop: float) -> list[str]:
     """The notes for a result. A series that is held in steps is expected to end before the run does."""
     notes = []
     for symbol, name, series in _series_of(settings):
-        is_schedule = series.origin is None and (len(series) == 1 or symbol not in settings._given)
+        is_schedule = series.origin is None and (len(series) == 1 or symbol not in settings.given)
         first, last = series.time_from(settings.origin)[[0, -1]]
         if (series.origin or series.hold) and not is_schedule and _is_outside(settings, series, start, stop):
             notes.append(_outside_text(settings, name, series, start))
@@ -35,7 +35,7 @@ def coverage_notes(settings: Settings, start: float, stop: float) -> list[str]:
 def warn_of_series_outside(settings: Settings, start: float, stop: float, before: Settings | None = None) -> None:
     """Warn of each dated series that lies wholly outside a run, but not of those that were given `before`."""
     for symbol, name, series in _series_of(settings):
-        is_new = before is None or settings._given.get(symbol) is not before._given.get(symbol)
+        is_new = before is None or settings.given.get(symbol) is not before.given.get(symbol)
         if series.origin and is_new and _is_outside(settings, series, start, stop):
             warnings.warn(_outside_text(settings, name, series, start), AcausalWarning, stacklevel=3)
 

@@ -10,15 +10,15 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-from acausal.compiler.dae import Dae, jacobian
-from acausal.compiler.structure import Structure
-from acausal.language.symbols import TIME, Symbol
+from acausal.compiler.backend.dae import Dae, jacobian
+from acausal.language.symbols import Symbol
 from acausal.language.units import Floats
+from acausal.numerics.kernel import Kernel, Usage
+from acausal.numerics.newton import Problem
+from acausal.results.rows import row_reader
+from acausal.results.settings import Settings
 from acausal.simulation.branches import Branches
-from acausal.simulation.kernel import Kernel, Usage
 from acausal.simulation.loops import LoopSolver
-from acausal.simulation.newton import Problem
-from acausal.simulation.settings import Settings
 
 
 class Evaluator:
@@ -112,22 +112,3 @@ class Evaluator:
 
         nominal = self.nominal[span.start - 1 : span.stop - 1]
         return Problem(at(self.bind_lasting(function)), at(self.bind_lasting(derivative)), rows, columns, nominal)
-
-
-def row_reader(
-    structure: Structure, p: Floats, t: Any, rows: Floats, places: dict[Symbol, int] | None = None
-) -> Callable[[Symbol], Any]:
-    """Reads any symbol of the model, in SI, from a row of results or a table of them, whose columns are `places`."""
-    columns, parameters = places or structure.layout.columns, structure.parameters.index
-
-    def value_of(symbol: Symbol) -> Any:
-        if symbol is TIME:
-            return t
-        if symbol in parameters:
-            return p[parameters[symbol]]
-        sign, kept = structure.aliases.resolve(symbol)
-        if kept not in columns and any(kept is zero for zero in structure.zero):
-            return 0.0
-        return sign * rows[..., columns[kept]] + 0.0  # adding zero turns -0.0 into 0.0
-
-    return value_of

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from acausal.compiler.calculus import coefficients
-from acausal.compiler.flat import FlatEquation, FlatModel
+from acausal.compiler.frontend.flat_model import FlatEquation, FlatModel
 from acausal.errors import SimulationError, listing
 from acausal.language.expressions import Expr, Scalar
+from acausal.language.graph.traversal import evaluate, evaluate_nodes
 from acausal.language.symbols import Symbol, derivative_of
-from acausal.language.traversal import evaluate, evaluate_nodes
+from acausal.numerics.instants import time_text
+from acausal.numerics.newton import FactorizedJacobian
 from acausal.simulation.evaluator import Evaluator
-from acausal.simulation.instants import time_text
-from acausal.simulation.newton import Linearised
 
 _KEEP_IN_RANGE = "Check why it gets there, or keep it in range with ac.maximum or ac.smooth."
 _UNDEFINED = {
@@ -135,7 +135,7 @@ def _undetermined(evaluator: Evaluator) -> str | None:
     dae, flat = evaluator.dae, evaluator.structure.flat
     if not dae.torn:
         return None
-    linear = Linearised(evaluator.algebraic, evaluator.point[dae.at_z].copy())
+    linear = FactorizedJacobian(evaluator.algebraic, evaluator.point[dae.at_z].copy())
     if linear.regular:
         return None
     loose = [dae.torn[k] for k in np.flatnonzero(linear.null_direction() > 1e-3)]

@@ -14,9 +14,9 @@ import numpy as np
 
 from acausal.language.series import Series
 from acausal.language.units import Floats
+from acausal.numerics.instants import just_after
+from acausal.results.settings import Settings
 from acausal.simulation.coverage import coverage_notes
-from acausal.simulation.instants import just_after
-from acausal.simulation.settings import Settings
 
 
 class _Track:

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from acausal.errors import listing
 from acausal.language.symbols import Declared, Symbol, base_of, derivative_of
 from acausal.language.units import Floats
+from acausal.numerics.instants import time_text
+from acausal.numerics.options import Options
 from acausal.simulation.evaluator import Evaluator
-from acausal.simulation.instants import time_text
-from acausal.simulation.options import Options
 
 _TINY = 100  # absolute tolerances; under this, a value has two digits at best
 _LARGEST_TINY = 1e-4  # of a nominal value, however loose the tolerance

@@ -12,23 +12,23 @@ from typing import Any
 import numpy as np
 
 from acausal.errors import AcausalWarning, Interrupted, ModelError, SimulationError
-from acausal.language.traversal import evaluate
-from acausal.simulation.clauses import Event
-from acausal.simulation.clocks import Clocks
+from acausal.language.graph.traversal import evaluate
+from acausal.numerics.instants import just_after, positive, time_text
+from acausal.numerics.options import Options
+from acausal.reports.progress import Progress, ProgressOption
+from acausal.results.event import Event
+from acausal.results.lookup import Key
+from acausal.results.recorder import Recorded, Recorder
+from acausal.results.result import OperatingPoint, Result, has_ticked, rows_of
+from acausal.results.rows import row_reader
+from acausal.results.settings import Settings, Values
 from acausal.simulation.coverage import warn_of_series_outside
-from acausal.simulation.evaluator import row_reader
-from acausal.simulation.events import Events
-from acausal.simulation.initialise import initialise
+from acausal.simulation.events.clocks import Clocks
+from acausal.simulation.events.iteration import EventIteration
+from acausal.simulation.initialization.consistent_start import initialize
 from acausal.simulation.inputs import Inputs
-from acausal.simulation.instants import just_after, positive, time_text
-from acausal.simulation.lookup import Key
-from acausal.simulation.options import Options
-from acausal.simulation.progress import Progress, ProgressOption
-from acausal.simulation.recorder import Recorded, Recorder
-from acausal.simulation.result import OperatingPoint, Result
-from acausal.simulation.run import Run
+from acausal.simulation.main_loop import Run
 from acausal.simulation.scaling import notes_on_scaling
-from acausal.simulation.settings import Settings, Values
 from acausal.simulation.state import State
 
 _LEAST_SAMPLES = 1200  # over a whole run, of a model that is curved in time
@@ -54,11 +54,11 @@ class Simulation:
         self._notes: list[str] = []
         self._log: list[Event] = []
         self._stopped = False
-        clocks, inputs = Clocks.of(settings, t, ticked=start is not None and start._sampled), Inputs(settings, t)
+        clocks, inputs = Clocks.of(settings, t, ticked=start is not None and has_ticked(start)), Inputs(settings, t)
         with self._guarded():
-            row, self._notes = initialise(settings, inputs, t) if start is None else (start._rows, [])
+            row, self._notes = initialize(settings, inputs, t) if start is None else (rows_of(start), [])
             state = State(settings, options, t, row)
-            events = Events(state, resumed=start is not None)
+            events = EventIteration(state, resumed=start is not None)
             self._log = events.log
             self._run = Run(state, inputs, clocks, events, self._recorder)
             self._run.notes += self._notes
@@ -100,7 +100,7 @@ class Simulation:
         return self._result(copy=True)
 
     def _now(self) -> OperatingPoint:
-        return OperatingPoint(self._settings, self.time, self._run.state.form.row().copy(), sampled=True)
+        return OperatingPoint(self._settings, self.time, self._run.state.instance.row().copy(), sampled=True)
 
     def _advance(self, until: float, *, resolve: float = math.inf, progress: ProgressOption = None) -> None:
         display = Progress(progress, self.time, until)
@@ -123,7 +123,7 @@ class Simulation:
         return result
 
     def _record(self) -> None:
-        self._recorder.add(self.time, self._run.state.form.row(), off_grid=True)
+        self._recorder.add(self.time, self._run.state.instance.row(), off_grid=True)
 
     def _result(self, *, copy: bool) -> Result:
         times, rows = self._recorder.times, self._recorder.rows
@@ -135,7 +135,7 @@ class Simulation:
         if len(self._recorder.times) < 2:
             return []
         state, places = self._run.state, self._recorded.places if self._recorded else None
-        return notes_on_scaling(state.form, state.options, self._recorder.times, self._recorder.rows, places)
+        return notes_on_scaling(state.instance, state.options, self._recorder.times, self._recorder.rows, places)
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:

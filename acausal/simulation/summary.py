@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from acausal.compiler.dae import Dae
-from acausal.compiler.events import Switch
-from acausal.compiler.flat import FlatEquation, FlatModel
+from acausal.compiler.backend.dae import Dae
+from acausal.compiler.frontend.event_sources import Switch
+from acausal.compiler.frontend.flat_model import FlatEquation, FlatModel
 from acausal.compiler.structure import Structure
 from acausal.errors import counted, listing, optional_import
 from acausal.language.source import Source
@@ -51,7 +51,7 @@ def final_equations(structure: Structure, dae: Dae) -> list[FinalEquation]:
 
 def sympy_equations(flat: FlatModel) -> list[Any]:
     sympy = optional_import("sympy", "symbolic")
-    from acausal.language.sympy_form import Converter, SymbolicEquations
+    from acausal.language.printing.sympy_conversion import Converter, SymbolicEquations
 
     def leaf(symbol: Symbol) -> Any:
         if isinstance(symbol, Switch):

@@ -12,21 +12,21 @@ from acausal.errors import ModelError, UsageError
 from acausal.language.collector import collector_paused
 from acausal.language.model import Model
 from acausal.language.series import LocalDate, earliest
+from acausal.numerics.instants import check_later, positive
+from acausal.numerics.options import Options
+from acausal.reports.notebook_html import system_html
+from acausal.reports.progress import ProgressOption
+from acausal.results.lookup import Key, Lookup
+from acausal.results.result import OperatingPoint, Result, has_ticked, rows_of, settings_of
+from acausal.results.rows import row_reader
+from acausal.results.settings import Settings, Values
 from acausal.simulation.coverage import warn_of_series_outside
-from acausal.simulation.display import system_html
-from acausal.simulation.evaluator import row_reader
-from acausal.simulation.events import Events
-from acausal.simulation.initialise import guessed_row, initialise
+from acausal.simulation.events.iteration import EventIteration
+from acausal.simulation.initialization.consistent_start import guessed_row, initialize
+from acausal.simulation.initialization.steady_state import solve_steady_state
 from acausal.simulation.inputs import Inputs
-from acausal.simulation.instants import check_later, positive
-from acausal.simulation.lookup import Key, Lookup
-from acausal.simulation.options import Options
-from acausal.simulation.progress import ProgressOption
-from acausal.simulation.result import OperatingPoint, Result
-from acausal.simulation.settings import Settings, Values
 from acausal.simulation.simulation import Simulation
 from acausal.simulation.state import State
-from acausal.simulation.steady import come_to_rest
 from acausal.simulation.summary import FinalEquation, final_equations, summary, sympy_equations
 
 Start: TypeAlias = OperatingPoint | Literal["steady"] | None
@@ -144,12 +144,8 @@ class System:
         settings = self._settings(params, inputs, start := point_in(start))
         if isinstance(settings.origin, LocalDate):
             time = 0.0 if start is None else start.time
-            warn_of_series_outside(settings, time, time, start._settings if start else None)
+            warn_of_series_outside(settings, time, time, settings_of(start) if start else None)
         return self._at_rest(settings, start)
-
-    def _steady_start(self, params: Values | None, inputs: Values | None) -> OperatingPoint:
-        """The steady state from which a run is to start. A series that begins later is no cause for a warning."""
-        return self._at_rest(self._settings(params, inputs, None), None)
 
     def _point(self, start: Start, settings: Settings) -> OperatingPoint | None:
         return point_in(start) or (None if start is None else self._at_rest(settings, None))
@@ -159,17 +155,47 @@ class System:
         t = 0.0 if start is None else start.time
         signals = Inputs(settings, t)
         signals.freeze(t)
-        state = State(settings, Options(), t, initialise(settings, signals, t)[0] if start is None else start._rows)
-        come_to_rest(state, signals, Events(state, resumed=start is not None))
-        return OperatingPoint(settings, t, state.form.row().copy(), sampled=start is not None and start._sampled)
+        state = State(settings, Options(), t, initialize(settings, signals, t)[0] if start is None else rows_of(start))
+        solve_steady_state(state, signals, EventIteration(state, resumed=start is not None))
+        return OperatingPoint(settings, t, state.instance.row().copy(), sampled=start is not None and has_ticked(start))
 
     def _settings(self, params: Values | None, inputs: Values | None, start: OperatingPoint | None) -> Settings:
-        if start is not None and start._settings.structure is not self._structure:
+        if start is not None and settings_of(start).structure is not self._structure:
             raise ModelError("That is an operating point of another system. Take it from this one.")
-        settings = Settings(self._structure, self._lookup, params, inputs, start._settings if start else None)
+        settings = Settings(self._structure, self._lookup, params, inputs, settings_of(start) if start else None)
         if start is not None and start.time == 0 and not isinstance(settings.origin, LocalDate):
             settings.origin = earliest(settings.signals)  # no time has passed, so new series may set the clock
         return settings
+
+
+# The internal interface: what our other packages may ask of a system.
+
+
+def structure_of(system: System) -> Structure:
+    """What the compiler made of the model."""
+    return system._structure
+
+
+def lookup_of(system: System) -> Lookup:
+    """What finds the system's variables by name."""
+    return system._lookup
+
+
+def settings_for(
+    system: System, params: Values | None, inputs: Values | None, start: OperatingPoint | None
+) -> Settings:
+    """The checked parameters and inputs of a run, on top of those of `start`."""
+    return system._settings(params, inputs, start)
+
+
+def starting_point(system: System, start: Start, settings: Settings) -> OperatingPoint | None:
+    """The point that `start` stands for, or None for the model's own start."""
+    return system._point(start, settings)
+
+
+def steady_start(system: System, params: Values | None, inputs: Values | None) -> OperatingPoint:
+    """The steady state from which a run is to start. A series that begins later is no cause for a warning."""
+    return system._at_rest(system._settings(params, inputs, None), None)
 
 
 def check_system(system: System) -> None:

@@ -1,0 +1,1 @@
+"""Linearization, in numbers and in symbols, and trimming."""

@@ -1,0 +1,1 @@
+"""Forward sensitivities of a run, through its events."""

@@ -1,0 +1,1 @@
+"""From a model's instances to a flat list of checked equations."""

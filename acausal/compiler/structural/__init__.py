@@ -1,0 +1,1 @@
+"""Structural analysis: alias elimination, matching, index reduction and sorting."""

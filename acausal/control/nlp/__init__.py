@@ -1,0 +1,1 @@
+"""The nonlinear program and its solvers."""

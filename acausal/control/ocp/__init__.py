@@ -1,0 +1,1 @@
+"""The optimal control problem, from the user's statement to its solution."""

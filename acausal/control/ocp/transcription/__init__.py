@@ -1,0 +1,1 @@
+"""Direct transcription, by collocation or by multiple shooting."""

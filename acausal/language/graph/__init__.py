@@ -1,0 +1,1 @@
+"""Operations on the expression graph, and walks over it."""

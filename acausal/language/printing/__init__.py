@@ -1,0 +1,1 @@
+"""Expressions and models as text, HTML and SymPy."""

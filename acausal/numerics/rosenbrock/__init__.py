@@ -1,0 +1,1 @@
+"""One step of a Rosenbrock method, in NumPy and in C."""

@@ -1,0 +1,1 @@
+"""A run that keeps pace with the clock, and its OPC UA server."""

@@ -1,0 +1,1 @@
+"""Plots, diagrams, HTML and progress lines."""

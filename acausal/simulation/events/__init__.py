@@ -1,0 +1,1 @@
+"""Event detection by zero crossings, and event iteration."""

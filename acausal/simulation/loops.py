@@ -1,0 +1,191 @@
+"""Solve the algebraic loops of a DAE, and keep each to its branch."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from acausal.compiler.backend.dae import Dae
+from acausal.language.units import Floats
+from acausal.numerics.kernel import Kernel
+from acausal.numerics.newton import Problem, newton, roots, within
+from acausal.simulation.branches import Border, Branches
+from acausal.simulation.solvers.window import SAMPLES
+
+# These are shares of a nominal value.
+_ROUNDING_SLACK = 1e-15  # how far the root of a guess may pass a bound
+_RUN_SLACK = 1e-6  # and a root in a run, by the solver's error
+_FINE = 1e-12  # a root that a wall hides is often this close to it
+_NEAR = 1e-3  # nearer to a pole than this, a root is refined
+_LEAST_SCALE = 1e-100  # at less, a variable is at zero rather than near it
+_SHORT_WAY = 1e-2  # too short to hold two folds
+
+_MOST_WALLED_STEPS = 80  # each may only halve the distance to a wall
+_WAYPOINTS = np.linspace(0, 1, 12)[:-1] ** 2  # shares of the way to a root, at which folds are looked for
+
+
+class LoopSolver:
+    """It works on the torn variables of `point`, in place. A branch is known by its side of each border."""
+
+    def __init__(
+        self,
+        dae: Dae,
+        branches: Branches,
+        problem: Problem,
+        bind: Callable[[Any], Kernel],
+        point: Floats,
+        held: Floats,
+        p: Floats,
+    ) -> None:
+        self._dae, self._branches, self._problem, self._bind = dae, branches, problem, bind
+        self._point, self._held, self._p = point, held, p
+        self._z = point[dae.at_z]
+        self._borders = bind(branches.sides)
+        self._is_bound = np.equal(branches.kinds, Border.BOUND)
+        self._is_fold = np.equal(branches.kinds, Border.FOLD)
+        self._kept_sides: Floats | None = None
+        self._slack = _ROUNDING_SLACK
+        self._has_strayed = np.zeros(len(dae.torn), dtype=bool)
+
+    def solve(self) -> slice | None:
+        """Each loop keeps to its branch while that has a root. Returns the variables of one that has none at all."""
+        values, wanted = self._z.copy(), self._wanted_sides()
+        root = newton(self._problem, values)
+        if root is None or not self._is_on_branch(values, root, wanted):
+            for loop, span in enumerate(self._branches.spans):
+                if (root := self._solve_loop(loop, values, np.where(self._branches.loops == loop, wanted, 0))) is None:
+                    self._z[:] = values
+                    return span
+                values[span] = root
+            root = values
+        self._z[:] = root
+        self._refine()
+        self.keep_branch()
+        return None
+
+    def polish(self) -> None:
+        """A few plain Newton steps, and `solve` if they do not do."""
+        scales = self.scales()
+        for _ in range(5):
+            step = self._newton_step()[0]
+            size = (np.abs(step) / (np.abs(self._z) + scales)).max()
+            if not size < 1e-2:
+                break
+            self._z -= step
+            if size < 1e-10:
+                return
+        self.solve()
+
+    def scales(self) -> Floats:
+        """The nominal values, or less near another branch."""
+        nominal = self._problem.nominal
+        if not (self._branches.has_poles or self._has_strayed.any()):
+            return nominal
+        distances = 1 / np.maximum(self._nearness()[0], _LEAST_SCALE)
+        distances[self._has_strayed] = np.abs(self._z[self._has_strayed])
+        return np.where(distances > _LEAST_SCALE * nominal, np.minimum(distances, nominal), nominal)
+
+    def keep_branch(self) -> None:
+        """Take the present point's branch as the one to keep to."""
+        self._slack = _RUN_SLACK
+        self._kept_sides = self._sides()
+
+    def forget_branch(self) -> None:
+        """The next solve keeps to the branch of its guess, and within the bounds."""
+        self._kept_sides = None
+
+    def has_left_branch(self) -> bool:
+        return bool((self._sides() * self._wanted_sides() < 0).any())
+
+    def first_on_other_branch(self, points: Floats) -> int | None:
+        """The first of these points to lie across a border from the very first, whose branch is then kept."""
+        self._point[:] = points[0]
+        self.keep_branch()
+        wanted, branches = self._wanted_sides(), self._branches
+        if not wanted.any():
+            return None
+        sampled, borders = self._sampled_borders
+        sampled[: len(points)] = points
+        values = borders()[0].reshape(len(sampled), -1)[: len(points)]
+        strays = (values + self._slack * self._is_bound) * wanted < 0
+        if not strays.any():
+            return None
+        first = int(strays.any(axis=1).argmax())
+        for loop in branches.loops[strays[first] & ~self._is_bound]:
+            self._has_strayed[branches.spans[loop]] = True
+        return first
+
+    def _solve_loop(self, loop: int, values: Floats, wanted: Floats) -> Floats | None:
+        """A root on the wanted branch; failing that, one within the bounds; failing that, any."""
+        span = self._branches.spans[loop]
+        problem, guess = self._problem.part(span, values), values[span].copy()
+
+        def is_on(sides: Floats, v: Floats) -> bool:
+            trial = values.copy()
+            trial[span] = v
+            return self._is_on_branch(values, trial, sides)
+
+        # A fold moves with what has changed. One that has passed the guess cannot be a wall.
+        walls = np.where(self._is_fold & self._strays(values, wanted), 0, wanted)
+        walled = within(replace(problem, nominal=_FINE * problem.nominal), lambda v: is_on(walls, v))
+        found: list[Floats] = []
+        for root in roots(problem, guess):
+            if is_on(wanted, root):
+                return root
+            if not found and walls.any():
+                inside = next(roots(walled, guess, _MOST_WALLED_STEPS), None)
+                inside = None if inside is None else newton(problem, inside)  # it may only have leant on a wall
+                if inside is not None and is_on(wanted, inside):
+                    return inside
+            found.append(root)
+        in_bounds = (root for root in found if is_on(wanted * self._is_bound, root))
+        return next(in_bounds, found[0] if found else None)
+
+    def _refine(self) -> None:
+        """Near a pole, Newton's method has stopped too soon, since it judges its steps by the nominal values."""
+        scales = self.scales()
+        if (scales < _NEAR * self._problem.nominal).any():
+            before, sides = self._z.copy(), self._sides()
+            problem = within(replace(self._problem, nominal=scales), lambda v: not self._strays(v, sides).any())
+            root = newton(problem, before)
+            self._z[:] = before if root is None else root
+
+    def _is_on_branch(self, guess: Floats, z: Floats, wanted: Floats) -> bool:
+        """Whether z is on the wanted sides, and not two folds away from the guess."""
+        if self._strays(z, wanted).any():
+            return False
+        folds = wanted * self._is_fold
+        if not folds.any() or (np.abs(z - guess) < _SHORT_WAY * self._problem.nominal).all():
+            return True
+        strays = np.array([self._strays(guess + share * (z - guess), folds) for share in _WAYPOINTS])
+        return not (strays[1:] & ~strays[:-1]).any()
+
+    def _sides(self) -> Floats:
+        values = self._borders()[0] + self._slack * self._is_bound
+        return (values > 0) - 1.0 * (values < 0)
+
+    def _wanted_sides(self) -> Floats:
+        return np.where(self._is_bound, 1.0, self._sides()) if self._kept_sides is None else self._kept_sides
+
+    def _strays(self, z: Floats, wanted: Floats) -> NDArray[np.bool_]:
+        self._z[:] = z
+        return self._sides() * wanted < 0
+
+    @cached_property
+    def _sampled_borders(self) -> tuple[Floats, Kernel]:
+        points = np.zeros((SAMPLES + 1, len(self._point)))
+        mapped = self._branches.sides.map(len(points), [False, True, True], [False])
+        return points, Kernel(mapped, points, self._held, self._p)
+
+    @cached_property
+    def _nearness(self) -> Kernel:
+        return self._bind(self._branches.nearness)
+
+    @cached_property
+    def _newton_step(self) -> Kernel:
+        return self._bind(self._dae.newton_step)

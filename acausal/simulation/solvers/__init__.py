@@ -1,0 +1,1 @@
+"""The integrators, behind one call that integrates a window of time."""

@@ -1,0 +1,38 @@
+"""A local worker. It reads a packed plan and then numbers of cases, and writes None and then their outcomes."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import sys
+import threading
+from queue import SimpleQueue
+from typing import Any
+
+from acausal.sweeps.packing import unpack
+
+
+def main() -> None:
+    requests: SimpleQueue[Any] = SimpleQueue()
+    threading.Thread(target=_listen, args=(requests,), daemon=True).start()
+    with os.fdopen(os.dup(1), "wb") as replies:
+        os.dup2(2, 1)  # what a solver prints must not land among the replies
+        plan, reply = unpack(requests.get()), None
+        while True:
+            pickle.dump(reply, replies)
+            replies.flush()
+            reply = plan.run(requests.get())
+
+
+def _listen(requests: SimpleQueue[Any]) -> None:
+    """In a thread, so that the worker ends with its sweep even in the middle of a run."""
+    try:
+        with open(sys.stdin.fileno(), "rb", closefd=False) as pipe:
+            while True:
+                requests.put(pickle.load(pipe))
+    finally:
+        os._exit(0)
+
+
+if __name__ == "__main__":
+    main()
