@@ -15,7 +15,7 @@ class AcausalError(Exception):
     """The base of all our errors."""
 
 
-class ModelError(AcausalError):
+class ModelError(AcausalError, ValueError):
     """The model, or a value given to it, is wrong."""
 
 
@@ -27,7 +27,7 @@ class StructureError(ModelError):
     """The equations do not determine the variables: too few, too many, or not independent."""
 
 
-class DataError(AcausalError):
+class DataError(AcausalError, ValueError):
     """A series or a file cannot be used as it is."""
 
 
@@ -72,19 +72,21 @@ class AcausalWarning(UserWarning):
 
 # These also derive from the built-in that Python's own protocols (hasattr, `in`, numpy) look for.
 class UnknownAttributeError(ModelError, AttributeError):
-    pass
+    """A model or a port has no field of this name."""
 
 
 class UnknownNameError(ModelError, KeyError):
+    """No variable, parameter or element has this name."""
+
     __str__ = Exception.__str__
 
 
 class UsageError(ModelError, TypeError):
-    pass
+    """An argument is of the wrong kind, or an expression is used where Python needs a number."""
 
 
 class MissingExtraError(AcausalError, ImportError):
-    pass
+    """This needs a package that only one of the extras installs."""
 
 
 def optional_import(module: str, extra: str) -> Any:

@@ -8,8 +8,9 @@ import sys
 import numpy as np
 from measuring import Table
 
+from acausal import DAY
 from acausal.models.soft_sensor.analysis import FAULTS, INFLOW_METER, analyse, pump_alone
-from acausal.models.soft_sensor.records import DAY, NOISE
+from acausal.models.soft_sensor.records import NOISE
 from acausal.models.soft_sensor.scenarios import SCENARIOS, noisy, recorded
 
 CAUSES = {

@@ -6,11 +6,9 @@ from difflib import get_close_matches
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 import acausal as ac
-
-Floats = NDArray[np.float64]
+from acausal import Floats
 
 _LONGEST_BRIDGED = 3 * 3600.0  # or three of a record's usual steps
 _MOST_STEPS = 600_000

@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 from acausal.errors import UnitError
 
 Floats = NDArray[np.float64]
+HOUR = 3600.0  # s
+DAY = 86400.0  # s
 Dimension = tuple[float, ...]
 Numeric = TypeVar("Numeric", float, Floats)
 

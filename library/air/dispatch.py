@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import acausal as ac
+from acausal import Floats
 from acausal.library.air.envelope import Chain, Indices, Precision, together
-from acausal.library.air.machines import Floats, Machine
+from acausal.library.air.machines import Machine
 from acausal.library.air.switching import Running, SwitchingTable
 
 _MOST_MACHINES = 64

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import acausal as ac
-from acausal.library.air.machines import Floats
+from acausal import Floats
 
 Indices = NDArray[np.intp]
 

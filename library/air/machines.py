@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 import acausal as ac
-
-Floats = NDArray[np.float64]
+from acausal import Floats
 
 _CHORD_ERROR = 2.5e-7  # of the greatest power
 _FIRST_SAMPLES, _HALVINGS, _MOST_SAMPLES = 129, 20, 50_000

@@ -8,12 +8,11 @@ from functools import cache
 import numpy as np
 
 import acausal as ac
+from acausal import HOUR, Floats
 from acausal.library.air.dispatch import Fleet
 from acausal.library.air.envelope import Indices
-from acausal.library.air.machines import Floats
 from acausal.library.air.switching import Running, SwitchingTable
 
-HOUR = 3600.0
 _MOST_COMBINATIONS, _MOST_COSTS = 1024, 20_000_000
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from acausal.library.control.drift import Floats
+from acausal import Floats
 
 _RAISED, _CLEARED = 0.99, 0.5  # the probability that anything is wrong
 _NAMED, _SUSPECTED = 0.99, 0.2  # that one fault is there: at some time, and on average

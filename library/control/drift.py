@@ -8,16 +8,14 @@ their moments.
 from itertools import combinations
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from acausal import DAY, Floats
 
-_DAY = 86400.0
 _AT_START = 0.05  # the odds of each fault when the record begins
-_BEGINS, _CHANGES = 1 / (365 * _DAY), 1 / (100 * _DAY)  # in a second; a fault ends as often as it changes
+_BEGINS, _CHANGES = 1 / (365 * DAY), 1 / (100 * DAY)  # in a second; a fault ends as often as it changes
 _SIZE = 0.3  # the standard deviation of a new fault
-_CREEP = 0.005**2 / _DAY  # the variance that a fault gains in a second
-_MEMORY = 90 * _DAY  # of a sound source's bias
+_CREEP = 0.005**2 / DAY  # the variance that a fault gains in a second
+_MEMORY = 90 * DAY  # of a sound source's bias
 
 
 class DriftFilter:

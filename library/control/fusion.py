@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import acausal as ac
+from acausal import Floats
 from acausal.library.control.alarms import Alarm, alarms
-from acausal.library.control.drift import DriftFilter, Floats
+from acausal.library.control.drift import DriftFilter
 
 Effects = Mapping[str, Mapping[str, ArrayLike]]
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 import acausal as ac
+from acausal import Floats
 from acausal.library.swmm.layout import Layout, Site
 from acausal.library.swmm.pollutants import Pollutant, Pollutants
 from acausal.library.swmm.source import Line
 from acausal.library.water.constants import Scalar
-from acausal.library.water.polyline import Floats
 
 _KG_PER_M3 = ac.quantity(1.0, "kg/m3")
 

@@ -2,9 +2,10 @@
 
 from typing import Any
 
+from acausal import DAY, HOUR
 from acausal.library import water
 from acausal.library.swmm.layout import Layout
-from acausal.library.swmm.options import DAY, HOUR, INFILTRATION
+from acausal.library.swmm.options import INFILTRATION
 from acausal.library.swmm.source import Line, Names, is_number
 
 _LEAST_N = 1e-4  # stands for a roughness of 0, with which water runs off at once

@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from acausal import HOUR, Floats
 from acausal.library import water
 from acausal.library.swmm.layout import End, Layout, Route
-from acausal.library.swmm.options import HOUR
 from acausal.library.swmm.storage import Store
 from acausal.library.water.conduits import LEAST_FALL, Brink
 from acausal.library.water.link import Passage
-from acausal.library.water.polyline import Floats
 
 _AT_ONCE = ([0.0, 1.0], [0.0, 100.0])  # a pump curve that passes on whatever arrives
 _WEIR_SHAPES = {

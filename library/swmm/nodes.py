@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 import acausal as ac
+from acausal import DAY, HOUR
 from acausal.library import water
 from acausal.library.swmm.layout import End, Layout, Route, Site
 from acausal.library.swmm.links import capacity, initial_depth
-from acausal.library.swmm.options import DAY, HOUR
 from acausal.library.swmm.pollutants import Pollutants
 from acausal.library.swmm.source import Line
 from acausal.library.swmm.storage import Store

@@ -3,8 +3,8 @@
 import re
 from typing import Any, NamedTuple
 
+from acausal import DAY
 from acausal.library.swmm.layout import Layout, Site
-from acausal.library.swmm.options import DAY
 from acausal.library.swmm.source import Names, is_number
 from acausal.library.water import Substance
 from acausal.library.water.substances import AGE, WATER

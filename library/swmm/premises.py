@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import acausal as ac
+from acausal import DAY, HOUR
 from acausal.library.swmm.layout import Layout, Route, Site
 from acausal.library.swmm.links import capacity, slope
-from acausal.library.swmm.options import DAY, HOUR, date, seconds
+from acausal.library.swmm.options import date, seconds
 from acausal.library.swmm.source import Line, Names
 from acausal.library.swmm.storage import Store
 from acausal.library.water.constants import Scalar

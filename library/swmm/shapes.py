@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from acausal import Floats
 from acausal.library.swmm.options import Options
 from acausal.library.swmm.sections import InputFile
 from acausal.library.swmm.source import Line, Names
 from acausal.library.swmm.tables import Tables
 from acausal.library.swmm.transects import Transect, read_transects
 from acausal.library.water import Outline
-from acausal.library.water.polyline import Floats
 
 
 class _Standard(NamedTuple):

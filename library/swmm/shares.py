@@ -6,10 +6,10 @@ own depth alone for water to be conserved, so the depth at the far end is assume
 
 import numpy as np
 
+from acausal import Floats
 from acausal.library.swmm.layout import End
 from acausal.library.swmm.options import Options
 from acausal.library.water import Outline
-from acausal.library.water.polyline import Floats
 
 _INSTANT = 0.01  # the share that counts under steady routing
 _LAST_WIDTH = 0.96  # of its height: in SWMM, a fuller conduit goes on storing with the width that it has there

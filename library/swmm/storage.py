@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from acausal import HOUR, Floats
 from acausal.library.swmm.layout import End, Layout, Site
-from acausal.library.swmm.options import HOUR
 from acausal.library.swmm.shares import Share
 from acausal.library.water.conduits import depth_at_capacity
-from acausal.library.water.polyline import Floats, integral, thinned
+from acausal.library.water.polyline import integral, thinned
 
 _SHAPES = ("TABULAR", "FUNCTIONAL", "CYLINDRICAL", "CONICAL", "PARABOL", "PYRAMIDAL")
 _DIVIDER_COLUMNS = {"OVERFLOW": 4, "CUTOFF": 5, "TABULAR": 5, "WEIR": 7}

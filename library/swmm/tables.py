@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 import acausal as ac
-from acausal.library.swmm.options import DAY, HOUR, Options, date, seconds
+from acausal import DAY, HOUR, Floats
+from acausal.library.swmm.options import Options, date, seconds
 from acausal.library.swmm.sections import InputFile
 from acausal.library.swmm.source import Line, grouped, is_number, lines_beside
-from acausal.library.water.polyline import Floats
 
 _PERIODS = {"MONTHLY": 12, "DAILY": 7, "HOURLY": 24, "WEEKEND": 24}
 

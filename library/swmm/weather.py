@@ -5,10 +5,10 @@ from datetime import datetime
 import numpy as np
 
 import acausal as ac
+from acausal import DAY, HOUR, Floats
 from acausal.library.swmm.layout import Layout
-from acausal.library.swmm.options import DAY, HOUR, date, seconds
+from acausal.library.swmm.options import date, seconds
 from acausal.library.swmm.source import Line, lines_beside
-from acausal.library.water.polyline import Floats
 
 _EVAPORATION = ("CONSTANT", "MONTHLY", "TIMESERIES", "TEMPERATURE", "FILE", "RECOVERY", "DRY_ONLY")
 

@@ -8,7 +8,8 @@ from typing import Self
 import numpy as np
 
 import acausal as ac
-from acausal.library.water.polyline import Floats, Points, check_rising, integral, polyline, thinned
+from acausal import Floats
+from acausal.library.water.polyline import Points, check_rising, integral, polyline, thinned
 
 _SHARES = (1 - np.cos(np.linspace(0, math.pi, 65))) / 2  # of the height; close where round shapes turn
 # A circle's angle has no slope at its invert and its crown, so the cosine of half of it stops short of both. The

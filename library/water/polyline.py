@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 import acausal as ac
+from acausal import Floats
 from acausal.library.water.constants import Scalar
 
-Floats = NDArray[np.float64]
 Points = Sequence[float] | Floats
 
 

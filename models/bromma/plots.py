@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import acausal as ac
+from acausal import DAY
 from acausal.library.air import Schedule
 from acausal.models.bromma.blowers import MOST_AIR, Strategy
-from acausal.models.bromma.records import DAY
 
 _DAYS_SHOWN = 10
 

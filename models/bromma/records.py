@@ -7,10 +7,10 @@ import numpy as np
 from scipy import signal, stats
 
 import acausal as ac
+from acausal import DAY, Floats
 from acausal.models.bromma.blowers import DEMANDS, HOURS, MOST_AIR, PRACTICE, curves, strategies
-from acausal.models.records import Floats, aligned
+from acausal.models.records import aligned
 
-DAY = 86400.0
 FLOWS = [f"flow[{k}]" for k in range(6)]  # the three new blowers first
 UNITS = {"demand": "m3/h", "power": "kW", **dict.fromkeys(FLOWS, "m3/h")}
 _PERIOD, _SHORTEST_PERIOD = 900.0, 300.0

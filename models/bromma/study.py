@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 import acausal as ac
+from acausal import DAY, Floats
 from acausal.library import air
 from acausal.models.bromma.blowers import DEMANDS, HOURS, K, Strategy, strategies
 from acausal.models.bromma.plant import CONTROLS, Bromma
-from acausal.models.bromma.records import DAY, UNITS, Records, fitted, recorded, synthetic
-from acausal.models.records import Floats, numbers
+from acausal.models.bromma.records import UNITS, Records, fitted, recorded, synthetic
+from acausal.models.records import numbers
 from acausal.models.study import Request, Setup, Study
 
 SETTINGS = {"start_cost": 5.0, "rest_days": 7.0, "exercise_hours": 1.0}  # assumed; a start's cost is in kWh

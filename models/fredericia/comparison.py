@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import acausal as ac
+from acausal import DAY, HOUR
 from acausal.library.water import balances
 from acausal.models.fredericia.control import CONTROLLERS, PERIOD, controller, sensors
 from acausal.models.fredericia.inflows import mistaken, steady
-from acausal.models.fredericia.line import DAY, HOUR, Fredericia
+from acausal.models.fredericia.line import Fredericia
 from acausal.models.fredericia.variation import Variation
 
 RTOL = 1e-4

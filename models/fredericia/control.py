@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import acausal as ac
-from acausal.models.fredericia.line import HOUR, LOAD, Fredericia
+from acausal import HOUR
+from acausal.models.fredericia.line import LOAD, Fredericia
 
 PERIOD, STEPS = 300.0, 36
 MOVES = (1, 1, 2, 2, 3, 3, 4, 4, 4, 6, 6)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import acausal as ac
-from acausal.models.fredericia.line import DAY, HOUR
+from acausal import DAY, HOUR
 
 HOUSEHOLD_MEAN = 187.5  # m3/h
 # A night low, and peaks from 06:00 and 16:00.

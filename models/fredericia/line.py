@@ -10,7 +10,6 @@ from typing import NamedTuple
 import acausal as ac
 from acausal.library import water
 
-HOUR, DAY = 3600.0, 86400.0
 LOAD = "phosphorus"
 PLACES = {"line": "along the line", "station": "at the lift station", "plant": "at the plant"}
 

@@ -8,8 +8,9 @@ from matplotlib.animation import FuncAnimation
 from matplotlib.figure import Figure
 
 import acausal as ac
+from acausal import DAY, HOUR
 from acausal.models.fredericia.comparison import line_of
-from acausal.models.fredericia.line import DAY, HOUR, LOAD, UPPER
+from acausal.models.fredericia.line import LOAD, UPPER
 
 _MOST_FRAMES = 72
 

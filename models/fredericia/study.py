@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import acausal as ac
+from acausal import DAY, HOUR
 from acausal.models.fredericia import variation
 from acausal.models.fredericia.comparison import RTOL, Case, Trials, heading, outcome, row
 from acausal.models.fredericia.control import CONTROLLERS, PERIOD, RETENTION, STEPS
 from acausal.models.fredericia.inflows import LATE, LESS, synthetic
-from acausal.models.fredericia.line import DAY, HOUR, PLACES, Fredericia
+from acausal.models.fredericia.line import PLACES, Fredericia
 from acausal.models.study import Request, Setup, Study
 
 SCENARIOS = {

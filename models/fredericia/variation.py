@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 import acausal as ac
+from acausal import Floats
 from acausal.models.fredericia.control import PERIOD, STEPS
-from acausal.models.records import Floats
 
 # Of the plant's inflow from 4 to 11 February 2018, in the study's repository, as means over 5 min: the root-mean-square
 # change from one to the next, in m3/h, and the correlation of their departures from the moving mean.

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import acausal as ac
+from acausal import DAY
 from acausal.library.water import balances
 from acausal.models.henriksdal.inflows import SCENARIOS
 from acausal.models.henriksdal.plant import INLETS, MEAN_INFLOW, Henriksdal
-from acausal.models.henriksdal.stations import DAY
 from acausal.models.henriksdal.tunnel import LEAKAGE
 
 Curves = dict[str, np.ndarray]  # by their labels, with the time first

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 import acausal as ac
+from acausal import DAY
 from acausal.models.henriksdal.plant import MEAN_INFLOW
-from acausal.models.henriksdal.stations import DAY
 
 Days = NDArray[np.float64]
 

@@ -5,9 +5,10 @@ pump discharges freely, as they do in its equations.
 """
 
 import acausal as ac
+from acausal import DAY
 from acausal.library import water
 from acausal.library.control import Lag
-from acausal.models.henriksdal.stations import DAY, INLET, PERMEATE, RAS_1_TO_5, StationData
+from acausal.models.henriksdal.stations import INLET, PERMEATE, RAS_1_TO_5, StationData
 
 RAS_FLOOR, MEMBRANE_CREST, BIOREACTOR_CREST = -0.9, 2.6, 3.9
 

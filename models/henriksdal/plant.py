@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from typing import TypeVar
 
 import acausal as ac
+from acausal import DAY
 from acausal.library import water
 from acausal.library.control import PID, Lag, PumpStation
 from acausal.models.henriksdal.line import Basins, Line
-from acausal.models.henriksdal.stations import BROMMA, DAY, RAS_1_TO_5, RAS_6_TO_7
+from acausal.models.henriksdal.stations import BROMMA, RAS_1_TO_5, RAS_6_TO_7
 from acausal.models.henriksdal.strategies import ALL_STRATEGIES, BIOLOGY_LIMIT, SICKLA_LIMIT
 from acausal.models.henriksdal.tunnel import FLOOR, LEAKAGE, TUNNELS
 

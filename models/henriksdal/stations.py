@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass, replace
 
+from acausal import DAY
 from acausal.library.control import PumpLoop, PumpSelector, PumpStation
 from acausal.library.water import Pump, TwoPointCurve
 
-DAY = 86400.0
 DRIVE_LAG = 0.0007 * DAY
 EFFICIENCY = 0.75  # assumed, as are the selectors' loads and times
 

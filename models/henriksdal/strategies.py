@@ -1,8 +1,8 @@
 """The ways to set the flow of the Bromma station."""
 
 import acausal as ac
+from acausal import DAY
 from acausal.library.control import PID
-from acausal.models.henriksdal.stations import DAY
 
 BIOLOGY_LIMIT, SICKLA_LIMIT = 10.0, 11.0
 LEVEL_CAP = 10.0

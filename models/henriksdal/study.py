@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import acausal as ac
+from acausal import DAY
 from acausal.models.henriksdal.comparison import (
     RTOL,
     STEP,
@@ -24,7 +25,6 @@ from acausal.models.henriksdal.comparison import (
 from acausal.models.henriksdal.inflows import SCENARIOS
 from acausal.models.henriksdal.plant import Henriksdal
 from acausal.models.henriksdal.predictive import closed_loop
-from acausal.models.henriksdal.stations import DAY
 from acausal.models.henriksdal.strategies import ALL_STRATEGIES, LEVEL_CAP, PREDICTIVE
 from acausal.models.study import Request, Setup, Study
 

@@ -3,10 +3,9 @@
 import numpy as np
 
 import acausal as ac
+from acausal import DAY, HOUR
 from acausal.models.pump_station.station import PumpStationPlant
 from acausal.models.study import Request, Setup, Study
-
-HOUR, DAY = 3600.0, 86400.0
 
 
 def synthetic_inflow(duration: float) -> ac.Series:

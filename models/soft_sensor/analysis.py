@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 import acausal as ac
+from acausal import DAY, Floats
 from acausal.library.control import Fusion, fuse
-from acausal.models.records import Floats
-from acausal.models.soft_sensor.records import DAY, NEEDS, NOISE, WINDOW, Records, Signals
+from acausal.models.soft_sensor.records import NEEDS, NOISE, WINDOW, Records, Signals
 
 # No disagreement can tell apart the causes that share a name here.
 FAULTS = {

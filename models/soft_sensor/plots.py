@@ -3,10 +3,10 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from acausal import DAY, Floats
 from acausal.library.control import Fusion
-from acausal.models.records import Floats
 from acausal.models.soft_sensor.estimates import ESTIMATES
-from acausal.models.soft_sensor.records import DAY, Signals
+from acausal.models.soft_sensor.records import Signals
 
 
 def estimates(

@@ -9,12 +9,11 @@ from typing import Any, Self
 import numpy as np
 
 import acausal as ac
-from acausal.models.records import Floats
+from acausal import HOUR, Floats
 from acausal.models.soft_sensor.estimates import ESTIMATES, SoftSensor
 
 Signals = dict[str, Floats]
 
-HOUR, DAY = 3600.0, 86400.0
 WINDOW = 3 * HOUR  # of the study's moving average
 UNITS = {"inflow": "m3/s", "level": "m", "mlss": "g/m3", "ras_solids": "g/m3", "ras_level": "m", "frequency": "Hz"}
 NOISE = {"inflow": 0.18, "level": 0.030, "mlss": 419.0, "ras_solids": 604.0, "ras_level": 0.18}  # published

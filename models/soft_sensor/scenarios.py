@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 import acausal as ac
+from acausal import DAY, Floats
 from acausal.models import henriksdal
 from acausal.models.henriksdal.plant import MEAN_INFLOW as PLANT_INFLOW
-from acausal.models.records import Floats
 from acausal.models.soft_sensor.line import MEAN_INFLOW, SludgeLine
-from acausal.models.soft_sensor.records import DAY, NOISE, UNITS, Records, Signals
+from acausal.models.soft_sensor.records import NOISE, UNITS, Records, Signals
 
 DAYS, PERIOD, ONSET = 21.0, 900.0, 7.0  # the period is assumed, as the study gives none
 

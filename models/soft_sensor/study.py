@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 import acausal as ac
+from acausal import DAY, Floats
 from acausal.library.control import Fusion
 from acausal.models.henriksdal.stations import RAS_1_TO_5
-from acausal.models.records import Floats, aligned, numbers, refuse_unknown
+from acausal.models.records import aligned, numbers, refuse_unknown
 from acausal.models.soft_sensor import noise as noise_study
 from acausal.models.soft_sensor.analysis import TOLERANCE, analyse, pump_alone
 from acausal.models.soft_sensor.estimates import CREST, ESTIMATES, SoftSensor
-from acausal.models.soft_sensor.records import DAY, NOISE, UNITS, Records, Signals, estimator
+from acausal.models.soft_sensor.records import NOISE, UNITS, Records, Signals, estimator
 from acausal.models.soft_sensor.scenarios import DAYS, PERIOD, SCENARIOS, noisy, recorded
 from acausal.models.study import Request, Study
 

@@ -2,15 +2,13 @@ import numpy as np
 import pytest
 from circuits import Capacitor, Inductor, Network, Resistor, Source
 from helpers import system
-from mechanisms import Pendulum
+from mechanisms import G, Pendulum
 from scipy.integrate import solve_ivp
 from scipy.special import ellipj, ellipk
 
 import acausal as ac
 from acausal import der
 from acausal.library.water import FlowSource, Tank
-
-G = 9.81
 
 
 def energy(r):

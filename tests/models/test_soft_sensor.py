@@ -5,11 +5,12 @@ import pandas as pd
 import pytest
 
 import acausal as ac
+from acausal import DAY
 from acausal.cli.main import main
 from acausal.models.records import aligned
 from acausal.models.soft_sensor import Records, analyse, noise
 from acausal.models.soft_sensor.analysis import pump_alone
-from acausal.models.soft_sensor.records import DAY, NOISE, UNITS
+from acausal.models.soft_sensor.records import NOISE, UNITS
 from acausal.models.soft_sensor.scenarios import SCENARIOS, noisy, recorded, resting
 
 

@@ -3,6 +3,8 @@
 import acausal as ac
 from acausal import der
 
+G = 9.81
+
 
 class Pendulum(ac.Model):
     x: ac.Var = ac.var(start=1.0)

@@ -12,10 +12,9 @@ import numpy as np
 from acausal.io.reading import Reading, option, span
 from acausal.io.tables.cells import Column
 from acausal.io.timestamps.date_forms import ZONE_HOURS, date_form, month_of, time_form
-from acausal.language.units import Floats
+from acausal.language.units import DAY, HOUR, Floats
 
 EPOCH = datetime(1970, 1, 1)
-HOUR, DAY = 3600.0, 86400.0
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 Fields = defaultdict[str, Floats]  # NaN where a cell lacks the field
 

@@ -14,10 +14,10 @@ from acausal.io.reading import Reading, option, usual_step
 from acausal.io.tables import words
 from acausal.io.tables.cells import Column, Kind
 from acausal.io.tables.numbers import Style, read_numbers
-from acausal.io.timestamps.dates import DAY, HOUR, read_clocks, read_dates
+from acausal.io.timestamps.dates import read_clocks, read_dates
 from acausal.io.timestamps.zones import elapsing
 from acausal.language.labels import unit_from
-from acausal.language.units import TIME, Floats, parse_unit, seconds_in
+from acausal.language.units import DAY, HOUR, TIME, Floats, parse_unit, seconds_in
 
 _SERIAL_OF_1970 = 25569
 _COMPACT = r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d\d){0,3}"

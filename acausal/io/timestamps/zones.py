@@ -11,8 +11,8 @@ import numpy as np
 from acausal.errors import DataError
 from acausal.io.reading import Mask, Reading, option, usual_step
 from acausal.io.tables.cells import Column
-from acausal.io.timestamps.dates import DAY, HOUR, date_at
-from acausal.language.units import Floats
+from acausal.io.timestamps.dates import date_at
+from acausal.language.units import DAY, HOUR, Floats
 
 # The weeks, as month and day, on whose Sunday the clocks change in Europe, North America and Australasia.
 _PUT_BACK = ((1025, 1107), (401, 407))
