@@ -277,7 +277,7 @@ print(table.x.round(4).tolist())
 
 
 def test_a_worker_that_dies_is_replaced(tmp_path, monkeypatch):
-    dying = "from acausal.simulation.sweeps import plan, worker; import os; run = plan.Plan.run\n"
+    dying = "from acausal.sweeps import plan, worker; import os; run = plan.Plan.run\n"
     dying += "plan.Plan.run = lambda self, case: os._exit(9) if case == 1 else run(self, case); worker.main()"
     monkeypatch.setattr(processes, "_COMMAND", ("-c", dying))
     path, whole = tmp_path / "sweep.jsonl", here(**SIX)

@@ -128,6 +128,8 @@ def _take(line: bytes, number: int, contents: Contents, path: str) -> bool:
             return False
         notes = tuple(map(str, entry["notes"]))
         section.outcomes[case] = Outcome(case, values, str(entry["error"]), str(entry["warning"]), notes)
+    except DataError:  # ours, which is a ValueError too
+        raise
     except _MALFORMED:
         return False
     return True
