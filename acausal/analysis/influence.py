@@ -45,11 +45,11 @@ class Influence:
         for symbol, causes in (also or {}).items():
             self._causes.setdefault(symbol, []).extend(symbols_in(*causes))
 
-    def behind(self, expressions: Iterable[Scalar]) -> set[Symbol]:
+    def causes_of(self, expressions: Iterable[Scalar]) -> set[Symbol]:
         """Their symbols, and all that these depend on."""
         return _reached(symbols_in(*expressions), self._causes)
 
-    def ahead(self, symbols: Iterable[Symbol]) -> set[Symbol]:
+    def effects_of(self, symbols: Iterable[Symbol]) -> set[Symbol]:
         """These, and all that depends on them."""
         effects = defaultdict[Symbol, list[Symbol]](list)
         for effect, causes in self._causes.items():

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
-from acausal.analysis.terms import following, resolved
+from acausal.analysis.terms import dependent_parameters, resolved
 from acausal.compiler.backend.dae import Dae, jacobian
 from acausal.errors import ModelError, listing
 from acausal.language.expressions import Scalar
@@ -39,11 +39,11 @@ def point_of(
     return (
         given
         if given is not None and not (params or inputs)
-        else settled(settings, starting_point(system, at, settings))
+        else consistent_point(settings, starting_point(system, at, settings))
     )
 
 
-def settled(settings: Settings, at: OperatingPoint | None = None) -> OperatingPoint:
+def consistent_point(settings: Settings, at: OperatingPoint | None = None) -> OperatingPoint:
     return present_point(Simulation(settings, Options(), None, at))
 
 
@@ -61,7 +61,7 @@ class PointEvaluator(Evaluator):
         super().__init__(dae, settings, rows_of(at)[structure.layout.at_held].copy())
         self.load(at.time, rows_of(at))
 
-    def settle(self, keep: Collection[Symbol] = ()) -> bool:
+    def make_consistent(self, keep: Collection[Symbol] = ()) -> bool:
         """Solve for the torn variables and turn the switches, but for those to `keep`. Fires no clause."""
         switches, free = self.held[self.dae.layout.at_switches], [s not in keep for s in self.dae.layout.switches]
         for _ in range(_MOST_SWITCHINGS):
@@ -86,13 +86,13 @@ class PointEvaluator(Evaluator):
     def values(self, expression: Any) -> Floats:
         return self.bind(self.dae.function("values", [ca.densify(expression)]))()[0]
 
-    def slopes(self, expression: Any, symbols: Sequence[Symbol]) -> Floats:
+    def jacobian(self, expression: Any, symbols: Sequence[Symbol]) -> Floats:
         """How a CasADi vector changes with states, inputs or parameters, while the other variables follow."""
-        return self.slope_function(expression, symbols)()
+        return self.jacobian_function(expression, symbols)()
 
-    def slope_function(self, expression: Any, symbols: Sequence[Symbol]) -> Callable[[], Floats]:
+    def jacobian_function(self, expression: Any, symbols: Sequence[Symbol]) -> Callable[[], Floats]:
         """The same at whatever the point is when it is called."""
-        dae, followers = self.dae, following(self.settings, symbols)
+        dae, followers = self.dae, dependent_parameters(self.settings, symbols)
         direct, indirect = dae.graph.vector(symbols), dae.graph.vector(followers)
         whole = ca.vertcat(dae.alg, expression)
         through = jacobian(whole, indirect) @ jacobian(dae.graph.vector(followers.values()), direct)

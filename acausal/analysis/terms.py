@@ -91,7 +91,7 @@ def resolved(settings: Settings, expression: Scalar) -> Scalar:
     return kept
 
 
-def following(settings: Settings, free: Iterable[Symbol]) -> dict[Param, Scalar]:
+def dependent_parameters(settings: Settings, free: Iterable[Symbol]) -> dict[Param, Scalar]:
     """The other parameters that change with these, each written in terms of parameters that do not."""
     moving, written = set(free), dict[Expr, Scalar]()
     followers: dict[Param, Scalar] = {}

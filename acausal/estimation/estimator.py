@@ -144,15 +144,6 @@ class Estimator:
         point, estimated = self._transition.point(node), self._experiment.varied
         return Estimate(point, estimated, lambda term: node.trace.changes(term)[0] @ factor, self._innovations)
 
-    def _use_clock_of(self, plant: Settings) -> None:
-        """Until the next reset, dated inputs count from the plant's date."""
-        self._node: Node = self._node._replace(given=self._node.given.on_clock_of(plant))
-
-    def _lacking(self, inputs: Values) -> Values:
-        """Those of these inputs, by name, that it has but was not given and does not estimate."""
-        own = {*self._experiment.settings.given_inputs(), *(term.name for term in self._experiment.varied)}
-        return {name: inputs[name] for name in self._experiment.system.inputs if name in inputs and name not in own}
-
     def _correct(self, sample: Sample) -> tuple[Node, Floats]:
         """The point after the sample's readings, and a factor of its covariance."""
         raise NotImplementedError
@@ -182,3 +173,15 @@ class Estimator:
                     f"{term.name} follows from no state at the start, so it cannot be uncertain or drift by itself. "
                     "Name a state, a parameter or a constant input that it depends on."
                 )
+
+
+def use_clock_of(estimator: Estimator, plant: Settings) -> None:
+    """Make the estimator's dated inputs count from the plant's date, until its next reset."""
+    estimator._node = estimator._node._replace(given=estimator._node.given.on_clock_of(plant))
+
+
+def missing_inputs(estimator: Estimator, offered: Values) -> Values:
+    """Those of the `offered` inputs, by name, that the estimator's model has and that are not given or estimated."""
+    experiment = estimator._experiment
+    known = {*experiment.settings.given_inputs(), *(term.name for term in experiment.varied)}
+    return {name: offered[name] for name in experiment.system.inputs if name in offered and name not in known}

@@ -38,7 +38,7 @@ class LinearModel:
         """The model that is exact for inputs held over each `step` seconds."""
         if self.step is not None:
             raise ModelError(f"This model already has a step of {self.step:g} s. Discretise the continuous one.")
-        transition, gain = held_response(self.A, step := positive(step, "step"))
+        transition, gain = zero_order_hold(self.A, step := positive(step, "step"))
         if not np.isfinite(transition).all():
             raise ModelError(f"The model is so unstable that it overflows in {step:g} s. Use a shorter step.")
         return replace(self, A=transition, B=gain @ self.B, drift=gain @ self.drift, step=step)
@@ -66,7 +66,7 @@ class LinearModel:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def held_response(rates: Floats, duration: float) -> tuple[Floats, Floats]:
+def zero_order_hold(rates: Floats, duration: float) -> tuple[Floats, Floats]:
     """exp(A t) and its integral, which is what a constant forcing has come to."""
     n = len(rates)
     both = expm(np.block([[rates, np.eye(n)], [np.zeros((n, 2 * n))]]) * duration) if n else rates

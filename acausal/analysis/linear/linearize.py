@@ -65,7 +65,7 @@ def linearize(
     causes = _causes(local, inputs)
     shown = None if outputs is None else terms(settings, outputs)
     effects = [state for state, is_total in zip(dae.states, local.totals, strict=True) if not is_total]
-    needed = Influence(dae).behind([*effects, *(resolved(settings, term.written) for term in shown or ())])
+    needed = Influence(dae).causes_of([*effects, *(resolved(settings, term.written) for term in shown or ())])
     states = [state for state in dae.states if state in needed]
     if len(states) > MOST_STATES:
         raise ModelError(
@@ -107,7 +107,7 @@ def _numeric_model(local: PointEvaluator, states: list[Term], causes: list[Term]
     symbols: list[Symbol] = [term.written for term in states + causes]  # type: ignore[misc]
     driven = [k for k, symbol in enumerate(symbols[n:]) if not isinstance(symbol, Param)]
     rates = local.dae.graph.vector(map(derivative_of, symbols[:n]))
-    slopes = local.slopes(
+    slopes = local.jacobian(
         ca.vertcat(rates, local.lower([term.written for term in shown])),
         [*symbols, *(derivative_of(symbols[n + k]) for k in driven)],
     )

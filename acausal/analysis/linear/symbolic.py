@@ -12,7 +12,7 @@ from acausal.analysis.influence import Influence
 from acausal.analysis.linear.active_branches import ActiveBranches
 from acausal.analysis.linear.linearize import improper
 from acausal.analysis.point_evaluator import PointEvaluator
-from acausal.analysis.terms import Term, following, resolved
+from acausal.analysis.terms import Term, dependent_parameters, resolved
 from acausal.compiler.calculus import is_zero, partial_derivative
 from acausal.compiler.frontend.event_sources import Switch
 from acausal.compiler.structural.sorting import Block
@@ -136,12 +136,12 @@ class _Chain:
         self._near: Callable[[Scalar], Scalar] = ActiveBranches(local.value_of) if at_point else lambda whole: whole
         self._written: dict[Expr, Scalar] = dict.fromkeys(local.structure.zero, 0.0)
         self._written.update(
-            {symbol: self._near(value) for symbol, value in following(local.settings, symbols).items()}
+            {symbol: self._near(value) for symbol, value in dependent_parameters(local.settings, symbols).items()}
         )
         self._slopes = {symbol: sp.eye(len(symbols))[k, :] for k, symbol in enumerate(symbols)}
         self._sympy = Converter(self._leaf, _REMEDY)
         self._values: dict[Any, float] = {}
-        needed = Influence(local.dae, over_time=False).behind(rows)
+        needed = Influence(local.dae, over_time=False).causes_of(rows)
         for symbol, value, _ in (assignment for block in local.dae.blocks for assignment in block.assignments):
             self._written[symbol] = substitute(self._near(value), self._written)
         for block in local.dae.blocks:

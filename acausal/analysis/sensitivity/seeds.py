@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from acausal.analysis.sensitivity.differential import Differential
-from acausal.analysis.terms import following, resolved
+from acausal.analysis.terms import dependent_parameters, resolved
 from acausal.errors import ModelError
 from acausal.language.expressions import Expr, Scalar
 from acausal.language.symbols import Declared, Symbol
@@ -32,7 +32,7 @@ class Seeds:
         self.structure, self.options, self.count = settings.structure, options, len(weights)
         self._varied, self._weights = varied, weights
         self._built: dict[Hashable, Any] = {}
-        self._followers = following(settings, varied)
+        self._followers = dependent_parameters(settings, varied)
         self._moving: set[Symbol] = {*varied, *self._followers}
         index = self.structure.parameters.index
         self.moved = sorted(index[symbol] for symbol in self._moving if symbol in index)

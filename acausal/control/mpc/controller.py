@@ -7,7 +7,6 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
 from time import perf_counter
-from typing import TYPE_CHECKING
 
 from acausal.analysis.point_evaluator import point_of, present_point
 from acausal.analysis.terms import Term, given_values
@@ -23,6 +22,7 @@ from acausal.control.ocp.solution import Solution
 from acausal.control.ocp.spec import OcpSpec
 from acausal.errors import AcausalWarning, ModelError, UsageError, listing
 from acausal.estimation.estimate import Estimate
+from acausal.estimation.estimator import Estimator, use_clock_of
 from acausal.language.graph.traversal import symbols_in
 from acausal.language.symbols import Symbol, Var
 from acausal.language.values import spread
@@ -35,9 +35,6 @@ from acausal.results.settings import Settings, Values
 from acausal.simulation.coverage import warn_of_series_outside
 from acausal.simulation.simulation import Simulation
 from acausal.simulation.system import Start, System, structure_of
-
-if TYPE_CHECKING:
-    from acausal.estimation.estimator import Estimator
 
 
 class MPC:
@@ -131,7 +128,7 @@ class MPC:
         settings = settings.on_clock_of(self._settings)
         self._settings = self._settings.on_clock_of(settings)
         if estimator is not None:
-            estimator._use_clock_of(settings)
+            use_clock_of(estimator, settings)
         began, stop = 0.0 if start is None else start.time, positive(stop, "stop")
         warn_of_series_outside(settings, began, stop)
         if forecast is None:

@@ -49,7 +49,7 @@ class ControllerState:
         self.local.load(at.time, rows_of(at))
         for symbol, value in inputs.items():
             self[symbol] = value
-        return self.local.settle(keep=self._dynamics.switches.frozen)
+        return self.local.make_consistent(keep=self._dynamics.switches.frozen)
 
     def correct(self, measured: list[tuple[Term, float]]) -> bool:
         """Set what is measured. Other variables than states move the unmeasured states as little as they can."""
@@ -65,7 +65,7 @@ class ControllerState:
                 local.held[self._in_held[kept]] = value
             else:
                 indirect.append((term, value))
-        if not local.settle():
+        if not local.make_consistent():
             return False
         if not indirect:
             return True
@@ -90,7 +90,7 @@ class ControllerState:
         states = [state for state in free if any(state in own for own in causes)]
         places, sizes = [self._in_point[state] for state in states], np.array(list(map(dynamics.size_of, states)))
         outputs = local.lower([term.written for term in named])
-        slopes_here = local.slope_function(outputs, states)
+        slopes_here = local.jacobian_function(outputs, states)
         values_here: Kernel = local.bind(local.dae.function("measured", [ca.densify(outputs)]))
 
         def fit(wanted: Floats) -> bool:
@@ -102,7 +102,7 @@ class ControllerState:
                 step = np.linalg.lstsq(slopes / heights[:, None], miss / heights, rcond=1e-10)[0]
                 reach = 1 + np.abs(local.point[places] / sizes)
                 local.point[places] += step * sizes / max(1.0, float(np.abs(step / reach).max()))
-                if not local.settle():
+                if not local.make_consistent():
                     return False
                 if (np.abs(step) < 1e-9 * reach).all():
                     break

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,14 +12,12 @@ from acausal.control.mpc.move import Move
 from acausal.control.ocp.dynamics import Dynamics
 from acausal.control.ocp.spec import OcpSpec
 from acausal.errors import ModelError, UnknownNameError, counted, listing
+from acausal.estimation.estimator import Estimator, missing_inputs
 from acausal.language.graph.traversal import evaluate, symbols_in
 from acausal.language.symbols import Symbol
 from acausal.results.lookup import Key
 from acausal.results.result import OperatingPoint, settings_of
 from acausal.results.settings import Settings, Values
-
-if TYPE_CHECKING:
-    from acausal.estimation.estimator import Estimator
 
 
 class Wiring:
@@ -65,7 +63,7 @@ class Wiring:
         if self._estimator is None:
             return values
         return self._estimator.update(
-            now.time, values, inputs=self._estimator._lacking(self._forecasts) if last is None else last
+            now.time, values, inputs=missing_inputs(self._estimator, self._forecasts) if last is None else last
         )
 
     def settings_for(self, move: Move) -> dict[Any, float]:

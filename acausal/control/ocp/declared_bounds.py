@@ -87,6 +87,6 @@ def breakable(spec: OcpSpec, bounds: list[StateBound], sizes: Scaling) -> list[S
         states = local.point[dae.at_x]
         pressed = (chance.random(len(bounds)) < 0.5) | (signs * states[places] > signs * levels)
         states[places[pressed]] = levels[pressed]
-        outwards = ~(signs * rates()[0][places] <= noise) if local.settle() else pressed
+        outwards = ~(signs * rates()[0][places] <= noise) if local.make_consistent() else pressed
         broken.update(np.flatnonzero(outwards & (states[places] == levels)).tolist())
     return [bound for k, bound in enumerate(bounds) if k in broken]

@@ -9,7 +9,7 @@ import numpy as np
 
 from acausal.analysis.influence import Influence
 from acausal.analysis.point_evaluator import PointEvaluator
-from acausal.analysis.terms import following
+from acausal.analysis.terms import dependent_parameters
 from acausal.compiler.backend.dae import jacobian
 from acausal.control.ocp.declared_bounds import breakable, declared_bounds
 from acausal.control.ocp.spec import OcpSpec
@@ -32,15 +32,15 @@ class Dynamics:
     def __init__(self, spec: OcpSpec, sizes: Scaling, *, is_linear: bool) -> None:
         settings, structure = settings_of(spec.start), structure_of(spec.system)
         base = PointEvaluator(spec.start).dae
-        self.followers = following(settings, (choice.symbol for choice in spec.parameters))
+        self.followers = dependent_parameters(settings, (choice.symbol for choice in spec.parameters))
         chosen = [*(choice.symbol for choice in (*spec.controls, *spec.parameters)), *self.followers]
         eventful = through_events(spec, base)
-        bounds, others = declared_bounds(spec, set(base.states), eventful.ahead(chosen) - set(chosen))
+        bounds, others = declared_bounds(spec, set(base.states), eventful.effects_of(chosen) - set(chosen))
         # As plain bounds, those of states keep the solver's trial points, too, where the equations are defined.
         self.state_bounds = breakable(spec, bounds, sizes)
         goals = spec.goals.with_constraints(others)
         everything = goals.with_constraints([bound.constraint for bound in self.state_bounds])
-        self.switches = Switches(spec, base, eventful.behind(everything.expressions))
+        self.switches = Switches(spec, base, eventful.causes_of(everything.expressions))
         rewrite = self.switches.rewriter(sizes.between)
         equations = [
             equation.rewritten(rewrite(equation.lhs), rewrite(equation.rhs)) for equation in structure.equations
@@ -48,7 +48,7 @@ class Dynamics:
         unchanged = all(new is old for new, old in zip(equations, structure.equations, strict=True))
         self.dae = dae = base if unchanged else structure.lowered(base.states, equations, structure.layout.unknowns)
 
-        needed = Influence(dae).behind(everything.rewritten(rewrite).expressions)
+        needed = Influence(dae).causes_of(everything.rewritten(rewrite).expressions)
         self.states = [state for state in dae.states if state in needed]
         self.state_index = {state: k for k, state in enumerate(self.states)}
         if is_linear:  # a linear model keeps no bound by itself
@@ -60,7 +60,7 @@ class Dynamics:
         known = [TIME, *layout.inputs, *layout.input_rates, *layout.parameters, *layout.held]
         self.given = [symbol for symbol in known if symbol in needed]
         self.features = [symbol for symbol in symbols_in(*self.goals.expressions) if symbol not in set(self.given)]
-        self.in_model = Influence(dae).behind(self.features)
+        self.in_model = Influence(dae).causes_of(self.features)
         for control in spec.controls:
             if derivative_of(control.symbol) in self.in_model:
                 raise ModelError(
@@ -78,7 +78,7 @@ class Dynamics:
 
     def at_once(self, *expressions: Scalar) -> set[Symbol]:
         """All that these depend on at one instant."""
-        return self._at_once.behind(expressions)
+        return self._at_once.causes_of(expressions)
 
     def can_jump(self, *expressions: Scalar) -> bool:
         """Whether these follow time or a forecast at once, so that they may differ on the two sides of an edge."""

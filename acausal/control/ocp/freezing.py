@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from acausal.analysis.influence import Influence
-from acausal.analysis.terms import following
+from acausal.analysis.terms import dependent_parameters
 from acausal.compiler.backend.dae import Dae
 from acausal.compiler.frontend.event_sources import Switch
 from acausal.compiler.frontend.flat_model import When
@@ -39,7 +39,7 @@ def cuts(spec: OcpSpec, dae: Dae, frozen: Collection[Switch], at: OperatingPoint
     """For each choice that would lose its effect on a variable of the goals, or on one that a clause samples."""
     structure, settings = structure_of(spec.system), settings_of(at)
     free = [choice.symbol for choice in spec.parameters]
-    followers = following(settings, free)
+    followers = dependent_parameters(settings, free)
     value_of = row_reader(structure, settings.p, at.time, rows_of(at))
     moving = {*free, *followers}
     fixed: dict[Symbol, float] = {s: float(value_of(s)) for s in structure.layout.parameters if s not in moving}
@@ -47,9 +47,9 @@ def cuts(spec: OcpSpec, dae: Dae, frozen: Collection[Switch], at: OperatingPoint
     followed: dict[Symbol, list[Scalar]] = {follower: [value] for follower, value in followers.items()}
     real = Influence(dae, also=event_causes(spec, dae) | followed, constants=fixed)
     seen = Influence(dae, also=followed, constants=fixed | held)
-    named, needed = symbols_in(*spec.goals.expressions), real.behind(spec.goals.expressions)
+    named, needed = symbols_in(*spec.goals.expressions), real.causes_of(spec.goals.expressions)
     for choice in (*spec.controls, *spec.parameters):
-        reached, seen_reached = real.ahead([choice.symbol]), seen.ahead([choice.symbol])
+        reached, seen_reached = real.effects_of([choice.symbol]), seen.effects_of([choice.symbol])
         lost = [symbol for symbol in named if symbol in reached and symbol not in seen_reached]
         lost = lost or [
             target
@@ -58,7 +58,7 @@ def cuts(spec: OcpSpec, dae: Dae, frozen: Collection[Switch], at: OperatingPoint
             if target in needed and not seen_reached.isdisjoint(symbols_in(value))
         ]
         if lost:
-            causes = real.behind(lost)
+            causes = real.causes_of(lost)
             whens = [when for when in structure.flat.whens if not causes.isdisjoint(targets(spec, when))]
             yield Cut(choice, lost, [s for s in dae.layout.switches if s in causes and s in frozen], whens)
 

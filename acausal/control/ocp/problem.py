@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Self
 
 from acausal.analysis.point_evaluator import point_of
-from acausal.analysis.terms import following
+from acausal.analysis.terms import dependent_parameters
 from acausal.control.nlp.cost_scale import rescaled
 from acausal.control.nlp.multistart import from_every_extreme, leaves_a_control_idle, multistart_from_bounds
 from acausal.control.nlp.optimizer import Optimizer
@@ -66,7 +66,7 @@ class OptimalControl:
         unset = {} if isinstance(start, OperatingPoint) else arguments.unset(system, moved, inputs)
         first = point_of(system, start, params, {**unset, **(inputs or {})})
         sized_symbols = [choice.symbol for choice in sized]
-        moving: set[Symbol] = {*sized_symbols, *following(settings_of(first), sized_symbols)}
+        moving: set[Symbol] = {*sized_symbols, *dependent_parameters(settings_of(first), sized_symbols)}
         self._spec = OcpSpec(
             system=system,
             start=first,

@@ -6,7 +6,7 @@ import warnings
 
 import numpy as np
 
-from acausal.analysis.point_evaluator import PointEvaluator, settled
+from acausal.analysis.point_evaluator import PointEvaluator, consistent_point
 from acausal.control.nlp.optimizer import Optimizer, Outcome
 from acausal.control.ocp.replay import Assessment, Plan, Replay
 from acausal.errors import AcausalWarning, SimulationError
@@ -42,7 +42,7 @@ class Solution(Result):
             for choice, column in zip(controls, moves.T, strict=True)
         }
         if chosen and spec.initialises:
-            start = settled(settings_for(spec.system, chosen, None, start))
+            start = consistent_point(settings_for(spec.system, chosen, None, start))
         settings = settings_for(spec.system, chosen, self.controls, start)
         self.params, self.inputs, self.start, self._times = (
             settings.given_params(),
@@ -121,6 +121,6 @@ class Solution(Result):
             # As in a simulation, a switch in time that turns on a row has turned.
             local.load(time + RESOLUTION * max(abs(time), t.spec.period), row)
             local.point[dae.at_u], local.point[dae.at_du] = inputs.at(time), inputs.slopes
-            local.settle(keep=t.dynamics.switches.frozen)
+            local.make_consistent(keep=t.dynamics.switches.frozen)
             row[:] = local.row()
         return rows

@@ -37,7 +37,7 @@ class Switches:
         structure = structure_of(spec.system)
         self._spec, self._dae = spec, dae
         chosen = [choice.symbol for choice in (*spec.controls, *spec.parameters)]
-        unknown = at_once(dae).ahead([*dae.states, *dae.layout.discretes, *chosen, *[TIME] * spec.has_free_end])
+        unknown = at_once(dae).effects_of([*dae.states, *dae.layout.discretes, *chosen, *[TIME] * spec.has_free_end])
         equated = {symbol for equation in structure.equations for symbol in equation.symbols}
         equated.update(s for switch in dae.layout.switches if switch.in_equations for s in symbols_in(switch.live))
         mattering = [switch for switch in dae.layout.switches if switch in needed and switch in equated]
@@ -48,7 +48,7 @@ class Switches:
         self.frozen = set(jumps) - set(self.smoothed)
         if spec.switches != "freeze" and (self.frozen or whens):
             raise self._refusal([switch for switch in jumps if switch in self.frozen], whens)
-        moved = at_once(dae).ahead([*dae.states, *chosen, *[TIME] * spec.has_free_end])
+        moved = at_once(dae).effects_of([*dae.states, *chosen, *[TIME] * spec.has_free_end])
         self._in_goals = jumps_in_goals(spec, moved)
         floors = (node for node in nodes_in(*spec.goals.expressions) if node.op == "floor")
         self._floors = [node for node in floors if not (moved - {TIME}).isdisjoint(symbols_in(node))]

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from acausal.analysis.point_evaluator import settled
+from acausal.analysis.point_evaluator import consistent_point
 from acausal.control.ocp.spec import DecisionVariable, OcpSpec
 from acausal.errors import ModelError, SimulationError
 from acausal.language.expressions import Scalar, make
@@ -89,7 +89,7 @@ class Scaling:
         for params in at_bounds(spec.parameters if free_too else []):
             try:
                 settings = settings_for(spec.system, params, None, start) if params else settings_of(start)
-                begun = settled(settings) if params and spec.initialises else start
+                begun = consistent_point(settings) if params and spec.initialises else start
             except (ModelError, SimulationError):
                 continue
             for inputs in at_bounds(spec.controls_at(settings)):

@@ -40,7 +40,7 @@ def free_start(spec: OcpSpec, dynamics: Dynamics, variables: Vector, first: Indi
     kept: dict[Symbol, list[Scalar]] = {
         s: [resolved(settings, start_values[s].value)] for s in dae.states if s in start_values
     }
-    if Influence(dae, over_time=False, also=kept).behind(dynamics.states).isdisjoint([*chosen, *dynamics.followers]):
+    if Influence(dae, over_time=False, also=kept).causes_of(dynamics.states).isdisjoint([*chosen, *dynamics.followers]):
         return None
     local, graph = PointEvaluator(spec.start, dae), dae.graph
     guess = local.point[dae.at_z].copy()

@@ -7,7 +7,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from acausal.analysis.linear.linear_model import held_response
+from acausal.analysis.linear.linear_model import zero_order_hold
 from acausal.analysis.point_evaluator import PointEvaluator
 from acausal.control.ocp.dynamics import Dynamics
 from acausal.control.ocp.transcription.schemes import Crossing, Scheme, Step, radau_nodes
@@ -36,7 +36,7 @@ class LinearScheme(Scheme):
         self._varying = [k for k, s in enumerate(given) if s in inputs or isinstance(s, Derivative)]
         symbols = [*states, *(given[k] for k in self._varying)]
         model = local.dae.graph.vector([*map(derivative_of, states), *dynamics.features])
-        slopes, values = local.slopes(model, symbols), local.values(model)
+        slopes, values = local.jacobian(model, symbols), local.values(model)
         for i, j in np.argwhere(~np.isfinite(slopes))[:1]:
             text = local.structure.flat.text
             raise ModelError(
@@ -52,7 +52,7 @@ class LinearScheme(Scheme):
             [[slopes[:n] * length, np.zeros((n, m))], [np.zeros((m, n + m)), np.eye(m)], [np.zeros((m, n + 2 * m))]]
         )
         sizes = np.append(dynamics.state_sizes, np.ones(2 * m))
-        responses = [held_response(rates * sizes / sizes[:, None], node.place) for node in self.nodes]
+        responses = [zero_order_hold(rates * sizes / sizes[:, None], node.place) for node in self.nodes]
         self._responses = [
             [_thinned(part[:n], n) * sizes[:n, None] / sizes for part in (free, forced * length)]
             for free, forced in responses
