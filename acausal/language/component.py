@@ -15,7 +15,7 @@ from acausal.language.graph.traversal import substitute
 from acausal.language.source import Source, caller
 from acausal.language.symbols import GIVEN_FIELDS, Declared, DeclaredArray, Param
 
-_NO_DEFAULT = object()
+NO_DEFAULT = object()
 _SEQUENCES = (list, tuple)
 _DECLARATIONS = (Declared, DeclaredArray)
 
@@ -31,6 +31,30 @@ class Record:
     mark: object
     built: bool = False
     compiled: bool = False
+    description: str = ""
+
+
+class _Docstring:
+    """The `__doc__` of a class: what its author wrote, and the table of its fields.
+
+    The table is made on demand, so that defining a class costs nothing more.
+    """
+
+    def __get__(self, instance: object, owner: type[Component]) -> str | None:
+        from acausal.language.printing.help import full_docstring  # which imports this module
+
+        return full_docstring(owner)
+
+
+class _Signature:
+    """Gives `inspect.signature` the keywords of a class, on demand."""
+
+    def __get__(self, instance: object, owner: type[Component]) -> inspect.Signature | None:
+        from acausal.language.printing.help import signature_of  # which imports this module
+
+        if instance is not None or owner.__init__ is not Component.__init__:
+            return None  # inspect then reads the user's own __call__ or __init__
+        return signature_of(owner)
 
 
 @dataclass_transform(kw_only_default=True, eq_default=False)
@@ -42,9 +66,11 @@ class Component:
     _ac_declared: ClassVar[dict[str, Any]] = {}  # the variables and parameters among them
     _ac_copied: ClassVar[dict[str, Any]] = {}  # and the rest: ports, parts and expressions
     _ac_class_source: ClassVar[Source]
+    _ac_docstring: ClassVar[str]  # as it was written
     _ac_cross_referring: ClassVar[bool] = False
     _ac_takes_parts: ClassVar[bool] = True  # or else a structural keyword only ever refers to something
     _ac_record: Record
+    __signature__ = _Signature()
 
     def __init_subclass__(cls) -> None:
         cls._ac_class_source = caller()
@@ -54,8 +80,13 @@ class Component:
             group = cls._ac_declared if isinstance(default, _DECLARATIONS) else cls._ac_copied
             (cls._ac_structural if _is_structural(default) else group)[name] = default
         cls._ac_cross_referring = any(map(_refers, (*cls._ac_fields.values(), *cls._ac_new_defaults.values())))
+        for name, default in cls._ac_declared.items():
+            if isinstance(default, Declared) and not default.label:
+                default.label = name
+        _document(cls)
 
     def __init__(self, *positional: Any, **keywords: Any) -> None:
+        """Set the fields from keywords, which the class's signature lists, and call `build`."""
         own, enclosing = self.__dict__, under_construction.get()
         own["_ac_record"] = record = Record(caller(), keywords, enclosing[-1] if enclosing else None, object())
         if positional or keywords:
@@ -73,6 +104,9 @@ class Component:
                 raise _missing(self, name)
         record.built = True
 
+    # Positional arguments are taken only to be refused with a clear error, so help() does not offer them.
+    __init__.__signature__ = inspect.signature(lambda self, **fields: None)  # type: ignore[attr-defined]
+
     def _ac_build(self) -> None:
         pass
 
@@ -80,6 +114,8 @@ class Component:
         self.__dict__.update(state)
         if not hasattr(self._ac_record, "mark"):  # pickled before there were marks
             self._ac_record.mark = self
+        if not hasattr(self._ac_record, "description"):
+            self._ac_record.description = ""
 
     def __repr__(self) -> str:
         given = ", ".join(f"{name}={value!r:.40}" for name, value in self._ac_record.keywords.items())
@@ -100,6 +136,13 @@ class Component:
             _set_attribute(self, name, value)
 
 
+def _document(kind: type[Component]) -> None:
+    kind._ac_docstring = kind.__doc__ or ""
+    kind.__doc__ = _Docstring()  # type: ignore[assignment]
+    if type(kind) is not type:  # under a metaclass, such as ABC's, help() would not call the descriptor
+        kind.__doc__ = kind.__doc__
+
+
 def record_of(component: Component) -> Record:
     if "_ac_record" not in component.__dict__:
         raise ModelError(
@@ -115,6 +158,10 @@ def class_source(kind: type[Component]) -> Source:
 
 def field_defaults(kind: type[Component]) -> dict[str, Any]:
     return kind._ac_fields
+
+
+def overridden_defaults(kind: type[Component]) -> dict[str, Any]:
+    return kind._ac_new_defaults
 
 
 def members(component: Component) -> list[tuple[str, Any]]:
@@ -157,16 +204,16 @@ def _collect_fields(kind: type[Component]) -> tuple[dict[str, Any], dict[str, An
             continue
         annotations, body = inspect.get_annotations(base), vars(base)
         for name in {**annotations, **body}:
-            value = body.get(name, _NO_DEFAULT)
+            value = body.get(name, NO_DEFAULT)
             if name.startswith("_") or "ClassVar" in str(annotations.get(name)):
                 continue
             if isinstance(fields.get(name), _DECLARATIONS) and not isinstance(value, _DECLARATIONS):
-                if value is not _NO_DEFAULT:
+                if value is not NO_DEFAULT:
                     new_defaults[name] = value
             elif name in annotations or name in fields or _holds_members(value) or isinstance(value, Expr):
                 if name in ("build", "equations"):
                     raise ModelError(f"'{name}' is a method of every model ({caller()}). Rename the field.")
-                if value is not _NO_DEFAULT or name not in fields:
+                if value is not NO_DEFAULT or name not in fields:
                     fields[name] = value
                     new_defaults.pop(name, None)
     return fields, new_defaults
@@ -215,7 +262,7 @@ def _set_structural_fields(component: Component, keywords: dict[str, Any]) -> No
         elif isinstance(default, Inherited):
             enclosing = (vars(outer) for outer in reversed(under_construction.get()))
             own[name] = next((outer[name] for outer in enclosing if name in outer), default.default)
-        elif default is not _NO_DEFAULT:
+        elif default is not NO_DEFAULT:
             own[name] = default.copy() if isinstance(default, list | dict | set) else default
 
 
@@ -291,7 +338,7 @@ def _set_attribute(component: Component, name: str, value: Any) -> None:
             "written eq.add(a == b); parts are created in build(); and a compiled system takes new "
             "values as simulate(params={...}, inputs={...})."
         )
-    fresh = isinstance(value, _DECLARATIONS) and not any(item.label for item in scalars(value))  # type: ignore[union-attr]
+    fresh = _is_new_declaration(value)
     if isinstance(own.get(name), _DECLARATIONS) and not fresh:
         assign(own[name], value, title, caller())
         return
@@ -306,6 +353,13 @@ def _set_attribute(component: Component, name: str, value: Any) -> None:
         value = instantiate(value.declaration, component, name) if value.owner_mark is None else value
         value.label = name
     object.__setattr__(component, name, value)
+
+
+def _is_new_declaration(value: Any) -> bool:
+    """Whether a value is a declaration that no instance has taken as its own yet."""
+    if isinstance(value, Declared):
+        return value.owner_mark is None or not value.label
+    return isinstance(value, DeclaredArray) and value.items.size == 0
 
 
 def _missing(component: Component, name: str, error: type[ModelError] = UsageError) -> ModelError:

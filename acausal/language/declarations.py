@@ -11,7 +11,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from acausal.errors import ModelError
+from acausal.errors import ModelError, UsageError
 from acausal.language.expressions import Expr, Operand
 from acausal.language.source import Source, caller
 from acausal.language.symbols import Declaration, Declared, DeclaredArray, Given, Kind, Param, Shape, UnitText, Var
@@ -31,9 +31,10 @@ def param(
     min: Operand | None = None,
     max: Operand | None = None,
     shape: Shape | None = None,
+    description: str = "",
 ) -> Param:
     """A parameter. Without a default, its keyword is required."""
-    return cast(Param, _declare(Kind.PARAMETER, unit, default, min=min, max=max, shape=shape))
+    return cast(Param, _declare(Kind.PARAMETER, unit, default, min=min, max=max, shape=shape, description=description))
 
 
 def var(
@@ -45,14 +46,19 @@ def var(
     min: Operand | None = None,
     max: Operand | None = None,
     shape: Shape | None = None,
+    description: str = "",
 ) -> Var:
     """A variable. `start` is kept where the model leaves the freedom; `guess` only seeds the solver."""
-    return _declare(Kind.VARIABLE, unit, start, guess=guess, nominal=nominal, min=min, max=max, shape=shape)
+    return _declare(
+        Kind.VARIABLE, unit, start, guess=guess, nominal=nominal, min=min, max=max, shape=shape, description=description
+    )
 
 
-def total(*, unit: UnitText | None = None, nominal: float | None = None, shape: Shape | None = None) -> Var:
+def total(
+    *, unit: UnitText | None = None, nominal: float | None = None, shape: Shape | None = None, description: str = ""
+) -> Var:
     """A running sum, such as a pumped volume: it starts at zero and may go on growing at steady state."""
-    return _declare(Kind.TOTAL, unit, 0.0, nominal=nominal, shape=shape)
+    return _declare(Kind.TOTAL, unit, 0.0, nominal=nominal, shape=shape, description=description)
 
 
 def input(
@@ -63,14 +69,17 @@ def input(
     min: Operand | None = None,
     max: Operand | None = None,
     shape: Shape | None = None,
+    description: str = "",
 ) -> Var:
     """A variable set from outside: by an equation of the parent, else by `inputs=`, else by its default."""
-    return _declare(Kind.INPUT, unit, default, nominal=nominal, min=min, max=max, shape=shape)
+    return _declare(Kind.INPUT, unit, default, nominal=nominal, min=min, max=max, shape=shape, description=description)
 
 
-def discrete(start: Given = 0.0, *, unit: UnitText | None = None, shape: Shape | None = None) -> Var:
+def discrete(
+    start: Given = 0.0, *, unit: UnitText | None = None, shape: Shape | None = None, description: str = ""
+) -> Var:
     """A variable that is constant between events, set by `eq.when`."""
-    return _declare(Kind.DISCRETE, unit, start, shape=shape)
+    return _declare(Kind.DISCRETE, unit, start, shape=shape, description=description)
 
 
 class _PortVariable:
@@ -90,8 +99,19 @@ class _PortVariable:
         min: Operand | None = None,
         max: Operand | None = None,
         shape: Shape | None = None,
+        description: str = "",
     ) -> Var:
-        return _declare(self._kind, unit, start, guess=guess, nominal=nominal, min=min, max=max, shape=shape)
+        return _declare(
+            self._kind,
+            unit,
+            start,
+            guess=guess,
+            nominal=nominal,
+            min=min,
+            max=max,
+            shape=shape,
+            description=description,
+        )
 
 
 potential = _PortVariable(Kind.POTENTIAL, "A port variable that is equal across a connection.")
@@ -102,11 +122,18 @@ stream = _PortVariable(Kind.STREAM, "What the port's flow carries when it leaves
 @dataclass(frozen=True)
 class Inherited:
     default: Any
+    description: str = ""
 
 
-def inherited(default: T) -> T:
+def inherited(default: T, *, description: str = "") -> T:
     """A structural field that takes its value from the nearest enclosing model with a field of that name."""
-    return cast(T, Inherited(default))
+    check_description(description)
+    return cast(T, Inherited(default, description))
+
+
+def check_description(description: object) -> None:
+    if not isinstance(description, str):
+        raise UsageError(f"description must be text, not {description!r} ({caller()}).")
 
 
 def being_built() -> Any:
@@ -162,6 +189,7 @@ def _declare(kind: Kind, unit: UnitText | None, value: Any, **options: Any) -> V
     declaration = Declaration(kind, caller(), unit, value, **options)
     if unit is not None and not isinstance(unit, str | dict):
         raise ModelError(f"unit must be text such as 'm3/s', not {unit!r} ({declaration.source}).")
+    check_description(declaration.description)
     nominal = declaration.nominal
     if nominal is not None and (isinstance(nominal, Expr) or not 0 < nominal < math.inf):
         raise ModelError(f"nominal must be a number above zero, not {nominal!r} ({declaration.source}).")

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from acausal.errors import ModelError
 from acausal.language.collector import collector_paused
-from acausal.language.component import Component, members
-from acausal.language.printing.html import component_html
+from acausal.language.component import Component, field_defaults, members, record_of
+from acausal.language.declarations import check_description
 from acausal.language.source import caller
 
 if TYPE_CHECKING:
@@ -40,6 +40,8 @@ class Model(Component):
             self.build()
 
     def _repr_html_(self) -> str:
+        from acausal.language.printing.html import component_html  # printing needs this module's classes
+
         return component_html(self)
 
 
@@ -57,8 +59,15 @@ def parts(model: Model) -> list[Model]:
 AnyPort = TypeVar("AnyPort", bound=Port)
 
 
-def port(kind: type[AnyPort], **keywords: Any) -> AnyPort:
+def port(kind: type[AnyPort], *, description: str | None = None, **keywords: Any) -> AnyPort:
     """Declare a port. Keywords set its structural fields and the starts of its variables."""
     if not (isinstance(kind, type) and issubclass(kind, Port)):
         raise ModelError(f"ac.port takes a class derived from ac.Port, not {kind!r} ({caller()}).")
-    return kind(**keywords)
+    if description is None:
+        return kind(**keywords)
+    if "description" in field_defaults(kind):  # a field of the user's own has the first claim on the keyword
+        return kind(description=description, **keywords)  # type: ignore[call-arg]
+    check_description(description)
+    declared = kind(**keywords)
+    record_of(declared).description = description
+    return declared

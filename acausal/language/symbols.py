@@ -49,6 +49,7 @@ class Declaration:
     min: Any = None
     max: Any = None
     shape: Shape | None = None
+    description: str = ""  # older pickles lack it, and read this default
 
     @cached_property
     def unit(self) -> Unit | None:
@@ -122,6 +123,9 @@ class Declared(Symbol):
     def unit(self) -> Unit | None:
         return self.declaration.unit
 
+    def __repr__(self) -> str:
+        return _template_text(self.declaration) if self.owner_mark is None else super().__repr__()
+
     if TYPE_CHECKING:
         # Tells type checkers that `Capacitor(C=2.0)` takes a number although `C` is a Param.
         def __get__(self, instance: object, owner: object) -> Self: ...
@@ -147,6 +151,15 @@ class DeclaredArray(Array):
     __setstate__ = _restore
     declaration: Declaration
     owner_mark: object
+
+    def __repr__(self) -> str:
+        return _template_text(self.declaration) if self.owner_mark is None else super().__repr__()
+
+
+def _template_text(declaration: Declaration) -> str:
+    """A declaration in a class body, which belongs to no instance."""
+    unit = declaration.unit_text
+    return f"<{declaration.kind.value}{f' in {unit}' if isinstance(unit, str) and unit != '1' else ''}>"
 
 
 class Derivative(Symbol):

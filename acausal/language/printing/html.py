@@ -8,6 +8,7 @@ from html import escape
 from acausal.errors import listing
 from acausal.language.component import Component, members
 from acausal.language.expressions import scalars
+from acausal.language.printing.help import written_docstring
 from acausal.language.symbols import Declared
 
 _MOST_MEMBERS = 60
@@ -59,7 +60,7 @@ def component_html(component: Component) -> str:
         items = [item for item in scalars(member) if isinstance(item, Declared)]
         kind, units = member.declaration.kind.value, {item.unit.text: None for item in items if item.unit}
         declared.append((name, kind, listing(map(_given, items), 4) if any(map(_given, items)) else "", listing(units)))
-    purpose = (type(component).__doc__ or "").strip().split("\n\n")[0]
+    purpose = written_docstring(type(component)).split("\n\n")[0]
     return (
         f"<p><strong>{escape(type(component).__name__)}</strong> {escape(purpose)}</p>"
         + table(("name", "kind", "value or start", "unit"), declared, _MOST_MEMBERS)
