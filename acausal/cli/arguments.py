@@ -11,12 +11,13 @@ from typing import Any
 
 from acausal.cli.parser import READING
 from acausal.errors import ModelError, suggestion
-from acausal.io.reading import Reading
+from acausal.io.context import ReadContext
 from acausal.language.functions import quantity
 from acausal.language.units import seconds_in
 
 
 def duration(text: str, option: str) -> float:
+    """The seconds in a time like 3600, 90min or 14d. `option` names it in an error."""
     match = re.fullmatch(r"\s*(\d+\.?\d*(?:[eE][+-]?\d+)?|\.\d+)\s*@?([A-Za-z]*)\s*", text)
     if not match or float(match[1]) == 0:
         raise ModelError(f"{option} takes a time above zero, such as 3600, 90min or 14d, not {text!r}.")
@@ -24,6 +25,7 @@ def duration(text: str, option: str) -> float:
 
 
 def assignments(items: list[str], option: str) -> dict[str, str]:
+    """The values of a repeated option NAME=VALUE, by name."""
     assigned: dict[str, str] = {}
     for item in items:
         name, _, value = (part.strip() for part in item.partition("="))
@@ -59,7 +61,7 @@ def source_from(text: str) -> tuple[str, str | None, str | None]:
     return text[:end], column[1:] or None, unit or None
 
 
-def reading_of(path: str, options: argparse.Namespace, name: str = "", names: Collection[str] = ()) -> Reading:
+def context_of(path: str, options: argparse.Namespace, name: str = "", names: Collection[str] = ()) -> ReadContext:
     """The options for one input's file: those given as NAME=VALUE go before those for all."""
     chosen: dict[str, Any] = {}
     for key in READING:
@@ -72,4 +74,4 @@ def reading_of(path: str, options: argparse.Namespace, name: str = "", names: Co
             )
         if values := general + [value for other, value in pairs if other == name]:
             chosen[key] = values if key == "missing" else values[-1]
-    return Reading(path, **chosen)
+    return ReadContext(path, **chosen)

@@ -12,8 +12,7 @@ from acausal.compiler.frontend.flat_model import FlatModel
 from acausal.errors import listing
 from acausal.language.component import members
 from acausal.models.study import Request
-from acausal.results.settings import Settings
-from acausal.simulation.system import lookup_of, structure_of
+from acausal.simulation.system import lookup_of, settings_for, structure_of
 
 
 def check(options: argparse.Namespace) -> None:
@@ -24,12 +23,12 @@ def check(options: argparse.Namespace) -> None:
     if options.equations:
         print("", *system.equations, sep="\n")
     # The names and ranges of what --set gives are checked too. An input may get its value later, in the run.
-    unset = unset_inputs(system, given := request.inputs(system))
-    Settings(
-        structure_of(system), lookup_of(system), request.params(system), {**{u: _allowed(u) for u in unset}, **given}
-    )
+    given = request.inputs(system)
+    unset = unset_inputs(system, given)
+    stand_ins = {symbol: _allowed(symbol) for symbol in unset}
+    settings_for(system, request.params(system), {**stand_ins, **given}, None)
     if unset:
-        print(f"\nA run needs values for: {listing(map(system._lookup.name, unset), 20)}.")
+        print(f"\nA run needs values for: {listing(map(lookup_of(system).name, unset), 20)}.")
     if loose := _open_ports(structure_of(system).flat):
         print(f"\nNothing flows through these ports, which are not connected: {listing(loose, 20)}.")
     print("\nThe equations determine the variables, and the units agree where they are given.")
@@ -48,5 +47,6 @@ def _open_ports(flat: FlatModel) -> list[str]:
 
 
 def _allowed(symbol: ac.Var) -> float | ac.Expr:
+    """Some value within the input's bounds."""
     bound = next((bound for bound in (symbol.min, symbol.max) if bound is not None), 0.0)
     return symbol.unit.from_si(bound) if symbol.unit and isinstance(bound, float) else bound

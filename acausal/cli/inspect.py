@@ -7,31 +7,33 @@ from datetime import timedelta
 
 import numpy as np
 
-from acausal.cli.arguments import reading_of, source_from
+from acausal.cli.arguments import context_of, source_from
 from acausal.errors import DataError, listing
-from acausal.io.reading import span, usual_step
-from acausal.io.samples import Samples
-from acausal.io.series_file import chosen_column, needed_for, samples_in, unit_of
-from acausal.io.tables.cells import Kind
+from acausal.io.context import duration_text, usual_step
+from acausal.io.raw_series import RawSeries
+from acausal.io.series_file import chosen_column, columns_needed_for, read_raw_series, unit_of
+from acausal.io.tables.cells import CellKind
 from acausal.io.tables.table_file import TableFile, open_table
 from acausal.language.labels import unit_from
 
 
 def inspect(options: argparse.Namespace) -> None:
     path, column, unit = source_from(options.file)
-    reading = reading_of(path, options)
-    reading.most_listed = 400 if column else 12
-    table = open_table(reading, column)
+    context = context_of(path, options)
+    context.most_listed = 400 if column else 12
+    table = open_table(context, column)
     layout = table.layout
     chosen = [chosen_column(table, column)] if column or unit else table.value_columns()
     headed = f"headings at line {layout.heading_line}" if layout.heading_line else "no headings"
     print(f"{path}\n  {'form':<9}{layout.sheet.form}; {headed}, data from line {layout.first_line}")
-    columns = table.columns(k for at in chosen for k in needed_for(table, at))
-    rows, clocks, errors = [("column", "unit", "rows", "missing", "min", "mean", "max")], [], []
+    columns = table.columns(k for at in chosen for k in columns_needed_for(table, at))
+    rows = [("column", "unit", "rows", "missing", "min", "mean", "max")]
+    clocks = []
+    errors = []
     for at in chosen:
         name = f"{at + 1} {layout.headings[at].text}"
         try:
-            samples = samples_in(table, at, columns)
+            samples = read_raw_series(table, at, columns)
             rows.append((name, _unit(samples, unit), *_figures(samples)))
             clocks.append(_clock(table, at, samples))
             if not np.isnan(samples.values).all():
@@ -39,8 +41,8 @@ def inspect(options: argparse.Namespace) -> None:
         except DataError as error:
             rows.append((name, "", "", "", "", "", "cannot be read"))
             errors.append(str(error))
-    used = {k for at in chosen for k in needed_for(table, at)}
-    others = [layout.name(k) for k, it in enumerate(layout.headings) if k not in used and it.kind is not Kind.BLANK]
+    used = {k for at in chosen for k in columns_needed_for(table, at)}
+    others = [layout.name(k) for k, it in enumerate(layout.headings) if k not in used and it.kind is not CellKind.BLANK]
     print(
         *dict.fromkeys(clocks),
         *([f"  {'not read':<9}{listing(others, 20)}"] if others and not column else []),
@@ -50,30 +52,31 @@ def inspect(options: argparse.Namespace) -> None:
     widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
     for cells in rows:
         print("", *(f"{cell:{'<' if k < 2 else '>'}{widths[k]}}" for k, cell in enumerate(cells)), sep="  ")
-    _print_notes(path, list(reading.notes))
+    _print_notes(path, list(context.notes))
     if errors or not chosen:
         raise DataError("\n".join(list(dict.fromkeys(errors))[:5]) or f"{path} has times, but no column of values.")
 
 
-def _unit(samples: Samples, given: str | None) -> str:
+def _unit(samples: RawSeries, given: str | None) -> str:
     own = samples.column.unit
     return f"unknown: {own}" if own and not (given or unit_from(own)) else unit_of(samples.column, given) or "none"
 
 
-def _figures(samples: Samples) -> tuple[str, str, str, str, str]:
+def _figures(samples: RawSeries) -> tuple[str, str, str, str, str]:
     """Of the values that the file has, in its own unit."""
     known = samples.values[~np.isnan(samples.values)]
     least, mean, greatest = (f"{figure(known):.7g}" if len(known) else "" for figure in (np.min, np.mean, np.max))
     return str(len(samples.values)), str(len(samples.values) - len(known)), least, mean, greatest
 
 
-def _clock(table: TableFile, at: int, samples: Samples) -> str:
+def _clock(table: TableFile, at: int, samples: RawSeries) -> str:
     names = " and ".join(f"'{table.layout.name(k)}'" for k in table.time_columns(at))
-    length, origin = samples.time[-1], samples.origin
+    length = samples.time[-1]
+    origin = samples.origin
     dates = f", from {samples.moment(0)} to {origin + timedelta(seconds=length)}" if origin else ""
     return (
         f"  {'time':<9}{names}: {samples.times.form}\n"
-        f"  {'span':<9}{span(length)}{dates}, usually every {span(usual_step(samples.time))}"
+        f"  {'span':<9}{duration_text(length)}{dates}, usually every {duration_text(usual_step(samples.time))}"
     )
 
 

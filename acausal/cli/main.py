@@ -14,9 +14,11 @@ from acausal.errors import AcausalError, AcausalWarning
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command with these arguments, or with those of the process. Returns its exit code."""
     options = parser().parse_args(arguments)
     for stream in (sys.stdout, sys.stderr):  # a heading may have letters that the console lacks
-        getattr(stream, "reconfigure", dict)(errors="backslashreplace")
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings(), watching_reads():
             warnings.simplefilter("always", AcausalWarning)

@@ -14,9 +14,11 @@ from acausal.library import swmm, water
 from acausal.models.study import Request, Setup, Study
 
 _MOST_SHOWN = 10
+_LEAST_FLOOD = 0.01  # m3; less is the solver's error
 
 
 def network_study(path: Path, ignored: Sequence[str]) -> Study:
+    """A SWMM file as a study, with its own duration, report and plot."""
     file = type("Network", (swmm.Network,), {"path": path, "ignore": tuple(ignored)})
     return Study(file, setup=_setup, report=_report, plot=_plot, columns=_columns)
 
@@ -59,9 +61,9 @@ def _report(network: swmm.Network, result: ac.Result) -> str:
     floods = {
         name: (volume, result[node.flooding])
         for name, node in network.node.items()
-        if name not in outfalls and (volume := result[node.flooded_volume][-1]) > 0.01
+        if name not in outfalls and (volume := result[node.flooded_volume][-1]) > _LEAST_FLOOD
     }
-    lines = [f"{network.path}: {size}; {result.time[-1] / 3600:,.6g} h from {network.start}"]
+    lines = [f"{network.path}: {size}; {result.time[-1] / ac.HOUR:,.6g} h from {network.start}"]
     for title, rows in (("outfall", outfalls), ("flooded node", floods)):
         shown = sorted(rows, key=lambda name: -rows[name][0])[:_MOST_SHOWN]
         width = max(map(len, [title, *shown]))

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import acausal as ac
 from acausal.compiler.frontend.flatten import flatten
-from acausal.io.reading import span
+from acausal.io.context import duration_text
 from acausal.language.printing.html import bullets, disclosure, paragraph, preformatted, table
 from acausal.library.water import balances
 from acausal.library.water.substances import MASS, WATER, unit_of
@@ -25,6 +25,8 @@ _MOST_STATES = 60
 
 @dataclass
 class Report:
+    """It gathers the warnings of a command, and writes the page of one run or of a study's several."""
+
     study: Study
     request: Request
     options: argparse.Namespace
@@ -82,9 +84,8 @@ def _extent(result: ac.Result) -> str:
     if not len(result.time):
         return ""
     dates = "" if result.dates is None else f", from {result.dates[0].round('s')} to {result.dates[-1].round('s')}"
-    return (
-        f"{type(result.model).__name__}: {span(result.time[-1] - result.time[0])} in {len(result.time):,} rows{dates}. "
-    )
+    length = duration_text(result.time[-1] - result.time[0])
+    return f"{type(result.model).__name__}: {length} in {len(result.time):,} rows{dates}. "
 
 
 def _balances(result: ac.Result) -> str:

@@ -11,9 +11,9 @@ from dataclasses import replace
 from typing import Any
 
 import acausal as ac
-from acausal.cli.arguments import assignments, duration, reading_of, source_from, value_from
+from acausal.cli.arguments import assignments, context_of, duration, source_from, value_from
 from acausal.errors import suggestion
-from acausal.io.series_file import series_in
+from acausal.io.series_file import read_column
 from acausal.language.component import field_defaults
 from acausal.language.expressions import scalars
 from acausal.language.series import earliest, local_zone
@@ -30,14 +30,15 @@ def set_values(study: Study, options: argparse.Namespace) -> tuple[dict[str, Any
 
 
 def request_from(study: Study, options: argparse.Namespace) -> Request:
+    """What the options ask of the study. This reads the --input files."""
     if options.scenario and options.scenario not in study.scenarios:
         raise ac.ModelError(
             f"There is no scenario '{options.scenario}'. {suggestion(options.scenario, study.scenarios)}"
         )
     keywords, values = set_values(study, options)
     files = assignments(options.input, "--input")
-    for name in files.keys() & {*keywords, *values}:
-        raise ac.ModelError(f"{name} is given by both --set and --input. Keep one.")
+    if twice := files.keys() & {*keywords, *values}:
+        raise ac.ModelError(f"{min(twice)} is given by both --set and --input. Keep one.")
     series = {name: _series(name, files, options) for name in files}
     stop = duration(options.stop, "--stop") if options.stop else _end_of(list(series.values())) or None
     one_run = any(option is not None for option in (options.step, options.out, options.rtol, options.atol))
@@ -65,7 +66,8 @@ def on_model_clock(request: Request, system: ac.System, options: argparse.Namesp
 
 def run_arguments(system: ac.System, setup: Setup, request: Request, options: argparse.Namespace) -> dict[str, Any]:
     """The keywords that `simulate` and `start` share."""
-    for name in map(lookup_of(system).name, unset_inputs(system, setup.inputs)):
+    if unset := unset_inputs(system, setup.inputs):
+        name = lookup_of(system).name(unset[0])
         raise ac.ModelError(f"The input {name} has no value. Give --set {name}=VALUE or --input {name}=FILE.")
     given: dict[str, Any] = {"inputs": setup.inputs, "params": request.params(system)}
     if options.dated and Settings(structure_of(system), lookup_of(system), **given).origin is None:
@@ -81,14 +83,15 @@ def unset_inputs(system: ac.System, inputs: Mapping[Any, Any]) -> list[ac.Var]:
 
 def _series(name: str, files: dict[str, str], options: argparse.Namespace) -> ac.Series:
     path, column, unit = source_from(files[name])
-    record = series_in(reading := reading_of(path, options, name, files), column, unit)
-    for note, warns in reading.notes.items():
+    context = context_of(path, options, name, files)
+    record = read_column(context, column, unit)
+    for note, warns in context.notes.items():
         if warns:
             warnings.warn(note, ac.AcausalWarning, stacklevel=1)
         else:
             print(f"note: {note}", file=sys.stderr)
     unit = f"in {record.unit}" if record.unit else "in the input's own unit, since none was given"
-    print(f"{name}: {len(record):,} samples over {record.time[-1] / 3600:,.6g} h from {files[name]}, {unit}")
+    print(f"{name}: {len(record):,} samples over {record.time[-1] / ac.HOUR:,.6g} h from {files[name]}, {unit}")
     return record
 
 

@@ -45,7 +45,8 @@ def run(options: argparse.Namespace) -> None:
     study = load_target(options.target, options.ignore)
     plot = options.plot or (f"{options.target}.png" if study.plot and options.target in STUDIES else None)
     check_outputs(options, options.out, plot, options.report)
-    warned, show = [], warnings.showwarning
+    warned = []
+    show = warnings.showwarning
 
     def show_and_keep(message: Warning | str, *others: Any, **keywords: Any) -> None:
         warned.append(str(message))

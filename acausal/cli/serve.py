@@ -34,7 +34,8 @@ _ENDS = signal.SIGINT, signal.SIGTERM
 
 def serve(options: argparse.Namespace) -> None:
     check_exposure(options, password := os.environ.get(_PASSWORD, ""))
-    speed, step = checked_speed(options.speed), duration(options.step, "--step") if options.step else None
+    speed = checked_speed(options.speed)
+    step = duration(options.step, "--step") if options.step else None
     optional_import("asyncua", "opcua")
     study = load_target(options.target, options.ignore)
     log_path = options.log or f"{Path(options.target.split('.py:')[0]).stem}-bench.log"
@@ -131,7 +132,8 @@ def _recording(path: str, columns: Sequence[str], dated: bool) -> Iterator[Calla
     points: list[ac.OperatingPoint] = []
 
     def flush() -> None:
-        times, rows = np.array([point.time for point in points]), np.array([rows_of(point) for point in points])
+        times = np.array([point.time for point in points])
+        rows = np.array([rows_of(point) for point in points])
         write(ac.Result(settings_of(points[-1]), times, rows, (), ())._table(columns, dated))
         points.clear()
 

@@ -18,6 +18,7 @@ from acausal.models.study import Request, Study
 
 
 def load_target(target: str, ignored: Sequence[str] = ()) -> Study:
+    """A study by its name, a SWMM file, or FILE.py:Class."""
     if target.lower().endswith(".inp"):
         from acausal.cli.network import network_study
 

@@ -32,7 +32,8 @@ def csv_writer(path: str | os.PathLike[str]) -> Iterator[Callable[[Columns], Non
         if not headings:
             headings.extend(map(as_text, columns))
             writer.writerow(headings)
-        length, rows = len(next(iter(columns.values()))), max(_CHUNK // len(columns), 1)
+        length = len(next(iter(columns.values())))
+        rows = max(_CHUNK // len(columns), 1)
         for first in range(0, length, rows):
             writer.writerows(np.column_stack([values[first : first + rows] for values in columns.values()]).tolist())
 

@@ -35,7 +35,9 @@ def checked_speed(speed: float) -> float:
 
 
 class Bench:
-    """`arguments` are those of `System.start`. `point` is the model as clients are to see it now.
+    """A real-time simulation, which clients can pause, reset and write inputs to.
+
+    `arguments` are those of `System.start`. `point` is the model as clients are to see it now.
 
     The solver works in a thread of its own, so that clients are answered during a step.
     """
@@ -43,18 +45,21 @@ class Bench:
     def __init__(
         self, system: System, arguments: Mapping[str, Any], log: Callable[[str], None], speed: float, step: float | None
     ) -> None:
-        self.system, self.speed = system, checked_speed(speed)
+        self.system = system
+        self.speed = checked_speed(speed)
         self.state: Literal["running", "paused", "failed"] = "running"
         self.steps = self.missed = 0
         self.failure = ""
         self.on_change: list[Callable[[], Awaitable[None]]] = []
         self.on_step: list[Callable[[OperatingPoint], None]] = []
-        self._log, self._step = log, None if step is None else positive(step, "step")
+        self._log = log
+        self._step = None if step is None else positive(step, "step")
         self._begin = partial(system.start, step=_NO_ROWS, **arguments)
         self._solver = ThreadPoolExecutor(1)  # an integrator must stay in one thread
         self._simulation = self._solver.submit(self._begin).result()
         self.point = self._simulation._now()
-        self._lock, self._woken = asyncio.Lock(), asyncio.Event()
+        self._lock = asyncio.Lock()
+        self._woken = asyncio.Event()
         self._closing = self._abandoning = False
         self._reported = -math.inf
 
@@ -67,7 +72,8 @@ class Bench:
         began = time.monotonic()  # of the present step, by the schedule
         while not self._closing and (stop is None or just_after(self.point.time) < stop):
             step = min(self._step or self.speed * _CYCLE, math.inf if stop is None else stop - self.point.time)
-            due, period = began + step / self.speed, (self._step or self.speed * _CYCLE) / self.speed
+            due = began + step / self.speed
+            period = (self._step or self.speed * _CYCLE) / self.speed
             with suppress(TimeoutError):
                 wait = max(due - time.monotonic(), 1e-9) if self.state == "running" else None
                 await asyncio.wait_for(self._woken.wait(), wait)
@@ -106,7 +112,7 @@ class Bench:
                     self._simulation = await self._solve(self._begin, start=self.point, inputs=None, params=None)
                 raise
             self.log(", ".join(f"{name} = {value!r}" for name, value in values.items()))
-            self._look()
+            self._take_point()
         await self._publish()
 
     async def pause(self) -> None:
@@ -127,8 +133,9 @@ class Bench:
             self._abandoning = self._closing
             self.log("reset")
             self._simulation = await self._solve(self._begin)
-            self.state, self.failure = "paused" if self.state == "paused" else "running", ""
-            self._look()
+            self.state = "paused" if self.state == "paused" else "running"
+            self.failure = ""
+            self._take_point()
             self._record()
             self._woken.set()
         await self._publish()
@@ -156,15 +163,17 @@ class Bench:
         except _AbandonedError:
             return
         except AcausalError as error:
-            self.state, self.failure = "failed", str(error)
+            self.state = "failed"
+            self.failure = str(error)
             self.log(f"failed: {error}")
             return
         self.steps += 1
-        self._look()
+        self._take_point()
         self._record()
 
-    def _look(self) -> None:
-        self.point, simulation = self._simulation._now(), self._simulation
+    def _take_point(self) -> None:
+        self.point = self._simulation._now()
+        simulation = self._simulation
         for entry in (*simulation._log, *simulation._notes):
             self._log(str(entry))
         simulation._log.clear()

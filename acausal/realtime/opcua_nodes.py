@@ -41,7 +41,9 @@ class Nodes:
     """A value is worked out when it is read or subscribed to, so that a large model costs little in each step."""
 
     def __init__(self, server: Server, bench: Bench) -> None:
-        self._server, self._bench, self._space = server, bench, server.iserver.aspace
+        self._server = server
+        self._bench = bench
+        self._space = server.iserver.aspace
         self._live: list[tuple[Any, Callable[..., ua.DataValue]]] = []
         self._stamp = datetime.now(UTC)
         self.inputs = {node_id(name, MODEL): name for name in bench.system.inputs}
@@ -61,7 +63,8 @@ class Nodes:
 
     def _add_model(self) -> None:
         flat = structure_of(self._bench.system).flat
-        classes, names = {instance.path: instance.class_name for instance in flat.instances}, {*flat.names.values()}
+        classes = {instance.path: instance.class_name for instance in flat.instances}
+        names = {*flat.names.values()}
         folders = {"": self._add_object(node_id(ObjectIds.ObjectsFolder), node_id(1, MODEL), "Model", classes[""])}
 
         def folder(path: str) -> ua.NodeId:
@@ -75,7 +78,9 @@ class Nodes:
             self._add_symbol(folder(flat.names[symbol].rpartition(".")[0]), symbol, flat.names[symbol])
 
     def _add_symbol(self, parent: ua.NodeId, symbol: Declared, name: str) -> None:
-        bench, own, unit = self._bench, node_id(name, MODEL), symbol.unit
+        bench = self._bench
+        own = node_id(name, MODEL)
+        unit = symbol.unit
 
         def read() -> ua.DataValue:
             quality = "UncertainLastUsableValue" if bench.state == "failed" else "Good"
@@ -100,7 +105,8 @@ class Nodes:
             self._add_property(own, "EURange", ua.Range(bound(symbol.min), bound(symbol.max)))
 
     async def _add_controls(self) -> None:
-        bench, types = self._bench, ua.VariantType
+        bench = self._bench
+        types = ua.VariantType
         holder = self._add_object(node_id(ObjectIds.ObjectsFolder), node_id("Bench", BENCH), "Bench", "The run")
         figures: dict[str, tuple[str, Callable[[], object], ua.VariantType]] = {
             "Time": ("the model's time, in s", lambda: float(bench.point.time), types.Double),
@@ -172,16 +178,22 @@ class Nodes:
     ) -> None:
         item: Any = ua.AddNodesItem()
         namespace, _, text = name.partition(":")
-        item.ParentNodeId, item.ReferenceTypeId, item.RequestedNewNodeId = parent, node_id(reference), own
-        item.BrowseName, attributes.DisplayName = ua.QualifiedName(text, int(namespace)), ua.LocalizedText(text)
+        item.ParentNodeId = parent
+        item.ReferenceTypeId = node_id(reference)
+        item.RequestedNewNodeId = own
+        item.BrowseName = ua.QualifiedName(text, int(namespace))
+        attributes.DisplayName = ua.LocalizedText(text)
         item.NodeClass = ua.NodeClass.Object if definition == ObjectIds.BaseObjectType else ua.NodeClass.Variable
-        item.NodeAttributes, item.TypeDefinition = attributes, node_id(definition)
+        item.NodeAttributes = attributes
+        item.TypeDefinition = node_id(definition)
         self._server.iserver.node_mgt_service.add_nodes([item])[0].StatusCode.check()
 
 
 def _variable(value: ua.Variant, data_type: int, description: str, *, writable: bool) -> Any:
     attributes: Any = ua.VariableAttributes()
-    attributes.Value, attributes.DataType, attributes.ValueRank = value, node_id(data_type), ua.ValueRank.Scalar
+    attributes.Value = value
+    attributes.DataType = node_id(data_type)
+    attributes.ValueRank = ua.ValueRank.Scalar
     attributes.Description = ua.LocalizedText(description)
     access = ua.AccessLevel.CurrentRead.mask | (ua.AccessLevel.CurrentWrite.mask if writable else 0)
     attributes.AccessLevel = attributes.UserAccessLevel = access

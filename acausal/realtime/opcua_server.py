@@ -7,8 +7,8 @@ import gc
 import hmac
 import logging
 import os
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -45,7 +45,6 @@ async def serving(bench: Bench, options: argparse.Namespace, password: str) -> A
         await server.init()
         await _secure(server, options)
         await nodes.build()
-    gc.freeze()  # or scanning all these nodes would now and then cost a deadline
     server.iserver.attribute_service = _Writes(server, bench, nodes)
     host = f"[{options.host}]" if ":" in options.host else options.host
     server.set_endpoint(f"opc.tcp://{host}:{options.port}")
@@ -57,9 +56,23 @@ async def serving(bench: Bench, options: argparse.Namespace, password: str) -> A
             f"Cannot listen on {host}:{options.port}: {reason}. Choose another --port or --host."
         ) from None
     try:
-        yield f"opc.tcp://{host}:{server.bserver and server.bserver.port}"
+        with _old_objects_unscanned():
+            yield f"opc.tcp://{host}:{server.bserver and server.bserver.port}"
     finally:
         await server.stop()
+
+
+@contextmanager
+def _old_objects_unscanned() -> Iterator[None]:
+    """The garbage collector's scan of all the nodes would now and then cost a deadline. It is put back afterwards."""
+    if gc.get_freeze_count():  # by the caller, whose objects must stay frozen
+        yield
+        return
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
 
 
 async def _secure(server: Server, options: argparse.Namespace) -> None:
@@ -90,7 +103,9 @@ class _Users(UserManager):
     """Nobody is an administrator, who could change the tree."""
 
     def __init__(self, bench: Bench, name: str | None, password: str) -> None:
-        self._bench, self._name, self._password = bench, name, password
+        self._bench = bench
+        self._name = name
+        self._password = password
 
     def get_user(
         self, iserver: Any, username: str | None = None, password: str | None = None, certificate: Any = None
@@ -108,10 +123,13 @@ class _Writes(AttributeService):
 
     def __init__(self, server: Server, bench: Bench, nodes: Nodes) -> None:
         super().__init__(server.iserver.aspace)
-        self._bench, self._inputs = bench, nodes.inputs
+        self._bench = bench
+        self._inputs = nodes.inputs
 
     async def write(self, params: ua.WriteParameters, user: User | None = None) -> list[ua.StatusCode]:
-        results, values, taken = [], {}, []
+        results = []
+        values = {}
+        taken = []
         for item in params.NodesToWrite:
             if item.NodeId.NamespaceIndex not in (MODEL, BENCH) or item.NodeId not in self._aspace:
                 results += await super().write(ua.WriteParameters([item]), user or User(role=UserRole.Admin))
@@ -133,7 +151,8 @@ class _Writes(AttributeService):
         return results
 
     def _refusal(self, item: ua.WriteValue) -> tuple[str, str] | None:
-        variant, quality = item.Value.Value, item.Value.StatusCode
+        variant = item.Value.Value
+        quality = item.Value.StatusCode
         if item.NodeId not in self._inputs or item.AttributeId != AttributeIds.Value:
             return "BadNotWritable", "only the value of a free input can be written"
         if item.IndexRange or (quality and not quality.is_good()):

@@ -1,4 +1,7 @@
-"""Draw a graph as SVG, in layers from top to bottom (Sugiyama, Tagawa and Toda, 1981)."""
+"""Draw a graph as SVG, in layers from top to bottom (Sugiyama, Tagawa and Toda, 1981).
+
+Graphviz would do this, but it is a program that pip cannot install.
+"""
 
 from __future__ import annotations
 
@@ -11,8 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-_HEIGHT, _GAP, _LETTER, _LONGEST_LABEL = 36, 16, 7.0, 28  # pixels, but for the last
-_SWEEPS = 12
+_HEIGHT = 36  # pixels, of a part's box
+_GAP = 16  # pixels between boxes
+_LETTER = 7.0  # pixels
+_LONGEST_LABEL = 28  # letters
+_SWEEPS = 12  # down and up through the layers, by the barycentre method
 _WATER, _SIGNAL = "#2b7bb0", "#c06a1b"
 
 
@@ -33,10 +39,14 @@ class Box:
 
     @property
     def height(self) -> float:
-        return _HEIGHT if self.kind else 22 if self.name else 0
+        if self.kind:
+            return _HEIGHT
+        return 22 if self.name else 0
 
 
 class Line(NamedTuple):
+    """A connection of ports, or a signal. `title` shows when the reader points at it."""
+
     start: Box
     end: Box
     is_signal: bool
@@ -67,7 +77,8 @@ def diagram(boxes: Sequence[Box], lines: Sequence[Line]) -> str:
 
 def _downstream_order(boxes: Sequence[Box], lines: Sequence[Line]) -> list[Box]:
     """An order that most lines follow: that of a depth-first search, reversed."""
-    following, ends = defaultdict(list), {line.end for line in lines}
+    following = defaultdict(list)
+    ends = {line.end for line in lines}
     for line in sorted(lines, key=lambda line: line.is_signal):
         following[line.start].append(line.end)
     done: list[Box] = []
@@ -86,7 +97,7 @@ def _routes(boxes: Sequence[Box], lines: Sequence[Line]) -> list[list[Box]]:
     """Give each box its layer, and each line a point in every layer that it passes, from the top."""
     order = _downstream_order(boxes, lines)
     place = {box: k for k, box in enumerate(order)}
-    pairs = [sorted(line[:2], key=place.__getitem__) for line in lines]
+    pairs = [sorted((line.start, line.end), key=place.__getitem__) for line in lines]
     ups, downs = defaultdict(list), defaultdict(list)
     for upper, lower in pairs:
         ups[lower].append(upper)

@@ -12,9 +12,9 @@ from acausal.language.printing.html import bullets, disclosure, paragraph, prefo
 from acausal.reports.html_page import image
 from acausal.reports.plots import Curve, curves_figure, png_of
 from acausal.reports.wiring_diagram import wiring_html
-from acausal.results.lookup import Key
 
 if TYPE_CHECKING:
+    from acausal.results.lookup import Key
     from acausal.results.result import OperatingPoint, Result
     from acausal.simulation.system import System
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from acausal.errors import DataError, listing
 from acausal.io.files import replacing
-from acausal.language.units import Floats
+from acausal.language.units import DAY, HOUR, Floats
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,11 +20,13 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_TIME_UNITS = (("d", 86400.0), ("h", 3600.0), ("min", 60.0))
+_TIME_UNITS = (("d", DAY), ("h", HOUR), ("min", 60.0))
 _LONGEST_LEGEND = 12
 
 
 class Curve(NamedTuple):
+    """One line of a plot. Curves with the same unit share a panel."""
+
     name: str
     values: Floats
     unit: str | None
@@ -58,7 +60,8 @@ def curves_figure(time: Floats, curves: Sequence[Curve], dates: pd.DatetimeIndex
     figure, all_axes, seconds = time_panels(len(panels), float(time[-1]) if len(time) else 0.0, on_screen=on_screen)
     x: Any = time / seconds
     if dates is not None and len(dates) > 1 and time[-1] - time[0] >= 60:
-        x, axis = dates.values, all_axes[-1].xaxis
+        x = dates.values
+        axis = all_axes[-1].xaxis
         ticks: Any = import_module("matplotlib.dates")  # it has no types
         axis.set_major_locator(locator := ticks.AutoDateLocator(dates.tz, minticks=3))
         axis.set_major_formatter(ticks.ConciseDateFormatter(locator, dates.tz))
@@ -98,7 +101,8 @@ def png_of(figure: Figure) -> bytes:
 
 
 def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
-    kind, kinds = Path(path).suffix[1:].lower() or "png", figure.canvas.get_supported_filetypes()
+    kind = Path(path).suffix[1:].lower() or "png"
+    kinds = figure.canvas.get_supported_filetypes()
     if kind not in kinds:
         raise DataError(f"A plot cannot be saved as {path}. End the name with one of {listing(kinds, 20)}.")
     with replacing(path) as temporary:

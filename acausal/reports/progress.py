@@ -9,6 +9,9 @@ from collections.abc import Callable
 from acausal.numerics.instants import time_text
 
 ProgressOption = bool | Callable[[float], object] | None
+_FIRST_DELAY = 2.0  # s; a shorter run shows nothing
+_REDRAW = 0.25  # s, on a terminal or in a notebook
+_NEW_LINE = 10.0  # s, in a log
 
 
 def _model_time(t: float) -> str:
@@ -22,11 +25,13 @@ class Progress:
         self, option: ProgressOption, start: float, stop: float, text: Callable[[float], str] = _model_time
     ) -> None:
         self._callback = option if callable(option) else None
-        self._start, self._stop, self._text = start, stop, text
+        self._start = start
+        self._stop = stop
+        self._text = text
         self._in_place = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
         self._shown = option is True or (option is None and self._in_place)
         self._began = time.monotonic()
-        self._next = self._began + 2.0
+        self._next = self._began + _FIRST_DELAY
         self._width = 0
 
     def __call__(self, t: float) -> None:
@@ -39,7 +44,7 @@ class Progress:
             sys.stderr.write(f"\r{line:<{self._width}}" if self._in_place else f"{line}\n")
             sys.stderr.flush()
             self._width = max(self._width, len(line))
-            self._next = now + (0.25 if self._in_place else 10.0)
+            self._next = now + (_REDRAW if self._in_place else _NEW_LINE)
 
     def close(self) -> None:
         if self._in_place and self._width:

@@ -29,7 +29,13 @@ class _Level:
 
     def html(self) -> str:
         boxes: dict[object, Box] = {part: Box(self._local(part.path), part.class_name) for part in self.parts}
-        lines = list({line[:3]: line for line in self._lines(boxes) if line.start is not line.end}.values())
+        lines = list(
+            {
+                (line.start, line.end, line.is_signal): line
+                for line in self._lines(boxes)
+                if line.start is not line.end
+            }.values()
+        )
         if len(boxes) <= _MOST_BOXES:
             return diagram(list(boxes.values()), lines)
         neighbours = defaultdict(list)
@@ -92,7 +98,8 @@ def wiring_html(flat: FlatModel) -> str:
 
 def _levels(flat: FlatModel) -> list[_Level]:
     levels = {instance: _Level(instance) for instance in flat.instances}
-    by_path, root = {instance.path: instance for instance in flat.instances}, flat.instances[0]
+    by_path = {instance.path: instance for instance in flat.instances}
+    root = flat.instances[0]
     lineage = {root: [root]}
     for instance in sorted(flat.instances[1:], key=lambda instance: len(instance.path)):
         path = instance.path.rpartition(".")[0]
@@ -103,7 +110,8 @@ def _levels(flat: FlatModel) -> list[_Level]:
         levels[lineage[instance][-2]].parts.append(instance)
 
     def seen_from(holder: Instance, home: Instance) -> Instance:
-        depth, line = len(lineage[holder]), lineage[home]
+        depth = len(lineage[holder])
+        line = lineage[home]
         return line[depth] if len(line) > depth and line[depth - 1] is holder else holder
 
     for ports, origin in flat.connections:
@@ -116,7 +124,9 @@ def _levels(flat: FlatModel) -> list[_Level]:
         for source in (symbol for symbol in map(base_of, symbols_in(value)) if isinstance(symbol, Var)):
             start, end = flat.homes[source], flat.homes[target]
             holder = [ours for ours, theirs in zip(lineage[start], lineage[end], strict=False) if ours is theirs][-1]
-            if end is not holder and (value is source and source.kind is Kind.INPUT) <= (start is holder):
+            # An equation between two inputs is met from both sides, and is drawn only from the outer one.
+            joins_inputs = value is source and source.kind is Kind.INPUT
+            if end is not holder and (start is holder or not joins_inputs):
                 names = flat.names[source], flat.names[target]
                 levels[holder].signals.append((seen_from(holder, start), names[0], seen_from(holder, end), names[1]))
     return list(levels.values())

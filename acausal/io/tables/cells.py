@@ -15,15 +15,17 @@ from itertools import compress
 import numpy as np
 
 from acausal.errors import DataError
-from acausal.io.reading import Integers, Mask
-from acausal.io.timestamps.date_forms import clock_form, date_form
+from acausal.io.context import Integers, Mask
+from acausal.io.timestamps.patterns import match_clock, match_date
 
 _ZEROS = str.maketrans("123456789", "0" * 9)
 _PLAIN = {0xFF01 + k: 0x21 + k for k in range(94)} | str.maketrans("\u2212\u2019\xa0\u202f\u2009\u3000", "-'    ")
 _NUMBER = re.compile(r"[+-]?(0+([., ']000)*([.,]0*)?|[.,]0+)([eE][+-]?0+)?")
 
 
-class Kind(Enum):
+class CellKind(Enum):
+    """What a cell, or most of a column, holds."""
+
     BLANK = "nothing"
     TEXT = "text"
     NUMBER = "numbers"
@@ -37,27 +39,31 @@ def plain(text: str) -> str:
     return re.sub(r'(?m)^="(.*)"$', r"\1", text) if '="' in text else text
 
 
-def kind_of(cell: str) -> Kind:
+def kind_of(cell: str) -> CellKind:
     return _kind_of_shape(plain(cell).strip().translate(_ZEROS))
 
 
 @lru_cache(maxsize=10_000)
-def _kind_of_shape(shape: str) -> Kind:
+def _kind_of_shape(shape: str) -> CellKind:
     if not shape:
-        return Kind.BLANK
+        return CellKind.BLANK
     if "0" not in shape or len(shape) > 80:
-        return Kind.TEXT
+        return CellKind.TEXT
     if _NUMBER.fullmatch(shape):
-        return Kind.NUMBER
-    return Kind.CLOCK if clock_form(shape) else Kind.DATE if date_form(shape) else Kind.TEXT
+        return CellKind.NUMBER
+    if match_clock(shape):
+        return CellKind.CLOCK
+    return CellKind.DATE if match_date(shape) else CellKind.TEXT
 
 
 @dataclass(frozen=True)
 class Column:
+    """The cells of one column, as text, each with its line in the file."""
+
     path: str
     heading: str
     unit: str | None  # as the file spells it
-    kind: Kind
+    kind: CellKind
     lines: Integers
     cells: list[str]
 
@@ -87,6 +93,7 @@ class Column:
         return np.array([bool(test(shape)) for shape in shapes])[of_cell]
 
     def by_shape(self) -> Iterator[tuple[str, Integers]]:
+        """Each shape, with the cells that have it."""
         shapes, of_cell = self._shapes
         groups = np.split(np.argsort(of_cell, kind="stable"), np.cumsum(np.bincount(of_cell))[:-1])
         return zip(shapes, groups, strict=False)

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from acausal.errors import DataError
-from acausal.io.reading import option
-from acausal.io.tables.cells import Kind, kind_of
+from acausal.io.context import option_text
+from acausal.io.tables.cells import CellKind, kind_of
 
 LARGEST_FILE = 500_000_000  # bytes
 MOST_LINES = 20_000_000
@@ -71,7 +71,8 @@ def text_sheet(path: str, raw: bytes, encoding: str | None) -> Sheet:
 
 
 def _decoded(path: object, raw: bytes, encoding: str | None) -> tuple[str, str]:
-    given, start = encoding, raw[:2000].rstrip(b"\0")
+    given = encoding
+    start = raw[:2000].rstrip(b"\0")
     encoding = encoding or next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
     for offset, name in enumerate(("utf-16-be", "utf-16-le")):  # without a mark, every other byte is zero
         if encoding is None and start[offset::2].count(0) > 0.4 * len(start):
@@ -83,10 +84,11 @@ def _decoded(path: object, raw: bytes, encoding: str | None) -> tuple[str, str]:
     except UnicodeError:
         if encoding != "utf-8" or given:
             raise DataError(
-                f"{path} is not all in {encoding}. Save it again, or give {option('encoding', 'NAME')}."
+                f"{path} is not all in {encoding}. Save it again, or give {option_text('encoding', 'NAME')}."
             ) from None
         # Digits are the same in every code page. What is valid UTF-8 stays so, for files that two programs wrote to.
-        text, encoding = raw.decode(errors="surrogateescape").translate(_CP1252), "cp1252"
+        text = raw.decode(errors="surrogateescape").translate(_CP1252)
+        encoding = "cp1252"
     text = text.replace("\ufeff", "").rstrip("\0\x1a")  # loggers pad the last block, and the one that a power cut hit
     if "\0" in text:
         if "\n" not in text or len(re.findall(r"[\0-\x08]+", text[:4000])) > 3:
@@ -97,7 +99,9 @@ def _decoded(path: object, raw: bytes, encoding: str | None) -> tuple[str, str]:
 
 def _separator(lines: Sequence[str]) -> str:
     """The mark that cuts the lines into numbers and dates."""
-    scores = {mark: sum(_legibility(line, mark) for line in lines if not line.startswith("#")) for mark in _SEPARATORS}
+    scores = {
+        mark: sum(_numeric_share(line, mark) for line in lines if not line.startswith("#")) for mark in _SEPARATORS
+    }
     # Commas and spaces also occur within cells, so they must do clearly better than the others.
     best = next(mark for mark in _SEPARATORS if scores[mark] >= max(scores.values()) / 2)
     # 2024-03-13 2,41 could be an hour and a value, but then the headings would have a comma too.
@@ -105,10 +109,10 @@ def _separator(lines: Sequence[str]) -> str:
     return " " if best == "," and (scores[" "] > scores[","] or is_decimal) else best
 
 
-def _legibility(line: str, mark: str) -> float:
+def _numeric_share(line: str, mark: str) -> float:
     """The share of the line's digits that this separator leaves in numbers and dates."""
     cells = _cells(line, mark)[:50] if mark in line else []
-    legible = [cell for cell in cells if kind_of(cell) not in (Kind.TEXT, Kind.BLANK)]
+    legible = [cell for cell in cells if kind_of(cell) not in (CellKind.TEXT, CellKind.BLANK)]
     if len(cells) < 2 or len(legible) < 1 + (mark == " "):
         return 0.0
     return sum(map(str.isdigit, "".join(legible))) / sum(map(str.isdigit, "".join(cells)))
@@ -144,4 +148,4 @@ def _rows(path: str, lines: Sequence[str], separator: str) -> Iterator[Row]:
 def _is_data(line: str, separator: str) -> bool:
     before_quote = line.lstrip('"').partition('"')[0]
     kinds = [kind_of(cell) for cell in before_quote.split(separator)]
-    return Kind.DATE in kinds or (len(kinds) > 1 and not {Kind.NUMBER, Kind.CLOCK}.isdisjoint(kinds))
+    return CellKind.DATE in kinds or (len(kinds) > 1 and not {CellKind.NUMBER, CellKind.CLOCK}.isdisjoint(kinds))

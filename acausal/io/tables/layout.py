@@ -5,31 +5,36 @@ from __future__ import annotations
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import islice, takewhile
+from itertools import islice
 
 from acausal.io.tables import words
-from acausal.io.tables.cells import Kind, kind_of
+from acausal.io.tables.cells import CellKind, kind_of
 from acausal.io.tables.delimited import HEAD, Row, Sheet
 from acausal.language.labels import split_heading, unit_from
 
-_DATED = (Kind.DATE, Kind.CLOCK)
+_DATED = (CellKind.DATE, CellKind.CLOCK)
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]|-\d|##+$)|//|```")  # but not a spreadsheet's #REF!
 _RATE = re.compile(r"(?i)[(\[]?(m[3³]|l|mg)/\w+[)\]]?")
 _LIKE_A_UNIT = re.compile(r"(?i)[(\[].*[)\]]|(?!dat|n/a)\w{1,5}/\w{1,4}")
 _MOST_HEADING_ROWS = 12
+_LEAST_ROWS = 30
 _MOST_CELLS = 100_000  # so that a very wide table is judged from fewer rows
 
 
 @dataclass(frozen=True)
 class Heading:
+    """What the rows above a column say of it."""
+
     text: str  # empty if there is none
     unit: str | None
-    kind: Kind
+    kind: CellKind
     labels: tuple[str, ...]  # from the rows around the headings, such as a tag or a group
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
+    """Where the table lies in a sheet, and what its columns hold."""
+
     sheet: Sheet
     headings: list[Heading]
     heading_line: int | None
@@ -48,60 +53,75 @@ def is_comment(cell: str) -> bool:
     return _COMMENT.match(cell) is not None
 
 
-def find_layout(sheet: Sheet) -> Layout | None:
+def find_layout(sheet: Sheet) -> TableLayout | None:
     """None if the sheet has no rows with a time and a value."""
-    stripped = ((line, [cell.strip() for cell in cells]) for line, cells in islice(sheet.rows(), HEAD))
-    rows = ((line, cells) for line, cells in stripped if any(cells))
-    head = [row for _, row in takewhile(lambda pair: pair[0] < 30 + _MOST_CELLS / len(pair[1][1]), enumerate(rows))]
+    head = _first_rows(sheet)
     kinds = [[] if is_comment(cells[0]) else [kind_of(cell) for cell in cells] for _, cells in head]
     anchors = list(map(_anchor, kinds))
-    counts = Counter(own for own, row in zip(anchors, kinds, strict=True) if own for _ in _outline(row))
+    counts = Counter(own for own, row in zip(anchors, kinds, strict=True) if own for _ in _filled_cells(row))
     if not counts:
         return None
     anchor = max(counts, key=lambda anchor: (counts[anchor], anchor[1] in _DATED, -anchor[0]))
     body = [k for k, own in enumerate(anchors) if own == anchor]
-    outlines = Counter(_outline(kinds[k]) for k in reversed(body))
+    outlines = Counter(_filled_cells(kinds[k]) for k in reversed(body))
     usual = max(outlines, key=lambda outline: outlines[outline] * (len(outline) - 0.9))  # a date alone is a diary
-    start = next(k for k in body if _outline(kinds[k]) == usual)
+    start = next(k for k in body if _filled_cells(kinds[k]) == usual)
     while start and anchors[start - 1] == anchor:  # data that merely looks unusual
         start -= 1
     body = [k for k in body if k >= start]
     width = max(len(kinds[k]) for k in body) if sheet.separator is None else _most_common_width(kinds, body)
     column_kinds = [_column_kind([kinds[k][c] for k in body if c < len(kinds[k])]) for c in range(width)]
-    return _headed(sheet, head[:start], head[start][0], column_kinds, [head[k][1] for k in body])
+    return _layout_with_headings(sheet, head[:start], head[start][0], column_kinds, [head[k][1] for k in body])
 
 
-def _anchor(kinds: list[Kind]) -> tuple[int, Kind] | None:
+def _first_rows(sheet: Sheet) -> list[Row]:
+    """Those that are not blank, as many as the layout is judged from."""
+    rows: list[Row] = []
+    for line, cells in islice(sheet.rows(), HEAD):
+        cells = [cell.strip() for cell in cells]
+        if not any(cells):
+            continue
+        if len(rows) >= _LEAST_ROWS + _MOST_CELLS / len(cells):
+            break
+        rows.append((line, cells))
+    return rows
+
+
+def _anchor(kinds: list[CellKind]) -> tuple[int, CellKind] | None:
     """Where a row that may be data has its first date or time, or else its first number."""
-    filled = _outline(kinds)
-    if not filled or (len(filled) == 1 and Kind.TEXT in kinds[: filled[0][0]]):
+    filled = _filled_cells(kinds)
+    if not filled or (len(filled) == 1 and CellKind.TEXT in kinds[: filled[0][0]]):
         return None
     return next((pair for pair in filled if pair[1] in _DATED), filled[0])
 
 
-def _outline(kinds: list[Kind]) -> tuple[tuple[int, Kind], ...]:
-    return tuple((k, kind) for k, kind in enumerate(kinds) if kind not in (Kind.TEXT, Kind.BLANK))
+def _filled_cells(kinds: list[CellKind]) -> tuple[tuple[int, CellKind], ...]:
+    return tuple((k, kind) for k, kind in enumerate(kinds) if kind not in (CellKind.TEXT, CellKind.BLANK))
 
 
-def _most_common_width(kinds: list[list[Kind]], body: list[int]) -> int:
+def _most_common_width(kinds: list[list[CellKind]], body: list[int]) -> int:
     return Counter(len(kinds[k]) for k in body).most_common(1)[0][0]
 
 
-def _column_kind(kinds: list[Kind]) -> Kind:
-    counts = Counter(kind for kind in kinds if kind not in (Kind.TEXT, Kind.BLANK))
-    return counts.most_common(1)[0][0] if counts else Kind.TEXT if Kind.TEXT in kinds else Kind.BLANK
+def _column_kind(kinds: list[CellKind]) -> CellKind:
+    counts = Counter(kind for kind in kinds if kind not in (CellKind.TEXT, CellKind.BLANK))
+    if counts:
+        return counts.most_common(1)[0][0]
+    return CellKind.TEXT if CellKind.TEXT in kinds else CellKind.BLANK
 
 
-def _headed(sheet: Sheet, above: list[Row], first_line: int, kinds: list[Kind], sample: list[list[str]]) -> Layout:
+def _layout_with_headings(
+    sheet: Sheet, above: list[Row], first_line: int, kinds: list[CellKind], sample: list[list[str]]
+) -> TableLayout:
     rows = [(line, _aligned(cells, kinds, sheet)) for line, cells in above]
     candidates = [row for row in rows[-_MOST_HEADING_ROWS:] if _may_be_headings(row[1], kinds)]
     comments = {line for line, cells in above if is_comment(cells[0])}
     candidates = [row for row in candidates if row[0] not in comments or len(row[1]) == len(kinds)]
-    main = max(reversed(candidates), key=lambda row: _merit(row[1], kinds), default=None)
+    main = max(reversed(candidates), key=lambda row: _heading_score(row[1], kinds), default=None)
     if main is None:
         units = _units_above(rows, kinds)
         headings = [Heading("", units.get(k), kind, ()) for k, kind in enumerate(kinds)]
-        return Layout(sheet, headings, None, first_line, sample, [line for line, _ in above])
+        return TableLayout(sheet, headings, None, first_line, sample, [line for line, _ in above])
     line, texts = main
     below = [row for row in rows if row[0] > line]
     # A row with a number may be data with a broken time, so it is left for the body to judge.
@@ -113,14 +133,15 @@ def _headed(sheet: Sheet, above: list[Row], first_line: int, kinds: list[Kind], 
         width = max(width, len(kinds))
     # A line like `Height;12 m` above the headings says nothing of the column that it happens to be over.
     beside = under + [cells for cells in over if not cells[0] or (width > 2 and all(_padded(cells, width)))]
-    stated, kinds = _units_above([row for row in rows if row[0] < line], kinds), [*kinds, *[Kind.BLANK] * width]
-    labels = [_padded(cells, width) for cells in (*under, *map(_spread, over))]
+    stated = _units_above([row for row in rows if row[0] < line], kinds)
+    kinds = [*kinds, *[CellKind.BLANK] * width]
+    labels = [_padded(cells, width) for cells in (*under, *map(_fill_groups_right, over))]
     headings = [
         Heading(text, _unit(text, k, beside, stated.get(k)), kinds[k], tuple(cells[k] for cells in labels))
         for k, text in enumerate(_padded(texts, width))
     ]
     passed = [at for at, cells in rows if at < line or (line < at < first_line and not _is_units(cells))]
-    return Layout(sheet, headings, line, first_line, sample, passed)
+    return TableLayout(sheet, headings, line, first_line, sample, passed)
 
 
 def _padded(cells: list[str], width: int) -> list[str]:
@@ -136,33 +157,33 @@ def _unit(heading: str, k: int, beside: list[list[str]], stated: str | None) -> 
     return next((unit for unit in possible if unit and unit_from(unit)), meant[0] if meant else None)
 
 
-def _aligned(cells: list[str], kinds: list[Kind], sheet: Sheet) -> list[str]:
+def _aligned(cells: list[str], kinds: list[CellKind], sheet: Sheet) -> list[str]:
     """Headings in a comment lose its mark; between spaces, one heading may stand over a date and its time."""
     if is_comment(cells[0]):
         cells = [cells[0].lstrip("#/ "), *cells[1:]]
         cells = cells[1:] if sheet.separator == " " and not cells[0] else cells
-    if sheet.separator == " " and len(cells) == len(kinds) - 1 and Kind.CLOCK in kinds[1:]:
-        return [*cells[: kinds.index(Kind.CLOCK)], "", *cells[kinds.index(Kind.CLOCK) :]]
+    if sheet.separator == " " and len(cells) == len(kinds) - 1 and CellKind.CLOCK in kinds[1:]:
+        return [*cells[: kinds.index(CellKind.CLOCK)], "", *cells[kinds.index(CellKind.CLOCK) :]]
     return cells
 
 
-def _may_be_headings(cells: list[str], kinds: list[Kind]) -> bool:
-    is_over_data = any(cell and kind is not Kind.TEXT for cell, kind in zip(cells[1:], kinds[1:], strict=False))
-    is_over_data = is_over_data or (Kind.NUMBER not in kinds[1:] and any(cells[1:]))
+def _may_be_headings(cells: list[str], kinds: list[CellKind]) -> bool:
+    is_over_data = any(cell and kind is not CellKind.TEXT for cell, kind in zip(cells[1:], kinds[1:], strict=False))
+    is_over_data = is_over_data or (CellKind.NUMBER not in kinds[1:] and any(cells[1:]))
     is_named = any(map(words.says_time, cells)) and {*map(kind_of, cells)}.isdisjoint(_DATED)
     return is_over_data and (is_named or _is_labels(cells))
 
 
-def _merit(cells: list[str], kinds: list[Kind]) -> tuple[bool, bool, bool, int]:
+def _heading_score(cells: list[str], kinds: list[CellKind]) -> tuple[bool, bool, bool, int]:
     """Of rows that are equal in this, the lowest holds the headings."""
     over = list(zip(cells, kinds, strict=False))
-    names_time = any(words.is_time(cell) for cell, kind in over if kind is not Kind.TEXT)
-    covered = sum(bool(cell) for cell, kind in over if kind is Kind.NUMBER)
-    return 2 * covered >= kinds.count(Kind.NUMBER), names_time, not _is_units(cells), covered
+    names_time = any(words.is_time(cell) for cell, kind in over if kind is not CellKind.TEXT)
+    covered = sum(bool(cell) for cell, kind in over if kind is CellKind.NUMBER)
+    return 2 * covered >= kinds.count(CellKind.NUMBER), names_time, not _is_units(cells), covered
 
 
 def _is_labels(cells: list[str]) -> bool:
-    return all(kind_of(cell) in (Kind.TEXT, Kind.BLANK) or (cell == "1" and _is_units(cells)) for cell in cells)
+    return all(kind_of(cell) in (CellKind.TEXT, CellKind.BLANK) or (cell == "1" and _is_units(cells)) for cell in cells)
 
 
 def _is_units(cells: list[str]) -> bool:
@@ -172,9 +193,9 @@ def _is_units(cells: list[str]) -> bool:
     return words.is_unit(cells[0]) or has_rate or (bool(known) and 2 * len(known) >= len(filled))
 
 
-def _units_above(rows: list[Row], kinds: list[Kind]) -> dict[int, str]:
+def _units_above(rows: list[Row], kinds: list[CellKind]) -> dict[int, str]:
     """From a row like `Unit;m3/h;m` or, over a single column of values, a line like `Unit: m3/h`."""
-    numeric = [k for k, kind in enumerate(kinds) if kind is Kind.NUMBER]
+    numeric = [k for k, kind in enumerate(kinds) if kind is CellKind.NUMBER]
     for _, cells in reversed(rows):
         label, _, rest = cells[0].partition(":")
         if words.is_unit(label):
@@ -185,7 +206,7 @@ def _units_above(rows: list[Row], kinds: list[Kind]) -> dict[int, str]:
     return {}
 
 
-def _spread(cells: list[str]) -> list[str]:
+def _fill_groups_right(cells: list[str]) -> list[str]:
     """A group's name stands over its first column only."""
     spread = cells[:1]
     for cell in cells[1:]:

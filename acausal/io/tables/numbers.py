@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from acausal.io.reading import Mask, Reading, option
+from acausal.io.context import Mask, ReadContext, first_true, option_text
 from acausal.io.tables.cells import Column
 from acausal.language.units import Floats
 
@@ -20,11 +20,11 @@ _MEANINGFUL = re.compile(rf"[+-]?(inf(inity)?|∞)|[<>].*|{'|'.join(_STATES)}|ze
 _MARKER = re.compile(r"[^\d]*|#.*|-?0\.#[a-z]+0*|err:?0+")
 _NINES = [sign * nines for nines in (9999, 9999.9, 9999.99, 99999, 999999, 9999999) for sign in (1, -1)]
 _SENTINELS = [*_NINES, -99, -99.9, -99.99, -999, -999.9, -999.99, -999.25, -6999, -7999, -32767, -32768, 32767, 65535]
-_EITHER = f"Give {option('decimal', ',')} or {option('decimal', '.')}."
+_EITHER = f"Give {option_text('decimal', ',')} or {option_text('decimal', '.')}."
 
 
 @dataclass(frozen=True)
-class Style:
+class NumberFormat:
     """What the file as a whole tells of its numbers."""
 
     separator: str | None  # None in a workbook
@@ -55,9 +55,9 @@ def without_unit(column: Column) -> Column:
     return replace(column, unit=match[1], cells=[cell.removesuffix(match[1]).rstrip() for cell in column.cells])
 
 
-def read_values(column: Column, style: Style, reading: Reading) -> Floats:
+def read_values(column: Column, style: NumberFormat, context: ReadContext) -> Floats:
     """NaN where a cell is marked as missing."""
-    markers = {str(marker).strip().lower() for marker in reading.missing or ()}
+    markers = {str(marker).strip().lower() for marker in context.missing or ()}
     if markers:
         column = replace(column, cells=["" if cell.lower() in markers else cell for cell in column.cells])
     if column.find(r"[^#\n]*\d.*") is None:
@@ -65,20 +65,21 @@ def read_values(column: Column, style: Style, reading: Reading) -> Floats:
     present = column.where(lambda shape: _MEANINGFUL.fullmatch(shape.lower()) or not _MARKER.fullmatch(shape.lower()))
     values = np.full(len(present), np.nan)
     if present.any():
-        values[present] = read_numbers(column.only(present), style, reading)
+        values[present] = read_numbers(column.only(present), style, context)
     for marker in markers:
         with suppress(ValueError):
             values[values == float(marker.replace(",", "."))] = np.nan
-    if reading.missing is None and (coded := _sentinels(values)).any():
+    if context.missing is None and (coded := _sentinels(values)).any():
         values[coded] = np.nan
-        reading.note(
+        context.note(
             f"{column}: {column.cells[coded.argmax()]} is far from the other values, and is taken as a mark for a "
-            f"missing one. If it is real, give {option('missing', '')}."
+            f"missing one. If it is real, give {option_text('missing', '')}."
         )
     return values
 
 
 def _sentinels(values: Floats) -> Mask:
+    """Which values are codes like -9999, far from all the others."""
     suspect = np.isin(values, _SENTINELS) | (np.abs(values) >= 1e30)
     rest = values[~suspect & ~np.isnan(values)]
     if not len(rest):
@@ -87,28 +88,29 @@ def _sentinels(values: Floats) -> Mask:
     return suspect & far & bool(np.abs(rest).max() < 1e20)
 
 
-def read_numbers(column: Column, style: Style, reading: Reading) -> Floats:
-    mark = reading.decimal or _decimal_mark(column, style, reading)
+def read_numbers(column: Column, style: NumberFormat, context: ReadContext) -> Floats:
+    mark = context.decimal or _decimal_mark(column, style, context)
     fits = column.where(re.compile(_valid(mark)).fullmatch)
     # A workbook's own numbers have points, whatever the text cells beside them have.
     stored = ~fits & column.where(re.compile(r"-?0+\.0+(e[+-]0+)?").fullmatch) & (style.separator is None)
     wrong = ~(fits | stored)
     if _OTHER[mark] in column.text and (k := column.find(rf"[+-]?0[{_OTHER[mark]}]\d{{3}}")) is not None:
         wrong[k] |= fits[k]
-    for k in np.flatnonzero(wrong)[:1]:
-        others = f" So it is at {reading.lines(column.lines[wrong][1:])}." if wrong.sum() > 1 else ""
+    if (k := first_true(wrong)) is not None:
+        others = f" So it is at {context.lines(column.lines[wrong][1:])}." if wrong.sum() > 1 else ""
         how = f" with a decimal {_NAMES[mark]}" if _OTHER[mark] in column.cells[k] else ""
-        remedy = option("missing", column.cells[k][:60])
+        remedy = option_text("missing", column.cells[k][:60])
         raise column.error(k, f"is not a number{how}.{others} Correct it, or skip it with {remedy}.")
     text = column.text.translate(str.maketrans({_OTHER[mark]: None, " ": None, "'": None, mark: "."}))
     numbers = np.fromiter(map(float, text.split("\n")), float, len(fits))
     numbers[stored] = [float(cell) for cell in column.only(stored).cells]
-    for k in np.flatnonzero(np.isinf(numbers))[:1]:
+    if (k := first_true(np.isinf(numbers))) is not None:
         raise column.error(k, "is too large. Correct it, or leave the cell empty.")
     return numbers
 
 
-def _decimal_mark(column: Column, style: Style, reading: Reading) -> str:
+def _decimal_mark(column: Column, style: NumberFormat, context: ReadContext) -> str:
+    """The mark that the column itself shows, or else that of the rest of the file. Refused if it is in doubt."""
     own = decimal_marks(column)
     doubtful = {mark: k for mark in _OTHER if mark in column.text and (k := column.find(_grouped(mark))) is not None}
     if len(own) == 2 and style.separator is not None:
@@ -128,12 +130,12 @@ def _decimal_mark(column: Column, style: Style, reading: Reading) -> str:
         if not own and not is_shown and mark == "," and style.separator == ",":
             mark = None
         elif not own:
-            reading.note(f"{column}: the {_NAMES[_OTHER[mark]]} in {column.cells[k]} stands for thousands. {_EITHER}")
+            context.note(f"{column}: the {_NAMES[_OTHER[mark]]} in {column.cells[k]} stands for thousands. {_EITHER}")
         elif not is_shown:
             mark = None
     elif mark is None and list(doubtful) == ["."] and (style.separator == "," or not _has_whole_hundreds(column)):
         if style.separator == ";":
-            reading.note(f"{column}: the point in {column.cells[doubtful['.']]} is taken as decimal. {_EITHER}")
+            context.note(f"{column}: the point in {column.cells[doubtful['.']]} is taken as decimal. {_EITHER}")
         return "."
     if mark is None:
         shown, k = next(pair for pair in sorted(doubtful.items()) if pair[0] not in own)

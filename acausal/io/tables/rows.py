@@ -10,13 +10,13 @@ from itertools import accumulate
 import numpy as np
 
 from acausal.errors import DataError, listing, suggestion
-from acausal.io.reading import Mask, Reading, option
+from acausal.io.context import Mask, ReadContext, option_text
 from acausal.io.tables import words
-from acausal.io.tables.cells import Column, Kind, kind_of
+from acausal.io.tables.cells import CellKind, Column, kind_of
 from acausal.language.labels import folded, unit_from
 
 
-def dated_down(dates: Column, clocks: Column) -> Column:
+def fill_dates_down(dates: Column, clocks: Column) -> Column:
     """A report may give the date only on the first row of each day."""
     if "" not in dates.cells:
         return dates
@@ -27,12 +27,13 @@ def dated_down(dates: Column, clocks: Column) -> Column:
     )
 
 
-def data_rows(times: Sequence[Column], values: Column, labels: Column, reading: Reading) -> Mask:
+def data_rows(times: Sequence[Column], values: Column, labels: Column, context: ReadContext) -> Mask:
     """The rows that have a time. `labels` is the first column, where a total has its name."""
-    timed = [column for column in times if column.kind is not Kind.TEXT] or [times[0]]
+    timed = [column for column in times if column.kind is not CellKind.TEXT] or [times[0]]
     has_time = np.array([_of_its_kind(column) for column in timed])
-    is_total, has_label = values.where(words.is_total), labels.where(words.is_total)
-    if labels.kind is Kind.TEXT:  # its words are mostly tags or remarks
+    is_total = values.where(words.is_total)
+    has_label = labels.where(words.is_total)
+    if labels.kind is CellKind.TEXT:  # its words are mostly tags or remarks
         is_total |= has_label & ~values.where(len)
     else:
         is_total |= has_label | (~_of_its_kind(labels) & labels.where(len) & ~values.where(len))
@@ -43,12 +44,16 @@ def data_rows(times: Sequence[Column], values: Column, labels: Column, reading: 
         cell, value = time.cells[k], values.cells[k]
         if not (cell or value or labels.cells[k] or has_time[:, k].any()):
             continue
-        has_value = kind_of(value) is Kind.NUMBER
+        has_value = kind_of(value) is CellKind.NUMBER
         if any(words.is_total(column.cells[k]) for column in (labels, values, *times)):
             what = "totals"
         elif folded(cell) == folded(time.heading) and folded(value) == folded(values.heading):
             what = "repeated headings"
-        elif kind_of(value) is Kind.TEXT and (words.is_time(cell) or _is_other_unit(value, values)) and keep[k:].any():
+        elif (
+            kind_of(value) is CellKind.TEXT
+            and (words.is_time(cell) or _is_other_unit(value, values))
+            and keep[k:].any()
+        ):
             raise values.error(k, "begins another table, with other headings. Give each table its own file.")
         elif has_value and cell[:1].isdigit() and keep[k:].any():
             raise time.error(k, "is not a date or a time that we know. Correct it, or remove the row.")
@@ -56,31 +61,33 @@ def data_rows(times: Sequence[Column], values: Column, labels: Column, reading: 
             what = "values without a time" if has_value else "remarks"
         skipped.setdefault(what, []).append(values.lines[k])
     for what, lines in skipped.items():
-        reading.note(f"{values}: skipped {what} at {reading.lines(lines)}.")
+        context.note(f"{values}: skipped {what} at {context.lines(lines)}.")
     if not keep.any():
-        raise times[0].error(0, f"is no time. Name the column of times with {option('time_column', 'NAME')}.")
+        raise times[0].error(0, f"is no time. Name the column of times with {option_text('time_column', 'NAME')}.")
     return keep
 
 
 def _of_its_kind(column: Column) -> Mask:
-    return column.where(lambda shape: kind_of(shape) is column.kind) & (column.kind not in (Kind.TEXT, Kind.BLANK))
+    return column.where(lambda shape: kind_of(shape) is column.kind) & (
+        column.kind not in (CellKind.TEXT, CellKind.BLANK)
+    )
 
 
 def _is_other_unit(cell: str, values: Column) -> bool:
     return values.unit is not None and unit_from(cell) not in (None, "1", unit_from(values.unit))
 
 
-def tagged_rows(tags: Column, reading: Reading) -> Mask:
+def tagged_rows(tags: Column, context: ReadContext) -> Mask:
     """The rows of one signal, in a table that lists several."""
     counts = Counter(tags.cells)
-    if reading.tag is None or reading.tag == "*":
-        if reading.tag is None and 1 < len(counts.keys() - {""}) < len(tags.cells):
+    if context.tag is None or context.tag == "*":
+        if context.tag is None and 1 < len(counts.keys() - {""}) < len(tags.cells):
             raise DataError(
-                f"{tags} tells several signals apart: {listing(counts, 20)}. Choose one with {option('tag', 'NAME')}, "
-                "or every row with the tag *."
+                f"{tags} tells several signals apart: {listing(counts, 20)}. "
+                f"Choose one with {option_text('tag', 'NAME')}, or every row with the tag *."
             )
         return np.ones(len(tags.cells), bool)
-    alike = [reading.tag] if reading.tag in counts else [tag for tag in counts if folded(tag) == folded(reading.tag)]
+    alike = [context.tag] if context.tag in counts else [tag for tag in counts if folded(tag) == folded(context.tag)]
     if len(alike) != 1:
-        raise DataError(f"{tags} has no '{reading.tag}'. {suggestion(reading.tag, counts)}")
+        raise DataError(f"{tags} has no '{context.tag}'. {suggestion(context.tag, counts)}")
     return np.array([cell == alike[0] for cell in tags.cells])

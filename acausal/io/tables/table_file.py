@@ -11,29 +11,30 @@ from operator import itemgetter
 import numpy as np
 
 from acausal.errors import DataError, listing, suggestion
-from acausal.io.reading import Integers, Reading, option
+from acausal.io.context import Integers, ReadContext, option_text
 from acausal.io.tables import words
-from acausal.io.tables.cells import Column, Kind, kind_of, plain
+from acausal.io.tables.cells import CellKind, Column, kind_of, plain
 from acausal.io.tables.delimited import read_bytes, text_sheet
-from acausal.io.tables.layout import Layout, find_layout, is_comment
-from acausal.io.tables.numbers import Style, decimal_marks
+from acausal.io.tables.layout import TableLayout, find_layout, is_comment
+from acausal.io.tables.numbers import NumberFormat, decimal_marks
 from acausal.io.tables.workbook import workbook_sheets
 from acausal.io.timestamps.time_columns import time_columns
 from acausal.language.collector import collector_paused
 from acausal.language.labels import folded, split_heading
 
 
-def open_table(reading: Reading, column: str | int | None = None) -> TableFile:
+def open_table(context: ReadContext, column: str | int | None = None) -> TableFile:
     """Of a workbook's sheets, the only one with a table is taken, or the only one with this column."""
-    path, raw = reading.path, read_bytes(reading.path)
+    path = context.path
+    raw = read_bytes(context.path)
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise DataError(f"{path} is an old or a locked workbook. Save it as xlsx or CSV, without a password.")
     if raw.startswith(b"PK\x03\x04"):
-        sheets = workbook_sheets(path, raw, reading.sheet)
+        sheets = workbook_sheets(path, raw, context.sheet)
     else:
-        sheets = {"": text_sheet(path, raw, reading.encoding)}
+        sheets = {"": text_sheet(path, raw, context.encoding)}
     layouts = {name: find_layout(sheet) for name, sheet in sheets.items()}
-    tables = {name: TableFile(reading, it) for name, it in layouts.items() if it and len(it.headings) > 1}
+    tables = {name: TableFile(context, it) for name, it in layouts.items() if it and len(it.headings) > 1}
     if not tables:
         raise DataError(
             f"{path} holds no series. It needs rows with a time and a value, separated by commas, semicolons, "
@@ -41,18 +42,23 @@ def open_table(reading: Reading, column: str | int | None = None) -> TableFile:
         )
     tables = {name: table for name, table in tables.items() if column and table.matches(column)} or tables
     if len(tables) > 1:
-        raise DataError(f"{path} has tables on the sheets {listing(tables)}. Choose one: {option('sheet', 'NAME')}.")
+        raise DataError(
+            f"{path} has tables on the sheets {listing(tables)}. Choose one: {option_text('sheet', 'NAME')}."
+        )
     return next(iter(tables.values()))
 
 
 @dataclass
 class TableFile:
-    reading: Reading
-    layout: Layout
+    """A file whose layout has been found. Its body is read only for the columns that are asked for."""
+
+    context: ReadContext
+    layout: TableLayout
 
     def matches(self, wanted: str | int) -> list[int]:
         """The columns that a name or a number from 1 may mean: those that fit it most closely."""
-        text, loose = str(wanted), folded(str(wanted)) or "?"
+        text = str(wanted)
+        loose = folded(str(wanted)) or "?"
         headings = self.layout.headings
         names = [split_heading(heading.text)[0] for heading in headings]
         tests: list[Callable[[int], object]] = [
@@ -67,62 +73,75 @@ class TableFile:
         return next(filter(None, ([k for k in range(len(headings)) if test(k)] for test in tests)), [])
 
     def find(self, wanted: str | int) -> int:
-        path, found = self.reading.path, self.matches(wanted)
+        path = self.context.path
+        found = self.matches(wanted)
         if len(found) > 1:
             named = listing(f"{k + 1} ({self.layout.name(k)})".replace(f" ({wanted})", "") for k in found)
             raise DataError(f"{path} has '{wanted}' as columns {named}. Give its number.")
         if not found:
             names = list(map(self.layout.name, range(len(self.layout.headings))))
             garbled = self.layout.sheet.form.startswith("cp1252") and not (str(wanted) + "".join(names)).isascii()
-            hint = f" If its letters look wrong, give {option('encoding', 'NAME')}." if garbled else ""
+            hint = f" If its letters look wrong, give {option_text('encoding', 'NAME')}." if garbled else ""
             raise DataError(f"{path} has no column '{wanted}'. {suggestion(str(wanted), names, show=40)}{hint}")
         return found[0]
 
     def value_columns(self) -> list[int]:
         """Those that are worth reading, if none is named."""
         headings = self.layout.headings
-        others = [k for k, heading in enumerate(headings) if heading.kind not in (Kind.DATE, Kind.CLOCK)]
+        others = [k for k, heading in enumerate(headings) if heading.kind not in (CellKind.DATE, CellKind.CLOCK)]
         used = {*self.time_columns(-1), self.tag_column}
         others = [k for k in others if k not in used]
         named = [k for k in others if not words.is_counter(headings[k].text) or not self.layout.heading_line]
-        numeric = [k for k in named if headings[k].kind is Kind.NUMBER and not words.is_quality(headings[k].text)]
-        unseen = [k for k in named if headings[k].kind is not Kind.NUMBER and headings[k].unit]
+        numeric = [k for k in named if headings[k].kind is CellKind.NUMBER and not words.is_quality(headings[k].text)]
+        unseen = [k for k in named if headings[k].kind is not CellKind.NUMBER and headings[k].unit]
         return sorted(numeric + unseen) or [k for k in named if headings[k].text] or others
 
     def time_columns(self, value: int) -> list[int]:
         """The columns that together give the times of a column of values."""
-        wanted = self.reading.time_column
+        wanted = self.context.time_column
         return time_columns(self.layout, value, None if wanted is None else self.find(wanted))
 
     @cached_property
     def tag_column(self) -> int | None:
         """In a table with a row for each measurement of several signals, the column that tells them apart."""
-        layout, times = self.layout, self.time_columns(-1)
+        layout = self.layout
+        times = self.time_columns(-1)
         tags = [k for k, it in enumerate(layout.headings) if words.is_tag(it.text) and k not in times]
         return max(tags, key=lambda k: len(set(layout.sampled(k))), default=None)
 
     @cached_property
-    def style(self) -> Style:
-        numbers = [cell for cells in self.layout.sample for cell in cells if kind_of(cell) is Kind.NUMBER]
-        marks = list(decimal_marks(Column("", "", None, Kind.NUMBER, np.empty(0, np.int64), numbers)))
-        return Style(self.layout.sheet.separator, marks[0] if len(marks) == 1 else None)
+    def style(self) -> NumberFormat:
+        numbers = [cell for cells in self.layout.sample for cell in cells if kind_of(cell) is CellKind.NUMBER]
+        marks = list(decimal_marks(Column("", "", None, CellKind.NUMBER, np.empty(0, np.int64), numbers)))
+        return NumberFormat(self.layout.sheet.separator, marks[0] if len(marks) == 1 else None)
 
     def columns(self, wanted: Iterable[int]) -> dict[int, Column]:
         """The cells of these columns, and of the first, from every row of the body that is not blank."""
-        layout, indices, columns = self.layout, sorted({0, 1, *wanted}), {}
+        layout = self.layout
+        indices = sorted({0, 1, *wanted})
+        columns = {}
         with collector_paused():
             lines, picked = self._body(indices)
             for place, k in enumerate(indices):
                 cells = plain("\n".join(map(itemgetter(place), picked))).split("\n")[: len(lines)]
-                unit, kind = layout.headings[k].unit, layout.headings[k].kind
-                columns[k] = Column(self.reading.path, layout.name(k), unit, kind, lines, [*map(str.strip, cells)])
+                unit = layout.headings[k].unit
+                kind = layout.headings[k].kind
+                columns[k] = Column(self.context.path, layout.name(k), unit, kind, lines, [*map(str.strip, cells)])
         return columns
 
     def _body(self, indices: list[int]) -> tuple[Integers, list[tuple[str, ...]]]:
-        pick, width, first_line = itemgetter(*indices), len(self.layout.headings), self.layout.first_line
-        path, note, listed = self.reading.path, self.reading.note, self.reading.lines
-        last_value = max(k for k in indices if k == 1 or self.layout.headings[k].kind is Kind.NUMBER)
-        lines, picked, comments, misshapen, last_whole = [], [], [], {}, 0
+        pick = itemgetter(*indices)
+        width = len(self.layout.headings)
+        first_line = self.layout.first_line
+        path = self.context.path
+        note = self.context.note
+        listed = self.context.lines
+        last_value = max(k for k in indices if k == 1 or self.layout.headings[k].kind is CellKind.NUMBER)
+        lines = []
+        picked = []
+        comments = []
+        misshapen = {}
+        last_whole = 0
         for line, cells in self.layout.sheet.rows():
             if line < first_line or not any(cells):
                 continue
@@ -158,6 +177,6 @@ class TableFile:
         if len(cells) > len(kinds):  # harmless if the rest is empty, or a remark
             is_harmless = not any(cell.strip()[:1].isdigit() for cell in cells[len(kinds) :])
         else:  # harmless if the value is simply absent, or only remarks are
-            is_harmless = len(cells) <= last_value or Kind.NUMBER not in kinds[len(cells) :]
-        first = next((k for k, kind in enumerate(kinds) if kind not in (Kind.TEXT, Kind.BLANK)), 0)
+            is_harmless = len(cells) <= last_value or CellKind.NUMBER not in kinds[len(cells) :]
+        first = next((k for k, kind in enumerate(kinds) if kind not in (CellKind.TEXT, CellKind.BLANK)), 0)
         return not is_harmless and first < len(cells) and kind_of(cells[first]) is kinds[first]

@@ -21,7 +21,7 @@ _DAY_ZERO = datetime(1899, 12, 31)
 
 def workbook_sheets(path: str, raw: bytes, wanted: str | int | None) -> dict[str, Sheet]:
     """The sheet that is wanted, by name or by number from 1, or else all that are visible."""
-    with _explained(path):
+    with _as_data_error(path):
         members = zipfile.ZipFile(io.BytesIO(raw)).infolist()
         if not any(member.filename == "xl/workbook.xml" for member in members):
             raise DataError(f"{path} is an archive, but no xlsx workbook. Unpack it, or save it as CSV or xlsx.")
@@ -42,7 +42,7 @@ def workbook_sheets(path: str, raw: bytes, wanted: str | int | None) -> dict[str
 
 
 @contextmanager
-def _explained(path: str) -> Iterator[None]:
+def _as_data_error(path: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # on styles and extensions, which we do not read
@@ -57,7 +57,7 @@ def _rows(path: str, sheet: Any) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs declare too small a range, and the rest would be lost
     rows = enumerate(sheet.iter_rows(values_only=True), 1)
     while True:
-        with _explained(path):
+        with _as_data_error(path):
             batch = [(line, list(map(_text, cells))) for _, (line, cells) in zip(range(1000), rows, strict=False)]
         if not batch:
             return
@@ -68,7 +68,8 @@ def _text(value: Any) -> str:
     if value is None:
         return ""
     if isinstance(value, float):  # a fourth decimal tells 1.234 from a number with a thousands point
-        return repr(value) + "0" * bool(re.search(r"\.\d{3}$", repr(value)))
+        text = repr(value)
+        return f"{text}0" if re.search(r"\.\d{3}$", text) else text
     if isinstance(value, datetime):
         if value.year > 1900:
             return value.isoformat(" ").removesuffix(" 00:00:00")

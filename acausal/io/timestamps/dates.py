@@ -9,9 +9,9 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from acausal.io.reading import Reading, option, span
+from acausal.io.context import ReadContext, duration_text, first_true, option_text
 from acausal.io.tables.cells import Column
-from acausal.io.timestamps.date_forms import ZONE_HOURS, date_form, month_of, time_form
+from acausal.io.timestamps.patterns import ZONE_HOURS, match_date, match_time_of_day, month_of
 from acausal.language.units import DAY, HOUR, Floats
 
 EPOCH = datetime(1970, 1, 1)
@@ -23,15 +23,15 @@ def date_at(seconds: float) -> datetime:
     return EPOCH + timedelta(seconds=float(seconds))
 
 
-def read_dates(column: Column, reading: Reading) -> tuple[Floats, Floats]:
+def read_dates(column: Column, context: ReadContext) -> tuple[Floats, Floats]:
     """Seconds since 1970, and each date's offset from UTC, which is NaN where it has none."""
-    fields = _fields(column, date_form)
-    return _days(column, fields, reading) * DAY + _time_of_day(column, fields, 24), fields["offset"]
+    fields = _fields(column, match_date)
+    return _days(column, fields, context) * DAY + _time_of_day(column, fields, 24), fields["offset"]
 
 
 def read_clocks(column: Column, most_hours: float) -> tuple[Floats, Floats]:
     """Seconds since midnight or since the start, and offsets from UTC."""
-    fields = _fields(column, time_form)
+    fields = _fields(column, match_time_of_day)
     return np.nan_to_num(fields["day"]) * DAY + _time_of_day(column, fields, most_hours), fields["offset"]
 
 
@@ -69,15 +69,15 @@ def _time_of_day(column: Column, fields: Fields, most_hours: float) -> Floats:
     if np.ptp(offset := fields["offset"]) > 0 and offset.max() <= 0 and np.ptp((seconds + offset) % DAY) == 0:
         offset[:] = np.nan
     wrong = (seconds > most_hours * HOUR) | (minute > 59) | (second > 60) | (halved & (hour > 12))
-    for k in np.flatnonzero(wrong | (np.abs(fields["offset"]) > 15 * HOUR))[:1]:
+    if (k := first_true(wrong | (np.abs(fields["offset"]) > 15 * HOUR))) is not None:
         raise column.error(k, "has a time that no clock shows. Correct it, or remove the row.")
     return seconds + np.where(np.isnan(fields["second"]), 60 * fraction, fraction)
 
 
-def _days(column: Column, fields: Fields, reading: Reading) -> Floats:
+def _days(column: Column, fields: Fields, context: ReadContext) -> Floats:
     """Days since 1970, in the one order of day, month and year that fits every date."""
     unordered = ~np.isnan(fields["first"])
-    orders = [reading.date_order] if reading.date_order and unordered.any() else list(_ORDERS)
+    orders = [context.date_order] if context.date_order and unordered.any() else list(_ORDERS)
     readings = {order: _days_in_order(fields, order) for order in (orders if unordered.any() else orders[:1])}
     valid = {order: days for order, days in readings.items() if not np.isnan(days).any()}
     if not valid:
@@ -93,8 +93,8 @@ def _days(column: Column, fields: Fields, reading: Reading) -> Floats:
     days, *others = valid.values()
     for k in (k for other in others for k in np.flatnonzero(other != days)[:1]):
         ways = (
-            f"{date_at(days[k] * DAY):%Y-%m-%d}, {_ORDERS[order]}, in a record of {span(np.ptp(days) * DAY + DAY)}: "
-            f"give {option('date_order', order)}"
+            f"{date_at(days[k] * DAY):%Y-%m-%d}, {_ORDERS[order]}, "
+            f"in a record of {duration_text(np.ptp(days) * DAY + DAY)}: give {option_text('date_order', order)}"
             for order, days in valid.items()
         )
         raise column.error(k, f"is ambiguous, and no other date settles it. It may be {'; or '.join(ways)}.")
@@ -110,7 +110,8 @@ def _days(column: Column, fields: Fields, reading: Reading) -> Floats:
 def _days_in_order(fields: Fields, order: str) -> Floats:
     written = dict(zip(order, (fields["first"], fields["middle"], fields["last"]), strict=True))
     year, month, day = (np.fmax(fields[name], written[name[0]]) for name in ("year", "month", "day"))
-    year, day = np.where(year < 100, (year - 69) % 100 + 1969, year), np.nan_to_num(day, nan=1.0)
+    year = np.where(year < 100, (year - 69) % 100 + 1969, year)
+    day = np.nan_to_num(day, nan=1.0)
     month = np.where(np.isnan(fields["week"]), month, 1)
     months = ((year - 1970) * 12 + month - 1).astype(np.int64).astype("datetime64[M]")
     first, following = (

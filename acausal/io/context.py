@@ -1,4 +1,4 @@
-"""One reading of a file: the options that it was given, and its notes on what it skipped or filled."""
+"""The options with which one file is read, and the notes on what was skipped or filled in."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from acausal.errors import DataError, listing
+from acausal.language.units import DAY, HOUR, Floats
 
 Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
@@ -17,7 +18,9 @@ _CHOICES = {"decimal": (".", ","), "date_order": ("dmy", "mdy", "ymd"), "duplica
 
 
 @dataclass
-class Reading:
+class ReadContext:
+    """Every step of reading a file takes its options from here, and leaves its notes here. See `read_series`."""
+
     path: str
     time_unit: str | None = None
     time_column: str | int | None = None
@@ -53,24 +56,35 @@ class Reading:
         return f"line{'s' if len(ordered) > 1 else ''} {listing(places, self.most_listed)}"
 
 
+def first_true(mask: Mask) -> int | None:
+    return int(mask.argmax()) if mask.any() else None
+
+
 def runs(numbers: Integers) -> Integers:
     """The first and the last position of each run of consecutive numbers."""
     breaks = np.flatnonzero(np.diff(numbers) != 1)
     return np.column_stack([np.append(0, breaks + 1), np.append(breaks, len(numbers) - 1)])
 
 
-def option(name: str, value: str) -> str:
+def option_text(name: str, value: str) -> str:
     """An option as it is written in Python and on the command line."""
     word = value if re.fullmatch(r"[\w.,/]+", value) else f'"{value}"'
     return f'{name}="{value}" (--{name.replace("_", "-")} {word})'
 
 
-def span(seconds: float) -> str:
-    unit, size = next((pair for pair in (("h", 3600), ("min", 60)) if seconds >= pair[1]), ("s", 1))
-    return f"{seconds / 86400:,.5g} d" if seconds >= 10 * 86400 else f"{seconds / size:.5g} {unit}"
+def duration_text(seconds: float) -> str:
+    """In the unit that suits it, like "15 min"."""
+    if seconds >= 10 * DAY:
+        return f"{seconds / DAY:,.5g} d"
+    if seconds >= HOUR:
+        return f"{seconds / HOUR:.5g} h"
+    if seconds >= 60:
+        return f"{seconds / 60:.5g} min"
+    return f"{seconds:.5g} s"
 
 
-def usual_step(time: NDArray[np.float64]) -> float:
+def usual_step(time: Floats) -> float:
+    """The median of the steps that are not zero."""
     steps = np.abs(np.diff(time))
     steps = np.sort(steps[steps > 0])
     return float(steps[(len(steps) - 1) // 2]) if len(steps) else 0.0

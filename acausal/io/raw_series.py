@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from acausal.errors import DataError, counted, listing
-from acausal.io.reading import Integers, Mask, Reading, option, runs, span, usual_step
+from acausal.io.context import Integers, Mask, ReadContext, duration_text, option_text, runs, usual_step
 from acausal.io.tables import words
 from acausal.io.tables.cells import Column
 from acausal.io.timestamps.dates import date_at
@@ -17,11 +17,11 @@ from acausal.language.units import Floats
 
 
 @dataclass
-class Samples:
+class RawSeries:
     """`rows` are the places in `column` that the samples came from. A missing value is NaN until it is filled."""
 
     column: Column
-    reading: Reading
+    context: ReadContext
     times: Times
     time: Floats
     values: Floats
@@ -29,24 +29,28 @@ class Samples:
     origin: datetime | None
 
     @classmethod
-    def ordered(cls, column: Column, values: Floats, clock: Column, times: Times, reading: Reading) -> Samples:
+    def ordered(cls, column: Column, values: Floats, clock: Column, times: Times, context: ReadContext) -> RawSeries:
         seconds = times.seconds
-        rows = _order(clock, times, reading)
+        rows = _time_order(clock, times, context)
         time = seconds[rows] - seconds[rows[0]]
         origin = date_at(seconds[rows[0]]) if times.is_dated else None
-        samples = cls(column, reading, times, time.round(6) if origin else time, values[rows], rows, origin)
+        samples = cls(column, context, times, time.round(6) if origin else time, values[rows], rows, origin)
         samples._merge_duplicates()
         return samples
 
     def fill(self, hold: bool) -> Mask:
-        """Gives which samples were filled in."""
-        time, values = self.time, self.values
-        missing, how = np.isnan(values), "held" if hold else "interpolated"
+        """Interpolate or hold across the missing values. Returns which samples were filled in."""
+        time = self.time
+        values = self.values
+        missing = np.isnan(values)
+        how = "held" if hold else "interpolated"
         if missing.all():
             raise DataError(f"{self.column} has no values. Choose another column.")
         if missing.any():
             if hold:
-                values[:] = values[np.maximum.accumulate(np.where(missing, missing.argmin(), np.arange(len(values))))]
+                first_known = missing.argmin()
+                last_known = np.maximum.accumulate(np.where(missing, first_known, np.arange(len(values))))
+                values[:] = values[last_known]
             else:
                 values[missing] = np.interp(time[missing], time[~missing], values[~missing])
             self._note_missing(np.flatnonzero(missing), how)
@@ -54,25 +58,31 @@ class Samples:
         return missing
 
     def moment(self, k: int) -> str:
+        """The date or the time of a sample, for a message."""
         if self.origin is None:
             return f"t = {self.time[k]:.10g} s"
         return f"{self.origin + timedelta(seconds=self.time[k])}{' UTC' if self.times.timezone else ''}"
 
     def _lines(self, chosen: Mask | slice) -> str:
-        return self.reading.lines(self.column.lines[self.rows[chosen]])
+        return self.context.lines(self.column.lines[self.rows[chosen]])
 
     def _merge_duplicates(self) -> None:
         is_first = np.diff(self.time, prepend=-np.inf) > 0
         if is_first.all():
             return
-        starts, group, values = np.flatnonzero(is_first), np.cumsum(is_first) - 1, self.values
-        least, greatest = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
-        differ, rule, note = (least < greatest)[group], self.reading.duplicates, self.reading.note
+        starts = np.flatnonzero(is_first)
+        group = np.cumsum(is_first) - 1
+        values = self.values
+        least = np.fmin.reduceat(values, starts)
+        greatest = np.fmax.reduceat(values, starts)
+        differ = (least < greatest)[group]
+        rule = self.context.duplicates
+        note = self.context.note
         # A number given twice in a row is how a jump is written.
         is_pair = (np.bincount(group) == 2) & (np.abs(np.diff(self.rows, append=0)) == 1)[starts]
         jumps = differ & is_pair[group] & (rule is None and self.times.form.startswith("numbers"))
         clashes = differ & ~jumps
-        remedy = f"Choose with {option('duplicates', 'first')}, last or mean."
+        remedy = f"Choose with {option_text('duplicates', 'first')}, last or mean."
         if rule is None and (clashes & ~is_first).sum() > max(len(values) / 10, 1):
             raise DataError(
                 f"{self.column}: times come again with other values, at {self._lines(clashes)}. The file may hold "
@@ -87,35 +97,27 @@ class Samples:
                 f"{self.column}: duplicate times with other values at {self._lines(clashes)}; the {rule or 'mean'} "
                 f"is taken.{'' if rule else ' ' + remedy}"
             )
-        known = np.flatnonzero(~np.isnan(values))
-        merged = np.full(len(starts), np.nan)
-        if rule in ("first", "last"):
-            known = known[::-1] if rule == "first" else known
-            merged[group[known]] = values[known]
-        else:
-            counts = np.bincount(group[known], minlength=len(starts))
-            means = np.bincount(group[known], values[known], len(starts)) / np.maximum(counts, 1)
-            merged = np.where(least < greatest, means, least)
+        merged = np.where(least < greatest, _one_of_each_group(values, group, rule), least)
         keep = is_first | jumps
-        self.time, self.values, self.rows = (
-            self.time[keep],
-            np.where(jumps, values, merged[group])[keep],
-            self.rows[keep],
-        )
+        self.time = self.time[keep]
+        self.values = np.where(jumps, values, merged[group])[keep]
+        self.rows = self.rows[keep]
 
     def _note_missing(self, missing: Integers, how: str) -> None:
-        stretches, most = missing[runs(missing)], self.reading.most_listed
+        stretches = missing[runs(missing)]
+        most = self.context.most_listed
         places = [f"{self.moment(first)} ({self._lines(slice(first, last + 1))})" for first, last in stretches[:most]]
         markers = dict.fromkeys(repr(cell[:20]) for k in self.rows[missing] if (cell := self.column.cells[k]))
         marked = f" ({listing(markers, 4)})" if markers else ""
         rest = f" and {counted(len(stretches) - most, 'more place')}" if len(stretches) > most else ""
-        self.reading.note(
+        self.context.note(
             f"{self.column}: {counted(len(missing), 'missing value')}{marked}, {how}, at {', '.join(places)}{rest}."
         )
 
     def _note_gaps(self, how: str) -> None:
         """Steps that are long for a record that keeps to one step, or very long for one that does not."""
-        steps, usual = np.diff(self.time), usual_step(self.time)
+        steps = np.diff(self.time)
+        usual = usual_step(self.time)
         if not usual:
             return
         is_regular = np.isclose(steps, usual, rtol=0.4).mean() > 0.5
@@ -123,29 +125,48 @@ class Samples:
         gaps = np.flatnonzero(steps > max(longest, 1.5 * usual))
         if not len(gaps):
             return
-        gaps, most = gaps[np.argsort(-steps[gaps], kind="stable")], max(self.reading.most_listed // 4, 1)
-        places = [f"{span(steps[k])} after {self.moment(k)} ({self._lines(slice(k, k + 1))})" for k in gaps[:most]]
+        gaps = gaps[np.argsort(-steps[gaps], kind="stable")]
+        most = max(self.context.most_listed // 4, 1)
+        total = duration_text(steps[gaps].sum())
+        places = [
+            f"{duration_text(steps[k])} after {self.moment(k)} ({self._lines(slice(k, k + 1))})" for k in gaps[:most]
+        ]
         about = "" if is_regular else "about "
         rest = f" and {len(gaps) - most:,} more" if len(gaps) > most else ""
-        self.reading.note(
+        self.context.note(
             f"{self.column}: {counted(len(gaps), 'gap')} in a record with a sample {about}every "
-            f"{span(usual)}, {span(steps[gaps].sum())} in all, {how}. Longest: {', '.join(places)}{rest}."
+            f"{duration_text(usual)}, {total} in all, {how}. Longest: {', '.join(places)}{rest}."
         )
 
 
-def _order(clock: Column, times: Times, reading: Reading) -> Integers:
+def _one_of_each_group(values: Floats, group: Integers, rule: str | None) -> Floats:
+    """The first, the last or the mean of the values that are not missing."""
+    known = np.flatnonzero(~np.isnan(values))
+    groups = group[-1] + 1
+    if rule not in ("first", "last"):
+        counts = np.bincount(group[known], minlength=groups)
+        return np.bincount(group[known], values[known], groups) / np.maximum(counts, 1)
+    chosen = np.full(groups, np.nan)
+    known = known[::-1] if rule == "first" else known  # of several assignments to one place, the last holds
+    chosen[group[known]] = values[known]
+    return chosen
+
+
+def _time_order(clock: Column, times: Times, context: ReadContext) -> Integers:
+    """The rows from the oldest to the newest."""
     steps = np.diff(times.seconds)
-    back, forward = steps < 0, steps > 0
-    is_guess = reading.time_column is None and times.form.startswith("numbers") and not words.says_time(clock.heading)
+    back = steps < 0
+    forward = steps > 0
+    is_guess = context.time_column is None and times.form.startswith("numbers") and not words.says_time(clock.heading)
     if is_guess and back.any() and ((back.mean() > 0.1 and forward.any()) or not clock.heading.isdigit()):
         raise clock.error(
             back.argmax() + 1,
             f"is less than the number above it, so this may not be the time. Name the column of times with "
-            f"{option('time_column', 'NAME')}.",
+            f"{option_text('time_column', 'NAME')}.",
         )
     if back.any() and not forward.any():
-        reading.note(f"{clock}: the newest row comes first, so the rows were read from the last.", warn=False)
+        context.note(f"{clock}: the newest row comes first, so the rows were read from the last.", warn=False)
         return np.arange(len(times.seconds))[::-1]
     if back.any():
-        reading.note(f"{clock}: rows out of order at {reading.lines(clock.lines[1:][back])} were sorted by time.")
+        context.note(f"{clock}: rows out of order at {context.lines(clock.lines[1:][back])} were sorted by time.")
     return np.argsort(times.seconds, kind="stable")

@@ -79,15 +79,15 @@ def month_of(name: str) -> int | None:
     return months[0] if len(months) == 1 else None
 
 
-def date_form(shape: str) -> re.Match[str] | None:
+def match_date(shape: str) -> re.Match[str] | None:
     matches = (re.fullmatch(pattern, shape, re.IGNORECASE) for pattern in _DATES)
     return next((m for m in matches if m and ("name" not in m.groupdict() or month_of(m["name"]))), None)
 
 
-def clock_form(shape: str) -> re.Match[str] | None:
+def match_clock(shape: str) -> re.Match[str] | None:
     return re.fullmatch(_CLOCK, shape, re.IGNORECASE)
 
 
-def time_form(shape: str) -> re.Match[str] | None:
+def match_time_of_day(shape: str) -> re.Match[str] | None:
     """A time of day in any spelling, for a column that is known to hold such."""
-    return clock_form(shape) or next(filter(None, (re.fullmatch(p, shape, re.IGNORECASE) for p in _TIMES)), None)
+    return match_clock(shape) or next(filter(None, (re.fullmatch(p, shape, re.IGNORECASE) for p in _TIMES)), None)
