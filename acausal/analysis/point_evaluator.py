@@ -24,7 +24,7 @@ from acausal.results.result import OperatingPoint, rows_of, settings_of
 from acausal.results.rows import row_reader
 from acausal.results.settings import Settings, Values
 from acausal.simulation.evaluator import Evaluator
-from acausal.simulation.simulation import Simulation
+from acausal.simulation.simulation import Simulation, present_point
 from acausal.simulation.system import Start, System, check_system, point_in, settings_for, starting_point
 
 _MOST_SWITCHINGS = 20
@@ -45,10 +45,6 @@ def point_of(
 
 def consistent_point(settings: Settings, at: OperatingPoint | None = None) -> OperatingPoint:
     return present_point(Simulation(settings, Options(), None, at))
-
-
-def present_point(run: Simulation) -> OperatingPoint:
-    return OperatingPoint(run._settings, run.time, run._run.state.instance.row().copy(), sampled=True)
 
 
 class PointEvaluator(Evaluator):

@@ -19,6 +19,7 @@ from acausal.models.study import Request, Study
 from acausal.reports.html_page import image, write_page
 from acausal.reports.notebook_html import events_html, figures_html, plot_html
 from acausal.reports.wiring_diagram import wiring_html
+from acausal.results.result import curves_of, dates_at, settings_of
 
 _MOST_STATES = 60
 
@@ -37,29 +38,34 @@ class Report:
         if len(result.time):
             usual = dict.fromkeys([*(system.states or result.names)[:12], *system.inputs[:4]])
             keys: Sequence[ac.Expr | str] = self.study.plot(result.model) if self.study.plot else list(usual)
+            curves = curves_of(result, keys)
             others = [name for name in system.states[:_MOST_STATES] if name in result]
-            states = figures_html(result, others) if {*others} - {*keys} else ""
+            states = figures_html(result, curves_of(result, others)) if {*others} - {*keys} else ""
             title = f"The first {_MOST_STATES} states" if len(system.states) > _MOST_STATES else "The states"
             sections |= {
-                "Key figures": (text and preformatted(text)) + figures_html(result, keys) + disclosure(title, states),
+                "Key figures": (text and preformatted(text)) + figures_html(result, curves) + disclosure(title, states),
                 "Balances": _balances(result),
-                "Plots": plot_html(result, keys),
-                "Events": events_html(result),
+                "Plots": plot_html(result, curves),
+                "Events": events_html(result, dates_at),
             }
-        sections |= {"Connections": wiring_html(result._flat), "Structure": preformatted(repr(system))}
+        sections |= {
+            "Connections": wiring_html(settings_of(result).structure.flat),
+            "Structure": preformatted(repr(system)),
+        }
         self._write(_extent(result), result.notes, sections)
 
     def of_survey(self, text: str, pictures: Mapping[str, Path]) -> None:
         runs = self.request.runs
         plots = (image(path.read_bytes(), path.suffix[1:], name) for name, path in pictures.items())
         first = next(iter(runs.values()), None)
-        flat = first._flat if first else flatten(self.study.model(**self.request.keywords))
+        flat = settings_of(first).structure.flat if first else flatten(self.study.model(**self.request.keywords))
         sections = {
             "Key figures": preformatted(text),
             "Balances": "".join(f"<h3>{escape(name)}</h3>{_balances(result)}" for name, result in runs.items()),
             "Plots": "".join(plots),
             "Events": "".join(
-                disclosure(f"{name}: {len(result.events):,}", events_html(result)) for name, result in runs.items()
+                disclosure(f"{name}: {len(result.events):,}", events_html(result, dates_at))
+                for name, result in runs.items()
             ),
             "Connections": wiring_html(flat),
         }

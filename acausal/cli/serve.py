@@ -23,7 +23,7 @@ from acausal.cli.targets import compiled, load_target
 from acausal.errors import counted, optional_import
 from acausal.io.csv_output import csv_writer
 from acausal.realtime.bench import Bench, checked_speed
-from acausal.results.result import rows_of, settings_of
+from acausal.results.result import rows_of, settings_of, table_of
 from acausal.simulation.coverage import coverage_notes
 from acausal.simulation.system import structure_of
 
@@ -134,7 +134,7 @@ def _recording(path: str, columns: Sequence[str], dated: bool) -> Iterator[Calla
     def flush() -> None:
         times = np.array([point.time for point in points])
         rows = np.array([rows_of(point) for point in points])
-        write(ac.Result(settings_of(points[-1]), times, rows, (), ())._table(columns, dated))
+        write(table_of(ac.Result(settings_of(points[-1]), times, rows, (), ()), columns, dated))
         points.clear()
 
     def record(point: ac.OperatingPoint) -> None:

@@ -15,6 +15,7 @@ from acausal.errors import AcausalError, ModelError
 from acausal.language.symbols import Declared
 from acausal.numerics.instants import just_after, positive
 from acausal.results.result import OperatingPoint, settings_of
+from acausal.simulation.simulation import advance_until, present_point, take_messages
 from acausal.simulation.system import System, lookup_of, structure_of
 
 _CYCLE = 0.2  # seconds of the clock for each step, unless the step is given
@@ -57,7 +58,7 @@ class Bench:
         self._begin = partial(system.start, step=_NO_ROWS, **arguments)
         self._solver = ThreadPoolExecutor(1)  # an integrator must stay in one thread
         self._simulation = self._solver.submit(self._begin).result()
-        self.point = self._simulation._now()
+        self.point = present_point(self._simulation)
         self._lock = asyncio.Lock()
         self._woken = asyncio.Event()
         self._closing = self._abandoning = False
@@ -159,7 +160,9 @@ class Bench:
                 raise _AbandonedError
 
         try:  # rounded, so that ten steps of 0.1 s end at 1 s
-            await self._solve(self._simulation._advance, round(self.point.time + step, 9), progress=unless_abandoned)
+            await self._solve(
+                advance_until, self._simulation, round(self.point.time + step, 9), progress=unless_abandoned
+            )
         except _AbandonedError:
             return
         except AcausalError as error:
@@ -172,12 +175,9 @@ class Bench:
         self._record()
 
     def _take_point(self) -> None:
-        self.point = self._simulation._now()
-        simulation = self._simulation
-        for entry in (*simulation._log, *simulation._notes):
-            self._log(str(entry))
-        simulation._log.clear()
-        simulation._notes.clear()
+        self.point = present_point(self._simulation)
+        for message in take_messages(self._simulation):
+            self._log(str(message))
 
     def _record(self) -> None:
         for record in self.on_step:

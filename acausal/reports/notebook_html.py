@@ -3,26 +3,29 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from acausal.compiler.frontend.flat_model import FlatModel
 from acausal.language.printing.html import bullets, disclosure, paragraph, preformatted, table
 from acausal.reports.html_page import image
 from acausal.reports.plots import Curve, curves_figure, png_of
 from acausal.reports.wiring_diagram import wiring_html
 
 if TYPE_CHECKING:
-    from acausal.results.lookup import Key
+    import pandas as pd
+
     from acausal.results.result import OperatingPoint, Result
-    from acausal.simulation.system import System
+
+    DatesAt = Callable[[Result, list[int]], pd.DatetimeIndex | None]  # the dates of some times of a result
 
 _MOST_EVENTS = 500
 
 
-def system_html(system: System) -> str:
-    return preformatted(repr(system)) + wiring_html(system._structure.flat)
+def system_html(summary: str, flat: FlatModel) -> str:
+    return preformatted(summary) + wiring_html(flat)
 
 
 def point_html(point: OperatingPoint, most: int = 40) -> str:
@@ -31,19 +34,19 @@ def point_html(point: OperatingPoint, most: int = 40) -> str:
     return paragraph(f"Operating point at t = {point.time:g} s") + table(("variable", "value", "unit"), rows) + rest
 
 
-def result_html(result: Result) -> str:
+def result_html(result: Result, curves: Sequence[Curve], dates_at: DatesAt) -> str:
     title = paragraph(repr(result).strip("<>")) + bullets(result.notes)
     if not len(result.time):
         return title
-    events = disclosure("Events", events_html(result)) if result.events else ""
-    return title + figures_html(result) + plot_html(result) + events
+    events = disclosure("Events", events_html(result, dates_at)) if result.events else ""
+    return title + figures_html(result, curves) + plot_html(result, curves) + events
 
 
-def figures_html(result: Result, keys: Sequence[Key] = ()) -> str:
-    """Of the keys, or of the variables that are plotted by default."""
+def figures_html(result: Result, curves: Sequence[Curve]) -> str:
+    """A table of each curve's least, mean, greatest and last value."""
     rows = [
         (curve.name, curve.unit or "", curve.values.min(), _mean(result, curve), curve.values.max(), curve.values[-1])
-        for curve in result._curves(keys)
+        for curve in curves
     ]
     return table(("variable", "unit", "least", "mean", "greatest", "last"), rows)
 
@@ -54,19 +57,18 @@ def _mean(result: Result, curve: Curve) -> float:
     return float(np.average(heights, weights=np.diff(result.time)) if len(heights) else curve.values[0])
 
 
-def plot_html(result: Result, keys: Sequence[Key] = ()) -> str:
-    curves = result._curves(keys)
+def plot_html(result: Result, curves: Sequence[Curve]) -> str:
     figure = curves_figure(result.time, curves, result.dates, on_screen=False)
     return image(png_of(figure), "png", f"{', '.join(curve.name for curve in curves)} against time")
 
 
-def events_html(result: Result) -> str:
+def events_html(result: Result, dates_at: DatesAt) -> str:
     if not result.events:
         return paragraph("There were no events.")
     counts = Counter((event.instance, event.condition) for event in result.events)
     rows = [(condition, instance, count) for (instance, condition), count in counts.most_common()]
     first = result.events[:_MOST_EVENTS]
-    dates = result._dates_at([round(event.time) for event in first])
+    dates = dates_at(result, [round(event.time) for event in first])
     times = [f"{event.time:.9g} s" for event in first] if dates is None else dates.strftime("%Y-%m-%d %H:%M:%S")
     listed = [
         (time, event.condition, str(event).rpartition(f"{event.condition}: ")[2])

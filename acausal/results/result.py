@@ -187,7 +187,7 @@ class Result(_Values):
         return plot_curves(self._time, self._curves(chosen), path, self.dates)
 
     def _repr_html_(self) -> str:
-        return result_html(self)
+        return result_html(self, self._curves(()) if len(self._time) else [], dates_at)
 
     @property
     def _dated_inputs(self) -> list[Series]:
@@ -254,3 +254,18 @@ def column_of(values: OperatingPoint | Result, expression: Scalar) -> Any:
 def has_ticked(point: OperatingPoint) -> bool:
     """Whether the clocks that are due at the point's time have been handled."""
     return point._sampled
+
+
+def table_of(result: Result, keys: Sequence[Key], dated: bool | None = None) -> Columns:
+    """The columns that `to_csv` writes."""
+    return result._table(keys, dated)
+
+
+def curves_of(result: Result, keys: Sequence[Key] = ()) -> list[Curve]:
+    """The curves that `plot` draws for these keys."""
+    return result._curves(keys)
+
+
+def dates_at(result: Result, times: ArrayLike) -> pd.DatetimeIndex | None:
+    """The dates of any times of a run, or None if it is not dated."""
+    return result._dates_at(times)

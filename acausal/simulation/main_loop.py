@@ -34,7 +34,7 @@ class Run:
         self.clocks = clocks
         self.notes: list[str] = []
         self._jumps = JumpMonitor(state, self.notes)
-        self._start = self._last_event = state.time
+        self.start_time = self._last_event = state.time
         self._stride = math.inf  # the longest window worth trying, going by the recent events
         self._zoom = math.inf  # a shorter limit for the next window alone
         self._failures: deque[float] = deque(maxlen=_STALL)
@@ -45,7 +45,7 @@ class Run:
         """Run to `until`. A model that is curved in time is sampled at least every `resolve` seconds."""
         self.clocks.check_span(until - self.state.time)
         self.recorder.reserve(until)
-        self.events.span = until - self._start
+        self.events.span = until - self.start_time
         instance, stop = self.state.instance, min(self.inputs.next_break, self.clocks.next_tick)
         if math.isfinite(resolve) and until <= stop and not (instance.event_functions.count or instance.dae.torn):
             instance.expect_rows(self.recorder.rows_until(until))

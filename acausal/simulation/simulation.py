@@ -31,7 +31,7 @@ from acausal.simulation.main_loop import Run
 from acausal.simulation.scaling import notes_on_scaling
 from acausal.simulation.state import State
 
-_LEAST_SAMPLES = 1200  # over a whole run, of a model that is curved in time
+LEAST_SAMPLES = 1200  # over a whole run, of a model that is curved in time
 
 
 class Simulation:
@@ -113,12 +113,12 @@ class Simulation:
             display.close()
 
     def _complete(self, stop: float, progress: ProgressOption) -> Result:
-        self._advance(stop, resolve=(stop - self._start) / _LEAST_SAMPLES, progress=progress)
+        self._advance(stop, resolve=(stop - self._start) / LEAST_SAMPLES, progress=progress)
         self._record()
         self._recorder.times[-1] = stop
         result = self._result(copy=False)
         for note in self._breaches():
-            warnings.warn(note, AcausalWarning, stacklevel=3)
+            warnings.warn(note, AcausalWarning, stacklevel=4)
             result.notes.append(note)
         return result
 
@@ -172,3 +172,34 @@ class Simulation:
                         f"{structure.flat.names[variable]} passes its {word} ({variable.declaration.source}) at "
                         f"{time_text(times[outside.argmax()])}. To stop a run there, use eq.require."
                     )
+
+
+# The internal interface: what our other packages may ask of a simulation.
+
+
+def present_point(run: Simulation) -> OperatingPoint:
+    """The operating point at which the run now is."""
+    return run._now()
+
+
+def advance_until(run: Simulation, until: float, *, progress: ProgressOption) -> None:
+    """Run until a time that the caller has checked. Unlike `advance_to`, it takes `progress`."""
+    run._advance(until, progress=progress)
+
+
+def record_present_row(run: Simulation) -> None:
+    """Record a row at the present time, whether or not that is an output time."""
+    run._record()
+
+
+def take_messages(run: Simulation) -> list[Event | str]:
+    """The events and then the notes since the last call. The run forgets them, so an endless one does not grow."""
+    messages: list[Event | str] = [*run._log, *run._notes]
+    run._log.clear()
+    run._notes.clear()
+    return messages
+
+
+def run_to_end(run: Simulation, stop: float, progress: ProgressOption) -> Result:
+    """Run until `stop` and give the result, which takes over the run's rows."""
+    return run._complete(stop, progress)

@@ -25,12 +25,12 @@ from acausal.simulation.events.iteration import EventIteration
 from acausal.simulation.initialization.consistent_start import guessed_row, initialize
 from acausal.simulation.initialization.steady_state import solve_steady_state
 from acausal.simulation.inputs import Inputs
-from acausal.simulation.simulation import Simulation
+from acausal.simulation.simulation import Simulation, run_to_end
 from acausal.simulation.state import State
 from acausal.simulation.summary import FinalEquation, final_equations, summary, sympy_equations
 
 Start: TypeAlias = OperatingPoint | Literal["steady"] | None
-_DEFAULT_INTERVALS = 500
+DEFAULT_INTERVALS = 500
 
 
 def compile(model: Model) -> System:
@@ -79,7 +79,7 @@ class System:
         return summary(self._structure, self._dae)
 
     def _repr_html_(self) -> str:
-        return system_html(self)
+        return system_html(repr(self), self._structure.flat)
 
     def simulate(
         self,
@@ -106,10 +106,10 @@ class System:
         start = self._point(start, settings)
         began = 0.0 if start is None else start.time
         check_later(stop, began)
-        step = (stop - began) / _DEFAULT_INTERVALS if step is None else positive(step, "step")
+        step = (stop - began) / DEFAULT_INTERVALS if step is None else positive(step, "step")
         options = Options.checked(rtol, atol, solver, max_step)
         warn_of_series_outside(settings, began, stop)
-        return Simulation(settings, options, step, start, record)._complete(stop, progress)
+        return run_to_end(Simulation(settings, options, step, start, record), stop, progress)
 
     def start(
         self,

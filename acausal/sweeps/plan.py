@@ -19,7 +19,7 @@ from acausal.numerics.options import Options
 from acausal.results.recorder import Recorder
 from acausal.results.result import Result
 from acausal.results.settings import Settings
-from acausal.simulation.system import _DEFAULT_INTERVALS, Start, System, point_in, settings_for, steady_start
+from acausal.simulation.system import DEFAULT_INTERVALS, Start, System, point_in, settings_for, steady_start
 from acausal.sweeps.cases import Choice
 from acausal.sweeps.outputs import Output, read
 
@@ -101,7 +101,7 @@ def output_times(structure: Structure, began: float, stop: float | None, step: f
     if stop is None:
         return np.array([began])
     check_later(stop := positive(stop, "stop"), began)
-    step = (stop - began) / _DEFAULT_INTERVALS if step is None else positive(step, "step")
+    step = (stop - began) / DEFAULT_INTERVALS if step is None else positive(step, "step")
     Recorder(len(structure.layout.columns), began, step).reserve(stop)
     grid = began + step * np.arange(math.ceil((stop - began) / step))
     return np.append(grid[grid + 1e-13 * grid < stop], stop)

@@ -28,11 +28,11 @@ from acausal.results.recorder import MOST_VALUES, Recorder
 from acausal.results.result import OperatingPoint, Result, has_ticked, rows_of
 from acausal.simulation.events.clocks import Clocks
 from acausal.simulation.events.iteration import EventIteration
-from acausal.simulation.events.jumps import _INSTANT
+from acausal.simulation.events.jumps import RAMP_DURATION
 from acausal.simulation.failures import failure
 from acausal.simulation.inputs import Inputs
 from acausal.simulation.main_loop import Run
-from acausal.simulation.simulation import _LEAST_SAMPLES
+from acausal.simulation.simulation import LEAST_SAMPLES
 from acausal.simulation.solvers.window import SAMPLES
 
 _HARMLESS = 1e-2  # the most that the delay of a barely crossed threshold may add to a change, as a share of it
@@ -76,11 +76,11 @@ class TracedRun(Run):
 
     def complete(self) -> None:
         stop = float(self.times[-1])
-        self.advance(stop, (stop - self.state.time) / _LEAST_SAMPLES, lambda _: None)
+        self.advance(stop, (stop - self.state.time) / LEAST_SAMPLES, lambda _: None)
 
     def result(self) -> Result:
         """The rows so far."""
-        notes = self.notes + self.inputs.overruns(self._start, self.state.time)
+        notes = self.notes + self.inputs.overruns(self.start_time, self.state.time)
         return Result(self.state.settings, self.times[: self._done], self.rows[: self._done], self.events.log, notes)
 
     def arrive(self, crossed: NDArray[np.bool_] | None = None, *, disturbed: bool = False) -> None:
@@ -134,13 +134,13 @@ class TracedRun(Run):
     def _take_inputs(self) -> None:
         """Where the inputs' slopes drive states, a jump acts as a very short ramp, as it did on the run."""
         tangent, dae, instance = self.tangent, self.tangent.dae, self.state.instance
-        if self._slopes_matter and dae.states:
+        if self.state.structure.slopes_matter and dae.states:
             jump = instance.point[instance.dae.at_u] - tangent.point[dae.at_u]
             djump = self._seeds.dinputs - tangent.dpoint[:, dae.at_u]
             if jump.any() or djump.any():
                 flow, slopes, t = self._flow(), tangent.point[dae.at_du].copy(), tangent.point[0]
-                tangent.point[dae.at_du], tangent.dpoint[:, dae.at_du] = jump / _INSTANT, djump / _INSTANT
-                if flow.integrate(_INSTANT) < SAMPLES:
+                tangent.point[dae.at_du], tangent.dpoint[:, dae.at_du] = jump / RAMP_DURATION, djump / RAMP_DURATION
+                if flow.integrate(RAMP_DURATION) < SAMPLES:
                     raise failure(t, "sensitivities cannot follow the jump of an input. Make it a short ramp.")
                 flow.go_to(SAMPLES)
                 tangent.point[0], tangent.point[dae.at_du], tangent.dpoint[:, dae.at_du] = t, slopes, 0.0

@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Callable
 from contextlib import closing
 
-from acausal.analysis.point_evaluator import present_point
 from acausal.analysis.terms import Term
 from acausal.control.mpc.move import Move
 from acausal.control.mpc.wiring import Wiring
@@ -16,7 +15,7 @@ from acausal.numerics.instants import check_later, just_after, positive
 from acausal.reports.progress import Progress, ProgressOption
 from acausal.results.result import OperatingPoint, Result, rows_of, settings_of
 from acausal.results.settings import Settings, Values
-from acausal.simulation.simulation import Simulation
+from acausal.simulation.simulation import Simulation, advance_until, present_point, record_present_row
 from acausal.simulation.system import Start, System, check_system, lookup_of, point_in, settings_for, starting_point
 
 
@@ -62,9 +61,9 @@ def run_closed_loop(
             state = wiring.read(present_point(run), moves[-1] if moves else None)
             moves.append(control(state, time, forecast(run) if forecast else None, None))
             run.set(wiring.settings_for(moves[-1]))
-            run._advance(min(began + len(moves) * period, stop), progress=False)
+            advance_until(run, min(began + len(moves) * period, stop), progress=False)
             display(run.time)
-    run._record()
+    record_present_row(run)
     result = run.result()
     loop = ClosedLoop(settings_of(result), result.time, rows_of(result), result.events, result.notes)
     loop.moves = moves

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
 from time import perf_counter
 
-from acausal.analysis.point_evaluator import point_of, present_point
+from acausal.analysis.point_evaluator import point_of
 from acausal.analysis.terms import Term, given_values
 from acausal.control.mpc.closed_loop import ClosedLoop, begin_plant, run_closed_loop
 from acausal.control.mpc.controller_state import ControllerState
@@ -33,7 +33,7 @@ from acausal.results.lookup import Key
 from acausal.results.result import OperatingPoint, settings_of
 from acausal.results.settings import Settings, Values
 from acausal.simulation.coverage import warn_of_series_outside
-from acausal.simulation.simulation import Simulation
+from acausal.simulation.simulation import Simulation, present_point
 from acausal.simulation.system import Start, System, structure_of
 
 

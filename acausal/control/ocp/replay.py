@@ -19,7 +19,7 @@ from acausal.numerics.instants import RESOLUTION
 from acausal.numerics.options import Options
 from acausal.results.result import OperatingPoint, Result, rows_of, settings_of
 from acausal.results.rows import row_reader
-from acausal.simulation.simulation import Simulation
+from acausal.simulation.simulation import Simulation, present_point
 
 _LEAST_PIECES, _GAUSS_POINTS = 60, 3  # of the horizon, and in each piece
 
@@ -128,7 +128,7 @@ class Assessment:
         rows = []
         for time in times.tolist():
             run.advance_to(time)
-            rows.append(rows_of(run._now()))
+            rows.append(rows_of(present_point(run)))
         return np.array(rows)
 
     def _reader(self, times: Floats, rows: Floats) -> Callable[[Scalar], Floats]:

@@ -6,27 +6,17 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import casadi as ca
 import numpy as np
 from scipy.sparse import csc_array
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from acausal.compiler.backend.dae import jacobian
 from acausal.language.units import Floats
 from acausal.numerics.kernel import Kernel
 from acausal.numerics.options import Options
 from acausal.numerics.rosenbrock.coefficients import METHODS, PROBES, WORST
 
 _ROUNDING = 1e-14  # of a state
-
-
-def slopes_of(rates: Any) -> Any:
-    """A function of the same inputs: the slopes of the first output by the states, with the diagonal, and by time."""
-    t, x, _ = inputs = rates.sx_in()
-    matrix = jacobian(ode := rates(*inputs)[0], x)
-    matrix = ca.project(matrix, matrix.sparsity() + ca.Sparsity.diag(x.numel()))
-    return ca.Function("slopes", inputs, [matrix, ca.densify(jacobian(ode, t))])
 
 
 def coupled_groups(starts: Any, rows: Any) -> Any:

@@ -14,16 +14,16 @@ from acausal.simulation.events.zero_crossings import CrossingDetector
 from acausal.simulation.failures import failure, stuck
 from acausal.simulation.state import State
 
-_INSTANT = 1e-12  # seconds
+RAMP_DURATION = 1e-12  # seconds
 
 
 def ramp_inputs(state: State, values: Floats, crossings: CrossingDetector) -> None:
     """Take the inputs to new values as a ramp that is too short for anything but the impulse to act."""
     instance, t = state.instance, state.time
     point, dae = instance.point, instance.dae
-    point[dae.at_du] = (values - point[dae.at_u]) / _INSTANT
+    point[dae.at_du] = (values - point[dae.at_u]) / RAMP_DURATION
     if (
-        instance.integrator.window(t, values, crossings.sizes, 0 * crossings.floor, _INSTANT)
+        instance.integrator.window(t, values, crossings.sizes, 0 * crossings.floor, RAMP_DURATION)
         <= instance.integrator.count
     ):
         raise failure(t, stuck(instance, state.options.rtol, state.options.atol, "an input jumps"))

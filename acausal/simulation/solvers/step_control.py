@@ -13,12 +13,13 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from acausal.compiler.backend.dae import jacobian
 from acausal.language.units import Floats
 from acausal.numerics.native.tape import Tape
 from acausal.numerics.options import Options
 from acausal.numerics.rosenbrock.coefficients import METHODS
 from acausal.numerics.rosenbrock.native_step import NativeStages, Plan
-from acausal.numerics.rosenbrock.step import Stages, slopes_of
+from acausal.numerics.rosenbrock.step import Stages
 from acausal.simulation.solvers.window import MOST_STEPS, SAMPLES, Window
 
 _SHORTEST = 1e-30  # of a sample
@@ -37,7 +38,10 @@ class StepFunctions:
 
     @cached_property
     def slopes(self) -> Any:
-        return slopes_of(self.rates)
+        t, x, _ = inputs = self.rates.sx_in()
+        matrix = jacobian(ode := self.rates(*inputs)[0], x)
+        matrix = ca.project(matrix, matrix.sparsity() + ca.Sparsity.diag(x.numel()))
+        return ca.Function("slopes", inputs, [matrix, ca.densify(jacobian(ode, t))])
 
 
 class Stepper:
