@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Sequence
-from functools import cached_property
 from typing import Any
 
 import casadi as ca
@@ -17,17 +16,14 @@ from acausal.errors import ModelError, listing
 from acausal.language.expressions import Scalar
 from acausal.language.symbols import Symbol
 from acausal.language.units import Floats
-from acausal.numerics.kernel import Kernel
 from acausal.numerics.newton import FactorizedJacobian
 from acausal.numerics.options import Options
 from acausal.results.result import OperatingPoint, rows_of, settings_of
 from acausal.results.rows import row_reader
 from acausal.results.settings import Settings, Values
-from acausal.simulation.evaluator import Evaluator
+from acausal.simulation.evaluator import Evaluator, SwitchIteration
 from acausal.simulation.simulation import Simulation, present_point
 from acausal.simulation.system import Start, System, check_system, point_in, settings_for, starting_point
-
-_MOST_SWITCHINGS = 20
 
 
 def point_of(
@@ -59,21 +55,7 @@ class PointEvaluator(Evaluator):
 
     def make_consistent(self, keep: Collection[Symbol] = ()) -> bool:
         """Solve for the torn variables and turn the switches, but for those to `keep`. Fires no clause."""
-        switches, free = self.held[self.dae.layout.at_switches], [s not in keep for s in self.dae.layout.switches]
-        for _ in range(_MOST_SWITCHINGS):
-            if self.solve() is not None:
-                return False
-            if not any(free) or np.array_equal(turned := np.where(free, self.live_switches(), switches), switches):
-                break
-            switches[:] = turned
-        return True
-
-    def live_switches(self) -> Floats:
-        return np.nan_to_num(self._live()[0], posinf=0.0, neginf=0.0)
-
-    @cached_property
-    def _live(self) -> Kernel:
-        return self.bind(self.dae.live)
+        return self.iterate_switches(lambda: self.solve() is None, keep) is not SwitchIteration.UNSOLVED
 
     def lower(self, expressions: Sequence[Scalar]) -> Any:
         """What a user has written, in terms of `dae.point`, `dae.held` and `dae.p`."""

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from enum import Enum, auto
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +20,16 @@ from acausal.results.rows import row_reader
 from acausal.results.settings import Settings
 from acausal.simulation.branches import Branches
 from acausal.simulation.loops import LoopSolver
+
+_MOST_SWITCHINGS = 20
+
+
+class SwitchIteration(Enum):
+    """How a fixed-point iteration on the switches ended."""
+
+    CONVERGED = auto()
+    CYCLING = auto()
+    UNSOLVED = auto()
 
 
 class Evaluator:
@@ -70,6 +81,32 @@ class Evaluator:
     def solve(self) -> slice | None:
         """Make the torn variables consistent. If that fails, return those of the loop that is to blame."""
         return self.loops.solve() if self.dae.torn else None
+
+    def live_switches(self) -> Floats:
+        """What each switch would be at the present point, were it not held."""
+        return np.nan_to_num(self._live()[0], posinf=0.0, neginf=0.0)
+
+    @cached_property
+    def _live(self) -> Kernel:
+        return self.bind(self.dae.live)
+
+    def iterate_switches(self, solve: Callable[[], bool], keep: Collection[Symbol] = ()) -> SwitchIteration:
+        """Call `solve`, set the switches by its solution, and repeat until they stay. No clause fires.
+
+        `solve` returns whether it found a solution. The switches in `keep` are left as they are.
+        """
+        switches = self.held[self.dae.layout.at_switches]
+        is_free = [switch not in keep for switch in self.dae.layout.switches]
+        for _ in range(_MOST_SWITCHINGS):
+            if not solve():
+                return SwitchIteration.UNSOLVED
+            if not any(is_free):
+                return SwitchIteration.CONVERGED
+            new = np.where(is_free, self.live_switches(), switches)
+            if np.array_equal(new, switches):
+                return SwitchIteration.CONVERGED
+            switches[:] = new
+        return SwitchIteration.CYCLING
 
     def polish(self) -> None:
         """Correct torn variables that are nearly right, as interpolated ones are. Cheaper than `solve`."""

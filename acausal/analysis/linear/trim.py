@@ -19,9 +19,10 @@ from acausal.numerics.newton import Problem, newton
 from acausal.results.lookup import Key
 from acausal.results.result import OperatingPoint, settings_of
 from acausal.results.settings import Values
+from acausal.simulation.evaluator import SwitchIteration
 from acausal.simulation.system import Start, System
 
-_MOST_ITERATIONS, _MOST_SWITCHINGS = 60, 20
+_MOST_ITERATIONS = 60
 
 
 def trim(
@@ -96,12 +97,13 @@ def _root(local: PointEvaluator, misses: list[Scalar], moved: list[Term]) -> Ope
     rows, columns = (np.array(indices, dtype=np.int64) for indices in matrix.sparsity().get_triplet())
     nominal = np.concatenate([np.delete(local.nominal, np.flatnonzero(local.totals)), [t.scale for t in moved]])
     problem = Problem(lambda v: evaluated(0, v), lambda v: evaluated(1, v), rows, columns, nominal)
-    switches = local.held[dae.layout.at_switches]
-    for _ in range(_MOST_SWITCHINGS):
-        if (root := newton(problem, point[places], most_steps=_MOST_ITERATIONS)) is None:
-            return None
-        point[places] = root
-        if np.array_equal(turned := local.live_switches(), switches):
-            return OperatingPoint(local.settings, float(point[0]), local.row().copy(), sampled=True)
-        switches[:] = turned
-    return None
+
+    def solve() -> bool:
+        root = newton(problem, point[places], most_steps=_MOST_ITERATIONS)
+        if root is not None:
+            point[places] = root
+        return root is not None
+
+    if local.iterate_switches(solve) is not SwitchIteration.CONVERGED:
+        return None
+    return OperatingPoint(local.settings, float(point[0]), local.row().copy(), sampled=True)

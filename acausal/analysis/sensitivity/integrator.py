@@ -20,8 +20,9 @@ from acausal.numerics.newton import newton
 from acausal.simulation.failures import failure
 from acausal.simulation.solvers.implicit_steps import euler_step
 from acausal.simulation.solvers.pulses import PulseGuard
-from acausal.simulation.solvers.selection import solver_settings
-from acausal.simulation.solvers.window import SAMPLES, elimination_order, needs_short_steps
+from acausal.simulation.solvers.scaled_dae import ScaledDae
+from acausal.simulation.solvers.selection import window_integrator
+from acausal.simulation.solvers.window import SAMPLES, needs_short_steps
 
 _DIVISORS = [count for count in range(SAMPLES, 0, -1) if SAMPLES % count == 0]
 _STEPS = np.arange(SAMPLES + 1.0)
@@ -161,32 +162,32 @@ def _evenly_spaced(times: Floats, start: float) -> int:
 
 def _integrator(tangent: Tangent, event_functions: EventFunctions) -> tuple[Any, Any]:
     """CasADi's forward mode solves for all directions with the one factorisation of the DAE's own Jacobian."""
-    dae, seeds, states = tangent.dae, tangent.seeds, len(tangent.dae.states)
-    order, guard, z_scales = (
-        elimination_order(dae),
-        PulseGuard.of(dae, event_functions),
-        ca.SX.sym("z_scales", len(dae.torn)),
-    )
-    nominal = ca.vertcat(ca.DM(tangent.nominal[:states]), z_scales)
-    tau, t0, spacing, u0 = (*map(ca.SX.sym, ("tau", "t0", "spacing")), ca.SX.sym("u0", dae.u.numel()))
+    dae, seeds = tangent.dae, tangent.seeds
+    scaled = ScaledDae(dae, tangent.nominal)
+    guard = PulseGuard.of(dae, event_functions)
     p = ca.SX(ca.DM(seeds.settings.p))
     for k in seeds.moved:
         p[k] = dae.p[k]
-    scaled = [t0 + spacing * tau, ca.vertcat(dae.x, dae.z) * nominal, u0 + dae.du * spacing * tau, p]
-    symbols = ca.vertcat(dae.t, dae.x, dae.z, dae.u, dae.p)
-    ode, alg, guarded = ca.substitute([dae.ode, dae.alg, guard.rates], [symbols], [ca.vcat(scaled)])
-    rates = [spacing * ode[k] / tangent.nominal[k] for k in order] or [ca.SX(0)]
+    rates, alg, guarded = scaled.substitute([scaled.rates, dae.alg, guard.rates], p)
+    x = dae.x[scaled.order, 0]
+    if not dae.states:  # the solver needs one
+        x, rates = ca.SX.sym("idle"), ca.SX(0)
+    fixed = ca.vertcat(scaled.t0, scaled.spacing, guard.parameters, scaled.z_scales)
     problem = {
-        "t": tau,
-        "x": ca.vertcat(stacked((dae.x, order)) if states else ca.SX.sym("idle"), guard.states),  # the solver needs one
+        "t": scaled.tau,
+        "x": ca.vertcat(x, guard.states),
         "z": dae.z,
-        "p": ca.vertcat(t0, spacing, guard.parameters, z_scales, u0, dae.du, dae.held, stacked((dae.p, seeds.moved))),
-        "ode": ca.vertcat(*rates, guarded),
+        "p": ca.vertcat(fixed, scaled.u0, dae.du, dae.held, stacked((dae.p, seeds.moved))),
+        "ode": ca.vertcat(rates, guarded),
         "alg": alg,
     }
-    limits_step = seeds.options.max_step is not None or needs_short_steps(dae, event_functions)
-    settings = solver_settings(seeds.options, len(rates), limits_step)
-    # Second derivatives in Newton's matrix saved no steps, and made each 2.5 times as costly.
-    settings |= {"nfwd": seeds.count, "second_order_correction": False}
-    function = ca.integrator("flow", seeds.options.solver, problem, 0.0, _STEPS[1:].tolist(), settings)
-    return function, np.array(order, dtype=np.int64)
+    function = window_integrator(
+        problem,
+        seeds.options,
+        x.numel(),
+        SAMPLES,
+        limits_step=seeds.options.max_step is not None or needs_short_steps(dae, event_functions),
+        nfwd=seeds.count,
+        second_order_correction=False,  # in Newton's matrix it saved no steps, and made each 2.5 times as costly
+    )
+    return function, np.array(scaled.order, dtype=np.int64)

@@ -94,6 +94,7 @@ class ControllerState:
         values_here: Kernel = local.bind(local.dae.function("measured", [ca.densify(outputs)]))
 
         def fit(wanted: Floats) -> bool:
+            # Minimum-norm Gauss-Newton steps. The system is not square, so `numerics.newton` does not serve.
             for _ in range(_MOST_ITERATIONS):
                 slopes, miss = slopes_here() * sizes, wanted - values_here()[0]
                 if not (np.isfinite(slopes).all() and np.isfinite(miss).all()):

@@ -58,6 +58,7 @@ def _branches_meet(spec: OcpSpec, where: Expr, relation: Expr, moved: Symbol) ->
     point = {s: np.float64(value_of(s) if s in parameters else chance.uniform(1, 2)) for s in symbols_in(where)}
     excess: Scalar = make("sub", *relation.args)
     with np.errstate(all="ignore"):
+        # Not `numerics.newton`: this has no Jacobian, and wants the last iterate even where it is no root.
         for _ in range(_NEWTON_STEPS):
             here, nudge = evaluate(excess, point), _DIFFERENCE * (1 + abs(point[moved]))
             point[moved] -= here * nudge / (evaluate(excess, point | {moved: point[moved] + nudge}) - here)

@@ -12,6 +12,7 @@ from typing import Any
 
 import casadi as ca
 
+from acausal.numerics.casadi_integrator import casadi_integrator
 from acausal.numerics.native.library import library
 from acausal.numerics.options import Options
 from acausal.numerics.rosenbrock.coefficients import WORST
@@ -87,40 +88,37 @@ class Solvers:
         alike = self._integrators.setdefault((options.solver, options.rtol, options.atol, limits_step), {})
         kept, key = alike.copy(), (samples, bold)
         if key not in kept:
-            settings = solver_settings(options, self.window.problem["x"].numel(), limits_step)
-            settings |= {"step0": _BOLD_STEP} if bold else {}
-            settings["cache"] = next(iter(kept.values())).cache() if kept else {}
-            grid = [float(k + 1) for k in range(samples)]
+            tuning: dict[str, Any] = {"step0": _BOLD_STEP} if bold else {}
+            tuning["cache"] = next(iter(kept.values())).cache() if kept else {}
             function = self._sampled_function if options.solver == "rosenbrock" else self._function
-            kept[key] = ca.integrator("window", options.solver, function, 0.0, grid, settings)
+            states = self.window.problem["x"].numel()
+            kept[key] = window_integrator(function, options, states, samples, limits_step=limits_step, **tuning)
             for other in (other for other in kept if other[0] not in (SAMPLES, samples)):
                 alike.pop(other, None)
             alike[key] = kept[key]
         return kept[key]
 
 
-def solver_settings(options: Options, states: int, limits_step: bool) -> dict[str, Any]:
-    """For one of CasADi's. They test the mean error of all states, which a tighter tolerance keeps from hiding one."""
+def window_integrator(
+    problem: Any, options: Options, states: int, samples: int, *, limits_step: bool, **tuning: Any
+) -> Any:
+    """One of CasADi's integrators for a `ScaledDae`, with an output at each of the scaled times 1 to `samples`.
+
+    They test the mean error of all `states`, so the tolerances are tightened until that cannot hide one of them.
+    """
     share = min(1.0, WORST / math.sqrt(states)) * _SHARES.get(options.solver, 1.0)
     share = min(1.0, max(share, _LEAST_RTOL / options.rtol))
-    settings: dict[str, Any] = {
-        "reltol": share * options.rtol,
-        "abstol": share * options.atol,
-        "max_num_steps": MOST_STEPS,
-        "quad_err_con": False,
-        "show_eval_warnings": False,
-        "ad_weight": 0.0,
-    }
+    tuning["max_num_steps"] = MOST_STEPS
+    tuning["quad_err_con"] = False
     if limits_step:
-        settings["max_step_size"] = 1.0
+        tuning["max_step_size"] = 1.0
     if options.solver != "rosenbrock":
-        settings["disable_internal_warnings"] = True
-        # CasADi's QR gives NaN for entries whose squares underflow, as they do ahead of a wetting front.
-        settings["linear_solver"] = "csparse"
-        settings["nonlin_conv_coeff"] = 0.1  # the default, 0.33, leaves noise in torn variables
+        tuning["nonlin_conv_coeff"] = 0.1  # the default, 0.33, leaves noise in torn variables
     if options.solver == "idas":
         # With torn variables in its error test, IDAS can stay at order 1 and fail every other step, which
         # made a transistor amplifier 100 times slower.
-        settings["suppress_algebraic"] = True
-        settings["first_time"] = 1e-6  # with the default, IDACalcIC fails on stiff or dry starts
-    return settings
+        tuning["suppress_algebraic"] = True
+    times = [float(k + 1) for k in range(samples)]
+    return casadi_integrator(
+        "window", options.solver, problem, times, rtol=share * options.rtol, atol=share * options.atol, **tuning
+    )

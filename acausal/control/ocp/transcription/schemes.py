@@ -11,6 +11,7 @@ import numpy as np
 from acausal.control.ocp.dynamics import Dynamics
 from acausal.control.ocp.transcription.given import StepGiven
 from acausal.language.units import Floats
+from acausal.numerics.casadi_integrator import casadi_integrator
 
 
 class Node(NamedTuple):
@@ -132,11 +133,8 @@ class Shooting(Scheme):
             "ode": ca.vertcat(length * rates / sizes, step.rate(features, given)),
             "alg": residuals,
         }
-        options = {"reltol": 1e-8, "abstol": 1e-9, "ad_weight": 0.0, "linear_solver": "csparse"}
-        options |= {"disable_internal_warnings": True, "show_eval_warnings": False} | (
-            {"first_time": 1e-6} if z.numel() else {}
-        )
-        integrate = ca.integrator("step", "idas" if z.numel() else "cvodes", problem, 0.0, 1.0, options)
+        solver = "idas" if z.numel() else "cvodes"
+        integrate = casadi_integrator("step", solver, problem, [1.0], rtol=1e-8, atol=1e-9)
         begun, torn = step.first / sizes, step.torn[0] / torn_sizes
         if z.numel():  # IDAS's own start gives up on a guess that is not close
             loop = {
@@ -144,6 +142,7 @@ class Shooting(Scheme):
                 "p": ca.vertcat(x, first),
                 "g": self._dynamics.function(x * sizes, z * torn_sizes, first)[1],
             }
+            # CasADi's Newton method and not ours, since it must be a part of the NLP's graph.
             torn = ca.rootfinder("start", "newton", loop, {"abstol": 1e-12})(torn, ca.vertcat(begun, ends[0]))
         end = integrate(x0=ca.vertcat(begun, 0), z0=ca.stop_diff(torn, 1), p=ca.vertcat(*ends, step.length))["xf"]
         states, mean = ca.vertsplit(end, [0, sizes.numel(), sizes.numel() + 1])
