@@ -20,13 +20,13 @@ PAGES = [
     for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")))
     if "```python" in page.read_text("utf-8") and page.parent.name != "reference"  # whose examples are the docstrings'
 ]
-BELOW_RESULTS = {"errors", "language", "io", "compiler", "numerics", "reports"}
+BELOW_RESULTS = {"errors", "collector", "language", "io", "compiler", "numerics", "reports"}
 ENGINE = {*BELOW_RESULTS, "results", "simulation"}
 MAY_IMPORT = {
-    "language": {"errors"},
-    "io": {"errors", "language"},
-    "compiler": {"errors", "language"},
-    "numerics": {"errors", "language"},
+    "language": {"errors", "collector"},
+    "io": {"errors", "collector", "language"},
+    "compiler": {"errors", "collector", "language"},
+    "numerics": {"errors", "collector", "language"},
     "reports": BELOW_RESULTS,
     "results": BELOW_RESULTS,
     "simulation": ENGINE,

@@ -15,7 +15,7 @@ from acausal.language.expressions import Array, Expr
 from acausal.language.series import Series, earliest, is_pandas
 from acausal.language.symbols import Declared
 from acausal.language.units import Floats
-from acausal.language.values import _check_unit, in_si, spread
+from acausal.language.values import check_unit, in_si, spread
 from acausal.numerics.instants import RESOLUTION, positive, time_text
 from acausal.results.settings import Settings, Values
 from acausal.simulation.coverage import begins_far_later, warn_of_series_outside
@@ -41,7 +41,7 @@ def records_of(settings: Settings, measured: Any, began: float) -> list[Record]:
         if sum(term.name == other.name for other, _ in named) > 1:
             raise ModelError(f"measured has two series for {term.name}. Join them into one.")
         if series.unit is not None and isinstance(term.written, Declared):
-            _check_unit(term.written, series.unit, term.name)
+            check_unit(term.written, series.unit, term.name)
         time, values = series.time_from(origin)[~series.filled], series.values[~series.filled]
         if (early := time < began - RESOLUTION * began).any():
             problem = f"{term.name} has {counted(int(early.sum()), 'sample')} before the start, at {time_text(began)}"
@@ -75,7 +75,7 @@ def deviations(settings: Settings, given: Values | None, what: str) -> dict[str,
 
 def deviation(value: Any, term: Term, what: str) -> float:
     if hasattr(value, "unit") and isinstance(term.written, Declared):  # a difference, so without the unit's offset
-        _check_unit(term.written, value.unit.text, term.name)
+        check_unit(term.written, value.unit.text, term.name)
         value = (value.value - value.unit.offset) / term.scale
     return positive(value, f"In {what}, the standard deviation of {term.name}")
 

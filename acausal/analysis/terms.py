@@ -95,7 +95,7 @@ def dependent_parameters(settings: Settings, free: Iterable[Symbol]) -> dict[Par
     """The other parameters that change with these, each written in terms of parameters that do not."""
     moving, written = set(free), dict[Expr, Scalar]()
     followers: dict[Param, Scalar] = {}
-    for symbol, value in settings.structure.parameters._dependent:
+    for symbol, value in settings.structure.parameters.dependent:
         if symbol not in moving and symbol not in settings.changed and not moving.isdisjoint(symbols_in(value)):
             followers[symbol] = written[symbol] = substitute(resolved(settings, value), written)
             moving.add(symbol)

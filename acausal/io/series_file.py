@@ -23,7 +23,7 @@ from acausal.io.tables.rows import data_rows, fill_dates_down, tagged_rows
 from acausal.io.tables.table_file import TableFile, open_table
 from acausal.io.timestamps.times import read_times
 from acausal.language.labels import unit_from
-from acausal.language.series import Series
+from acausal.language.series import Series, set_written_zone
 from acausal.language.units import parse_unit
 
 _BAD = re.compile(r"(?i)bad|invalid|fail|fault|error|missing|no ?data|fejl|ugyldig|ogiltig|ungültig|schlecht")
@@ -139,7 +139,7 @@ def read_column(context: ReadContext, column: str | int | None, unit: str | None
         raise DataError(f"{samples.column}: {error}") from None
     series.timezone = samples.times.timezone
     series.filled = filled
-    series._written_zone = samples.times.written_zone
+    set_written_zone(series, samples.times.written_zone)
     series.path = os.path.realpath(context.path)
     return series
 

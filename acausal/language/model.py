@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from acausal.collector import collector_paused
 from acausal.errors import ModelError
-from acausal.language.collector import collector_paused
 from acausal.language.component import Component, field_defaults, members, record_of
 from acausal.language.declarations import check_description
 from acausal.language.source import caller
@@ -66,7 +66,7 @@ def port(kind: type[AnyPort], *, description: str | None = None, **keywords: Any
     if description is None:
         return kind(**keywords)
     if "description" in field_defaults(kind):  # a field of the user's own has the first claim on the keyword
-        return kind(description=description, **keywords)  # type: ignore[call-arg]
+        return kind(description=description, **keywords)
     check_description(description)
     declared = kind(**keywords)
     record_of(declared).description = description

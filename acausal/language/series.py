@@ -131,12 +131,6 @@ class Series:
             raise UnitError(f"The series is in {self.unit}, which cannot be converted to {unit}. Check the column.")
         return wanted.from_si(self.values)
 
-    def _taken_in(self, unit: str) -> Series:
-        """A series that had no unit, with this one."""
-        converted = copy.copy(self)
-        converted.values, converted.unit = parse_unit(unit).to_si(self.values), unit
-        return converted
-
     def __len__(self) -> int:
         return len(self.time)
 
@@ -145,6 +139,24 @@ class Series:
             f"Series({len(self)} samples from {self.time[0]:g} to {self.time[-1]:g} s, "
             f"values {self.values.min():g} to {self.values.max():g})"
         )
+
+
+def with_unit(series: Series, unit: str) -> Series:
+    """A copy of a series that has no unit, whose values are taken to be in this one and converted to SI."""
+    converted = copy.copy(series)
+    converted.values = parse_unit(unit).to_si(series.values)
+    converted.unit = unit
+    return converted
+
+
+def came_from_pandas(series: Series) -> bool:
+    """Whether `Series.from_pandas` made it, in which case its user expects dates back."""
+    return series._was_pandas
+
+
+def set_written_zone(series: Series, zone: tzinfo | None) -> None:
+    """Note the first UTC offset in the cells of the file that a series was read from. See `local_zone`."""
+    series._written_zone = zone
 
 
 def in_utc(date: datetime) -> datetime:

@@ -43,13 +43,13 @@ def in_si(symbol: Declared, value: Any, name: str) -> Scalar | Series:
             raise ModelError(f"{name} is NaN. Give it a number.")
         return number if unit is None else unit.to_si(number)
     if isinstance(value, Quantity):
-        _check_unit(symbol, value.unit.text, name)
+        check_unit(symbol, value.unit.text, name)
         return value.value
     if isinstance(value, Expr) and not isinstance(value, Array):
         return value
     if isinstance(value, Series) and symbol.kind is Kind.INPUT:
         if value.unit is not None:
-            _check_unit(symbol, value.unit, name)
+            check_unit(symbol, value.unit, name)
         return value
     series = ", or an ac.Series; ac.read_series reads one from a file" if symbol.kind is Kind.INPUT else ""
     remedy = "Only an ac.input takes a Series." if isinstance(value, Series) else f"Give it one number{series}."
@@ -74,7 +74,7 @@ def check_range(symbol: Declared, value: float, low: float | None, high: float |
     raise ModelError(f"{name} is {shown(value)}, but must be {broken} ({symbol.declaration.source}).")
 
 
-def _check_unit(symbol: Declared, given: str, name: str) -> None:
+def check_unit(symbol: Declared, given: str, name: str) -> None:
     unit = symbol.unit
     if unit is not None and not same_dimension(unit.dimension, parse_unit(given).dimension):
         raise UnitError(f"{name} is in {unit.text}, but was given a value in {given}. Check the unit.")

@@ -21,8 +21,8 @@ from asyncua.server.user_managers import UserManager
 from asyncua.ua.attribute_ids import AttributeIds
 from cryptography import x509
 
+from acausal.collector import collector_paused
 from acausal.errors import AcausalError, DataError, ModelError
-from acausal.language.collector import collector_paused
 from acausal.realtime.bench import Bench
 from acausal.realtime.opcua_nodes import BENCH, MODEL, Nodes, status
 

@@ -15,7 +15,7 @@ from acausal.io.csv_output import Columns, write_csv
 from acausal.language.expressions import Expr, Scalar, scalars
 from acausal.language.graph.traversal import evaluate
 from acausal.language.model import Model
-from acausal.language.series import LocalDate, Series, in_utc
+from acausal.language.series import LocalDate, Series, came_from_pandas, in_utc
 from acausal.language.symbols import Declared, Derivative, Symbol
 from acausal.language.units import Floats
 from acausal.numerics.instants import time_text
@@ -208,7 +208,7 @@ class Result(_Values):
     def _is_dated(self, asked: bool | None) -> bool:
         if asked and self.origin is None:
             raise ModelError("This result has no dates, since its model and inputs had none. Give a Series its origin.")
-        return any(series._was_pandas for series in self._dated_inputs) if asked is None else asked
+        return any(map(came_from_pandas, self._dated_inputs)) if asked is None else asked
 
     def _table(self, keys: Sequence[Key], dated: bool | None = None) -> Columns:
         when = self.dates if self._is_dated(dated) else None

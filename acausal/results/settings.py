@@ -13,7 +13,7 @@ from acausal.compiler.structure import Structure
 from acausal.errors import ModelError, UsageError, listing
 from acausal.io.files import check_not_read
 from acausal.language.expressions import Expr
-from acausal.language.series import LocalDate, Series, earliest, is_pandas, local_zone
+from acausal.language.series import LocalDate, Series, earliest, is_pandas, local_zone, with_unit
 from acausal.language.symbols import Declared, Kind, Param, Symbol, Var
 from acausal.language.values import from_si, in_si, spread
 from acausal.results.lookup import Lookup
@@ -131,7 +131,7 @@ class Settings:
 
     def _series(self, symbol: Var, value: Series) -> Series:
         if value.unit is None and symbol.unit is not None and not symbol.unit.is_si:
-            value = value._taken_in(symbol.unit.text)
+            value = with_unit(value, symbol.unit.text)
         for k in (value.values.argmin(), value.values.argmax()):
             try:
                 self.structure.parameters.check(symbol, float(value.values[k]), self.p)

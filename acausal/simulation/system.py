@@ -6,10 +6,10 @@ import math
 from collections.abc import Iterable
 from typing import Any, Literal, TypeAlias
 
+from acausal.collector import collector_paused
 from acausal.compiler.pipeline import compile_model
 from acausal.compiler.structure import Structure
 from acausal.errors import ModelError, UsageError
-from acausal.language.collector import collector_paused
 from acausal.language.model import Model
 from acausal.language.series import LocalDate, earliest
 from acausal.numerics.instants import check_later, positive

@@ -14,10 +14,10 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
+from acausal.collector import collector_paused
 from acausal.compiler.frontend.flat_model import FlatEquation
 from acausal.compiler.structure import Structure
 from acausal.errors import SimulationError
-from acausal.language.collector import collector_paused
 from acausal.language.component import Component
 from acausal.language.expressions import Expr
 from acausal.language.series import Series

@@ -25,7 +25,7 @@ class Parameters:
         for symbol, field, formula in flat.formulas:
             if field != "value" or symbol.kind is not Kind.INPUT:
                 self.require_constant(formula, f"What is given to {flat.names[symbol]} {flat.origin_of(symbol)}")
-        self._dependent = self._dependent_in_order()
+        self.dependent = self._dependent_in_order()
         self._given = np.array([s.value if isinstance(s.value, float) else np.nan for s in self.symbols], dtype=float)
         self._bounded = [symbol for symbol in self.symbols if symbol.min is not None or symbol.max is not None]
         self._required = [
@@ -74,7 +74,7 @@ class Parameters:
         values = self._given.copy()
         for changed, value in changes.items():
             values[self.index[changed]] = value
-        for symbol, expression in self._dependent:
+        for symbol, expression in self.dependent:
             if symbol not in changes:
                 values[self.index[symbol]] = number = self.number(expression, values)
                 if np.isnan(number):

@@ -10,6 +10,7 @@ from operator import itemgetter
 
 import numpy as np
 
+from acausal.collector import collector_paused
 from acausal.errors import DataError, listing, suggestion
 from acausal.io.context import Integers, ReadContext, option_text
 from acausal.io.tables import words
@@ -19,7 +20,6 @@ from acausal.io.tables.layout import TableLayout, find_layout, is_comment
 from acausal.io.tables.numbers import NumberFormat, decimal_marks
 from acausal.io.tables.workbook import workbook_sheets
 from acausal.io.timestamps.time_columns import time_columns
-from acausal.language.collector import collector_paused
 from acausal.language.labels import folded, split_heading
 
 

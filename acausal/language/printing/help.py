@@ -176,7 +176,7 @@ def _value_text(value: Any, names: Mapping[Symbol, str]) -> str:
         shown = "[" + ", ".join(_value_text(item, names) for item in value) + "]"
     elif inspect.isroutine(value) or inspect.isclass(value):
         shown = value.__name__
-    elif type(value).__repr__ is object.__repr__:  # which would show an address
+    elif repr(value) == object.__repr__(value):  # which shows an address
         shown = f"{type(value).__name__}(...)"
     else:
         shown = " ".join(repr(value).split())

@@ -1,0 +1,40 @@
+"""Put off Python's cyclic garbage collection during work that makes many objects and frees few.
+
+Left to itself, the collector scans a growing model over and over, which nearly doubles the time to compile it. So the
+threshold of the youngest generation is raised for the duration, and then put back. Nothing else is touched: the
+collector stays enabled or disabled, nothing is frozen, and the new objects are scanned as usual afterwards.
+"""
+
+import gc
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+
+# New objects between two collections: some hundreds of megabytes, which bounds the garbage that can pile up.
+# It is no round number, so that it can be told from a threshold that the user sets meanwhile.
+_RAISED_THRESHOLD = 2_000_003
+
+
+def collector_paused() -> AbstractContextManager[None]:
+    """A context in which the collector seldom runs. It may be nested, and entered by several threads.
+
+    Only the one that raised the threshold puts it back, so neither a lock nor a count is needed.
+    """
+    return _threshold_raised() if _is_worth_raising(gc.get_threshold()[0]) else nullcontext()
+
+
+def _is_worth_raising(threshold: int) -> bool:
+    return 0 < threshold < _RAISED_THRESHOLD  # zero turns collection off
+
+
+@contextmanager
+def _threshold_raised() -> Iterator[None]:
+    found = gc.get_threshold()[0]
+    if not _is_worth_raising(found):  # another thread has just raised it
+        yield
+        return
+    try:
+        gc.set_threshold(_RAISED_THRESHOLD)
+        yield
+    finally:
+        if gc.get_threshold()[0] == _RAISED_THRESHOLD:
+            gc.set_threshold(found)
