@@ -1,1 +1,1 @@
-"""What is worked out from a compiled system: linear models, sensitivities, fits."""
+"""Analyses of a compiled system: linearization, forward sensitivities, calibration and uncertainty propagation."""

@@ -1,4 +1,4 @@
-"""What depends on what in a DAE, by its structure."""
+"""Structural dependence in a DAE: which variables can influence which, by reachability in its incidence graph."""
 
 from __future__ import annotations
 
@@ -14,10 +14,11 @@ from acausal.language.symbols import Symbol, derivative_of
 
 
 class Influence:
-    """With `over_time`, a state depends on its rate; without, only what acts at one instant counts.
+    """The directed graph from each variable of a DAE to those that it is computed from.
 
-    Held values have no causes, unless they are among those that `also` adds. With `constants`, what those values
-    leave out is no cause, such as the branch that is not taken.
+    With `over_time`, a state depends on its derivative; without it, only what acts at one instant counts.
+    Discrete variables and switches have no causes, unless `also` adds them. The values in `constants` are
+    propagated first, so that what they rule out, such as a branch that is not taken, is no cause.
     """
 
     def __init__(
@@ -28,48 +29,61 @@ class Influence:
         also: Mapping[Symbol, list[Scalar]] | None = None,
         constants: Mapping[Symbol, float] | None = None,
     ) -> None:
-        self._causes: dict[Symbol, list[Symbol]] = {s: [derivative_of(s)] for s in dae.states if over_time}
-        folded: dict[Expr, Scalar] = {symbol: value for symbol, value in (constants or {}).items()}  # noqa: C416
+        self._causes: dict[Symbol, list[Symbol]] = {}
+        if over_time:
+            self._causes.update({state: [derivative_of(state)] for state in dae.states})
+        known: dict[Expr, Scalar] = {}
+        known.update((constants or {}).items())
+
+        def simplified(expression: Scalar) -> Scalar:
+            return fold(expression, _fold_constants, known) if constants else expression
+
         for block in dae.blocks:
             for symbol, written, _ in block.assignments:
-                value = fold(written, _folded, folded) if constants else written
+                value = simplified(written)
                 self._causes[symbol] = symbols_in(value)
                 if constants and isinstance(value, float):
-                    folded[symbol] = value
+                    known[symbol] = value
             if block.torn:
+                # All variables of an algebraic loop depend on each other. Links through the first keep the graph small.
                 first, *others = block.torn
-                sides = [side for equation in block.residuals for side in (equation.lhs, equation.rhs)]
-                sides = [fold(side, _folded, folded) for side in sides] if constants else sides
+                sides = [simplified(side) for equation in block.residuals for side in (equation.lhs, equation.rhs)]
                 self._causes[first] = [*others, *symbols_in(*sides)]
                 self._causes.update({symbol: [first] for symbol in others})
         for symbol, causes in (also or {}).items():
             self._causes.setdefault(symbol, []).extend(symbols_in(*causes))
 
     def causes_of(self, expressions: Iterable[Scalar]) -> set[Symbol]:
-        """Their symbols, and all that these depend on."""
-        return _reached(symbols_in(*expressions), self._causes)
+        """The symbols in these expressions, and all that they depend on."""
+        return _reachable(symbols_in(*expressions), self._causes)
 
     def effects_of(self, symbols: Iterable[Symbol]) -> set[Symbol]:
-        """These, and all that depends on them."""
+        """These symbols, and all that depend on them."""
         effects = defaultdict[Symbol, list[Symbol]](list)
         for effect, causes in self._causes.items():
             for cause in causes:
                 effects[cause].append(effect)
-        return _reached(list(symbols), effects)
+        return _reachable(list(symbols), effects)
 
 
-def _folded(node: Expr, args: list[Any]) -> Scalar:
-    """As `rebuilt`, but conditions on numbers become numbers too."""
+def _fold_constants(node: Expr, args: list[Any]) -> Scalar:
+    """The node with new arguments. Unlike `rebuilt`, this also turns a condition on numbers into a number."""
     numbers = [arg for arg in args if isinstance(arg, float)]
-    if node.op in ("and", "or") and any(bool(number) == (node.op == "or") for number in numbers):
-        return float(node.op == "or")
-    return make(node.op, *args) if args and len(numbers) == len(args) and node.op in NUMERIC else rebuilt(node, args)
+    if node.op == "and" and not all(numbers):
+        return 0.0
+    if node.op == "or" and any(numbers):
+        return 1.0
+    if args and len(numbers) == len(args) and node.op in NUMERIC:
+        return make(node.op, *args)
+    return rebuilt(node, args)
 
 
-def _reached(pending: list[Symbol], edges: Mapping[Symbol, list[Symbol]]) -> set[Symbol]:
+def _reachable(pending: list[Symbol], edges: Mapping[Symbol, list[Symbol]]) -> set[Symbol]:
+    """A depth-first search, which uses up `pending`."""
     reached: set[Symbol] = set()
     while pending:
-        if (symbol := pending.pop()) not in reached:
+        symbol = pending.pop()
+        if symbol not in reached:
             reached.add(symbol)
             pending += edges.get(symbol, ())
     return reached

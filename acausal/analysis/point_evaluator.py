@@ -1,4 +1,4 @@
-"""A compiled system at one operating point: its DAE, the numbers there, and exact slopes."""
+"""A compiled system at one operating point: its DAE, the values there, and exact Jacobians."""
 
 from __future__ import annotations
 
@@ -25,80 +25,107 @@ from acausal.simulation.evaluator import Evaluator, SwitchIteration
 from acausal.simulation.simulation import Simulation, present_point
 from acausal.simulation.system import Start, System, check_system, point_in, settings_for, starting_point
 
+_NULL_SPACE_SHARE = 0.1  # a variable with a larger entry in the null vector is named as undetermined
+
 
 def point_of(
     system: System, at: Start, params: Values | None = None, inputs: Values | None = None, *, name: str = "start"
 ) -> OperatingPoint:
-    """The model's start, or the point `at`, made consistent with any other parameters and inputs."""
+    """The point `at`, or else the model's start, made consistent with any other parameters and inputs.
+
+    `name` is what the caller's own signature calls `at`, for error messages.
+    """
     check_system(system)
-    settings = settings_for(system, params, inputs, given := point_in(at, name))
-    return (
-        given
-        if given is not None and not (params or inputs)
-        else consistent_point(settings, starting_point(system, at, settings))
-    )
+    given = point_in(at, name)
+    settings = settings_for(system, params, inputs, given)
+    if given is not None and not (params or inputs):
+        return given
+    return consistent_point(settings, starting_point(system, at, settings))
 
 
 def consistent_point(settings: Settings, at: OperatingPoint | None = None) -> OperatingPoint:
+    """Initialize a run from `at`, or else from the model's start, and give the point after its event iteration."""
     return present_point(Simulation(settings, Options(), None, at))
 
 
 class PointEvaluator(Evaluator):
-    """`dae` has the states that suit the point, unless one is given."""
+    """Evaluates and differentiates expressions at an operating point.
+
+    Unless a `dae` is given, it takes the one whose choice of dummy derivatives suits the point.
+    """
 
     def __init__(self, at: OperatingPoint, dae: Dae | None = None) -> None:
-        settings, structure = settings_of(at), settings_of(at).structure
-        self.value_of = row_reader(structure, settings.p, at.time, rows_of(at))
+        settings = settings_of(at)
+        structure = settings.structure
+        row = rows_of(at)
+        self.value_of = row_reader(structure, settings.p, at.time, row)
         dae = dae or structure.dae(structure.select(self.value_of))
-        super().__init__(dae, settings, rows_of(at)[structure.layout.at_held].copy())
-        self.load(at.time, rows_of(at))
-
-    def make_consistent(self, keep: Collection[Symbol] = ()) -> bool:
-        """Solve for the torn variables and turn the switches, but for those to `keep`. Fires no clause."""
-        return self.iterate_switches(lambda: self.solve() is None, keep) is not SwitchIteration.UNSOLVED
-
-    def lower(self, expressions: Sequence[Scalar]) -> Any:
-        """What a user has written, in terms of `dae.point`, `dae.held` and `dae.p`."""
-        return self.dae.graph.vector(resolved(self.settings, expression) for expression in expressions)
-
-    def values(self, expression: Any) -> Floats:
-        return self.bind(self.dae.function("values", [ca.densify(expression)]))()[0]
-
-    def jacobian(self, expression: Any, symbols: Sequence[Symbol]) -> Floats:
-        """How a CasADi vector changes with states, inputs or parameters, while the other variables follow."""
-        return self.jacobian_function(expression, symbols)()
-
-    def jacobian_function(self, expression: Any, symbols: Sequence[Symbol]) -> Callable[[], Floats]:
-        """The same at whatever the point is when it is called."""
-        dae, followers = self.dae, dependent_parameters(self.settings, symbols)
-        direct, indirect = dae.graph.vector(symbols), dae.graph.vector(followers)
-        whole = ca.vertcat(dae.alg, expression)
-        through = jacobian(whole, indirect) @ jacobian(dae.graph.vector(followers.values()), direct)
-        outputs = [jacobian(whole, direct) + through, jacobian(whole, dae.z)]
-        kernel, n = self.bind(dae.function("slopes", outputs)), len(dae.torn)
-        patterns = [(output.row(), output.colind(), output.shape) for output in outputs]
-
-        def slopes() -> Floats:
-            given, torn = (csc_array((v, i, j), shape) for v, (i, j, shape) in zip(kernel(), patterns, strict=True))
-            direct: Floats = given[n:].toarray()
-            if n and torn[n:].nnz:
-                self._check_regular()
-                direct -= np.asarray(torn[n:] @ splu(torn[:n]).solve(given[:n].toarray()))
-            return direct
-
-        return slopes
+        super().__init__(dae, settings, row[structure.layout.at_held].copy())
+        self.load(at.time, row)
 
     @property
     def arguments(self) -> tuple[Floats, Floats, Floats]:
+        """The present values of `dae.point`, `dae.held` and `dae.p`."""
         return self.point, self.held, self.settings.p
 
-    def _check_regular(self) -> None:
-        loops = FactorizedJacobian(self.algebraic, self.point[self.dae.at_z].copy())
-        if not loops.regular:
-            flat = self.structure.flat
-            loose = [self.dae.torn[k] for k in np.flatnonzero(loops.null_direction() > 0.1)]
-            raise ModelError(
-                f"At this point the equations do not fix the slope of {listing(map(flat.text, loose))}, in\n"
-                f"{flat.describe_all(self.structure.equations_with(loose[0]), 4)}\n"
-                "Choose a point a little away from it, such as one with some flow."
+    def make_consistent(self, keep: Collection[Symbol] = ()) -> bool:
+        """Solve the algebraic loops and update the switches, except those to `keep`, until the two agree.
+
+        No `when` clause fires. Returns False if a loop has no solution.
+        """
+        return self.iterate_switches(lambda: self.solve() is None, keep) is not SwitchIteration.UNSOLVED
+
+    def lower(self, expressions: Sequence[Scalar]) -> Any:
+        """The user's expressions as a CasADi vector in `dae.point`, `dae.held` and `dae.p`."""
+        return self.dae.graph.vector(resolved(self.settings, expression) for expression in expressions)
+
+    def values(self, expression: Any) -> Floats:
+        """The value of a CasADi vector at the present point."""
+        return self.bind(self.dae.function("values", [ca.densify(expression)]))()[0]
+
+    def jacobian(self, expression: Any, symbols: Sequence[Symbol]) -> Floats:
+        """The total derivative of a CasADi vector with respect to states, inputs or parameters."""
+        return self.jacobian_function(expression, symbols)()
+
+    def jacobian_function(self, expression: Any, symbols: Sequence[Symbol]) -> Callable[[], Floats]:
+        """A function that gives `jacobian` at whatever the point is when it is called.
+
+        The algebraic variables z are eliminated by the implicit function theorem. For an expression f, symbols s
+        and algebraic equations g = 0, the result is df/ds - df/dz (dg/dz)^-1 dg/ds.
+        """
+        dae = self.dae
+        dependent = dependent_parameters(self.settings, symbols)
+        independent = dae.graph.vector(symbols)
+        g_and_f = ca.vertcat(dae.alg, expression)
+        by_dependent = jacobian(g_and_f, dae.graph.vector(dependent))
+        through_dependent = by_dependent @ jacobian(dae.graph.vector(dependent.values()), independent)
+        partials = [jacobian(g_and_f, independent) + through_dependent, jacobian(g_and_f, dae.z)]
+        kernel = self.bind(dae.function("partials", partials))
+        patterns = [(partial.row(), partial.colind(), partial.shape) for partial in partials]
+        n = len(dae.torn)
+
+        def evaluate() -> Floats:
+            by_symbol, by_z = (
+                csc_array((entries, rows, column_starts), shape)
+                for entries, (rows, column_starts, shape) in zip(kernel(), patterns, strict=True)
             )
+            total: Floats = by_symbol[n:].toarray()
+            if n and by_z[n:].nnz:
+                self._check_regular()
+                total -= np.asarray(by_z[n:] @ splu(by_z[:n]).solve(by_symbol[:n].toarray()))
+            return total
+
+        return evaluate
+
+    def _check_regular(self) -> None:
+        """Refuse a point at which dg/dz is singular, and name the variables in its null space."""
+        factorized = FactorizedJacobian(self.algebraic, self.point[self.dae.at_z].copy())
+        if factorized.regular:
+            return
+        flat = self.structure.flat
+        undetermined = [self.dae.torn[k] for k in np.flatnonzero(factorized.null_direction() > _NULL_SPACE_SHARE)]
+        raise ModelError(
+            f"At this point the equations do not fix the slope of {listing(map(flat.text, undetermined))}, in\n"
+            f"{flat.describe_all(self.structure.equations_with(undetermined[0]), 4)}\n"
+            "Choose a point a little away from it, such as one with some flow."
+        )

@@ -1,15 +1,17 @@
-"""What users write outside a model, such as outputs and costs, in the symbols of its compiled form."""
+"""Variables and expressions that users name outside a model, such as outputs and costs, as scalars of its system."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from acausal.compiler.calculus import time_derivative
 from acausal.compiler.frontend.expand import varies
-from acausal.errors import ModelError, UsageError
+from acausal.errors import ModelError, UnknownNameError, UsageError, listing
 from acausal.language.expressions import Expr, Scalar, make, rebuilt, scalars
 from acausal.language.functions import quantity
 from acausal.language.graph.traversal import fold, substitute, symbols_in
@@ -20,15 +22,21 @@ from acausal.results.settings import Settings, Values
 
 
 class Term(NamedTuple):
-    """One scalar that the user has named."""
+    """One scalar that the user has named: a variable, an element of an array, or an expression."""
 
     name: str
-    written: Expr
+    written: Expr  # as the user wrote it, before aliases are replaced
 
     @property
     def scale(self) -> float:
-        """Its unit in SI. Only a declared variable has a unit of its own."""
+        """The size of its unit in SI. Only a declared variable has a unit of its own; an expression is in SI."""
         return self.written.unit.scale if isinstance(self.written, Declared) and self.written.unit else 1.0
+
+    @property
+    def unit_text(self) -> str:
+        """Its declared unit, or "" if it has none or is dimensionless."""
+        unit = self.written.unit if isinstance(self.written, Declared) else None
+        return unit.text if unit and unit.text != "1" else ""
 
     def from_si(self, value: Any) -> Any:
         return from_si(self.written, value)
@@ -38,7 +46,7 @@ class Term(NamedTuple):
 
 
 def terms(settings: Settings, keys: Key | Iterable[Key]) -> list[Term]:
-    """Each scalar among variables, arrays, names and expressions."""
+    """A term for each scalar in the keys, which may be variables, arrays, names and expressions."""
     if isinstance(keys, Mapping) or not isinstance(keys, Expr | Iterable):
         raise UsageError(f"Expected a list of variables or their names, not {keys!r}.")
     listed = [keys] if isinstance(keys, Expr | str) else keys
@@ -49,8 +57,21 @@ def terms(settings: Settings, keys: Key | Iterable[Key]) -> list[Term]:
     ]
 
 
+def index_of(term: Term, names: list[str], argument: str) -> int:
+    """Where a term is among the `names` that the user gave as `argument`."""
+    if term.name not in names:
+        raise UnknownNameError(f"{term.name} was not in {argument}=, which held {listing(names)}.")
+    return names.index(term.name)
+
+
+def in_shape_of(settings: Settings, key: Key, columns: Sequence[Any]) -> Any:
+    """Join an array for each of a key's scalars into one, with the key's shape last. A float if it has no axes."""
+    array = np.stack(columns, axis=-1).reshape((*np.shape(columns[0]), *settings.lookup(key).shape))
+    return array if array.ndim else float(array)
+
+
 def given_values(settings: Settings, values: Values, what: str) -> list[tuple[Term, float]]:
-    """Numbers for variables, in their declared units, or for expressions, as numbers in SI."""
+    """Each scalar of the dict argument `what`, with its number in SI. A variable's is given in its declared unit."""
     if not isinstance(values, Mapping):
         raise UsageError(f"{what} must be a dict from variables or names to numbers, not {values!r}.")
     pairs = []
@@ -66,7 +87,10 @@ def given_values(settings: Settings, values: Values, what: str) -> list[tuple[Te
 
 
 def resolved(settings: Settings, expression: Scalar) -> Scalar:
-    """Plain arithmetic on the symbols that the compiler kept, which any of the system's graphs can lower."""
+    """An expression rewritten so that any of the system's DAEs can evaluate it.
+
+    Units are dropped, derivatives are expanded, and each alias is replaced by the variable that the compiler kept.
+    """
     structure = settings.structure
 
     def visit(node: Expr, args: list[Any]) -> Scalar:
@@ -83,7 +107,7 @@ def resolved(settings: Settings, expression: Scalar) -> Scalar:
         return args[0] if node.op == "in_si" else rebuilt(node, args)
 
     if isinstance(expression, Expr):
-        settings.lookup(expression)
+        settings.lookup(expression)  # refuses the variables of another model
     kept = structure.aliases.substitution()(fold(expression, visit, {}))
     for symbol in symbols_in(kept):
         if isinstance(symbol, Derivative) and symbol not in structure.layout.columns:
@@ -92,11 +116,16 @@ def resolved(settings: Settings, expression: Scalar) -> Scalar:
 
 
 def dependent_parameters(settings: Settings, free: Iterable[Symbol]) -> dict[Param, Scalar]:
-    """The other parameters that change with these, each written in terms of parameters that do not."""
-    moving, written = set(free), dict[Expr, Scalar]()
-    followers: dict[Param, Scalar] = {}
-    for symbol, value in settings.structure.parameters.dependent:
-        if symbol not in moving and symbol not in settings.changed and not moving.isdisjoint(symbols_in(value)):
-            followers[symbol] = written[symbol] = substitute(resolved(settings, value), written)
-            moving.add(symbol)
-    return followers
+    """The parameters whose defaults depend on the `free` ones, each written in terms of independent parameters.
+
+    One that the run sets by `params` no longer follows its default, and is left out.
+    """
+    changing = set(free)
+    substitutions: dict[Expr, Scalar] = {}
+    dependent: dict[Param, Scalar] = {}
+    for symbol, default in settings.structure.parameters.dependent:
+        if symbol in changing or symbol in settings.changed or changing.isdisjoint(symbols_in(default)):
+            continue
+        dependent[symbol] = substitutions[symbol] = substitute(resolved(settings, default), substitutions)
+        changing.add(symbol)
+    return dependent

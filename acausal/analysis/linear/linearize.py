@@ -1,4 +1,4 @@
-"""`ac.linearize`."""
+"""`ac.linearize`: the linear state-space model at an operating point."""
 
 from __future__ import annotations
 
@@ -9,11 +9,12 @@ import casadi as ca
 import numpy as np
 
 from acausal.analysis.influence import Influence
+from acausal.analysis.linear.channels import Channels, improper, unit_scale
 from acausal.analysis.linear.linear_model import LinearModel
 from acausal.analysis.point_evaluator import PointEvaluator, point_of
 from acausal.analysis.terms import Term, resolved, terms
 from acausal.errors import ModelError, UsageError, optional_import
-from acausal.language.symbols import Declared, Param, Symbol, base_of, derivative_of
+from acausal.language.symbols import Declared, Param, derivative_of
 from acausal.language.units import Floats
 from acausal.results.lookup import Key
 from acausal.results.settings import Values
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from acausal.analysis.linear.symbolic import SymbolicModel
 
 Keys = Key | Iterable[Key] | None
-MOST_STATES = 10_000
+MOST_STATES = 10_000  # a dense A of this order takes 800 MB
 
 
 @overload
@@ -55,88 +56,159 @@ def linearize(
     params: Values | None = None,
     symbolic: bool = False,
 ) -> LinearModel | SymbolicModel:
-    """The linear model at an operating point, or else at the model's start, with switches and discrete variables held.
+    """Linearize a system at an operating point.
 
-    `inputs` are free inputs or parameters, by default all the free inputs. `outputs` are any variables or
-    expressions, by default the states. A total is a state only if an output or another state needs it.
+    The derivatives are exact, and the algebraic variables are eliminated. Switches and discrete variables keep their
+    values, so a sampled controller's loop is open. On a corner of `maximum` or `minimum`, the derivative is the mean
+    of the two sides. A total is a state only if an output or another state needs it.
+
+    Parameters
+    ----------
+    system : System
+        The compiled model.
+    at : OperatingPoint or "steady", optional
+        A point from `system.steady_state`, `trim` or `result.at`, or "steady" for the steady state. By default the
+        model's start.
+    inputs : variable, name or list of them, optional
+        The free inputs or parameters that form $u$. By default all the free inputs. Their values are those of `at`.
+    outputs : variable, expression, name or list of them, optional
+        What forms $y$. By default the states.
+    params : dict, optional
+        Other values of parameters, in their declared units.
+    symbolic : bool, default False
+        Give the matrices in SymPy, which needs the extra `symbolic`. With `at`, only the branches that are active
+        there are kept. Without it they all stay, as `Max`, `Min` and `Piecewise`.
+
+    Returns
+    -------
+    LinearModel or SymbolicModel
+        The matrices and their names, in the variables' declared units and in seconds.
+
+    Raises
+    ------
+    ModelError
+        If an input is not a free input or a parameter, a derivative is not finite at the point, an output follows
+        the derivative of an input, or there are more than 10,000 states.
+
+    Examples
+    --------
+    >>> import acausal as ac
+    >>> class Tank(ac.Model):
+    ...     area = ac.param(20.0, unit="m2")
+    ...     k = ac.param(0.5, unit="m2.5/s")
+    ...     inflow = ac.input(1.0, unit="m3/s")
+    ...     h = ac.var(unit="m", start=1.0)
+    ...     def equations(self, eq):
+    ...         eq.add(self.area * ac.der(self.h) == self.inflow - self.k * ac.sqrt(self.h))
+    >>> m = Tank()
+    >>> linear = ac.linearize(ac.compile(m), at="steady", inputs=[m.inflow], outputs=[m.h])
+    >>> linear.A.round(5), linear.B.round(5)
+    (array([[-0.00625]]), array([[0.05]]))
     """
-    local = PointEvaluator(point_of(system, at, params, name="at"))
-    settings, dae = local.settings, local.dae
-    causes = _causes(local, inputs)
-    shown = None if outputs is None else terms(settings, outputs)
-    effects = [state for state, is_total in zip(dae.states, local.totals, strict=True) if not is_total]
-    needed = Influence(dae).causes_of([*effects, *(resolved(settings, term.written) for term in shown or ())])
+    evaluator = PointEvaluator(point_of(system, at, params, name="at"))
+    input_terms = _input_terms(evaluator, inputs)
+    output_terms = None if outputs is None else terms(evaluator.settings, outputs)
+    state_terms = _state_terms(evaluator, output_terms or [])
+    channels = Channels(state_terms, input_terms, state_terms if output_terms is None else output_terms)
+    if symbolic:
+        optional_import("sympy", "symbolic")
+        from acausal.analysis.linear.symbolic import symbolic_model
+
+        return symbolic_model(evaluator, channels, active_branches_only=at is not None)
+    return _numeric_model(evaluator, channels)
+
+
+def _input_terms(evaluator: PointEvaluator, keys: Keys) -> list[Term]:
+    if isinstance(keys, Mapping):
+        raise UsageError("Here inputs lists the variables. Their values go in at=system.steady_state(inputs={...}).")
+    free_inputs = evaluator.dae.layout.inputs
+    inputs = terms(evaluator.settings, free_inputs if keys is None else keys)
+    allowed = set(free_inputs)
+    seen: set[str] = set()
+    for name, symbol in inputs:
+        if not isinstance(symbol, Param) and symbol not in allowed:
+            remedy = evaluator.settings.remedy(symbol) if isinstance(symbol, Declared) else "Name a declared one."
+            raise ModelError(f"{name} is not a free input or a parameter. {remedy}")
+        if name in seen:
+            raise ModelError(f"{name} is among the inputs twice. Keep one.")
+        seen.add(name)
+    return inputs
+
+
+def _state_terms(evaluator: PointEvaluator, outputs: list[Term]) -> list[Term]:
+    """The DAE's states, without the totals that neither an output nor another state depends on."""
+    dae = evaluator.dae
+    dynamic = [state for state, is_total in zip(dae.states, evaluator.totals, strict=True) if not is_total]
+    observed = [resolved(evaluator.settings, term.written) for term in outputs]
+    needed = Influence(dae).causes_of([*dynamic, *observed])
     states = [state for state in dae.states if state in needed]
     if len(states) > MOST_STATES:
         raise ModelError(
             f"The matrices are dense, so {len(states):,} states are too many; the limit is {MOST_STATES:,}."
         )
-    named = terms(settings, states)
-    shown = named if shown is None else shown
-    if symbolic:
-        optional_import("sympy", "symbolic")
-        from acausal.analysis.linear.symbolic import symbolic_model
-
-        return symbolic_model(local, named, causes, shown, at_point=at is not None)
-    return _numeric_model(local, named, causes, shown)
+    return terms(evaluator.settings, states)
 
 
-def _causes(local: PointEvaluator, keys: Keys) -> list[Term]:
-    free = local.dae.layout.inputs
-    if isinstance(keys, Mapping):
-        raise UsageError("Here inputs lists the variables. Their values go in at=system.steady_state(inputs={...}).")
-    causes = terms(local.settings, free if keys is None else keys)
-    allowed, seen = set(free), set[str]()
-    for name, symbol in causes:
-        if not isinstance(symbol, Param) and symbol not in allowed:
-            remedy = local.settings.remedy(symbol) if isinstance(symbol, Declared) else "Name a declared one."
-            raise ModelError(f"{name} is not a free input or a parameter. {remedy}")
-        if name in seen:
-            raise ModelError(f"{name} is among the inputs twice. Keep one.")
-        seen.add(name)
-    return causes
+def _numeric_model(evaluator: PointEvaluator, channels: Channels) -> LinearModel:
+    """Differentiate [der(x), y] with respect to x, u and der(u), and then eliminate der(u).
 
-
-def unit_scales(named: list[Term]) -> Floats:
-    """A derivative that is a state has its variable's unit, each second."""
-    return np.array([Term("", base_of(t.written) if isinstance(t.written, Symbol) else t.written).scale for t in named])
-
-
-def _numeric_model(local: PointEvaluator, states: list[Term], causes: list[Term], shown: list[Term]) -> LinearModel:
-    n, m = len(states), len(causes)
-    symbols: list[Symbol] = [term.written for term in states + causes]  # type: ignore[misc]
-    driven = [k for k, symbol in enumerate(symbols[n:]) if not isinstance(symbol, Param)]
-    rates = local.dae.graph.vector(map(derivative_of, symbols[:n]))
-    slopes = local.jacobian(
-        ca.vertcat(rates, local.lower([term.written for term in shown])),
-        [*symbols, *(derivative_of(symbols[n + k]) for k in driven)],
+    Index reduction can give der(x) = A x + B u + E der(u). The state x - E u obeys an equation without that term, in
+    which B + A E takes the place of B, and D + C E that of D.
+    """
+    states, inputs, outputs = channels
+    n, m = len(states), len(inputs)
+    input_symbols = channels.input_symbols
+    time_varying = [k for k, symbol in enumerate(input_symbols) if not isinstance(symbol, Param)]
+    input_rates = [derivative_of(input_symbols[k]) for k in time_varying]
+    rates = evaluator.dae.graph.vector(map(derivative_of, channels.state_symbols))
+    jacobian = evaluator.jacobian(
+        ca.vertcat(rates, evaluator.lower([term.written for term in outputs])),
+        [*channels.state_symbols, *input_symbols, *input_rates],
     )
-    columns = [*states, *causes, *(causes[k] for k in driven)]
-    rows = [*(f"der({term.name})" for term in states), *(term.name for term in shown)]
-    for i, j in np.argwhere(~np.isfinite(slopes))[:1]:
-        raise ModelError(
-            f"At this point {rows[i]} has no finite slope against {columns[j].name}. Choose a point a little away "
-            "from it, or round the law with ac.smooth."
-        )
-    row_scales = np.concatenate([unit_scales(states), [term.scale for term in shown]])
-    slopes *= unit_scales(columns) / row_scales[:, None]
-    by_rate = np.zeros((len(rows), m))
-    by_rate[:, driven] = slopes[:, n + m :]
-    for i, j in np.argwhere(by_rate[n:])[:1]:
-        raise improper(shown[i].name, causes[j].name)
-    # Where a state follows an input's rate, x - E u is the state that does not.
-    by_state, by_input = slopes[:, :n], slopes[:, n : n + m] + slopes[:, :n] @ by_rate[:n]
-    names = [
-        term.name + "".join(f" {'-+'[int(e < 0)]} {abs(e):g} * {c.name}" for e, c in zip(row, causes, strict=True) if e)
-        for term, row in zip(states, by_rate[:n], strict=True)
-    ]
-    drift = local.values(rates) / row_scales[:n]
-    labels = [term.name for term in causes], [term.name for term in shown]
-    return LinearModel(by_state[:n], by_input[:n], by_state[n:], by_input[n:], drift, names, *labels)
+    columns = [*states, *inputs, *(inputs[k] for k in time_varying)]
+    _check_finite(jacobian, channels, columns)
 
+    state_scales = np.array([unit_scale(term.written) for term in states])
+    row_scales = np.concatenate([state_scales, [term.scale for term in outputs]])
+    column_scales = np.array([unit_scale(term.written) for term in columns])
+    jacobian *= column_scales / row_scales[:, None]
 
-def improper(output: str, cause: str) -> ModelError:
-    return ModelError(
-        f"{output} follows the rate of change of {cause}, which a state-space model cannot express. "
-        "Leave one of them out, or feed the input through a lag."
+    by_input_rate = np.zeros((len(jacobian), m))
+    by_input_rate[:, time_varying] = jacobian[:, n + m :]
+    if by_input_rate[n:].any():
+        row, column = np.argwhere(by_input_rate[n:])[0]
+        raise improper(outputs[row].name, inputs[column].name)
+    shifts = by_input_rate[:n]
+    by_state = jacobian[:, :n]
+    by_input = jacobian[:, n : n + m] + by_state @ shifts
+    return LinearModel(
+        A=by_state[:n],
+        B=by_input[:n],
+        C=by_state[n:],
+        D=by_input[n:],
+        drift=evaluator.values(rates) / state_scales,
+        states=[_shifted_name(state, shift, inputs) for state, shift in zip(states, shifts, strict=True)],
+        inputs=[term.name for term in inputs],
+        outputs=[term.name for term in outputs],
     )
+
+
+def _check_finite(jacobian: Floats, channels: Channels, columns: list[Term]) -> None:
+    if np.isfinite(jacobian).all():
+        return
+    row_names = [*(f"der({term.name})" for term in channels.states), *(term.name for term in channels.outputs)]
+    row, column = np.argwhere(~np.isfinite(jacobian))[0]
+    raise ModelError(
+        f"At this point {row_names[row]} has no finite slope against {columns[column].name}. Choose a point a little "
+        "away from it, or round the law with ac.smooth."
+    )
+
+
+def _shifted_name(state: Term, shift: Floats, inputs: list[Term]) -> str:
+    """The name of x - E u, where `shift` is the state's row of E."""
+    name = state.name
+    for coefficient, term in zip(shift, inputs, strict=True):
+        if coefficient:
+            sign = "+" if coefficient < 0 else "-"
+            name += f" {sign} {abs(coefficient):g} * {term.name}"
+    return name
