@@ -1,1 +1,1 @@
-"""Many runs of one system, here, in local processes or on a Dask cluster."""
+"""Parameter sweeps: many runs of one system, in this process, in local worker processes or on a Dask cluster."""

@@ -1,56 +1,69 @@
-"""The cases of a sweep: every combination of one choice from each of its axes."""
+"""The cases of a sweep: the Cartesian product of its axes."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from acausal.compiler.structure import Structure
 from acausal.errors import ModelError, UsageError, listing
-from acausal.language.expressions import Array, Expr, scalars
+from acausal.language.expressions import Array, Expr, Scalar, scalars
 from acausal.language.series import Series, is_pandas
 from acausal.language.symbols import Declared, Param, Quantity
-from acausal.language.units import Floats
 from acausal.language.values import in_si, spread
 from acausal.results.lookup import Key, Lookup
 from acausal.results.settings import Values
+from acausal.sweeps.sampling import check_whole_number, latin_hypercube, quantile_function, quantiles
 
 MOST_CASES = 1_000_000
-Choice = dict[Declared, float | Series | Expr]  # numbers are in the declared units
+CaseValues = dict[Declared, float | Series | Expr]  # numbers are in the declared units
 
 
 class Axis(NamedTuple):
-    choices: list[Choice]
-    labels: dict[str, list[Any]]  # the table's columns, with an entry for each choice
+    """One dimension of a sweep: a key of the grid, or the whole sample, whose keys vary together."""
+
+    points: list[CaseValues]
+    labels: dict[str, list[Any]]  # the table's column for each key, with an entry for each point
     keys: list[Expr]
 
 
-def resolved(lookup: Lookup, given: Values | None, what: str) -> Choice:
-    """By scalar, and with no object of the user's own left in it."""
-    if given is not None and not (isinstance(given, Mapping) or is_pandas(given)):
-        raise UsageError(f"{what} must be a dict from variables or names to values, not {given!r}.")
-    choice: Choice = {}
-    for key, value in () if given is None else given.items():
-        choice |= _shares(lookup(key), value, lookup.name(key))
-    return choice
+def case_values(lookup: Lookup, given: Values | None, argument: str) -> CaseValues:
+    """`params` or `inputs` by scalar, with no object of the user's own left in it, so that a worker can take it."""
+    if given is None:
+        return {}
+    if not (isinstance(given, Mapping) or is_pandas(given)):
+        raise UsageError(f"{argument} must be a dict from variables or names to values, not {given!r}.")
+    values: CaseValues = {}
+    for key, value in given.items():
+        values |= _by_scalar(lookup(key), value, lookup.name(key))
+    return values
 
 
 def axes_of(structure: Structure, lookup: Lookup, grid: Values | None, sample: Any, runs: int, seed: int) -> list[Axis]:
+    """An axis for each key of the grid, and then one for the sample."""
     if grid is not None and not isinstance(grid, Mapping):
         raise UsageError(f"grid takes a dict from variables to lists of values, not a {type(grid).__name__}.")
     groups = [{key: values} for key, values in (grid or {}).items()]
-    groups += [] if sample is None else [_columns(lookup, sample, runs, seed)]
+    if sample is not None:
+        groups.append(_sample_columns(lookup, sample, runs, seed))
     if not groups or not all(groups):
         raise UsageError(
             "There is nothing to sweep. Give grid={variable: values}, or sample= with a row for each case."
         )
-    symbols = [item for group in groups for key in group for item in scalars(lookup(key))]
-    allowed, seen = {*structure.layout.parameters, *structure.layout.inputs}, set()
+    _check_varied(structure, [item for group in groups for key in group for item in scalars(lookup(key))])
+    axes = [_axis(lookup, group) for group in groups]
+    _check_count(math.prod(len(axis.points) for axis in axes))
+    return axes
+
+
+def _check_varied(structure: Structure, symbols: list[Scalar]) -> None:
+    allowed = {*structure.layout.parameters, *structure.layout.inputs}
+    seen = set()
     for symbol in symbols:
         if symbol in seen:
             raise ModelError(f"The sweep varies {structure.flat.text(symbol)} twice. Name it once.")
@@ -60,84 +73,81 @@ def axes_of(structure: Structure, lookup: Lookup, grid: Values | None, sample: A
                 "To vary a start, give it a parameter: ac.var(start=...) and its keyword take one."
             )
         seen.add(symbol)
-    axes = [_axis(lookup, group) for group in groups]
-    _check_count(math.prod(len(axis.choices) for axis in axes))
-    return axes
 
 
-def latin_hypercube(count: int, dimensions: int, seed: int) -> Floats:
-    """Probabilities, with a row for each run and in each column one from each of `count` equal strata."""
-    chance = np.random.default_rng(seed)
-    strata = chance.permuted(np.tile(np.arange(count), (dimensions, 1)), axis=1).T
-    shares: Floats = (strata + chance.uniform(size=strata.shape)) / count
-    return shares
-
-
-def quantile_function(given: Any) -> Any:
-    """That of one of SciPy's distributions, old or new, or else None."""
-    return getattr(given, "ppf", None) or getattr(given, "icdf", None)
-
-
-def _columns(lookup: Lookup, sample: Any, runs: int, seed: int) -> dict[Key, Any]:
+def _sample_columns(lookup: Lookup, sample: Any, runs: int, seed: int) -> dict[Key, Any]:
     """A sample in any of its forms, as a column of values for each key."""
-    if isinstance(sample, Mapping) or (is_pandas(sample) and sample.ndim == 2):
-        columns = dict(sample.items())
-        if isinstance(sample, Mapping) or len(columns) == len(sample.columns):
-            return _drawn(lookup, columns, runs, seed) if any(map(quantile_function, columns.values())) else columns
+    if not _has_columns(sample):
+        return _columns_of_rows(lookup, list(sample) if isinstance(sample, Iterable) else [sample])
+    columns = dict(sample.items())
+    if is_pandas(sample) and len(columns) < len(sample.columns):
         raise ModelError("sample has two columns of one name. Keep one.")
-    rows = list(sample) if isinstance(sample, Iterable) else [sample]
+    if any(map(quantile_function, columns.values())):
+        return _draw_columns(lookup, columns, runs, seed)
+    return columns
+
+
+def _has_columns(given: Any) -> bool:
+    """Whether it is a dict or a DataFrame."""
+    return isinstance(given, Mapping) or (is_pandas(given) and given.ndim == 2)
+
+
+def _columns_of_rows(lookup: Lookup, rows: list[Any]) -> dict[Key, Any]:
     if not all(isinstance(row, Mapping) for row in rows):
         raise UsageError("sample takes a DataFrame, a list of dicts, or a dict of columns or of distributions.")
+    if not rows:
+        return {}
     for k, row in enumerate(rows):
-        if odd := set(row) ^ set(rows[0]):
-            names = listing(sorted(map(lookup.name, odd)))
+        if unmatched := set(row) ^ set(rows[0]):
+            names = listing(sorted(map(lookup.name, unmatched)))
             raise ModelError(f"Rows 0 and {k} of sample differ in {names}. Give every row the same keys.")
-    return {key: [row[key] for row in rows] for key in (rows[0] if rows else ())}
+    return {key: [row[key] for row in rows] for key in rows[0]}
 
 
-def _drawn(lookup: Lookup, distributions: dict[Key, Any], runs: int, seed: int) -> dict[Key, Any]:
+def _draw_columns(lookup: Lookup, distributions: dict[Key, Any], runs: int, seed: int) -> dict[Key, Any]:
     if plain := [lookup.name(key) for key, given in distributions.items() if not quantile_function(given)]:
         raise UsageError(f"sample mixes distributions with values, for {listing(plain)}. Put those in grid.")
-    for name, number, least in (("runs", runs, 1), ("seed", seed, 0)):
-        if not isinstance(number, Integral) or number < least:
-            raise ModelError(f"{name} must be a whole number from {least} up, not {number!r}.")
+    check_whole_number(runs, "runs", least=1)
     _check_count(runs)
-    pairs = zip(distributions.items(), latin_hypercube(runs, len(distributions), seed).T, strict=True)
-    return {key: quantile_function(given)(shares) for (key, given), shares in pairs}
+    probabilities = latin_hypercube(runs, len(distributions), seed)
+    return {
+        key: quantiles(distribution, column, lookup.name(key))
+        for (key, distribution), column in zip(distributions.items(), probabilities.T, strict=True)
+    }
 
 
 def _axis(lookup: Lookup, columns: dict[Key, Any]) -> Axis:
-    """Keys that vary together."""
+    """The axis along which these keys vary together."""
     axis = Axis([], {}, [])
     for key, given in columns.items():
-        target, name = lookup(key), lookup.name(key)
-        name = lookup.name(target) if isinstance(target, Declared) else name
-        values, titles = _alternatives(given, name)
-        if axis.keys and len(values) != len(axis.choices):
+        target = lookup(key)
+        name = lookup.name(target if isinstance(target, Declared) else key)
+        values, labels = _alternatives(given, name)
+        if not axis.keys:
+            axis.points.extend({} for _ in values)
+        elif len(values) != len(axis.points):
             raise ModelError(
-                f"sample has {len(values)} values for {name} but {len(axis.choices)} for {next(iter(axis.labels))}. "
+                f"sample has {len(values)} values for {name} but {len(axis.points)} for {next(iter(axis.labels))}. "
                 "Give one for each case, or use grid for all their combinations."
             )
-        axis.choices.extend({} for _ in range(len(values) - len(axis.choices)))
-        for choice, value in zip(axis.choices, values, strict=True):
-            choice |= _shares(target, value, name)
-        axis.labels[name] = titles or [_label(target, value, k) for k, value in enumerate(values)]
+        for point, value in zip(axis.points, values, strict=True):
+            point.update(_by_scalar(target, value, name))
+        axis.labels[name] = labels or [_label(target, value, k) for k, value in enumerate(values)]
         axis.keys.append(target)
     return axis
 
 
 def _alternatives(given: Any, name: str) -> tuple[Sequence[Any], list[Any]]:
-    """The values for one key, and their names if they have any."""
-    if isinstance(given, Mapping) or (is_pandas(given) and given.ndim == 2):
-        values, titles = [value for _, value in given.items()], list(given)
-    elif is_pandas(given) and given.index.dtype.kind in "Mm":
+    """The values for one key, and the user's labels for them, if there are any."""
+    is_list = isinstance(given, Iterable) and not isinstance(given, str | set | frozenset)
+    if _has_columns(given):
+        values = [value for _, value in given.items()]
+        labels = list(given)
+    elif is_pandas(given) and given.index.dtype.kind in "Mm":  # dates or durations
         raise UsageError(f"{name} was given one series in time. Put it in a list of alternatives, or in inputs=.")
-    elif (
-        isinstance(given, Iterable)
-        and not isinstance(given, str | set | frozenset)
-        and getattr(given, "ndim", None) != 0
-    ):
-        values, titles = list(islice(given, MOST_CASES + 1)), []
+    elif is_list and getattr(given, "ndim", None) != 0:
+        values = list(islice(given, MOST_CASES + 1))  # an iterator may have no end
+        labels = []
         _check_count(len(values))
     else:
         remedy = (
@@ -146,28 +156,35 @@ def _alternatives(given: Any, name: str) -> tuple[Sequence[Any], list[Any]]:
         raise UsageError(f"A sweep takes a list of values for {name}, not a {type(given).__name__}. {remedy}.")
     if not values:
         raise ModelError(f"The sweep has no values for {name}. Give it one or more.")
-    return values, titles
+    return values, labels
 
 
-def _shares(target: Expr, value: Any, name: str) -> Choice:
-    choice: Choice = {}
-    for symbol, share in spread(target, value, name):
+def _by_scalar(target: Expr, value: Any, name: str) -> CaseValues:
+    """A value for a variable or an array, checked and split among its elements."""
+    values: CaseValues = {}
+    for symbol, element in spread(target, value, name):
         if not isinstance(symbol, Declared):
             raise UsageError(f"`{name}` cannot be set. Give a declared variable.")
-        checked = in_si(symbol, share, name)
-        if isinstance(symbol, Param) and not isinstance(checked, float):
-            raise UsageError(f"The parameter {name} takes a number, not `{share!r}`.")
-        choice[symbol] = share if isinstance(share, Expr) else float(share) if isinstance(checked, float) else checked
-    return choice
+        converted = in_si(symbol, element, name)
+        if isinstance(symbol, Param) and not isinstance(converted, float):
+            raise UsageError(f"The parameter {name} takes a number, not `{element!r}`.")
+        if isinstance(element, Expr):
+            values[symbol] = element
+        elif isinstance(converted, float):
+            values[symbol] = float(element)  # still in the declared unit, as a run takes it
+        else:
+            values[symbol] = converted
+    return values
 
 
-def _label(target: Expr, value: Any, k: int) -> Any:
+def _label(target: Expr, value: Any, position: int) -> Any:
+    """What the table shows for a value that the user has not labelled."""
     if isinstance(value, Real | np.bool_):
         return float(value)
     if isinstance(value, Quantity) and not isinstance(target, Array):
         return target.unit.from_si(value.value) if isinstance(target, Declared) and target.unit else value.value
     if isinstance(value, Series) or is_pandas(value):
-        return f"series {k}"
+        return f"series {position}"
     return str(value.tolist() if isinstance(value, np.ndarray) else value)
 
 

@@ -13,22 +13,23 @@ from typing import Any
 
 from acausal.errors import SimulationError, UsageError, optional_import
 from acausal.sweeps.packing import unpack
-from acausal.sweeps.plan import Outcome, Plan
+from acausal.sweeps.plan import CaseOutcome, SweepPlan
 
 distributed = optional_import("distributed", "dask")
 
-_MOST_SUBMITTED = 10_000
-_one_at_a_time = threading.Lock()  # a run holds the interpreter most of the time, and swaps its warning filters
+_MOST_SUBMITTED = 10_000  # tasks at a time, so that a million cases do not swamp the scheduler
+_KILLED = "Its workers died again and again. It may be out of memory."
+_one_at_a_time = threading.Lock()  # a run holds the GIL most of the time, and swaps the process's warning filters
 
 
-class _Delivery(distributed.WorkerPlugin):  # type: ignore[name-defined,misc]
-    """The scheduler hands a plugin once to each worker, also to one that joins or restarts later."""
+class _PlanPlugin(distributed.WorkerPlugin):  # type: ignore[name-defined,misc]
+    """Carries the plan. The scheduler sends a plugin once to each worker, also to one that joins or restarts."""
 
     def __init__(self, packed: bytes) -> None:
         self._packed = packed
 
     @cached_property
-    def plan(self) -> Plan:
+    def plan(self) -> SweepPlan:
         return unpack(self._packed)
 
 
@@ -39,21 +40,20 @@ def check_client(client: Any) -> None:
         raise UsageError(f"The Dask client is {client.status}. Connect another.")
 
 
-def on_cluster(packed: bytes, cases: Sequence[int], client: Any) -> Generator[Outcome, None, None]:
+def on_cluster(packed: bytes, cases: Sequence[int], client: Any) -> Generator[CaseOutcome, None, None]:
+    """Yield the outcomes of these cases of a packed plan, in the order in which they finish."""
     name = f"acausal-sweep-{uuid.uuid4().hex}"
     try:
-        client.register_plugin(_Delivery(packed), name=name)
-        suspects = []
-        for outcome in _outcomes(client, name, iter(cases)):
-            if isinstance(outcome, int):
-                suspects.append(outcome)
+        client.register_plugin(_PlanPlugin(packed), name=name)
+        killed = []
+        for outcome in _submit(client, name, iter(cases)):
+            if outcome.error == _KILLED:
+                killed.append(outcome.case)
             else:
                 yield outcome
-        # Dask blames every task that a dying worker held, so each of them gets a trial of its own.
-        for case in suspects:
-            (outcome,) = _outcomes(client, name, iter([case]))
-            lost = Outcome(case, error="Its workers died again and again. It may be out of memory.", repeatable=False)
-            yield lost if isinstance(outcome, int) else outcome
+        # Dask blames every task that a dying worker held, so each of them is tried once more, alone.
+        for case in killed:
+            yield from _submit(client, name, iter([case]))
     except ImportError as error:
         raise SimulationError(f"The cluster lacks a package ({error}). Install acausal on all its machines.") from error
     except (CancelledError, OSError) as error:
@@ -65,14 +65,14 @@ def on_cluster(packed: bytes, cases: Sequence[int], client: Any) -> Generator[Ou
             client.unregister_worker_plugin(name)
 
 
-def _outcomes(client: Any, name: str, cases: Iterator[int]) -> Iterator[Outcome | int]:
-    """As they finish; only the number of a case that Dask gave up because its workers died."""
-    submitted: dict[Any, int] = {}
+def _submit(client: Any, name: str, cases: Iterator[int]) -> Iterator[CaseOutcome]:
+    """Submit the cases in batches, and yield their outcomes as they finish."""
+    submitted: dict[Any, int] = {}  # the case of each future
     finishing = distributed.as_completed(loop=client.loop)
 
     def submit_more() -> None:
         if batch := list(islice(cases, _MOST_SUBMITTED - len(submitted))):
-            futures = client.map(_run, batch, delivery=name, key="sweep", pure=False)
+            futures = client.map(_run_case, batch, plugin_name=name, key="sweep", pure=False)
             submitted.update(zip(futures, batch, strict=True))
             finishing.update(futures)
 
@@ -83,7 +83,7 @@ def _outcomes(client: Any, name: str, cases: Iterator[int]) -> Iterator[Outcome 
                 try:
                     yield future.result()
                 except distributed.KilledWorker:
-                    yield submitted[future]
+                    yield CaseOutcome(submitted[future], error=_KILLED, repeatable=False)
                 del submitted[future]
                 future.release()
             submit_more()
@@ -92,7 +92,7 @@ def _outcomes(client: Any, name: str, cases: Iterator[int]) -> Iterator[Outcome 
             client.cancel(list(submitted))
 
 
-def _run(case: int, delivery: str) -> Outcome:
+def _run_case(case: int, plugin_name: str) -> CaseOutcome:
     with _one_at_a_time:
-        plan: Plan = distributed.get_worker().plugins[delivery].plan
+        plan: SweepPlan = distributed.get_worker().plugins[plugin_name].plan
         return plan.run(case)

@@ -1,7 +1,10 @@
-"""Send a plan to another process.
+"""Serialize a sweep's plan for another process.
 
 A compiled system no longer calls its model, so of the user's classes only the names travel, and it does not matter
 where they were defined. Whatever CasADi has built stays behind, and the worker builds it again.
+
+Neither pickle nor cloudpickle serves as it is: both recurse over the depth of an expression, and cloudpickle would
+send the user's classes with all that they hold.
 """
 
 from __future__ import annotations
@@ -22,11 +25,11 @@ from acausal.language.component import Component
 from acausal.language.expressions import Expr
 from acausal.language.series import Series
 from acausal.language.symbols import TIME, Declaration
-from acausal.sweeps.plan import Plan
+from acausal.sweeps.plan import SweepPlan
 
 
 class _Packer(pickle.Pickler):
-    """Pickle recurses, and our graphs are thousands of nodes deep. So each node goes empty, and is filled later."""
+    """Pickles without deep recursion: each node of an expression is sent empty, and is filled in a later batch."""
 
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file, pickle.HIGHEST_PROTOCOL)
@@ -34,18 +37,18 @@ class _Packer(pickle.Pickler):
 
     def reducer_override(self, value: Any) -> Any:
         if value is TIME:
-            return "TIME"
+            return "TIME"  # a string means a global of that name, so the symbol keeps its identity
         if isinstance(value, Expr | FlatEquation):
             self.unfilled.append(value)
             return _empty, (type(value),)
         if isinstance(value, Component):
-            return _namesake, (type(value).__name__,)
+            return _stand_in, (type(value).__name__,)
         if isinstance(value, Declaration):  # the symbols have its values, and a parsed unit saves loading pint
             return Declaration, (value.kind, value.source), {"unit": value.unit, "nominal": value.nominal}
         if isinstance(value, Structure):
             return _empty, (Structure,), {**vars(value), "_daes": {}}
-        if isinstance(value, Plan):
-            return _empty, (Plan,), {field.name: getattr(value, field.name) for field in fields(value)}
+        if isinstance(value, SweepPlan):
+            return _empty, (SweepPlan,), {field.name: getattr(value, field.name) for field in fields(value)}
         if isinstance(value, Series):
             return _empty, (Series,), vars(value)
         if isinstance(value, str):  # of a class of the user's, such as an enumeration that labels an array
@@ -53,25 +56,29 @@ class _Packer(pickle.Pickler):
         return NotImplemented
 
 
-def pack(plan: Plan) -> bytes:
+def pack(plan: SweepPlan) -> bytes:
+    """A stream of pickles: our version, the plan, batches of the nodes' slots, and an empty batch."""
     file = io.BytesIO()
     packer = _Packer(file)
     with collector_paused():
         packer.dump(version("acausal"))
         packer.dump(plan)
         while packer.unfilled:
-            nodes, packer.unfilled = packer.unfilled, []
-            packer.dump([(node, node.__getstate__()[1]) for node in nodes])
+            nodes = packer.unfilled
+            packer.unfilled = []
+            packer.dump([(node, _slots_of(node)) for node in nodes])
         packer.dump([])
-    return zlib.compress(file.getbuffer(), 1)
+    return zlib.compress(file.getbuffer(), zlib.Z_BEST_SPEED)
 
 
-def unpack(packed: bytes) -> Plan:
+def unpack(packed: bytes) -> SweepPlan:
     unpickler = pickle.Unpickler(io.BytesIO(zlib.decompress(packed)))
-    if (theirs := unpickler.load()) != (ours := version("acausal")):
-        raise SimulationError(f"A worker has acausal {ours}, but the sweep has {theirs}. Install the same on both.")
+    sender = unpickler.load()
+    worker = version("acausal")
+    if sender != worker:
+        raise SimulationError(f"A worker has acausal {worker}, but the sweep has {sender}. Install the same on both.")
     with collector_paused():
-        plan: Plan = unpickler.load()
+        plan: SweepPlan = unpickler.load()
         for nodes in iter(unpickler.load, []):
             for node, slots in nodes:
                 for name, value in slots.items():
@@ -79,11 +86,17 @@ def unpack(packed: bytes) -> Plan:
     return plan
 
 
+def _slots_of(node: Any) -> Any:
+    _, slots = node.__getstate__()
+    return slots
+
+
 def _empty(kind: type) -> object:
     return object.__new__(kind)
 
 
-def _namesake(name: str) -> object:
+def _stand_in(name: str) -> object:
+    """A stand-in for a component, of an empty class with the same name, which messages need."""
     return _class_named(name)()
 
 

@@ -1,4 +1,8 @@
-"""A local worker. It reads a packed plan and then numbers of cases, and writes None and then their outcomes."""
+"""The program of a local worker process.
+
+It reads pickled requests from its standard input, and answers each on its standard output. The first request is the
+packed plan, which it acknowledges with None. Each later one is the number of a case, which it answers with the outcome.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +21,8 @@ def main() -> None:
     threading.Thread(target=_listen, args=(requests,), daemon=True).start()
     with os.fdopen(os.dup(1), "wb") as replies:
         os.dup2(2, 1)  # what a solver prints must not land among the replies
-        plan, reply = unpack(requests.get()), None
+        plan = unpack(requests.get())
+        reply = None
         while True:
             pickle.dump(reply, replies)
             replies.flush()
@@ -25,7 +30,7 @@ def main() -> None:
 
 
 def _listen(requests: SimpleQueue[Any]) -> None:
-    """In a thread, so that the worker ends with its sweep even in the middle of a run."""
+    """Read in a thread of its own, so that the worker exits when the pipe closes, even in the middle of a run."""
     try:
         with open(sys.stdin.fileno(), "rb", closefd=False) as pipe:
             while True:

@@ -25,7 +25,7 @@ from acausal import der
 from acausal.library import water
 from acausal.reports import progress
 from acausal.sweeps import packing, processes
-from acausal.sweeps.plan import Plan
+from acausal.sweeps.plan import SweepPlan
 
 
 def basin(leak=1.0, start=0.0):
@@ -233,7 +233,9 @@ def test_a_deep_model_of_local_classes_reaches_a_worker(monkeypatch):
         def equations(self, eq):
             eq.add(der(self.x) == sum(self.chain) * ac.time)
 
-    monkeypatch.setattr(Plan, "run", lambda plan, case, run=Plan.run: run(packing.unpack(packing.pack(plan)), case))
+    monkeypatch.setattr(
+        SweepPlan, "run", lambda plan, case, run=SweepPlan.run: run(packing.unpack(packing.pack(plan)), case)
+    )
     table = here(ac.compile(Deep()), 1, grid={"first": [2]}, outputs={"x": ("x", "final")})
     assert_allclose(table[["x[0]", "x[1]"]], 1 + sys.getrecursionlimit(), rtol=1e-5)
 
@@ -277,8 +279,8 @@ print(table.x.round(4).tolist())
 
 
 def test_a_worker_that_dies_is_replaced(tmp_path, monkeypatch):
-    dying = "from acausal.sweeps import plan, worker; import os; run = plan.Plan.run\n"
-    dying += "plan.Plan.run = lambda self, case: os._exit(9) if case == 1 else run(self, case); worker.main()"
+    dying = "from acausal.sweeps import plan, worker; import os; run = plan.SweepPlan.run\n"
+    dying += "plan.SweepPlan.run = lambda self, case: os._exit(9) if case == 1 else run(self, case); worker.main()"
     monkeypatch.setattr(processes, "_COMMAND", ("-c", dying))
     path, whole = tmp_path / "sweep.jsonl", here(**SIX)
     with pytest.warns(ac.AcausalWarning, match=r"1 of 6 cases failed.*died twice \(exit code 9\)"):

@@ -13,7 +13,7 @@ from acausal.analysis.records import deviation, paired
 from acausal.errors import ModelError, listing
 from acausal.language.units import Floats
 from acausal.results.settings import Values
-from acausal.sweeps.cases import latin_hypercube, quantile_function
+from acausal.sweeps.sampling import latin_hypercube, quantile_function
 
 
 class Distribution(NamedTuple):

@@ -22,10 +22,10 @@ from acausal.results.lookup import Key
 from acausal.results.recorder import MOST_VALUES
 from acausal.results.settings import Settings, Values
 from acausal.simulation.system import Start, System, lookup_of, structure_of
-from acausal.sweeps.cases import Axis, resolved
-from acausal.sweeps.outputs import Output, checked
-from acausal.sweeps.plan import Outcome, Plan
-from acausal.sweeps.runner import Path, Runner
+from acausal.sweeps.cases import Axis, case_values
+from acausal.sweeps.outputs import SweepOutput, check_outputs
+from acausal.sweeps.plan import CaseOutcome, SweepPlan
+from acausal.sweeps.runner import Path, SweepRunner
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -137,19 +137,23 @@ def propagate(
         else independent(experiment, uncertain)
     )
     wanted, times = terms(experiment.settings, outputs), experiment.times(stop, step)
-    kept = checked(experiment.settings, [Output(*term) for term in wanted])
+    kept = check_outputs(experiment.settings, [SweepOutput(*term) for term in wanted])
     if method == "linear":
         return _linear(experiment, distribution, wanted, times)
     if not isinstance(runs, int | np.integer) or not 2 <= runs <= MOST_VALUES / (len(times) * len(wanted)):
         raise ModelError(
             f"runs must be a whole number from 2 to {MOST_VALUES // (len(times) * len(wanted)):,}, not {runs!r}."
         )
-    runner, structure, lookup = Runner(workers, client, checkpoint, progress), structure_of(system), lookup_of(system)
+    runner, structure, lookup = (
+        SweepRunner(workers, client, checkpoint, progress),
+        structure_of(system),
+        lookup_of(system),
+    )
     draws = distribution.draw(runs, seed)
     cases = [dict(zip(experiment.symbols, values, strict=True)) for values in draws.tolist()]
-    shared = resolved(lookup, params, "params"), resolved(lookup, inputs, "inputs")
+    shared = case_values(lookup, params, "params"), case_values(lookup, inputs, "inputs")
     labels = {term.name: column for term, column in zip(experiment.varied, draws.T.tolist(), strict=True)}
-    plan = Plan(structure, [cases], *shared, start, stop, step, experiment.options, kept)
+    plan = SweepPlan(structure, [cases], *shared, start, stop, step, experiment.options, kept)
     outcomes = runner.run(plan, [Axis(cases, labels, [*experiment.symbols])])
     uncertainty = _sampled(experiment, draws, outcomes, wanted)
     for note in uncertainty.notes:
@@ -169,7 +173,7 @@ def _linear(experiment: Experiment, distribution: Distribution, wanted: list[Ter
     return Uncertainty(experiment.settings, times, spreads, trace.result.notes)
 
 
-def _sampled(experiment: Experiment, draws: Floats, outcomes: list[Outcome], wanted: list[Term]) -> Uncertainty:
+def _sampled(experiment: Experiment, draws: Floats, outcomes: list[CaseOutcome], wanted: list[Term]) -> Uncertainty:
     tables, notes = [outcome.values for outcome in outcomes if outcome.values is not None], []
     if failures := [outcome for outcome in outcomes if outcome.values is None]:
         pairs = zip(experiment.varied, draws[failures[0].case], strict=True)

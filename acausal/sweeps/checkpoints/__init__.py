@@ -1,1 +1,1 @@
-"""The file from which a sweep resumes."""
+"""Checkpoints: the files from which a sweep resumes, also after an upgrade."""

@@ -22,11 +22,12 @@ from acausal.sweeps.checkpoints.digest import Digest, hashed
 from acausal.sweeps.checkpoints.fingerprint import declaration_of
 
 _PACKAGES = "acausal", "acausal.library", "acausal.models"  # in a checkout, their folders lie side by side
+_DEEPEST_KEYWORD = 8  # levels of nesting that are followed; objects may refer to each other in a circle
 
 
 @cache
 def code_digest() -> str:
-    """Of acausal's own source. A version number is not enough, since a checkout changes while it keeps one."""
+    """A digest of acausal's own source. A version number is not enough, since a checkout changes under one number."""
     files = {file for folder in _our_folders() for file in folder.rglob("*.py")}
     return hashed("".join(sorted(hashed(file.read_bytes()) for file in files)).encode())
 
@@ -37,7 +38,7 @@ def uses_library(flat: FlatModel) -> bool:
 
 
 def users_digest(flat: FlatModel) -> str:
-    """Of what the user wrote: declarations, equations, connections, keywords and data files.
+    """A digest of what the user wrote: declarations, equations, connections, keywords and data files.
 
     The library's variables count without their names, which a release may change.
     """
@@ -54,7 +55,8 @@ def users_digest(flat: FlatModel) -> str:
         if _is_users(origin.source):
             stated.append([flat.ports[port].instance.path for port in ports])
     for instance in flat.instances:
-        if _is_users((record := record_of(instance.model)).source):
+        record = record_of(instance.model)
+        if _is_users(record.source):
             stated.append((instance.path, list(_values_in(record.keywords))))
     data_files = (Path(file) for file in flat.files if not file.endswith(".py"))
     stated += [hashed(file.read_bytes()) for file in data_files if file.is_file()]
@@ -67,14 +69,15 @@ def _values_in(value: Any, depth: int = 0) -> Iterator[Any]:
         yield from scalars(value)
     elif isinstance(value, Real | str | Series) or (isinstance(value, np.ndarray) and value.dtype.kind in "iuf"):
         yield value
-    elif depth < 8:  # objects may refer to each other in a circle
+    elif depth < _DEEPEST_KEYWORD:
         if is_dataclass(value) and not isinstance(value, type):
             given = ((getattr(value, field.name, None), field.default) for field in fields(value) if field.init)
             value = [item for item, default in given if item is not default]
         elif isinstance(value, dict):
-            value = sorted(value.items(), key=lambda pair: str(pair[0]))
-        for item in value if isinstance(value, list | tuple) else ():
-            yield from _values_in(item, depth + 1)
+            value = sorted(value.items(), key=lambda item: str(item[0]))
+        if isinstance(value, list | tuple):
+            for item in value:
+                yield from _values_in(item, depth + 1)
 
 
 def _is_users(source: Source) -> bool:

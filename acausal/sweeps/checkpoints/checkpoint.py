@@ -18,7 +18,7 @@ from acausal.sweeps.checkpoints.compatibility import Verdict, judge
 from acausal.sweeps.checkpoints.file_format import (
     FORMAT,
     VERSION,
-    Contents,
+    CheckpointContents,
     case_entry,
     checksum,
     columns_entry,
@@ -26,31 +26,36 @@ from acausal.sweeps.checkpoints.file_format import (
     read_contents,
 )
 from acausal.sweeps.checkpoints.fingerprint import Fingerprint
-from acausal.sweeps.plan import Outcome, Plan, places
+from acausal.sweeps.plan import CaseOutcome, SweepPlan, axis_indices
 from acausal.sweeps.table import headings_of
 
 
 class Checkpoint:
-    def __init__(self, path: str | os.PathLike[str], plan: Plan, axes: list[Axis]) -> None:
+    """The checkpoint of one sweep. Call `resume` once, and then `add` for each case that finishes."""
+
+    def __init__(self, path: str | os.PathLike[str], plan: SweepPlan, axes: list[Axis]) -> None:
         if not isinstance(path, str | os.PathLike):
             raise UsageError(f"checkpoint takes the path of a file, not {path!r}.")
         self._path = os.path.abspath(os.path.expanduser(path))
-        self._plan, self._axes, self._fingerprint = plan, axes, Fingerprint(plan)
+        self._plan = plan
+        self._axes = axes
+        self._fingerprint = Fingerprint(plan)
         self._header_checksum = ""
 
-    def resume(self) -> dict[int, Outcome]:
-        """The cases that are done. The file is left ready for the rest, and untouched if it is not this sweep's."""
-        contents = Contents()
+    def resume(self) -> dict[int, CaseOutcome]:
+        """Read the cases that are done, and make the file ready for the rest. Another sweep's file is not touched."""
+        contents = CheckpointContents()
         if os.path.exists(self._path):
             with self._opened("rb") as file:
                 contents = read_contents(file, self._path)
         verdicts = {
             key: judge(section, self._plan, self._fingerprint, self._path) for key, section in contents.sections.items()
         }
-        done: dict[int, Outcome] = {}
+        done: dict[int, CaseOutcome] = {}
         remarks = []
         newest_first = list(verdicts.values())[::-1]
-        for verdict in sorted(newest_first, key=lambda verdict: bool(verdict.warning)):  # today's physics goes first
+        # Where sections have the same case, rows of today's physics win, and then the newest.
+        for verdict in sorted(newest_first, key=lambda verdict: bool(verdict.warning)):
             if verdict.warning and len(done) < len(self._plan):
                 remarks.append(verdict.warning)
             done = verdict.outcomes | done
@@ -62,12 +67,14 @@ class Checkpoint:
             warnings.warn(remark, AcausalWarning, stacklevel=5)
         return done
 
-    def add(self, outcome: Outcome) -> None:
+    def add(self, outcome: CaseOutcome) -> None:
+        """Append a finished case. One that the machine lost is left out, so that it is run again."""
         if outcome.repeatable:
             with self._opened("ab") as file:
-                file.write(line_of(case_entry(self._header_checksum, outcome, self._varied(outcome.case))))
+                file.write(line_of(case_entry(self._header_checksum, outcome, self._labels_of(outcome.case))))
 
-    def _prepare(self, contents: Contents, header: dict[str, Any]) -> None:
+    def _prepare(self, contents: CheckpointContents, header: dict[str, Any]) -> None:
+        """Make the file end in a whole line, and add this release's header unless it is there."""
         self._header_checksum = checksum(header)
         with self._opened("ab") as file:
             if file.tell() > contents.whole_bytes and not _ends_in_newline(self._path):
@@ -77,30 +84,32 @@ class Checkpoint:
             if self._header_checksum not in contents.sections:
                 file.write(line_of(header))
 
-    def _header(self, contents: Contents, verdicts: dict[str, Verdict]) -> dict[str, Any]:
+    def _header(self, contents: CheckpointContents, verdicts: dict[str, Verdict]) -> dict[str, Any]:
         header = {
             "format": FORMAT,
             "version": VERSION,
             "columns": columns_entry(headings_of(self._plan, self._axes)),
             "all variables": self._plan.keeps_all_variables,
-            "sweep": self._fingerprint.question,
+            "sweep": self._fingerprint.arguments,
             "physics": self._fingerprint.physics,
             "user": users_digest(self._plan.structure.flat),
             "release": version("acausal"),
             "code": code_digest(),
         }
+        # Format 1 stored no varied values, so the header that continues such a section supplies them.
         continues = {
             key: {
                 "same physics": not verdict.warning,
-                "varied": {str(case): self._varied(case) for case in verdict.outcomes},
+                "varied": {str(case): self._labels_of(case) for case in verdict.outcomes},
             }
             for key, verdict in verdicts.items()
             if contents.sections[key].version == 1 and verdict.outcomes
         }
         return header | {"continues": continues} if continues else header
 
-    def _varied(self, case: int) -> list[Any]:
-        on_axes = zip(self._axes, places(case, self._plan.shape), strict=True)
+    def _labels_of(self, case: int) -> list[Any]:
+        """The values of a case in the table's varied columns."""
+        on_axes = zip(self._axes, axis_indices(case, self._plan.shape), strict=True)
         return [_for_json(labels[k]) for axis, k in on_axes for labels in axis.labels.values()]
 
     @contextmanager

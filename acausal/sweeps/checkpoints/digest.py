@@ -19,7 +19,10 @@ from acausal.language.symbols import Declared, Derivative, Knots, Param, Quantit
 
 
 class Digest:
-    """Call it with a number, a text, an array, a series, an expression, or lists and dicts of them."""
+    """A content hash. Call it with a number, a text, an array, a series, an expression, or lists and dicts of them.
+
+    A variable counts by its entry in `names`. Shared subexpressions are hashed once.
+    """
 
     def __init__(self, names: Mapping[Symbol, str]) -> None:
         self._names = names

@@ -1,4 +1,7 @@
-"""The lines of a checkpoint, in every format. They are read with no model; docs/sweeps.md describes them."""
+"""The lines of a checkpoint, which is JSON Lines, in every format. They are read with no model.
+
+A header line opens a section, and each finished case adds a line to one. The manual lists their keys.
+"""
 
 from __future__ import annotations
 
@@ -13,11 +16,12 @@ import numpy as np
 
 from acausal.errors import DataError, counted, listing
 from acausal.language.units import Floats
-from acausal.sweeps.plan import Outcome
+from acausal.sweeps.plan import CaseOutcome
 from acausal.sweeps.table import Headings
 
-FORMAT, VERSION = "acausal sweep", 2
-_OPENING = json.dumps({"format": FORMAT})[:-1].encode()
+FORMAT = "acausal sweep"
+VERSION = 2
+_OPENING = json.dumps({"format": FORMAT})[:-1].encode()  # how every header begins
 _SIGNATURE_WITHIN = 10_000  # bytes, so that a large file of another kind is refused unread
 _FORMAT_1_KEYS = {"case", "error", "warning", "notes"}
 _MALFORMED = (ValueError, TypeError, KeyError, AttributeError, RecursionError, zlib.error)
@@ -25,11 +29,11 @@ LEFT_ALONE = "It was left as it is. Choose another path, or delete it to start a
 
 
 @dataclass
-class Section:
+class CheckpointSection:
     """A header, and the cases that were run under it. In format 1 their values are flat, as it stored no shape."""
 
     header: dict[str, Any]
-    outcomes: dict[int, Outcome] = field(default_factory=dict)
+    outcomes: dict[int, CaseOutcome] = field(default_factory=dict)
     varied: dict[int, list[Any]] = field(default_factory=dict)
 
     @property
@@ -38,14 +42,16 @@ class Section:
 
     @property
     def headings(self) -> Headings:
-        """Of format 2."""
+        """The names of the columns, which format 1 does not have."""
         columns = self.header["columns"]
         return Headings(columns["varied"], columns["outputs"], columns["timed"], columns["units"])
 
 
 @dataclass
-class Contents:
-    sections: dict[str, Section] = field(default_factory=dict)  # by the checksum of the header
+class CheckpointContents:
+    """All that could be read of a file, and what was wrong with the rest."""
+
+    sections: dict[str, CheckpointSection] = field(default_factory=dict)  # by the checksum of the header
     damaged: list[int] = field(default_factory=list)  # line numbers
     whole_bytes: int = 0  # before a last line that was cut off
     ends_in_newline: bool = True
@@ -55,7 +61,7 @@ class Contents:
 
 
 def checksum(entry: dict[str, Any]) -> str:
-    """Of all that a line says. Its spacing, its line ending and the order of its keys do not count."""
+    """The checksum of all that a line says. Its spacing, its line ending and the order of its keys do not count."""
     stated = {key: value for key, value in entry.items() if key != "checksum"}
     return hashlib.blake2b(json.dumps(stated, sort_keys=True).encode(), digest_size=8).hexdigest()
 
@@ -68,27 +74,29 @@ def columns_entry(headings: Headings) -> dict[str, Any]:
     return {"varied": headings.varied, "outputs": headings.outputs, "timed": headings.timed, "units": headings.units}
 
 
-def case_entry(header: str, outcome: Outcome, varied: list[Any]) -> dict[str, Any]:
+def case_entry(header: str, outcome: CaseOutcome, varied: list[Any]) -> dict[str, Any]:
+    """The line of a case, where `header` is the checksum of its section's header."""
     entry = {"header": header, "case": outcome.case, "varied": varied}
     entry |= {"error": outcome.error, "warning": outcome.warning, "notes": outcome.notes}
     if outcome.values is not None:
-        entry["rows"] = base64.b64encode(zlib.compress(outcome.values.astype("<f8").tobytes(), 1)).decode()
+        entry["rows"] = _encode_numbers(outcome.values)
     return entry
 
 
-def read_contents(file: BinaryIO, path: str) -> Contents:
-    """An empty file, or one that was cut off within its first line, has no sections."""
-    contents, beginning = Contents(), file.read(_SIGNATURE_WITHIN)
+def read_contents(file: BinaryIO, path: str) -> CheckpointContents:
+    """Read a whole checkpoint. An empty file, or one that was cut off within its first line, has no sections."""
+    contents = CheckpointContents()
+    beginning = file.read(_SIGNATURE_WITHIN)
     if _OPENING.startswith(beginning):
         return contents
     if FORMAT.encode() not in beginning:
         raise _not_a_checkpoint(path)
     file.seek(0)
     for number, line in enumerate(file, 1):
-        understood = not line.strip() or _take(line, number, contents, path)
+        understood = not line.strip() or _read_line(line, number, contents, path)
         is_cut_off = not understood and not line.endswith(b"\n")
         if not understood and not contents.sections:
-            if is_cut_off and line.startswith(_OPENING) and b"\r" not in line and not _closes(line):
+            if is_cut_off and _is_part_of_a_header(line):
                 break
             raise _not_a_checkpoint(path)
         if is_cut_off:
@@ -100,42 +108,49 @@ def read_contents(file: BinaryIO, path: str) -> Contents:
     return contents
 
 
-def _closes(line: bytes) -> bool:
-    """Whether a line holds a whole JSON value, even if more follows."""
+def _is_part_of_a_header(line: bytes) -> bool:
+    """Whether a line is the beginning of a header and nothing more, so that no case is lost if it is replaced."""
+    if not line.startswith(_OPENING) or b"\r" in line:
+        return False
     try:
         json.JSONDecoder().raw_decode(line.decode(errors="replace"))
     except (ValueError, RecursionError):
-        return False
-    return True
+        return True
+    return False
 
 
-def _take(line: bytes, number: int, contents: Contents, path: str) -> bool:
+def _read_line(line: bytes, number: int, contents: CheckpointContents, path: str) -> bool:
     """Add a line to the contents. False if it is damaged."""
     try:
         entry = json.loads(line.decode("utf-8-sig"))
         if entry.get("format") == FORMAT:
-            return _take_header(entry, number, contents, path)
-        if type(case := entry["case"]) is not int or not 0 <= case < 2**63:
-            return False
-        if entry.keys() - {"values"} == _FORMAT_1_KEYS:
-            *_, section = (section for section in contents.sections.values() if section.version == 1)
-            values = None if entry["error"] else _numbers(entry["values"])
-        elif entry["checksum"] == checksum(entry):
-            section = contents.sections[entry["header"]]
-            values = None if entry["error"] else _numbers(entry["rows"]).reshape(-1, section.headings.width)
-            section.varied[case] = entry["varied"]
-        else:
-            return False
-        notes = tuple(map(str, entry["notes"]))
-        section.outcomes[case] = Outcome(case, values, str(entry["error"]), str(entry["warning"]), notes)
+            return _read_header(entry, number, contents, path)
+        return _read_case(entry, contents)
     except DataError:  # ours, which is a ValueError too
         raise
     except _MALFORMED:
         return False
+
+
+def _read_case(entry: dict[str, Any], contents: CheckpointContents) -> bool:
+    case = entry["case"]
+    if type(case) is not int or not 0 <= case < 2**63:  # the table keeps it as an int64
+        return False
+    if entry.keys() - {"values"} == _FORMAT_1_KEYS:  # it names no header, so it belongs to the last of its format
+        *_, section = (section for section in contents.sections.values() if section.version == 1)
+        values = None if entry["error"] else _decode_numbers(entry["values"])
+    elif entry["checksum"] == checksum(entry):
+        section = contents.sections[entry["header"]]
+        values = None if entry["error"] else _decode_numbers(entry["rows"]).reshape(-1, section.headings.width)
+        section.varied[case] = entry["varied"]
+    else:
+        return False
+    notes = tuple(map(str, entry["notes"]))
+    section.outcomes[case] = CaseOutcome(case, values, str(entry["error"]), str(entry["warning"]), notes)
     return True
 
 
-def _take_header(entry: dict[str, Any], number: int, contents: Contents, path: str) -> bool:
+def _read_header(entry: dict[str, Any], number: int, contents: CheckpointContents, path: str) -> bool:
     version = entry.get("version")
     is_intact = entry.get("checksum") == checksum(entry)
     if version not in (1, VERSION) and (is_intact or not contents.sections):
@@ -143,13 +158,19 @@ def _take_header(entry: dict[str, Any], number: int, contents: Contents, path: s
             f"{path} has format version {version!r} at line {number}, and this acausal reads up to {VERSION}. "
             "It was left as it is. Upgrade acausal, or choose another path."
         )
-    if not (is_intact or (version == 1 and "checksum" not in entry)) or not isinstance(entry["sweep"], dict):
+    needs_no_checksum = version == 1 and "checksum" not in entry
+    if not (is_intact or needs_no_checksum) or not isinstance(entry["sweep"], dict):
         return False
-    contents.sections.setdefault(checksum(entry), Section(entry))
+    contents.sections.setdefault(checksum(entry), CheckpointSection(entry))
     return True
 
 
-def _numbers(text: str) -> Floats:
+def _encode_numbers(values: Floats) -> str:
+    """Little-endian doubles, compressed by zlib, in Base64."""
+    return base64.b64encode(zlib.compress(values.astype("<f8").tobytes(), zlib.Z_BEST_SPEED)).decode()
+
+
+def _decode_numbers(text: str) -> Floats:
     return np.frombuffer(zlib.decompress(base64.b64decode(text)), "<f8")
 
 

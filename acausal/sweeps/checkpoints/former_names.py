@@ -28,6 +28,7 @@ def namings(flat: FlatModel, symbols: Collection[Symbol]) -> Iterator[dict[Symbo
     for symbol in sorted(names, key=flat.names.__getitem__):
         if isinstance(symbol, Declared) and len(names[symbol]) > 1:
             groups[symbol.declaration.source, len(names[symbol])].append(symbol)
+    # The first combination is today's names.
     for choice in islice(product(*(range(count) for _, count in groups)), 1, _MOST_NAMINGS):
         chosen = zip(groups.values(), choice, strict=True)
         yield flat.names | {symbol: names[symbol][k] for group, k in chosen for symbol in group}
@@ -36,28 +37,35 @@ def namings(flat: FlatModel, symbols: Collection[Symbol]) -> Iterator[dict[Symbo
 def names_of(flat: FlatModel, symbols: Collection[Symbol]) -> dict[Symbol, list[str]]:
     """All the names that lead to each symbol, with today's first."""
     found = {symbol: [flat.names[symbol]] for symbol in symbols if symbol in flat.names}
-    on_the_way = {"", *(path for (name,) in found.values() for path in accumulate(name.split("."), "{}.{}".format))}
+    ancestors = {"", *(path for (name,) in found.values() for path in accumulate(name.split("."), "{}.{}".format))}
     paths: dict[Component, str] = {instance.model: instance.path for instance in flat.instances}
     paths |= {port: place.name for port, place in flat.ports.items()}
-    holders = {holder: [path] for holder, path in paths.items() if path in on_the_way}
-    for holder in sorted(holders, key=lambda holder: len(paths[holder])):
+    all_paths = {holder: [path] for holder, path in paths.items() if path in ancestors}
+    for holder in sorted(all_paths, key=lambda holder: len(paths[holder])):  # parents before their parts
         for label, member in _attributes(holder):
             if isinstance(member, Declared):
                 known = found.get(member)
+            elif len(paths.get(member, "")) > len(paths[holder]):  # only downwards, so that there is no circle
+                known = all_paths.get(member)
             else:
-                known = holders.get(member) if len(paths.get(member, "")) > len(paths[holder]) else None
-            for name in (f"{path}.{label}" if path else label for path in holders[holder]):
-                if known is not None and name not in known:
+                known = None
+            if known is None:
+                continue
+            for path in all_paths[holder]:
+                name = f"{path}.{label}" if path else label
+                if name not in known:
                     known.append(name)
     return found
 
 
 def _attributes(holder: Component) -> list[tuple[str, Any]]:
+    """The variables, ports and parts that a component's public attributes and properties lead to, by label."""
     members: list[tuple[str, Any]] = []
     with warnings.catch_warnings(action="ignore"):  # an old name may warn that it is old
         for name in dir(holder):
-            with suppress(Exception):  # a property may refuse, in a model that lacks what it is about
-                members += () if name.startswith("_") else _members_in(name, getattr(holder, name))
+            if not name.startswith("_"):
+                with suppress(Exception):  # a property may refuse, in a model that lacks what it is about
+                    members += _members_in(name, getattr(holder, name))
     return members
 
 
