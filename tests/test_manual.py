@@ -39,16 +39,19 @@ def anchors(page):
     return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading, _ in sections(page)]
 
 
+def cells_of(line):
+    return [cell.strip() for cell in re.split(r"(?<!\\)\|", line)[1:-1]]
+
+
 def rows_about(library, kind):
     """The rows of a component's tables by their names, each as a dict from the table's headings to its cells."""
     (text,) = [text for heading, text in sections(REFERENCE / f"{library}.md") if heading == kind.__name__]
     rows = {}
     for table in re.findall(r"^\| (?:keyword|variable|port|attribute) \|.*\n(?:\|.*\n)+", text, re.MULTILINE):
-        headings, _, *lines = (
-            [cell.strip() for cell in re.split(r"(?<!\\)\|", line)[1:-1]] for line in table.splitlines()
-        )
+        headings, _, *lines = map(cells_of, table.splitlines())
         for cells in lines:
-            rows.update(dict.fromkeys(re.findall(r"`(\w+)`", cells[0]), dict(zip(headings, cells, strict=True))))
+            for name in re.findall(r"`(\w+)`", cells[0]):
+                rows[name] = dict(zip(headings, cells, strict=True))
     return rows
 
 

@@ -58,8 +58,9 @@ def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
         if not link["path"]:
             return link[0]
         target = (folder / link["path"]).resolve()
-        if target.parent == NOTEBOOKS:
-            on_site = "tutorials/" + target.name.replace(".ipynb", ".md").replace("README", "index")
+        if target.is_relative_to(NOTEBOOKS):
+            name = target.relative_to(NOTEBOOKS).as_posix()
+            on_site = "tutorials/" + name.replace(".ipynb", ".md").replace("README", "index")
         elif target.is_relative_to(DOCS) and not target.is_relative_to(DOCS / "tools"):
             on_site = target.relative_to(DOCS).as_posix()
         elif target.exists():
