@@ -1,7 +1,6 @@
 # The manual. `mkdocs build --strict` writes it to site/, and `mkdocs serve` shows it while you write.
 site_name: acausal
 site_description: Equation-based modelling, simulation and control of sewers and treatment plants
-use_directory_urls: false
 exclude_docs: |
   /tools/
 watch: [notebooks]
@@ -33,8 +32,10 @@ theme:
 extra_css: [assets/style.css]
 extra:
   generator: false
+  polyfills: [assets/iframe-worker.js]
 
 plugins:
+  - offline  # so that the pages and their search work from files, with no server
   - search:
       separator: '[\s\-,:!=\[\]()"`/]+|\.(?!\d)'  # so that "simulate" finds System.simulate
 
@@ -52,9 +53,8 @@ markdown_extensions:
       slugify: !!python/object/apply:pymdownx.slugs.slugify {kwds: {case: lower}}  # as in the repository
 
 nav:
-  - Getting started:
-      - index.md
-      - getting-started.md
+  - Home: index.md
+  - getting-started.md
   - Tutorials:
       - tutorials/index.md
       - Lessons:

@@ -4,6 +4,7 @@ Each runs in its own kernel, in a temporary folder. Its outputs are reused while
 source of acausal and the versions of the installed packages are all unchanged.
 """
 
+import asyncio
 import json
 import os
 import shutil
@@ -76,8 +77,9 @@ def _run(notebook: NotebookNode, path: Path) -> None:
             shutil.copy(network, folder)
         sockets = {"transport": "ipc", "ip": f"{folder}/kernel"} if os.name == "posix" else {}  # so no port is opened
         config = Config(KernelManager=sockets)
+        client = NotebookClient(notebook, timeout=CELL_TIMEOUT, coalesce_streams=True, config=config)
         try:
-            NotebookClient(notebook, timeout=CELL_TIMEOUT, coalesce_streams=True, config=config).execute(cwd=folder)
+            asyncio.run(client.async_execute(cwd=folder))  # `execute` would leave this thread's event loop open
         except (CellExecutionError, CellTimeoutError, DeadKernelError) as error:
             raise NotebookError(f"{path.name} failed.\n{error}") from None
     if faults := faults_of(notebook):

@@ -9,8 +9,9 @@ from latex2mathml.converter import convert
 _FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 # latex2mathml passes on what it does not know, as an identifier.
 _UNKNOWN = re.compile(r"<mi[^>]*>(\\[^<]+|&)</mi>")
-_FUNCTION = re.compile(r"<m[io]>((?:arc)?(?:sin|cos|tan)h?|exp|ln|log)</m[io]>(?=<m[in]|<mfrac)")
-_THIN_SPACE = '<mspace width="0.167em" />'
+# A browser spaces these differently from TeX: a function's name not at all, and a slash like a plus sign.
+_FUNCTION = re.compile(r"<mi>((?:arc)?(?:sin|cos|tan)h?|exp|ln|log)</mi>")
+_SLASH = re.compile(r"<mo>(?:/|&#x0002F;)</mo>")
 
 
 def with_mathml(page: str) -> str:
@@ -33,4 +34,5 @@ def mathml(latex: str, *, displayed: bool) -> str:
         raise ValueError(f"The formula {latex.strip()} cannot be read: {error!r}") from error
     if unknown := _UNKNOWN.search(rendered):
         raise ValueError(f"The formula {latex.strip()} has {unknown[1]}, which latex2mathml does not know there.")
-    return _FUNCTION.sub(rf"<mi>\1</mi>{_THIN_SPACE}", rendered)
+    rendered = _FUNCTION.sub(r'<mo lspace="0.167em" rspace="0.167em">\1</mo>', rendered)
+    return _SLASH.sub('<mo lspace="0" rspace="0">/</mo>', rendered)

@@ -41,5 +41,7 @@ def _output(output: NotebookNode, name: str, pictures: dict[str, bytes]) -> str:
     if "text/latex" in data:
         latex = data["text/latex"].strip().strip("$").removeprefix(r"\displaystyle").strip()
         return f"$$\n{latex}\n$$"
-    text = output.get("text") or data.get("text/plain", "")
-    return "```{.text .printed}\n" + _COLOURS.sub("", text).rstrip("\n") + "\n```"
+    text = _COLOURS.sub("", output.get("text") or data.get("text/plain", ""))
+    if not text.strip():  # a progress line that was erased
+        return ""
+    return "```{.text .printed}\n" + text.strip("\n") + "\n```"
