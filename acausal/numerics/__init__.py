@@ -1,1 +1,1 @@
-"""Numerical methods that know no model: Newton's, Rosenbrock's, and the optional C code."""
+"""Numerical methods that know no model: Newton's method, Rosenbrock methods, CasADi's integrators and the C code."""

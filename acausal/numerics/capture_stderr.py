@@ -1,4 +1,7 @@
-"""Catch what SUNDIALS prints, which CasADi sends to sys.stderr whatever its options say."""
+"""Catch what SUNDIALS prints, which CasADi sends to sys.stderr whatever its options say.
+
+`contextlib.redirect_stderr` does not serve: it would also swallow what other threads write meanwhile.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +19,7 @@ class _Diverter:
 
     def __init__(self) -> None:
         self.stream = sys.stderr
-        self.captures: dict[int, list[str]] = {}
+        self.captures: dict[int, list[str]] = {}  # by thread
 
     def write(self, text: str) -> int:
         captured = self.captures.get(threading.get_ident())
@@ -31,7 +34,9 @@ class _Diverter:
 
 @contextmanager
 def captured_stderr() -> Iterator[list[str]]:
-    thread, captured = threading.get_ident(), list[str]()
+    """Collect in a list what this thread writes to sys.stderr."""
+    thread = threading.get_ident()
+    captured: list[str] = []
     diverter = _Diverter()
     try:
         with _lock:
@@ -48,13 +53,14 @@ def captured_stderr() -> Iterator[list[str]]:
 
 
 def attempt(solve: Callable[[], object]) -> tuple[bool, str]:
-    """Whether a call into CasADi ended well, and all that it said. It turns Ctrl-C into a failure, which is undone."""
+    """Call into CasADi. Returns whether the call succeeded, and its error message with all that it printed."""
     error = ""
     with captured_stderr() as printed:
         try:
             solve()
         except (RuntimeError, SystemError) as failure:
             error = f"{failure} {failure.__cause__!r}"
-    if "KeyboardInterrupt" in (said := error + "".join(printed)):
+    message = error + "".join(printed)
+    if "KeyboardInterrupt" in message:  # CasADi turns Ctrl-C into an ordinary failure
         raise KeyboardInterrupt
-    return not error, said
+    return not error, message

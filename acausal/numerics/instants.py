@@ -1,4 +1,4 @@
-"""Times that differ only by rounding, such as 3 * 0.1 and 0.3, are one instant."""
+"""Comparing, checking and printing times. Those that differ only by rounding, as 3 * 0.1 and 0.3, are one instant."""
 
 from __future__ import annotations
 
@@ -6,11 +6,11 @@ import math
 import numbers
 from typing import Any
 
-from acausal.errors import ModelError
+from acausal.errors import ModelError, UsageError
 from acausal.language.symbols import Quantity
-from acausal.language.units import TIME
+from acausal.language.units import DAY, HOUR, TIME
 
-RESOLUTION = 1e-13
+RESOLUTION = 1e-13  # relative; some hundreds of roundings
 
 
 def just_after(t: float) -> float:
@@ -19,19 +19,36 @@ def just_after(t: float) -> float:
 
 
 def time_text(t: float) -> str:
-    days = f" ({t / 86400:.4g} d)" if abs(t) >= 2 * 86400 else f" ({t / 3600:.4g} h)" if abs(t) >= 7200 else ""
-    return f"t = {t:.9g} s{days}"
+    """A time for a message: in seconds, and if it is long, also in hours or days."""
+    if abs(t) >= 2 * DAY:
+        return f"t = {t:.9g} s ({t / DAY:.4g} d)"
+    if abs(t) >= 2 * HOUR:
+        return f"t = {t:.9g} s ({t / HOUR:.4g} h)"
+    return f"t = {t:.9g} s"
 
 
 def positive(value: Any, name: str) -> float:
-    """A tolerance or a number of seconds, checked."""
+    """A tolerance or a number of seconds, checked. `name` is what the user calls it."""
     if isinstance(value, Quantity) and value.unit.dimension == TIME:
         value = value.value
-    if not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
-        raise ModelError(f"{name} must be a finite number above zero, not {value!r}.")
+    if isinstance(value, numbers.Real) and 0 < float(value) < math.inf:
+        return float(value)
+    error = ModelError if isinstance(value, numbers.Real) else UsageError
+    raise error(f"{name} must be a finite number above zero, not {value!r}.")
+
+
+def seconds(value: Any, name: str) -> float:
+    """A time that the user gave, as a float. Its range is for the caller to check."""
+    if isinstance(value, Quantity) and value.unit.dimension == TIME:
+        value = value.value
+    try:
+        math.isnan(value)  # which takes whatever is a number, also an array of no dimensions, but no text
+    except TypeError:
+        raise UsageError(f"{name} must be a number of seconds, not {value!r}.") from None
     return float(value)
 
 
 def check_later(stop: float, began: float) -> None:
+    """Refuse a run that would end no later than it begins."""
     if stop <= just_after(began):
         raise ModelError(f"The run starts at {time_text(began)}, so stop must be later than that, not {stop:g}.")

@@ -14,8 +14,13 @@ from acausal.language.symbols import TIME, Declared, base_of
 
 Key = Expr | str
 
+# An index that is a word, in quotes or not: pumps['a'] and pumps[a] are both named pumps.a.
+_WORD_INDEX = re.compile(r"""\[['"](.*?)['"]\]|\[([^\d\]][^\]]*)\]""")
+
 
 class Lookup:
+    """Calling it with a key gives the expression that the key stands for, checked to be of this model."""
+
     def __init__(self, flat: FlatModel) -> None:
         self._flat = flat
 
@@ -33,6 +38,7 @@ class Lookup:
         return key
 
     def name(self, key: Key) -> str:
+        """What to call the key in a message."""
         if isinstance(key, str):
             return key
         arrays = (name for name, array in self._flat.arrays.items() if array is key)
@@ -43,14 +49,16 @@ class Lookup:
         return {"time": TIME, **self._flat.arrays, **{name: symbol for symbol, name in self._flat.names.items()}}
 
     def _named(self, name: str) -> Expr:
-        # pumps['a'] is written pumps.a, and x[1, 2] without the space.
-        dotted = re.sub(r"""\[['"](.*?)['"]\]|\[([^\d\]][^\]]*)\]""", r".\1\2", name).replace(", ", ",")
+        dotted = _WORD_INDEX.sub(r".\1\2", name).replace(", ", ",")  # x[1, 2] is named without the space
         for spelling in (name, dotted):
             if spelling in self._by_name:
                 return self._by_name[spelling]
         if inner := re.fullmatch(r"der\((.*)\)", name):
             return der(self._named(inner[1]))
+        raise self._unknown(name)
+
+    def _unknown(self, name: str) -> UnknownNameError:
         names = [known for known, value in self._by_name.items() if 0 not in value.shape]
         alike = [known for known in names if known.endswith(f".{name}")]
         hint = f"Did you mean '{alike[0]}'?" if alike else suggestion(name, names)
-        raise UnknownNameError(f"{self._flat.instances[0]} has no variable or parameter '{name}'. {hint}")
+        return UnknownNameError(f"{self._flat.instances[0]} has no variable or parameter '{name}'. {hint}")

@@ -10,6 +10,7 @@ import numpy as np
 from acausal.errors import ModelError, UsageError
 from acausal.language.expressions import Expr, scalars
 from acausal.language.graph.traversal import symbols_in
+from acausal.language.symbols import Symbol
 from acausal.language.units import Floats
 from acausal.numerics.instants import just_after
 from acausal.results.lookup import Key
@@ -19,7 +20,17 @@ MOST_VALUES = 1_000_000_000  # 8 GB
 
 
 class Recorded:
-    """The `variables` in `record=`, the `columns` of a full row that hold them, and their `places` among those."""
+    """What `record=` asks for.
+
+    Attributes
+    ----------
+    variables : list of Symbol
+        The variables that it names.
+    columns : list of int
+        The columns of a full row that hold them. Aliases share one.
+    places : dict
+        For the variable of each of those columns, its column in a recorded row.
+    """
 
     def __init__(self, settings: Settings, keys: Key | Iterable[Key]) -> None:
         keys = [keys] if isinstance(keys, str | Expr) else keys
@@ -27,22 +38,32 @@ class Recorded:
             raise UsageError(f"record takes a list of variables or their names, not {keys!r}.")
         aliases, columns = settings.structure.aliases, settings.structure.layout.columns
         symbols = symbols_in(*(item for key in keys for item in scalars(settings.lookup(key))))
-        self.variables = [symbol for symbol in symbols if aliases.resolve(symbol)[1] in columns]
+        self.variables: list[Symbol] = []
+        self.places: dict[Symbol, int] = {}
+        for symbol in symbols:
+            _, kept = aliases.resolve(symbol)
+            if kept in columns:
+                self.variables.append(symbol)
+                self.places.setdefault(kept, len(self.places))
         if not self.variables:
             raise ModelError("record names no variable that the run computes. Leave it out to record them all.")
-        kept = dict.fromkeys(aliases.resolve(variable)[1] for variable in self.variables)
-        self.places = {symbol: k for k, symbol in enumerate(kept)}
-        self.columns = [columns[symbol] for symbol in kept]
+        self.columns = [columns[symbol] for symbol in self.places]
 
 
 class Recorder:
+    """Keeps a row at every `step` seconds from `start`; with no step, only where it is told to.
+
+    Of each row, which is `width` long, it keeps these `columns`, or all.
+    """
+
     def __init__(self, width: int, start: float, step: float | None, columns: list[int] | None = None) -> None:
-        """Of each row, which is `width` long, it keeps these `columns`, or all."""
-        self.step, self._start = step, start
+        self.step = step
+        self._start = start
         self._columns = slice(None) if columns is None else np.array(columns, dtype=np.int64)
-        self._passed = 0  # grid times that have their rows
-        self._count = 0
-        self._times, self._rows = np.empty(1), np.empty((1, width if columns is None else len(columns)))
+        self._passed = 0  # output times that have their rows
+        self._count = 0  # rows, with those off the grid
+        self._times = np.empty(1)
+        self._rows = np.empty((1, width if columns is None else len(columns)))
 
     @property
     def times(self) -> Floats:
@@ -53,7 +74,7 @@ class Recorder:
         return self._rows[: self._count]
 
     def grid_time(self, ahead: int = 0) -> float:
-        """A coming output time, as start + k * step so that it does not drift."""
+        """The next output time, or one so many `ahead` of it, as start + k * step so that it does not drift."""
         return math.inf if self.step is None else self._start + (self._passed + ahead) * self.step
 
     def rows_until(self, t: float) -> int:
@@ -74,27 +95,34 @@ class Recorder:
 
     def reserve(self, until: float) -> None:
         """Make room for the rows up to a time, or refuse if they are too many."""
-        coming = 2 + (0 if self.step is None else max((until - self.grid_time()) / self.step, 0) + 1)
+        coming = 2.0  # at the two ends, which may be off the grid
+        if self.step is not None:
+            coming += max((until - self.grid_time()) / self.step, 0) + 1
         width = self._rows.shape[1]
         if (self._count + coming) * (width + 1) > MOST_VALUES:
             raise ModelError(
                 f"{self._count + coming:.3g} rows of {width + 1:,} values are more than a result may hold "
                 f"({MOST_VALUES:,} values). Use a longer step=, which is in seconds, or record= fewer variables."
             )
-        if (needed := self._count + int(coming)) > len(self._times):
+        needed = self._count + int(coming)
+        if needed > len(self._times):
             times, rows = self.times, self.rows
-            size = max(needed, 2 * self._count)
-            self._times, self._rows = np.empty(size), np.empty((size, width))
-            self._times[: self._count], self._rows[: self._count] = times, rows
+            size = max(needed, 2 * self._count)  # doubling keeps many short advances cheap
+            self._times = np.empty(size)
+            self._rows = np.empty((size, width))
+            self._times[: self._count] = times
+            self._rows[: self._count] = rows
 
     def add(self, t: float, row: Floats, *, off_grid: bool = False) -> None:
         """Record a row if t is an output time or `off_grid`. A later row for one instant replaces the first."""
         if self._is_last(t):
             self._rows[self._count - 1] = row[self._columns]
             return
-        on_grid = (due := self.grid_time()) <= just_after(t)
+        due = self.grid_time()
+        on_grid = due <= just_after(t)
         if on_grid or off_grid:
             self._times[self._count] = t if off_grid else due
             self._rows[self._count] = row[self._columns]
-            self._passed += on_grid
             self._count += 1
+        if on_grid:
+            self._passed += 1

@@ -1,7 +1,8 @@
-"""What runs give back."""
+"""What runs give back: a `Result` over time, and an `OperatingPoint` at one instant."""
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Iterator, Sequence
 from datetime import datetime
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from acausal.errors import ModelError, UnknownNameError, counted, listing
+from acausal.errors import ModelError, UnknownNameError, UsageError, counted
 from acausal.io.csv_output import Columns, write_csv
 from acausal.language.expressions import Expr, Scalar, scalars
 from acausal.language.graph.traversal import evaluate
@@ -18,7 +19,7 @@ from acausal.language.model import Model
 from acausal.language.series import LocalDate, Series, came_from_pandas, in_utc
 from acausal.language.symbols import Declared, Derivative, Symbol
 from acausal.language.units import Floats
-from acausal.numerics.instants import time_text
+from acausal.numerics.instants import seconds, time_text
 from acausal.reports.notebook_html import point_html, result_html
 from acausal.reports.plots import Curve, plot_curves
 from acausal.results.event import Event
@@ -31,18 +32,25 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+_SAME_TIME = 1e-9  # relative: how near an output time the argument of `at` must be
+_MOST_SHOWN = 9  # variables in the text of an operating point
+_MOST_PLOTTED = 12  # variables in a plot for which none are named
+
 
 class _Values:
     """Variables by object or by name: each in its declared unit, and an expression of them in SI."""
 
     def __init__(self, settings: Settings, time: Any, rows: Floats, recorded: Recorded | None = None) -> None:
-        self._settings, self._time, self._rows = settings, time, rows
+        self._settings = settings
+        self._time = time
+        self._rows = rows
         self._flat = settings.structure.flat
         self._variables: Sequence[Symbol] = recorded.variables if recorded else self._flat.variables
         self._places = recorded.places if recorded else None
 
     @property
     def model(self) -> Model:
+        """The instance that was compiled. Its variables serve as keys."""
         return self._flat.instances[0].model
 
     @property
@@ -55,7 +63,23 @@ class _Values:
         return [(self._flat.names.get(variable) or self._flat.text(variable), variable) for variable in self._variables]
 
     def unit(self, key: Key) -> str | None:
-        """The unit in which `self[key]` is given, if one was declared."""
+        """The unit in which a variable's values are given.
+
+        Parameters
+        ----------
+        key : variable, parameter, expression or str
+            As for indexing.
+
+        Returns
+        -------
+        str or None
+            The unit as it was declared. None if there is none, and for an expression, whose values are in SI.
+
+        Raises
+        ------
+        UnknownNameError
+            If the model has no such variable.
+        """
         symbol = next(iter(scalars(self._settings.lookup(key))), None)
         return symbol.unit.text if isinstance(symbol, Declared) and symbol.unit else None
 
@@ -70,12 +94,14 @@ class _Values:
         return True
 
     def _read(self, key: Key) -> Floats:
+        """The values of a key, with the axis of time, if there is one, before the key's own."""
         expression = self._settings.lookup(key)
         columns = [self._column(item) for item in scalars(expression)]
         shape = (*np.shape(self._time), *expression.shape)
         return np.stack(columns, axis=-1).reshape(shape) if columns else np.empty(shape)
 
     def _column(self, expression: Scalar) -> Any:
+        """The values of one scalar."""
         structure = self._settings.structure
         try:
             values = evaluate(expression, row_reader(structure, self._settings.p, self._time, self._rows, self._places))
@@ -97,7 +123,37 @@ class _Values:
 
 
 class OperatingPoint(_Values):
-    """The model at one instant, with the parameters and inputs that it had. A run can start from it."""
+    """The model at one instant: every variable, with the parameters and inputs that it had.
+
+    `System.steady_state`, `ac.trim` and `Result.at` give one. Pass it as `start=` to begin a run or an optimization
+    there, or to `ac.linearize`. It belongs to the system that made it.
+
+    `point[key]` gives a float, or an array for an array variable. The keys are those of a `Result`: a variable or a
+    parameter, which is given in its declared unit; its name; or an expression, which is given in SI. `key in point`
+    tells whether there is a value, and iterating gives the names.
+
+    Attributes
+    ----------
+    time : float
+        The instant, in seconds.
+
+    Examples
+    --------
+    >>> import acausal as ac
+    >>> class Basin(ac.Model):
+    ...     k = ac.param(0.01, unit="1/s")
+    ...     inflow = ac.input(1.0, unit="m3/s")
+    ...     volume = ac.var(unit="m3", start=0.0)
+    ...     def equations(self, eq):
+    ...         eq.add(ac.der(self.volume) == self.inflow - self.k * self.volume)
+    >>> basin = Basin()
+    >>> system = ac.compile(basin)
+    >>> point = system.simulate(100).at(100)
+    >>> round(point[basin.volume], 1), round(point["der(volume)"], 2), point.unit("volume")
+    (63.2, 0.37, 'm3')
+    >>> system.simulate(200, step=50, start=point).time.tolist()
+    [100.0, 150.0, 200.0]
+    """
 
     def __init__(self, settings: Settings, time: float, row: Floats, *, sampled: bool) -> None:
         super().__init__(settings, time, row)
@@ -110,15 +166,59 @@ class OperatingPoint(_Values):
         return values if values.ndim else float(values)
 
     def __repr__(self) -> str:
-        shown = listing((f"{name} = {self[name]:.6g}" for name in self.names[:9]), 9)
-        return f"<OperatingPoint at {time_text(self.time)}: {shown}{', ...' if len(self.names) > 9 else ''}>"
+        names = self.names
+        shown = ", ".join(f"{name} = {self[name]:.6g}" for name in names[:_MOST_SHOWN])
+        more = ", ..." if len(names) > _MOST_SHOWN else ""
+        return f"<OperatingPoint at {time_text(self.time)}: {shown}{more}>"
 
     def _repr_html_(self) -> str:
         return point_html(self)
 
 
 class Result(_Values):
-    """A run. `result[variable]` has one value for each of `time`; at an event, the value just after it."""
+    """A finished run: the variables at each output time, the events, and notes.
+
+    `result[key]` gives a NumPy array with one value for each of `time`. Where an event falls on an output time, it is
+    the value just after the event. A key is one of these:
+
+    - a variable or a parameter of the compiled instance, such as `m.tank.level`. It is given in its declared unit.
+      Variables that the compiler eliminated are there too.
+    - its name, such as `"tank.level"`, `"x[2]"` or `"der(tank.volume)"`.
+    - an array variable, which gives a row for each time.
+    - an expression, such as `m.pump.flow * m.pump.head`. It is given in SI.
+
+    An unknown key raises `UnknownNameError`, which suggests the nearest name. `key in result` tells whether there are
+    values, and iterating gives the names. A notebook shows a result as a table and a plot.
+
+    Attributes
+    ----------
+    time : numpy.ndarray
+        The output times, in seconds.
+    events : list of Event
+        The `when` clauses that fired and the relations that changed, in order.
+    notes : list of str
+        What was assumed or exceeded: a series that ended early, a start value that could not be kept, a variable that
+        left its range or is too small for its nominal value. Read them before you trust the run.
+
+    Examples
+    --------
+    >>> import acausal as ac
+    >>> class Basin(ac.Model):
+    ...     k = ac.param(0.01, unit="1/s")
+    ...     inflow = ac.input(1.0, unit="m3/s")
+    ...     volume = ac.var(unit="m3", start=0.0)
+    ...     def equations(self, eq):
+    ...         eq.add(ac.der(self.volume) == self.inflow - self.k * self.volume)
+    >>> basin = Basin()
+    >>> result = ac.compile(basin).simulate(200, step=100)
+    >>> result[basin.volume].round(1).tolist()
+    [0.0, 63.2, 86.5]
+    >>> result[basin.k * basin.volume].round(2).tolist()
+    [0.0, 0.63, 0.86]
+    >>> result.unit("volume"), "level" in result
+    ('m3', False)
+    >>> result.to_csv("basin.csv", basin.volume)
+    """
 
     def __init__(
         self,
@@ -136,15 +236,16 @@ class Result(_Values):
 
     @property
     def origin(self) -> datetime | None:
-        """The date of time 0, if the model or an input is dated."""
+        """The date of time 0 if the model or an input is dated, and otherwise None."""
         return self._settings.origin
 
     @property
     def dates(self) -> pd.DatetimeIndex | None:
-        """The date of each row, if the model or an input is dated; in their time zone, if they have one."""
+        """The date of each row if the model or an input is dated, in their time zone if they have one; or None."""
         return self._dates_at(self._time)
 
     def __getitem__(self, key: Key) -> Floats:
+        """One value, or one row of an array variable, for each output time."""
         return self._read(key)
 
     def __repr__(self) -> str:
@@ -153,35 +254,108 @@ class Result(_Values):
         return f"<Result of {self._flat.instances[0]}: {counted(len(self._time), 'row')}{span}, {', '.join(counts)}>"
 
     def at(self, time: float) -> OperatingPoint:
-        """The operating point at one of the output times."""
+        """The operating point at one of the output times, from which another run can start.
+
+        Parameters
+        ----------
+        time : float
+            One of `time`, in seconds. Nothing is interpolated.
+
+        Returns
+        -------
+        OperatingPoint
+            After any event at that time.
+
+        Raises
+        ------
+        ModelError
+            If it is not an output time, or the run kept only the variables in `record=`.
+        """
+        time = seconds(time, "time")
         if not len(self._time):
             raise ModelError("This result has no rows: the run failed at its start.")
         if self._places:
             raise ModelError("An operating point needs every variable, and this run kept only some. Leave out record=.")
         k = int(np.abs(self._time - time).argmin())
-        if not abs(self._time[k] - time) <= 1e-9 * abs(time):
+        if not (math.isfinite(time) and abs(self._time[k] - time) <= _SAME_TIME * abs(time)):
             raise ModelError(f"{time:g} s is not an output time; the nearest is {self._time[k]:.12g} s.")
         return OperatingPoint(self._settings, float(self._time[k]), self._rows[k].copy(), sampled=True)
 
     def to_pandas(self, *keys: Key, dated: bool | None = None) -> pd.DataFrame:
-        """A column for each key, or for every variable. `attrs["units"]` has the units.
+        """The result as a data frame, with a row for each output time.
 
-        The index is `time`, or with `dated` the dates; by default the dates if an input was a dated pandas object.
+        Parameters
+        ----------
+        *keys : variable, expression or str
+            The columns; an array variable gives one for each element. By default, all variables.
+        dated : bool, optional
+            Whether the index is the dates, rather than `time` in seconds. By default it is the dates if an input was a
+            dated pandas object.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Each variable is in its declared unit. `attrs["units"]` has those, by column.
+
+        Raises
+        ------
+        ModelError
+            If a key is unknown, or `dated` is True and the run has no dates.
         """
         import pandas as pd
 
-        columns, index = self._columns(keys), self.dates if self._is_dated(dated) else pd.Index(self._time, name="time")
+        columns = self._named_scalars(keys)
+        index = self.dates if self._is_dated(dated) else pd.Index(self._time, name="time")
         frame = pd.DataFrame({name: self._column(item) for name, item in columns}, index)
         frame.attrs["units"] = {name: self.unit(item) for name, item in columns if isinstance(item, Expr)}
         return frame
 
     def to_csv(self, path: str | os.PathLike[str], *keys: Key, dated: bool | None = None) -> None:
-        """Write `time` in seconds and a column for each key, or for every variable. `dated` adds a last one, `date`."""
+        """Write the result as a CSV file, whose first column is `time` in seconds.
+
+        Parameters
+        ----------
+        path : str or path
+            The file. One that exists is replaced, unless the model or a series was read from it.
+        *keys : variable, expression or str
+            The further columns, each variable in its declared unit. By default, all variables.
+        dated : bool, optional
+            Whether to add a last column, `date`. By default it is added if an input was a dated pandas object.
+
+        Raises
+        ------
+        ModelError
+            If a key is unknown, or `dated` is True and the run has no dates.
+        DataError
+            If the file cannot be written, or is one that the run has read.
+        """
+        _check_path(path)
         self._settings.check_output(path)
         write_csv(path, self._table(keys, dated))
 
     def plot(self, *keys: Key | Sequence[Key], path: str | os.PathLike[str] | None = None) -> Figure:
-        """Plot the keys, or else the states, against time, with a panel for each unit. Save it if given a path."""
+        """Plot variables against time, or against the dates if the run has them, with a panel for each unit.
+
+        Parameters
+        ----------
+        *keys : variable, expression or str, or a list of them
+            What to plot. By default the states and then the inputs, 12 at most.
+        path : str or path, optional
+            A file to save the plot in. Its suffix, such as `.png`, `.svg` or `.pdf`, gives the format.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Raises
+        ------
+        ModelError
+            If a key is unknown.
+        DataError
+            If the file cannot be written, or is one that the run has read.
+        """
+        if path is not None:
+            _check_path(path)
         self._settings.check_output(path)
         chosen = [key for group in keys for key in (group if isinstance(group, list | tuple) else [group])]
         return plot_curves(self._time, self._curves(chosen), path, self.dates)
@@ -198,8 +372,8 @@ class Result(_Values):
             return None
         import pandas as pd
 
-        steps = np.round(np.asarray(times) * 1e6).astype("timedelta64[us]")
-        dates = pd.DatetimeIndex(np.datetime64(in_utc(self.origin), "us") + steps, name="date")
+        elapsed = np.round(np.asarray(times) * 1e6).astype("timedelta64[us]")
+        dates = pd.DatetimeIndex(np.datetime64(in_utc(self.origin), "us") + elapsed, name="date")
         zones = [series.timezone for series in self._dated_inputs]
         if isinstance(self.origin, LocalDate):
             zones = [self.origin.tzinfo]
@@ -211,26 +385,42 @@ class Result(_Values):
         return any(map(came_from_pandas, self._dated_inputs)) if asked is None else asked
 
     def _table(self, keys: Sequence[Key], dated: bool | None = None) -> Columns:
-        when = self.dates if self._is_dated(dated) else None
-        dates = {} if when is None else {"date": when.astype(str).to_numpy(object)}
-        columns = {f"self.{n}" if n in ("time", *dates) else n: self._column(item) for n, item in self._columns(keys)}
-        return {"time": self._time, **columns, **dates}
+        dates = self.dates if self._is_dated(dated) else None
+        date_column = {} if dates is None else {"date": dates.astype(str).to_numpy(object)}
+        taken = ("time", *date_column)
+        columns = {
+            f"self.{name}" if name in taken else name: self._column(item) for name, item in self._named_scalars(keys)
+        }
+        return {"time": self._time, **columns, **date_column}
 
     def _curves(self, keys: Sequence[Any]) -> list[Curve]:
         layout = self._settings.structure.layout
-        states = [v for v in self._variables if v.derivative in layout.columns or self._places]
-        states.sort(key={*layout.inputs}.__contains__)  # inputs have derivatives too, and come last
         signals = zip(layout.inputs, self._settings.signals, strict=True)
-        held = {*layout.discretes, *(name for name, signal in signals if isinstance(signal, Series) and signal.hold)}
+        held_inputs = (symbol for symbol, signal in signals if isinstance(signal, Series) and signal.hold)
+        in_steps = {*layout.discretes, *held_inputs}
         return [
-            Curve(name, self._column(item), self.unit(item) if isinstance(item, Expr) else None, item in held)
-            for name, item in self._columns(keys or (states or self._variables)[:12])
+            Curve(name, self._column(item), self.unit(item) if isinstance(item, Expr) else None, item in in_steps)
+            for name, item in self._named_scalars(keys or self._plotted_by_default())
         ]
 
-    def _columns(self, keys: Sequence[Any]) -> list[tuple[str, Scalar]]:
+    def _plotted_by_default(self) -> Sequence[Symbol]:
+        """The differentiated variables, or those in `record=`, or failing both, any."""
+        layout = self._settings.structure.layout
+        inputs = set(layout.inputs)
+        chosen = [variable for variable in self._variables if variable.derivative in layout.columns or self._places]
+        chosen.sort(key=lambda variable: variable in inputs)  # inputs have derivatives too, and come last
+        return (chosen or self._variables)[:_MOST_PLOTTED]
+
+    def _named_scalars(self, keys: Sequence[Any]) -> list[tuple[str, Scalar]]:
+        """Each scalar in the keys, or with no keys each variable, with its name."""
         if not keys:
             return self._named_variables
         return [(self._flat.text(item), item) for key in keys for item in scalars(self._settings.lookup(key))]
+
+
+def _check_path(path: object) -> None:
+    if not isinstance(path, str | os.PathLike):
+        raise UsageError(f"path must be the name of a file, not {path!r}.")
 
 
 # The internal interface: what our other packages may read of a result or an operating point.

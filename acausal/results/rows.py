@@ -13,8 +13,12 @@ from acausal.language.units import Floats
 def row_reader(
     structure: Structure, p: Floats, t: Any, rows: Floats, places: dict[Symbol, int] | None = None
 ) -> Callable[[Symbol], Any]:
-    """Reads any symbol of the model, in SI, from a row of results or a table of them, whose columns are `places`."""
-    columns, parameters = places or structure.layout.columns, structure.parameters.index
+    """A function that gives any symbol of the model, in SI, from a row of results or from a table of them.
+
+    `places` are the columns, if the rows are not full ones. It raises KeyError for a symbol that has no column.
+    """
+    columns = places or structure.layout.columns
+    parameters = structure.parameters.index
 
     def value_of(symbol: Symbol) -> Any:
         if symbol is TIME:

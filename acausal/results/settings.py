@@ -22,10 +22,26 @@ Values = Mapping[Any, Any]  # from variables, or their names, to what they are g
 
 
 class Settings:
-    """`base` supplies whatever `params` and `inputs` leave out, and the date of time 0."""
+    """What one run is given. `base` supplies whatever `params` and `inputs` leave out, and the date of time 0.
+
+    Attributes
+    ----------
+    changed : dict
+        The parameters that the user set, with their values.
+    p : array
+        The values of all parameters.
+    given : dict
+        The inputs that the user set, with their values.
+    signals : list of float or Series
+        The value of each free input.
+    origin : datetime or None
+        The date of time 0.
+    files : frozenset of str
+        The files that the run's series were read from.
+    """
 
     origin: datetime | None
-    files: frozenset[str] = frozenset()  # that the run's series were read from
+    files: frozenset[str] = frozenset()
 
     def __init__(
         self,
@@ -35,32 +51,42 @@ class Settings:
         inputs: Values | None,
         base: Settings | None = None,
     ) -> None:
-        self.structure, self.lookup = structure, lookup
+        self.structure = structure
+        self.lookup = lookup
         self.changed: dict[Param, float] = dict(base.changed) if base else {}
+        self._set_params(params)
+        self.p = structure.parameters.values(self.changed)
         self.given: dict[Symbol, Any] = dict(base.given) if base else {}
-        for symbol, value, name in self._pairs(params, "params"):
+        self._set_inputs(inputs)
+        self.signals = [self._signal(s, self.given.get(s, s.value)) for s in structure.layout.inputs]
+        inherited_origin = base.origin if base else None
+        self.origin = inherited_origin or structure.flat.start_date or earliest(self.signals)
+        self.files = base.files if base else frozenset()
+        self.take_in(self.signals)
+
+    def _set_params(self, params: Values | None) -> None:
+        for symbol, value, name in self._scalar_values(params, "params"):
             if not isinstance(symbol, Param):
                 raise ModelError(f"{name} is not a parameter. {self.remedy(symbol)}")
             if not isinstance(value, float):
                 raise UsageError(f"params takes a number for {name}, not `{value!r}`.")
             self.changed[symbol] = value
-        self.p = structure.parameters.values(self.changed)
-        free = set(structure.layout.inputs)
-        for symbol, value, name in self._pairs(inputs, "inputs"):
+
+    def _set_inputs(self, inputs: Values | None) -> None:
+        free = set(self.structure.layout.inputs)
+        for symbol, value, name in self._scalar_values(inputs, "inputs"):
             if symbol not in free:
                 raise ModelError(f"{name} is not a free input. {self.remedy(symbol)}")
             self.given[symbol] = value
-        self.signals = [self._signal(s, self.given.get(s, s.value)) for s in structure.layout.inputs]
-        self.origin = (base and base.origin) or structure.flat.start_date or earliest(self.signals)
-        self.files = base.files if base else frozenset()
-        self.take_in(self.signals)
 
     def take_in(self, signals: Iterable[object]) -> None:
         """Note the files of these series, and give their time zone to a model's date that still has none."""
         series = [signal for signal in signals if isinstance(signal, Series)]
         self.files |= {one.path for one in series if one.path}
-        if isinstance(self.origin, LocalDate) and self.origin.tzinfo is None and (zone := local_zone(series)):
-            self.origin = self.origin.replace(tzinfo=zone)
+        if isinstance(self.origin, LocalDate) and self.origin.tzinfo is None:
+            zone = local_zone(series)
+            if zone:
+                self.origin = self.origin.replace(tzinfo=zone)
 
     def on_clock_of(self, other: Settings) -> Settings:
         """These settings, for a model that runs beside another. If only that one has a date, it holds for both."""
@@ -85,13 +111,15 @@ class Settings:
         check_not_read(path, self.files | self.structure.flat.files)
 
     def with_inputs(self, inputs: Values) -> Settings:
+        """A copy in which these inputs have other values."""
         return Settings(self.structure, self.lookup, None, inputs, self)
 
     def given_params(self) -> dict[str, float]:
-        """What was set, by name and as `params` takes it."""
+        """The parameters that were set, by name and as `params` takes it."""
         return {self.structure.flat.names[symbol]: from_si(symbol, value) for symbol, value in self.changed.items()}
 
     def given_inputs(self) -> dict[str, float | Series]:
+        """The inputs that were set, by name and as `inputs` takes them."""
         signals = zip(self.structure.layout.inputs, self.signals, strict=True)
         return {
             self.structure.flat.names[symbol]: signal if isinstance(signal, Series) else from_si(symbol, signal)
@@ -99,21 +127,23 @@ class Settings:
             if symbol in self.given
         }
 
-    def _pairs(self, given: Values | None, what: str) -> Iterator[tuple[Declared, Any, str]]:
+    def _scalar_values(self, given: Values | None, what: str) -> Iterator[tuple[Declared, Any, str]]:
         """Each scalar that `given` sets, with its value in SI and its name."""
         if given is not None and is_pandas(given):
             given = dict(given.items())  # a frame has a column for each input
         if given is not None and not isinstance(given, Mapping):
             raise UsageError(f"{what} must be a dict from variables or names to values, not {given!r}.")
         for key, value in (given or {}).items():
-            for symbol, share in spread(self.lookup(key), value, self.lookup.name(key)):
+            for symbol, element in spread(self.lookup(key), value, self.lookup.name(key)):
                 if not isinstance(symbol, Declared):
                     raise UsageError(f"{what} cannot set `{self.lookup.name(symbol)}`. Give a declared variable.")
                 name = self.structure.flat.names[symbol]
-                yield symbol, in_si(symbol, share, name), name
+                yield symbol, in_si(symbol, element, name), name
 
     def _signal(self, symbol: Var, value: Any) -> float | Series:
-        parameters, name = self.structure.parameters, self.structure.flat.names[symbol]
+        """An input's value, checked against its declared range."""
+        parameters = self.structure.parameters
+        name = self.structure.flat.names[symbol]
         if value is None:
             raise ModelError(
                 f"The input {name} has no value ({symbol.declaration.source}). Pass it in inputs={{...}}, "
@@ -130,6 +160,7 @@ class Settings:
         return self._series(symbol, value)
 
     def _series(self, symbol: Var, value: Series) -> Series:
+        """The same for a series. One without a unit is in that of the input."""
         if value.unit is None and symbol.unit is not None and not symbol.unit.is_si:
             value = with_unit(value, symbol.unit.text)
         for k in (value.values.argmin(), value.values.argmax()):
@@ -140,6 +171,7 @@ class Settings:
         return value
 
     def remedy(self, symbol: Declared) -> str:
+        """For a message: how this variable does get its value."""
         roles = self.structure.roles
         if isinstance(symbol, Param):
             return "It is a parameter: pass it in params={...}."

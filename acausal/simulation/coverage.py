@@ -9,19 +9,21 @@ from collections.abc import Iterator
 from acausal.errors import AcausalWarning
 from acausal.language.series import LocalDate, Series
 from acausal.language.symbols import Symbol
+from acausal.language.units import DAY
 from acausal.numerics.instants import just_after, time_text
 from acausal.results.settings import Settings
 
 # A record that begins later than this after the model's date, and later than its own length, is probably misdated.
-_LONGEST_LEAD = 30 * 86400.0
+_LONGEST_LEAD = 30 * DAY
 
 
 def coverage_notes(settings: Settings, start: float, stop: float) -> list[str]:
     """The notes for a result. A series that is held in steps is expected to end before the run does."""
     notes = []
     for symbol, name, series in _series_of(settings):
+        # A single value, or a model's own undated default, is not expected to cover the run.
         is_schedule = series.origin is None and (len(series) == 1 or symbol not in settings.given)
-        first, last = series.time_from(settings.origin)[[0, -1]]
+        first, last = _time_span(settings, series)
         if (series.origin or series.hold) and not is_schedule and _is_outside(settings, series, start, stop):
             notes.append(_outside_text(settings, name, series, start))
         elif not series.hold:
@@ -46,14 +48,22 @@ def begins_far_later(first: float, last: float, start: float) -> bool:
 
 
 def _series_of(settings: Settings) -> Iterator[tuple[Symbol, str, Series]]:
+    """Each input that is a series, with its name."""
     structure = settings.structure
     for symbol, signal in zip(structure.layout.inputs, settings.signals, strict=True):
         if isinstance(signal, Series):
             yield symbol, structure.flat.names[symbol], signal
 
 
+def _time_span(settings: Settings, series: Series) -> tuple[float, float]:
+    """The times of the first and the last sample, on the run's clock."""
+    times = series.time_from(settings.origin)
+    return times[0], times[-1]
+
+
 def _is_outside(settings: Settings, series: Series, start: float, stop: float) -> bool:
-    first, last = series.time_from(settings.origin)[[0, -1]]
+    """Whether the series lies wholly outside a run from `start` to `stop`."""
+    first, last = _time_span(settings, series)
     if stop == math.inf and begins_far_later(first, last, start):  # a run whose end is not known yet
         return True
     if series.hold or first == last or start == stop:
@@ -62,7 +72,7 @@ def _is_outside(settings: Settings, series: Series, start: float, stop: float) -
 
 
 def _outside_text(settings: Settings, name: str, series: Series, start: float) -> str:
-    first, last = series.time_from(settings.origin)[[0, -1]]
+    first, last = _time_span(settings, series)
     if last <= just_after(start):
         problem = f"it ends at {time_text(last)}, so only its last value is used"
     else:
@@ -75,6 +85,7 @@ def _outside_text(settings: Settings, name: str, series: Series, start: float) -
 
 
 def _zone_notes(settings: Settings) -> list[str]:
+    """What was assumed of dates that have no time zone."""
     origin, stated = settings.origin, settings.structure.flat.start_date
     if isinstance(origin, LocalDate):
         if stated and origin.tzinfo and not stated.tzinfo:

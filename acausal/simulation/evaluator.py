@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection
 from enum import Enum, auto
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -14,14 +14,14 @@ from numpy.typing import NDArray
 from acausal.compiler.backend.dae import Dae, jacobian
 from acausal.language.symbols import Symbol
 from acausal.language.units import Floats
-from acausal.numerics.kernel import Kernel, Usage
+from acausal.numerics.kernel import Kernel, KernelFactory
 from acausal.numerics.newton import Problem
 from acausal.results.rows import row_reader
 from acausal.results.settings import Settings
 from acausal.simulation.branches import Branches
 from acausal.simulation.loops import LoopSolver
 
-_MOST_SWITCHINGS = 20
+_MOST_SWITCHINGS = 20  # rounds, after which the switches are taken to cycle
 
 
 class SwitchIteration(Enum):
@@ -32,16 +32,43 @@ class SwitchIteration(Enum):
     UNSOLVED = auto()
 
 
+class _NewtonFunctions(NamedTuple):
+    """What all evaluators of a DAE share of a `Problem`."""
+
+    residual: Any
+    jacobian: Any
+    rows: NDArray[np.int64]
+    columns: NDArray[np.int64]
+
+
 class Evaluator:
+    """Evaluates a DAE at its present point, and solves its algebraic loops there.
+
+    Attributes
+    ----------
+    point : array
+        (t, x, z, u, der(u)), which the DAE's slices `at_x`, `at_z` and so on index. Change it in place.
+    held : array
+        What only events change: discrete variables, switches and clocks. Change it in place.
+    nominal : array
+        The nominal values of the states, and then of the torn variables.
+    """
+
     def __init__(self, dae: Dae, settings: Settings, held: Floats) -> None:
-        self.dae, self.settings, self.structure = dae, settings, settings.structure
+        self.dae = dae
+        self.settings = settings
+        self.structure = settings.structure
         self.point = np.zeros(dae.point.numel())
         self.held = held
         self.nominal: Floats = dae.cached(
             "nominal", lambda: np.array([self.structure.starts.nominal(s) for s in (*dae.states, *dae.torn)])
         ).copy()
-        self._continuous = dae.layout.at_held.start
+        self._at_continuous = slice(dae.layout.at_held.start)  # in a row
         self._values = self.bind_lasting(dae.values)
+
+    @property
+    def time(self) -> float:
+        return float(self.point[0])
 
     @property
     def totals(self) -> NDArray[np.bool_]:
@@ -50,12 +77,13 @@ class Evaluator:
         return self.dae.cached("totals", lambda: np.array([state in totals for state in self.dae.states], dtype=bool))
 
     def bind(self, function: Any) -> Kernel:
+        """A function of (point, held, p), bound to this evaluator's."""
         return Kernel(function, self.point, self.held, self.settings.p)
 
     def bind_lasting(self, function: Any) -> Kernel:
-        """For a function that the DAE keeps, and that may be called often enough to be worth speeding up."""
-        usage = self.dae.cached((Usage, id(function)), lambda: Usage(function, self.dae.graph.tables))
-        return usage.kernel(self.point, self.held, self.settings.p)
+        """The same, for a function that the DAE keeps, and that may be called often enough to be worth speeding up."""
+        factory = self.dae.cached((KernelFactory, id(function)), lambda: KernelFactory(function, self.dae.graph.tables))
+        return factory.kernel(self.point, self.held, self.settings.p)
 
     def row(self) -> Floats:
         """Every variable at the present point. The next call overwrites it."""
@@ -64,22 +92,24 @@ class Evaluator:
     def finite_row(self) -> Floats | None:
         """The row, if every variable is finite, but for discrete ones: infinity is a timer that is not running."""
         row = self.row()
-        return row if np.isfinite(row[: self._continuous]).all() else None
+        return row if np.isfinite(row[self._at_continuous]).all() else None
 
     def is_finite(self) -> bool:
         return self.finite_row() is not None
 
     def load(self, t: float, row: Floats) -> None:
+        """Take the point from a row of results. `held` is left as it is."""
         self.point[0] = t
         self.point[1:] = row[self.dae.point_columns]
         if self.dae.torn:
             self.loops.forget_branch()
 
     def reader(self) -> Callable[[Symbol], float]:
-        return row_reader(self.structure, self.settings.p, float(self.point[0]), self.row().copy())
+        """What gives any symbol's present value, in SI."""
+        return row_reader(self.structure, self.settings.p, self.time, self.row().copy())
 
     def solve(self) -> slice | None:
-        """Make the torn variables consistent. If that fails, return those of the loop that is to blame."""
+        """Solve the algebraic loops. Returns None, or if one has no solution, its slice of the torn variables."""
         return self.loops.solve() if self.dae.torn else None
 
     def live_switches(self) -> Floats:
@@ -125,6 +155,7 @@ class Evaluator:
 
     @cached_property
     def algebraic(self) -> Problem:
+        """The algebraic residuals, in the torn variables."""
         return self._problem("algebraic", lambda: self.dae.alg, self.dae.at_z)
 
     @cached_property
@@ -132,20 +163,24 @@ class Evaluator:
         """The rates of the states and the algebraic residuals, in the states and torn variables."""
         return self._problem("stationary", lambda: ca.vertcat(self.dae.ode, self.dae.alg), self.dae.at_xz)
 
-    def _problem(self, name: str, residual: Callable[[], Any], span: slice) -> Problem:
+    def _problem(self, name: str, residual: Callable[[], Any], unknowns: slice) -> Problem:
+        """residual = 0 for Newton's method, in these entries of the point. Evaluating it moves the point."""
         dae = self.dae
-        if name not in dae.cache:
-            matrix = jacobian(residual(), dae.point[span])
-            rows, columns = (np.array(indices, dtype=np.int64) for indices in matrix.sparsity().get_triplet())
-            dae.cache[name] = (dae.function(name, [residual()]), dae.function("jacobian", [matrix]), rows, columns)
-        function, derivative, rows, columns = dae.cache[name]
 
-        def at(kernel: Kernel) -> Callable[[Floats], Floats]:
+        def build() -> _NewtonFunctions:
+            matrix = jacobian(residual(), dae.point[unknowns])
+            rows, columns = (np.array(indices, dtype=np.int64) for indices in matrix.sparsity().get_triplet())
+            return _NewtonFunctions(dae.function(name, [residual()]), dae.function("jacobian", [matrix]), rows, columns)
+
+        def bound(function: Any) -> Callable[[Floats], Floats]:
+            kernel = self.bind_lasting(function)
+
             def evaluate(v: Floats) -> Floats:
-                self.point[span] = v
+                self.point[unknowns] = v
                 return kernel()[0].copy()
 
             return evaluate
 
-        nominal = self.nominal[span.start - 1 : span.stop - 1]
-        return Problem(at(self.bind_lasting(function)), at(self.bind_lasting(derivative)), rows, columns, nominal)
+        functions = dae.cached(name, build)
+        nominal = self.nominal[unknowns.start - 1 : unknowns.stop - 1]  # it has no entry for the time
+        return Problem(bound(functions.residual), bound(functions.jacobian), functions.rows, functions.columns, nominal)

@@ -10,16 +10,25 @@ import numpy as np
 
 from acausal.compiler.calculus import coefficients
 from acausal.compiler.frontend.flat_model import FlatEquation, FlatModel
+from acausal.compiler.structural.sorting import Block
 from acausal.errors import SimulationError, listing
 from acausal.language.expressions import Expr, Scalar
 from acausal.language.graph.traversal import evaluate, evaluate_nodes
 from acausal.language.symbols import Symbol, derivative_of
 from acausal.numerics.instants import time_text
 from acausal.numerics.newton import FactorizedJacobian
+from acausal.numerics.options import Options
 from acausal.simulation.evaluator import Evaluator
 
+# A solver that is stuck is explained by explicit Euler steps ahead. Their reach is the lesser of these two.
+_REACH_TOLERANCES = 100  # by which the fastest state moves
+_REACH_SHARE = 1e-4  # of the time
+_LOOK_AHEAD = (1e-8, 1e-6, 1e-4, 1e-2, 1.0)  # shares of the reach, so that the nearest cause is met first
+_VISIBLE = 1e-9  # of the time: a last step, in case the others were lost in its rounding
+_IN_NULL_SPACE = 1e-3  # a variable with a smaller part in it is not named
+
 _KEEP_IN_RANGE = "Check why it gets there, or keep it in range with ac.maximum or ac.smooth."
-_UNDEFINED = {
+_UNDEFINED = {  # the cause and the remedy, by operation
     "sqrt": ("the root of a negative number", "If it only touches zero, use ac.smooth.sqrt. " + _KEEP_IN_RANGE),
     "pow": (
         "a power that is undefined or too large",
@@ -34,6 +43,7 @@ _UNDEFINED = {
 
 
 def failure(t: float, message: str, kind: type[SimulationError] = SimulationError) -> SimulationError:
+    """The error for a run that stops at t. The message continues a sentence that gives the time."""
     error = kind(f"At {time_text(t)}, {message}")
     error.time = float(t)
     return error
@@ -47,13 +57,21 @@ def undefined_in(expression: Scalar, value_of: Callable[[Symbol], Any], flat: Fl
         return values[term] if isinstance(term, Expr) else term
 
     def is_bad(term: Scalar) -> bool:
-        return isinstance(value := number(term), float) and not math.isfinite(value)
+        value = number(term)
+        return isinstance(value, float) and not math.isfinite(value)
 
-    if not is_bad(node := expression):
+    def used_arguments(node: Expr) -> Sequence[Scalar]:
+        if node.op not in ("where", "select"):
+            return node.args
+        condition, then, otherwise = node.args
+        return [then if number(condition) else otherwise]
+
+    if not is_bad(expression):
         return None
+    node = expression
     while isinstance(node, Expr):
-        args = (node.args[1 if number(node.args[0]) else 2],) if node.op in ("where", "select") else node.args
-        if (inner := next(filter(is_bad, args), None)) is None:
+        inner = next(filter(is_bad, used_arguments(node)), None)
+        if inner is None:
             break
         node = inner
     op, args = (node.op, node.args) if isinstance(node, Expr) else ("", ())
@@ -67,26 +85,39 @@ def undefined_in(expression: Scalar, value_of: Callable[[Symbol], Any], flat: Fl
 def undefined(evaluator: Evaluator) -> str | None:
     """The first equation, in the order of solving, that is not finite at the present point."""
     flat, value_of = evaluator.structure.flat, evaluator.reader()
-    for block in evaluator.dae.blocks:
-        if block.linear and not all(math.isfinite(value_of(symbol)) for symbol in block.torn):
-            cited = flat.describe_all(_written_first(block.equations))
-            causes = (undefined_in(entry, value_of, flat, cited) for row in block.linear_system() for entry in row)
-            return next(filter(None, causes), None) or _singular(flat, block.torn, block.equations)
-        suspects = [(a.value, a.equation) for a in block.assignments if not math.isfinite(value_of(a.symbol))]
-        for symbol, _, equation in block.assignments if suspects and not block.torn else ():
-            factor = coefficients(equation.residual, {symbol}).get(symbol)
-            if factor is not None and evaluate(factor, value_of) == 0:
-                return (
-                    f"this equation does not determine {flat.text(symbol)}, whose factor `{flat.text(factor)}` "
-                    f"is zero:\n{flat.describe(equation)}\n"
-                    "An ideal switch, a zero time constant or an empty store changes which variables are free, and a "
-                    "run cannot follow that. Use a small value instead of zero, or start on the other side of a switch."
-                )
-        for expression, equation in suspects + [(equation.residual, equation) for equation in block.residuals]:
-            if found := undefined_in(expression, value_of, flat, flat.describe(equation)):
-                return found
-        for _, equation in suspects:
-            return f"this equation gives NaN:\n{flat.describe(equation)}\n{_KEEP_IN_RANGE}"
+    causes = (_undefined_in_block(block, flat, value_of) for block in evaluator.dae.blocks)
+    return next(filter(None, causes), None)
+
+
+def _undefined_in_block(block: Block, flat: FlatModel, value_of: Callable[[Symbol], float]) -> str | None:
+    if block.linear and not all(math.isfinite(value_of(symbol)) for symbol in block.torn):
+        cited = flat.describe_all(_written_first(block.equations))
+        causes = (undefined_in(entry, value_of, flat, cited) for row in block.linear_system() for entry in row)
+        return next(filter(None, causes), None) or _singular(flat, block.torn, block.equations)
+    suspects = [(a.value, a.equation) for a in block.assignments if not math.isfinite(value_of(a.symbol))]
+    if suspects and not block.torn and (found := _zero_pivot(block, flat, value_of)):
+        return found
+    for expression, equation in suspects + [(equation.residual, equation) for equation in block.residuals]:
+        if found := undefined_in(expression, value_of, flat, flat.describe(equation)):
+            return found
+    if not suspects:
+        return None
+    _, equation = suspects[0]
+    return f"this equation gives NaN:\n{flat.describe(equation)}\n{_KEEP_IN_RANGE}"
+
+
+def _zero_pivot(block: Block, flat: FlatModel, value_of: Callable[[Symbol], float]) -> str | None:
+    """If an equation was solved for a variable whose factor in it is now zero: the explanation."""
+    for assignment in block.assignments:
+        symbol, equation = assignment.symbol, assignment.equation
+        factor = coefficients(equation.residual, {symbol}).get(symbol)
+        if factor is not None and evaluate(factor, value_of) == 0:
+            return (
+                f"this equation does not determine {flat.text(symbol)}, whose factor `{flat.text(factor)}` "
+                f"is zero:\n{flat.describe(equation)}\n"
+                "An ideal switch, a zero time constant or an empty store changes which variables are free, and a "
+                "run cannot follow that. Use a small value instead of zero, or start on the other side of a switch."
+            )
     return None
 
 
@@ -106,24 +137,25 @@ def unsolved(evaluator: Evaluator, span: slice) -> str:
     )
 
 
-def stuck(evaluator: Evaluator, rtol: float, atol: float, reason: str) -> str:
-    """Why the solver cannot get past the present point. This looks a little ahead, and then restores it."""
-    dae, point = evaluator.dae, evaluator.point
+def stuck(evaluator: Evaluator, options: Options, reason: str) -> str:
+    """Why the solver cannot get past the present point. This looks a little ahead, and then restores the point."""
+    dae, point, t = evaluator.dae, evaluator.point, evaluator.time
     start = point.copy()
     value_of = evaluator.reader()
     rates = np.array([value_of(derivative_of(state)) for state in dae.states])
-    tolerances = atol * evaluator.nominal[: len(rates)] + rtol * np.abs(start[dae.at_x])
+    tolerances = options.tolerances(start[dae.at_x], evaluator.nominal[: len(rates)])
     with np.errstate(all="ignore"):
         speeds = np.abs(rates) / tolerances  # tolerances a second
-        reach = min(100 / np.nanmax(speeds, initial=1e-300), 1e-4 * max(abs(start[0]), 1.0))
+        reach = min(_REACH_TOLERANCES / np.nanmax(speeds, initial=1e-300), _REACH_SHARE * max(abs(t), 1.0))
     try:
-        for ahead in (0.0, *(reach * 10.0**-k for k in range(8, -1, -2)), 1e-9 * abs(start[0])):
+        for ahead in (0.0, *(reach * share for share in _LOOK_AHEAD), _VISIBLE * abs(t)):
             point[:] = start
-            point[0] += ahead
+            point[0] = t + ahead
             point[dae.at_x] += ahead * rates
             point[dae.at_u] += ahead * start[dae.at_du]
-            span = evaluator.solve()
-            if found := (undefined(evaluator) if span is None else unsolved(evaluator, span)):
+            failed = evaluator.solve()
+            found = undefined(evaluator) if failed is None else unsolved(evaluator, failed)
+            if found:
                 return found
         point[:] = start
         return _undetermined(evaluator) or _too_fast(evaluator, speeds, reason)
@@ -132,13 +164,14 @@ def stuck(evaluator: Evaluator, rtol: float, atol: float, reason: str) -> str:
 
 
 def _undetermined(evaluator: Evaluator) -> str | None:
+    """If the Jacobian of the algebraic loops is singular: the variables that it leaves free."""
     dae, flat = evaluator.dae, evaluator.structure.flat
     if not dae.torn:
         return None
-    linear = FactorizedJacobian(evaluator.algebraic, evaluator.point[dae.at_z].copy())
-    if linear.regular:
+    jacobian = FactorizedJacobian(evaluator.algebraic, evaluator.point[dae.at_z].copy())
+    if jacobian.regular:
         return None
-    loose = [dae.torn[k] for k in np.flatnonzero(linear.null_direction() > 1e-3)]
+    loose = [dae.torn[k] for k in np.flatnonzero(jacobian.null_direction() > _IN_NULL_SPACE)]
     equations = [eq for block in dae.blocks if not set(loose).isdisjoint(block.torn) for eq in block.equations]
     return _singular(flat, loose, equations)
 
@@ -153,19 +186,20 @@ def _singular(flat: FlatModel, loose: Sequence[Symbol], equations: list[FlatEqua
 
 
 def _too_fast(evaluator: Evaluator, speeds: Any, reason: str) -> str:
+    """With no better cause: the state that changes fastest against its tolerance."""
     dae, flat, value_of = evaluator.dae, evaluator.structure.flat, evaluator.reader()
+    torn = listing(map(flat.text, dae.torn))
     if len(speeds) and speeds.max() > 0:
         state = dae.states[int(speeds.argmax())]
         rate = derivative_of(state)
         equations = evaluator.structure.equations_with(rate)
         what = f"{flat.quantity(state, value_of)} changes fastest, by {value_of(rate):.4g} a second in SI"
         if dae.torn and "converge" in reason:
-            equations, what = (
-                dae.residuals + equations,
-                f"it solves for {listing(map(flat.text, dae.torn))}, and {what}",
-            )
+            equations = dae.residuals + equations
+            what = f"it solves for {torn}, and {what}"
     else:
-        equations, what = dae.residuals, f"it is solving for {listing(map(flat.text, dae.torn))}"
+        equations = dae.residuals
+        what = f"it is solving for {torn}"
     return (
         f"the solver cannot go on ({reason}); {what}, in\n{flat.describe_all(equations, 4)}\n"
         "If a value runs away, check the signs and units of its law. If the law jumps, as ac.sign and "
@@ -174,4 +208,5 @@ def _too_fast(evaluator: Evaluator, speeds: Any, reason: str) -> str:
 
 
 def _written_first(equations: list[FlatEquation]) -> list[FlatEquation]:
+    """The equations that the user wrote before those that were generated, as for connections."""
     return sorted(equations, key=lambda equation: bool(equation.origin.how))

@@ -1,4 +1,4 @@
-"""The inputs of a run, one straight piece at a time.
+"""The inputs of a run, one linear piece at a time.
 
 Given a whole interpolant, IDAS steps over a short pulse without a word. So it is given a value and a slope,
 and stopped at every breakpoint.
@@ -19,20 +19,22 @@ from acausal.results.settings import Settings
 from acausal.simulation.coverage import coverage_notes
 
 
-class _Track:
-    """One series, and the piece of it that the run is on."""
+class _SeriesCursor:
+    """One series, and the piece of it that the run is on: from `first` at the time `start` to `last` at `end`."""
 
     def __init__(self, series: Series, origin: datetime | None) -> None:
-        level = series.values[1:] == series.values[:-1]
-        needed = np.ones(len(series), dtype=bool)
-        needed[1:-1] = ~(level[:-1] & (series.hold | level[1:]))
-        self._times: list[float] = [-math.inf, *series.time_from(origin)[needed].tolist(), math.inf]
-        self._values: list[float] = np.pad(series.values[needed], 1, mode="edge").tolist()
+        # A sample at which nothing changes would only stop the solver in vain.
+        is_level = series.values[1:] == series.values[:-1]
+        is_breakpoint = np.ones(len(series), dtype=bool)
+        is_breakpoint[1:-1] = ~(is_level[:-1] & (series.hold | is_level[1:]))
+        self._times: list[float] = [-math.inf, *series.time_from(origin)[is_breakpoint].tolist(), math.inf]
+        self._values: list[float] = np.pad(series.values[is_breakpoint], 1, mode="edge").tolist()
         self._hold = series.hold
         self.start = self.end = -math.inf
         self.first = self.last = self.slope = 0.0
 
     def enter(self, t: float) -> None:
+        """Move on to the piece that follows t."""
         k = bisect_right(self._times, just_after(t))
         self.start, self.end = self._times[k - 1 : k + 1]
         self.first = self._values[k - 1]
@@ -40,18 +42,31 @@ class _Track:
         self.slope = (self.last - self.first) / (self.end - self.start)
 
     def at(self, t: float) -> float:
+        """The value on this piece. It is exact at both ends, so that rounding is not taken for a jump."""
         if not self.slope or t <= just_after(self.start):
             return self.first
-        return self.last if just_after(t) >= self.end else self.first + self.slope * (t - self.start)
+        if just_after(t) >= self.end:
+            return self.last
+        return self.first + self.slope * (t - self.start)
 
 
 class Inputs:
+    """All free inputs, from the time t on.
+
+    Attributes
+    ----------
+    slopes : array
+        Each input's slope on its present piece.
+    next_break : float
+        The time at which the first of those pieces ends.
+    """
+
     def __init__(self, settings: Settings, t: float) -> None:
         self._settings = settings
         signals = settings.signals
         self._constants = np.array([0.0 if isinstance(signal, Series) else signal for signal in signals])
-        self._tracks = {
-            k: _Track(signal, settings.origin) for k, signal in enumerate(signals) if isinstance(signal, Series)
+        self._cursors = {
+            k: _SeriesCursor(signal, settings.origin) for k, signal in enumerate(signals) if isinstance(signal, Series)
         }
         self.slopes = np.zeros(len(signals))
         self.next_break = -math.inf
@@ -59,22 +74,26 @@ class Inputs:
 
     def enter(self, t: float) -> None:
         """Move on to the pieces that follow t."""
-        for k, track in self._tracks.items():
-            if track.end <= just_after(t):
-                track.enter(t)
-                self.slopes[k] = track.slope
-        self.next_break = min((track.end for track in self._tracks.values()), default=math.inf)
+        for k, cursor in self._cursors.items():
+            if cursor.end <= just_after(t):
+                cursor.enter(t)
+                self.slopes[k] = cursor.slope
+        self.next_break = min((cursor.end for cursor in self._cursors.values()), default=math.inf)
 
     def at(self, t: float) -> Floats:
+        """The values at a time on the present pieces."""
         values = self._constants.copy()
-        for k, track in self._tracks.items():
-            values[k] = track.at(t)
+        for k, cursor in self._cursors.items():
+            values[k] = cursor.at(t)
         return values
 
     def freeze(self, t: float) -> None:
-        """Keep the values that they have at t."""
-        self._constants, self._tracks, self.next_break = self.at(t), {}, math.inf
+        """Keep for ever the values that they have at t."""
+        self._constants = self.at(t)
+        self._cursors = {}
+        self.next_break = math.inf
         self.slopes[:] = 0.0
 
     def overruns(self, start: float, stop: float) -> list[str]:
+        """Notes on the series that a run from `start` to `stop` reaches outside of."""
         return coverage_notes(self._settings, start, stop)

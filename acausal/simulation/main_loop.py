@@ -1,4 +1,9 @@
-"""The main loop: integrate a window, accept it up to its first trouble, and handle what is there."""
+"""The main loop of a run: integrate, detect zero crossings, locate the first, and iterate at the event.
+
+Each pass integrates one window, which ends no later than the next time event: a clock's tick, a breakpoint of an
+input, or a switch on time alone. The window's samples are then searched for a state event, and accepted up to it.
+If the samples are too coarse to locate it, or the solver fails, the next window is shorter.
+"""
 
 from __future__ import annotations
 
@@ -22,50 +27,80 @@ from acausal.simulation.inputs import Inputs
 from acausal.simulation.solvers.window import SAMPLES
 from acausal.simulation.state import State
 
-_MOST_ZOOMS = 12  # failures in a row, each in a window SAMPLES times shorter
-_STALL, _STALL_SHARE = 16, 1e-4  # so many failures within this share of the run
+# The length of a window. SUNDIALS integrates past a zero crossing, so one much longer than to the next event is waste.
+_GROWTH = 4  # after a window with no event
+_EVENT_GAPS = 3  # after an event: so many times the gap since the one before
+_STRETCH = 1.5  # by which a window is lengthened to reach a stop, rather than leave a sliver
+_SHORTEST_WINDOW = 1e4 * RESOLUTION  # of the time, so that its samples can still be told apart
+_FINEST_SPACING = 10 * SAMPLES * RESOLUTION  # of the time; a window of one such spacing could not be sampled
+_NEAR_ZERO = 1e-20  # of the run: what stands for the time in that test, at t = 0
+
+# When to give up on a solver that fails.
+_MOST_FAILURES_IN_A_ROW = 12  # each in a window SAMPLES times shorter
+_STALL_FAILURES = 16  # so many failures ...
+_STALL_SHARE = 1e-4  # ... within this share of the run
+_FAILED_SPACING = 100 * RESOLUTION  # of the time
+_LEAST_IMPLICIT_PROGRESS = 3  # good points, from which a window that implicit steps ended early is no failure
+_TOUCHING = 10  # tolerances from zero, within which a falling zero-crossing function is then taken to cross
+
+_BISECTIONS = 30  # of one sample, to find where a NaN begins; messages give a time to nine digits
 
 
 class Run:
+    """Advances a `State` through time, and records its rows.
+
+    Attributes
+    ----------
+    notes : list of str
+        What the result is to tell the user.
+    """
+
     def __init__(
         self, state: State, inputs: Inputs, clocks: Clocks, events: EventIteration, recorder: Recorder
     ) -> None:
-        self.state, self.inputs, self.events, self.recorder = state, inputs, events, recorder
+        self.state = state
+        self.inputs = inputs
         self.clocks = clocks
+        self.events = events
+        self.recorder = recorder
         self.notes: list[str] = []
+        self.start_time = state.time
         self._jumps = JumpMonitor(state, self.notes)
-        self.start_time = self._last_event = state.time
-        self._stride = math.inf  # the longest window worth trying, going by the recent events
-        self._zoom = math.inf  # a shorter limit for the next window alone
-        self._failures: deque[float] = deque(maxlen=_STALL)
-        self._failures_in_a_row = 0
         self._slopes_matter = state.structure.slopes_matter
+        self._last_event = state.time
+        self._window_length = math.inf  # the longest worth trying, going by the recent events
+        self._refined_length = math.inf  # a shorter limit for the next window alone
+        self._failure_times: deque[float] = deque(maxlen=_STALL_FAILURES)
+        self._failures_in_a_row = 0
 
-    def advance(self, until: float, resolve: float, progress: Callable[[float], None]) -> None:
-        """Run to `until`. A model that is curved in time is sampled at least every `resolve` seconds."""
+    def advance(self, until: float, max_spacing: float, progress: Callable[[float], None]) -> None:
+        """Run to `until`. A model that is nonlinear in time is sampled at least every `max_spacing` seconds."""
         self.clocks.check_span(until - self.state.time)
         self.recorder.reserve(until)
         self.events.span = until - self.start_time
-        instance, stop = self.state.instance, min(self.inputs.next_break, self.clocks.next_tick)
-        if math.isfinite(resolve) and until <= stop and not (instance.event_functions.count or instance.dae.torn):
+        instance = self.state.instance
+        may_be_interrupted = (
+            until > min(self.inputs.next_break, self.clocks.next_tick)
+            or instance.event_functions.count
+            or instance.dae.torn
+        )
+        if math.isfinite(max_spacing) and not may_be_interrupted:
             instance.expect_rows(self.recorder.rows_until(until))
-        longest = SAMPLES * (self.state.options.max_step or resolve)
+        longest = SAMPLES * (self.state.options.max_step or max_spacing)
         while just_after(self.state.time) < until:
-            self._window(until, longest if self.state.instance.integrator.limits_step else math.inf)
+            self._integrate_window(until, longest if self.state.instance.integrator.limits_step else math.inf)
             progress(self.state.time)
 
     def arrive(self, crossed: NDArray[np.bool_] | None = None, *, disturbed: bool = False) -> None:
-        """Do all that is due at the present time, and record the row if there is one."""
-        state, inputs = self.state, self.inputs
-        t, point, dae = state.time, state.instance.point, state.instance.dae
-        if disturbed or inputs.next_break <= just_after(t):
-            inputs.enter(t)
-            values = inputs.at(t)
-            jumps = bool((values != point[dae.at_u]).any())
-            if jumps and self._slopes_matter and dae.states:
-                ramp_inputs(state, values, self.events.crossings)
-            disturbed = disturbed or self._slopes_matter or jumps
-            point[dae.at_u], point[dae.at_du] = values, inputs.slopes
+        """Handle the present instant: update the inputs, do the event iteration if it is due, and record a row.
+
+        `crossed` are the zero crossings that were located here. `disturbed` says that something has been changed from
+        outside, as at the start or when inputs are set.
+        """
+        state = self.state
+        t = state.time
+        if disturbed or self.inputs.next_break <= just_after(t):
+            disturbed = self._update_inputs(t) or disturbed
         ticks = self.clocks.take(t)
         if disturbed or crossed is not None or ticks is not None or self.events.next_due <= just_after(t):
             self._jumps.before()
@@ -74,150 +109,186 @@ class Run:
         if self.recorder.wants(t):
             self.recorder.add(t, state.instance.row())
 
-    def _window(self, until: float, longest: float) -> None:
+    def _update_inputs(self, t: float) -> bool:
+        """Move the inputs on to their next pieces. Returns whether that is a discontinuity for the model."""
+        point, dae = self.state.instance.point, self.state.instance.dae
+        self.inputs.enter(t)
+        values = self.inputs.at(t)
+        jumps = bool((values != point[dae.at_u]).any())
+        if jumps and self._slopes_matter and dae.states:
+            ramp_inputs(self.state, values, self.events.crossings)
+        point[dae.at_u] = values
+        point[dae.at_du] = self.inputs.slopes
+        return jumps or self._slopes_matter
+
+    def _integrate_window(self, until: float, longest: float) -> None:
+        """One pass of the main loop."""
         instance, crossings = self.state.instance, self.events.crossings
+        integrator = instance.integrator
         start = self.state.time
-        end, every = self._plan(start, until, min(self._stride, self._zoom, longest))
-        zoomed, self._zoom = self._zoom < math.inf, math.inf
-        count = instance.integrator.window(end, self.inputs.at(end), crossings.sizes, crossings.floor)
-        bracket = crossings.scan(instance, count)
-        good = count if bracket is None else bracket.sample
-        points = instance.integrator.samples.points[:good]
-        if good > 1 and instance.dae.torn and (strayed := instance.loops.first_on_other_branch(points)):
-            bracket, good = EventBracket(strayed, None, crossings.floor), strayed
-        if not self._accept(good, every):
+        end, samples_per_row = self._plan_window(start, until, min(self._window_length, self._refined_length, longest))
+        is_refined = self._refined_length < math.inf
+        self._refined_length = math.inf
+
+        reached = integrator.window(end, self.inputs.at(end), crossings.sizes, crossings.floor)
+
+        bracket = crossings.detect(instance, reached)
+        good = reached if bracket is None else bracket.sample
+        if good > 1 and instance.dae.torn:
+            strayed = instance.loops.first_on_other_branch(integrator.samples.points[:good])
+            if strayed:
+                bracket = EventBracket(strayed, None, crossings.floor)
+                good = strayed
+        if not self._accept(good, samples_per_row):
             return
-        spacing = (end - start) / instance.integrator.count
+
+        spacing = (end - start) / integrator.count
         if bracket is not None:
-            self._approach(bracket, count, spacing)
-        elif count <= instance.integrator.count:
-            self._recover(spacing, count)
+            self._locate_event(bracket, reached, spacing)
+        elif reached <= integrator.count:
+            self._recover(spacing, reached)
             instance.expect_rows(0)
         else:
-            if not zoomed:
-                self._stride = max(self._stride, 4 * (end - start))
+            if not is_refined:
+                self._window_length = max(self._window_length, _GROWTH * (end - start))
             self._failures_in_a_row = 0
             self.arrive()
 
-    def _plan(self, t: float, until: float, length: float) -> tuple[float, int]:
-        """Where the window ends, and at the multiples of which sample its output rows may be."""
+    def _plan_window(self, t: float, until: float, length: float) -> tuple[float, int]:
+        """Where the window ends, and how many samples apart its rows are. Each output time must fall on a sample."""
+        recorder = self.recorder
         stop = min(until, self.inputs.next_break, self.clocks.next_tick, self.events.next_due)
-        end = stop if stop - t < 1.5 * length else t + length
-        first, step = self.recorder.grid_time(), self.recorder.step
+        end = stop if stop - t < _STRETCH * length else t + length
+        next_row, step = recorder.grid_time(), recorder.step
         samples = self.state.instance.integrator.count
-        if step is None or first > t + 1.5 * length or first > just_after(stop):
+        if step is None or next_row > t + _STRETCH * length or next_row > just_after(stop):
             return end, samples
+
         rows = 1
-        if abs(first - t - step) <= 2 * RESOLUTION * abs(first):
-            most = min(self.recorder.rows_until(end), samples)
+        starts_on_grid = abs(next_row - t - step) <= 2 * RESOLUTION * abs(next_row)
+        if starts_on_grid:
+            most = min(recorder.rows_until(end), samples)
             rows = next((count for count in range(most, 0, -1) if samples % count == 0), 1)
-        if rows == 1 and self._stride < 4 * step and len(self.events.crossings.floor):
+        if rows == 1 and self._window_length < _GROWTH * step and len(self.events.crossings.floor):
             # The next event is about as near as the row, so pass the row on a sample rather than restart there.
-            every = math.ceil(samples * (first - t) / (min(end, self.recorder.grid_time(1)) - t))
-            if 0 < every < samples:
-                end = t + (first - t) * samples / every
-                return (stop if stop <= just_after(end) else end), every
-        end = self.recorder.grid_time(rows - 1)
+            row_sample = math.ceil(samples * (next_row - t) / (min(end, recorder.grid_time(1)) - t))
+            if 0 < row_sample < samples:
+                end = t + (next_row - t) * samples / row_sample
+                return (stop if stop <= just_after(end) else end), row_sample
+        end = recorder.grid_time(rows - 1)
         return (stop if stop <= just_after(end) else end), samples // rows
 
-    def _accept(self, good: int, every: int) -> bool:
+    def _accept(self, good: int, samples_per_row: int) -> bool:
         """Record the rows among the first `good` points, and leave the state at the last of those points.
 
-        False if it stops at an earlier row, for another solver to go on from.
+        Returns False if it met a NaN, and has gone back to the row before for another solver to go on from.
         """
         instance, crossings = self.state.instance, self.events.crossings
         samples = instance.integrator.samples
         undefined = crossings.first_undefined(instance.event_functions.must_be_defined, good)
         last = max(good - 1, 0) if undefined is None else undefined
-        points = (*samples.at(slice(every, last, every)), samples.point(last))
-        for k, point in zip((*range(every, last, every), last), points, strict=True):
+        indices = (*range(samples_per_row, last, samples_per_row), last)
+        points = (*samples.at(slice(samples_per_row, last, samples_per_row)), samples.point(last))
+        for k, point in zip(indices, points, strict=True):
             instance.point[:] = point
             instance.polish()
-            if k == undefined or (row := instance.finite_row()) is None:
-                if not self._hand_over():
+            row = None if k == undefined else instance.finite_row()
+            if row is None:
+                if not self._fall_back_to_idas():
                     self._fail_where_undefined(k)
-                instance.point[:] = samples.points[max(k - 1, 0) // every * every]
+                row_before = max(k - 1, 0) // samples_per_row * samples_per_row
+                instance.point[:] = samples.points[row_before]
                 return False
-            if k and k % every == 0 and k < instance.integrator.count:
-                self.recorder.add(float(point[0]), row)
+            # A row at the window's end is recorded by `arrive`, after any event there.
+            if k % samples_per_row == 0 and 0 < k < instance.integrator.count:
+                self.recorder.add(instance.time, row)
         crossings.accept(good)
         return True
 
-    def _approach(self, bracket: EventBracket, count: int, spacing: float) -> None:
-        """Handle the crossing just ahead, or look closer first."""
+    def _locate_event(self, bracket: EventBracket, reached: int, spacing: float) -> None:
+        """Locate the zero crossing just ahead and handle its event, or have the next window look closer."""
         instance = self.state.instance
-        too_close = spacing <= 10 * SAMPLES * RESOLUTION * max(abs(self.state.time), 1e-20 * self.events.span)
         crossed = bracket.crossed
-        if too_close:
+        is_resolved = spacing <= _FINEST_SPACING * max(abs(self.state.time), _NEAR_ZERO * self.events.span)
+        if is_resolved:
             instance.point[:] = instance.integrator.samples.point(bracket.sample)
             if instance.dae.torn:
                 instance.loops.keep_branch()
         elif bracket.sample and crossed is not None:
-            crossed = self.events.crossings.locate(instance, bracket, count)
-        if crossed is None and not too_close:
-            self._zoom = spacing
-            self._stride = min(self._stride, SAMPLES * spacing / 2)
+            crossed = self.events.crossings.locate(instance, bracket, reached)
+        if crossed is None and not is_resolved:
+            self._refined_length = spacing
+            self._window_length = min(self._window_length, SAMPLES * spacing / 2)
             return
-        if (gap := self.state.time - self._last_event) > 0:
-            self._stride = max(3 * gap, min(self._stride, SAMPLES * spacing) / 2, self._shortest_stride)
-        self._last_event, self._failures_in_a_row = self.state.time, 0
+
+        t = self.state.time
+        if t > self._last_event:
+            halved = min(self._window_length, SAMPLES * spacing) / 2
+            self._window_length = max(_EVENT_GAPS * (t - self._last_event), halved, _SHORTEST_WINDOW * abs(t))
+        self._last_event = t
+        self._failures_in_a_row = 0
         self.arrive(crossed)
 
-    @property
-    def _shortest_stride(self) -> float:
-        return 1e4 * RESOLUTION * abs(self.state.time)
-
-    def _recover(self, spacing: float, count: int) -> None:
+    def _recover(self, spacing: float, reached: int) -> None:
         """The solver failed within `spacing` of the present point. Try a shorter window, or give up."""
         state, t = self.state, self.state.time
-        if count < 3 or not state.instance.dae.torn:  # implicit steps also end a window early, and that is no failure
-            self._failures.append(t)
-        else:
+        if state.instance.dae.torn and reached >= _LEAST_IMPLICIT_PROGRESS:
             self._failures_in_a_row = 0
+        else:
+            self._failure_times.append(t)
         self._failures_in_a_row += 1
-        stalled = len(self._failures) == _STALL and t - self._failures[0] < _STALL_SHARE * self.events.span
-        if not (stalled or self._failures_in_a_row >= _MOST_ZOOMS or spacing < 100 * RESOLUTION * abs(t)):
-            self._stride = spacing
+        if not self._is_stuck(spacing):
+            self._window_length = spacing
             state.solve()
             return
+
         # The model may be undefined just beyond an event that would have prevented that.
-        values, rates = (output[state.instance.event_functions.watched] for output in state.instance.look()[:2])
-        touching = (values <= 10 * self.events.crossings.tolerance) & (rates < 0)
+        watched = state.instance.event_functions.watched
+        values, rates, *_ = state.instance.look()
+        touching = (values[watched] <= _TOUCHING * self.events.crossings.tolerance) & (rates[watched] < 0)
         if touching.any() and t > self._last_event:
             self._forget_failures()
             self._last_event = t
             self.arrive(touching)
-        elif not self._hand_over():
-            raise failure(
-                t, stuck(state.instance, state.options.rtol, state.options.atol, state.instance.integrator.reason)
-            )
+        elif not self._fall_back_to_idas():
+            raise failure(t, stuck(state.instance, state.options, state.instance.integrator.reason))
 
-    def _hand_over(self) -> bool:
-        """Before giving up, let IDAS try where "auto" had preferred a quicker solver."""
-        if handed := self.state.instance.integrator.hand_over():
-            self._forget_failures()
-            self.notes.append(f"At {time_text(self.state.time)}, the solver was stuck, and IDAS took over.")
-        return handed
+    def _is_stuck(self, spacing: float) -> bool:
+        """Whether still shorter windows are of no use."""
+        t, times = self.state.time, self._failure_times
+        has_stalled = len(times) == _STALL_FAILURES and t - times[0] < _STALL_SHARE * self.events.span
+        return has_stalled or self._failures_in_a_row >= _MOST_FAILURES_IN_A_ROW or spacing < _FAILED_SPACING * abs(t)
+
+    def _fall_back_to_idas(self) -> bool:
+        """Before giving up, let IDAS try where "auto" had preferred a quicker solver. Returns whether it does."""
+        if not self.state.instance.integrator.fall_back_to_idas():
+            return False
+        self._forget_failures()
+        self.notes.append(f"At {time_text(self.state.time)}, the solver was stuck, and IDAS took over.")
+        return True
 
     def _forget_failures(self) -> None:
-        self._failures.clear()
-        self._failures_in_a_row, self._stride = 0, math.inf
+        self._failure_times.clear()
+        self._failures_in_a_row = 0
+        self._window_length = math.inf
 
     def _fail_where_undefined(self, sample: int) -> NoReturn:
-        """This point of the window has a NaN. Find when that began, and raise."""
+        """This point of the window has a NaN. Find by bisection when that began, and raise."""
         instance = self.state.instance
         points = instance.integrator.samples.at(slice(0, sample + 1))
 
         def is_defined(point: Floats) -> bool:
             instance.point[:] = point
-            zero_crossings = instance.zero_crossings()[0][instance.event_functions.must_be_defined]
-            return instance.is_finite() and not np.isnan(zero_crossings).any()
+            return instance.is_finite() and not instance.undefined_zero_crossings().any()
 
         first_bad = next(k for k, point in enumerate(points) if not is_defined(point))
         good, bad = points[max(first_bad - 1, 0)], points[first_bad]
-        for _ in range(30):
+        for _ in range(_BISECTIONS):
             middle = (good + bad) / 2
-            good, bad = (middle, bad) if is_defined(middle) else (good, middle)
+            if is_defined(middle):
+                good = middle
+            else:
+                bad = middle
         instance.point[:] = bad
         self.events.check_defined()
         raise failure(self.state.time, "a variable is not finite.")

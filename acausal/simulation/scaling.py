@@ -18,6 +18,8 @@ _TINY = 100  # absolute tolerances; under this, a value has two digits at best
 _LARGEST_TINY = 1e-4  # of a nominal value, however loose the tolerance
 _ROUNDING = 1e-14  # of a nominal value; the library's variables rest under this while they are dry or idle
 _MOST_TRIALS = 20  # evaluations, in the search for states that grow from nothing
+_PERTURBATION = 1e-6  # of a nominal value, for a finite difference
+_MOST_NAMED = 3
 
 
 class _Variables(NamedTuple):
@@ -35,29 +37,48 @@ def notes_on_scaling(
     """For the rows of a run. `places` are their columns, if they are not full rows."""
     variables = evaluator.dae.cached(_Variables, lambda: _variables(evaluator))
     columns = variables.columns if places is None else np.array([places.get(s, -1) for s in variables.symbols], int)
-    sizes = np.abs(rows[:, columns]) * (columns >= 0)
+    sizes = np.abs(rows[:, columns])
+    sizes[:, columns < 0] = 0.0  # not recorded
     limits = min(_TINY * options.atol, _LARGEST_TINY) * evaluator.nominal
-    peaks = sizes.max(axis=0)
-    largest_alike = np.zeros(len(peaks))
-    np.maximum.at(largest_alike, variables.groups, peaks / limits)
-    floors = _ROUNDING * evaluator.nominal * variables.in_library
-    moves = (peaks > floors) & (sizes.min(axis=0) < peaks)
-    tiny = moves & (peaks < limits) & ((largest_alike[variables.groups] < 1) | ((sizes[0] > 0) & ~variables.in_library))
-    tiny &= ~(variables.in_library & _are_totals(evaluator))
-    notes = []
-    if tiny.any():
-        named = (_described(evaluator, variables, k, peaks[k]) for k in np.flatnonzero(tiny)[:3])
-        more = f", and {tiny.sum() - 3:,} more" if tiny.sum() > 3 else ""
-        notes.append(
-            f"Far under their nominal values in every row, and so perhaps inaccurate: {listing(named)}{more}. "
-            "If they matter, declare each with a nominal= of its usual size, or lower atol."
-        )
-    small = (sizes < limits) & ((sizes[0] > 0) | np.logical_or.accumulate(sizes >= limits)) & (sizes > 0)
+    tiny = _tiny_throughout(evaluator, variables, sizes, limits)
+    notes = [_tiny_note(evaluator, variables, sizes, tiny)] if tiny.any() else []
+
+    # A state that starts at zero is small on its way up, and that alone does no harm.
+    has_been_large = np.logical_or.accumulate(sizes >= limits)
+    small = (sizes > 0) & (sizes < limits) & ((sizes[0] > 0) | has_been_large)
     small[:, variables.in_library | tiny] = False
     small[:, len(evaluator.dae.states) :] = False
     if small.any():
         notes += _growing_from_nothing(evaluator, variables, times, rows if places is None else None, sizes, small)
     return notes
+
+
+def _tiny_throughout(evaluator: Evaluator, variables: _Variables, sizes: Floats, limits: Floats) -> NDArray[np.bool_]:
+    """Which variables move, but stay under their limits in every row.
+
+    One among many of a declaration is excused if another is large, since their nominal value is then right. That does
+    not hold for a user's variable that was given a tiny start.
+    """
+    peaks = sizes.max(axis=0)
+    floors = np.where(variables.in_library, _ROUNDING * evaluator.nominal, 0.0)
+    moves = (peaks > floors) & (sizes.min(axis=0) < peaks)
+    largest_alike = np.zeros(len(peaks))
+    np.maximum.at(largest_alike, variables.groups, peaks / limits)
+    all_alike_are_tiny = largest_alike[variables.groups] < 1
+    starts_tiny = (sizes[0] > 0) & ~variables.in_library
+    is_library_total = variables.in_library & np.pad(evaluator.totals, (0, len(evaluator.dae.torn)))
+    tiny: NDArray[np.bool_] = moves & (peaks < limits) & (all_alike_are_tiny | starts_tiny) & ~is_library_total
+    return tiny
+
+
+def _tiny_note(evaluator: Evaluator, variables: _Variables, sizes: Floats, tiny: NDArray[np.bool_]) -> str:
+    found = np.flatnonzero(tiny).tolist()
+    named = (_described(evaluator, variables, k, sizes[:, k].max()) for k in found[:_MOST_NAMED])
+    more = f", and {len(found) - _MOST_NAMED:,} more" if len(found) > _MOST_NAMED else ""
+    return (
+        f"Far under their nominal values in every row, and so perhaps inaccurate: {listing(named)}{more}. "
+        "If they matter, declare each with a nominal= of its usual size, or lower atol."
+    )
 
 
 def _growing_from_nothing(
@@ -70,12 +91,13 @@ def _growing_from_nothing(
 ) -> list[str]:
     """A tiny state that feeds its own growth, as a seed of biomass does, blows its error up with it."""
     suspects = np.flatnonzero(small.any(axis=0))[:_MOST_TRIALS]
+    trials_each = max(_MOST_TRIALS // len(suspects), 2)
     for k in suspects.tolist():
-        when = np.flatnonzero(small[:, k])
-        for row in when[np.linspace(0, len(when) - 1, max(_MOST_TRIALS // len(suspects), 2)).astype(int)].tolist():
+        small_rows = np.flatnonzero(small[:, k])
+        for row in small_rows[np.linspace(0, len(small_rows) - 1, trials_each).astype(int)].tolist():
             if rows is None:  # without the other variables, only a tiny start that has grown gives it away
                 grows = row == 0 and sizes[:, k].max() > _TINY * sizes[0, k]
-            else:
+            else:  # by more than a factor e in the rest of the run
                 grows = _growth_rate(evaluator, times[row], rows[row], k) * (times[-1] - times[row]) > 1
             if grows:
                 return [
@@ -87,18 +109,15 @@ def _growing_from_nothing(
 
 
 def _growth_rate(evaluator: Evaluator, t: float, row: Floats, state: int) -> float:
-    """The derivative of a state's rate by the state, at a row."""
+    """The derivative of a state's rate by the state, at a row: a diagonal entry of the Jacobian."""
     dae = evaluator.dae
     trial = Evaluator(dae, evaluator.settings, row[dae.layout.at_held].copy())
     trial.load(t, row)
-    rate, change = dae.layout.columns[derivative_of(dae.states[state])], 1e-6 * evaluator.nominal[state]
-    trial.point[1 + state] += change
+    rate = dae.layout.columns[derivative_of(dae.states[state])]
+    change = _PERTURBATION * evaluator.nominal[state]
+    trial.point[dae.at_x.start + state] += change
     trial.polish()
     return float((trial.row()[rate] - row[rate]) / change)
-
-
-def _are_totals(evaluator: Evaluator) -> NDArray[np.bool_]:
-    return np.pad(evaluator.totals, (0, len(evaluator.dae.torn)))
 
 
 def _variables(evaluator: Evaluator) -> _Variables:

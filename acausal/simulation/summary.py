@@ -17,7 +17,39 @@ from acausal.language.symbols import TIME, Derivative, Symbol, Var
 
 @dataclass(frozen=True)
 class FinalEquation:
-    """One equation as it is solved, and where it came from. `loop` numbers the implicit block that it is in."""
+    """One equation as it is solved, and where it came from. `System.equations` lists them.
+
+    By then, aliases have been eliminated, the index has been reduced, and each equation has been solved for its
+    variable where that is possible. Printing one gives its text and its origin on one line.
+
+    Attributes
+    ----------
+    text : str
+        `variable = expression` if it is solved explicitly, or `0 = residual` if it closes an algebraic loop.
+    instance : str
+        The dotted name of the part that it belongs to. It is empty for the top model.
+    class_name : str
+        That part's class.
+    file : str
+        The file in which the equation was written.
+    line : int
+        Its line there.
+    differentiated : int
+        How many times index reduction has differentiated it.
+    loop : int or None
+        The number, from 1, of the algebraic loop that it is in, or None if it is in none.
+
+    Examples
+    --------
+    >>> import acausal as ac
+    >>> class Decay(ac.Model):
+    ...     x = ac.var(start=1.0)
+    ...     def equations(self, eq):
+    ...         eq.add(ac.der(self.x) + self.x == 0)
+    >>> (equation,) = ac.compile(Decay()).equations
+    >>> equation.text, equation.class_name, equation.loop
+    ('der(x) = -x', 'Decay', None)
+    """
 
     text: str
     instance: str
@@ -35,21 +67,29 @@ class FinalEquation:
 
 
 def final_equations(structure: Structure, dae: Dae) -> list[FinalEquation]:
-    text, listed, loops = structure.flat.text, [], 0
+    """In the order of the BLT form."""
+    text = structure.flat.text
+    listed = []
+    loops = 0
     for block in dae.blocks:
-        loops += bool(block.torn)
-        forms: list[tuple[str, FlatEquation]] = [
-            (f"{text(symbol)} = {text(value)}", equation) for symbol, value, equation in block.assignments
-        ]
-        forms += [(f"0 = {text(equation.residual)}", equation) for equation in block.residuals]
-        for written, equation in forms:
-            instance, (file, line, _), _ = equation.origin
-            loop = loops if block.torn else None
-            listed.append(FinalEquation(written, instance.path, instance.class_name, file, line, equation.order, loop))
+        loop = None
+        if block.torn:
+            loops += 1
+            loop = loops
+        for symbol, value, equation in block.assignments:
+            listed.append(_final_equation(f"{text(symbol)} = {text(value)}", equation, loop))
+        for equation in block.residuals:
+            listed.append(_final_equation(f"0 = {text(equation.residual)}", equation, loop))
     return listed
 
 
+def _final_equation(text: str, equation: FlatEquation, loop: int | None) -> FinalEquation:
+    instance, source = equation.origin.instance, equation.origin.source
+    return FinalEquation(text, instance.path, instance.class_name, source.file, source.line, equation.order, loop)
+
+
 def sympy_equations(flat: FlatModel) -> list[Any]:
+    """The equations as they were written, and those of the connections, in SymPy."""
     sympy = optional_import("sympy", "symbolic")
     from acausal.language.printing.sympy_conversion import Converter, SymbolicEquations
 
@@ -68,8 +108,10 @@ def sympy_equations(flat: FlatModel) -> list[Any]:
 
 
 def summary(structure: Structure, dae: Dae) -> str:
+    """What printing a system shows."""
     flat, layout = structure.flat, structure.layout
-    iterated, linear = (sum(bool(block.iterated) for block in dae.blocks), sum(block.linear for block in dae.blocks))
+    iterated = sum(bool(block.iterated) for block in dae.blocks)
+    linear = sum(block.linear for block in dae.blocks)
     differentiated = sum(equation.order == 1 for equation in structure.equations)
     watched = ", watched and chosen again in a run" if any(group.varying for group in structure.selector.groups) else ""
 

@@ -30,49 +30,132 @@ from acausal.simulation.state import State
 from acausal.simulation.summary import FinalEquation, final_equations, summary, sympy_equations
 
 Start: TypeAlias = OperatingPoint | Literal["steady"] | None
-DEFAULT_INTERVALS = 500
+DEFAULT_INTERVALS = 500  # between the rows of a result; enough for a smooth plot
 
 
 def compile(model: Model) -> System:
-    """Check a model and reduce it to a DAE. Parameters and inputs can then change freely."""
+    """Check a model and reduce it to a differential-algebraic system (DAE) that can be run.
+
+    The compiler flattens the model's parts, turns connections into equations and checks the units. It then eliminates
+    aliases, reduces the index, and sorts the equations into the order in which they are solved. Compile once: the
+    parameters and inputs can be changed for each run.
+
+    Parameters
+    ----------
+    model : Model
+        An instance of a model class. Keep it, since its variables are the keys to inputs and results.
+
+    Returns
+    -------
+    System
+        What simulation, linearization, estimation and optimal control all take.
+
+    Raises
+    ------
+    StructureError
+        If there are too few or too many equations, or some repeat each other. The message cites them.
+    UnitError
+        If units disagree in an equation or a connection.
+    ModelError
+        If the model is wrong in another way, or `model` is not an instance of `Model`.
+
+    Examples
+    --------
+    >>> import acausal as ac
+    >>> class Basin(ac.Model):
+    ...     k = ac.param(0.01, unit="1/s")
+    ...     inflow = ac.input(1.0, unit="m3/s")
+    ...     volume = ac.var(unit="m3", start=0.0)
+    ...     def equations(self, eq):
+    ...         eq.add(ac.der(self.volume) == self.inflow - self.k * self.volume)
+    >>> basin = Basin()
+    >>> system = ac.compile(basin)
+    >>> system.states, system.inputs, system.parameters
+    (['volume'], ['inflow'], ['k'])
+    >>> result = system.simulate(100)
+    >>> print(f"{result[basin.volume][-1]:.1f}")
+    63.2
+    """
     with collector_paused():
         return System(compile_model(model))
 
 
 class System:
-    """A compiled model, made by `ac.compile`. Printing it gives a summary of its structure."""
+    """A compiled model, made by `ac.compile`.
+
+    Run it with `simulate`, drive it step by step with `start`, or find its equilibrium with `steady_state`. None of
+    these changes the system, and its runs may go on in several threads at once.
+
+    Printing it gives a summary: its states, inputs, algebraic loops and events. A notebook also shows a diagram of its
+    connections.
+
+    Examples
+    --------
+    A step in the inflow, from the steady state:
+
+    >>> import acausal as ac
+    >>> class Basin(ac.Model):
+    ...     k = ac.param(0.01, unit="1/s")
+    ...     inflow = ac.input(1.0, unit="m3/s")
+    ...     volume = ac.var(unit="m3", start=0.0)
+    ...     def equations(self, eq):
+    ...         eq.add(ac.der(self.volume) == self.inflow - self.k * self.volume)
+    >>> basin = Basin()
+    >>> system = ac.compile(basin)
+    >>> rest = system.steady_state(inputs={basin.inflow: 2.0})
+    >>> result = system.simulate(300, step=100, start=rest, inputs={basin.inflow: 3.0})
+    >>> result[basin.volume].round().tolist()
+    [200.0, 263.0, 286.0, 295.0]
+    """
 
     def __init__(self, structure: Structure) -> None:
         self._structure = structure
         self._lookup = Lookup(structure.flat)
         p = structure.parameters.defaults
-        self._dae = structure.dae(structure.select(row_reader(structure, p, 0.0, guessed_row(structure, p))))
+        guessed = row_reader(structure, p, 0.0, guessed_row(structure, p))
+        self._dae = structure.dae(structure.select(guessed))
 
     @property
     def model(self) -> Model:
+        """The instance that was compiled."""
         return self._structure.flat.instances[0].model
 
     @property
     def states(self) -> list[str]:
-        """The names of the states, as chosen at the start values."""
+        """The names of the states, as selected at the start values.
+
+        Where constraints tie differentiated variables together, only some are states, and a run may select others.
+        """
         return [self._structure.flat.text(state) for state in self._dae.states]
 
     @property
     def inputs(self) -> list[str]:
-        """The names of the inputs that no equation sets."""
+        """The names of the free inputs: those that no equation sets, and that `inputs=` takes."""
         return [self._structure.flat.names[symbol] for symbol in self._structure.layout.inputs]
 
     @property
     def parameters(self) -> list[str]:
+        """The names of the parameters, which `params=` takes."""
         return [self._structure.flat.names[symbol] for symbol in self._structure.layout.parameters]
 
     @property
     def equations(self) -> list[FinalEquation]:
-        """The final equations, in the order in which they are solved."""
+        """The final equations, in the order in which they are solved, each with the line that it came from."""
         return final_equations(self._structure, self._dae)
 
     def to_sympy(self) -> list[Any]:
-        """The model's equations and connections as SymPy equations in SI, with each variable a function of `time`."""
+        """The model's equations as they were written, and those of its connections, in SymPy.
+
+        Returns
+        -------
+        list of sympy.Eq
+            In SI units, with each variable a function of the symbol `time`. A notebook shows it as mathematics.
+
+        Raises
+        ------
+        MissingExtraError
+            If SymPy, which the extra `symbolic` brings, is not installed.
+        """
         return sympy_equations(self._structure.flat)
 
     def __repr__(self) -> str:
@@ -96,15 +179,94 @@ class System:
         progress: ProgressOption = None,
         record: Key | Iterable[Key] | None = None,
     ) -> Result:
-        """Run until the time `stop`, in seconds, with a row every `step` (by default, 500 intervals) and at `stop`.
+        """Run the model from its start until the time `stop`.
 
-        `start` is an operating point, whose time, parameters and inputs the run takes over, or "steady".
-        `atol` is rtol / 100 by default, times each nominal value. `max_step` bounds the solver's own steps.
-        `record` lists the variables to keep, where all of them would take too much memory.
+        The solver chooses its own steps, and stops at every event and every breakpoint of an input. So `step` decides
+        only which rows you get.
+
+        Parameters
+        ----------
+        stop : float
+            The end time, in seconds. It is not a duration, so it must be later than the time of `start`.
+        step : float, optional
+            The time between rows, in seconds. By default it is a 500th of the run. `stop` always gets a row.
+        params : dict, optional
+            From parameters, or their names, to numbers in their declared units. They hold for this run alone.
+        inputs : dict or pandas.DataFrame, optional
+            From free inputs, or their names, to numbers in their declared units, to `Series` or to pandas series.
+            A data frame has a column for each input. An input that is left out has its default.
+        start : OperatingPoint or "steady", optional
+            By default the run begins at the time 0, from the model's start values. An operating point comes from
+            `steady_state` or `Result.at`; the run takes over its time, and the parameters and inputs that are not given
+            anew. "steady" is the steady state for this run's `params` and `inputs`.
+        rtol : float, default 1e-6
+            The relative tolerance, from 1e-14 to under 1. Each step keeps its error in a state under
+            `atol * nominal + rtol * abs(value)` in the mean over all states, and under 15 times that in any one.
+            The errors of the steps add up.
+        atol : float, optional
+            The absolute tolerance, as a share of each variable's `nominal` value. By default it is `rtol / 100`.
+        max_step : float, optional
+            The longest step that the solver may take, in seconds. By default there is no limit, but a nonlinear
+            function of `ac.time` is looked at 1,200 times in the run. Set this if that is too seldom.
+        solver : {"auto", "idas", "cvodes", "ros23", "rodas4", "rosenbrock"}, default "auto"
+            "idas" and "cvodes" are the BDF methods of SUNDIALS. "ros23" and "rodas4" are Rosenbrock methods of order 2
+            and 4, which lose nothing at a restart, and "rosenbrock" is CasADi's. Only "idas" and "rosenbrock" take a
+            model with nonlinear algebraic loops. "auto" is IDAS, except for models of 100 states or more that have no
+            such loop, where it takes "ros23" or "rodas4" if that is likely to be quicker.
+        progress : bool or callable, optional
+            By default a long run shows its progress on a terminal or in a notebook. True shows it anywhere, and False
+            never. A function is called with the model's time, in seconds, as the run goes on.
+        record : list of variables or names, optional
+            The variables to keep, where all would take too much memory. The result then has only these, and no
+            `Result.at`. By default all are kept.
+
+        Returns
+        -------
+        Result
+            Every variable at each output time, the events, and notes on what was assumed or exceeded.
+
+        Raises
+        ------
+        ModelError
+            If an argument, a name or a value is wrong, or the result would hold more than a billion values.
+        InitializationError
+            If no consistent start is found.
+        ChatterError
+            If a switch goes back and forth while time hardly advances.
+        SimulationError
+            If a variable turns NaN, an assertion fails, or the solver cannot go on. Like the two above, it has the
+            `time` of the failure, and the rows so far as its `result`.
+        Interrupted
+            On Ctrl-C. It has the rows so far as its `result` too.
+
+        Warns
+        -----
+        AcausalWarning
+            If a variable leaves its declared range, or a dated series lies wholly outside the run.
+
+        Examples
+        --------
+        The inflow stops after 100 s:
+
+        >>> import acausal as ac
+        >>> class Basin(ac.Model):
+        ...     k = ac.param(0.01, unit="1/s")
+        ...     inflow = ac.input(1.0, unit="m3/s")
+        ...     volume = ac.var(unit="m3", start=0.0)
+        ...     def equations(self, eq):
+        ...         eq.add(ac.der(self.volume) == self.inflow - self.k * self.volume)
+        >>> basin = Basin()
+        >>> pulse = ac.Series([0, 100], [1.0, 0.0], hold=True)
+        >>> result = ac.compile(basin).simulate(200, step=50, inputs={basin.inflow: pulse}, params={basin.k: 0.02})
+        >>> result.time.tolist()
+        [0.0, 50.0, 100.0, 150.0, 200.0]
+        >>> result[basin.volume].round(1).tolist()
+        [0.0, 31.6, 43.2, 15.9, 5.9]
         """
-        stop, settings = positive(stop, "stop"), self._settings(params, inputs, point_in(start))
-        start = self._point(start, settings)
-        began = 0.0 if start is None else start.time
+        stop = positive(stop, "stop")
+        settings = settings_for(self, params, inputs, point_in(start))
+        start = starting_point(self, start, settings)
+        began = _time_of(start)
         check_later(stop, began)
         step = (stop - began) / DEFAULT_INTERVALS if step is None else positive(step, "step")
         options = Options.checked(rtol, atol, solver, max_step)
@@ -124,48 +286,140 @@ class System:
         solver: str = "auto",
         record: Key | Iterable[Key] | None = None,
     ) -> Simulation:
-        """Begin a run for an outside controller to advance. The arguments are those of `simulate`."""
+        """Begin a run that you advance yourself, as for a controller written in Python.
+
+        `simulate` says more of the arguments that the two share.
+
+        Parameters
+        ----------
+        step : float, optional
+            The time between rows, in seconds. By default a row is recorded wherever an advance ends.
+        params : dict, optional
+            From parameters, or their names, to numbers in their declared units.
+        inputs : dict or pandas.DataFrame, optional
+            From free inputs, or their names, to numbers in their declared units or to series. They hold until
+            `Simulation.set` changes them.
+        start : OperatingPoint or "steady", optional
+            Where the run begins. By default, at the time 0 from the model's start values.
+        rtol : float, default 1e-6
+            The relative tolerance.
+        atol : float, optional
+            The absolute tolerance, as a share of each variable's `nominal` value. By default it is `rtol / 100`.
+        max_step : float, optional
+            The longest step that the solver may take, in seconds. By default there is no limit, but a nonlinear
+            function of `ac.time` is looked at 60 times in each advance.
+        solver : {"auto", "idas", "cvodes", "ros23", "rodas4", "rosenbrock"}, default "auto"
+            The integration method.
+        record : list of variables or names, optional
+            The variables to keep in the result. By default all are kept.
+
+        Returns
+        -------
+        Simulation
+            At its start, after any events there.
+
+        Raises
+        ------
+        ModelError
+            If an argument, a name or a value is wrong.
+        InitializationError
+            If no consistent start is found.
+
+        Examples
+        --------
+        >>> import acausal as ac
+        >>> class Basin(ac.Model):
+        ...     k = ac.param(0.01, unit="1/s")
+        ...     inflow = ac.input(1.0, unit="m3/s")
+        ...     volume = ac.var(unit="m3", start=0.0)
+        ...     def equations(self, eq):
+        ...         eq.add(ac.der(self.volume) == self.inflow - self.k * self.volume)
+        >>> basin = Basin()
+        >>> run = ac.compile(basin).start(start="steady")
+        >>> run.set({basin.inflow: 0.0})
+        >>> run.advance(100)
+        >>> round(run[basin.volume], 1)
+        36.8
+        """
         step = None if step is None else positive(step, "step")
-        settings, options = (
-            self._settings(params, inputs, point_in(start)),
-            Options.checked(rtol, atol, solver, max_step),
-        )
-        start = self._point(start, settings)
-        warn_of_series_outside(settings, 0.0 if start is None else start.time, math.inf)
+        settings = settings_for(self, params, inputs, point_in(start))
+        options = Options.checked(rtol, atol, solver, max_step)
+        start = starting_point(self, start, settings)
+        warn_of_series_outside(settings, _time_of(start), math.inf)
         return Simulation(settings, options, step, start, record)
 
     def steady_state(
         self, *, inputs: Values | None = None, params: Values | None = None, start: OperatingPoint | None = None
     ) -> OperatingPoint:
-        """The point at which no state changes, sought from the model's start or from `start`.
+        """Find the operating point at which no state changes.
 
-        A series counts with its value at that time. Totals and sampled variables keep their values.
+        It is the equilibrium nearest to the start, whether stable or not. Where there are many, as in a closed network,
+        it is the one that keeps the contents. Totals (`ac.total`) and sampled variables keep their values.
+
+        Parameters
+        ----------
+        inputs : dict, optional
+            From free inputs, or their names, to numbers in their declared units. A series counts with its value at the
+            start's time. An input that is left out has its value in `start`, or else its default.
+        params : dict, optional
+            From parameters, or their names, to numbers in their declared units.
+        start : OperatingPoint, optional
+            Where the search begins. By default, at the model's start values.
+
+        Returns
+        -------
+        OperatingPoint
+            At the start's time. A run or a linearization can begin from it.
+
+        Raises
+        ------
+        InitializationError
+            If none is found, as when more flows in than can leave, or pumps cycle. The message names the state that
+            keeps changing.
+        ModelError
+            If an argument, a name or a value is wrong.
+
+        See Also
+        --------
+        trim : The steady state at which outputs have given values.
+
+        Examples
+        --------
+        >>> import acausal as ac
+        >>> class Basin(ac.Model):
+        ...     k = ac.param(0.01, unit="1/s")
+        ...     inflow = ac.input(1.0, unit="m3/s")
+        ...     volume = ac.var(unit="m3", start=0.0)
+        ...     def equations(self, eq):
+        ...         eq.add(ac.der(self.volume) == self.inflow - self.k * self.volume)
+        >>> basin = Basin()
+        >>> rest = ac.compile(basin).steady_state(inputs={basin.inflow: 2.0})
+        >>> round(rest[basin.volume], 6)
+        200.0
         """
-        settings = self._settings(params, inputs, start := point_in(start))
+        start = point_in(start)
+        settings = settings_for(self, params, inputs, start)
         if isinstance(settings.origin, LocalDate):
-            time = 0.0 if start is None else start.time
-            warn_of_series_outside(settings, time, time, settings_of(start) if start else None)
-        return self._at_rest(settings, start)
+            t = _time_of(start)
+            warn_of_series_outside(settings, t, t, settings_of(start) if start else None)
+        return _steady_point(settings, start)
 
-    def _point(self, start: Start, settings: Settings) -> OperatingPoint | None:
-        return point_in(start) or (None if start is None else self._at_rest(settings, None))
 
-    @staticmethod
-    def _at_rest(settings: Settings, start: OperatingPoint | None) -> OperatingPoint:
-        t = 0.0 if start is None else start.time
-        signals = Inputs(settings, t)
-        signals.freeze(t)
-        state = State(settings, Options(), t, initialize(settings, signals, t)[0] if start is None else rows_of(start))
-        solve_steady_state(state, signals, EventIteration(state, resumed=start is not None))
-        return OperatingPoint(settings, t, state.instance.row().copy(), sampled=start is not None and has_ticked(start))
+def _time_of(start: OperatingPoint | None) -> float:
+    return 0.0 if start is None else start.time
 
-    def _settings(self, params: Values | None, inputs: Values | None, start: OperatingPoint | None) -> Settings:
-        if start is not None and settings_of(start).structure is not self._structure:
-            raise ModelError("That is an operating point of another system. Take it from this one.")
-        settings = Settings(self._structure, self._lookup, params, inputs, settings_of(start) if start else None)
-        if start is not None and start.time == 0 and not isinstance(settings.origin, LocalDate):
-            settings.origin = earliest(settings.signals)  # no time has passed, so new series may set the clock
-        return settings
+
+def _steady_point(settings: Settings, start: OperatingPoint | None) -> OperatingPoint:
+    t = _time_of(start)
+    inputs = Inputs(settings, t)
+    inputs.freeze(t)
+    if start is None:
+        row, _ = initialize(settings, inputs, t)
+    else:
+        row = rows_of(start)
+    state = State(settings, Options(), t, row)
+    solve_steady_state(state, inputs, EventIteration(state, resumed=start is not None))
+    return OperatingPoint(settings, t, state.instance.row().copy(), sampled=start is not None and has_ticked(start))
 
 
 # The internal interface: what our other packages may ask of a system.
@@ -185,32 +439,39 @@ def settings_for(
     system: System, params: Values | None, inputs: Values | None, start: OperatingPoint | None
 ) -> Settings:
     """The checked parameters and inputs of a run, on top of those of `start`."""
-    return system._settings(params, inputs, start)
+    base = None if start is None else settings_of(start)
+    if base is not None and base.structure is not system._structure:
+        raise ModelError("That is an operating point of another system. Take it from this one.")
+    settings = Settings(system._structure, system._lookup, params, inputs, base)
+    if start is not None and start.time == 0 and not isinstance(settings.origin, LocalDate):
+        settings.origin = earliest(settings.signals)  # no time has passed, so new series may set the clock
+    return settings
 
 
 def starting_point(system: System, start: Start, settings: Settings) -> OperatingPoint | None:
     """The point that `start` stands for, or None for the model's own start."""
-    return system._point(start, settings)
+    point = point_in(start)
+    return _steady_point(settings, None) if isinstance(start, str) else point
 
 
 def steady_start(system: System, params: Values | None, inputs: Values | None) -> OperatingPoint:
     """The steady state from which a run is to start. A series that begins later is no cause for a warning."""
-    return system._at_rest(system._settings(params, inputs, None), None)
+    return _steady_point(settings_for(system, params, inputs, None), None)
 
 
 def check_system(system: System) -> None:
+    """Refuse what is not a compiled system, such as the model itself."""
     if not isinstance(system, System):
         raise UsageError(f"Expected a compiled system, not a {type(system).__name__}. Pass ac.compile(model).")
 
 
 def point_in(start: Start, name: str = "start") -> OperatingPoint | None:
-    if (
-        start is not None
-        and not isinstance(start, OperatingPoint)
-        and not (isinstance(start, str) and start == "steady")
-    ):
-        raise UsageError(
-            f'{name} takes an operating point, from system.steady_state() or result.at(time), or "steady", not '
-            f"{start!r}. The start of one variable is a keyword of its model's constructor."
-        )
-    return None if isinstance(start, str) else start
+    """Check the argument `name`, and give it back if it is an operating point."""
+    if isinstance(start, OperatingPoint):
+        return start
+    if start is None or (isinstance(start, str) and start == "steady"):
+        return None
+    raise UsageError(
+        f'{name} takes an operating point, from system.steady_state() or result.at(time), or "steady", not '
+        f"{start!r}. The start of one variable is a keyword of its model's constructor."
+    )

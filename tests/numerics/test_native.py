@@ -38,15 +38,15 @@ def _usual_compiler(monkeypatch):
 
 
 def on_tape(expression, x, p=0.7):
-    """The values, and the slopes as a matrix."""
-    tape = Tape.of(ca.Function("f", [X, P], [expression]), {}, slopes=True)
+    """The values, and the Jacobian."""
+    tape = Tape.of(ca.Function("f", [X, P], [expression]), {}, jacobian=True)
     machine = Machine(tape, np.array(x, dtype=float), np.array([p]))
-    values, entries = np.zeros(len(tape.places)), np.zeros(len(tape.slopes.places))
+    values, entries = np.zeros(len(tape.places)), np.zeros(len(tape.jacobian.places))
     machine.filler(tape.places, values)()
-    library().run_tape(machine.address, 2, tape.slopes.places.ctypes.data, len(entries), entries.ctypes.data)
-    slopes = np.zeros((len(values), 2))
-    slopes[tape.slopes.rows, tape.slopes.columns] = entries
-    return values, slopes
+    library().run_tape(machine.address, 2, tape.jacobian.places.ctypes.data, len(entries), entries.ctypes.data)
+    jacobian = np.zeros((len(values), 2))
+    jacobian[tape.jacobian.rows, tape.jacobian.columns] = entries
+    return values, jacobian
 
 
 def test_every_operation_gives_casadis_value_to_the_last_bit():
@@ -58,14 +58,14 @@ def test_every_operation_gives_casadis_value_to_the_last_bit():
 @pytest.mark.parametrize("x", [(0.3, 0.8), (0.8, 0.3), (0.5, 0.5)])
 def test_every_slope_is_casadis(x):
     nested = ca.vertcat(OPERATIONS, ca.cumsum(OPERATIONS) * ca.sin(X[0] * X[1]))
-    theirs = ca.Function("slopes", [X, P], [ca.jacobian(nested, X)])
+    theirs = ca.Function("jacobian", [X, P], [ca.jacobian(nested, X)])
     assert_allclose(on_tape(nested, x)[1], theirs(x, 0.7).full(), rtol=1e-13, atol=1e-13)
 
 
 def test_the_branch_that_is_not_taken_spoils_no_slope():
-    values, slopes = on_tape(ca.vertcat(ca.if_else(X[0] > 0, ca.sqrt(X[0] + X[1]), 3 * X[1]), X[0] * X[1]), (-2, 1))
+    values, jacobian = on_tape(ca.vertcat(ca.if_else(X[0] > 0, ca.sqrt(X[0] + X[1]), 3 * X[1]), X[0] * X[1]), (-2, 1))
     assert values.tolist() == [3, -2]
-    assert slopes.tolist() == [[0, 3], [1, -2]]
+    assert jacobian.tolist() == [[0, 3], [1, -2]]
 
 
 def test_a_change_of_any_input_is_noticed():
@@ -83,7 +83,7 @@ def test_what_it_cannot_do_is_left_to_casadi():
     for expression in (ca.erf(X[0]), foreign(X[0])):
         assert Tape.of(ca.Function("f", [X, P], [expression]), {}) is None
     many = ca.SX.sym("many", 500)
-    assert Tape.of(ca.Function("f", [many, P], [ca.cumsum(many) * many[0]]), {}, slopes=True) is None
+    assert Tape.of(ca.Function("f", [many, P], [ca.cumsum(many) * many[0]]), {}, jacobian=True) is None
 
 
 def test_long_tables_and_the_events_on_them():
@@ -100,7 +100,7 @@ def test_long_tables_and_the_events_on_them():
     assert_allclose(result["z"], compiled.simulate(6, solver="idas", rtol=1e-10)["z"], atol=1e-6)
 
     dae = compiled._dae
-    for function in (dae.values, compiled._structure.watch(()).look):
+    for function in (dae.values, compiled._structure.event_functions(()).look):
         tape, point, held = Tape.of(function, dae.graph.tables), np.zeros(3), np.zeros(dae.held.numel())
         machine, ours = Machine(tape, point, held, np.zeros(0)), np.zeros(len(tape.places))
         for point[1:] in [-1, *knots, *(knots + 0.001), 9]:

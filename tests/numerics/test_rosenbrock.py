@@ -24,7 +24,7 @@ def _backend(request, monkeypatch):
 
 
 def integrator_of(compiled, **options):
-    return compiled.start(**options)._run.state.instance.integrator
+    return compiled.start(**options)._loop.state.instance.integrator
 
 
 @pytest.mark.parametrize(("solver", "order", "between"), [("ros23", 2, 2), ("rodas4", 4, 3)])
@@ -35,7 +35,7 @@ def test_the_order_of_a_step_and_of_the_samples_in_it(solver, order, between):
     def errors(h):
         run = compiled.start(step=h / 2, solver=solver, rtol=0.5, inputs={"u": ac.Series([0, 1], [1, 3])})
         run.advance(h)
-        assert run._run.state.instance.integrator.steps_taken == 1
+        assert run._loop.state.instance.integrator.steps_taken == 1
         result = run.result()
         return (result["x"] - 1 / (1 + result.time + result.time**2))[1:]
 

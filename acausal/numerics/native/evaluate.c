@@ -3,18 +3,21 @@
 
 #include "native.h"
 
+/* The values from `first` to `end` are computed by one operation. */
 typedef struct { int32_t op, first, end; } Batch;
-typedef struct { const double *from; int64_t first, count, stage; } Source;
+/* An input: where it is read from, its place among the values, and the first phase that depends on it. */
+typedef struct { const double *from; int64_t first, count, phase; } Source;
+
 struct Machine {
     const Batch *batches;
-    const int64_t *stages; /* where each begins among the batches */
-    const int32_t *x, *y;
+    const int64_t *phase_starts; /* among the batches */
+    const int32_t *x, *y;        /* for each value, the places of its arguments */
     const Source *sources;
     double *values;
-    int64_t source_count, stages_done;
+    int64_t source_count, phases_done;
 };
 
-/* A table is its length, its x and its y. */
+/* Linear interpolation, or its slope. A table is its length, its x and its y. */
 static double look_up(const double *table, double x, int slope) {
     const double *xs = table + 1, *ys = xs + (int64_t)table[0];
     int64_t low = 0, high = (int64_t)table[0] - 1;
@@ -77,24 +80,26 @@ static inline void apply(int32_t op, int64_t count, const int32_t *restrict xs, 
         EACH(ASINH, asinh(x))
         EACH(LOOKUP, look_up(in + ys[k], x, 0))
         EACH(LOOKUP_SLOPE, look_up(in + ys[k], x, 1))
+        /* For derivatives: a product in which 0 beats NaN, and the derivative of fmin(x, y) by x. */
         EACH(SCALE, (x != 0) & (y != 0) ? x * y : 0.0)
         EACH(BELOW, (x < y) | (y != y) ? 1.0 : x == y ? 0.5 : 0.0)
     }
 }
 
-/* Read the inputs, run the stages up to this one that their changes have outdated, and gather some values. */
-void run_tape(Machine *m, int64_t stage, const int32_t *places, int64_t count, double *out) {
+/* Read the inputs, run the phases up to this one that their changes have outdated, and gather some values. */
+void run_tape(Machine *m, int64_t phase, const int32_t *places, int64_t count, double *out) {
     for (const Source *s = m->sources; s < m->sources + m->source_count; s++) {
         const size_t size = (size_t)s->count * sizeof(double);
         if (memcmp(m->values + s->first, s->from, size)) {
             memcpy(m->values + s->first, s->from, size);
-            if (s->stage < m->stages_done) m->stages_done = s->stage;
+            if (s->phase < m->phases_done) m->phases_done = s->phase;
         }
     }
-    if (m->stages_done <= stage) {
-        for (const Batch *b = m->batches + m->stages[m->stages_done]; b < m->batches + m->stages[stage + 1]; b++)
+    if (m->phases_done <= phase) {
+        const Batch *end = m->batches + m->phase_starts[phase + 1];
+        for (const Batch *b = m->batches + m->phase_starts[m->phases_done]; b < end; b++)
             apply(b->op, b->end - b->first, m->x + b->first, m->y + b->first, m->values, m->values + b->first);
-        m->stages_done = stage + 1;
+        m->phases_done = phase + 1;
     }
     for (int64_t k = 0; k < count; k++) out[k] = m->values[places[k]];
 }

@@ -1,4 +1,4 @@
-/* Sparse LU of I - weight * J, by columns, in a pattern that is known beforehand and so without pivoting. */
+/* Left-looking sparse LU of W = I - h gamma J, in a pattern that is known beforehand and so without pivoting. */
 
 #include "native.h"
 
@@ -10,16 +10,19 @@ struct Factors {
     int64_t size;
 };
 
-/* Returns how much elimination has added to any column, over its largest entry, which bounds the loss of accuracy. */
-double factorise_matrix(const Factors *f, const double *slopes, double weight) {
-    double *restrict column = f->column, growth = 0;
+/* Returns the growth factor, which bounds the loss of accuracy: the most that elimination has added to a column,
+ * over that column's largest entry. */
+double factorize_matrix(const Factors *f, const double *jacobian, double h_gamma) {
+    double *restrict column = f->column; /* dense, and all zeros between columns */
+    double growth = 0;
     for (int64_t j = 0; j < f->size; j++) {
-        double given = 1, added = 0;
+        double largest = 1, added = 0;
         column[j] = 1;
         for (int32_t k = f->starts[j]; k < f->starts[j + 1]; k++) {
-            const double size = fabs(column[f->rows[k]] -= weight * slopes[k]);
+            column[f->rows[k]] -= h_gamma * jacobian[k];
+            const double size = fabs(column[f->rows[k]]);
             if (!(size < INFINITY)) growth = INFINITY;
-            given = size > given ? size : given;
+            largest = size > largest ? size : largest;
         }
         for (int32_t k = f->upper_starts[j]; k < f->upper_starts[j + 1]; k++) {
             const int32_t i = f->upper_rows[k];
@@ -32,26 +35,30 @@ double factorise_matrix(const Factors *f, const double *slopes, double weight) {
                 added = fabs(change) > added ? fabs(change) : added;
             }
         }
-        const double inverse = f->inverse_pivots[j] = 1 / column[j];
+        const double inverse = 1 / column[j];
+        f->inverse_pivots[j] = inverse;
         column[j] = 0;
         for (int32_t m = f->lower_starts[j]; m < f->lower_starts[j + 1]; m++) {
             f->lower[m] = column[f->lower_rows[m]] * inverse;
             column[f->lower_rows[m]] = 0;
         }
         if (!(fabs(inverse) < INFINITY)) growth = INFINITY;
-        if (added > growth * given) growth = added / given;
+        if (added > growth * largest) growth = added / largest;
     }
     return growth;
 }
 
 /* Ahead of a front, values fade into the subnormal range, where arithmetic is slow. They are taken as zero. */
+#define NEGLIGIBLE 1e-200
+
 static void eliminate(double *x, int64_t j, const int32_t *starts, const int32_t *rows, const double *entries) {
     const double value = x[j];
-    if (fabs(value) < 1e-200) x[j] = 0;
+    if (fabs(value) < NEGLIGIBLE) x[j] = 0;
     else for (int32_t k = starts[j]; k < starts[j + 1]; k++) x[rows[k]] -= entries[k] * value;
 }
 
-void solve_factorised(const Factors *f, double *x) {
+/* Overwrite x with the solution of L D U y = x. */
+void solve_factorized(const Factors *f, double *x) {
     for (int64_t j = 0; j < f->size; j++) eliminate(x, j, f->lower_starts, f->lower_rows, f->lower);
     for (int64_t j = 0; j < f->size; j++) x[j] *= f->inverse_pivots[j];
     for (int64_t j = f->size - 1; j >= 0; j--) eliminate(x, j, f->upper_starts, f->upper_rows, f->upper);

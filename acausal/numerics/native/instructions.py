@@ -17,79 +17,106 @@ from acausal.numerics.native.library import CODES
 Indices: TypeAlias = NDArray[np.int32]
 Tables: TypeAlias = Mapping[str, Knots]  # by the name of the interpolant
 NUMBERS = (0.0, 1.0, -1.0, 0.5)  # as trace.c names them
-_SAMPLED = 16  # instructions at each end, which are asked for one by one
+
+_FIELDS = 4  # of an instruction, each a 32-bit integer
+_INSTRUCTION_BYTES = 4 * _FIELDS
+_SAMPLED = 16  # instructions at each end of a function, which are asked for one by one
 
 
-class Program(NamedTuple):
-    """Each row of `code` is an operation, its target and its two arguments, which are registers.
+class Instructions(NamedTuple):
+    """A function as a program for a register machine.
 
-    It loads from one vector of `leaves`: some numbers, the inputs, the constants and the tables. It stores in another.
+    Each row of `code` is an operation, its target and its two arguments, which are registers. The program loads
+    from one vector of `leaves`: some numbers, the inputs, the constants and the tables. It stores in another.
     """
 
     code: Indices
     registers: int
     leaves: Floats
-    input_ends: list[int]
+    input_ends: list[int]  # among the leaves
     output_ends: list[int]
 
     @classmethod
-    def of(cls, function: Any, tables: Tables) -> Program | None:
+    def of(cls, function: Any, tables: Tables) -> Instructions | None:
         """None if the function does more than arithmetic and looking up in these tables."""
-        if (code := _instructions(function)) is None or not np.isin(code[:, 0], list(CODES.values())).all():
+        code = _casadi_code(function)
+        if code is None:
+            return None
+        op, target, x, y = code.T
+        if not np.isin(op, list(CODES.values())).all():
             return None
         input_ends = list(accumulate(map(function.nnz_in, range(function.n_in())), initial=len(NUMBERS)))
         output_ends = list(accumulate(map(function.nnz_out, range(function.n_out())), initial=0))
-        loads, stores, constants = (np.flatnonzero(code[:, 0] == CODES[name]) for name in ("INPUT", "OUTPUT", "CONST"))
+
+        # CasADi names an input or an output by its number and an offset.
+        loads = np.flatnonzero(op == CODES["INPUT"])
+        x[loads] = np.array(input_ends)[x[loads]] + y[loads]
+        stores = np.flatnonzero(op == CODES["OUTPUT"])
+        target[stores] = np.array(output_ends)[target[stores]] + y[stores]
+
+        # It keeps a constant in the place of the two arguments. Each distinct one becomes a leaf.
+        constants = np.flatnonzero(op == CODES["CONST"])
         bits, which = np.unique(code[constants, 2:].view(np.int64).ravel(), return_inverse=True)
-        code[loads, 2] = np.array(input_ends)[code[loads, 2]] + code[loads, 3]
-        code[stores, 1] = np.array(output_ends)[code[stores, 1]] + code[stores, 3]
-        code[constants, 0], code[constants, 2] = CODES["INPUT"], input_ends[-1] + which
+        op[constants] = CODES["INPUT"]
+        x[constants] = input_ends[-1] + which
+
         leaves = np.concatenate([NUMBERS, np.zeros(input_ends[-1] - len(NUMBERS)), bits.view(np.float64)])
-        program = cls(code, function.sz_w() + 1, leaves, input_ends, output_ends)
-        return program._with_lookups(function, tables) if CODES["CALL"] in code[:, 0] else program
-
-    def _with_lookups(self, function: Any, tables: Tables) -> Program | None:
-        """A call is to a table, or to its slope times a rate. A table is its length, its x and its y."""
-        calls, nodes = np.flatnonzero(self.code[:, 0] == CODES["CALL"]), function.instructions_sx()
-        packed = [np.concatenate([[len(knots.x)], knots.x, knots.y]) for knots in tables.values()]
-        leaf_of = dict(zip(tables, accumulate(map(len, packed), initial=len(self.leaves)), strict=False))
-        spare, places, slopes = self.registers - 1, [], []
-        for k in calls.tolist():
-            name = nodes[k].which_function().name().removeprefix("fwd1_wrap_")
-            if name not in tables:
-                return None
-            (to,), (x, *rate) = function.instruction_output(k), function.instruction_input(k)
-            self.code[k] = (CODES["MUL"], to, spare, *rate) if rate else (CODES["LOOKUP"], to, x, leaf_of[name])
-            if rate:
-                places.append(k)
-                slopes.append((CODES["LOOKUP_SLOPE"], spare, x, leaf_of[name]))
-        code = np.insert(self.code, places, slopes, axis=0) if places else self.code
-        return self._replace(code=code, leaves=np.concatenate([self.leaves, *packed]))
+        instructions = cls(code, function.sz_w() + 1, leaves, input_ends, output_ends)  # with one spare register
+        calls = np.flatnonzero(op == CODES["CALL"]).tolist()
+        return _with_lookups(instructions, calls, function, tables) if calls else instructions
 
 
-def _instructions(function: Any) -> Indices | None:
-    """Asking for each takes 7 microseconds, and the serialised function holds them all in one array.
+def _with_lookups(instructions: Instructions, calls: list[int], function: Any, tables: Tables) -> Instructions | None:
+    """Replace each call, which must be to a table or to its slope times a rate. A table is its length, x and y."""
+    code, nodes = instructions.code, function.instructions_sx()
+    packed = [np.concatenate([[len(knots.x)], knots.x, knots.y]) for knots in tables.values()]
+    leaf_of = dict(zip(tables, accumulate(map(len, packed), initial=len(instructions.leaves)), strict=False))
+    spare = instructions.registers - 1
+    slope_lookups = {}  # by the instruction that each must precede
+    for k in calls:
+        name = nodes[k].which_function().name().removeprefix("fwd1_wrap_")
+        if name not in tables:
+            return None
+        (target,) = function.instruction_output(k)
+        x, *rate = function.instruction_input(k)
+        if rate:
+            slope_lookups[k] = (CODES["LOOKUP_SLOPE"], spare, x, leaf_of[name])
+            code[k] = (CODES["MUL"], target, spare, *rate)
+        else:
+            code[k] = (CODES["LOOKUP"], target, x, leaf_of[name])
+    if slope_lookups:
+        code = np.insert(code, list(slope_lookups), list(slope_lookups.values()), axis=0)
+    return instructions._replace(code=code, leaves=np.concatenate([instructions.leaves, *packed]))
+
+
+def _casadi_code(function: Any) -> Indices | None:
+    """CasADi's own instructions. Asking for each takes 7 microseconds, but the serialized function has them in a row.
 
     That is no promise of CasADi's, so the array is found by its first rows and checked against its last.
     """
     rows = range(function.n_instructions())
-    letters = np.frombuffer(function.serialize().encode(), dtype=np.uint8) - ord("a")
-    data = (letters[0:-1:2] | letters[1::2] << 4).tobytes()
-    first, last = (_pattern(function, part) for part in (rows[:_SAMPLED], rows[-_SAMPLED:]))
-    for found in first.finditer(data) if rows else ():
-        if last.match(data, found.start() + 16 * rows[-_SAMPLED:].start):
-            return np.frombuffer(data, np.int32, 4 * len(rows), found.start()).reshape(-1, 4).copy()
+    if not rows:
+        return None
+    nibbles = np.frombuffer(function.serialize().encode(), dtype=np.uint8) - ord("a")
+    data = (nibbles[0:-1:2] | nibbles[1::2] << 4).tobytes()
+    head, tail = rows[:_SAMPLED], rows[-_SAMPLED:]
+    tail_pattern = _byte_pattern(function, tail)
+    for found in _byte_pattern(function, head).finditer(data):
+        if tail_pattern.match(data, found.start() + _INSTRUCTION_BYTES * tail.start):
+            return np.frombuffer(data, np.int32, _FIELDS * len(rows), found.start()).reshape(-1, _FIELDS).copy()
     return None
 
 
-def _pattern(function: Any, rows: range) -> re.Pattern[bytes]:
+def _byte_pattern(function: Any, rows: range) -> re.Pattern[bytes]:
+    """What these instructions look like in the serialized function. Of a call, only the operation is known."""
     parts = []
     for k in rows:
-        words = [op := function.instruction_id(k)]
+        op = function.instruction_id(k)
+        fields = [op]
         if op != CODES["CALL"]:
-            to, given = function.instruction_output(k), function.instruction_input(k)
+            targets, arguments = function.instruction_output(k), function.instruction_input(k)
             if op == CODES["CONST"]:
-                given = np.array([function.instruction_constant(k)]).view(np.int32).tolist()
-            words += [to[0], given[0], to[1] if op == CODES["OUTPUT"] else given[-1]]
-        parts.append(re.escape(np.array(words, dtype=np.int32).tobytes()) + b"...." * (4 - len(words)))
+                arguments = np.array([function.instruction_constant(k)]).view(np.int32).tolist()
+            fields += [targets[0], arguments[0], targets[1] if op == CODES["OUTPUT"] else arguments[-1]]
+        parts.append(re.escape(np.array(fields, dtype=np.int32).tobytes()) + b"...." * (_FIELDS - len(fields)))
     return re.compile(b"".join(parts), re.DOTALL)

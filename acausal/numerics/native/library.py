@@ -29,25 +29,31 @@ _CASADI_OPERATIONS = (
     *("SINH", "COSH", "TANH", "ASINH"),
 )
 CODES = {name: getattr(ca, f"OP_{name}") for name in _CASADI_OPERATIONS}
+# Our own operations, with codes that CasADi does not use.
 CODES |= {"SCALE": 252, "BELOW": 253, "LOOKUP": 254, "LOOKUP_SLOPE": 255}
 
 _SOURCES = sorted(Path(__file__).parent.glob("*.[ch]"))
 # Nothing that changes a value, so that the results are CasADi's to the last bit.
 _FLAGS = ["-O3", "-shared", "-fPIC", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off"]
 _FLAGS += [f"-DOP_{name}={code}" for name, code in CODES.items()]
-_ADDRESS, _COUNT, _NUMBER = ctypes.c_void_p, ctypes.c_int64, ctypes.c_double
+_COMPILE_TIMEOUT = 300  # seconds; far more than any compiler needs, even on a busy machine
+
+_ADDRESS = ctypes.c_void_p
+_COUNT = ctypes.c_int64
+_NUMBER = ctypes.c_double
+# The result and the arguments of each C function.
 _SIGNATURES: dict[str, tuple[Any, list[Any]]] = {
     "trace": (None, [_ADDRESS, _ADDRESS, _COUNT, _ADDRESS, _ADDRESS]),
     "mark": (None, [_ADDRESS, _ADDRESS, _COUNT, _ADDRESS, _COUNT]),
     "differentiate": (None, [_ADDRESS, _ADDRESS, _COUNT, _COUNT, _ADDRESS, _ADDRESS, _ADDRESS]),
     "run_tape": (None, [_ADDRESS, _COUNT, _ADDRESS, _COUNT, _ADDRESS]),
     "begin": (_COUNT, [_ADDRESS, _ADDRESS]),
-    "linearise": (None, [_ADDRESS, _NUMBER]),
+    "linearize": (None, [_ADDRESS, _NUMBER]),
     "attempt": (_NUMBER, [_ADDRESS, _NUMBER, _NUMBER]),
     "accept_step": (_COUNT, [_ADDRESS, _NUMBER, _NUMBER, _COUNT, _COUNT]),
     "crossed_at": (_COUNT, [_ADDRESS, _COUNT]),
 }
-_WITHOUT = "Large models will run slower, without C code. Set ACAUSAL_CC to a C compiler, or to 'none'. The cause: %s"
+_NO_C_CODE = "Large models will run slower, without C code. Set ACAUSAL_CC to a C compiler, or to 'none'. The cause: %s"
 _log = logging.getLogger("acausal")
 
 
@@ -58,7 +64,7 @@ def library() -> Any:
 
 @cache
 def _loaded(command: str | None, folder: str | None) -> Any:
-    if command == "none" or sys.maxsize < 2**32:
+    if command == "none" or sys.maxsize < 2**32:  # `CStruct` needs 64-bit addresses
         return None
     try:
         loaded = _from_cache(Path(folder).expanduser() if folder else _user_cache(), command)
@@ -66,8 +72,8 @@ def _loaded(command: str | None, folder: str | None) -> Any:
             function = getattr(loaded, name)
             function.restype, function.argtypes = result, arguments
     except (OSError, RuntimeError, ValueError, AttributeError, subprocess.SubprocessError) as error:
-        said = getattr(error, "stderr", None) or error
-        _log.log(logging.WARNING if command else logging.INFO, _WITHOUT, said)
+        cause = getattr(error, "stderr", None) or error
+        _log.log(logging.WARNING if command else logging.INFO, _NO_C_CODE, cause)
         return None
     return loaded
 
@@ -80,7 +86,11 @@ def _from_cache(folder: Path, command: str | None) -> ctypes.CDLL:
         with suppress(OSError):
             if path.stem.endswith(_digest(path.read_bytes())):
                 return ctypes.CDLL(str(path))
-    compiler = _compiler(command)
+    return _build(_compiler(command), folder, stem)
+
+
+def _build(compiler: list[str], folder: Path, stem: str) -> ctypes.CDLL:
+    """Compile under a temporary name and then rename, so that no other process loads half a file."""
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         scratch = tempfile.TemporaryDirectory(dir=folder, ignore_cleanup_errors=True)
@@ -88,9 +98,12 @@ def _from_cache(folder: Path, command: str | None) -> ctypes.CDLL:
         scratch = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
         folder = Path(scratch.name)
     with scratch:
-        built, sources = Path(scratch.name, "built.so"), [str(source) for source in _SOURCES if source.suffix == ".c"]
+        built = Path(scratch.name, "built.so")
+        sources = [str(source) for source in _SOURCES if source.suffix == ".c"]
         arguments = [*compiler, *_FLAGS, *sources, "-o", str(built), "-lm"]
-        subprocess.run(arguments, check=True, capture_output=True, text=True, errors="replace", timeout=300)
+        subprocess.run(
+            arguments, check=True, capture_output=True, text=True, errors="replace", timeout=_COMPILE_TIMEOUT
+        )
         path = built.replace(folder.absolute() / f"{stem}-{_digest(built.read_bytes())}.so")
         return ctypes.CDLL(str(path))
 
@@ -100,6 +113,7 @@ def _digest(content: bytes) -> str:
 
 
 def _compiler(command: str | None) -> list[str]:
+    """The user's command, or the first compiler on the PATH, or Zig's."""
     for name in [command] if command else ["cc", "gcc", "clang"]:
         if found := shutil.which(name):
             return [found]
@@ -115,11 +129,24 @@ def _user_cache() -> Path:
     return Path(base or Path.home() / ".cache", "acausal")
 
 
-class Record:
-    """A C struct whose fields all take 8 bytes: addresses of arrays, which it keeps alive, and counts."""
+class CStruct:
+    """A C struct whose fields all take 8 bytes: addresses of arrays and structs, which it keeps alive, and counts.
 
-    def __init__(self, *fields: NDArray[Any] | Record | int) -> None:
+    The keywords must be in the order of the struct's fields. Unlike a `ctypes.Structure`, it needs no second list of
+    them.
+    """
+
+    def __init__(self, **fields: NDArray[Any] | CStruct | int) -> None:
         self._fields = fields
-        words = [f.ctypes.data if isinstance(f, np.ndarray) else f if isinstance(f, int) else f.address for f in fields]
-        self.words: NDArray[np.int64] = np.array(words, dtype=np.int64)
-        self.address: int = self.words.ctypes.data
+        self._words: NDArray[np.int64] = np.array([_word(field) for field in fields.values()], dtype=np.int64)
+        self.address: int = self._words.ctypes.data
+
+    def __getitem__(self, name: str) -> int:
+        """The present value of a count, which the C code may have changed."""
+        return int(self._words[list(self._fields).index(name)])
+
+
+def _word(field: NDArray[Any] | CStruct | int) -> int:
+    if isinstance(field, np.ndarray):
+        return field.ctypes.data
+    return field.address if isinstance(field, CStruct) else field

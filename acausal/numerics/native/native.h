@@ -4,11 +4,12 @@
 #include <stdint.h>
 #include <string.h>
 
-enum { STEADY, VARYING, SLOPE }; /* the stages of a tape */
+/* The phases of a tape: what depends on the last input alone, the other values, and the Jacobian. */
+enum { STEADY, VARYING, JACOBIAN };
 
 typedef struct Machine Machine;
 typedef struct Factors Factors;
 
-void run_tape(Machine *m, int64_t stage, const int32_t *places, int64_t count, double *out);
-double factorise_matrix(const Factors *f, const double *slopes, double weight);
-void solve_factorised(const Factors *f, double *x);
+void run_tape(Machine *m, int64_t phase, const int32_t *places, int64_t count, double *out);
+double factorize_matrix(const Factors *f, const double *jacobian, double weight);
+void solve_factorized(const Factors *f, double *x);

@@ -1,167 +1,209 @@
-/* The arithmetic of one Rosenbrock step. ../rosenbrock/step.py has the same in NumPy, and says more. */
+/* One step of a Rosenbrock method, in the symbols of Hairer and Wanner, Solving Ordinary Differential Equations II,
+ * IV.7. ../rosenbrock/coefficients.py has the formulas. ../rosenbrock/step.py has the same steps in NumPy, with their
+ * reasons, and ../rosenbrock/native_step.py fills `Step`, field by field in this order. */
 
 #include "native.h"
 
-typedef struct { double gamma, worst, atol, rtol; } Numbers;
+typedef struct { double gamma, worst_error, atol, rtol; } Constants;
+
 typedef struct {
     Machine *machine;
-    const Factors *factors;
+    const Factors *factors; /* of W = I - h gamma df/dx */
     const double *inverse_pivots;
-    const int32_t *places, *slope_places, *groups;
-    const double *times, *points, *couplings, *drifts, *errors, *bends, *probes;
-    const Numbers *numbers;
-    double *time, *at;  /* the machine's inputs */
-    double *now, *next, *inside; /* its outputs: the rates, and the margins' heights */
-    double *slopes;     /* by time, and then by the states */
-    double *x, *q, *travel, *heights, *u, *after, *early, *late, *weights, *spare, *x_samples, *q_samples;
-    int64_t stage_count, point_count, probe_count, size, states, margins, output_count, slope_count;
-} Stages;
+    const int32_t *output_places, *jacobian_places; /* among the machine's values */
+    const int32_t *blocks;                          /* the diagonal block that each state is in */
 
-#define MOST_GROWTH 1e10 /* past it the step is refused, since a shorter one needs no pivoting */
-#define ROUNDING 1e-14 /* of a state */
+    const double *alpha, *a, *c, *gamma_i, *e, *d; /* the method's coefficients */
+    const double *defect_thetas;
+    const Constants *constants;
+
+    double *t_argument, *x_argument;      /* the machine's inputs */
+    double *at_start, *at_stage, *inside; /* its outputs: f, and then the zero-crossing functions g */
+    double *jacobian;                     /* df/dt, and then the entries of df/dx */
+
+    double *x0, *x1; /* the states at the step's two ends */
+    double *u;       /* the stages */
+    double *d0, *d1; /* the terms of the dense output */
+    double *weights; /* of the error norm */
+    double *scratch;
+    double *q0, *variation; /* the total variation of each g: up to this step, and within it */
+    double *last_g;
+    double *x_samples, *q_samples;
+
+    int64_t stages, a_rows, defect_count, size, model_states, g_count, output_count, jacobian_count;
+} Step;
+
+#define MOST_GROWTH 1e10 /* in the LU factors. Past it the step is rejected, since a shorter one needs no pivoting */
+#define ROUNDING 1e-14   /* of a state */
 #define EACH_STATE for (int64_t k = 0; k < s->size; k++)
-#define EACH_MARGIN for (int64_t k = 0; k < s->margins; k++)
+#define EACH_G for (int64_t k = 0; k < s->g_count; k++)
 
-static void rates_at(const Stages *s, double t, double *out) {
-    *s->time = t;
-    run_tape(s->machine, VARYING, s->places, s->output_count, out);
+/* f and g at the time t and the states `x_argument`. */
+static void evaluate(const Step *s, double t, double *out) {
+    *s->t_argument = t;
+    run_tape(s->machine, VARYING, s->output_places, s->output_count, out);
 }
 
-static int any_crossed(const Stages *s, const double *outputs) {
+static int any_crossed(const Step *s, const double *outputs) {
     for (int64_t k = s->size; k < s->output_count; k++)
         if (outputs[k] < 0) return 1;
     return 0;
 }
 
-int64_t begin(const Stages *s, const double *x0) {
-    EACH_STATE s->at[k] = s->x[k] = x0[k];
-    memset(s->q, 0, (size_t)s->margins * sizeof(double));
-    rates_at(s, 0, s->now);
-    EACH_STATE if (!isfinite(s->now[k])) return 0;
+/* Go to these states at the time 0. Returns whether their derivatives are finite. */
+int64_t begin(const Step *s, const double *x0) {
+    EACH_STATE s->x_argument[k] = s->x0[k] = x0[k];
+    memset(s->q0, 0, (size_t)s->g_count * sizeof(double));
+    evaluate(s, 0, s->at_start);
+    EACH_STATE if (!isfinite(s->at_start[k])) return 0;
     return 1;
 }
 
-void linearise(const Stages *s, double t) {
-    *s->time = t;
-    EACH_STATE s->at[k] = s->x[k];
-    run_tape(s->machine, SLOPE, s->slope_places, s->slope_count, s->slopes);
+/* Evaluate the Jacobian at the present point. */
+void linearize(const Step *s, double t) {
+    *s->t_argument = t;
+    EACH_STATE s->x_argument[k] = s->x0[k];
+    run_tape(s->machine, JACOBIAN, s->jacobian_places, s->jacobian_count, s->jacobian);
 }
 
-/* out += factor * weights u, over the first `count` stages. */
-static void add_stages(const Stages *s, double *restrict out, double factor, const double *weights, int64_t count) {
-    for (int64_t i = 0; i < count; i++) {
-        const double weight = factor * weights[i], *restrict u = s->u + i * s->size;
+/* out += factor * sum(coefficients[j] u[j]), over the first `count` stages. */
+static void add_stages(const Step *s, double *restrict out, double factor, const double *coefficients, int64_t count) {
+    for (int64_t j = 0; j < count; j++) {
+        const double weight = factor * coefficients[j];
+        const double *restrict u = s->u + j * s->size;
         if (weight != 0) EACH_STATE out[k] += weight * u[k];
     }
 }
 
-static int damps_growth(const Stages *s) {
-    int any = 0;
-    EACH_STATE any |= s->inverse_pivots[k] < 0;
-    if (!any) return 0;
-    double *signs = s->spare; /* of each group's determinant */
+/* Whether a diagonal block of W whose states move has a negative determinant. */
+static int damps_growth(const Step *s) {
+    int any_negative = 0;
+    EACH_STATE any_negative |= s->inverse_pivots[k] < 0;
+    if (!any_negative) return 0;
+    double *signs = s->scratch; /* of each block's determinant */
     EACH_STATE signs[k] = 1;
-    EACH_STATE if (s->inverse_pivots[k] < 0) signs[s->groups[k]] *= -1;
-    EACH_STATE if (signs[s->groups[k]] < 0 && fabs(s->after[k] - s->x[k]) > ROUNDING * fabs(s->x[k])) return 1;
+    EACH_STATE if (s->inverse_pivots[k] < 0) signs[s->blocks[k]] *= -1;
+    EACH_STATE if (signs[s->blocks[k]] < 0 && fabs(s->x1[k] - s->x0[k]) > ROUNDING * fabs(s->x0[k])) return 1;
     return 0;
 }
 
-static double norm(const Stages *s, const double *errors) {
+/* The root mean square of the weighted errors, or more if a single one stands out. */
+static double error_norm(const Step *s, const double *errors) {
     double squares = 0, worst = 0;
     EACH_STATE {
         const double error = fabs(errors[k]) * s->weights[k];
         squares += error * error;
         worst = error > worst ? error : worst;
     }
-    return squares < INFINITY ? fmax(sqrt(squares / (double)s->size), worst / s->numbers->worst) : INFINITY;
+    if (!(squares < INFINITY)) return INFINITY;
+    return fmax(sqrt(squares / (double)s->size), worst / s->constants->worst_error);
 }
 
-static void interpolate(const Stages *s, double share, double *restrict out) {
-    EACH_STATE out[k] = s->x[k] + share * (s->after[k] - s->x[k] + (1 - share) * (s->early[k] + share * s->late[k]));
+static void dense_output(const Step *s, double theta, double *restrict out) {
+    EACH_STATE out[k] = s->x0[k] + theta * (s->x1[k] - s->x0[k] + (1 - theta) * (s->d0[k] + theta * s->d1[k]));
 }
 
-static void travel_to(const Stages *s, const double *outputs) {
-    EACH_MARGIN {
-        const double move = fabs(outputs[s->size + k] - s->heights[k]);
-        s->travel[k] += move < INFINITY ? move : 0;
-        s->heights[k] = outputs[s->size + k];
+/* Add to each g's variation its move from the last evaluation to this one. */
+static void add_variation(const Step *s, const double *outputs) {
+    const double *g = outputs + s->size;
+    EACH_G {
+        const double move = fabs(g[k] - s->last_g[k]);
+        s->variation[k] += move < INFINITY ? move : 0;
+        s->last_g[k] = g[k];
     }
 }
 
-static double interpolation_error(const Stages *s, double t, double h, double share) {
-    double *restrict defect = s->spare;
-    const double gamma = s->numbers->gamma, of_early = 1 - 2 * share, of_late = share * (2 - 3 * share);
-    interpolate(s, share, s->at);
-    rates_at(s, t + share * h, s->inside);
-    travel_to(s, s->inside);
+/* The norm of the dense output's defect in the equations, solved through W. */
+static double dense_output_error(const Step *s, double t, double h, double theta) {
+    double *restrict defect = s->scratch;
+    const double gamma = s->constants->gamma;
+    const double of_d0 = 1 - 2 * theta, of_d1 = theta * (2 - 3 * theta);
+    dense_output(s, theta, s->x_argument);
+    evaluate(s, t + theta * h, s->inside);
+    add_variation(s, s->inside);
     EACH_STATE {
-        const double slope = s->after[k] - s->x[k] + of_early * s->early[k] + of_late * s->late[k];
-        defect[k] = gamma * (h * s->inside[k] - slope);
+        const double dx_dtheta = s->x1[k] - s->x0[k] + of_d0 * s->d0[k] + of_d1 * s->d1[k];
+        defect[k] = gamma * (h * s->inside[k] - dx_dtheta);
     }
-    solve_factorised(s->factors, defect);
-    return norm(s, defect);
+    solve_factorized(s->factors, defect);
+    return error_norm(s, defect);
 }
 
-static double error_of(const Stages *s, double t, double h) {
-    EACH_STATE s->after[k] = s->at[k];
+static void set_weights(const Step *s, double h) {
+    EACH_STATE {
+        const double size = fabs(s->x0[k]) > fabs(s->x1[k]) ? fabs(s->x0[k]) : fabs(s->x1[k]);
+        s->weights[k] = 1 / (s->constants->atol + s->constants->rtol * size);
+    }
+    /* Of what is only followed, the mean counts and not the integral. */
+    for (int64_t k = s->model_states; k < s->size && h > 1; k++) s->weights[k] /= h;
+}
+
+/* The larger of the embedded error estimate and the errors of the dense output. */
+static double step_error(const Step *s, double t, double h) {
     if (damps_growth(s)) return INFINITY;
-    EACH_STATE {
-        const double size = fabs(s->x[k]) > fabs(s->after[k]) ? fabs(s->x[k]) : fabs(s->after[k]);
-        s->weights[k] = 1 / (s->numbers->atol + s->numbers->rtol * size);
-    }
-    for (int64_t k = s->states; k < s->size && h > 1; k++) s->weights[k] /= h;
-    EACH_STATE s->spare[k] = 0 * s->next[k]; /* NaN, if the next step could not begin */
-    add_stages(s, s->spare, 1, s->errors, s->stage_count);
-    double error = norm(s, s->spare);
+    set_weights(s, h);
+    EACH_STATE s->scratch[k] = 0 * s->at_stage[k]; /* NaN, if the next step could not begin */
+    add_stages(s, s->scratch, 1, s->e, s->stages);
+    double error = error_norm(s, s->scratch);
     if (error > 1) return error;
-    EACH_STATE s->early[k] = s->late[k] = 0;
-    add_stages(s, s->early, 1, s->bends, s->stage_count);
-    add_stages(s, s->late, 1, s->bends + s->stage_count, s->stage_count);
-    EACH_MARGIN s->travel[k] = 0, s->heights[k] = s->now[s->size + k];
-    for (int64_t i = 0; i < s->probe_count && error <= 1; i++)
-        error = fmax(error, interpolation_error(s, t, h, s->probes[i]));
+
+    EACH_STATE s->d0[k] = s->d1[k] = 0;
+    add_stages(s, s->d0, 1, s->d, s->stages);
+    add_stages(s, s->d1, 1, s->d + s->stages, s->stages);
+    EACH_G {
+        s->variation[k] = 0;
+        s->last_g[k] = s->at_start[s->size + k];
+    }
+    for (int64_t i = 0; i < s->defect_count && error <= 1; i++)
+        error = fmax(error, dense_output_error(s, t, h, s->defect_thetas[i]));
     return error;
 }
 
-double attempt(const Stages *s, double t, double h) {
-    const double gamma = s->numbers->gamma, *by_time = s->slopes;
-    if (!(factorise_matrix(s->factors, s->slopes + s->size, h * gamma) < MOST_GROWTH)) return INFINITY;
-    for (int64_t i = 0; i < s->point_count; i++) {
+/* Compute a step of size h. Returns its error over the tolerance, which is infinite if the step failed. */
+double attempt(const Step *s, double t, double h) {
+    const double gamma = s->constants->gamma;
+    const double *df_dt = s->jacobian, *df_dx = s->jacobian + s->size;
+    if (!(factorize_matrix(s->factors, df_dx, h * gamma) < MOST_GROWTH)) return INFINITY;
+    for (int64_t i = 0; i < s->a_rows; i++) {
         if (i) {
-            EACH_STATE s->at[k] = s->x[k];
-            add_stages(s, s->at, 1, s->points + i * s->stage_count, i);
-            rates_at(s, t + s->times[i] * h, s->next);
+            EACH_STATE s->x_argument[k] = s->x0[k];
+            add_stages(s, s->x_argument, 1, s->a + i * s->stages, i);
+            evaluate(s, t + s->alpha[i] * h, s->at_stage);
         }
-        if (i < s->stage_count) {
+        if (i < s->stages) {
             double *u = s->u + i * s->size;
-            const double *rates = i ? s->next : s->now, drift = h * s->drifts[i];
-            EACH_STATE u[k] = gamma * h * (rates[k] + drift * by_time[k]);
-            add_stages(s, u, gamma, s->couplings + i * s->stage_count, i);
-            solve_factorised(s->factors, u);
+            const double *f = i ? s->at_stage : s->at_start;
+            const double h_gamma_i = h * s->gamma_i[i];
+            EACH_STATE u[k] = gamma * h * (f[k] + h_gamma_i * df_dt[k]);
+            add_stages(s, u, gamma, s->c + i * s->stages, i);
+            solve_factorized(s->factors, u);
         }
     }
-    return error_of(s, t, h);
+    EACH_STATE s->x1[k] = s->x_argument[k]; /* the last row of a is m */
+    return step_error(s, t, h);
 }
 
-static void sample_step(const Stages *s, double t, double h, int64_t first, int64_t end) {
+static void fill_samples(const Step *s, double t, double h, int64_t first, int64_t end) {
     for (int64_t row = first; row < end; row++) {
-        const double share = ((double)row + 1 - t) / h;
-        interpolate(s, share, s->x_samples + row * s->size);
-        EACH_MARGIN s->q_samples[row * s->margins + k] = s->q[k] + share * s->travel[k];
+        const double theta = ((double)row + 1 - t) / h;
+        dense_output(s, theta, s->x_samples + row * s->size);
+        EACH_G s->q_samples[row * s->g_count + k] = s->q0[k] + theta * s->variation[k];
     }
 }
 
-int64_t accept_step(const Stages *s, double t, double h, int64_t first, int64_t end) {
-    travel_to(s, s->next);
-    sample_step(s, t, h, first, end);
-    EACH_STATE s->x[k] = s->after[k];
-    EACH_MARGIN s->q[k] += s->travel[k];
-    memcpy(s->now, s->next, (size_t)s->output_count * sizeof(double));
-    return any_crossed(s, s->now);
+/* Take the step last attempted, and fill the samples from `first` to `end`. Returns whether a g ends under 0. */
+int64_t accept_step(const Step *s, double t, double h, int64_t first, int64_t end) {
+    add_variation(s, s->at_stage);
+    fill_samples(s, t, h, first, end);
+    EACH_STATE s->x0[k] = s->x1[k];
+    EACH_G s->q0[k] += s->variation[k];
+    memcpy(s->at_start, s->at_stage, (size_t)s->output_count * sizeof(double));
+    return any_crossed(s, s->at_start);
 }
 
-int64_t crossed_at(const Stages *s, int64_t row) {
-    EACH_STATE s->at[k] = s->x_samples[row * s->size + k];
-    rates_at(s, (double)row + 1, s->next);
-    return any_crossed(s, s->next);
+/* Whether a g is under 0 at this sample. */
+int64_t crossed_at(const Step *s, int64_t row) {
+    EACH_STATE s->x_argument[k] = s->x_samples[row * s->size + k];
+    evaluate(s, (double)row + 1, s->at_stage);
+    return any_crossed(s, s->at_stage);
 }

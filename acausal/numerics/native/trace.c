@@ -1,10 +1,11 @@
-/* Turn CasADi's instructions into a graph in which each node is computed once, and differentiate that graph.
+/* Turn CasADi's instructions into a graph without common subexpressions, and differentiate that graph by
+ * sparse forward-mode automatic differentiation.
  * The caller owns all memory. Where some runs out, or an operation has no rule, `failed` is set. */
 
 #include "native.h"
 
 typedef struct { int32_t op, to, x, y; } Instruction;
-typedef struct { int32_t op, x, y, depth, stage; } Node;
+typedef struct { int32_t op, x, y, depth, phase; } Node;
 typedef struct { int32_t column, node; } Entry;
 /* A gradient is `factor` times a run of entries. A chain of operations changes the factor alone. */
 typedef struct { int32_t factor, first, count; } Gradient;
@@ -13,27 +14,35 @@ typedef struct {
     Node *nodes;    /* the leaves come first: the numbers below, the inputs, the constants and the tables */
     int32_t *table; /* of nodes, by their hash */
     Entry *entries;
-    int64_t node_count, node_room, table_size, entry_count, entry_room, failed;
+    int64_t node_count, node_capacity, table_size, entry_count, entry_capacity, failed;
 } Graph;
 
 enum { ZERO, ONE, MINUS_ONE, HALF, FIRST_INPUT };
 
 static int32_t larger(int32_t a, int32_t b) { return a > b ? a : b; }
 
+static int32_t fail(Graph *g) {
+    g->failed = 1;
+    return ZERO;
+}
+
+/* The node for op(x, y), which is made only if the hash table does not have it. */
 static int32_t node(Graph *g, int32_t op, int32_t x, int32_t y) {
     if ((op == OP_MUL || op == OP_SCALE) && (x == ONE || y == ONE)) return x == ONE ? y : x;
+    /* Fibonacci hashing, with linear probing. */
     uint64_t hash = (((uint64_t)x << 32 | (uint32_t)y) + ((uint64_t)op << 56)) * 0x9E3779B97F4A7C15u;
     int64_t slot = (int64_t)((hash >> 32) * (uint64_t)g->table_size >> 32);
     for (; g->table[slot]; slot = (slot + 1) % g->table_size) {
         const Node *known = &g->nodes[g->table[slot]];
         if (known->op == op && known->x == x && known->y == y) return g->table[slot];
     }
-    if (g->node_count == g->node_room) return g->failed = 1, ZERO;
+    if (g->node_count == g->node_capacity) return fail(g);
     const Node a = g->nodes[x], b = g->nodes[y];
-    const int32_t stage = larger(a.stage, b.stage);
-    const int32_t depth = 1 + larger(a.stage == stage ? a.depth : 0, b.stage == stage ? b.depth : 0);
-    g->nodes[g->node_count] = (Node){op, x, y, depth, stage};
-    return g->table[slot] = (int32_t)g->node_count++;
+    const int32_t phase = larger(a.phase, b.phase);
+    const int32_t depth = 1 + larger(a.phase == phase ? a.depth : 0, b.phase == phase ? b.depth : 0);
+    g->nodes[g->node_count] = (Node){op, x, y, depth, phase};
+    g->table[slot] = (int32_t)g->node_count++;
+    return g->table[slot];
 }
 
 /* Instructions reuse their registers. Only a leaf, a table and an output are named by their place. */
@@ -52,7 +61,7 @@ static int32_t unary(Graph *g, int32_t op, int32_t x) { return node(g, op, x, x)
 
 #define UNARY(op, x) unary(g, OP_##op, x)
 
-/* The slope of node z in its first argument, or in its second. */
+/* The partial derivative of node z by its first argument, or by its second. */
 static int32_t partial(Graph *g, int32_t z, int second) {
     const int32_t x = g->nodes[z].x, y = g->nodes[z].y, own = second ? y : x, other = second ? x : y;
     switch (g->nodes[z].op) {
@@ -92,39 +101,47 @@ static int32_t partial(Graph *g, int32_t z, int second) {
     case OP_ASINH: return BINARY(DIV, ONE, UNARY(SQRT, BINARY(ADD, ONE, UNARY(SQ, x))));
     case OP_TANH: return BINARY(SUB, ONE, UNARY(SQ, z));
     }
-    return g->failed = 1, ZERO;
+    return fail(g);
 }
 
 /* SCALE is 0 if either argument is, so the NaN of a branch that is not taken stays there. */
-static int32_t weighed(Graph *g, int32_t weight, int32_t x, int32_t other_weight, int32_t y) {
+static int32_t weighted_sum(Graph *g, int32_t weight, int32_t x, int32_t other_weight, int32_t y) {
     if (other_weight == MINUS_ONE) return BINARY(SUB, BINARY(SCALE, weight, x), y);
     return BINARY(ADD, BINARY(SCALE, weight, x), BINARY(SCALE, other_weight, y));
 }
 
+/* The sum of two gradients, as a new run of entries. */
 static Gradient merged(Graph *g, Gradient a, Gradient b) {
-    if (g->entry_count + a.count + b.count > g->entry_room) return g->failed = 1, a;
+    if (g->entry_count + a.count + b.count > g->entry_capacity) {
+        fail(g);
+        return a;
+    }
     const Entry *i = g->entries + a.first, *i_end = i + a.count, *j = g->entries + b.first, *j_end = j + b.count;
     Entry *const first = g->entries + g->entry_count, *out = first;
     while (i < i_end || j < j_end) {
         const int from_a = j == j_end || (i < i_end && i->column <= j->column);
         const int from_b = i == i_end || (j < j_end && j->column <= i->column);
         out->column = from_a ? i->column : j->column;
-        if (from_a && from_b) out->node = weighed(g, a.factor, i->node, b.factor, j->node);
+        if (from_a && from_b) out->node = weighted_sum(g, a.factor, i->node, b.factor, j->node);
         else out->node = from_a ? BINARY(SCALE, a.factor, i->node) : BINARY(SCALE, b.factor, j->node);
-        i += from_a, j += from_b, out++;
+        i += from_a;
+        j += from_b;
+        out++;
     }
     g->entry_count += out - first;
     return (Gradient){ONE, (int32_t)(first - g->entries), (int32_t)(out - first)};
 }
 
+/* The gradient of node z from those of its arguments, by the chain rule. */
 static Gradient chained(Graph *g, int32_t z, const Gradient *gradients) {
     Gradient a = gradients[g->nodes[z].x], b = gradients[g->nodes[z].y];
     const int32_t by_a = a.count ? partial(g, z, 0) : ZERO, by_b = b.count ? partial(g, z, 1) : ZERO;
     if (by_a == ZERO && by_b == ZERO) return (Gradient){ZERO, 0, 0};
-    if (by_b == ZERO) return a.factor = BINARY(SCALE, by_a, a.factor), a;
-    if (by_a == ZERO) return b.factor = BINARY(SCALE, by_b, b.factor), b;
-    if (a.first == b.first) return a.factor = weighed(g, by_a, a.factor, by_b, b.factor), a;
-    a.factor = BINARY(SCALE, by_a, a.factor), b.factor = BINARY(SCALE, by_b, b.factor);
+    if (by_b == ZERO) return (Gradient){BINARY(SCALE, by_a, a.factor), a.first, a.count};
+    if (by_a == ZERO) return (Gradient){BINARY(SCALE, by_b, b.factor), b.first, b.count};
+    if (a.first == b.first) return (Gradient){weighted_sum(g, by_a, a.factor, by_b, b.factor), a.first, a.count};
+    a.factor = BINARY(SCALE, by_a, a.factor);
+    b.factor = BINARY(SCALE, by_b, b.factor);
     return merged(g, a, b);
 }
 

@@ -1,7 +1,16 @@
 """The coefficients of our Rosenbrock methods.
 
-With W = I - h gamma J, stage i solves W u[i] = gamma (h f(t + times[i] h, x + points[i] u) + h^2 drifts[i] df/dt
-+ couplings[i] u). The last of the points is the step's end, and may have no stage of its own.
+The symbols are those of Hairer and Wanner, Solving Ordinary Differential Equations II (1996), section IV.7, in the
+form that needs no product with the Jacobian. A step of size h from (t, x0) solves for each stage u[i] in turn:
+
+    W = I - h gamma df/dx
+    W u[i] = gamma (h f(t + alpha[i] h, x0 + sum_j a[i, j] u[j]) + sum_j c[i, j] u[j] + h^2 gamma_i[i] df/dt)
+    x1 = x0 + sum_j m[j] u[j]
+
+The error estimate is sum_j e[j] u[j], where e is m less the weights of the embedded method. The dense output, at the
+share theta of the step, is
+
+    x0 + theta (x1 - x0) + theta (1 - theta) sum_j (d[0, j] + theta d[1, j]) u[j]
 """
 
 from __future__ import annotations
@@ -13,59 +22,67 @@ import numpy as np
 
 from acausal.language.units import Floats
 
-WORST = 15  # tolerances, for any one state. The mean alone would let one of thousands be far out.
-# The shares of a step at which its interpolant is checked. One would not do: the error can pass through zero there.
-PROBES = np.array([0.3, 0.75])
+WORST_ERROR = 15  # tolerances, for any one state. The mean alone would let one of thousands be far out.
+# Where in a step its dense output is checked. One place would not do: the error can pass through zero there.
+DEFECT_THETAS = np.array([0.3, 0.75])
 
 
-class Method(NamedTuple):
+class RosenbrockTableau(NamedTuple):
+    """The last row of `a` is m, so the last evaluation of f is at the step's end. That row may have no stage."""
+
     error_order: int  # the power of h with which the estimated error grows
     gamma: float
-    times: Floats
-    points: Floats
-    couplings: Floats
-    drifts: Floats
-    errors: Floats
-    bends: Floats  # a share s into a step, the states are s (1 - s) (bends[0] + s bends[1]) u off the straight line
+    alpha: Floats
+    a: Floats
+    c: Floats
+    gamma_i: Floats
+    e: Floats
+    d: Floats
+
+    @property
+    def stages(self) -> int:
+        return len(self.e)
 
 
 def _rows(width: int, *rows: list[float]) -> Floats:
+    """A matrix of these rows, padded with zeros."""
     return np.array([row + [0.0] * (width - len(row)) for row in rows])
 
 
-def _ros23() -> Method:
-    """Shampine and Reichelt, SIAM J. Sci. Comput. 18 (1997): order 2, with two evaluations for each step."""
-    gamma, third = 1 / (2 + math.sqrt(2)), 6 + math.sqrt(2)
-    return Method(
+def _ros23() -> RosenbrockTableau:
+    """The ode23s of Shampine and Reichelt, SIAM J. Sci. Comput. 18 (1997): order 2, with two evaluations a step."""
+    gamma = 1 / (2 + math.sqrt(2))  # their d
+    e32 = 6 + math.sqrt(2)
+    return RosenbrockTableau(
         error_order=3,
         gamma=gamma,
-        times=np.array([0, 0.5, 1]),
-        points=_rows(3, [], [0.5], [1, 1]) / gamma,
-        couplings=_rows(3, [], [-1], [-2, -third]) / gamma,
-        drifts=np.array([gamma, 0, -gamma]),
-        errors=np.array([1, third - 2, 1]) / (6 * gamma),
-        bends=_rows(3, [0, -1], []) / (gamma * (1 - 2 * gamma)),
+        alpha=np.array([0, 0.5, 1]),
+        a=_rows(3, [], [0.5], [1, 1]) / gamma,
+        c=_rows(3, [], [-1], [-2, -e32]) / gamma,
+        gamma_i=np.array([gamma, 0, -gamma]),
+        e=np.array([1, e32 - 2, 1]) / (6 * gamma),
+        d=_rows(3, [0, -1], []) / (gamma * (1 - 2 * gamma)),
     )
 
 
-def _rodas4() -> Method:
-    """Hairer and Wanner, Solving Ordinary Differential Equations II, VI.4: order 4, with six evaluations."""
-    fifth = [1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950]
-    return Method(
+def _rodas4() -> RosenbrockTableau:
+    """The RODAS of Hairer and Wanner, section VI.4: order 4 and stiffly accurate, with six evaluations a step."""
+    a5 = [1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950]
+    return RosenbrockTableau(
         error_order=4,
         gamma=0.25,
-        times=np.array([0, 0.386, 0.21, 0.63, 1, 1, 1]),
-        points=_rows(
+        alpha=np.array([0, 0.386, 0.21, 0.63, 1, 1, 1]),
+        a=_rows(
             6,
             [],
             [1.544],
             [0.9466785280815826, 0.2557011698983284],
             [3.314825187068521, 2.896124015972201, 0.9986419139977817],
-            fifth,
-            [*fifth, 1],
-            [*fifth, 1, 1],
+            a5,
+            [*a5, 1],
+            [*a5, 1, 1],
         ),
-        couplings=_rows(
+        c=_rows(
             6,
             [],
             [-5.6688],
@@ -74,9 +91,9 @@ def _rodas4() -> Method:
             [7.496443313967647, -10.24680431464352, -33.99990352819905, 11.70890893206160],
             [8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054],
         ),
-        drifts=np.array([0.25, -0.1043, 0.1035, -0.0362, 0, 0]),
-        errors=np.array([0, 0, 0, 0, 0, 1.0]),
-        bends=_rows(
+        gamma_i=np.array([0.25, -0.1043, 0.1035, -0.0362, 0, 0]),
+        e=np.array([0, 0, 0, 0, 0, 1.0]),
+        d=_rows(
             6,
             [10.12623508344586, -7.487995877610167, -34.80091861555747, -7.992771707568823, 1.025137723295662],
             [-0.6762803392801253, 6.087714651680015, 16.43084320892478, 24.76722511418386, -6.594389125716872],

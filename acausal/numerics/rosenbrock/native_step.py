@@ -1,82 +1,157 @@
-"""The same as `step`, on a tape and in C."""
+"""The Rosenbrock step of `step`, on a tape and in C. This lays out the memory for ../native/rosenbrock_step.c."""
 
 from __future__ import annotations
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
 
 from acausal.language.units import Floats
 from acausal.numerics.native.instructions import Indices
-from acausal.numerics.native.library import Record, library
+from acausal.numerics.native.library import CStruct, library
 from acausal.numerics.native.tape import Machine, Tape
 from acausal.numerics.options import Options
-from acausal.numerics.rosenbrock.coefficients import METHODS, PROBES, WORST
-from acausal.numerics.rosenbrock.step import coupled_groups
+from acausal.numerics.rosenbrock.coefficients import DEFECT_THETAS, METHODS, WORST_ERROR
+from acausal.numerics.rosenbrock.step import diagonal_blocks
 
 
-class Plan(NamedTuple):
-    """For a tape of (t, x, p) whose first output is the rates. Patterns are by columns, as starts and rows."""
+class _ColumnPattern(NamedTuple):
+    """A sparsity pattern in compressed columns."""
 
-    tape: Tape
-    slope_places: Indices  # of each rate by time, then of the Jacobian
-    groups: Indices  # of coupled states
-    jacobian: list[Indices]
-    lower: list[Indices]
-    upper: list[Indices]
+    starts: Indices
+    rows: Indices
 
     @classmethod
-    def of(cls, tape: Tape) -> Plan:
-        size, (rows, columns, places) = tape.output_ends[1], tape.slopes
-        starts = np.searchsorted(columns, np.arange(1, size + 2))
-        by_time = np.zeros(size, dtype=np.int32)  # the first value on a tape is 0
-        by_time[rows[: starts[0]]] = places[: starts[0]]
-        rows, columns = rows[starts[0] :], columns[starts[0] :] - 1
+    def of(cls, sparsity: Any) -> _ColumnPattern:
+        return cls(*(np.array(part, dtype=np.int32) for part in sparsity.get_ccs()))
+
+
+class SymbolicFactorization(NamedTuple):
+    """The patterns of a Jacobian and of its LU factors, for a tape of (t, x, p) whose first output is f."""
+
+    tape: Tape
+    jacobian_places: Indices  # among the tape's values: of df/dt, and then of the entries of df/dx
+    blocks: Indices  # the diagonal block that each state is in
+    jacobian: _ColumnPattern
+    lower: _ColumnPattern
+    upper: _ColumnPattern
+
+    @classmethod
+    def of(cls, tape: Tape) -> SymbolicFactorization:
+        size = tape.output_ends[1]
+        rows, columns, places = tape.jacobian
+        starts = np.searchsorted(columns, np.arange(1, size + 2))  # of each state's column
+        by_time, by_states = slice(starts[0]), slice(starts[0], None)
+        df_dt_places = np.zeros(size, dtype=np.int32)  # the first value on a tape is 0
+        df_dt_places[rows[by_time]] = places[by_time]
+        rows = rows[by_states]
+        columns = columns[by_states] - 1
+
+        def sparsity(entries: Any) -> Any:
+            return ca.Sparsity.triplet(size, size, rows[entries].tolist(), columns[entries].tolist())
+
         # Nothing depends on a running sum, so its row needs no elimination, and counts as U's wherever it is.
         is_sum = (np.diff(starts) == 0)[rows]
-        whole, sums, rest = (
-            ca.Sparsity.triplet(size, size, rows[part].tolist(), columns[part].tolist())
-            for part in (slice(None), is_sum, ~is_sum)
+        coupled = sparsity(~is_sum)
+        upper = (coupled + coupled.T + ca.Sparsity.diag(size)).ldl(False)[0]
+        jacobian = _ColumnPattern.of(sparsity(slice(None)))
+        return cls(
+            tape=tape,
+            jacobian_places=np.concatenate([df_dt_places, places[by_states]]),
+            blocks=diagonal_blocks(jacobian.starts, jacobian.rows),
+            jacobian=jacobian,
+            lower=_ColumnPattern.of(upper.T),
+            upper=_ColumnPattern.of(upper + sparsity(is_sum)),
         )
-        upper = (rest + rest.T + ca.Sparsity.diag(size)).ldl(False)[0]
-        patterns = [[np.array(part, dtype=np.int32) for part in of.get_ccs()] for of in (whole, upper.T, upper + sums)]
-        return cls(tape, np.concatenate([by_time, places[starts[0] :]]), coupled_groups(*patterns[0]), *patterns)
 
     @property
-    def factorising(self) -> float:
-        """How many operations a factorisation takes, for each that the rates and their slopes do."""
-        return float((np.diff(self.lower[0]).astype(float) ** 2).sum() / len(self.tape.x))
+    def relative_cost(self) -> float:
+        """The operations of a numeric factorization, over those of evaluating f and its Jacobian."""
+        return float((np.diff(self.lower.starts).astype(float) ** 2).sum() / len(self.tape.x))
 
 
-class NativeStages:
-    def __init__(self, plan: Plan, p: Floats, x: Floats, q: Floats, states: int, options: Options) -> None:
-        c, tape, size, margins = library(), plan.tape, x.shape[1], q.shape[1]
-        method, time, at = METHODS[options.solver], np.zeros(1), np.zeros(size)
-        lower, upper = np.zeros(len(plan.lower[1])), np.zeros(len(plan.upper[1]))
+class NativeRosenbrockStep:
+    """It has the methods of `RosenbrockStep`. All but `begin` are the C functions themselves, to save a call."""
+
+    def __init__(
+        self,
+        symbolic: SymbolicFactorization,
+        p: Floats,
+        x_samples: Floats,
+        q_samples: Floats,
+        model_states: int,
+        options: Options,
+    ) -> None:
+        method = METHODS[options.solver]
+        tape = symbolic.tape
+        size = x_samples.shape[1]
+        g_count = q_samples.shape[1]
+        t_argument = np.zeros(1)
+        x_argument = np.zeros(size)
         inverse_pivots = np.ones(size)
-        factors = Record(*plan.jacobian, *plan.lower, *plan.upper, lower, upper, inverse_pivots, np.zeros(size), size)
-        self._record = Record(
-            *(Machine(tape, time, at, p), factors, inverse_pivots, tape.places, plan.slope_places, plan.groups),
-            *(method.times, method.points, method.couplings, method.drifts, method.errors, method.bends, PROBES),
-            np.array([method.gamma, WORST, options.atol, options.rtol]),
-            *(time, at, *np.zeros((3, len(tape.places))), np.zeros(len(plan.slope_places))),
-            *(
-                np.zeros(size),
-                *np.zeros((3, margins)),
-                np.zeros((len(method.errors), size)),
-                *np.zeros((5, size)),
-                x,
-                q,
-            ),
-            *(len(method.errors), len(method.points), len(PROBES), size, states, margins),
-            *(len(tape.places), len(plan.slope_places)),
+        factors = CStruct(  # `Factors` in factor.c
+            starts=symbolic.jacobian.starts,
+            rows=symbolic.jacobian.rows,
+            lower_starts=symbolic.lower.starts,
+            lower_rows=symbolic.lower.rows,
+            upper_starts=symbolic.upper.starts,
+            upper_rows=symbolic.upper.rows,
+            lower=np.zeros(len(symbolic.lower.rows)),
+            upper=np.zeros(len(symbolic.upper.rows)),
+            inverse_pivots=inverse_pivots,
+            column=np.zeros(size),
+            size=size,
         )
-        self._begin, self.linearise, self.attempt, self.accept, self.crossed_at = (
-            partial(function, self._record.address)
-            for function in (c.begin, c.linearise, c.attempt, c.accept_step, c.crossed_at)
+        self._step = CStruct(  # `Step` in rosenbrock_step.c
+            machine=Machine(tape, t_argument, x_argument, p),
+            factors=factors,
+            inverse_pivots=inverse_pivots,
+            output_places=tape.places,
+            jacobian_places=symbolic.jacobian_places,
+            blocks=symbolic.blocks,
+            alpha=method.alpha,
+            a=method.a,
+            c=method.c,
+            gamma_i=method.gamma_i,
+            e=method.e,
+            d=method.d,
+            defect_thetas=DEFECT_THETAS,
+            constants=np.array([method.gamma, WORST_ERROR, options.atol, options.rtol]),
+            t_argument=t_argument,
+            x_argument=x_argument,
+            at_start=np.zeros(len(tape.places)),
+            at_stage=np.zeros(len(tape.places)),
+            inside=np.zeros(len(tape.places)),
+            jacobian=np.zeros(len(symbolic.jacobian_places)),
+            x0=np.zeros(size),
+            x1=np.zeros(size),
+            u=np.zeros((method.stages, size)),
+            d0=np.zeros(size),
+            d1=np.zeros(size),
+            weights=np.zeros(size),
+            scratch=np.zeros(size),
+            q0=np.zeros(g_count),
+            variation=np.zeros(g_count),
+            last_g=np.zeros(g_count),
+            x_samples=x_samples,
+            q_samples=q_samples,
+            stages=method.stages,
+            a_rows=len(method.a),
+            defect_count=len(DEFECT_THETAS),
+            size=size,
+            model_states=model_states,
+            g_count=g_count,
+            output_count=len(tape.places),
+            jacobian_count=len(symbolic.jacobian_places),
         )
+        native, address = library(), self._step.address
+        self._begin = partial(native.begin, address)
+        self.linearize = partial(native.linearize, address)
+        self.attempt = partial(native.attempt, address)
+        self.accept = partial(native.accept_step, address)
+        self.crossed_at = partial(native.crossed_at, address)
 
     def begin(self, x0: Floats) -> bool:
         return bool(self._begin(x0.ctypes.data))

@@ -1,10 +1,10 @@
-"""One step of a Rosenbrock method, with CasADi and SciPy."""
+"""One step of a Rosenbrock method, with CasADi and SciPy. `coefficients` has the formulas and their symbols."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csc_array
@@ -14,121 +14,171 @@ from scipy.sparse.linalg import splu
 from acausal.language.units import Floats
 from acausal.numerics.kernel import Kernel
 from acausal.numerics.options import Options
-from acausal.numerics.rosenbrock.coefficients import METHODS, PROBES, WORST
+from acausal.numerics.rosenbrock.coefficients import DEFECT_THETAS, METHODS, WORST_ERROR
 
 _ROUNDING = 1e-14  # of a state
 
 
-def coupled_groups(starts: Any, rows: Any) -> Any:
-    """For a Jacobian's pattern, each state's group: the diagonal blocks of its block-triangular form."""
+def diagonal_blocks(starts: Any, rows: Any) -> Any:
+    """For a Jacobian's pattern by columns, the block of its block-triangular form that each state is in."""
     size = len(starts) - 1
     pattern = csc_array((np.ones(len(rows)), rows, starts), shape=(size, size))
-    return connected_components(pattern, connection="strong")[1].astype(np.int32)
+    _, blocks = connected_components(pattern, connection="strong")
+    return blocks.astype(np.int32)
 
 
-class Stages:
-    """Steps from its present point, and fills rows of `x` and `q` on the way. The k-th row is at the time k + 1.
+class _Evaluation(NamedTuple):
+    f: Floats  # the states' derivatives
+    g: Floats  # the zero-crossing functions, less their floors
 
-    `q` is how far each margin has travelled, up and down. It is taken from the margins' values, since the rate of a
-    fast state is mostly its error.
+
+class RosenbrockStep:
+    """Steps from its present point, and fills the samples that it passes. Row k of those is at the time k + 1.
+
+    Parameters
+    ----------
+    rates : casadi.Function
+        Of (t, x, p): the derivatives f, the zero-crossing functions g, and a third output that is not read.
+    jacobian : casadi.Function
+        Of the same: df/dx with its whole diagonal, and df/dt.
+    p : array
+        The parameters, which are read in place.
+    x_samples : array
+        Takes the states.
+    q_samples : array
+        Takes the total variation of each g: how far it has moved, up and down. That is summed from the values of g
+        and not integrated from its rate, since the rate of a fast state is mostly its error.
+    model_states : int
+        How many of the states are the model's. The rest only follow an expression, to guide the step size.
     """
 
-    def __init__(self, rates: Any, slopes: Any, p: Floats, x: Floats, q: Floats, states: int, options: Options) -> None:
-        self._x_samples, self._q_samples, self._states, self._options = x, q, states, options
-        self._method, size = METHODS[options.solver], x.shape[1]
-        self._u = np.zeros((len(self._method.errors), size))
-        self._t, self._at = np.zeros(1), np.zeros(size)
-        self._rates, self._slopes = Kernel(rates, self._t, self._at, p), Kernel(slopes, self._t, self._at, p)
-        starts, rows = (np.array(part, dtype=np.int32) for part in slopes.sparsity_out(0).get_ccs())
+    def __init__(
+        self,
+        rates: Any,
+        jacobian: Any,
+        p: Floats,
+        x_samples: Floats,
+        q_samples: Floats,
+        model_states: int,
+        options: Options,
+    ) -> None:
+        size = x_samples.shape[1]
+        self._x_samples = x_samples
+        self._q_samples = q_samples
+        self._model_states = model_states
+        self._options = options
+        self._method = METHODS[options.solver]
+        self._u = np.zeros((self._method.stages, size))
+        self._t_argument = np.zeros(1)
+        self._x_argument = np.zeros(size)
+        self._rates = Kernel(rates, self._t_argument, self._x_argument, p)
+        self._jacobian = Kernel(jacobian, self._t_argument, self._x_argument, p)
+        starts, rows = (np.array(part, dtype=np.int32) for part in jacobian.sparsity_out(0).get_ccs())
         self._identity = (rows == np.repeat(np.arange(size), np.diff(starts))).astype(float)
-        self._matrix = csc_array((self._identity.copy(), rows, starts), shape=(size, size))
-        self._groups = coupled_groups(starts, rows)
+        self._w = csc_array((self._identity.copy(), rows, starts), shape=(size, size))
+        self._blocks = diagonal_blocks(starts, rows)
 
     def begin(self, x0: Floats) -> bool:
-        """Whether the rates are finite there."""
-        self._x, self._q = x0.copy(), np.zeros(self._q_samples.shape[1])
-        self._now = self._evaluate(0.0, x0)
-        return bool(np.isfinite(self._now[0]).all())
+        """Go to these states at the time 0. Returns whether their derivatives are finite."""
+        self._x0 = x0.copy()
+        self._q0 = np.zeros(self._q_samples.shape[1])
+        self._at_start = self._evaluate(0.0, x0)
+        return bool(np.isfinite(self._at_start.f).all())
 
-    def linearise(self, t: float) -> None:
-        self._t[0], self._at[:] = t, self._x
-        self._slopes()
+    def linearize(self, t: float) -> None:
+        """Evaluate the Jacobian at the present point."""
+        self._t_argument[0] = t
+        self._x_argument[:] = self._x0
+        self._jacobian()
 
     @np.errstate(all="ignore")
     def attempt(self, t: float, h: float) -> float:
-        """The error of a step, over its tolerance."""
-        method, x, u, (by_states, by_time) = self._method, self._x, self._u, self._slopes.outputs
-        self._matrix.data[:] = self._identity - h * method.gamma * by_states
-        if not np.isfinite(by_states).all():  # an infinite pivot would hold its state still, with no error
+        """Compute a step of size h. Returns its error over the tolerance, which is infinite if the step failed."""
+        method, u = self._method, self._u
+        df_dx, df_dt = self._jacobian.outputs
+        if not np.isfinite(df_dx).all():  # an infinite pivot would hold its state still, with no error
             return math.inf
+        self._w.data[:] = self._identity - h * method.gamma * df_dx
         try:  # the states are in a sparse order already, and too loosely coupled for supernodes to pay
-            factors = splu(self._matrix, "NATURAL", diag_pivot_thresh=0.0, relax=1, panel_size=1)
+            factors = splu(self._w, "NATURAL", diag_pivot_thresh=0.0, relax=1, panel_size=1)
         except RuntimeError:
             return math.inf
-        self._next, self._after = self._now, x
-        for i, point in enumerate(method.points):
+
+        x, at_stage = self._x0, self._at_start
+        for i, a in enumerate(method.a):
             if i:
-                self._after = x + point[:i] @ u[:i]
-                self._next = self._evaluate(t + method.times[i] * h, self._after)
+                x = self._x0 + a[:i] @ u[:i]
+                at_stage = self._evaluate(t + method.alpha[i] * h, x)
             if i < len(u):
-                rates = self._next[0] + h * method.drifts[i] * by_time
-                u[i] = factors.solve(method.gamma * (h * rates + method.couplings[i, :i] @ u[:i]))
-        if not np.isfinite(self._next[0]).all() or self._damps_growth(factors.U.diagonal()):
+                f = at_stage.f + h * method.gamma_i[i] * df_dt
+                u[i] = factors.solve(method.gamma * (h * f + method.c[i, :i] @ u[:i]))
+        self._x1 = x  # the last row of a is m
+        self._at_end = at_stage
+        if not np.isfinite(self._at_end.f).all() or self._damps_growth(factors.U.diagonal()):
             return math.inf
-        self._bends = method.bends @ u
-        error = self._norm(method.errors @ u, h)
-        self._heights = [self._now[1]]
-        for share in PROBES:
+
+        self._dense = method.d @ u
+        self._g_in_step = [self._at_start.g]
+        error = self._error_norm(method.e @ u, h)
+        for theta in DEFECT_THETAS:
             if error <= 1:
-                error = max(error, self._norm(self._interpolation_error(t, h, share, factors.solve), h))
+                error = max(error, self._error_norm(self._dense_output_error(t, h, theta, factors.solve), h))
         return error
 
     def _damps_growth(self, pivots: Floats) -> bool:
         """Whether the step is so long that a growing mode would decay, and land on an unstable equilibrium.
 
-        The determinant of I - h gamma J turns negative, in a group of coupled states, as h gamma passes the mode's
-        time constant. No error estimate shows that. A group that is exactly at rest may stay there.
+        The determinant of a diagonal block of W turns negative as h gamma passes the mode's time constant. No error
+        estimate shows that. A block that is exactly at rest may stay there.
         """
         if not (pivots < 0).any():
             return False
-        is_negative = np.bincount(self._groups, pivots < 0) % 2 == 1
-        moves = abs(self._after - self._x) > _ROUNDING * abs(self._x)
-        return bool((is_negative[self._groups] & moves).any())
+        is_negative = np.bincount(self._blocks, pivots < 0) % 2 == 1
+        moves = abs(self._x1 - self._x0) > _ROUNDING * abs(self._x0)
+        return bool((is_negative[self._blocks] & moves).any())
 
-    def _interpolation_error(self, t: float, h: float, share: float, solve: Callable[[Floats], Floats]) -> Floats:
-        """The interpolant's defect in the equations, solved through the step's matrix, as its own error estimate is.
+    def _dense_output_error(self, t: float, h: float, theta: float, solve: Callable[[Floats], Floats]) -> Floats:
+        """The dense output's defect in the equations, solved through W as the step's own error estimate is.
 
-        A fast state is right at a step's end however long the step is, so only this keeps it right in between.
+        A stiff state is right at a step's end however long the step is, so only this keeps it right in between.
         """
-        change, (early, late) = self._after - self._x, self._bends
-        x = self._x + share * (change + (1 - share) * (early + share * late))
-        slope = change + (1 - 2 * share) * early + share * (2 - 3 * share) * late
-        rates, heights, _ = self._evaluate(t + share * h, x)
-        self._heights.append(heights)
-        return solve(self._method.gamma * (h * rates - slope))
+        change = self._x1 - self._x0
+        d0, d1 = self._dense
+        x = self._x0 + theta * (change + (1 - theta) * (d0 + theta * d1))
+        dx_dtheta = change + (1 - 2 * theta) * d0 + theta * (2 - 3 * theta) * d1
+        inside = self._evaluate(t + theta * h, x)
+        self._g_in_step.append(inside.g)
+        return solve(self._method.gamma * (h * inside.f - dx_dtheta))
 
-    def _norm(self, errors: Floats, h: float) -> float:
-        errors = errors / (self._options.atol + self._options.rtol * np.maximum(abs(self._x), abs(self._after)))
-        errors[self._states :] /= max(h, 1.0)  # of what is only followed, the mean counts and not the integral
-        error = max(math.sqrt(errors @ errors / len(errors)), float(abs(errors).max()) / WORST)
+    def _error_norm(self, errors: Floats, h: float) -> float:
+        """The root mean square of the errors over their tolerances, or more if a single one stands out."""
+        errors = errors / (self._options.atol + self._options.rtol * np.maximum(abs(self._x0), abs(self._x1)))
+        errors[self._model_states :] /= max(h, 1.0)  # of what is only followed, the mean counts and not the integral
+        error = max(math.sqrt(errors @ errors / len(errors)), float(abs(errors).max()) / WORST_ERROR)
         return error if error < math.inf else math.inf
 
     @np.errstate(all="ignore")
     def accept(self, t: float, h: float, first: int, end: int) -> bool:
-        """Take the step last attempted, and fill these rows. Returns whether a margin ends under its floor."""
-        moves = abs(np.diff([*self._heights, self._next[1]], axis=0))
-        travel = np.where(moves < math.inf, moves, 0.0).sum(axis=0)
+        """Take the step last attempted, and fill the samples from `first` to `end`. Returns whether a g ends < 0."""
+        moves = abs(np.diff([*self._g_in_step, self._at_end.g], axis=0))
+        variation = np.where(moves < math.inf, moves, 0.0).sum(axis=0)
         if end > first:
-            s = ((np.arange(first, end) + 1 - t) / h)[:, None]
-            terms = np.array([self._x, self._after - self._x, *self._bends])
-            np.matmul(np.hstack([s**0, s, s * (1 - s), s * s * (1 - s)]), terms, out=self._x_samples[first:end])
-            self._q_samples[first:end] = self._q + s * travel
-        self._x, self._q, self._now = self._after, self._q + travel, self._next
-        return bool((self._now[1] < 0).any())
+            theta = ((np.arange(first, end) + 1 - t) / h)[:, None]
+            basis = np.hstack([theta**0, theta, theta * (1 - theta), theta * theta * (1 - theta)])
+            terms = np.array([self._x0, self._x1 - self._x0, *self._dense])
+            np.matmul(basis, terms, out=self._x_samples[first:end])
+            self._q_samples[first:end] = self._q0 + theta * variation
+        self._x0 = self._x1
+        self._q0 = self._q0 + variation
+        self._at_start = self._at_end
+        return bool((self._at_start.g < 0).any())
 
     def crossed_at(self, row: int) -> bool:
-        return bool((self._evaluate(row + 1, self._x_samples[row])[1] < 0).any())
+        """Whether a g is under 0 at this sample."""
+        return bool((self._evaluate(row + 1, self._x_samples[row]).g < 0).any())
 
-    def _evaluate(self, t: float, x: Floats) -> list[Floats]:
-        self._t[0], self._at[:] = t, x
-        return [output.copy() for output in self._rates()]
+    def _evaluate(self, t: float, x: Floats) -> _Evaluation:
+        self._t_argument[0] = t
+        self._x_argument[:] = x
+        f, g, _ = self._rates()
+        return _Evaluation(f.copy(), g.copy())

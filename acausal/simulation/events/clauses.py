@@ -5,11 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from itertools import accumulate
+from typing import TypeAlias
 
 import numpy as np
 
 from acausal.compiler.frontend.event_sources import Clock
 from acausal.compiler.frontend.flat_model import Origin, When
+from acausal.errors import SimulationError
+from acausal.language.expressions import Scalar
 from acausal.language.symbols import Symbol
 from acausal.language.units import Floats
 from acausal.language.values import from_si
@@ -17,86 +20,125 @@ from acausal.results.event import Event
 from acausal.simulation.failures import failure, undefined_in
 from acausal.simulation.state import State
 
+_SAME_VALUE = 1e-12  # relative: two clauses that set one variable may differ by rounding
+_Assigned: TypeAlias = dict[Symbol, tuple[float, When]]  # each variable's new value, and the clause that gives it
+
 
 def event_at(t: float, condition: str, origin: Origin, changes: Mapping[str, float]) -> Event:
+    """An entry for the log, of a condition that was written at `origin`."""
     return Event(t, condition, origin.instance.path, origin.source.file, origin.source.line, changes)
 
 
 class Clauses:
+    """The `when` clauses of a run. Each fires on the rising edge of its condition, and is entered in `log`.
+
+    At the start, a condition that holds is such an edge, unless the run is `resumed`.
+    """
+
     def __init__(self, state: State, log: list[Event], *, resumed: bool) -> None:
-        self._state, self._log, self._flat = state, log, state.structure.flat
-        whens = self._flat.whens
-        self._offsets = list(accumulate((len(when.assignments) for when in whens), initial=0))
-        self._texts: dict[When, tuple[str, list[str]]] = {}
+        self._state = state
+        self._log = log
+        self._flat = state.structure.flat
+        # Where each clause's values begin among those of all.
+        self._offsets = list(accumulate((len(when.assignments) for when in self._flat.whens), initial=0))
+        self._texts: dict[When, tuple[str, list[str]]] = {}  # the condition and the targets, as the log shows them
         self._discretes: dict[Symbol, int] = {s: k for k, s in enumerate(state.structure.layout.discretes)}
-        self._holding = (state.instance.clauses()[0] != 0) & resumed
+        conditions, _, _ = state.instance.clauses()
+        self._holding = conditions != 0 if resumed else np.zeros(len(conditions), dtype=bool)
 
     def step(self, switches: Floats, new_switches: Floats, clocks: Floats, ticks: Floats | None) -> list[When]:
-        """Change the switches, and fire the clauses whose conditions that makes true."""
+        """One round: change the switches, let the clocks tick, and fire the clauses whose conditions become true.
+
+        `switches` and `clocks` are the state's own held values. Returns the clauses that fired.
+        """
         instance = self._state.instance
         if not self._flat.whens:
             switches[:] = new_switches
             return []
         old_switches = switches.copy()
-        switches[:], clocks[:] = new_switches, 0.0 if ticks is None else ticks
-        holding = instance.clauses()[0] != 0
-        firing = (holding > self._holding).nonzero()[0].tolist()
-        self._holding, clocks[:] = holding, 0.0
+        switches[:] = new_switches
+        clocks[:] = 0.0 if ticks is None else ticks
+        conditions, _, _ = instance.clauses()
+        clocks[:] = 0.0
+        holding = conditions != 0
+        firing = (holding & ~self._holding).nonzero()[0].tolist()
+        self._holding = holding
         if firing:
             switches[:] = old_switches  # the right sides see the values from before the event
-            self._fire(firing, instance.clauses()[1].tolist())
+            _, values, _ = instance.clauses()
+            self._fire(firing, values.tolist())
             switches[:] = new_switches
         return [self._flat.whens[k] for k in firing]
 
-    def check_requirements(self) -> None:
+    def check_assertions(self) -> None:
+        """Raise if the condition of an `eq.require` is false."""
         instance, flat = self._state.instance, self._flat
-        for k in np.flatnonzero(instance.clauses()[2] == 0)[:1] if flat.requirements else ():
-            breach = flat.breach(flat.requirements[k], instance.reader())
+        if not flat.requirements:
+            return
+        _, _, conditions = instance.clauses()
+        failed = np.flatnonzero(conditions == 0)
+        if len(failed):
+            breach = flat.breach(flat.requirements[failed[0]], instance.reader())
             remedy = "The component is outside the range that it was written for: change what drives it there."
             raise failure(self._state.time, f"an assertion failed{breach}\n{remedy}")
 
-    def _fire(self, firing: list[int], values: list[float]) -> None:
-        state, flat = self._state, self._flat
-        state.before_firing(firing)
-        assigned: dict[Symbol, tuple[float, When]] = {}
+    def _fire(self, firing: list[int], all_values: list[float]) -> None:
+        """The clauses act at once: none sees what another sets."""
+        self._state.before_firing(firing)
+        assigned: _Assigned = {}
         for k in firing:
-            when = flat.whens[k]
-            own = values[self._offsets[k] : self._offsets[k + 1]]
-            for (target, expression), value in zip(when.assignments, own, strict=True):
+            when = self._flat.whens[k]
+            values = all_values[self._offsets[k] : self._offsets[k + 1]]
+            for (target, expression), value in zip(when.assignments, values, strict=True):
                 if math.isnan(value) or (math.isinf(value) and target not in self._discretes):
-                    cited = flat.cite(f"{flat.text(target)} = {flat.text(expression)}", when.origin)
-                    cause = undefined_in(expression, state.instance.reader(), flat, cited)
-                    raise failure(state.time, cause or f"an event gives NaN:\n{cited}")
-                sign, kept = state.structure.aliases.resolve(target)
+                    raise self._undefined_error(when, target, expression)
+                sign, kept = self._state.structure.aliases.resolve(target)
                 earlier, rival = assigned.setdefault(kept, (sign * value, when))
-                if not math.isclose(earlier, sign * value, rel_tol=1e-12):
-                    both = (flat.cite(f"when {flat.text(w.written)}", w.origin) for w in (rival, when))
-                    raise failure(
-                        state.time,
-                        f"two clauses set {flat.text(target)} at once, to {sign * earlier:g} and {value:g}:\n"
-                        + "\n".join(both)
-                        + "\nSay which one wins, by adding `& ~other_condition` to the other.",
-                    )
+                if not math.isclose(earlier, sign * value, rel_tol=_SAME_VALUE):
+                    raise self._conflict_error(target, (sign * earlier, value), (rival, when))
             if not isinstance(when.condition, Clock):  # plain samples would swamp the log
-                self._record(when, own)
-        states = {kept for kept in assigned if kept not in self._discretes}
-        if not states <= state.instance.dae.state_index.keys():
-            state.select_again(keep=states)
-        for kept, (value, when) in assigned.items():
-            if kept in self._discretes:
-                state.held[self._discretes[kept]] = value
-            elif kept not in state.instance.dae.state_index:
+                self._log_clause(when, values)
+        self._assign(assigned)
+
+    def _assign(self, assigned: _Assigned) -> None:
+        """Set the discrete variables, and reinitialize the continuous ones, which must be made states for that."""
+        state = self._state
+        continuous = {symbol for symbol in assigned if symbol not in self._discretes}
+        if not continuous <= state.instance.dae.state_index.keys():
+            state.select_again(keep=continuous)
+        dae = state.instance.dae
+        for symbol, (value, when) in assigned.items():
+            if symbol in self._discretes:
+                state.held[self._discretes[symbol]] = value
+            elif symbol in dae.state_index:
+                state.instance.point[dae.at_x.start + dae.state_index[symbol]] = value
+            else:
                 raise failure(
                     state.time,
-                    f"eq.when {when.origin} sets {flat.text(kept)}, but here the constraints determine it. "
+                    f"eq.when {when.origin} sets {self._flat.text(symbol)}, but here the constraints determine it. "
                     "Set a variable that is free to move.",
                 )
-            else:
-                state.instance.point[1 + state.instance.dae.state_index[kept]] = value
 
-    def _record(self, when: When, values: list[float]) -> None:
+    def _undefined_error(self, when: When, target: Symbol, expression: Scalar) -> SimulationError:
+        flat = self._flat
+        cited = flat.cite(f"{flat.text(target)} = {flat.text(expression)}", when.origin)
+        cause = undefined_in(expression, self._state.instance.reader(), flat, cited)
+        return failure(self._state.time, cause or f"an event gives NaN:\n{cited}")
+
+    def _conflict_error(self, target: Symbol, values: tuple[float, float], whens: tuple[When, When]) -> SimulationError:
+        flat = self._flat
+        first, second = values
+        lines = [
+            f"two clauses set {flat.text(target)} at once, to {first:g} and {second:g}:",
+            *(flat.cite(f"when {flat.text(when.written)}", when.origin) for when in whens),
+            "Say which one wins, by adding `& ~other_condition` to the other.",
+        ]
+        return failure(self._state.time, "\n".join(lines))
+
+    def _log_clause(self, when: When, values: list[float]) -> None:
         if when not in self._texts:
-            self._texts[when] = (self._flat.text(when.written), [self._flat.text(v) for v, _ in when.assignments])
+            names = [self._flat.text(target) for target, _ in when.assignments]
+            self._texts[when] = self._flat.text(when.written), names
         condition, names = self._texts[when]
         shown = (from_si(target, value) for (target, _), value in zip(when.assignments, values, strict=True))
         self._log.append(event_at(self._state.time, condition, when.origin, dict(zip(names, shown, strict=True))))

@@ -1,4 +1,4 @@
-"""The instants of `ac.every`, each computed as start + k * period so that they do not drift."""
+"""Time events: the ticks of `ac.every`, each computed as start + k * period so that they do not drift."""
 
 from __future__ import annotations
 
@@ -12,20 +12,34 @@ from acausal.language.units import Floats
 from acausal.numerics.instants import RESOLUTION, just_after
 from acausal.results.settings import Settings
 
-_MOST_TICKS = 100_000_000
+_MOST_TICKS = 100_000_000  # in a run; more is taken for a period in the wrong unit
 
 
 class Clocks:
+    """The clocks of a run from the time t. `ticked` says that the ticks at t itself have been handled.
+
+    Attributes
+    ----------
+    counts : array
+        How many ticks each clock has behind it.
+    next_tick : float
+        The time of the next tick of any.
+    """
+
     def __init__(self, clocks: list[Clock], periods: Floats, starts: Floats, t: float, *, ticked: bool) -> None:
-        """`ticked` says that the ticks at t itself have been handled."""
-        self._clocks, self._periods, self._starts = clocks, periods, starts
+        self._clocks = clocks
+        self._periods = periods
+        self._starts = starts
         self.counts: Floats = np.maximum(np.floor((t - starts) / periods), 0.0)
-        self.counts += (self._times <= just_after(t)) if ticked else (self._times + RESOLUTION * abs(t) < t)
-        self.next_tick = float(self._times.min(initial=math.inf))
+        is_past = self._next_ticks <= just_after(t) if ticked else self._next_ticks + RESOLUTION * abs(t) < t
+        self.counts[is_past] += 1
+        self.next_tick = float(self._next_ticks.min(initial=math.inf))
 
     @classmethod
     def of(cls, settings: Settings, t: float, *, ticked: bool) -> Clocks:
-        clocks, number = settings.structure.layout.clocks, settings.structure.parameters.number
+        """The model's clocks, with the run's parameters."""
+        clocks = settings.structure.layout.clocks
+        number = settings.structure.parameters.number
         periods = np.array([number(clock.period, settings.p) for clock in clocks])
         starts = np.array([number(clock.start, settings.p) for clock in clocks])
         for clock, period, start in zip(clocks, periods, starts, strict=True):
@@ -35,22 +49,24 @@ class Clocks:
 
     @classmethod
     def stopped(cls) -> Clocks:
+        """Clocks that never tick."""
         return cls([], np.zeros(0), np.zeros(0), 0.0, ticked=True)
 
     @property
-    def _times(self) -> Floats:
+    def _next_ticks(self) -> Floats:
         return self._starts + self.counts * self._periods
 
     def take(self, t: float) -> Floats | None:
         """Which clocks tick at t, if any do. Each tick is given once."""
         if self.next_tick > just_after(t):
             return None
-        due = (self._times <= just_after(t)).astype(float)
+        due = (self._next_ticks <= just_after(t)).astype(float)
         self.counts += due
-        self.next_tick = float(self._times.min())
+        self.next_tick = float(self._next_ticks.min())
         return due
 
     def check_span(self, span: float) -> None:
+        """Refuse a run of so many seconds if it would have too many ticks."""
         for clock, period in zip(self._clocks, self._periods, strict=True):
             if span / period > _MOST_TICKS:
                 raise ModelError(

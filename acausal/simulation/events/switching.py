@@ -1,7 +1,7 @@
 """Which switches change at one instant.
 
-A margin that is clearly negative changes its switch. One that is zero, as far as rounding can tell, goes by
-its direction: the switch takes the value that it will have just after. So relations that cross together
+A zero-crossing function that is clearly negative changes its switch. One that is zero, as far as rounding can tell,
+goes by its direction: the switch takes the value that it will have just after. So relations that cross together
 change together, and one that an event turns back, as in a bounce, is ready again at once.
 """
 
@@ -15,75 +15,125 @@ from acausal.numerics.instants import RESOLUTION
 from acausal.simulation.state import State
 
 Mask = NDArray[np.bool_]
+
+# Shares of a zero-crossing function's scale.
 _ROUNDING = 1e-13
+LOCATION_ERROR = 1e-9  # that event location may leave
+
+_TORN_ERROR = 1e-3  # of atol: what solving the algebraic loops may add to that
+_TINY = 1e-299  # keeps a floor under zero where there is neither scale nor rate
+_SAME_RATE = 1e-9  # relative
 
 
 class Switching:
-    def __init__(self, state: State, floor: Floats, located: Mask, faint: Mask, headings: Floats) -> None:
-        """`located` margins have just been crossed; `faint` ones have not been clear of zero since they changed.
+    """Decides the switches' values in each round of one event iteration.
 
-        The `headings` say which way the solution has just taken each margin, and are 0 where that is not known.
-        """
-        self._state, self._switch_of = state, state.instance.event_functions.switch_of
-        self._held = state.held[state.structure.layout.at_switches]
-        self._floor, self._located, self._faint = floor, located, faint
-        self._slip = np.zeros(len(self._held))  # how far from zero a located margin turned out to be
-        self._turned = np.zeros(len(self._held), dtype=bool)  # by direction, which happens once between firings
-        self._headings = np.where(faint, 0.0, headings)
-        self._false_speeds = np.full(len(self._held), np.nan)
-        self._seen: set[bytes] = set()
+    Parameters
+    ----------
+    floor : array
+        Under which each zero-crossing function counts as crossed.
+    located : array of bool
+        The functions that have just been crossed.
+    faint : array of bool
+        Those that have not been clear of zero since their switch last changed.
+    directions : array
+        Which way the solution has just taken each function; 0 where that is not known.
+
+    Attributes
+    ----------
+    moved : array of bool
+        The switches that have changed at this instant.
+    last_moved : array of int
+        Those that changed in the last round.
+    misled : array of bool
+        The functions at zero whose rates point against the way that the solution took them.
+    """
+
+    def __init__(self, state: State, floor: Floats, located: Mask, faint: Mask, directions: Floats) -> None:
+        self._state = state
+        self._switch_of = state.instance.event_functions.switch_of
+        self._switches = state.held[state.structure.layout.at_switches]
+        self._floor = floor
+        self._located = located
+        self._faint = faint
+        self._directions = np.where(faint, 0.0, directions)
+        count = len(self._switches)
+        self._location_errors = np.zeros(count)  # how far from zero a located function turned out to be
+        self._false_speeds = np.full(count, np.nan)  # the size of a rate that pointed the wrong way at first
+        self._turned = np.zeros(count, dtype=bool)  # changed by direction, which may happen once between firings
+        self._seen: set[bytes] = set()  # the held values of the rounds so far
         self._one_by_one = False
-        self.moved = np.zeros(len(self._held), dtype=bool)
+        self.moved = np.zeros(count, dtype=bool)
         self.last_moved = np.zeros(0, dtype=int)
-        self.misled = np.zeros(len(floor), dtype=bool)  # margins at zero whose rates point the wrong way
+        self.misled = np.zeros(len(floor), dtype=bool)
 
     @np.errstate(invalid="ignore", over="ignore")
     def next_values(self) -> Floats:
         """The switches for the next round, given a point that is consistent with the present ones."""
-        state, switch_of, held, n = self._state, self._switch_of, self._held, len(self._switch_of)
+        state, switch_of = self._state, self._switch_of
         values, rates, scales, targets, live, _ = state.instance.look()
+        n = len(switch_of)  # the rest are the health of state selections
+        values, rates = values[:n], rates[:n]
         scales = np.where(np.isfinite(scales), scales, 0.0)[:n]
-        zero_crossing, rate, located, first = values[:n], rates[:n], self._located, not self._seen
-        if first and np.count_nonzero(located):
-            noise = 1e-9 * scales + 1e-3 * state.options.atol * bool(state.instance.dae.torn)
-            expected = self._floor * state.instance.event_functions.in_equations
-            self._slip[switch_of[located]] = (2 * np.abs(zero_crossing - expected) + noise)[located]
-            against = rate * self._headings < 0
-            self._false_speeds[switch_of[against]] = np.abs(rate[against])
-        self._rounding = _ROUNDING * scales + 2 * RESOLUTION * abs(state.time) * np.abs(rate) + 1e-299
-        reach = self._rounding + self._slip[switch_of]
-        self._zero_crossing, self._near = zero_crossing, np.abs(zero_crossing) <= reach
-        # The rate of a fast state is its error over its time constant. Unless the event changed it, the solution knows.
-        self.misled = self._near & (np.abs(np.abs(rate) / self._false_speeds[switch_of] - 1) < 1e-9)
-        rate = np.where(self.misled, -rate, rate)
-        rising = self._near & (rate > 0)
-        leaving = self._near & (rate < 0) & ~self._turned[switch_of]
-        outside = (zero_crossing < np.where(self.moved[switch_of], -reach, self._floor)) & ~rising
-        # A faint margin that crosses while it rises has crossed by the solver's error alone.
-        forced = located & ~(self._faint & rising) & first
-        changing = (forced | leaving | outside).nonzero()[0]
+        is_first_round = not self._seen
+        if is_first_round and np.count_nonzero(self._located):
+            self._note_located(values, rates, scales)
 
-        # Changing all at once can go round in a circle that changing one at a time gets out of.
-        self._one_by_one |= (key := state.held.tobytes()) in self._seen and len(changing) > 1
-        self._seen.add(key)
-        if self._one_by_one:  # but one that turns must not wait, or a condition could miss its edge
-            in_line = ~leaving[changing]
-            changing = changing[~in_line | (in_line.cumsum() == 1)]
-        self.last_moved = switches = switch_of[changing]
-        new = held.copy()
+        self._values = values
+        self._rounding = _ROUNDING * scales + 2 * RESOLUTION * abs(state.time) * np.abs(rates) + _TINY
+        zero_band = self._rounding + self._location_errors[switch_of]
+        self._at_zero = at_zero = np.abs(values) <= zero_band
+        # The rate of a fast state is its error over its time constant. Unless the event changed it, the solution knows.
+        self.misled = at_zero & (np.abs(np.abs(rates) / self._false_speeds[switch_of] - 1) < _SAME_RATE)
+        rates = np.where(self.misled, -rates, rates)
+
+        rising = at_zero & (rates > 0)
+        falling = at_zero & (rates < 0) & ~self._turned[switch_of]
+        negative = (values < np.where(self.moved[switch_of], -zero_band, self._floor)) & ~rising
+        # A faint function that crosses while it rises has crossed by the solver's error alone.
+        forced = self._located & ~(self._faint & rising) & is_first_round
+        (changing,) = (forced | falling | negative).nonzero()
+        changing = self._avoid_cycle(changing, falling)
+
+        self.last_moved = changed = switch_of[changing]
+        new = self._switches.copy()
         if len(changing):
-            by_one = (self._near | forced)[changing] | (live == held)[switches]
-            new[switches] = np.where(by_one, targets[changing], live[switches])
-            self.moved[switches] = True
-            self._turned[switches] |= (leaving & ~forced)[changing]
+            # A switch with many values, such as a floor, may be several crossings away from its live value.
+            by_one_crossing = (at_zero | forced)[changing] | (live == self._switches)[changed]
+            new[changed] = np.where(by_one_crossing, targets[changing], live[changed])
+            self.moved[changed] = True
+            self._turned[changed] |= (falling & ~forced)[changing]
         return new
 
+    def _note_located(self, values: Floats, rates: Floats, scales: Floats) -> None:
+        """Note how the functions stand where the crossing was located, before the event changes anything."""
+        instance, switch_of = self._state.instance, self._switch_of
+        noise = LOCATION_ERROR * scales
+        if instance.dae.torn:
+            noise += _TORN_ERROR * self._state.options.atol
+        expected = self._floor * instance.event_functions.in_equations
+        self._location_errors[switch_of[self._located]] = (2 * np.abs(values - expected) + noise)[self._located]
+        is_against = rates * self._directions < 0
+        self._false_speeds[switch_of[is_against]] = np.abs(rates[is_against])
+
+    def _avoid_cycle(self, changing: NDArray[np.intp], falling: Mask) -> NDArray[np.intp]:
+        """Those that change in this round. Changing all at once can go round a cycle that one at a time gets out of."""
+        held = self._state.held.tobytes()
+        if held in self._seen and len(changing) > 1:
+            self._one_by_one = True
+        self._seen.add(held)
+        if not self._one_by_one:
+            return changing
+        may_wait = ~falling[changing]  # one that turns must not, or a condition could miss its edge
+        is_first_in_line = may_wait.cumsum() == 1
+        return np.compress(~may_wait | is_first_in_line, changing)
+
     def allow_turning(self) -> None:
-        """A clause may have reversed a margin. Held to its last turn, a condition would never fire again."""
+        """A clause may have reversed a function. Held to its last turn, a condition would never fire again."""
         self._turned[:] = False
 
     def new_floors(self) -> Floats:
-        """Just under each margin that is left at zero, so that rounding does not cross it again."""
+        """Just under each function that is left at zero, so that rounding does not cross it again."""
         kept = np.where(self.moved[self._switch_of], 0.0, self._floor)
-        lowered = np.fmin(kept, np.minimum(self._zero_crossing, 0.0) - self._rounding)
-        return np.where(self._near, lowered, kept)
+        lowered = np.fmin(kept, np.minimum(self._values, 0.0) - self._rounding)
+        return np.where(self._at_zero, lowered, kept)

@@ -1,4 +1,4 @@
-"""Find where a margin first crosses zero in an integrated window, whatever the output grid."""
+"""Zero-crossing detection: find where an event first occurs in an integrated window, whatever the output grid."""
 
 from __future__ import annotations
 
@@ -13,15 +13,28 @@ from acausal.numerics.instants import RESOLUTION
 from acausal.numerics.options import Options
 from acausal.simulation.state import DaeInstance
 
-_NODES = 6  # samples under the polynomial on which a crossing is located
-_POWERS = np.arange(_NODES)
-_COEFFICIENTS = [np.linalg.inv(np.vander(_POWERS - float(left), increasing=True)) for left in range(_NODES - 1)]
+NOISE = 40  # a zero-crossing function that stays under this many tolerances has not really left zero
+_VARIATION_ERROR = 0.02  # the share of a rise by which the integrated total variation may be off
+
+# A crossing is located on the polynomial through the samples around it.
+_NODES = 6
+_POWERS = np.arange(1.0, _NODES)
+# By how many nodes precede the origin: the matrix that gives the coefficients of those powers from the nodes' values.
+_INTERPOLATION = [
+    np.linalg.inv(np.vander(np.arange(_NODES) - float(before), increasing=True))[1:] for before in range(_NODES - 1)
+]
 _FIFTH_DIFFERENCE = np.array([-1.0, 5.0, -10.0, 10.0, -5.0, 1.0])
-NOISE = 40  # a margin that stays under this many tolerances has not really left zero
+_SMOOTH = 2  # tolerances of that difference, under which the polynomial is accurate
+_TIME_WIDTH = 0.1 * RESOLUTION  # of the time: how closely the crossing is bracketed
+_LEAST_WIDTH = 2e-15  # of a sample: what rounding allows, near the time 0
 
 
 class EventBracket(NamedTuple):
-    """Something happens just before this sample: a crossing, or with `crossed` None perhaps one."""
+    """An event lies between `sample` and the sample before it.
+
+    `crossed` are the zero-crossing functions that are under their `floor` there. It is None if there is only a
+    suspicion, which a shorter window must settle.
+    """
 
     sample: int
     crossed: NDArray[np.bool_] | None
@@ -29,110 +42,148 @@ class EventBracket(NamedTuple):
 
 
 class CrossingDetector:
-    """What a run remembers about its watched margins.
+    """Detects and locates the zero crossings of a run. Each array has an entry for each watched function.
 
-    A margin counts as crossed below its `floor`. That is zero, except while the margin lies so near zero
-    that rounding could cross it, and for a choice of states, which is given up long before it is singular.
+    Attributes
+    ----------
+    floor : array
+        A function counts as crossed below this. It is zero, except while the function lies so near zero that rounding
+        could cross it, and for the health of a state selection, which is given up long before it is singular.
+    peak : array
+        Its highest value since its switch last changed.
+    scale : array
+        The size of the terms that it compares, at the last event.
+    directions : array
+        How it changed over the bracket of the last crossing; 0 if that is not known.
     """
 
     def __init__(self, floor: Floats, peak: Floats, scale: Floats, options: Options) -> None:
-        self._options = options
         self.floor = floor
-        self.peak = peak  # since its switch last changed
+        self.peak = peak
         self.scale = scale
-        self.headings = np.zeros(len(floor))  # how each margin changed over the interval of the last crossing
-        self._zero_crossings = np.zeros((1, len(floor)))
+        self.directions = np.zeros(len(floor))
+        self._options = options
+        self._values = np.zeros((1, len(floor)))  # at the points of the last window
 
     @property
     def tolerance(self) -> Floats:
+        """The error that the solver allows in each function."""
         return self._options.atol + self._options.rtol * self.scale
 
     @property
     def sizes(self) -> Floats:
+        """The usual size of each function, or 1 while that is not known."""
         sizes = np.maximum(self.scale, self.peak)
         return np.where(sizes > self._options.atol, sizes, 1.0)
 
     @np.errstate(invalid="ignore", over="ignore")
-    def scan(self, instance: DaeInstance, count: int) -> EventBracket | None:
-        """The first trouble among the first `count` points of the window."""
+    def detect(self, instance: DaeInstance, count: int) -> EventBracket | None:
+        """Bracket the first crossing, or suspected crossing, among the first `count` points of the window."""
         if not len(self.floor):
             return None
-        self.headings = np.zeros(len(self.floor))
-        for point in instance.integrator.samples.at(slice(1, count)) if instance.event_functions.needs_torn else ():
-            instance.point[:] = point
-            instance.polish()
-            point[:] = instance.point
-        self._zero_crossings = zero_crossings = instance.sampled_zero_crossings()[0].reshape(-1, len(self.floor))[
-            :count
-        ]
+        self.directions = np.zeros(len(self.floor))
+        if instance.event_functions.needs_torn:
+            for point in instance.integrator.samples.at(slice(1, count)):
+                instance.point[:] = point
+                instance.polish()
+                point[:] = instance.point
+        (sampled,) = instance.sampled_zero_crossings()
+        self._values = values = sampled.reshape(-1, len(self.floor))[:count]
         tolerance = self.tolerance
-        clear = (self.floor < 0) & (np.maximum.accumulate(zero_crossings) > NOISE * tolerance)
-        floors = np.where(clear, 0.0, self.floor)
-        heights = zero_crossings - floors
-        below = heights < 0
-        first = int(crossings[0]) if len(crossings := below.nonzero()[0]) else count
+        has_left_zero = (self.floor < 0) & (np.maximum.accumulate(values) > NOISE * tolerance)
+        floors = np.where(has_left_zero, 0.0, self.floor)
+        heights = values - floors
+        is_below = heights < 0
+        samples_below, _ = is_below.nonzero()
+        first = int(samples_below[0]) if len(samples_below) else count
         if count > 2 and first:
-            # Between two samples, a margin can be lower than both by its detour, or by its curvature.
-            rises = zero_crossings[1:] - zero_crossings[:-1]
-            travelled = instance.integrator.travelled[:count]
-            dips = travelled[1:] - travelled[:-1] - 0.02 * np.abs(rises)
-            bends = rises[1:] - rises[:-1]
-            np.fmax(dips[1:], bends, out=dips[1:])
-            np.fmax(dips[:-1], bends, out=dips[:-1])
-            room = np.maximum(np.minimum(heights[1:], heights[:-1]), 0.0) + np.abs(rises) + tolerance
-            if len(doubts := (dips > room)[:first].nonzero()[0]):
-                return EventBracket(int(doubts[0]) + 1, None, self.floor)
+            may_dip = _may_dip_below(values, heights, instance.integrator.variation[:count], tolerance)
+            suspects, _ = may_dip[:first].nonzero()
+            if len(suspects):
+                return EventBracket(int(suspects[0]) + 1, None, self.floor)
         if first == count:
             return None
-        self.headings = zero_crossings[first] - zero_crossings[max(first - 1, 0)]
-        return EventBracket(first, below[first], floors[first])
+        self.directions = values[first] - values[max(first - 1, 0)]
+        return EventBracket(first, is_below[first], floors[first])
 
     def accept(self, count: int) -> None:
-        """The run has passed the first `count` points of the window that was scanned."""
+        """The run has passed the first `count` points of the last window."""
         if len(self.floor) and count:
-            np.fmax(self.peak, np.fmax.reduce(self._zero_crossings[:count]), out=self.peak)
+            np.fmax(self.peak, np.fmax.reduce(self._values[:count]), out=self.peak)
             self.floor[(self.floor < 0) & (self.peak > NOISE * self.tolerance)] = 0.0
 
-    def first_undefined(self, watched: NDArray[np.bool_], count: int) -> int | None:
-        """The first of these points at which one of these margins is NaN."""
-        undefined = (np.isnan(self._zero_crossings[:count]) & watched).nonzero()[0]
-        return int(undefined[0]) if len(undefined) else None
+    def first_undefined(self, must_be_defined: NDArray[np.bool_], count: int) -> int | None:
+        """The first of the first `count` points at which one of these functions is NaN."""
+        samples, _ = (np.isnan(self._values[:count]) & must_be_defined).nonzero()
+        return int(samples[0]) if len(samples) else None
 
     def locate(self, instance: DaeInstance, bracket: EventBracket, count: int) -> NDArray[np.bool_] | None:
-        """Move the form's point just past the crossing. None if the samples are too coarse to interpolate."""
-        points, k = instance.integrator.samples.points, bracket.sample
+        """Event location: move the instance's point to just past the crossing, and return what has crossed there.
+
+        Returns None if the samples are too few or too coarse to interpolate.
+        """
+        samples, k = instance.integrator.samples, bracket.sample
         first = min(max(k - _NODES // 2, 0), count - _NODES)
         if first < 0:
             return None
-        nodes, states = instance.integrator.samples.at(slice(first, first + _NODES)) - points[k - 1], instance.dae.at_x
-        tolerances = self._options.tolerances(points[k, states], instance.nominal[: len(instance.dae.states)])
-        if (np.abs(_FIFTH_DIFFERENCE @ nodes[:, states]) > 2 * tolerances).any():
+        nodes = samples.at(slice(first, first + _NODES))
+        before, after = samples.points[k - 1], samples.points[k]
+        offsets = nodes - before
+        at_x = instance.dae.at_x
+        tolerances = self._options.tolerances(after[at_x], instance.nominal[: len(instance.dae.states)])
+        if (np.abs(_FIFTH_DIFFERENCE @ offsets[:, at_x]) > _SMOOTH * tolerances).any():
             return None
-        polynomial = _COEFFICIENTS[k - 1 - first][1:] @ nodes
-        crossed, floor, powers = bracket.crossed, bracket.floor, np.arange(1.0, _NODES)
+        coefficients = _INTERPOLATION[k - 1 - first] @ offsets
+        _, crossed, floor = bracket
 
-        def height(share: float) -> float:
-            instance.point[:] = points[k] if share == 1 else points[k - 1] + share**powers @ polynomial
+        def lowest_height(share: float) -> float:
+            """Move the point to this share of the bracket."""
+            instance.point[:] = after if share == 1 else before + share**_POWERS @ coefficients
             if instance.event_functions.needs_torn and 0 < share < 1:
                 instance.polish()
-            return float(np.minimum.reduce((instance.zero_crossings()[0] - floor)[crossed]))
+            (values,) = instance.zero_crossings()
+            return float(np.minimum.reduce((values - floor)[crossed]))
 
-        spacing = points[k, 0] - points[k - 1, 0]
-        height(_root(height, max(0.1 * RESOLUTION * abs(points[k - 1, 0]) / spacing, 2e-15)))
-        return instance.zero_crossings.outputs[0] < floor
+        t_before, t_after = before[0], after[0]
+        width = max(_TIME_WIDTH * abs(t_before) / (t_after - t_before), _LEAST_WIDTH)
+        lowest_height(_first_negative(lowest_height, width))
+        (values,) = instance.zero_crossings.outputs
+        return values < floor
 
 
-def _root(height: Callable[[float], float], width: float) -> float:
-    """The first share of the interval known to be below zero. Secant steps, and bisection if they stall."""
+def _may_dip_below(values: Floats, heights: Floats, variation: Floats, tolerance: Floats) -> NDArray[np.bool_]:
+    """For each interval between two samples, which functions may cross their floors and return within it.
+
+    A function can be lower than at both samples by its total variation there, or by its curvature.
+    """
+    rises = values[1:] - values[:-1]
+    changes = np.abs(rises)
+    dips = variation[1:] - variation[:-1] - _VARIATION_ERROR * changes
+    curvatures = rises[1:] - rises[:-1]
+    np.fmax(dips[1:], curvatures, out=dips[1:])
+    np.fmax(dips[:-1], curvatures, out=dips[:-1])
+    clearance = np.maximum(np.minimum(heights[1:], heights[:-1]), 0.0)
+    may_dip: NDArray[np.bool_] = dips > clearance + changes + tolerance
+    return may_dip
+
+
+def _first_negative(height: Callable[[float], float], width: float) -> float:
+    """A share of the interval that is below zero and within twice `width` of the root.
+
+    It is regula falsi, with a bisection after each step that gains little. SciPy's root finders do not serve, since
+    they do not promise on which side of the root they end.
+    """
     low, high = 0.0, 1.0
     at_low, at_high = height(low), height(high)
-    halve = False
-    while (before := high - low) > 2 * width:
-        share = 0.5 if halve or not at_low > at_high else at_low / (at_low - at_high)
-        guess = min(max(low + share * before, low + width), high - width)
-        if (value := height(guess)) < 0:
+    bisects = False
+    while high - low > 2 * width:
+        length = high - low
+        share = 0.5 if bisects or not at_low > at_high else at_low / (at_low - at_high)
+        guess = min(max(low + share * length, low + width), high - width)
+        value = height(guess)
+        if value < 0:
             high, at_high = guess, value
         else:
             low, at_low = guess, value
-        halve = not halve and high - low > before / 2
+        bisects = not bisects and high - low > length / 2
     return high

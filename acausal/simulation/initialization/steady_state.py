@@ -1,8 +1,10 @@
-"""Find a steady state.
+"""Find a steady state, in up to three ways.
 
-Newton's method goes to the nearest one, stable or not. Where that is not unique, as in a closed network, or is
-out of Newton's reach, the model is simulated towards it for a while, which keeps whatever it conserves. Implicit
-steps of growing length then go the rest of the way.
+1. Newton's method goes to the nearest one, stable or not.
+2. Where that is not unique, as in a closed network, or is out of Newton's reach, the model is simulated towards it
+   for a while, which keeps whatever it conserves.
+3. Implicit Euler steps of growing length then go the rest of the way. This is pseudo-transient continuation (Kelley and
+   Keyes, SIAM J. Numer. Anal. 35, 1998).
 """
 
 from __future__ import annotations
@@ -14,7 +16,7 @@ import casadi as ca
 import numpy as np
 
 from acausal.errors import InitializationError, SimulationError
-from acausal.language.symbols import derivative_of
+from acausal.language.symbols import Symbol, derivative_of
 from acausal.numerics.newton import FactorizedJacobian, Problem, newton
 from acausal.results.recorder import Recorder
 from acausal.simulation.events.clocks import Clocks
@@ -24,30 +26,53 @@ from acausal.simulation.main_loop import Run
 from acausal.simulation.solvers.implicit_steps import euler_step
 from acausal.simulation.state import DaeInstance, State
 
-_FIRST_STEP, _LONG_STEP, _LONGEST_STEP = 1e-3, 1e7, 1e11  # seconds
-_MOST_STEPS, _MOST_ITERATIONS = 400, 40
+_MOST_ITERATIONS = 40  # of Newton's method; where it needs more, a shorter step serves better
+_BOUND_SLACK = 1e-9  # in SI, by which rounding may take a steady state past a bound
+_ROUNDING = 1e-14  # of the terms of a rate
+
+# Simulating towards it. Changes are relative to each state's size.
+_FIRST_DURATION = 1.0  # s
+_LONGEST_DURATION = 1e9  # s
+_DURATION_GROWTH = 4
+_LITTLE_CHANGE = 1e-3  # over as long again as has been simulated, at the present rates ...
+_LEAST_OUTLOOK = 1e4  # ... or over so many seconds, if that is longer
+_MOST_SOLVER_STEPS = 20_000  # so that a model that cycles is given up soon
+_STEPS_PER_SWITCH = 100  # more that are allowed
+_STEPS_PER_WINDOW = 20  # what a window's own work counts as
+
+# Pseudo-transient continuation.
+_FIRST_STEP = 1e-3  # s
+_LONG_STEP = 1e7  # s; one of these that changes nothing shows a steady state
+_LONGEST_STEP = 1e11  # s
+_STEP_GROWTH = 3
+_STEP_CUT = 5
+_MOST_STEPS = 400
+_NO_CHANGE = 1e-9
+_CHANGE_ACROSS_SWITCH = 1e-3  # the most in a step that crosses one
 _STILL = 1e-13  # a second; less than steady growth could fall to within the longest step
-_MOST_SOLVER_STEPS = 20_000  # and a hundred more for each switch
 
 
-class _OutOfPatience(Exception):
-    pass
+class _TooManyStepsError(Exception):
+    """Ends the simulation towards a steady state."""
 
 
 def solve_steady_state(state: State, inputs: Inputs, events: EventIteration) -> None:
-    """`inputs` must be constant."""
-    run = Run(state, inputs, Clocks.stopped(), events, Recorder(len(state.structure.layout.columns), state.time, None))
+    """Move `state` to a steady state, or raise. `inputs` must be constant."""
+    recorder = Recorder(len(state.structure.layout.columns), state.time, None)
+    run = Run(state, inputs, Clocks.stopped(), events, recorder)
     run.arrive(disturbed=True)
-    if not state.instance.dae.states or _leap(state, events):
+    if not state.instance.dae.states or _solve_by_newton(state, events):
         return
-    if not _stride(state, events, _simulate(run)):
-        raise _restless(state.instance)
+    step = _simulate_towards_rest(run)
+    if not _solve_by_continuation(state, events, step):
+        raise _no_steady_state(state.instance)
 
 
-def _leap(state: State, events: EventIteration) -> bool:
+def _solve_by_newton(state: State, events: EventIteration) -> bool:
     """Go to Newton's root, if it is an isolated one and is on this side of all switches and bounds."""
-    instance, start = state.instance, state.instance.point.copy()
-    problem = _stepped(instance, math.inf)
+    instance = state.instance
+    start = instance.point.copy()
+    problem = _euler_step(instance, math.inf)
     root = newton(problem, start[instance.dae.at_xz], only_regular=True, most_steps=_MOST_ITERATIONS)
     if root is not None and FactorizedJacobian(problem, root).regular:
         instance.point[instance.dae.at_xz] = root
@@ -58,98 +83,119 @@ def _leap(state: State, events: EventIteration) -> bool:
     return False
 
 
-def _simulate(run: Run) -> float:
-    """Simulate for ever longer, until a leap succeeds or little changes. Returns a step to go on with.
+def _simulate_towards_rest(run: Run) -> float:
+    """Simulate for ever longer, until Newton's method succeeds or little changes. Returns a step to go on with.
 
-    Time and totals are put back afterwards.
+    The time and the running sums are put back afterwards.
     """
-    state, instance, t = run.state, run.state.instance, run.state.time
-    if instance.event_functions.watched.start or ca.depends_on(
-        ca.vertcat(instance.dae.ode, instance.dae.alg, instance.event_functions.watched_values), instance.dae.t
-    ):
+    state, t = run.state, run.state.time
+    if _depends_on_time(state.instance):
         return _FIRST_STEP
-    totals = {instance.dae.states[k]: instance.point[1 + k] for k in np.flatnonzero(instance.totals).tolist()}
-    left = _MOST_SOLVER_STEPS + 100 * len(state.structure.layout.switches)
+    dae = state.instance.dae
+    x = state.instance.point[dae.at_x]
+    totals = {dae.states[k]: x[k] for k in np.flatnonzero(state.instance.totals).tolist()}
+    steps_left = _MOST_SOLVER_STEPS + _STEPS_PER_SWITCH * len(state.structure.layout.switches)
 
     def count_steps(_: float) -> None:
-        nonlocal left
-        if (left := left - 20 - state.instance.integrator.steps_taken) < 0:
-            raise _OutOfPatience
+        nonlocal steps_left
+        steps_left -= _STEPS_PER_WINDOW + state.instance.integrator.steps_taken
+        if steps_left < 0:
+            raise _TooManyStepsError
 
-    step, duration = _FIRST_STEP, 1.0
-    with suppress(_OutOfPatience, SimulationError):
-        while duration < 100 * _LONG_STEP:
+    step = _FIRST_STEP
+    duration = _FIRST_DURATION
+    with suppress(_TooManyStepsError, SimulationError):
+        while duration < _LONGEST_DURATION:
             run.advance(t + duration, math.inf, count_steps)
-            if _leap(state, run.events) or _is_at_rest(state.instance, 1e-3 / max(duration, 1e4)):
+            drift = _LITTLE_CHANGE / max(duration, _LEAST_OUTLOOK)
+            if _solve_by_newton(state, run.events) or _is_at_rest(state.instance, drift):
                 step = duration
                 break
-            duration *= 4
-    instance = state.instance
-    instance.point[0] = t
-    for symbol in totals.keys() & instance.dae.state_index.keys():
-        instance.point[1 + instance.dae.state_index[symbol]] = totals[symbol]
+            duration *= _DURATION_GROWTH
+
+    point, dae = state.instance.point, state.instance.dae  # the states may have been selected again
+    point[0] = t
+    for symbol in totals.keys() & dae.state_index.keys():
+        point[dae.at_x.start + dae.state_index[symbol]] = totals[symbol]
     return step
 
 
-def _stride(state: State, events: EventIteration, step: float) -> bool:
+def _depends_on_time(instance: DaeInstance) -> bool:
+    dae, functions = instance.dae, instance.event_functions
+    has_time_switches = functions.watched.start > 0
+    return has_time_switches or bool(ca.depends_on(ca.vertcat(dae.ode, dae.alg, functions.watched_values), dae.t))
+
+
+def _solve_by_continuation(state: State, events: EventIteration, step: float) -> bool:
+    """Take implicit Euler steps, from this length up, at a fixed time. Returns whether they come to rest."""
     for _ in range(_MOST_STEPS):
-        instance, held = state.instance, state.held.copy()
-        before = instance.point[instance.dae.at_xz].copy()
+        instance = state.instance
+        unknowns = instance.point[instance.dae.at_xz]
+        before = unknowns.copy()
+        held_before = state.held.copy()
         if _is_at_rest(instance, _STILL):
             return True
-        after = newton(_stepped(instance, step), before, most_steps=_MOST_ITERATIONS)
-        instance.point[instance.dae.at_xz] = before if after is None else after
-        change = np.abs(instance.point[instance.dae.at_xz] - before) / (np.abs(before) + instance.nominal)
+        after = newton(_euler_step(instance, step), before, most_steps=_MOST_ITERATIONS)
+        unknowns[:] = before if after is None else after
+        change = (np.abs(unknowns - before) / (np.abs(before) + instance.nominal)).max()
         # A long step may take the model far past a switch, so cross only with short ones.
-        if after is None or (change.max() > 1e-3 and (instance.look()[0] < 0).any()):
-            instance.point[instance.dae.at_xz], step = before, step / 5
+        if after is None or (change > _CHANGE_ACROSS_SWITCH and _has_crossed(instance)):
+            unknowns[:] = before
+            step /= _STEP_CUT
             continue
         events.settle()
-        if step >= _LONG_STEP and change.max() < 1e-9 and (held == state.held).all():
+        if step >= _LONG_STEP and change < _NO_CHANGE and (held_before == state.held).all():
             return True
-        if (step := step * 3) > _LONGEST_STEP:
+        step *= _STEP_GROWTH
+        if step > _LONGEST_STEP:
             break
     return False
 
 
-def _stepped(instance: DaeInstance, step: float) -> Problem:
+def _euler_step(instance: DaeInstance, step: float) -> Problem:
+    """From the present point, with the running sums fixed."""
     return euler_step(instance, instance.point[instance.dae.at_x].copy(), step, instance.totals)
+
+
+def _has_crossed(instance: DaeInstance) -> bool:
+    zero_crossings, *_ = instance.look()
+    return bool((zero_crossings < 0).any())
 
 
 def _is_at_rest(instance: DaeInstance, drift: float) -> bool:
     """Whether no state changes by more than this share a second, or than the rounding of its rate's terms."""
-    problem, v = _stepped(instance, np.inf), instance.point[instance.dae.at_xz].copy()
+    problem = _euler_step(instance, math.inf)
+    v = instance.point[instance.dae.at_xz].copy()
     terms = np.bincount(problem.rows, np.abs(problem.entries(v) * v[problem.columns]), len(v))
-    return bool(
-        (np.abs(problem.residual(v)) <= 1e-14 * terms + drift * (np.abs(v) + instance.nominal))[
-            : len(instance.dae.states)
-        ].all()
-    )
+    allowed = _ROUNDING * terms + drift * (np.abs(v) + instance.nominal)
+    is_still = np.abs(problem.residual(v)) <= allowed
+    return bool(is_still[: len(instance.dae.states)].all())
 
 
 def _is_acceptable(instance: DaeInstance) -> bool:
-    starts, parameters, value_of = instance.structure.starts, instance.structure.parameters, instance.reader()
-    return (
-        instance.is_finite()
-        and not (instance.dae.torn and instance.loops.has_left_branch())
-        and not (instance.look()[0] < 0).any()
-        and all(value_of(symbol) >= parameters.number(low, instance.settings.p) - 1e-9 for symbol, low in starts.lower)
-        and all(
-            value_of(symbol) <= parameters.number(high, instance.settings.p) + 1e-9 for symbol, high in starts.upper
-        )
-    )
+    """Whether the point is finite, on the run's branch, on this side of each switch, and within the bounds."""
+    if not instance.is_finite() or (instance.dae.torn and instance.loops.has_left_branch()) or _has_crossed(instance):
+        return False
+    starts, number = instance.structure.starts, instance.structure.parameters.number
+    value_of, p = instance.reader(), instance.settings.p
+    if not all(value_of(symbol) >= number(low, p) - _BOUND_SLACK for symbol, low in starts.lower):
+        return False
+    return all(value_of(symbol) <= number(high, p) + _BOUND_SLACK for symbol, high in starts.upper)
 
 
-def _restless(instance: DaeInstance) -> SimulationError:
-    flat, value_of = instance.structure.flat, instance.reader()
+def _no_steady_state(instance: DaeInstance) -> SimulationError:
+    """The error that names the state that still changes fastest."""
+    structure, value_of = instance.structure, instance.reader()
+
+    def speed(state: Symbol) -> float:
+        return abs(value_of(derivative_of(state))) / structure.starts.nominal(state)
+
     moving = [state for state, is_total in zip(instance.dae.states, instance.totals, strict=True) if not is_total]
-    state = max(
-        moving, key=lambda state: abs(value_of(derivative_of(state))) / instance.structure.starts.nominal(state)
-    )
-    rate = derivative_of(state)
+    fastest = max(moving, key=speed)
+    rate = derivative_of(fastest)
     return InitializationError(
-        f"No steady state was found: {flat.text(state)} keeps changing, by {value_of(rate):.4g} a second in SI, in\n"
-        f"{flat.describe_all(instance.structure.equations_with(rate), 4)}\n"
+        f"No steady state was found: {structure.flat.text(fastest)} keeps changing, by {value_of(rate):.4g} a second "
+        f"in SI, in\n{structure.flat.describe_all(structure.equations_with(rate), 4)}\n"
         "Check that what flows in can leave at these inputs. A model that cycles, as pumps on level switches do, "
         "has no steady state: simulate it. Declare a running sum with ac.total."
     )

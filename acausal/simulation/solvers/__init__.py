@@ -1,1 +1,1 @@
-"""The integrators, behind one call that integrates a window of time."""
+"""The integrators, behind one call that integrates a window: a stretch of time with evenly spaced samples."""

@@ -15,24 +15,31 @@ import casadi as ca
 from acausal.numerics.casadi_integrator import casadi_integrator
 from acausal.numerics.native.library import library
 from acausal.numerics.options import Options
-from acausal.numerics.rosenbrock.coefficients import WORST
+from acausal.numerics.rosenbrock.coefficients import WORST_ERROR
 from acausal.simulation.solvers.step_control import StepFunctions
 from acausal.simulation.solvers.window import MOST_STEPS, SAMPLES, Window
 
-_BOLD_STEP = 1e-3  # of a sample: the longest that IDAS would begin with by itself
-_SIZEABLE, _LARGE = 100, 1000  # states
-_TIGHT, _LOOSE = 1e-8, 1e-4  # rtol
-_ROS23_AS_ASKED = 1e-3  # the rtol at which it is about as accurate as IDAS
+# What "auto" goes by.
+_MEDIUM_MODEL = 100  # states, from which our Rosenbrock methods beat IDAS if they run in C
+_LARGE_MODEL = 1000  # states, from which ros23 beats it at a loose tolerance even without C
+_LOOSE_RTOL = 1e-4  # from which order 2 is quicker than order 4
+_TIGHT_RTOL = 1e-8  # under which IDAS's higher order wins
+_DEAREST_FACTORIZATION = 3  # evaluations' worth; IDAS keeps its factors for many steps, and a Rosenbrock method cannot
+
+# Tolerances are tightened, so that one rtol gives about the accuracy of IDAS with every solver.
+_TOLERANCE_FACTORS = {"cvodes": 0.25, "rosenbrock": 0.1}
+_ROS23_AS_ASKED = 1e-3  # the rtol at which ros23 needs no tightening
 _LEAST_RTOL = 1e-13  # to which a tolerance is tightened
-_SHARES = {"cvodes": 0.25, "rosenbrock": 0.1}  # of the tolerances, at which these are about as accurate as IDAS
-_MOST_FACTORISING = 3  # evaluations' worth; IDAS can keep its factors for many steps, and a Rosenbrock method cannot
+
+_LONG_FIRST_STEP = 1e-3  # of a sample: the longest that IDAS would begin with by itself
 
 
 class Solvers:
-    """Those of one DAE, each built when it is first wanted."""
+    """The integrators of one DAE, each built when it is first wanted. All runs of a system share them."""
 
     def __init__(self, window: Window) -> None:
         self.window = window
+        # By their options, and then by their number of samples and whether their first step is long.
         self._integrators: dict[tuple[Any, ...], dict[tuple[int, bool], Any]] = {}
 
     def chosen(self, options: Options) -> Options:
@@ -41,29 +48,33 @@ class Solvers:
         if chosen.solver != "ros23":
             return chosen
         # The errors of its many steps add up to the tolerance to the power 2/3 (Hairer and Wanner, IV.8, for RADAU5).
-        share = max(math.sqrt(options.rtol / _ROS23_AS_ASKED), _LEAST_RTOL / options.rtol)
-        return replace(chosen, rtol=min(chosen.rtol, share * options.rtol), atol=min(chosen.atol, share * options.atol))
+        factor = max(math.sqrt(options.rtol / _ROS23_AS_ASKED), _LEAST_RTOL / options.rtol)
+        rtol = min(chosen.rtol, factor * options.rtol)
+        atol = min(chosen.atol, factor * options.atol)
+        return replace(chosen, rtol=rtol, atol=atol)
 
     def _automatic(self, options: Options) -> Options:
         """What "auto" stands for. IDAS pays for each restart, and in C, our own steps are cheaper than its."""
-        states, rtol, idas = len(self.window.order), options.rtol, replace(options, solver="idas")
-        if self.window.problem["z"].numel() or states < _SIZEABLE or rtol < _TIGHT:
-            return idas
-        if states >= _LARGE and rtol >= _LOOSE:
+        states, rtol = len(self.window.order), options.rtol
+        is_implicit = self.window.problem["z"].numel() > 0
+        if is_implicit or states < _MEDIUM_MODEL or rtol < _TIGHT_RTOL:
+            return replace(options, solver="idas")
+        if states >= _LARGE_MODEL and rtol >= _LOOSE_RTOL:
             return replace(options, solver="ros23")
-        if not (library() and self.steps.plan and self.steps.plan.factorising <= _MOST_FACTORISING):
-            return idas
-        if rtol < _LOOSE:
+        native = self.step_functions.native if library() else None
+        if native is None or native.relative_cost > _DEAREST_FACTORIZATION:
+            return replace(options, solver="idas")
+        if rtol < _LOOSE_RTOL:
             return replace(options, solver="rodas4")
         # It takes a tenth of the tolerances to be as accurate as IDAS, and here, more steps cost little.
         return replace(options, solver="ros23", rtol=rtol / 10, atol=options.atol / 10)
 
     def limits_step(self, options: Options) -> bool:
-        """To one sample."""
+        """Whether a step may be no longer than one sample."""
         return options.max_step is not None or self.window.needs_short_steps
 
     @cached_property
-    def steps(self) -> StepFunctions:
+    def step_functions(self) -> StepFunctions:
         return StepFunctions(self.window)
 
     @cached_property
@@ -72,31 +83,35 @@ class Solvers:
 
     @cached_property
     def _sampled_function(self) -> Any:
-        """CasADi's Rosenbrock method does not check its interpolant. A control makes it end a step at each sample."""
+        """CasADi's Rosenbrock method does not check its dense output. A control makes it end a step at each sample."""
         return self._with_controls(1)
 
     def _with_controls(self, count: int) -> Any:
         problem = {**self.window.problem, "u": ca.SX.sym("unused", count), "zero": ca.SX(0, 1)}
         return ca.Function("dae", problem, ca.dyn_in(), ca.dyn_out())
 
-    def integrator(self, options: Options, samples: int, *, bold: bool) -> Any:
+    def integrator(self, options: Options, samples: int, *, long_first_step: bool) -> Any:
         """One of CasADi's. Those with the usual samples are kept, and the latest other. They share their Jacobian.
 
-        IDAS's own first step is as small as its tolerance, and it factorises at each doubling. A `bold` one skips most.
+        IDAS's own first step is as small as its tolerance, and it factorizes at each doubling. A `long_first_step`
+        skips most of those.
         """
         limits_step = self.limits_step(options)
-        alike = self._integrators.setdefault((options.solver, options.rtol, options.atol, limits_step), {})
-        kept, key = alike.copy(), (samples, bold)
-        if key not in kept:
-            tuning: dict[str, Any] = {"step0": _BOLD_STEP} if bold else {}
-            tuning["cache"] = next(iter(kept.values())).cache() if kept else {}
-            function = self._sampled_function if options.solver == "rosenbrock" else self._function
-            states = self.window.problem["x"].numel()
-            kept[key] = window_integrator(function, options, states, samples, limits_step=limits_step, **tuning)
-            for other in (other for other in kept if other[0] not in (SAMPLES, samples)):
-                alike.pop(other, None)
-            alike[key] = kept[key]
-        return kept[key]
+        shared = self._integrators.setdefault((options.solver, options.rtol, options.atol, limits_step), {})
+        known = shared.copy()  # a run in another thread may change the original
+        key = samples, long_first_step
+        if key in known:
+            return known[key]
+        tuning: dict[str, Any] = {"step0": _LONG_FIRST_STEP} if long_first_step else {}
+        tuning["cache"] = next(iter(known.values())).cache() if known else {}
+        function = self._sampled_function if options.solver == "rosenbrock" else self._function
+        states = self.window.problem["x"].numel()
+        integrator = window_integrator(function, options, states, samples, limits_step=limits_step, **tuning)
+        for other_samples, other_first_step in known:
+            if other_samples not in (SAMPLES, samples):
+                shared.pop((other_samples, other_first_step), None)
+        shared[key] = integrator
+        return integrator
 
 
 def window_integrator(
@@ -106,8 +121,8 @@ def window_integrator(
 
     They test the mean error of all `states`, so the tolerances are tightened until that cannot hide one of them.
     """
-    share = min(1.0, WORST / math.sqrt(states)) * _SHARES.get(options.solver, 1.0)
-    share = min(1.0, max(share, _LEAST_RTOL / options.rtol))
+    factor = min(1.0, WORST_ERROR / math.sqrt(states)) * _TOLERANCE_FACTORS.get(options.solver, 1.0)
+    factor = min(1.0, max(factor, _LEAST_RTOL / options.rtol))
     tuning["max_num_steps"] = MOST_STEPS
     tuning["quad_err_con"] = False
     if limits_step:
@@ -120,5 +135,5 @@ def window_integrator(
         tuning["suppress_algebraic"] = True
     times = [float(k + 1) for k in range(samples)]
     return casadi_integrator(
-        "window", options.solver, problem, times, rtol=share * options.rtol, atol=share * options.atol, **tuning
+        "window", options.solver, problem, times, rtol=factor * options.rtol, atol=factor * options.atol, **tuning
     )
