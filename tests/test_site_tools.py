@@ -115,6 +115,6 @@ def test_a_component_is_shown_with_its_declarations():
         area: ac.Param = ac.param(unit="ha", min=0, description="In plan.")
         level: ac.Var = ac.var(unit="m", start=1.5, description="Over the floor.")
 
-    _, keywords, variables = entries.entry("Basin", Basin, [])
+    _, keywords, variables = entries.entry("Basin", Basin, [ac.Model])
     assert keywords.splitlines()[2] == "| `area` | parameter | ha | required | at least 0 | In plan. |"
     assert variables.splitlines()[2] == "| `level` | variable | m | `1.5` | Over the floor. |"

@@ -192,10 +192,11 @@ def _choose_headings(page: Page) -> None:
 
 def _page_blocks(page: Page, public: list[type]) -> Iterator[str]:
     taken = {anchor(name.heading) for name in page.names}
+    taken |= {anchor(heading) for heading in re.findall(r"^#+ (.*)", page.introduction, re.MULTILINE)}
 
     def apart(title: str) -> str:
-        """A title must not take the anchor of a name."""
-        return f"{title}: overview" if anchor(title) in taken else title
+        """A title must not take the anchor of a name, or of a heading in the introduction."""
+        return f"{title} (reference)" if anchor(title) in taken else title
 
     yield f"# {apart(page.title)}"
     yield page.introduction
