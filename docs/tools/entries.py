@@ -11,13 +11,15 @@ from typing import Any
 from docstrings import Item, as_markdown, items_of, on_one_line, sections_of
 
 import acausal as ac
+from acausal.language.component import field_defaults
 from acausal.language.printing.help import FieldRow, fields_of, written_docstring
 
 _LINE = 88  # characters of a signature, which the site shows without scrolling
 _NAMED_SECTIONS = ("Parameters", "Other Parameters", "Attributes")
 _TYPED_SECTIONS = ("Returns", "Yields", "Raises", "Warns")
 _OPERATORS = {"__getitem__": "[key]", "__call__": "(...)"}
-_KEYWORD_KINDS = ("parameter", "input", "structural", "part", "expression")
+_KEYWORD_KINDS = ("parameter", "input", "part", "expression", "structural")  # in the order of a table
+_CLASS_IN_TYPE = re.compile(r'`[^`]*`|"[^"]*"|\$[^$]*\$|(?P<name>\b(?:\w+\.)*[A-Z][a-z]{2}\w*)')
 
 
 def entry(name: str, thing: Any, public: Collection[Any]) -> Iterator[str]:
@@ -56,7 +58,7 @@ def _class_entry(name: str, cls: type, public: Collection[Any]) -> Iterator[str]
     if is_component and fields_of(cls):
         if "Notes" in sections:  # the law, which gives the keywords their meaning
             yield as_markdown(sections.pop("Notes"))
-        yield from _field_tables(cls)
+        yield from _field_tables(cls, public)
         sections = {heading: body for heading, body in sections.items() if heading not in _NAMED_SECTIONS}
     yield from _sections(sections)
     yield from _members(cls, public)
@@ -69,21 +71,30 @@ def _shown_bases(cls: type, public: Collection[Any]) -> list[type]:
     return [base for base in nearest if base not in (object, tuple, ac.Model)]
 
 
-def _field_tables(cls: type) -> Iterator[str]:
+def _field_tables(cls: type, public: Collection[Any]) -> Iterator[str]:
     """A component's keywords, ports and variables."""
     fields = fields_of(cls)
-    keywords = [row for row in fields if row.kind.removesuffix(" array") in _KEYWORD_KINDS]
+    keywords = [row for kind in _KEYWORD_KINDS for row in fields if row.kind.removesuffix(" array") == kind]
+    keywords.sort(key=lambda row: row.default != "required")
     ports = [row for row in fields if row.kind == "port"]
     variables = [row for row in fields if row not in keywords and row not in ports and row.kind != "set in build"]
     if keywords:
         yield table(("keyword", "kind", "unit", "default", "range", "description"), map(_cells, keywords))
     if ports:
-        rows = [(code(row.name), code(row.default.partition("(")[0]), row.description) for row in ports]
+        rows = [(code(row.name), _port_class(cls, row.name, public), row.description) for row in ports]
         yield table(("port", "class", "description"), rows)
     if variables:
         yield table(("variable", "kind", "unit", "start", "range", "description"), map(_cells, variables))
     if built := _built_attributes(cls, {row.name for row in (*keywords, *ports, *variables)}):
-        yield table(("attribute", "type", "description"), [(_names(item), *item[1:]) for item in built])
+        yield table(
+            ("attribute", "type", "description"), [(_names(item), _type(item), item.description) for item in built]
+        )
+
+
+def _port_class(cls: type, name: str, public: Collection[Any]) -> str:
+    """The nearest public class, since a library has variants of its ports for its own use."""
+    kinds = type(field_defaults(cls)[name]).__mro__
+    return code(next((kind for kind in kinds if kind in public), kinds[0]).__name__)
 
 
 def _cells(row: FieldRow) -> tuple[str, ...]:
@@ -155,10 +166,15 @@ def _sections(sections: Mapping[str, str]) -> Iterator[str]:
 
 
 def _bullet(item: Item) -> str:
-    kind = re.sub(r"^\w+$", lambda word: code(word[0]) if word[0][0].isupper() else word[0], item.type)
+    kind = _type(item)
     head = f"{_names(item)} ({kind})" if item.name and kind else _names(item) or kind
     description = textwrap.indent(as_markdown(item.description), "    ").lstrip()
     return f"- {head}: {description}" if description else f"- {head}"
+
+
+def _type(item: Item) -> str:
+    """With the classes in it as code, which makes links of the public ones."""
+    return _CLASS_IN_TYPE.sub(lambda match: code(match["name"]) or match[0], item.type)
 
 
 def _names(item: Item) -> str:
