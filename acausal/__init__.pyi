@@ -1,14 +1,14 @@
 # The public names. Type checkers read this file, and so does __init__.py, which loads each name on first use.
 
-from acausal.analysis.calibration.calibrate import Calibration as Calibration
 from acausal.analysis.calibration.calibrate import calibrate as calibrate
+from acausal.analysis.calibration.calibration import Calibration as Calibration
 from acausal.analysis.linear.linear_model import LinearModel as LinearModel
 from acausal.analysis.linear.linearize import linearize as linearize
 from acausal.analysis.linear.trim import trim as trim
 from acausal.analysis.sensitivity.sensitivities import Sensitivities as Sensitivities
 from acausal.analysis.sensitivity.sensitivities import sensitivities as sensitivities
-from acausal.analysis.uncertainty.propagate import Uncertainty as Uncertainty
 from acausal.analysis.uncertainty.propagate import propagate as propagate
+from acausal.analysis.uncertainty.uncertainty import Uncertainty as Uncertainty
 from acausal.control.mpc.closed_loop import ClosedLoop as ClosedLoop
 from acausal.control.mpc.controller import MPC as MPC
 from acausal.control.mpc.move import Move as Move

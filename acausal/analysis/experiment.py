@@ -1,18 +1,17 @@
-"""A run that is repeated with other values of some parameters."""
+"""A simulation experiment: a run that is repeated, or differentiated, at other values of some parameters."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 
+from acausal.analysis.sensitivity.forward_solution import ForwardSolution
+from acausal.analysis.sensitivity.initial import model_start, steady_state_sensitivity
 from acausal.analysis.sensitivity.seeds import Seeds
-from acausal.analysis.sensitivity.starts import model_start, steady_change
-from acausal.analysis.sensitivity.trace import Trace
 from acausal.analysis.terms import Term, terms
-from acausal.errors import ModelError, UnknownNameError, listing
+from acausal.errors import ModelError
 from acausal.language.series import Series
 from acausal.language.symbols import Declared, Param
 from acausal.language.units import Floats
@@ -26,80 +25,108 @@ from acausal.sweeps.plan import output_times
 
 
 class Experiment:
-    """What `vary` names are parameters and constant inputs, and their values are in their declared units."""
+    """What sensitivities, calibration, propagation and the estimators have in common.
+
+    `varied` are the parameters and constant inputs that `vary` has chosen, and `values` are their present values.
+    Wherever a method takes `values`, they are in that order and in their declared units.
+    """
 
     def __init__(
         self, system: System, params: Values | None, inputs: Values | None, start: Start, options: Options
     ) -> None:
         check_system(system)
-        self.system, self.options, self.stated_start = system, options, start
-        self._steady, self._point = isinstance(start, str), point_in(start)
+        self.system = system
+        self.options = options
+        self.stated_start = start
+        self._starts_steady = isinstance(start, str)
+        self._point = point_in(start)
+        self.start_time = 0.0 if self._point is None else float(self._point.time)
         self.settings = settings_for(system, params, inputs, self._point)
-        self._params, self._inputs = params or {}, inputs or {}
-        self.began = 0.0 if self._point is None else float(self._point.time)
+        self._params = _as_dict(params)
+        self._inputs = _as_dict(inputs)
         self.varied: list[Term] = []
         self.symbols: list[Declared] = []
         self.values = np.zeros(0)
 
+    @property
+    def varied_names(self) -> list[str]:
+        return [term.name for term in self.varied]
+
     def vary(self, keys: Key | Iterable[Key], what: str) -> None:
+        """Choose what is varied. `what` names the argument in error messages."""
         self.varied = terms(self.settings, keys)
-        names = [term.name for term in self.varied]
+        names = self.varied_names
         if not names or len(set(names)) < len(names):
             twice = next((f", not {name} twice" for name in names if names.count(name) > 1), "")
             raise ModelError(f"{what} takes one or more different parameters{twice}.")
         self.values = np.array([term.from_si(self._value(term, what)) for term in self.varied])
         self.symbols = [term.written for term in self.varied if isinstance(term.written, Declared)]
 
-    def limits(self) -> Floats:
-        """The declared minima and maxima, as two rows."""
-        limits = np.array([[-math.inf], [math.inf]]).repeat(len(self.varied), axis=1)
+    def declared_bounds(self) -> tuple[Floats, Floats]:
+        """The minimum and the maximum of each varied value."""
+        number = self.settings.structure.parameters.number
+        lower = np.full(len(self.varied), -math.inf)
+        upper = np.full(len(self.varied), math.inf)
         for k, (term, symbol) in enumerate(zip(self.varied, self.symbols, strict=True)):
-            for side, bound in enumerate((symbol.min, symbol.max)):
-                if bound is not None:
-                    limits[side, k] = term.from_si(self.settings.structure.parameters.number(bound, self.settings.p))
-        return limits
+            if symbol.min is not None:
+                lower[k] = term.from_si(number(symbol.min, self.settings.p))
+            if symbol.max is not None:
+                upper[k] = term.from_si(number(symbol.max, self.settings.p))
+        return lower, upper
 
-    def times(self, stop: float | None, step: float | None) -> Floats:
-        times = output_times(self.settings.structure, self.began, stop, step)
-        warn_of_series_outside(self.settings, self.began, times[-1])
+    def output_times(self, stop: float | None, step: float | None) -> Floats:
+        """Those of `simulate`. Warns if an input series does not cover them."""
+        times = output_times(self.settings.structure, self.start_time, stop, step)
+        warn_of_series_outside(self.settings, self.start_time, times[-1])
         return times
 
-    def given(self, values: Floats) -> dict[str, Any]:
-        """The `params` and `inputs` of the run with these values."""
-        params, inputs = self._apart(values)
-        return {"params": _merged(self._params, params), "inputs": _merged(self._inputs, inputs)}
+    def params_and_inputs(self, values: Floats) -> tuple[Values, Values]:
+        """The arguments of `simulate` for the run with these values."""
+        params, inputs = self._split(values)
+        return _merged(self._params, params), _merged(self._inputs, inputs)
 
     def start(self, values: Floats) -> OperatingPoint | None:
-        return steady_start(self.system, **self.given(values)) if self._steady else self._point
+        """Where the run with these values starts, or None for the model's own start."""
+        return steady_start(self.system, *self.params_and_inputs(values)) if self._starts_steady else self._point
 
     def settings_at(self, values: Floats, base: Settings | None = None) -> Settings:
         base = base or self.settings
-        return Settings(base.structure, base.lookup, *self._apart(values), base)
+        return Settings(base.structure, base.lookup, *self._split(values), base)
 
-    def seeds(self, weights: Floats) -> Seeds:
-        """A direction for each row of `weights`, which are changes of the values."""
-        scales = np.array([term.scale for term in self.varied])
-        return Seeds(self.settings_at(self.values), self.options, self.symbols, weights * scales)
+    def seeds(self, weights: Floats, *, strict: bool = True) -> Seeds:
+        """A direction for each row of `weights`, which is a change of the values."""
+        unit_scales = np.array([term.scale for term in self.varied])
+        return Seeds(self.settings_at(self.values), self.options, self.symbols, weights * unit_scales, strict=strict)
 
-    def trace(self, seeds: Seeds, values: Floats, times: Floats, only: Sequence[Term] | None = None) -> Trace:
+    def run(self, seeds: Seeds, values: Floats, times: Floats, only: Sequence[Term] | None = None) -> ForwardSolution:
+        """Simulate with forward sensitivities, and keep those that `only` some terms need, or else all."""
         seeds.load(self.settings_at(values))
-        if (start := self.start(values)) is None:
-            return Trace(seeds, *model_start(seeds), times, resumed=False, only=only)
-        drow = steady_change(seeds, start) if self._steady else np.zeros((seeds.count, len(rows_of(start))))
-        return Trace(seeds, start, drow, times, resumed=True, only=only)
+        start = self.start(values)
+        if start is None:
+            return ForwardSolution(seeds, *model_start(seeds), times, resumed=False, only=only)
+        if self._starts_steady:
+            drow = steady_state_sensitivity(seeds, start)
+        else:
+            drow = np.zeros((seeds.directions, len(rows_of(start))))
+        return ForwardSolution(seeds, start, drow, times, resumed=True, only=only)
 
-    def _apart(self, values: Floats) -> tuple[Values, Values]:
-        """The parameters and the inputs."""
+    def _split(self, values: Floats) -> tuple[Values, Values]:
+        """The varied parameters and the varied inputs."""
         pairs = list(zip(self.symbols, values.tolist(), strict=True))
-        return {s: v for s, v in pairs if isinstance(s, Param)}, {s: v for s, v in pairs if not isinstance(s, Param)}
+        params = {symbol: value for symbol, value in pairs if isinstance(symbol, Param)}
+        inputs = {symbol: value for symbol, value in pairs if not isinstance(symbol, Param)}
+        return params, inputs
 
     def _value(self, term: Term, what: str) -> float:
-        structure, symbol = self.settings.structure, term.written
+        """The present value, in SI, of something that is to be varied."""
+        structure = self.settings.structure
+        symbol = term.written
         if isinstance(symbol, Param):
             value: float | Series = float(self.settings.p[structure.parameters.index[symbol]])
         else:
             signals = zip(structure.layout.inputs, self.settings.signals, strict=True)
-            if (signal := next((signal for other, signal in signals if other is symbol), None)) is None:
+            signal = next((signal for other, signal in signals if other is symbol), None)
+            if signal is None:
                 remedy = "For its start, give that a parameter: ac.var(start=...) and its keyword take one."
                 raise ModelError(f"{what} takes parameters and constant inputs, and {term.name} is neither. {remedy}")
             value = signal
@@ -112,29 +139,16 @@ class Experiment:
         return value
 
 
+def _as_dict(given: Values | None) -> Values:
+    """`simulate` also takes a pandas table, with a column for each input."""
+    return {} if given is None else dict(given.items())
+
+
 def _merged(given: Values, varied: Values) -> Values:
     """The varied ones come last, so that they win over their names and their arrays."""
     return {**{key: value for key, value in given.items() if key not in varied}, **varied}
 
 
-def sizes_of(values: Floats) -> Floats:
-    """A change of this size counts as large."""
+def scales_of(values: Floats) -> Floats:
+    """Typical sizes, by which quantities of any unit are made comparable: the magnitudes, or 1 for a zero."""
     return np.where(values == 0, 1.0, np.abs(values))
-
-
-def place_of(term: Term, names: list[str], what: str) -> int:
-    if term.name not in names:
-        raise UnknownNameError(f"{term.name} was not in {what}=, which held {listing(names)}.")
-    return names.index(term.name)
-
-
-def unit_of(term: Term) -> str:
-    """Its declared unit, or "" if it has none."""
-    unit = term.written.unit if isinstance(term.written, Declared) else None
-    return unit.text if unit and unit.text != "1" else ""
-
-
-def shaped(settings: Settings, key: Key, columns: Sequence[Any]) -> Any:
-    """One array, with the key's shape last, from those of its scalars. A float if it has no axes."""
-    array = np.stack(columns, axis=-1).reshape((*np.shape(columns[0]), *settings.lookup(key).shape))
-    return array if array.ndim else float(array)

@@ -57,6 +57,14 @@ def terms(settings: Settings, keys: Key | Iterable[Key]) -> list[Term]:
     ]
 
 
+def terms_of_key(settings: Settings, key: Key) -> list[Term]:
+    """The scalars of one variable, array or expression, where a list of them is not taken."""
+    found = terms(settings, settings.lookup(key))
+    if not found:
+        raise ModelError(f"{settings.lookup.name(key)} has no elements.")
+    return found
+
+
 def index_of(term: Term, names: list[str], argument: str) -> int:
     """Where a term is among the `names` that the user gave as `argument`."""
     if term.name not in names:

@@ -1,4 +1,4 @@
-"""A system as a filter sees it: a vector that runs move from one instant to the next, with exact derivatives."""
+"""A system as an estimator sees it: a state vector, its transition from one time to the next, and its Jacobian."""
 
 from __future__ import annotations
 
@@ -7,123 +7,181 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
-from acausal.analysis.experiment import Experiment, sizes_of
-from acausal.analysis.sensitivity.trace import Trace
+from acausal.analysis.arguments import Deviation
+from acausal.analysis.experiment import Experiment, scales_of
+from acausal.analysis.sensitivity.forward_solution import ForwardSolution
 from acausal.analysis.terms import Term
 from acausal.language.series import Series
 from acausal.language.units import Floats
 from acausal.results.result import OperatingPoint, rows_of
 from acausal.results.settings import Settings
 
+# The costs of the assignment in `Transition.covariance_root`, beside which the count of dependent variables is small.
+_DISCRETE_COST = 1e6  # a discrete variable is chosen only where no state will do
+_UNRELATED_COST = 1e12
+_UNRELATED = 1e-9  # of a variable's largest derivative: it does not depend on a state with a smaller one
 
-class Node(NamedTuple):
-    """Where a run ended. Its changes are those for a change of the vector at which it began."""
+_SPARE_SAMPLES = 2  # of a series, kept on each side of a run, so that values and slopes at its ends are unchanged
 
-    trace: Trace
-    given: Settings  # with whole series, where the run had only pieces
-    values: Floats  # of the estimated parameters and inputs
+
+class FilterPoint(NamedTuple):
+    """The end of a run. Its Jacobians are with respect to the state vector at which that run began."""
+
+    solution: ForwardSolution  # at this one time
+    settings: Settings  # with whole series, where the run had only pieces
+    estimated: Floats  # the values of the estimated parameters and inputs
     vector: Floats
-    jacobian: Floats
+    jacobian: Floats  # of the vector: the state transition matrix
 
     @property
     def time(self) -> float:
-        return float(self.trace.result.time[0])
+        return float(self.solution.result.time[0])
 
     @property
     def row(self) -> Floats:
-        return rows_of(self.trace.result)[0]  # type: ignore[no-any-return]
+        """The values of all variables, in SI."""
+        row: Floats = rows_of(self.solution.result)[0]
+        return row
 
-    def read(self, terms: Sequence[Term]) -> tuple[Floats, Floats]:
-        """Their values, and a row of changes for each."""
-        changes = np.array([self.trace.changes(term)[0] for term in terms]).reshape(len(terms), len(self.vector))
-        return np.array([self.trace.values(term)[0] for term in terms]), changes
+    @property
+    def drow(self) -> Floats:
+        """Their derivatives, with a row for each element of the state vector."""
+        drow: Floats = self.solution.drows[0]
+        return drow
+
+    def gradient(self, term: Term) -> Floats:
+        gradient: Floats = self.solution.sensitivities(term)[0]
+        return gradient
+
+    def observe(self, terms: Sequence[Term]) -> tuple[Floats, Floats]:
+        """The values of these terms, and their Jacobian: the observation matrix."""
+        jacobian = np.array([self.gradient(term) for term in terms]).reshape(len(terms), len(self.vector))
+        return np.array([self.solution.values(term)[0] for term in terms]), jacobian
 
 
 class Transition:
-    """The vector holds all that may be a state, the discrete variables, and what is estimated, each over its size.
+    """The state transition function, which is the model's own run.
 
-    Where constraints tie states together, it has more elements than there is freedom. A run ignores the surplus.
+    The augmented state vector has `variable_count` variables, which are all that may be a state and then the discrete
+    ones. The estimated parameters and inputs follow. Each element is divided by its scale.
+
+    Where constraints tie states together, the vector has more elements than there are degrees of freedom. A run ignores
+    the surplus.
     """
 
-    def __init__(self, experiment: Experiment, spreads: Floats) -> None:
-        """`spreads` are the first standard deviations of what is estimated, or zero."""
-        self._experiment, structure = experiment, experiment.settings.structure
+    def __init__(self, experiment: Experiment, initial_deviations: Floats) -> None:
+        """`initial_deviations` are the standard deviations of the estimated parameters and inputs, or zero."""
+        structure = experiment.settings.structure
         layout = structure.layout
         states = [symbol for symbol in layout.unknowns if symbol.derivative in layout.columns]
+        self._experiment = experiment
         self._columns = [layout.columns[symbol] for symbol in (*states, *layout.discretes)]
-        self._states, self.stored = len(states), len(self._columns)
-        self.size = self.stored + len(spreads)
-        self._limits = experiment.limits()
-        self._value_sizes = sizes_of(np.maximum(np.abs(experiment.values), spreads))
-        self._seeds = experiment.seeds(np.eye(self.size)[:, self.stored :] * self._value_sizes)
-        self._seeds.strict = False
-        first = experiment.trace(self._seeds, experiment.values, np.array([experiment.began]))
+        self._state_count = len(states)
+        self.variable_count = len(self._columns)
+        self.size = self.variable_count + len(initial_deviations)
+
+        self._estimated_bounds = experiment.declared_bounds()
+        self._estimated_scales = scales_of(np.maximum(np.abs(experiment.values), initial_deviations))
+        weights = np.eye(self.size)[:, self.variable_count :] * self._estimated_scales
+        self._seeds = experiment.seeds(weights, strict=False)  # an estimator must go on where there is no derivative
+
+        start = experiment.run(self._seeds, experiment.values, np.array([experiment.start_time]))
         nominal = np.array([*map(structure.starts.nominal, states), *[1.0] * len(layout.discretes)])
-        self._sizes = nominal + np.nan_to_num(np.abs(rows_of(first.result)[0, self._columns]), posinf=0.0)
-        self._drow = np.zeros((self.size, len(layout.columns)))
-        self._drow[range(self.stored), self._columns] = self._sizes
-        for k, symbol in enumerate(experiment.symbols):
-            if symbol in layout.columns:  # so that a new estimate of an input is no jump
-                self._drow[self.stored + k, layout.columns[symbol]] = self._value_sizes[k] * experiment.varied[k].scale
-        self.first = self._node(first, experiment.settings, experiment.values)
+        self._variable_scales = nominal + np.nan_to_num(np.abs(rows_of(start.result)[0, self._columns]), posinf=0.0)
+        self._drow = self._unit_changes()
+        self.initial = self._filter_point(start, experiment.settings, experiment.values)
 
-    def advance(self, node: Node, t: float, given: Settings) -> Node:
-        return self._run(node.time, node.row, node.values, given, t)
+    def advance(self, point: FilterPoint, t: float, settings: Settings) -> FilterPoint:
+        """Simulate from a point up to `t`, with the inputs of `settings`."""
+        return self._run(point.time, point.row, point.estimated, settings, t)
 
-    def moved(self, node: Node, change: Floats) -> Node:
-        """The consistent point at the same time, after a change of the vector."""
-        row = node.row + change @ self._drow
-        values = np.clip(node.values + change[self.stored :] * self._value_sizes, *self._limits)
-        return self._run(node.time, row, values, node.given, node.time)
+    def shifted(self, point: FilterPoint, change: Floats) -> FilterPoint:
+        """The consistent point at the same time, after a change of the state vector."""
+        row = point.row + change @ self._drow
+        estimated = point.estimated + change[self.variable_count :] * self._estimated_scales
+        return self._run(point.time, row, np.clip(estimated, *self._estimated_bounds), point.settings, point.time)
 
-    def point(self, node: Node) -> OperatingPoint:
-        settings = self._experiment.settings_at(node.values, node.given)
-        return OperatingPoint(settings, node.time, node.row, sampled=True)
+    def relinearized(self, point: FilterPoint) -> FilterPoint:
+        """The same point, with Jacobians with respect to its own state vector."""
+        return self.shifted(point, np.zeros(self.size))
 
-    def factor(self, here: Node, terms: Sequence[Term], deviations: Floats) -> Floats:
-        """A change of the vector for each of these terms, which moves it alone by its standard deviation.
+    def operating_point(self, point: FilterPoint) -> OperatingPoint:
+        settings = self._experiment.settings_at(point.estimated, point.settings)
+        return OperatingPoint(settings, point.time, point.row, sampled=True)
 
-        A variable that is no state moves one of the states that it follows from: that which fewest others follow
-        from, so that a concentration moves its mass rather than the volume. `here` must have taken no time.
+    def covariance_root(self, point: FilterPoint, deviations: Sequence[Deviation]) -> Floats:
+        """The root of the state vector's covariance that gives some terms these independent standard deviations.
+
+        Each column moves one term alone. A variable that is no state moves one of the states that it depends on: that
+        on which the fewest others depend, so that a concentration moves its mass rather than the volume. The `point`
+        must be `relinearized`.
         """
-        slopes = here.read(terms)[1] / deviations[:, None]
-        factor, names = np.zeros((self.size, len(terms))), [term.name for term in self._experiment.varied]
-        variables = [k for k, term in enumerate(terms) if term.name not in names]
-        for k in set(range(len(terms))) - set(variables):
-            place = self.stored + names.index(terms[k].name)
-            factor[place, k] = 1 / slopes[k, place]
-        slopes = slopes[variables, : self.stored]
-        reach = np.count_nonzero(here.trace.drows[0, : self.stored], axis=1) + 0.0
-        reach[self._states :] += 1e6
-        matters = np.abs(slopes) > 1e-9 * np.abs(slopes).max(axis=1, initial=0.0)[:, None]
-        chosen = linear_sum_assignment(np.where(matters, reach, 1e12))[1]
-        factor[chosen[:, None], variables] = np.linalg.pinv(slopes[:, chosen])
-        return here.jacobian @ factor
+        _, jacobian = point.observe([term for term, _ in deviations])
+        jacobian = jacobian / np.array([std for _, std in deviations])[:, None]
+        root = np.zeros((self.size, len(deviations)))
+        estimated_names = self._experiment.varied_names
+        variables = []
+        for k, (term, _) in enumerate(deviations):
+            if term.name in estimated_names:
+                element = self.variable_count + estimated_names.index(term.name)
+                root[element, k] = 1 / jacobian[k, element]
+            else:
+                variables.append(k)
+        by_variable = jacobian[variables, : self.variable_count]
+        elements = self._assign_states(point, by_variable)
+        root[elements[:, None], variables] = np.linalg.pinv(by_variable[:, elements])
+        return point.jacobian @ root
 
-    def _run(self, began: float, row: Floats, values: Floats, given: Settings, t: float) -> Node:
-        settings = self._experiment.settings_at(values, _between(given, began, t))
-        self._seeds.load(settings)
-        start = OperatingPoint(settings, began, row, sampled=True)
-        return self._node(Trace(self._seeds, start, self._drow, np.array([t]), resumed=True), given, values)
+    def _assign_states(self, point: FilterPoint, jacobian: Floats) -> NDArray[np.intp]:
+        """A different element of the state vector for each row of the Jacobian, by a linear assignment."""
+        costs = np.count_nonzero(point.drow[: self.variable_count], axis=1).astype(float)
+        costs[self._state_count :] += _DISCRETE_COST
+        depends = np.abs(jacobian) > _UNRELATED * np.abs(jacobian).max(axis=1, initial=0.0)[:, None]
+        _, elements = linear_sum_assignment(np.where(depends, costs, _UNRELATED_COST))
+        return elements
 
-    def _node(self, trace: Trace, given: Settings, values: Floats) -> Node:
-        stored = np.nan_to_num(rows_of(trace.result)[0, self._columns], posinf=0.0, neginf=0.0)  # idle timers
+    def _unit_changes(self) -> Floats:
+        """How a row of values changes with each element of the state vector."""
+        experiment = self._experiment
+        columns = experiment.settings.structure.layout.columns
+        drow = np.zeros((self.size, len(columns)))
+        drow[range(self.variable_count), self._columns] = self._variable_scales
+        for k, (symbol, term) in enumerate(zip(experiment.symbols, experiment.varied, strict=True)):
+            if symbol in columns:  # an input is in the row too, so that a new estimate of it is no jump
+                drow[self.variable_count + k, columns[symbol]] = self._estimated_scales[k] * term.scale
+        return drow
+
+    def _run(self, start_time: float, row: Floats, estimated: Floats, settings: Settings, t: float) -> FilterPoint:
+        run_settings = self._experiment.settings_at(estimated, _with_series_cut(settings, start_time, t))
+        self._seeds.load(run_settings)
+        start = OperatingPoint(run_settings, start_time, row, sampled=True)
+        solution = ForwardSolution(self._seeds, start, self._drow, np.array([t]), resumed=True)
+        return self._filter_point(solution, settings, estimated)
+
+    def _filter_point(self, solution: ForwardSolution, settings: Settings, estimated: Floats) -> FilterPoint:
+        variables = rows_of(solution.result)[0, self._columns]
+        variables = np.nan_to_num(variables, posinf=0.0, neginf=0.0)  # an idle timer is infinite
+        vector = np.append(variables / self._variable_scales, estimated / self._estimated_scales)
         jacobian = np.eye(self.size)
-        jacobian[: self.stored] = (trace.drows[0][:, self._columns] / self._sizes).T
-        return Node(trace, given, values, np.append(stored / self._sizes, values / self._value_sizes), jacobian)
+        jacobian[: self.variable_count] = (solution.drows[0][:, self._columns] / self._variable_scales).T
+        return FilterPoint(solution, settings, estimated, vector, jacobian)
 
 
-def _between(settings: Settings, began: float, end: float) -> Settings:
-    """With each series cut down to this span, or a long record would be gone through at every sample."""
+def _with_series_cut(settings: Settings, start: float, end: float) -> Settings:
+    """Cut each input series down to this span, or a long record would be gone through at every sample."""
     cut = copy.copy(settings)
     cut.given = dict(settings.given)
     for symbol, signal in zip(settings.structure.layout.inputs, settings.signals, strict=True):
         if isinstance(signal, Series):
             times = signal.time_from(settings.origin)
-            first, last = np.searchsorted(times, [began, end])
-            piece = cut.given[symbol] = copy.copy(signal)
-            span = slice(max(first - 2, 0), last + 3)
-            piece.time, piece.values, piece.origin = times[span], signal.values[span], None
+            first, last = np.searchsorted(times, [start, end])
+            span = slice(max(first - _SPARE_SAMPLES, 0), last + 1 + _SPARE_SAMPLES)
+            piece = copy.copy(signal)
+            piece.time = times[span]
+            piece.values = signal.values[span]
+            piece.origin = None  # its times are now on the run's clock
+            cut.given[symbol] = piece
     return cut

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from helpers import system
 from numpy.testing import assert_allclose
+from parametric_models import Decay, Sewer, ball
 from scipy import stats
-from test_sensitivities import Decay, Sewer, ball
 
 import acausal as ac
 from acausal import der

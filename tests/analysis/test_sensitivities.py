@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from helpers import system
 from numpy.testing import assert_allclose
+from parametric_models import Decay, Sewer, ball
 
 import acausal as ac
 from acausal import der
-from acausal.library import water
 
 
 def differences(compiled, stop, key, parameter, value, *, steady=False, share=1e-4, **options):
@@ -17,18 +17,6 @@ def differences(compiled, stop, key, parameter, value, *, steady=False, share=1e
         return compiled.simulate(stop, params=params, start=start, rtol=1e-10, **options)[key]
 
     return (run(1 + share) - run(1 - share)) / (2 * share * value)
-
-
-class Decay(ac.Model):
-    half_life: ac.Param = ac.param(2.0, unit="h")
-    dose: ac.Param = ac.param(3.0, unit="g")
-
-    def build(self):
-        self.k = ac.param(np.log(2) / self.half_life, unit="1/s")
-        self.mass = ac.var(unit="mg", start=2 * self.dose)
-
-    def equations(self, eq):
-        eq.add(der(self.mass) == -self.k * self.mass)
 
 
 def test_parameters_act_through_starts_and_defaults_in_declared_units():
@@ -72,14 +60,6 @@ def test_a_static_model_with_an_implicit_law():
     y = s.result["y"]
     assert_allclose(y**3 + 2 * y, s.result["u"], atol=1e-8)
     assert_allclose(s["y", "a"], -y / (3 * y**2 + 2), atol=1e-8)
-
-
-def ball(**more):
-    def equations(m, eq):
-        eq.add(der(m.h) == m.v, der(m.v) == -m.g)
-        eq.when(m.h < 0, set={m.v: -m.e * m.v})
-
-    return system(equations, g=ac.param(2.0), e=ac.param(0.5), h=ac.var(start=1.0), v=ac.var(start=0.0), **more)
 
 
 def test_a_bouncing_ball():
@@ -275,23 +255,6 @@ def test_a_steady_state_that_keeps_its_contents():
     balanced = system(lambda m, eq: eq.add(der(m.h) == m.q - 1), q=ac.param(1.0), h=ac.var(start=1.0))
     with pytest.raises(ac.InitializationError, match="steady state has no derivative"):
         ac.sensitivities(balanced, wrt="q", start="steady")
-
-
-class Sewer(ac.Model):
-    substances: tuple[str, ...] = ("salt",)
-
-    def build(self):
-        self.town = water.FlowSource(flow=ac.Series([0, 600, 1800], [0.05, 0.6, 0.05]), concentration={"salt": 0.5})
-        self.pipe = water.SewerPipe(diameter=0.8, length=400, bed=(3.0, 1.5), cells=4)
-        self.basin = water.Tank(area=100)
-        self.weir = water.Weir(crest=1.2, width=4)
-        self.river = water.FreeOutfall(level=0)
-
-    def equations(self, eq):
-        eq.connect(self.town.port, self.pipe.inlet)
-        eq.connect(self.pipe.outlet, self.basin.inlet)
-        eq.connect(self.basin.outlet, self.weir.inlet)
-        eq.connect(self.weir.outlet, self.river.port)
 
 
 @pytest.mark.parametrize("start", [None, "steady"])

@@ -1,1 +1,1 @@
-"""Parameter estimation by least squares."""
+"""Calibration: parameter estimation by nonlinear least squares, with confidence intervals and identifiability."""

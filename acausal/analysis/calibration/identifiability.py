@@ -1,4 +1,9 @@
-"""What a least-squares fit says about its parameters, from the Jacobian of its weighted residuals."""
+"""Practical identifiability: what the Fisher information of a least-squares fit says about its parameters.
+
+With J the Jacobian of the residuals over their noise, the Fisher information matrix is J'J, and its inverse is the
+asymptotic covariance of the estimates. Both come from the singular value decomposition of J, which does not square
+the condition number, and which shows the null space where the matrix is singular.
+"""
 
 from __future__ import annotations
 
@@ -11,55 +16,91 @@ from scipy.sparse.csgraph import connected_components
 from acausal.errors import listing
 from acausal.language.units import Floats
 
-_INFLATED = 10.0  # a deviation that is so many times what it would be, were the other parameters known
-_WIDE = 0.1  # a deviation of this share of the parameter's value
-_UNSEEN = 1e-3  # a parameter with a smaller part in a direction that the data do not see is not affected by it
+_RANK_TOLERANCES = 10  # a singular value below so many times the solver's rtol is its error
+_LEAST_SINGULAR_VALUE = 1e-9
+_IN_NULL_SPACE = 1e-3  # a parameter with a larger component in the null space is undetermined
+
+# A parameter is collinear with others if its standard error is both inflated and wide.
+_INFLATED = 10.0  # times what it would be, were the other parameters known
+_WIDE = 0.1  # of the parameter's value
+_LEAST_VALUE = 0.1  # of its scale; an estimate that is nearer to zero is judged as if it were this
+_CORRELATED = 0.7  # the others that are named with it have a higher correlation
 
 
 class Identifiability:
-    """`jacobian` has a column for each parameter, for a change of its whole size. `faint` ones are solver error."""
+    """The analysis of a weighted `jacobian`, whose columns are for a change of each parameter by its scale.
 
-    def __init__(self, jacobian: Floats, faint: NDArray[np.bool_], rtol: float) -> None:
-        self._faint, count = faint, jacobian.shape[1]
-        self._norms = np.where(faint, 1.0, np.linalg.norm(jacobian, axis=0))
-        padded = np.vstack([np.where(faint, 0.0, jacobian / self._norms), np.zeros((count, count))])
-        left, singular, right = np.linalg.svd(padded, full_matrices=False)
-        seen = singular > max(10 * rtol, 1e-9)
-        self.rank = int(seen.sum())
-        self.leverages: Floats = (left[:-count, seen] ** 2).sum(axis=1)
-        self._unseen = right[~seen].T @ right[~seen]
-        self.undetermined = np.diag(self._unseen) > _UNSEEN**2
-        factor = right[seen].T / singular[seen] / self._norms[:, None]
-        self.covariance: Floats = factor @ factor.T  # of what the data do see
+    The columns that are marked `negligible` are only the solver's error, and count as zero.
+
+    Attributes
+    ----------
+    rank : int
+        The numerical rank of the Fisher information.
+    covariance : numpy.ndarray
+        Its pseudo-inverse, which is the covariance in the directions that the data determine.
+    undetermined : numpy.ndarray
+        Which parameters have a component in its null space.
+    leverages : numpy.ndarray
+        The diagonal of the hat matrix: how much of a degree of freedom the fit takes from each sample.
+    """
+
+    def __init__(self, jacobian: Floats, negligible: NDArray[np.bool_], rtol: float) -> None:
+        samples, parameters = jacobian.shape
+        self._negligible = negligible
+        self._column_norms = np.where(negligible, 1.0, np.linalg.norm(jacobian, axis=0))
+        normalized = np.where(negligible, 0.0, jacobian / self._column_norms)
+        # Rows of zeros make the thin SVD give the whole null space, even with fewer samples than parameters.
+        padded = np.vstack([normalized, np.zeros((parameters, parameters))])
+        u, singular_values, vt = np.linalg.svd(padded, full_matrices=False)
+        determined = singular_values > max(_RANK_TOLERANCES * rtol, _LEAST_SINGULAR_VALUE)
+
+        self.rank = int(determined.sum())
+        self.leverages: Floats = (u[:samples, determined] ** 2).sum(axis=1)
+        self._null_projector = vt[~determined].T @ vt[~determined]
+        self.undetermined = np.diag(self._null_projector) > _IN_NULL_SPACE**2
+        square_root = vt[determined].T / singular_values[determined] / self._column_norms[:, None]
+        self.covariance: Floats = square_root @ square_root.T
 
     @property
     def correlation(self) -> Floats:
-        """Parameters that only a combination is known of have that of an endless error along the unseen direction."""
-        both = np.outer(self.undetermined, self.undetermined)
-        matrix = np.where(both, self._unseen, self.covariance * np.outer(~self.undetermined, ~self.undetermined))
+        """Between undetermined parameters, it is the limit for an unbounded error along the null space."""
+        both_undetermined = np.outer(self.undetermined, self.undetermined)
+        both_determined = np.outer(~self.undetermined, ~self.undetermined)
+        matrix = np.where(both_undetermined, self._null_projector, self.covariance * both_determined)
         deviations = np.sqrt(np.diag(matrix))
-        return np.clip(matrix / np.outer(deviations, deviations), -1.0, 1.0)  # type: ignore[no-any-return]
+        correlation: Floats = np.clip(matrix / np.outer(deviations, deviations), -1.0, 1.0)
+        return correlation
 
-    def doubts(self, names: Sequence[str], values: Floats) -> Iterator[str]:
-        """`values` are the fitted ones, over their sizes."""
-        deviations, correlation = np.sqrt(np.diag(self.covariance)), self.correlation
-        wide = deviations > _WIDE * np.maximum(np.abs(values), 0.1)
-        if self._faint.any():
+    def warnings(self, names: Sequence[str], values: Floats) -> Iterator[str]:
+        """Name the parameters that have no effect, and each collinear group. `values` are over their scales."""
+        if self._negligible.any():
             yield (
-                f"The measured variables do not depend on {_named(names, self._faint)} in this run. Leave it out of "
-                "fit=, start from another value, or use data in which it acts."
+                f"The measured variables do not depend on {_named(names, self._negligible)} in this run. Leave it out "
+                "of fit=, start from another value, or use data in which it acts."
             )
-        tangled = (self.undetermined | (deviations * self._norms > _INFLATED) & wide) & ~self._faint
-        links = np.abs(correlation) > np.where(self.undetermined, _UNSEEN, 0.7)[:, None]
-        groups = connected_components(links & tangled[:, None] & ~self._faint, directed=False)[1]
-        for group in dict.fromkeys(groups[tangled]):
-            members = groups == group
-            closest = np.abs(correlation - np.eye(len(names)))[np.ix_(members, members)].max()
-            how = "only a combination acts" if self.undetermined[members].any() else f"correlation {closest:.4f}"
+        correlation = self.correlation
+        off_diagonal = np.abs(correlation - np.eye(len(names)))
+        for members in self._collinear_groups(values, correlation):
+            if self.undetermined[members].any():
+                how = "only a combination acts"
+            else:
+                how = f"correlation {off_diagonal[np.ix_(members, members)].max():.4f}"
             yield (
                 f"The data cannot tell {_named(names, members)} apart ({how}). Fix one of them, measure another "
                 "variable, or use data with more variation."
             )
+
+    def _collinear_groups(self, values: Floats, correlation: Floats) -> Iterator[NDArray[np.bool_]]:
+        """A mask for each group of parameters that the data cannot tell apart."""
+        errors = np.sqrt(np.diag(self.covariance))
+        is_inflated = errors * self._column_norms > _INFLATED  # the root of the variance inflation factor
+        is_wide = errors > _WIDE * np.maximum(np.abs(values), _LEAST_VALUE)
+        is_collinear = (self.undetermined | (is_inflated & is_wide)) & ~self._negligible
+        thresholds = np.where(self.undetermined, _IN_NULL_SPACE, _CORRELATED)
+        links = (np.abs(correlation) > thresholds[:, None]) & is_collinear[:, None] & ~self._negligible
+        _, groups = connected_components(links, directed=False)
+        for group in dict.fromkeys(groups[is_collinear]):
+            yield groups == group
 
 
 def _named(names: Sequence[str], chosen: NDArray[np.bool_]) -> str:

@@ -1,9 +1,12 @@
-"""Bounded least squares of a run against records, with the noise of each record estimated along the way."""
+"""Bounded nonlinear least squares of a run against measured series.
+
+The search is SciPy's trust-region reflective method, a Gauss-Newton method for bounded problems, with the Jacobian from
+the forward sensitivities. Noise that the user has not stated is estimated by iteratively reweighted least squares.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -11,131 +14,164 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from acausal.analysis.calibration.identifiability import Identifiability
-from acausal.analysis.experiment import Experiment, sizes_of
-from acausal.analysis.records import Record, common_times
+from acausal.analysis.experiment import Experiment, scales_of
+from acausal.analysis.measurements import MeasuredSeries, common_times
 from acausal.errors import ModelError, SimulationError
 from acausal.language.units import Floats
 from acausal.results.result import Result
 
-_MOST_RUNS, _MOST_ROUNDS = 200, 10
+# The search ends when the cost stops falling, or when a step is too small for the integrator to resolve.
+_SEARCH_OPTIONS: dict[str, Any] = {"ftol": 1e-7, "xtol": 1e-14, "gtol": 1e-14, "max_nfev": 200}
+_UNRESOLVED = 0.01  # of the integrator's resolution: a smaller effect on every sample is only its error
+
+_MOST_REWEIGHTINGS = 10
+_WEIGHTS_CONVERGED = 0.02  # the relative change in the ratios of the weights; their common factor does not move the fit
+_LEAST_FIRST_NOISE = 0.01  # of the largest sample, so that a constant series gets a finite weight
+_LEAST_DEGREES_OF_FREEDOM = 0.5  # that a series must have left, for its noise to be estimated
 
 
-class _TooFine(Exception):
-    """The next step would change the run by less than the solver can resolve."""
+class _StepUnresolved(Exception):
+    """The next step would change the run by less than the integrator can resolve."""
 
 
-class Trial(NamedTuple):
-    """The records are laid end to end."""
+class FitIterate(NamedTuple):
+    """The run at some values of the parameters. The samples of all series are laid end to end."""
 
     values: Floats
     residuals: Floats  # simulated less measured
-    jacobian: Floats  # for a change of each parameter's whole size
+    jacobian: Floats  # for a change of each parameter by its scale
     result: Result
 
 
+class FailedRun(NamedTuple):
+    values: Floats
+    message: str
+
+
 class LeastSquares:
-    def __init__(self, experiment: Experiment, records: list[Record], bounds: Floats, stated: Floats) -> None:
-        """`stated` is the noise of each record, or NaN where it is to be estimated."""
-        self._experiment, self._records, self.bounds, self.estimated = experiment, records, bounds, np.isnan(stated)
-        self._times, self._places = common_times(records)
-        self.record_of = np.repeat(np.arange(len(records)), [len(record.time) for record in records])
-        guess = _inside(experiment.values, bounds)
-        widths = np.nan_to_num(bounds[1] - bounds[0], posinf=0.0)
-        self.sizes = sizes_of(np.where(guess == 0, widths, guess))
-        self._seeds = experiment.seeds(np.diag(self.sizes))
-        self._runs, self._converged = 0, False
-        self._failure, self._failed_at = "", np.full(len(guess), np.inf)
-        self.best = self._trial(guess)
-        magnitudes = sizes_of(np.array([np.abs(record.values).max() for record in records]))
-        self.resolution = experiment.options.rtol * magnitudes  # of the solver, in each record
-        spreads = np.array([record.values.std() for record in records])
-        self.noise = np.where(self.estimated, np.maximum(spreads, 0.01 * magnitudes), stated)
+    """The problem of one calibration, and the state of its search.
+
+    Attributes
+    ----------
+    best : FitIterate
+        The last iterate that was accepted.
+    noise, resolution : numpy.ndarray
+        For each series, the standard deviation of its errors, and the integrator's own error.
+    series_of : numpy.ndarray
+        The series that each sample belongs to.
+    scales : numpy.ndarray
+        The typical size of each parameter.
+    last_failure : FailedRun or None
+        The last run that failed, from which the search stepped back.
+    """
+
+    def __init__(
+        self, experiment: Experiment, measurements: list[MeasuredSeries], lower: Floats, upper: Floats, noise: Floats
+    ) -> None:
+        """`noise` is the stated noise of each series, or NaN where it is to be estimated."""
+        self.experiment = experiment
+        self.measurements = measurements
+        self.lower = lower
+        self.upper = upper
+        self._times, self._time_indices = common_times(measurements)
+        self.series_of = np.repeat(np.arange(len(measurements)), [len(series.time) for series in measurements])
+
+        guess = _feasible_guess(experiment.values, lower, upper)
+        widths = np.nan_to_num(upper - lower, posinf=0.0)
+        self.scales = scales_of(np.where(guess == 0, widths, guess))
+        self._seeds = experiment.seeds(np.diag(self.scales))
+        self.runs = 0
+        self.converged = False
+        self.last_failure: FailedRun | None = None
+        self.best = self._evaluate(guess)
+
+        magnitudes = scales_of(np.array([np.abs(series.values).max() for series in measurements]))
+        spreads = np.array([series.values.std() for series in measurements])
+        self.resolution = experiment.options.rtol * magnitudes
+        self._estimates_noise = np.isnan(noise)
+        self.noise = np.where(self._estimates_noise, np.maximum(spreads, _LEAST_FIRST_NOISE * magnitudes), noise)
 
     def solve(self) -> Identifiability:
-        for _ in range(_MOST_ROUNDS):
-            self._descend()
-            found, before = self._identifiability(), self.noise
-            freedom = np.bincount(self.record_of, 1 - found.leverages)
-            squares = np.bincount(self.record_of, self.best.residuals**2)
-            noise = np.maximum(np.sqrt(squares / np.maximum(freedom, 0.5)), self.resolution)
-            self.noise = np.where(self.estimated & (freedom > 0.5), noise, before)
-            if np.ptp(np.log(self.noise / before)) < 0.02:  # only the ratios of the weights move the fit
+        """Fit, estimate the noise from the residuals, and repeat until the weights have converged."""
+        for _ in range(_MOST_REWEIGHTINGS):
+            self._minimize()
+            before = self.noise
+            self.noise = self._estimated_noise()
+            if np.ptp(np.log(self.noise / before)) < _WEIGHTS_CONVERGED:
                 break
         return self._identifiability()
 
-    def freedom(self, found: Identifiability) -> float:
-        """The degrees of freedom of the intervals."""
-        return len(self.record_of) - found.rank if self.estimated.any() else math.inf
+    def degrees_of_freedom(self, rank: int) -> float:
+        """Those of Student's t for the intervals. They are infinite if all noise is stated."""
+        return len(self.series_of) - rank if self._estimates_noise.any() else math.inf
 
-    def troubles(self, found: Identifiability) -> Iterator[str]:
-        if not self._converged:
-            yield f"The fit had not settled after {self._runs} runs. Start it from these values, or fit fewer."
-        if (np.abs(self._failed_at - self.best.values) < 1e-3 * self.sizes).all():
-            yield f"The fit stopped short of values at which the run fails. Bound them. The failure: {self._failure}"
-        if self.freedom(found) < 1:
-            yield "The samples are too few to estimate their noise, so the intervals are unbounded. State noise=."
-
-    def remarks(self) -> Iterator[str]:
-        """Where the intervals should not be taken at their word."""
-        for side, k in np.argwhere(np.abs(self.bounds - self.best.values) <= 1e-4 * self.sizes).tolist():
-            name = self._experiment.varied[k].name
-            yield f"{name} is at its {('lower', 'upper')[side]} bound, so its interval is only a guide."
-        for k, record in enumerate(self._records):
-            errors, narrow = self.best.residuals[self.record_of == k], "the intervals are too narrow."
-            size, chance = np.sqrt(np.mean(errors**2)), 3 / math.sqrt(len(errors))
-            if size > (1.2 + chance) * self.noise[k]:
-                yield f"{record.term.name} is missed by {size:.3g}, more than its noise: {narrow}"
-            elif size > 100 * self.resolution[k] and errors[1:] @ errors[:-1] > max(chance, 0.3) * errors @ errors:
-                yield f"The errors in {record.term.name} follow each other, as when the model lacks something: {narrow}"
+    def _estimated_noise(self) -> Floats:
+        """Each series' sum of squares is divided by the degrees of freedom that the fit leaves to it."""
+        degrees_of_freedom = np.bincount(self.series_of, 1 - self._identifiability().leverages)
+        squares = np.bincount(self.series_of, self.best.residuals**2)
+        noise = np.sqrt(squares / np.maximum(degrees_of_freedom, _LEAST_DEGREES_OF_FREEDOM))
+        can_estimate = self._estimates_noise & (degrees_of_freedom > _LEAST_DEGREES_OF_FREEDOM)
+        return np.where(can_estimate, np.maximum(noise, self.resolution), self.noise)
 
     def _identifiability(self) -> Identifiability:
         jacobian = self.best.jacobian
-        effects = np.abs(jacobian / self.resolution[self.record_of, None]).max(axis=0)
-        faint = effects * np.maximum(np.abs(self.best.values) / self.sizes, 1.0) < 0.01
-        return Identifiability(jacobian / self.noise[self.record_of, None], faint, self._experiment.options.rtol)
+        effects = np.abs(jacobian / self.resolution[self.series_of, None]).max(axis=0)
+        growth = np.maximum(np.abs(self.best.values) / self.scales, 1.0)  # a value may have outgrown its scale
+        negligible = effects * growth < _UNRESOLVED
+        return Identifiability(jacobian / self.noise[self.series_of, None], negligible, self.experiment.options.rtol)
 
-    def _descend(self) -> None:
-        """The unknowns start at 1, which makes the first trust region about the size of the parameters."""
-        origin, weights = self.best.values, 1 / self.noise[self.record_of]
-        accepted: Floats | None = None
-        last = self.best
+    def _minimize(self) -> None:
+        """Search with the present weights.
+
+        SciPy's unknowns are scaled, and start at 1, which makes its first trust region about as large as the
+        parameters.
+        """
+        origin = self.best.values
+        weights = 1 / self.noise[self.series_of]
+        accepted: Floats | None = None  # the unknowns of `self.best`
+        latest = self.best
 
         def residuals(unknowns: Floats) -> Floats:
-            nonlocal last
-            if accepted is not None:
-                if (np.abs(self.best.jacobian @ (unknowns - accepted)) < 0.01 * self.resolution[self.record_of]).all():
-                    raise _TooFine
-                values = np.clip(origin + (unknowns - 1) * self.sizes, *self.bounds)
+            nonlocal latest
+            if accepted is not None:  # else this is the first call, at the origin, which has been run
+                predicted_change = self.best.jacobian @ (unknowns - accepted)
+                if (np.abs(predicted_change) < _UNRESOLVED * self.resolution[self.series_of]).all():
+                    raise _StepUnresolved
+                values = np.clip(origin + (unknowns - 1) * self.scales, self.lower, self.upper)
                 try:
-                    last = self._trial(values)
+                    latest = self._evaluate(values)
                 except (ModelError, SimulationError) as error:
-                    self._failure, self._failed_at = str(error), values
+                    self.last_failure = FailedRun(values, str(error))
                     return np.full(len(weights), np.inf)  # so a shorter step is tried
-            return last.residuals * weights
+            return latest.residuals * weights
 
         def jacobian(unknowns: Floats) -> Floats:
+            """SciPy asks for it only where it has accepted a step."""
             nonlocal accepted
-            self.best, accepted = last, unknowns.copy()  # it is asked for only where a step is accepted
-            return last.jacobian * weights[:, None]
+            accepted = unknowns.copy()
+            self.best = latest
+            return latest.jacobian * weights[:, None]
 
-        low, high = 1 + (self.bounds - origin) / self.sizes
-        self._converged = True
-        with suppress(_TooFine), np.errstate(divide="ignore", invalid="ignore"):
-            limits: dict[str, Any] = {"ftol": 1e-7, "xtol": 1e-14, "gtol": 1e-14, "max_nfev": _MOST_RUNS}
-            self._converged = least_squares(residuals, np.ones(len(origin)), jacobian, (low, high), **limits).status > 0
+        bounds = 1 + (self.lower - origin) / self.scales, 1 + (self.upper - origin) / self.scales
+        self.converged = True
+        with suppress(_StepUnresolved), np.errstate(divide="ignore", invalid="ignore"):
+            solution = least_squares(residuals, np.ones(len(origin)), jacobian, bounds, **_SEARCH_OPTIONS)
+            self.converged = solution.status > 0
 
-    def _trial(self, values: Floats) -> Trial:
-        self._runs += 1
-        trace = self._experiment.trace(self._seeds, values, self._times, [record.term for record in self._records])
-        pairs = list(zip(self._records, self._places, strict=True))
-        residuals = np.concatenate([trace.values(record.term)[places] - record.values for record, places in pairs])
-        jacobian = np.vstack([trace.changes(record.term)[places] for record, places in pairs])
-        return Trial(values, residuals, jacobian, trace.result)
+    def _evaluate(self, values: Floats) -> FitIterate:
+        self.runs += 1
+        solution = self.experiment.run(self._seeds, values, self._times, [series.term for series in self.measurements])
+        residuals = []
+        jacobians = []
+        for series, indices in zip(self.measurements, self._time_indices, strict=True):
+            residuals.append(solution.values(series.term)[indices] - series.values)
+            jacobians.append(solution.sensitivities(series.term)[indices])
+        return FitIterate(values, np.concatenate(residuals), np.vstack(jacobians), solution.result)
 
 
-def _inside(guess: Floats, bounds: Floats) -> Floats:
+def _feasible_guess(guess: Floats, lower: Floats, upper: Floats) -> Floats:
     """A guess that is out of bounds goes to their middle, or to the only one."""
     with np.errstate(invalid="ignore"):
-        middle = bounds.mean(axis=0)
-    clipped = np.clip(guess, *bounds)
+        middle = (lower + upper) / 2
+    clipped = np.clip(guess, lower, upper)
     return np.where((clipped != guess) & np.isfinite(middle), middle, clipped)

@@ -1,4 +1,4 @@
-"""The first-order change of an expression, for numbers or arrays of them."""
+"""The differential of an expression: its directional derivative, given those of its symbols."""
 
 from __future__ import annotations
 
@@ -14,19 +14,22 @@ Reader = Callable[[Symbol], Any]
 
 
 class Differential:
-    """Symbols that do not `move` are left out, so that an infinite slope in one of them does no harm."""
+    """Inactive symbols are left out, so that an infinite partial derivative in one of them does no harm."""
 
-    def __init__(self, expression: Scalar, moves: Callable[[Symbol], bool]) -> None:
-        # With stand-ins, time and der(x) are symbols like any other, and a derivative means a change.
+    def __init__(self, expression: Scalar, is_active: Callable[[Symbol], bool]) -> None:
         self.symbols = symbols_in(expression)
-        self._meaning = {Symbol(): symbol for symbol in self.symbols}
-        plain = substitute(expression, {symbol: stand_in for stand_in, symbol in self._meaning.items()})
-        self._change = time_derivative(plain, lambda stand_in: moves(self._meaning[stand_in]))
+        # With a stand-in for each symbol, time and der(x) are symbols like any other. The chain rule of
+        # `time_derivative` then gives the differential, in which der(stand-in) means that symbol's sensitivity.
+        self._originals = {Symbol(): symbol for symbol in self.symbols}
+        plain = substitute(expression, {symbol: stand_in for stand_in, symbol in self._originals.items()})
+        self._differential = time_derivative(plain, lambda stand_in: is_active(self._originals[stand_in]))
 
-    def __call__(self, value_of: Reader, change_of: Reader) -> Any:
+    def __call__(self, value_of: Reader, sensitivity_of: Reader) -> Any:
+        """Evaluate it. The readers may give numbers, or arrays that broadcast together."""
+
         def read(symbol: Symbol) -> Any:
             if isinstance(symbol, Derivative):
-                return change_of(self._meaning[symbol.of])
-            return value_of(self._meaning[symbol])
+                return sensitivity_of(self._originals[symbol.of])
+            return value_of(self._originals[symbol])
 
-        return evaluate(self._change, read)
+        return evaluate(self._differential, read)

@@ -20,63 +20,75 @@ T = TypeVar("T")
 
 
 class Seeds:
-    """How the parameters and inputs change in each direction.
+    """The seed of each direction: the derivatives of the parameters and of the inputs.
 
-    `weights` has a row for each direction, with the change in SI of each of the `varied` parameters and constant
-    inputs. Between runs only those and the inputs may differ, since the rest are built into the integrators.
+    `weights` has a row for each direction, and a column, in SI, for each of the `varied` parameters and constant
+    inputs. One object serves many runs. Only the varied values and the inputs may differ between them, since the other
+    parameters are built into the integrators as constants.
+
+    Where a run is not differentiable at an event, `strict` seeds raise an error. Others take its time as fixed.
     """
 
-    strict = True  # otherwise an event at which there is no derivative is passed as if its time were fixed
-
-    def __init__(self, settings: Settings, options: Options, varied: Sequence[Declared], weights: Floats) -> None:
-        self.structure, self.options, self.count = settings.structure, options, len(weights)
-        self._varied, self._weights = varied, weights
-        self._built: dict[Hashable, Any] = {}
-        self._followers = dependent_parameters(settings, varied)
-        self._moving: set[Symbol] = {*varied, *self._followers}
+    def __init__(
+        self, settings: Settings, options: Options, varied: Sequence[Declared], weights: Floats, *, strict: bool = True
+    ) -> None:
+        self.structure = settings.structure
+        self.options = options
+        self.strict = strict
+        self.directions = len(weights)
+        self._seeds: dict[Symbol, Floats] = dict(zip(varied, weights.T, strict=True))
+        self._dependent = dependent_parameters(settings, varied)
+        self._active: set[Symbol] = {*varied, *self._dependent}
+        self._cache: dict[Hashable, Any] = {}
         index = self.structure.parameters.index
-        self.moved = sorted(index[symbol] for symbol in self._moving if symbol in index)
+        self.active_parameters = sorted(index[symbol] for symbol in self._active if symbol in index)
         self.load(settings)
 
     def load(self, settings: Settings) -> None:
-        """Take the values of the next run."""
-        self.settings, index, inputs = settings, self.structure.parameters.index, self.structure.layout.inputs
-        given: dict[Symbol, Floats] = dict(zip(self._varied, self._weights.T, strict=True))
-        self.dp = np.zeros((len(index), self.count))
-        for symbol in given.keys() & index.keys():
-            self.dp[index[symbol]] = given[symbol]
-        for symbol, expression in self._followers.items():
-            self.dp[index[symbol]] = self.of(expression)
-        self.dmoved = np.ascontiguousarray(self.dp[self.moved].T)
-        self.dinputs = np.zeros((self.count, len(inputs)))
+        """Take the values of the next run, and compute the derivatives of all parameters and inputs there."""
+        self.settings = settings
+        index = self.structure.parameters.index
+        self.dp = np.zeros((len(index), self.directions))  # unlike the others, with a column for each direction
+        for symbol in self._seeds.keys() & index.keys():
+            self.dp[index[symbol]] = self._seeds[symbol]
+        for symbol, expression in self._dependent.items():
+            self.dp[index[symbol]] = self.sensitivity_of(expression)
+        self.dp_active = np.ascontiguousarray(self.dp[self.active_parameters].T)
+
+        inputs = self.structure.layout.inputs
+        self.dinputs = np.zeros((self.directions, len(inputs)))
         for k, variable in enumerate(inputs):
-            value = settings.given.get(variable, variable.value)
-            self.dinputs[:, k] = given[variable] if variable in given else self.of(value)
+            if variable in self._seeds:
+                self.dinputs[:, k] = self._seeds[variable]
+            else:
+                self.dinputs[:, k] = self.sensitivity_of(settings.given.get(variable, variable.value))
 
-    def moves(self, symbol: Symbol) -> bool:
+    def is_active(self, symbol: Symbol) -> bool:
         """False for time, and for a parameter that no direction changes."""
-        return symbol in self._moving or symbol in self.structure.layout.columns
+        return symbol in self._active or symbol in self.structure.layout.columns
 
-    def of(self, value: Any) -> Floats:
-        """The change of what a declaration was given: a number, a series or an expression of parameters."""
+    def sensitivity_of(self, value: Any) -> Floats:
+        """The derivative in each direction of a number, a series or an expression of parameters."""
         if not isinstance(value, Expr):
-            return np.zeros(self.count)
+            return np.zeros(self.directions)
         parameters = self.structure.parameters
-        change = self.differential(value)(parameters.lookup(self.settings.p), lambda s: self.dp[parameters.index[s]])
-        if not np.isfinite(change).all():
+        value_of = parameters.lookup(self.settings.p)
+        sensitivity = self.differential(value)(value_of, lambda symbol: self.dp[parameters.index[symbol]])
+        if not np.isfinite(sensitivity).all():
             raise ModelError(
                 f"`{self.structure.flat.text(value)}` has no finite derivative at these values of its parameters. "
                 "Move them a little."
             )
-        return np.broadcast_to(change, self.count)
+        return np.broadcast_to(sensitivity, self.directions)
 
     def differential(self, expression: Scalar) -> Differential:
-        return self.once(
-            (Differential, expression), lambda: Differential(resolved(self.settings, expression), self.moves)
-        )
+        def build() -> Differential:
+            return Differential(resolved(self.settings, expression), self.is_active)
 
-    def once(self, key: Hashable, build: Callable[[], T]) -> T:
-        """What is costly to build, and serves all runs."""
-        if key not in self._built:
-            self._built[key] = build()
-        return self._built[key]  # type: ignore[no-any-return]
+        return self.cached((Differential, expression), build)
+
+    def cached(self, key: Hashable, build: Callable[[], T]) -> T:
+        """Keep what is costly to build, such as a CasADi function, for all runs with these seeds."""
+        if key not in self._cache:
+            self._cache[key] = build()
+        return self._cache[key]  # type: ignore[no-any-return]

@@ -1,4 +1,8 @@
-"""Events that coincide, but part when a parameter changes. They are played one by one, in either order."""
+"""Jump conditions for events that coincide, but that part when a parameter changes.
+
+The event iteration is replayed with one cause at a time, forwards and then backwards. The run is differentiable only if
+both orders give the same result.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +10,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from acausal.analysis.sensitivity.event_jump import Stage, TracedState, apply_event_jump
+from acausal.analysis.sensitivity.event_jump import EventStage, FiringLogState, apply_event_jump
 from acausal.analysis.sensitivity.seeds import Seeds
 from acausal.analysis.sensitivity.tangent import Snapshot, Tangent, Tangents
 from acausal.errors import SimulationError
@@ -14,89 +18,124 @@ from acausal.language.units import Floats
 from acausal.simulation.events.clauses import Clauses
 from acausal.simulation.failures import failure
 
-_MOST_ROUNDS = 100
+_MOST_ROUNDS = 100  # of the event iteration for one cause
+_SAME_DTIME = 1e-7  # relative; causes that differ by less stay together when a parameter changes
+_TOLERANCES = 100  # the two orders may differ by so many times rtol
+_LEAST_TOLERANCE = 1e-6
+_MOST_CITED = 8  # events in a message
 
 
 @dataclass
-class Cause:
-    """All that sets off events at one instant and has the same delay."""
+class EventCause:
+    """The zero crossings, clock ticks and input samples at one instant whose times have the same sensitivity."""
 
-    delay: Floats
+    dtime: Floats
     switches: dict[int, float] = field(default_factory=dict)  # and their new values
     clocks: list[int] = field(default_factory=list)
-    inputs: bool = False
+    inputs: bool = False  # whether a sample of an input series is among them
 
 
-class Causes(list[Cause]):
-    def with_delay(self, delay: Floats) -> Cause:
+class EventCauses(list[EventCause]):
+    """The causes at one instant."""
+
+    def with_dtime(self, dtime: Floats) -> EventCause:
+        """The cause that has this dtime. One is added if there is none."""
         for cause in self:
-            if (np.abs(cause.delay - delay) <= 1e-7 * np.abs(delay).max()).all():
+            if (np.abs(cause.dtime - dtime) <= _SAME_DTIME * np.abs(dtime).max()).all():
                 return cause
-        self.append(Cause(delay))
+        self.append(EventCause(dtime))
         return self[-1]
 
 
-def resolve_simultaneous_events(tangents: Tangents, before: Snapshot, after: Snapshot, causes: Causes) -> Tangent:
+def resolve_simultaneous_events(tangents: Tangents, before: Snapshot, after: Snapshot, causes: EventCauses) -> Tangent:
     """The tangent after the instant, if the order of its causes makes no difference."""
-    seeds, drow, outcomes = tangents.seeds, tangents[before.dae].drow(), []
-    tolerance = max(100 * seeds.options.rtol, 1e-6)
+    seeds = tangents.seeds
+    drow = tangents[before.dae].drow()
+    tolerance = max(_TOLERANCES * seeds.options.rtol, _LEAST_TOLERANCE)
+    sensitivities = []
     for order in (causes, causes[::-1]):
         try:
-            stages = _played(seeds, before, after, order)
+            stages = _Replay(seeds, before, after, order).stages()
         except SimulationError:
-            raise _refusal(seeds, after.t, causes) from None
+            raise _order_matters(seeds, after.t, causes) from None
         if not np.allclose(stages[-1].after.row, after.row, tolerance, tolerance):
-            raise _refusal(seeds, after.t, causes)
-        tangent = tangents.at(after, apply_event_jump(tangents, tangents.at(before, drow), stages).drow())
-        outcomes.append(np.hstack([tangent.dpoint[:, after.dae.at_x], tangent.dheld]))
-    sizes = np.hstack([tangent.sizes(), np.abs(tangent.held) + np.abs(tangent.dheld)])
-    if (np.abs(outcomes[1] - outcomes[0]) > tolerance * sizes).any():
-        raise _refusal(seeds, after.t, causes)
+            raise _order_matters(seeds, after.t, causes)
+        jumped = apply_event_jump(tangents, tangents.at(before, drow), stages)
+        tangent = tangents.at(after, jumped.drow())
+        sensitivities.append(np.hstack([tangent.dx, tangent.dheld]))
+    forwards, backwards = sensitivities
+    scales = np.hstack([tangent.scales(), np.abs(tangent.held) + np.abs(tangent.dheld)])
+    if (np.abs(backwards - forwards) > tolerance * scales).any():
+        raise _order_matters(seeds, after.t, causes)
     return tangent
 
 
-def _played(seeds: Seeds, before: Snapshot, after: Snapshot, order: list[Cause]) -> list[Stage]:
-    layout = seeds.structure.layout
-    state = TracedState(seeds, before.t, before.row)
-    clauses, switches = Clauses(state, [], resumed=True), state.held[layout.at_switches]
-    final = after.row[layout.at_held][layout.at_switches]
-    stages = []
+class _Replay:
+    """The event iteration from `before` to `after`, with its causes taken one at a time in a given order."""
 
-    def live() -> Floats:
-        state.solve()
-        return state.instance.look()[4].copy()
+    def __init__(self, seeds: Seeds, before: Snapshot, after: Snapshot, order: list[EventCause]) -> None:
+        self._layout = layout = seeds.structure.layout
+        self._after = after
+        self._order = order
+        self._state = FiringLogState(seeds, before.t, before.row)
+        self._clauses = Clauses(self._state, [], resumed=True)
+        self._switches = self._state.held[layout.at_switches]
+        self._final_switches = after.row[layout.at_held][layout.at_switches]
+        # A switch that is no cause keeps its value until its relation changes: it may be held just past its threshold.
+        self._first_relations = self._relations()
+        self._is_effect = np.ones(len(self._switches), dtype=bool)
+        self._is_effect[[k for cause in order for k in cause.switches]] = False
 
-    # A switch that is no cause keeps its value until its relation changes, as it may be held just past its threshold.
-    at_first, followers = live(), np.ones(len(switches), dtype=bool)
-    followers[[k for cause in order for k in cause.switches]] = False
-    for cause in order:
-        own, new, ticks = list(cause.switches), switches.copy(), np.zeros(len(layout.clocks))
-        new[own], ticks[cause.clocks] = list(cause.switches.values()), 1.0
+    def stages(self) -> list[EventStage]:
+        stages = []
+        for cause in self._order:
+            self._iterate(cause)
+            stages.append(EventStage(cause.dtime, self._state.firings.copy(), Snapshot.of(self._state)))
+            self._state.firings.clear()
+        return stages
+
+    def _iterate(self, cause: EventCause) -> None:
+        state = self._state
+        layout = self._layout
+        own = list(cause.switches)
+        new = self._switches.copy()
+        new[own] = list(cause.switches.values())
+        ticks = np.zeros(len(layout.clocks))
+        ticks[cause.clocks] = 1.0
         if cause.inputs:
-            given = [layout.columns[symbol] for symbol in (*layout.inputs, *layout.input_rates)]
-            state.instance.point[state.instance.dae.at_u.start :] = after.row[given]
+            columns = [layout.columns[symbol] for symbol in (*layout.inputs, *layout.input_rates)]
+            state.instance.point[state.instance.dae.at_u.start :] = self._after.row[columns]
+
         for _ in range(_MOST_ROUNDS):
             state.solve()
-            fired = clauses.step(switches, new, state.held[layout.at_clocks], ticks)
-            now, ticks = live(), 0 * ticks
-            new = np.where(followers & (np.abs(now - at_first) > 0), now, switches)
-            new[own] = final[own]
-            if cause is order[-1] and not fired and (new == switches).all():
-                new = final  # some switches turn by their direction alone
-            if not fired and (new == switches).all():
+            fired = self._clauses.step(self._switches, new, state.held[layout.at_clocks], ticks)
+            ticks = np.zeros(len(layout.clocks))
+            relations = self._relations()
+            has_changed = np.abs(relations - self._first_relations) > 0  # which is False for NaN
+            new = np.where(self._is_effect & has_changed, relations, self._switches)
+            new[own] = self._final_switches[own]
+            if fired:
+                continue
+            if cause is self._order[-1] and (new == self._switches).all():
+                new = self._final_switches  # some switches change by their direction alone
+            if (new == self._switches).all():
                 break
-        stages.append(Stage(cause.delay, state.firings.copy(), Snapshot.of(state)))
-        state.firings.clear()
-    return stages
+
+    def _relations(self) -> Floats:
+        """What each switch would be at the present point, were it not held."""
+        self._state.solve()
+        return self._state.instance.look()[4].copy()
 
 
-def _refusal(seeds: Seeds, t: float, causes: Causes) -> SimulationError:
-    layout, cite = seeds.structure.layout, seeds.structure.flat.cite
+def _order_matters(seeds: Seeds, t: float, causes: EventCauses) -> SimulationError:
+    layout = seeds.structure.layout
+    cite = seeds.structure.flat.cite
     cited = [cite(layout.switches[k].text, layout.switches[k].origin) for cause in causes for k in cause.switches]
     cited += [cite(layout.clocks[k].label, layout.clocks[k].origin) for cause in causes for k in cause.clocks]
     cited += ["  a sample of an input series" for cause in causes if cause.inputs]
+    events = "\n".join(cited[:_MOST_CITED])
     return failure(
         t,
-        "these events coincide:\n" + "\n".join(cited[:8]) + "\nThe least change of a parameter parts them, and the "
+        f"these events coincide:\n{events}\nThe least change of a parameter parts them, and the "
         "outcome depends on which comes first, so the run has no derivative. Move one of them a little.",
     )

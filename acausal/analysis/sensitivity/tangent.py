@@ -1,4 +1,4 @@
-"""A point of a DAE, with its first-order change in each direction."""
+"""A point of a DAE, with its sensitivities in each direction."""
 
 from __future__ import annotations
 
@@ -22,12 +22,15 @@ from acausal.simulation.evaluator import Evaluator
 from acausal.simulation.solvers.implicit_steps import euler_step
 from acausal.simulation.state import State
 
-_PIVOT = 1e-100  # where a law is flat, as Q * abs(Q) is at rest, a change of zero stays zero instead of 0 / 0
-INFINITE = 1e60  # and any other change comes out above this
+# This is added to the diagonal of the algebraic Jacobian. Where a law is flat, as Q * abs(Q) is at rest, a sensitivity
+# of zero then stays zero instead of becoming 0 / 0, and any other comes out above INFINITE.
+_REGULARIZATION = 1e-100
+INFINITE = 1e60
+AT_TIME = 0  # the place of time in a DAE's point
 
 
 class Snapshot(NamedTuple):
-    """Where a run is."""
+    """A copy of where a run is: its choice of states, the time, and the values of all variables."""
 
     dae: Dae
     event_functions: EventFunctions
@@ -36,87 +39,122 @@ class Snapshot(NamedTuple):
 
     @classmethod
     def of(cls, state: State) -> Snapshot:
-        return cls(state.instance.dae, state.instance.event_functions, state.time, state.instance.row().copy())
+        instance = state.instance
+        return cls(instance.dae, instance.event_functions, state.time, instance.row().copy())
 
 
 class Tangent(Evaluator):
-    """`dpoint` and `dheld` have a row for each direction. The changes of torn variables follow from the rest."""
+    """A point of a DAE and a tangent vector for each direction: `dpoint`, and `dheld` for the discrete variables.
+
+    The sensitivities of the torn variables are not stored. They follow from the rest by the implicit function theorem.
+    """
 
     def __init__(self, dae: Dae, seeds: Seeds) -> None:
-        layout = dae.layout
-        super().__init__(dae, seeds.settings, np.zeros(len(layout.held)))
+        super().__init__(dae, seeds.settings, np.zeros(len(dae.layout.held)))
         self.seeds = seeds
-        self.dpoint, self.dheld = np.zeros((seeds.count, len(self.point))), np.zeros((seeds.count, len(self.held)))
-        self.at_states = dae.point_columns[: len(dae.states)]  # in a row of results
+        self.dpoint = np.zeros((seeds.directions, len(self.point)))
+        self.dheld = np.zeros((seeds.directions, len(self.held)))
+        self.state_columns = dae.point_columns[: len(dae.states)]  # in a row of results
         self._kernels: dict[str, Kernel] = {}
 
-    def take(self, t: float, row: Floats, drow: Floats, delay: Floats | None = None) -> None:
-        """With a `delay`, the changes are those at an instant that itself moves by so much."""
+    @property
+    def time(self) -> float:
+        return float(self.point[AT_TIME])
+
+    @property
+    def dx(self) -> Floats:
+        """The sensitivities of the states, as a view."""
+        return self.dpoint[:, self.dae.at_x]
+
+    @property
+    def state_nominal(self) -> Floats:
+        return self.nominal[: len(self.dae.states)]
+
+    def load_sensitivities(self, t: float, row: Floats, drow: Floats, dtime: Floats | None = None) -> None:
+        """Take a row of values and its sensitivities. `dtime` is that of the instant itself, if it is an event's."""
         dae = self.dae
         self.move_to(t, row)
         self.dpoint[:] = 0.0
-        self.dpoint[:, dae.at_x], self.dpoint[:, dae.at_u] = drow[:, self.at_states], self.seeds.dinputs
+        self.dpoint[:, dae.at_x] = drow[:, self.state_columns]
+        self.dpoint[:, dae.at_u] = self.seeds.dinputs
         self.dheld[:] = drow[:, dae.layout.at_held]
-        if delay is not None:
-            self.dpoint[:, 0] = delay
-            self.dpoint[:, dae.at_u] += np.outer(delay, self.point[dae.at_du])
+        if dtime is not None:
+            self.dpoint[:, AT_TIME] = dtime
+            self.dpoint[:, dae.at_u] += np.outer(dtime, self.point[dae.at_du])
 
     def move_to(self, t: float, row: Floats) -> None:
+        """Take a row of values, and keep the sensitivities."""
         self.load(t, row)
         self.held[:] = row[self.dae.layout.at_held]
 
-    def speed(self) -> Floats:
-        """The point's rate in time, but for the torn variables."""
-        dae, speed = self.dae, np.zeros(len(self.point))
-        speed[0], speed[dae.at_x], speed[dae.at_u] = 1.0, self.row()[self._at_rates], self.point[dae.at_du]
-        return speed
+    def time_derivative(self) -> Floats:
+        """The derivative of the point with respect to time, with zero for the torn variables."""
+        dae = self.dae
+        derivative = np.zeros(len(self.point))
+        derivative[AT_TIME] = 1.0
+        derivative[dae.at_x] = self.row()[self._rate_columns]
+        derivative[dae.at_u] = self.point[dae.at_du]
+        return derivative
 
     def drow(self) -> Floats:
-        return self.change("row", lambda: self.dae.graph.vector(self.dae.layout.columns))
+        """The sensitivities of every variable."""
+        return self.sensitivity("row", lambda: self.dae.graph.vector(self.dae.layout.columns))
 
-    def change(self, name: str, expression: Callable[[], Any], *, implicit: bool = True) -> Floats:
-        """The change of a vector of expressions, a row for each direction. Not `implicit`, z is held."""
+    def sensitivity(self, name: str, expression: Callable[[], Any], *, implicit: bool = True) -> Floats:
+        """The sensitivities of a CasADi vector, which is built only once for each `name`.
+
+        Unless `implicit`, the torn variables count as constants.
+        """
         if name not in self._kernels:
-            function = self.seeds.once((self.dae, name), lambda: self._differentiated(expression(), implicit))
-            inputs = self.point, self.held, self.settings.p, self.dpoint, self.dheld, self.seeds.dmoved
+            function = self.seeds.cached((self.dae, name), lambda: self._forward_function(expression(), implicit))
+            inputs = self.point, self.held, self.settings.p, self.dpoint, self.dheld, self.seeds.dp_active
             self._kernels[name] = Kernel(function, *inputs)
-        return self._kernels[name]()[0].reshape(self.seeds.count, -1).copy()
+        return self._kernels[name]()[0].reshape(self.seeds.directions, -1).copy()
 
-    def relax(self, step: float, fixed: NDArray[np.bool_] | None = None) -> bool:
-        """Take the changes through an implicit Euler step that ends at the present point. False if it is singular."""
-        dae, states = self.dae, len(self.dae.states)
-        linear = FactorizedJacobian(
-            euler_step(self, self.point[dae.at_x].copy(), step, fixed), self.point[dae.at_xz].copy()
-        )
-        residuals = self.change("residuals", lambda: ca.vertcat(dae.ode, dae.alg), implicit=False)
+    def implicit_euler(self, step: float, fixed: NDArray[np.bool_] | None = None) -> bool:
+        """Take the sensitivities through an implicit Euler step that ends at the present point.
+
+        An infinite step gives those of a steady state. The `fixed` states keep theirs. False if it is singular.
+        """
+        dae = self.dae
+        n = len(dae.states)
+        problem = euler_step(self, self.point[dae.at_x].copy(), step, fixed)
+        factorized = FactorizedJacobian(problem, self.point[dae.at_xz].copy())
+        residuals = self.sensitivity("residuals", lambda: ca.vertcat(dae.ode, dae.alg), implicit=False)
         if fixed is not None:
-            residuals[:, :states][:, fixed] = 0.0
-        self.dpoint[:, dae.at_x] -= np.array([linear.solve(residual)[:states] for residual in residuals])
-        return linear.regular
+            residuals[:, :n][:, fixed] = 0.0
+        self.dpoint[:, dae.at_x] -= np.array([factorized.solve(residual)[:n] for residual in residuals])
+        return factorized.regular
 
-    def sizes(self) -> Floats:
-        """Of the states, and of their changes, in each direction."""
-        at_x = self.dae.at_x
-        sizes: Floats = self.nominal[: len(self.dae.states)] + np.abs(self.point[at_x]) + np.abs(self.dpoint[:, at_x])
-        return sizes
+    def scales(self) -> Floats:
+        """What an error in the sensitivity of each state is measured against."""
+        scales: Floats = self.state_nominal + np.abs(self.point[self.dae.at_x]) + np.abs(self.dx)
+        return scales
 
     @cached_property
-    def _at_rates(self) -> list[int]:
+    def _rate_columns(self) -> list[int]:
         return [self.dae.layout.columns[derivative_of(state)] for state in self.dae.states]
 
-    def _differentiated(self, expression: Any, implicit: bool) -> Any:
-        dae, moved, discretes = self.dae, self.seeds.moved, range(len(self.dae.layout.discretes))
-        dpoint, dheld, dp = (ca.SX.sym("change", n) for n in (len(self.point), len(self.held), len(moved)))
-        free = [k for k in range(len(self.point)) if not dae.at_z.start <= k < dae.at_z.stop]
-        symbols = stacked((dae.point, free), (dae.held, discretes), (dae.p, moved))
-        changes = ca.vertcat(stacked((dpoint, free), (dheld, discretes)), dp)
+    def _forward_function(self, expression: Any, implicit: bool) -> Any:
+        """A CasADi function for the Jacobian-vector products of an expression, in all directions."""
+        dae = self.dae
+        active = self.seeds.active_parameters
+        discretes = range(len(dae.layout.discretes))
+        independent = [k for k in range(len(self.point)) if not dae.at_z.start <= k < dae.at_z.stop]
+        dpoint = ca.SX.sym("dpoint", len(self.point))
+        dheld = ca.SX.sym("dheld", len(self.held))
+        dp = ca.SX.sym("dp", len(active))
+        symbols = stacked((dae.point, independent), (dae.held, discretes), (dae.p, active))
+        seed = ca.vertcat(stacked((dpoint, independent), (dheld, discretes)), dp)
         if implicit and dae.torn:
-            matrix = jacobian(dae.alg, dae.z) + _PIVOT * ca.SX.eye(len(dae.torn))
-            dz = -sparse_solve(matrix, ca.jtimes(dae.alg, symbols, changes))
-            symbols, changes = ca.vertcat(symbols, dae.z), ca.vertcat(changes, dz)
-        change = ca.densify(ca.jtimes(expression, symbols, changes)) if expression.numel() else ca.SX(0, 1)
-        function = ca.Function("change", [dae.point, dae.held, dae.p, dpoint, dheld, dp], [change])
-        return function.map(self.seeds.count, [True] * 3 + [False] * 3, [False])
+            matrix = jacobian(dae.alg, dae.z) + _REGULARIZATION * ca.SX.eye(len(dae.torn))
+            dz = -sparse_solve(matrix, ca.jtimes(dae.alg, symbols, seed))
+            symbols = ca.vertcat(symbols, dae.z)
+            seed = ca.vertcat(seed, dz)
+        product = ca.densify(ca.jtimes(expression, symbols, seed)) if expression.numel() else ca.SX(0, 1)
+        function = ca.Function("sensitivity", [dae.point, dae.held, dae.p, dpoint, dheld, dp], [product])
+        shared_by_directions = [True, True, True, False, False, False]
+        return function.map(self.seeds.directions, shared_by_directions, [False])
 
 
 class Tangents(dict[Dae, Tangent]):
@@ -129,9 +167,10 @@ class Tangents(dict[Dae, Tangent]):
         self[dae] = Tangent(dae, self.seeds)
         return self[dae]
 
-    def at(self, where: Snapshot, drow: Floats, delay: Floats | None = None) -> Tangent:
+    def at(self, where: Snapshot, drow: Floats, dtime: Floats | None = None) -> Tangent:
+        """The tangent of a snapshot's DAE, loaded with its values and these sensitivities."""
         tangent = self[where.dae]
-        tangent.take(where.t, where.row, drow, delay)
+        tangent.load_sensitivities(where.t, where.row, drow, dtime)
         return tangent
 
 

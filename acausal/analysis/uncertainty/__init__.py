@@ -1,1 +1,1 @@
-"""Propagation of uncertain parameters."""
+"""Uncertainty propagation, by linearization or by Monte Carlo simulation."""

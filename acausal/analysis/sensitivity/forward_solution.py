@@ -1,4 +1,4 @@
-"""The rows of a run and their changes, read by the user's names."""
+"""A finished run with its forward sensitivities, read by the user's names."""
 
 from __future__ import annotations
 
@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from acausal.analysis.sensitivity.forward_run import ForwardRun
 from acausal.analysis.sensitivity.seeds import Seeds
 from acausal.analysis.sensitivity.tangent import INFINITE
-from acausal.analysis.sensitivity.traced_run import TracedRun
 from acausal.analysis.terms import Term
 from acausal.errors import SimulationError
 from acausal.language.symbols import Symbol
@@ -19,7 +19,12 @@ from acausal.results.rows import row_reader
 from acausal.simulation.failures import failure
 
 
-class Trace:
+class ForwardSolution:
+    """Runs from `start`, whose sensitivities are `drow`, and keeps the `result` and its sensitivities at `times`.
+
+    `drows` is indexed by time, direction and variable. To save memory, it can hold `only` what some terms need.
+    """
+
     def __init__(
         self,
         seeds: Seeds,
@@ -30,40 +35,47 @@ class Trace:
         resumed: bool,
         only: Sequence[Term] | None = None,
     ) -> None:
-        """Run from `start`, which changes by `drow`. To save memory, keep the changes that `only` these need."""
-        columns = self._places = seeds.structure.layout.columns
+        columns = seeds.structure.layout.columns
+        self._places = columns  # of each variable, along the last axis of drows
         kept: list[int] | slice = slice(None)
         if only is not None:
-            needed = dict.fromkeys(s for term in only for s in seeds.differential(term.written).symbols if s in columns)
-            self._places, kept = {symbol: k for k, symbol in enumerate(needed)}, [columns[symbol] for symbol in needed]
-        run = TracedRun(seeds, start, drow, times, resumed=resumed, columns=kept)
+            symbols = (symbol for term in only for symbol in seeds.differential(term.written).symbols)
+            needed = dict.fromkeys(symbol for symbol in symbols if symbol in columns)
+            self._places = {symbol: k for k, symbol in enumerate(needed)}
+            kept = [columns[symbol] for symbol in needed]
+        run = ForwardRun(seeds, start, drow, times, resumed=resumed, columns=kept)
         try:
             run.complete()
         except SimulationError as error:
             error.result = run.result()
             raise
         self.result: Result = run.result()
-        self.drows, self._seeds, self._dp = run.drows, seeds, seeds.dp
+        self.drows = run.drows
+        self._seeds = seeds
+        self._dp = seeds.dp  # the seeds will be loaded with the next run's
 
     def values(self, term: Term) -> Floats:
+        """In the term's own unit, at each time."""
         return column_of(self.result, term.written)  # type: ignore[no-any-return]
 
-    def changes(self, term: Term) -> Floats:
+    def sensitivities(self, term: Term) -> Floats:
         """In the term's own unit, with a row for each time and a column for each direction."""
-        result, structure = self.result, self._seeds.structure
+        result = self.result
+        structure = self._seeds.structure
         value_of = row_reader(structure, settings_of(result).p, result.time[:, None], rows_of(result)[:, None])
 
-        def change_of(symbol: Symbol) -> Any:
+        def sensitivity_of(symbol: Symbol) -> Any:
             if symbol in self._places:
                 return self.drows[..., self._places[symbol]]
             return self._dp[structure.parameters.index[symbol]]
 
-        change = self._seeds.differential(term.written)(value_of, change_of)
-        changes: Floats = np.broadcast_to(change, self.drows.shape[:2]) / term.scale
-        for row in np.flatnonzero(~(np.abs(changes) < INFINITE).all(axis=1))[:1]:
+        in_si = self._seeds.differential(term.written)(value_of, sensitivity_of)
+        sensitivities: Floats = np.broadcast_to(in_si, self.drows.shape[:2]) / term.scale
+        is_finite = (np.abs(sensitivities) < INFINITE).all(axis=1)
+        if not is_finite.all():
             raise failure(
-                result.time[row],
+                result.time[is_finite.argmin()],
                 f"{term.name} has no finite derivative. A law that it depends on is infinitely steep there, as a "
                 "root is at zero. Round it with ac.smooth, or start a little away from that point.",
             )
-        return changes
+        return sensitivities
