@@ -58,7 +58,8 @@ class SensitivityIntegrator:
         self._kernel = Kernel(function, *map(arguments.get, function.name_in()))
 
         def output(name: str) -> Floats:
-            return self._kernel.outputs[function.index_out(name)].reshape(SAMPLES, height, function.size1_out(name))
+            flat: Floats = self._kernel.outputs[function.index_out(name)]
+            return flat.reshape(SAMPLES, height, function.size1_out(name))
 
         self._x = output("xf")
         self._z = output("zf")
