@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, dataclass_transform
 
@@ -15,18 +16,19 @@ from acausal.language.graph.traversal import substitute
 from acausal.language.source import Source, caller
 from acausal.language.symbols import GIVEN_FIELDS, Declared, DeclaredArray, Param
 
-NO_DEFAULT = object()
+NO_DEFAULT = object()  # of a field that has only an annotation
 _SEQUENCES = (list, tuple)
 _DECLARATIONS = (Declared, DeclaredArray)
+_Copies = dict[Any, Any]  # from each template in the class body to one instance's own copy of it
 
 
 @dataclass(slots=True)
 class Record:
     """Our notes on one instance, kept apart so that every plain attribute name is the user's."""
 
-    source: Source
+    source: Source  # where it was created
     keywords: dict[str, Any]
-    owner: object
+    owner: object  # the component whose constructor created it, if any
     # It stands for the instance in its symbols. The collector cannot see a cycle that passes through a NumPy array.
     mark: object
     built: bool = False
@@ -59,15 +61,20 @@ class _Signature:
 
 @dataclass_transform(kw_only_default=True, eq_default=False)
 class Component:
+    """The base of `Model` and `Port`.
+
+    What a class body declares is a template. Each instance gets its own symbols, ports and parts from it.
+    """
+
     # Prefixed, so that a model may have private attributes of any ordinary name.
-    _ac_fields: ClassVar[dict[str, Any]] = {}
+    _ac_fields: ClassVar[dict[str, Any]] = {}  # the default of each field, the inherited ones first
     _ac_new_defaults: ClassVar[dict[str, Any]] = {}  # plain values with which a subclass overrides declarations
     _ac_structural: ClassVar[dict[str, Any]] = {}  # the plain fields among them
     _ac_declared: ClassVar[dict[str, Any]] = {}  # the variables and parameters among them
     _ac_copied: ClassVar[dict[str, Any]] = {}  # and the rest: ports, parts and expressions
     _ac_class_source: ClassVar[Source]
     _ac_docstring: ClassVar[str]  # as it was written
-    _ac_cross_referring: ClassVar[bool] = False
+    _ac_cross_referring: ClassVar[bool] = False  # whether any default is written in terms of another field
     _ac_takes_parts: ClassVar[bool] = True  # or else a structural keyword only ever refers to something
     _ac_record: Record
     __signature__ = _Signature()
@@ -75,27 +82,27 @@ class Component:
     def __init_subclass__(cls) -> None:
         cls._ac_class_source = caller()
         cls._ac_fields, cls._ac_new_defaults = _collect_fields(cls)
-        cls._ac_structural, cls._ac_declared, cls._ac_copied = {}, {}, {}
-        for name, default in cls._ac_fields.items():
-            group = cls._ac_declared if isinstance(default, _DECLARATIONS) else cls._ac_copied
-            (cls._ac_structural if _is_structural(default) else group)[name] = default
-        cls._ac_cross_referring = any(map(_refers, (*cls._ac_fields.values(), *cls._ac_new_defaults.values())))
-        for name, default in cls._ac_declared.items():
-            if isinstance(default, Declared) and not default.label:
-                default.label = name
+        _group_fields(cls)
+        defaults = (*cls._ac_fields.values(), *cls._ac_new_defaults.values())
+        cls._ac_cross_referring = any(map(_refers_to_fields, defaults))
         _document(cls)
 
     def __init__(self, *positional: Any, **keywords: Any) -> None:
         """Set the fields from keywords, which the class's signature lists, and call `build`."""
-        own, enclosing = self.__dict__, under_construction.get()
-        own["_ac_record"] = record = Record(caller(), keywords, enclosing[-1] if enclosing else None, object())
+        own = self.__dict__
+        enclosing = under_construction.get()
+        owner = enclosing[-1] if enclosing else None
+        record = own["_ac_record"] = Record(caller(), keywords, owner, object())
         if positional or keywords:
             _check_keywords(self, positional, keywords)
         if self._ac_structural:
             _set_structural_fields(self, keywords)
         token = under_construction.set((*enclosing, self))
         try:
-            _set_declared_fields(self, keywords)
+            copies: _Copies = {}
+            _set_declared_fields(self, keywords, copies)
+            if self._ac_copied:
+                _set_copied_fields(self, keywords, copies)
             self._ac_build()
         finally:
             under_construction.reset(token)
@@ -108,13 +115,13 @@ class Component:
     __init__.__signature__ = inspect.signature(lambda self, **fields: None)  # type: ignore[attr-defined]
 
     def _ac_build(self) -> None:
-        pass
+        """Call the user's `build`."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         if not hasattr(self._ac_record, "mark"):  # pickled before there were marks
             self._ac_record.mark = self
-        if not hasattr(self._ac_record, "description"):
+        if not hasattr(self._ac_record, "description"):  # or before there were descriptions
             self._ac_record.description = ""
 
     def __repr__(self) -> str:
@@ -126,8 +133,9 @@ class Component:
         def __getattr__(self, name):
             if name.startswith("_"):
                 raise AttributeError(name)
-            if isinstance(described := getattr(type(self), name, None), property):
-                return described.__get__(self)  # the AttributeError came from inside it: show that one
+            on_class = getattr(type(self), name, None)
+            if isinstance(on_class, property):
+                return on_class.__get__(self)  # the AttributeError came from inside it: show that one
             if name in self._ac_fields:
                 raise _missing(self, name, UnknownAttributeError)
             raise _unknown_attribute(self, name)
@@ -136,14 +144,11 @@ class Component:
             _set_attribute(self, name, value)
 
 
-def _document(kind: type[Component]) -> None:
-    kind._ac_docstring = kind.__doc__ or ""
-    kind.__doc__ = _Docstring()  # type: ignore[assignment]
-    if type(kind) is not type:  # under a metaclass, such as ABC's, help() would not call the descriptor
-        kind.__doc__ = kind.__doc__
+_MEMBERS = (Component, *_DECLARATIONS)
 
 
 def record_of(component: Component) -> Record:
+    """Where, by whom and with which keywords an instance was created."""
     if "_ac_record" not in component.__dict__:
         raise ModelError(
             f"{type(component).__name__}.__init__ does not call super().__init__(). "
@@ -153,14 +158,17 @@ def record_of(component: Component) -> Record:
 
 
 def class_source(kind: type[Component]) -> Source:
+    """Where a class was defined."""
     return kind._ac_class_source
 
 
 def field_defaults(kind: type[Component]) -> dict[str, Any]:
+    """What the class body gives each field: a declaration, a port, a plain value, or NO_DEFAULT."""
     return kind._ac_fields
 
 
 def overridden_defaults(kind: type[Component]) -> dict[str, Any]:
+    """The plain values with which a subclass has replaced the defaults of inherited declarations."""
     return kind._ac_new_defaults
 
 
@@ -170,18 +178,21 @@ def members(component: Component) -> list[tuple[str, Any]]:
     found: list[tuple[str, Any]] = []
     later: list[tuple[str, Any]] = []
     for name, value in component.__dict__.items():
-        if name == "_ac_record" or (
-            name in given and not component._ac_takes_parts and name in component._ac_structural
-        ):
+        if name == "_ac_record":
             continue
+        if name in given and not component._ac_takes_parts and name in component._ac_structural:
+            continue  # a port only refers to what it is given
         if isinstance(value, _DECLARATIONS):
             found.append((name, value))
-        else:  # keywords and private names come last, so that what build() publicly calls them comes first
-            (later if name in given or name[0] == "_" else found).extend(_contents(name, value))
+        elif name in given or name[0] == "_":  # these come last, so that a public name from build() is preferred
+            later += _members_in(name, value)
+        else:
+            found += _members_in(name, value)
     return found + later
 
 
-def _contents(name: str, value: Any) -> list[tuple[str, Any]]:
+def _members_in(name: str, value: Any) -> list[tuple[str, Any]]:
+    """The members in an attribute's value, which may be nested lists and dicts, with their names."""
     if isinstance(value, _MEMBERS):
         return [(name, value)]
     if isinstance(value, dict):
@@ -190,19 +201,25 @@ def _contents(name: str, value: Any) -> list[tuple[str, Any]]:
         items = [(f"{name}[{i}]", item) for i, item in enumerate(value) if type(item) is not float]
     else:
         return []
-    return [member for label, item in items for member in _contents(label, item)]
+    return [member for label, item in items for member in _members_in(label, item)]
 
 
-_MEMBERS = (Component, *_DECLARATIONS)
+def _holds_members(value: Any) -> bool:
+    return bool(_members_in("", value))
+
+
+# Defining a class
 
 
 def _collect_fields(kind: type[Component]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The fields of a class and its bases, and the plain values that override the defaults of declarations."""
     fields: dict[str, Any] = {}
     new_defaults: dict[str, Any] = {}
     for base in reversed(kind.__mro__):
         if base in (object, Component):
             continue
-        annotations, body = inspect.get_annotations(base), vars(base)
+        annotations = inspect.get_annotations(base)
+        body = vars(base)
         for name in {**annotations, **body}:
             value = body.get(name, NO_DEFAULT)
             if name.startswith("_") or "ClassVar" in str(annotations.get(name)):
@@ -219,24 +236,50 @@ def _collect_fields(kind: type[Component]) -> tuple[dict[str, Any], dict[str, An
     return fields, new_defaults
 
 
-def _holds_members(value: Any) -> bool:
-    return bool(_contents("", value))
+def _group_fields(kind: type[Component]) -> None:
+    """Sort the fields by how an instance gets its own, once for all instances."""
+    kind._ac_structural = {}
+    kind._ac_declared = {}
+    kind._ac_copied = {}
+    for name, default in kind._ac_fields.items():
+        if isinstance(default, _DECLARATIONS):
+            kind._ac_declared[name] = default
+        elif isinstance(default, Expr) or _holds_members(default):
+            kind._ac_copied[name] = default
+        else:
+            kind._ac_structural[name] = default
+        if isinstance(default, Declared) and not default.label:
+            default.label = name  # so that a default which refers to it can be printed
 
 
-def _refers(value: Any) -> bool:
+def _refers_to_fields(value: Any) -> bool:
     """Whether a default in a class body is written in terms of other fields."""
     if isinstance(value, _DECLARATIONS):
         declared = value.declaration
-        return any(map(_mentions, (declared.value, declared.guess, declared.min, declared.max)))
+        return any(map(_is_symbolic, (declared.value, declared.guess, declared.min, declared.max)))
     if isinstance(value, Component):
-        return _mentions(value._ac_record.keywords)
-    return _mentions(value)
+        return _is_symbolic(value._ac_record.keywords)
+    return _is_symbolic(value)
 
 
-def _mentions(value: Any) -> bool:
+def _is_symbolic(value: Any) -> bool:
+    """Whether a value is, or holds, an expression or a component."""
     if isinstance(value, dict):
         value = list(value.values())
-    return any(map(_mentions, value)) if isinstance(value, list | tuple) else isinstance(value, Expr | Component)
+    if isinstance(value, _SEQUENCES):
+        return any(map(_is_symbolic, value))
+    return isinstance(value, Expr | Component)
+
+
+def _document(kind: type[Component]) -> None:
+    kind._ac_docstring = kind.__doc__ or ""
+    kind.__doc__ = _Docstring()  # type: ignore[assignment]
+    if type(kind) is not type:  # under a metaclass, such as ABC's, help() would not call the descriptor
+        with_table = kind.__doc__
+        kind.__doc__ = with_table
+
+
+# Creating an instance
 
 
 def _check_keywords(component: Component, positional: tuple[Any, ...], keywords: dict[str, Any]) -> None:
@@ -248,10 +291,6 @@ def _check_keywords(component: Component, positional: tuple[Any, ...], keywords:
             raise UsageError(
                 f"{type(component).__name__} has no keyword '{name}' ({where}). {suggestion(name, fields)}"
             )
-
-
-def _is_structural(default: Any) -> bool:
-    return not isinstance(default, Expr | Component) and not _holds_members(default)
 
 
 def _set_structural_fields(component: Component, keywords: dict[str, Any]) -> None:
@@ -266,9 +305,10 @@ def _set_structural_fields(component: Component, keywords: dict[str, Any]) -> No
             own[name] = default.copy() if isinstance(default, list | dict | set) else default
 
 
-def _set_declared_fields(component: Component, keywords: dict[str, Any]) -> None:
-    own, kind = component.__dict__, type(component)
-    copies: dict[Any, Any] = {}  # from what the class body declared to this instance's own
+def _set_declared_fields(component: Component, keywords: dict[str, Any], copies: _Copies) -> None:
+    """Make all the symbols first, since a default or a bound may refer to any of them."""
+    own = component.__dict__
+    kind = type(component)
     for name, default in kind._ac_declared.items():
         own[name] = instantiate(default.declaration, component, name)
         if kind._ac_cross_referring:
@@ -278,23 +318,34 @@ def _set_declared_fields(component: Component, keywords: dict[str, Any]) -> None
         if name in kind._ac_new_defaults:
             assign(target, kind._ac_new_defaults[name], f"{kind.__name__}.{name}", kind._ac_class_source)
         symbols = target.items.ravel() if isinstance(target, Array) else (target,)
-        for symbol in symbols if copies else ():
-            for field in GIVEN_FIELDS:
-                if isinstance(given := getattr(symbol, field), Expr):
-                    setattr(symbol, field, _copied(given, copies))
+        if copies:
+            _refer_to_copies(symbols, copies)
         if name in keywords:
             assign(target, keywords[name], f"{kind.__name__}.{name}", component._ac_record.source)
         for symbol in symbols:
             if symbol.value is None and type(symbol) is Param:
                 raise _missing(component, name)
-    for name, default in kind._ac_copied.items():
+
+
+def _refer_to_copies(symbols: Iterable[Declared], copies: _Copies) -> None:
+    """Rewrite values, guesses and bounds in the instance's own symbols."""
+    for symbol in symbols:
+        for field in GIVEN_FIELDS:
+            given = getattr(symbol, field)
+            if isinstance(given, Expr):
+                setattr(symbol, field, _copied(given, copies))
+
+
+def _set_copied_fields(component: Component, keywords: dict[str, Any], copies: _Copies) -> None:
+    own = component.__dict__
+    for name, default in component._ac_copied.items():
         if name not in own:
             own[name] = keywords[name] if name in keywords else _copied(default, copies)
-            if kind._ac_cross_referring:
+            if component._ac_cross_referring:
                 _note_copy(default, own[name], copies)
 
 
-def _copied(value: Any, copies: dict[Any, Any]) -> Any:
+def _copied(value: Any, copies: _Copies) -> Any:
     """A default from a class body, made again so that instances share nothing."""
     if copies and isinstance(value, Expr | Component) and value in copies:
         return copies[value]
@@ -310,11 +361,14 @@ def _copied(value: Any, copies: dict[Any, Any]) -> Any:
         return substitute(value, replacements)
     if type(value) is dict:
         return {key: _copied(item, copies) for key, item in value.items()}
-    return type(value)(_copied(item, copies) for item in value) if type(value) in (list, tuple) else value
+    if type(value) in _SEQUENCES:
+        return type(value)(_copied(item, copies) for item in value)
+    return value
 
 
-def _note_copy(original: Any, copy: Any, copies: dict[Any, Any]) -> None:
-    for (_, old), (_, new) in zip(_contents("", original), _contents("", copy), strict=False):
+def _note_copy(original: Any, copy: Any, copies: _Copies) -> None:
+    """Enter a copy in `copies`, with each of its members and elements."""
+    for (_, old), (_, new) in zip(_members_in("", original), _members_in("", copy), strict=False):
         if old in copies:
             continue
         copies[old] = new
@@ -326,20 +380,25 @@ def _note_copy(original: Any, copy: Any, copies: dict[Any, Any]) -> None:
             copies.update(zip(scalars(old), scalars(new), strict=False))
 
 
+# Assigning to an attribute
+
+
 def _set_attribute(component: Component, name: str, value: Any) -> None:
-    own, title = component.__dict__, f"{type(component).__name__}.{name}"
+    """A new declaration or part is taken in; any other value given to a declared field becomes its value or start."""
+    own = component.__dict__
     record = own.get("_ac_record")
     if name.startswith("_") or record is None:
         object.__setattr__(component, name, value)
         return
+    title = f"{type(component).__name__}.{name}"
     if record.compiled:
         raise ModelError(
             f"{title} cannot be assigned once the model is being compiled ({caller()}). An equation is "
             "written eq.add(a == b); parts are created in build(); and a compiled system takes new "
             "values as simulate(params={...}, inputs={...})."
         )
-    fresh = _is_new_declaration(value)
-    if isinstance(own.get(name), _DECLARATIONS) and not fresh:
+    is_new = _is_new_declaration(value)
+    if isinstance(own.get(name), _DECLARATIONS) and not is_new:
         assign(own[name], value, title, caller())
         return
     if record.built and not _holds_members(value):
@@ -349,8 +408,9 @@ def _set_attribute(component: Component, name: str, value: Any) -> None:
             f"{title} is structural, and the model is already built ({caller()}). "
             f"Create it with {type(component).__name__}({name}=...)."
         )
-    if fresh and isinstance(value, Declared):
-        value = instantiate(value.declaration, component, name) if value.owner_mark is None else value
+    if is_new and isinstance(value, Declared):
+        if value.owner_mark is None:
+            value = instantiate(value.declaration, component, name)
         value.label = name
     object.__setattr__(component, name, value)
 

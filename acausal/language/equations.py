@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from acausal.errors import ModelError, UnknownAttributeError, UsageError, suggestion
 from acausal.language.expressions import (
@@ -27,10 +27,11 @@ from acausal.language.symbols import Derivative, Param, Symbol, Var
 from acausal.language.values import spread
 
 Stated = Condition | bool | Iterable[Condition | bool]  # type checkers take `0 == x` for a bool
+_METHODS = ("add", "initial", "connect", "node", "default", "when", "require", "start_date", "read_from")
 
 
 class Statements:
-    """All that one instance has stated."""
+    """All that the `equations` method of one instance has stated, for the compiler to read."""
 
     def __init__(self) -> None:
         self.equations: list[Condition] = []
@@ -47,21 +48,87 @@ class NodesNotKnown(BaseException):  # so that a model's own `except Exception` 
 
 
 class Equations:
-    """Collects the equations, connections, events and assertions of one model instance."""
+    """The `eq` of a model's `equations` method, which takes its equations, connections, events and assertions.
+
+    `ac.compile` makes one for each instance. The order of the statements does not matter, and each remembers the line
+    that it was written on, for the error messages.
+
+    Examples
+    --------
+    A pump that starts at a high level and stops at a low one:
+
+    >>> import acausal as ac
+    >>> class Sump(ac.Model):
+    ...     level: ac.Var = ac.var()
+    ...     running: ac.Var = ac.discrete(0)
+    ...     def equations(self, eq):
+    ...         eq.add(ac.der(self.level) == 0.1 - 0.3 * self.running)
+    ...         eq.initial(self.level == 1.5)
+    ...         eq.when(self.level > 2, set={self.running: 1})
+    ...         eq.when(self.level < 1, set={self.running: 0})
+    ...         eq.require(self.level < 3, "the sump overflows")
+    >>> result = ac.compile(Sump()).simulate(22)
+    >>> print(*(f"{event.time:.1f}" for event in result.events))
+    5.0 10.0 20.0
+    """
 
     def __init__(self, statements: Statements, nodes: Mapping[Port, tuple[Port, ...]] | None) -> None:
-        self._statements, self._nodes = statements, nodes
+        self._statements = statements
+        self._nodes = nodes
 
     def add(self, *equations: Stated) -> None:
-        """State equations, written `left == right`. Arrays and lists give one for each element."""
-        self._statements.equations += _equations(equations)
+        """State equations that hold at all times.
+
+        An equation has no direction, and either side may be any expression: the compiler decides what to solve it for.
+        It is evaluated in SI.
+
+        Parameters
+        ----------
+        *equations : Condition, or an iterable of them
+            Each is written `left == right`. One between arrays gives an equation for each element.
+
+        Raises
+        ------
+        ModelError
+            If one is not an equation: an inequality, say, or a comparison of two plain numbers.
+        """
+        self._statements.equations += _scalar_equations(equations)
 
     def initial(self, *equations: Stated) -> None:
-        """State equations that must hold at the start."""
-        self._statements.initial += _equations(equations)
+        """State initial equations, which hold at the start of a run only.
+
+        They go before start values. `eq.initial(ac.der(self.level) == 0)` starts a level at rest. More of them than
+        the model has freedom for are accepted if they agree.
+
+        Parameters
+        ----------
+        *equations : Condition, or an iterable of them
+            Each is written `left == right`, as in `add`.
+
+        Raises
+        ------
+        ModelError
+            If one is not an equation.
+        """
+        self._statements.initial += _scalar_equations(equations)
 
     def connect(self, *ends: Port | Expr) -> None:
-        """Join ports: potentials are equal, flows sum to zero, streams mix. Variables are made equal."""
+        """Join ports, by Modelica's rules: potentials are equal, flows sum to zero, and streams mix.
+
+        Connections that share a port form one junction. A model's own port, when connected inside that model, passes
+        its flow on to the parts. A port that nothing outside connects has no flow. See `ac.Port` for an example.
+
+        Parameters
+        ----------
+        *ends : Port or Expr
+            Any number of ports that have the same variables. Or else variables, such as a controller's output and a
+            pump's input, which are made equal.
+
+        Raises
+        ------
+        UsageError
+            If the ends are neither all ports nor all variables.
+        """
         ports = [end for end in ends if isinstance(end, Port)]
         if len(ports) == len(ends):
             self._statements.connections.append((tuple(ports), caller()))
@@ -74,10 +141,79 @@ class Equations:
                 "Name each part's port, and unpack a list with *."
             )
 
-    def node(self, port: Port) -> tuple[Port, ...]:
-        """All the ports that are joined with this one, itself included, through any depth of subsystems.
+    def when(self, condition: Operand, set: Mapping[Any, Operand]) -> None:
+        """State an event: assign discrete variables or states at the moment that a condition becomes true.
 
-        A model that asks cannot also call `connect`, and its `equations` is begun twice.
+        The clause also fires if the condition is true at the start. Clauses that fire together all see the values from
+        before the event. The event iteration then repeats until nothing changes. See the class for an example.
+
+        Parameters
+        ----------
+        condition : Condition
+            Comparisons, whose zero crossings the solver locates, or an `ac.every`; joined with `&`, `|` and `~`.
+        set : dict
+            The new value of each variable, as a number in SI or an expression. A state is reinitialized to it. Two
+            clauses that fire together may not give one variable different values.
+
+        Raises
+        ------
+        ModelError
+            If the condition is an array, or a key is not a variable.
+        """
+        source = caller()
+        condition = operand(condition)
+        if isinstance(condition, Array):
+            raise ModelError(f"eq.when takes one condition, not an array ({source}). Write one for each.")
+        if not isinstance(set, Mapping):
+            raise UsageError(f"`set` must be a dict such as {{self.on: 1}} ({source}).")
+        assignments = [
+            _assignment(variable, share, source)
+            for target, value in set.items()
+            for variable, share in spread(target, value, f"`{target!r}` ({source})")
+        ]
+        self._statements.whens.append((as_condition(condition, source), assignments, source))
+
+    def require(self, condition: Operand, message: str = "") -> None:
+        """State an assertion: a run stops, with a `SimulationError`, at the moment that the condition fails.
+
+        One on parameters alone is checked before the run, and raises a `ModelError`.
+
+        Parameters
+        ----------
+        condition : Condition or array
+            What must hold. Each element of an array is checked by itself.
+        message : str, optional
+            What is wrong if it fails. The error adds the instance, the line and the values.
+        """
+        source = caller()
+        if not isinstance(message, str | None):
+            raise UsageError(
+                f"eq.require takes one condition and a message in words, not {message!r:.80} ({source}). "
+                "Join conditions with &."
+            )
+        for item in scalars(condition):
+            self._statements.requirements.append((as_condition(item, source), message, source))
+
+    def node(self, port: Port) -> tuple[Port, ...]:
+        """Find all the ports that are joined with one, so that a component can adapt to its neighbours.
+
+        A model that asks cannot also call `connect`. Its `equations` is begun twice: the first call ends here, and
+        the second comes once all the other models have made their connections.
+
+        Parameters
+        ----------
+        port : Port
+            A port of the model or of one of its parts.
+
+        Returns
+        -------
+        tuple of Port
+            Those of the junction, through any depth of subsystems, with `port` among them.
+
+        Raises
+        ------
+        UsageError
+            If `port` is not a port of the model.
         """
         if self._nodes is None:
             raise NodesNotKnown
@@ -86,56 +222,54 @@ class Equations:
         return self._nodes[port]
 
     def default(self, value: Scalar) -> float:
-        """What an expression of parameters is by their present values, for a choice of structure."""
+        """Evaluate an expression of parameters as the model stands, so that an `if` can choose between equations.
+
+        The choice is made once, in compiling. It does not follow the `params=` of a run.
+
+        Parameters
+        ----------
+        value : Expr or float
+            A parameter, or an expression of parameters.
+
+        Returns
+        -------
+        float
+            In SI.
+
+        Raises
+        ------
+        ModelError
+            If it depends on anything that changes in a run.
+        """
+        being_evaluated: set[Symbol] = set()  # one that is met again is defined in a circle
 
         def value_of(symbol: Symbol) -> float:
-            if not (isinstance(symbol, Param) and isinstance(symbol.value, Expr | float)) or symbol in pending:
-                raise ModelError(f"`{symbol!r}` has no constant value ({caller()}). Use numbers and parameters.")
-            pending.add(symbol)
-            number = float(evaluate(symbol.value, value_of))
-            pending.remove(symbol)
-            return number
+            if isinstance(symbol, Param) and isinstance(symbol.value, Expr | float) and symbol not in being_evaluated:
+                being_evaluated.add(symbol)
+                number = float(evaluate(symbol.value, value_of))
+                being_evaluated.remove(symbol)
+                return number
+            raise ModelError(f"`{symbol!r}` has no constant value ({caller()}). Use numbers and parameters.")
 
-        pending: set[Symbol] = set()
+        value = operand(value)
+        if isinstance(value, Array):
+            raise UsageError(f"eq.default takes one value, not an array ({caller()}). Ask for each element.")
         return float(evaluate(value, value_of))
-
-    def when(self, condition: Operand, set: Mapping[Any, Operand]) -> None:
-        """Assign discrete variables or states when the condition becomes true, or is true at the start.
-
-        The right sides see the values from before the event.
-        """
-        source = caller()
-        condition = operand(condition)
-        if isinstance(condition, Array):
-            raise ModelError(f"eq.when takes one condition, not an array ({source}). Write one for each.")
-        if not isinstance(set, Mapping):
-            raise UsageError(f"`set` must be a dict such as {{self.on: 1}} ({source}).")
-        assignments = []
-        for target, value in set.items():
-            for variable, share in spread(target, value, f"`{target!r}` ({source})"):
-                if not isinstance(variable, Var | Derivative):
-                    raise ModelError(
-                        f"eq.when can set discrete variables and states, not `{variable!r}` ({source}). "
-                        "Declare it with ac.discrete."
-                    )
-                if isinstance(share := operand(share), Array):
-                    raise ModelError(f"`{variable!r}` is a scalar, but is set to an array ({source}).")
-                assignments.append((variable, as_number(share)))
-        self._statements.whens.append((as_condition(condition, source), assignments, source))
-
-    def require(self, condition: Operand, message: str = "") -> None:
-        """An assertion: the run stops with `message` at the moment that the condition fails."""
-        source = caller()
-        for item in scalars(condition):
-            self._statements.requirements.append((as_condition(item, source), message, source))
 
     def start_date(self, date: datetime) -> None:
         """State the date of time 0. Every dated series then acts at its own date, in all runs of the model.
+
+        If the parts of a model state different dates, the top model's holds, or else the earliest, with a warning.
 
         Parameters
         ----------
         date : datetime
             Without a time zone, it is a local time: in the zone of the run's series, if they have one.
+
+        Raises
+        ------
+        UsageError
+            If `date` is not a datetime.
         """
         if not isinstance(date, datetime):
             raise UsageError(f"eq.start_date takes a datetime, not {date!r} ({caller()}).")
@@ -148,26 +282,44 @@ class Equations:
         ----------
         *paths : str or path
             Those of the series that feed its inputs are known already.
+
+        Raises
+        ------
+        UsageError
+            If one is not a path.
         """
-        self._statements.files += map(os.path.realpath, paths)
+        for path in paths:
+            if not isinstance(path, str | bytes | os.PathLike):
+                raise UsageError(f"eq.read_from takes paths, not {path!r:.80} ({caller()}). Unpack a list with *.")
+            self._statements.files.append(os.path.realpath(path))
 
-    def _unknown(self, name: str) -> Any:
-        known = ("add", "initial", "connect", "node", "default", "when", "require", "start_date", "read_from")
-        hint = suggestion("require" if name.startswith("assert") else name, known)
-        raise UnknownAttributeError(f"eq has no method '{name}' ({caller()}). {hint}")
+    if not TYPE_CHECKING:  # hidden, so that type checkers still flag a misspelt method
+
+        def __getattr__(self, name):
+            hint = suggestion("require" if name.startswith("assert") else name, _METHODS)
+            raise UnknownAttributeError(f"eq has no method '{name}' ({caller()}). {hint}")
 
 
-Equations.__getattr__ = Equations._unknown  # type: ignore[attr-defined]  # set here, unseen by type checkers
+def _assignment(variable: Any, value: Any, source: Source) -> tuple[Var | Derivative, Scalar]:
+    if not isinstance(variable, Var | Derivative):
+        raise ModelError(
+            f"eq.when can set discrete variables and states, not `{variable!r}` ({source}). "
+            "Declare it with ac.discrete."
+        )
+    value = operand(value)
+    if isinstance(value, Array):
+        raise ModelError(f"`{variable!r}` is a scalar, but is set to an array ({source}).")
+    return variable, as_number(value)
 
 
-def _equations(stated: Iterable[Any]) -> Iterator[Condition]:
+def _scalar_equations(stated: Iterable[Any]) -> Iterator[Condition]:
     for item in stated:
         if isinstance(item, Condition) and item.op == "eq":
             yield item
         elif isinstance(item, Array):
-            yield from _equations(item.items.flat)
+            yield from _scalar_equations(item.items.flat)
         elif isinstance(item, Iterable) and not isinstance(item, str):
-            yield from _equations(item)
+            yield from _scalar_equations(item)
         else:
             remedy = (
                 "Both sides were plain numbers; one must hold a variable."

@@ -1,4 +1,4 @@
-"""The expression graph.
+"""The expression graph: `Expr`, its operators, and the simplifications that are made as it is built.
 
 The type is our own because CasADi's turns `float(x)` and `math.sqrt(x)` into NaN without a word,
 may fold `a == b` to a constant, and does not pickle.
@@ -19,14 +19,35 @@ from acausal.errors import ModelError, UnknownNameError, UsageError, suggestion
 from acausal.language.graph.operations import BY_UFUNC, LOGIC, NUMERIC, ON_FLOATS, RELATIONS
 from acausal.language.source import Source, caller
 
-Scalar: TypeAlias = "Expr | float"
-Operand: TypeAlias = "Expr | float | Sequence[Expr | float] | NDArray[Any]"
+Scalar: TypeAlias = "Expr | float"  # constants are plain floats, not nodes
+Operand: TypeAlias = "Expr | float | Sequence[Expr | float] | NDArray[Any]"  # what users may write
 NUMBER_TYPES = (float, int, numbers.Real, np.bool_)
-_ON_CONDITIONS = frozenset((*LOGIC, "where", "select"))
+_ON_CONDITIONS = frozenset((*LOGIC, "where", "select"))  # the operations that take a condition
 
 
 class Expr:
-    """A symbolic value: a variable, a parameter, an array of them, or arithmetic on them."""
+    """A symbolic value: a variable, a parameter, an array of them, or arithmetic on them.
+
+    Expressions are written with the operators `+ - * / ** % // @`, and with acausal's functions, such as `ac.sqrt`, or
+    NumPy's of the same meaning. A comparison gives an `ac.Condition`. Arrays index, slice, iterate and broadcast like
+    NumPy's, and one with named elements is also indexed by name: `c["cod"]`. Each change of `//` or `%` is an event.
+
+    An expression has no value until the model runs. So `if x > 0`, `max(x, 0)`, `float(x)` and `math.sqrt(x)` raise a
+    `UsageError`, which says what to write instead. Values are read from a result: `result[x]`.
+
+    Examples
+    --------
+    >>> import acausal as ac
+    >>> class Channel(ac.Model):
+    ...     width: ac.Param = ac.param(2.0)
+    ...     depth: ac.Var = ac.var(shape=3)
+    >>> channel = Channel()
+    >>> areas = channel.width * channel.depth
+    >>> areas.shape
+    (3,)
+    >>> ac.sqrt(areas[0]) + 1
+    sqrt(width * depth[0]) + 1
+    """
 
     __slots__ = ()
     op: str = "leaf"
@@ -150,9 +171,22 @@ class Expr:
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The dimensions of an array, as in NumPy; `()` for a scalar."""
         return ()
 
     def sum(self, axis: int | None = None, **_: Any) -> Expr:
+        """Add up the elements of an array. `numpy.sum` does the same.
+
+        Parameters
+        ----------
+        axis : int, optional
+            The axis to sum along. By default, all elements are summed.
+
+        Returns
+        -------
+        Expr
+            A scalar is its own sum.
+        """
         return self
 
     if TYPE_CHECKING:
@@ -163,7 +197,7 @@ class Expr:
 
 
 class Node(Expr):
-    """An operation on scalars."""
+    """An operation on scalars. `op` is its name in `graph.operations`, or an operator such as "der"."""
 
     __slots__ = ("args", "op")
 
@@ -173,7 +207,14 @@ class Node(Expr):
 
 
 class Condition(Node):
-    """A comparison or a logical combination. `a == b` is also how an equation is written."""
+    """A comparison, or a logical combination of comparisons. `a == b` is also how an equation is written.
+
+    Conditions come from `<`, `<=`, `>` and `>=`, and for discrete values from `==` and `!=`. Join them with `&`, `|`
+    and `~`, each comparison in parentheses: `(0 < x) & (x < 1)`. Python's `and`, `or`, `not` and `0 < x < 1` cannot
+    work on them, and raise a `UsageError`.
+
+    `ac.where`, `eq.when` and `eq.require` take a condition. In arithmetic it is 1 or 0, and switches at an event.
+    """
 
     __slots__ = ("source",)
     _is_plain = False
@@ -185,7 +226,7 @@ class Condition(Node):
 
 
 class Array(Expr):
-    """Scalars in a numpy array. `labels` name the elements of a vector."""
+    """Scalars in a NumPy array. `labels` name the elements of a vector."""
 
     __slots__ = ("items", "labels")
     _is_plain = False
@@ -228,7 +269,8 @@ def operand(value: Any) -> Scalar:
     if isinstance(value, Expr):
         return value
     if isinstance(value, NUMBER_TYPES):
-        if math.isnan(number := float(value)):
+        number = float(value)
+        if math.isnan(number):
             raise ModelError(f"A NaN was used in an expression ({caller()}). Check the data it came from.")
         return number
     if isinstance(value, np.ndarray) and value.ndim == 0:
@@ -246,25 +288,32 @@ def operand(value: Any) -> Scalar:
 
 def apply(op: str, *values: Any) -> Expr:
     """An operation on a user's values, element by element where they are arrays."""
-    operands, plain = [], op not in _ON_CONDITIONS
+    operands = []
+    is_plain = op not in _ON_CONDITIONS  # arithmetic on scalars, which is by far the commonest, and has a quick path
     for value in values:
-        operands.append(value := value if isinstance(value, Expr) else operand(value))
-        if type(value) is not float and not value._is_plain:  # type: ignore[union-attr]
-            plain = False
-    if plain:
-        return Condition(op, tuple(operands), caller()) if op in RELATIONS else make(op, *operands)  # type: ignore[return-value]
-    function = partial(_compared, op, caller()) if op in RELATIONS or op in LOGIC else partial(_computed, op)
-    return elementwise(function, operands)
+        if not isinstance(value, Expr):
+            value = operand(value)
+        operands.append(value)
+        if type(value) is not float and not value._is_plain:
+            is_plain = False
+    if is_plain:
+        if op in RELATIONS:
+            return Condition(op, tuple(operands), caller())
+        return make(op, *operands)  # type: ignore[return-value]
+    if op in RELATIONS or op in LOGIC:
+        return elementwise(partial(_compared, op, caller()), operands)
+    return elementwise(partial(_computed, op), operands)
 
 
 def elementwise(function: Any, operands: Sequence[Scalar]) -> Expr:
+    """Call a function of scalars on the operands, broadcasting them if any is an array."""
     for value in operands:
         if isinstance(value, Array):
-            return _spread_over(function, operands)
+            return _broadcast(function, operands)
     return function(*operands)  # type: ignore[no-any-return]
 
 
-def _spread_over(function: Any, operands: Sequence[Scalar]) -> Array:
+def _broadcast(function: Any, operands: Sequence[Scalar]) -> Array:
     try:
         spread = np.broadcast_arrays(*map(_items, operands))
     except ValueError:
@@ -296,7 +345,7 @@ def make(op: str, *args: Scalar) -> Scalar:
         if (last == 0 and op in ("add", "sub")) or (last == 1 and op in ("mul", "div", "pow")):
             return first
         if last == 0 and op in ("mul", "pow"):
-            return float(op == "pow")
+            return 1.0 if op == "pow" else 0.0
         if last == -1 and op in ("mul", "div"):
             return make("neg", first)
         if op in ("where", "select") and type(args[1]) is float and args[1] == last:
@@ -316,7 +365,9 @@ def _by_numpy(op: str, args: tuple[Scalar, ...]) -> float:
 def rebuilt(node: Expr, args: Sequence[Scalar]) -> Scalar:
     """`node` on other arguments; the node itself if they are its own."""
     own = node.args  # three at most
-    if not own or (args[0] is own[0] and args[-1] is own[-1] and (len(own) < 3 or args[1] is own[1])):
+    if not own:
+        return node
+    if args[0] is own[0] and args[-1] is own[-1] and (len(own) < 3 or args[1] is own[1]):
         return node
     if isinstance(node, Condition):
         return Condition(node.op, tuple(args), node.source)
@@ -336,21 +387,25 @@ def as_condition(value: Scalar, source: Source) -> Scalar:
 
 
 def _computed(op: str, *args: Scalar) -> Scalar:
+    """An operation that gives a number, on scalars of which some may be conditions."""
     if op in ("where", "select"):
         return make(op, as_condition(args[0], caller()), as_number(args[1]), as_number(args[2]))
     return make(op, *map(as_number, args))
 
 
 def _compared(op: str, source: Source, *args: Scalar) -> Condition:
+    """A relation or a logical operation, on scalars of which some may be conditions."""
     if op in LOGIC:
         return Condition(op, tuple(as_condition(arg, source) for arg in args), source)
     return Condition(op, tuple(map(as_number, args)), source)
 
 
+# `apply`, typed for the operators that give a condition.
 _condition = cast(Callable[..., Condition], apply)
 
 
 def _items(value: Scalar) -> NDArray[Any]:
+    """As a NumPy array of objects, which has no dimensions for a scalar."""
     if isinstance(value, Array):
         return value.items
     boxed = np.empty((), dtype=object)
@@ -359,11 +414,13 @@ def _items(value: Scalar) -> NDArray[Any]:
 
 
 def _wrapped(value: Any) -> Expr:
+    """What NumPy gave for an index or a sum, as an expression."""
     return Array(value) if isinstance(value, np.ndarray) else cast(Expr, operand(value))
 
 
 def _matrix_product(left: Operand, right: Operand) -> Expr:
-    a, b = _items(operand(left)), _items(operand(right))
+    a = _items(operand(left))
+    b = _items(operand(right))
     if not a.ndim or not b.ndim or a.shape[-1] != b.shape[max(b.ndim - 2, 0)]:
         raise ModelError(f"Shapes {a.shape} and {b.shape} do not fit in a matrix product ({caller()}).")
     return _wrapped(a @ b)

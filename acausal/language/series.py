@@ -1,4 +1,4 @@
-"""A signal given by samples."""
+"""Time series: signals given by samples, and the dates that place them on a run's clock."""
 
 from __future__ import annotations
 
@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from acausal.errors import AcausalWarning, DataError, UnitError, counted, listing
+from acausal.errors import AcausalWarning, DataError, UnitError, UsageError, counted, listing
 from acausal.language.labels import split_heading, unit_from
 from acausal.language.units import Floats, parse_unit, same_dimension
+
+_MOST_GAPS_COUNTED = 1000  # places of missing values that are turned into text for a note
 
 
 class LocalDate(datetime):
@@ -25,13 +27,65 @@ class LocalDate(datetime):
 
 
 class Series:
-    """Samples of a signal: linear between them, or in steps with `hold=True`.
+    """A time series: samples of a signal, to feed an input or to compare a model with.
 
-    `time` is in seconds. A time given twice is a jump. Outside its samples a series keeps its first or
-    last value. With a `unit`, the values are converted to SI; without, they are in the unit of the input
-    that they feed. `origin` is the date of time 0; one without a zone is in UTC if there is a `timezone`.
-    `notes` say what was mended on reading, and `filled` marks the samples that were missing.
-    `path` is the file that it was read from, if any.
+    It is linear between its samples, or in steps. Before the first and after the last it keeps their values. The solver
+    stops at the samples, so it cannot step over a short pulse. `ac.read_series` reads one from a file.
+
+    Parameters
+    ----------
+    time : array_like
+        The times of the samples, in seconds and in order. A time that is given twice is a jump.
+    values : array_like
+        One finite value for each time, in `unit`.
+    hold : bool, default False
+        Keep each value until the next sample (a zero-order hold), instead of interpolating.
+    unit : str, optional
+        The unit of `values`, which are then converted to SI. Without one, they are in the unit of the input that they
+        feed.
+    origin : datetime, optional
+        The date of time 0. Dated series share one clock in a run, and each acts at its own date.
+    notes : sequence of str, optional
+        Remarks to keep with the data.
+
+    Attributes
+    ----------
+    time : ndarray
+        In seconds. Read-only.
+    values : ndarray
+        In SI if the series has a `unit`, and otherwise as given. Read-only. See `values_in`.
+    hold : bool
+        Whether it goes in steps.
+    unit : str or None
+        The unit that the values were given in.
+    origin : datetime or None
+        The date of time 0. If it has no zone and there is a `timezone`, it is in UTC.
+    timezone : tzinfo or None
+        The zone of the dates that it was made from.
+    notes : tuple of str
+        What was mended on reading.
+    filled : ndarray of bool
+        Marks the samples that were missing, and were filled in on reading.
+    path : str or None
+        The file that it was read from.
+
+    Raises
+    ------
+    DataError
+        If the samples are not finite numbers, differ in count, or go back in time.
+
+    Examples
+    --------
+    >>> import acausal as ac
+    >>> class Store(ac.Model):
+    ...     inflow: ac.Var = ac.input(unit="m3/s")
+    ...     volume: ac.Var = ac.total(unit="m3")
+    ...     def equations(self, eq):
+    ...         eq.add(ac.der(self.volume) == self.inflow)
+    >>> storm = ac.Series([0, ac.HOUR, 2 * ac.HOUR], [100, 900, 100], hold=True, unit="m3/h")
+    >>> result = ac.compile(Store()).simulate(3 * ac.HOUR, inputs={"inflow": storm})
+    >>> print(result["volume"][-1].round(1))
+    1100.0
     """
 
     path: str | None = None
@@ -48,82 +102,125 @@ class Series:
         origin: datetime | None = None,
         notes: Sequence[str] = (),
     ) -> None:
+        if isinstance(hold, str):
+            raise UsageError(f"hold is True or False, not {hold!r}. A unit is given by keyword: unit='m3/h'.")
+        _check_origin(origin)
         self.time = _samples(time, "times")
         self.values = _samples(values, "values")
-        if len(self.time) != len(self.values):
-            raise DataError(
-                f"The series has {len(self.time)} times but {len(self.values)} values. Give one value for each time."
-            )
-        _check_order(self.time)
-        if len(missing := np.flatnonzero(~np.isfinite(self.values))):
-            raise DataError(
-                f"The series is {self.values[missing[0]]} at t = {self.time[missing[0]]:g} s "
-                f"({len(missing)} such in all). Leave those samples out, and it is interpolated across them."
-            )
+        _check_samples(self.time, self.values)
         if unit is not None:
             self.values = parse_unit(unit).to_si(self.values)
-        self.time.flags.writeable = self.values.flags.writeable = False
+        self.time.flags.writeable = False
+        self.values.flags.writeable = False
         self.hold = hold
         self.unit = unit
         self.timezone: tzinfo | None = origin.tzinfo if origin else None
         self.origin = origin
-        self.notes = tuple(notes)
+        self.notes = (notes,) if isinstance(notes, str) else tuple(notes)
         self.filled = np.zeros(len(self.time), dtype=bool)
 
     @classmethod
     def from_pandas(cls, data: Any, hold: bool = False, *, unit: str | None = None) -> Series:
-        """From a pandas Series, or a frame of one column, indexed by dates, time spans or seconds.
+        """Make a series from pandas data. An input also takes such data directly, with these defaults.
 
-        Without a `unit`, one in the name, as in `flow (m3/h)`, or in `attrs["units"]` is used.
+        Missing values are left out and the samples are sorted by time, each with a warning and a note.
+
+        Parameters
+        ----------
+        data : pandas.Series or pandas.DataFrame
+            One column, indexed by dates, time spans or seconds. The earliest date becomes time 0.
+        hold : bool, default False
+            Keep each value until the next sample, instead of interpolating.
+        unit : str, optional
+            The unit of the values. By default it is the one in `data.attrs["units"]`, or in the column's name, as in
+            `flow (m3/h)`, if there is one.
+
+        Returns
+        -------
+        Series
+
+        Raises
+        ------
+        DataError
+            If the data are not one column with times as its index, have no values, or have a date twice.
+
+        Examples
+        --------
+        >>> import acausal as ac
+        >>> import pandas as pd
+        >>> hours = pd.date_range("2024-06-01", periods=3, freq="h")
+        >>> series = ac.Series.from_pandas(pd.Series([36, 72, 18], hours, name="flow (m3/h)"))
+        >>> print(series.origin, series.time, series.values_in("l/s"))
+        2024-06-01 00:00:00 [   0. 3600. 7200.] [10. 20.  5.]
         """
-        import pandas as pd
+        column = _only_column(data)
+        title = "The pandas series" if column.name is None else f"The pandas series {column.name!r}"
+        index = _time_index(column, title)
+        notes = []
 
-        if isinstance(data, pd.DataFrame) and len(data.columns) == 1:
-            data = data.iloc[:, 0]
-        if not isinstance(data, pd.Series):
-            raise DataError("A series is one column of a pandas frame, with the times as its index. Choose one.")
-        title = f"The pandas series{'' if data.name is None else f' {data.name!r}'}"
-        index: Any = data.index.to_timestamp() if isinstance(data.index, pd.PeriodIndex) else data.index
-        is_dated, is_span = isinstance(index, pd.DatetimeIndex), isinstance(index, pd.TimedeltaIndex)
-        if isinstance(index, pd.RangeIndex) and index.step == 1 and index.name is None and len(index) > 1:
-            raise DataError(f"{title} is indexed by row number. Make its times the index, with set_index.")
-        if not (is_dated or is_span or index.dtype.kind in "iuf"):
-            raise DataError(f"{title} is indexed by {index.dtype}. Convert the index with pd.to_datetime.")
-        missing, notes = data.isna().to_numpy() | index.isna(), []
+        missing = column.isna().to_numpy() | index.isna()
         if missing.all():
             raise DataError(f"{title} has no values. Choose another column.")
         if missing.any():
-            places = listing(map(str, index[missing][:1000]), 3)
+            places = listing(map(str, index[missing][:_MOST_GAPS_COUNTED]), 3)
             notes.append(f"{title}: {counted(missing.sum(), 'missing value')} left out, at {places}.")
-        start = index.min() if is_dated else None
-        time = ((index - start) if is_dated else index).total_seconds() if is_dated or is_span else index
-        time, values = np.asarray(time, float)[~missing], _samples(data[~missing], "values")
+        seconds, start = _seconds_and_start(index)
+        time = seconds[~missing]
+        values = _samples(column[~missing], "values")
+
         if (np.diff(time) < 0).any():
             notes.append(f"{title} was out of order, and has been sorted by time.")
         order = np.argsort(time, kind="stable")
-        if is_dated and len(twice := index[~missing][index[~missing].duplicated()]):
-            raise DataError(
-                f"{title} has {twice[0]} twice. Drop the duplicates, or if summer time ends there, use tz_localize."
-            )
+        if start is not None:
+            _check_dates_differ(index[~missing], title)
         if unit is None:
-            unit = data.attrs.get("units", {}).get(data.name) or unit_from(split_heading(str(data.name))[1] or "")
-        origin = start and start.to_pydatetime(warn=False)
-        series = cls(time[order], values[order], hold, unit=unit, origin=origin and in_utc(origin), notes=notes)
-        series.timezone, series._was_pandas = origin and origin.tzinfo, True
+            unit = _unit_of(column)
+
+        series = cls(time[order], values[order], hold, unit=unit, origin=start and in_utc(start), notes=notes)
+        series.timezone = None if start is None else start.tzinfo
+        series._was_pandas = True
         for note in notes:
             warnings.warn(note, AcausalWarning, stacklevel=2)
         return series
 
     def time_from(self, origin: datetime | None) -> Floats:
-        """The times on a clock that starts at this date. Those of an undated series stay as they are."""
+        """The times of the samples on another clock, such as that of a result.
+
+        Parameters
+        ----------
+        origin : datetime or None
+            The date at which that clock reads 0, such as `result.origin`.
+
+        Returns
+        -------
+        ndarray
+            In seconds. If either the series or the clock has no date, these are the series' own times.
+        """
         if self.origin is None or origin is None:
-            return self.time + 0.0
+            return self.time.copy()
+        _check_origin(origin)
         if isinstance(origin, LocalDate):
-            origin = origin.replace(tzinfo=self.timezone and (origin.tzinfo or local_zone([self])))
+            zone = (origin.tzinfo or local_zone([self])) if self.timezone else None
+            origin = origin.replace(tzinfo=zone)
         return self.time + (in_utc(self.origin) - in_utc(origin)).total_seconds()
 
     def values_in(self, unit: str) -> Floats:
-        """The values in this unit. A series without a unit is taken to be in it already."""
+        """The values in a unit of your choice.
+
+        Parameters
+        ----------
+        unit : str
+            Such as `"l/s"`. A series without a unit is taken to be in it already.
+
+        Returns
+        -------
+        ndarray
+
+        Raises
+        ------
+        UnitError
+            If the series' own unit cannot be converted to it.
+        """
         wanted = parse_unit(unit)
         if self.unit is None:
             return self.values
@@ -160,7 +257,7 @@ def set_written_zone(series: Series, zone: tzinfo | None) -> None:
 
 
 def in_utc(date: datetime) -> datetime:
-    """Without its zone, so that it can be compared with any date."""
+    """A date in UTC and without a zone, so that it can be compared with any other. A naive one stays as it is."""
     return date.astimezone(UTC).replace(tzinfo=None) if date.tzinfo else date
 
 
@@ -176,11 +273,12 @@ def local_zone(signals: Iterable[object]) -> tzinfo | None:
 
 
 def is_pandas(value: object) -> bool:
-    """Without importing pandas, which is slow to load."""
+    """Whether a value is a pandas series or frame, found without importing pandas, which is slow to load."""
     return any(kind.__module__.startswith("pandas") and kind.__name__ == "NDFrame" for kind in type(value).__mro__)
 
 
 def _samples(data: ArrayLike, what: str) -> Floats:
+    """A copy as floats. `what` names the samples in an error."""
     try:
         dated = np.asarray(data).dtype.kind in "Mm"
         samples = np.array(data, dtype=float)
@@ -193,13 +291,80 @@ def _samples(data: ArrayLike, what: str) -> Floats:
     return samples
 
 
+def _check_origin(origin: object) -> None:
+    if origin and not isinstance(origin, datetime):
+        raise UsageError(f"origin must be a datetime, such as datetime(2024, 6, 1), not {origin!r}.")
+
+
+def _check_samples(time: Floats, values: Floats) -> None:
+    if len(time) != len(values):
+        raise DataError(f"The series has {len(time)} times but {len(values)} values. Give one value for each time.")
+    _check_order(time)
+    missing = np.flatnonzero(~np.isfinite(values))
+    if len(missing):
+        raise DataError(
+            f"The series is {values[missing[0]]} at t = {time[missing[0]]:g} s "
+            f"({len(missing)} such in all). Leave those samples out, and it is interpolated across them."
+        )
+
+
 def _check_order(time: Floats) -> None:
     if not np.isfinite(time).all():
         raise DataError("The times of a series must be finite. Leave out the samples without a time.")
-    if len(back := np.flatnonzero(np.diff(time) < 0)):
+    backwards = np.flatnonzero(np.diff(time) < 0)
+    if len(backwards):
+        k = backwards[0]
         raise DataError(
-            f"The series goes back in time at sample {back[0] + 1}, from {time[back[0]]:g} s to "
-            f"{time[back[0] + 1]:g} s. Sort it by time."
+            f"The series goes back in time at sample {k + 1}, from {time[k]:g} s to {time[k + 1]:g} s. Sort it by time."
         )
-    if len(crowded := np.flatnonzero(time[2:] == time[:-2])):
-        raise DataError(f"The series has three samples at t = {time[crowded[0]]:g} s. Keep the two sides of the jump.")
+    triples = np.flatnonzero(time[2:] == time[:-2])
+    if len(triples):
+        raise DataError(f"The series has three samples at t = {time[triples[0]]:g} s. Keep the two sides of the jump.")
+
+
+def _only_column(data: Any) -> Any:
+    import pandas as pd
+
+    if isinstance(data, pd.DataFrame) and len(data.columns) == 1:
+        return data.iloc[:, 0]
+    if not isinstance(data, pd.Series):
+        raise DataError("A series is one column of a pandas frame, with the times as its index. Choose one.")
+    return data
+
+
+def _time_index(column: Any, title: str) -> Any:
+    """The index of a pandas column, if it holds dates, time spans or seconds."""
+    import pandas as pd
+
+    index = column.index.to_timestamp() if isinstance(column.index, pd.PeriodIndex) else column.index
+    if isinstance(index, pd.RangeIndex) and index.step == 1 and index.name is None and len(index) > 1:
+        raise DataError(f"{title} is indexed by row number. Make its times the index, with set_index.")
+    if not (isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex) or index.dtype.kind in "iuf"):
+        raise DataError(f"{title} is indexed by {index.dtype}. Convert the index with pd.to_datetime.")
+    return index
+
+
+def _seconds_and_start(index: Any) -> tuple[Floats, datetime | None]:
+    """The times of a pandas index in seconds, and the date that they count from if they are dates."""
+    import pandas as pd
+
+    if isinstance(index, pd.DatetimeIndex):
+        start = index.min()
+        return np.asarray((index - start).total_seconds(), float), start.to_pydatetime(warn=False)
+    if isinstance(index, pd.TimedeltaIndex):
+        index = index.total_seconds()
+    return np.asarray(index, float), None
+
+
+def _check_dates_differ(dates: Any, title: str) -> None:
+    repeated = dates[dates.duplicated()]
+    if len(repeated):
+        raise DataError(
+            f"{title} has {repeated[0]} twice. Drop the duplicates, or if summer time ends there, use tz_localize."
+        )
+
+
+def _unit_of(column: Any) -> str | None:
+    """The unit that a pandas column states, in its attributes or in its name."""
+    _, in_name = split_heading(str(column.name))
+    return column.attrs.get("units", {}).get(column.name) or unit_from(in_name or "")

@@ -1,4 +1,7 @@
-"""The leaves of the expression graph."""
+"""The leaves of the expression graph: variables, parameters, derivatives, constants with units, and tables.
+
+Pickled models name these classes and their attributes, so none may be moved or renamed.
+"""
 
 from __future__ import annotations
 
@@ -15,14 +18,17 @@ from acausal.language.series import Series
 from acausal.language.source import Source
 from acausal.language.units import Floats, Unit, parse_unit
 
-Given: TypeAlias = "Operand | Mapping[str, Scalar | Series] | Series"
+Given: TypeAlias = "Operand | Mapping[str, Scalar | Series] | Series"  # as a default, a start or a guess
 UnitText: TypeAlias = str | Mapping[str, str]  # by element name, with "*" for the rest
 Shape: TypeAlias = int | tuple[int, ...] | str | Sequence[str]
-Numbers: TypeAlias = tuple[float | None, ...]
-GIVEN_FIELDS = ("value", "guess", "min", "max")
+GIVEN_FIELDS = ("value", "guess", "min", "max")  # of a declaration; each may be a number or an expression
+Numbers: TypeAlias = tuple[float | None, ...]  # one for each of those fields
+NO_NUMBERS: Numbers = (None,) * len(GIVEN_FIELDS)
 
 
 class Kind(Enum):
+    """How a symbol was declared. Checkpoints of sweeps store the values."""
+
     PARAMETER = "parameter"
     VARIABLE = "variable"
     TOTAL = "total"
@@ -43,7 +49,7 @@ class Declaration:
     kind: Kind
     source: Source
     unit_text: UnitText | None = None
-    value: Any = None
+    value: Any = None  # the default of a parameter or an input, or else the start
     guess: Any = None
     nominal: float | None = None
     min: Any = None
@@ -62,17 +68,21 @@ class Declaration:
     @cached_property
     def numbers(self) -> Numbers:
         """The value, the guess and the bounds in SI, where they are plain numbers: the same for all instances."""
-        stated = (getattr(self, field) for field in GIVEN_FIELDS)
-        plain = (float(value) if _is_number(value) else None for value in stated)
-        return tuple(self.unit.to_si(number) if number is not None and self.unit else number for number in plain)
+        return tuple(self._number_in_si(getattr(self, field)) for field in GIVEN_FIELDS)
+
+    def _number_in_si(self, value: Any) -> float | None:
+        if not _is_number(value):
+            return None
+        return self.unit.to_si(float(value)) if self.unit else float(value)
 
     @cached_property
     def others(self) -> list[tuple[str, Any]]:
-        """Those of them that were stated in another way."""
+        """The same fields, with their names, where they are expressions, lists, dicts or series."""
         stated = ((field, getattr(self, field)) for field in GIVEN_FIELDS)
         return [(field, value) for field, value in stated if value is not None and not _is_number(value)]
 
     def of_element(self, label: str) -> Declaration:
+        """That of one named element of an array, which may have a unit of its own."""
         if isinstance(self.unit_text, Mapping) and label in self.unit_text:
             return replace(self, unit_text=self.unit_text[label])
         return self
@@ -115,12 +125,13 @@ class Declared(Symbol):
         self.derivative = None
         self.declaration = declaration
         self.kind = declaration.kind
-        self.owner_mark = owner_mark
+        self.owner_mark = owner_mark  # see Record.mark; None for a template in a class body
         self.given_at: Source | None = None  # set where a keyword replaced the declared value
         self.value, self.guess, self.min, self.max = numbers
 
     @property
     def unit(self) -> Unit | None:
+        """The declared unit, whose `text` is as it was written; None if there is none."""
         return self.declaration.unit
 
     def __repr__(self) -> str:
@@ -133,13 +144,22 @@ class Declared(Symbol):
 
 
 class Var(Declared):
-    """A variable: anything declared that may change during a run."""
+    """A variable of a model: anything declared that may change during a run.
+
+    `ac.var`, `ac.input`, `ac.discrete`, `ac.total`, `ac.potential`, `ac.flow` and `ac.stream` all make one. Use the
+    class to annotate such a field, also an array: `level: ac.Var = ac.var(unit="m")`. On an instance, the field is an
+    `ac.Expr` for the equations, and a key for results and inputs: `result[tank.level]`.
+    """
 
     __slots__ = ()
 
 
 class Param(Declared):
-    """A parameter: constant in a run, and free to change between runs without compiling again."""
+    """A parameter of a model: constant in a run, and free to change between runs without compiling again.
+
+    `ac.param` makes one. Use the class to annotate such a field, also an array: `area: ac.Param = ac.param(unit="m2")`.
+    On an instance, the field is an `ac.Expr` for the equations, and a key for runs: `params={tank.area: 3.0}`.
+    """
 
     __slots__ = ()
 
@@ -159,10 +179,13 @@ class DeclaredArray(Array):
 def _template_text(declaration: Declaration) -> str:
     """A declaration in a class body, which belongs to no instance."""
     unit = declaration.unit_text
-    return f"<{declaration.kind.value}{f' in {unit}' if isinstance(unit, str) and unit != '1' else ''}>"
+    kind = declaration.kind.value
+    return f"<{kind} in {unit}>" if isinstance(unit, str) and unit != "1" else f"<{kind}>"
 
 
 class Derivative(Symbol):
+    """The time derivative `of` a symbol. It is the derivative of order `order` of the variable `base`."""
+
     __slots__ = ("base", "of", "order")
 
     def __init__(self, of: Symbol) -> None:
@@ -173,16 +196,19 @@ class Derivative(Symbol):
 
 
 def derivative_of(symbol: Symbol) -> Derivative:
+    """Always the same object for one symbol, since symbols are compared by identity."""
     if symbol.derivative is None:
         symbol.derivative = Derivative(symbol)
     return symbol.derivative
 
 
 def base_of(symbol: Symbol) -> Symbol:
+    """The variable that a derivative is of. Any other symbol is its own base."""
     return symbol.base if isinstance(symbol, Derivative) else symbol
 
 
 def order_of(symbol: Symbol) -> int:
+    """How many times a variable has been differentiated to give this symbol."""
     return symbol.order if isinstance(symbol, Derivative) else 0
 
 
@@ -197,12 +223,15 @@ class Quantity(Expr):
 
 
 class Knots(Expr):
-    """The points of a table: the first argument of a `lookup`, which is linear between them."""
+    """The points of a table, in SI: the first argument of a `lookup`, which is linear between them."""
 
     __slots__ = ("unit", "x", "x_unit", "y")
 
     def __init__(self, x: Floats, y: Floats, x_unit: Unit | None = None, unit: Unit | None = None) -> None:
-        self.x, self.y, self.x_unit, self.unit = x, y, x_unit, unit
+        self.x = x
+        self.y = y
+        self.x_unit = x_unit
+        self.unit = unit
 
 
 TIME = Symbol("time")

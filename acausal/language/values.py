@@ -34,12 +34,15 @@ def spread(target: Expr, value: Any, name: str) -> list[tuple[Any, Any]]:
 
 
 def in_si(symbol: Declared, value: Any, name: str) -> Scalar | Series:
-    """One scalar's value. A bare number is in the symbol's declared unit."""
-    unit, value = symbol.unit, Series.from_pandas(value) if type(value) is not float and is_pandas(value) else value
+    """A value given to one scalar, checked and in SI. A bare number is in the symbol's declared unit."""
+    unit = symbol.unit
+    if type(value) is not float and is_pandas(value):
+        value = Series.from_pandas(value)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, NUMBER_TYPES):
-        if math.isnan(number := float(value)):
+        number = float(value)
+        if math.isnan(number):
             raise ModelError(f"{name} is NaN. Give it a number.")
         return number if unit is None else unit.to_si(number)
     if isinstance(value, Quantity):
@@ -57,11 +60,13 @@ def in_si(symbol: Declared, value: Any, name: str) -> Scalar | Series:
 
 
 def from_si(expression: Scalar, value: Any) -> Any:
-    """In the declared unit, if the expression is a variable or a parameter that has one."""
+    """A value of the expression in its declared unit, if it is a variable or a parameter that has one."""
     return expression.unit.from_si(value) if isinstance(expression, Declared) and expression.unit else value
 
 
 def check_range(symbol: Declared, value: float, low: float | None, high: float | None, name: str) -> None:
+    """Refuse a value outside its bounds. All three are in SI."""
+
     def shown(number: float) -> str:
         return symbol.unit.shown(number) if symbol.unit else f"{number:g}"
 
@@ -75,6 +80,7 @@ def check_range(symbol: Declared, value: float, low: float | None, high: float |
 
 
 def check_unit(symbol: Declared, given: str, name: str) -> None:
+    """Refuse a unit that cannot be converted to the symbol's."""
     unit = symbol.unit
     if unit is not None and not same_dimension(unit.dimension, parse_unit(given).dimension):
         raise UnitError(f"{name} is in {unit.text}, but was given a value in {given}. Check the unit.")

@@ -297,3 +297,38 @@ def test_smooth_functions_are_sharp_outside_their_width_and_have_no_corner(smoot
     assert y[outside] == pytest.approx(sharp(x[outside]), abs=1e-12)
     slopes = np.diff(y) / np.diff(x)
     assert np.abs(np.diff(slopes)).max() < 0.02 * np.abs(slopes).max()
+
+
+class States(ac.Model):
+    statement: object
+    sizes: ac.Param = ac.param(1.0, shape=2)
+
+    def equations(self, eq):
+        self.statement(eq, self.sizes)
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: ac.var(nominal="large"), "nominal must be a number"),
+        (lambda: ac.var(unit={"cod": 1}, shape=["cod"]), "unit must be text"),
+        (lambda: ac.port(ac.Model), "derived from ac.Port"),
+        (lambda: ac.parts(States), "an instance"),
+        (lambda: ac.compile(States), "an instance"),
+        (lambda: ac.quantity("m", 2), "a plain number"),
+        (lambda: ac.every([60, 120]), "one period"),
+        (lambda: ac.Series([0, 1], [1, 2], "m3/h"), "by keyword"),
+        (lambda: ac.Series([0, 1], [1, 2], origin="2024-06-01"), "must be a datetime"),
+        (lambda: ac.compile(States(statement=lambda eq, sizes: eq.read_from(["a.csv"]))), "takes paths"),
+        (lambda: ac.compile(States(statement=lambda eq, sizes: eq.default(sizes))), "one value"),
+        (lambda: ac.compile(States(statement=lambda eq, sizes: eq.require(sizes[0] > 0, sizes[1] > 0))), "with &"),
+    ],
+)
+def test_an_argument_of_the_wrong_type_is_a_usage_error(call, words):
+    with pytest.raises(ac.UsageError, match=words):
+        call()
+
+
+def test_a_unit_that_is_not_text_is_a_unit_error():
+    with pytest.raises(ac.UnitError, match="as text"):
+        ac.Table([0, 1], [0, 1], unit=["m"])

@@ -9,7 +9,7 @@ from typing import Any
 from acausal.compiler.frontend.connection_sets import find_nodes
 from acausal.compiler.frontend.dates import start_date
 from acausal.compiler.frontend.flat_model import FlatEquation, FlatModel, Instance, Origin, PortPlace, Requirement, When
-from acausal.errors import AcausalError, ModelError
+from acausal.errors import AcausalError, ModelError, UsageError
 from acausal.language.component import Component, class_source, members, record_of
 from acausal.language.declarations import element_label, indices
 from acausal.language.equations import Equations, NodesNotKnown, Statements
@@ -24,7 +24,7 @@ _IN_PORTS = (*PORT_KINDS, Kind.VARIABLE)
 def flatten(root: Model) -> FlatModel:
     if not isinstance(root, Model):
         remedy = f" Write {root.__name__}() for an instance." if isinstance(root, type) else ""
-        raise ModelError(f"ac.compile takes an instance of an ac.Model, not {root!r}.{remedy}")
+        raise UsageError(f"ac.compile takes an instance of an ac.Model, not {root!r}.{remedy}")
     flat = FlatModel()
     _name_members(root, flat)
     dates: list[tuple[LocalDate, Origin]] = []

@@ -1,4 +1,7 @@
-"""What each operation does to numbers. Printing, calculus and lowering each have their own table."""
+"""What each operation does to numbers. Printing, calculus and lowering each have their own table.
+
+Pickled models and the checkpoints of sweeps store the names of the operations.
+"""
 
 from __future__ import annotations
 
@@ -38,7 +41,7 @@ NUMERIC: dict[str, Callable[..., Any]] = {
     "or": np.logical_or,
     "not": np.logical_not,
     "where": np.where,  # its relations are events
-    "select": np.where,  # its relations are taken as they stand
+    "select": np.where,  # its relations are no events
     "lookup": lambda knots, x: np.interp(x, knots.x, knots.y),
     "in_si": lambda x: x,  # drops the unit, for formulas on bare numbers
 }
@@ -49,6 +52,7 @@ ON_FLOATS: dict[str, Callable[..., float]] = {name: getattr(operator, name) for 
 # Operations that give NaN or infinity for some finite arguments.
 PARTIAL = frozenset({"div", "pow", "sqrt", "log", "log10", "asin", "acos"})
 
+# The operation that each of NumPy's functions stands for, when it is called on an expression.
 BY_UFUNC: dict[Any, str] = {
     **{function: name for name, function in NUMERIC.items() if isinstance(function, np.ufunc)},
     np.fabs: "abs",

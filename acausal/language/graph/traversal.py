@@ -16,14 +16,18 @@ T = TypeVar("T")
 
 
 def fold(root: Scalar, visit: Callable[[Expr, list[Any]], T], memo: dict[Expr, T]) -> T | float:
-    """Call `visit(node, results of its arguments)` once a node, leaves first. Numbers pass as they are."""
+    """A post-order walk: call `visit(node, results of its arguments)` once a node, and return the root's result.
+
+    Numbers pass as they are. `memo` keeps each node's result, so walks that share it visit a shared node only once.
+    """
     if not isinstance(root, Expr):
         return root
     if root in memo:
         return memo[root]
-    node, pending = root, iter(root.args)
+    node = root
+    pending = iter(root.args)
     results: list[Any] = []
-    above: Any = None  # the node that waits for this one, with its own place, results and `above`
+    above: Any = None  # the stack, as a linked list: the node that waits for this one, with its own state
     while True:
         for arg in pending:
             if not isinstance(arg, Expr):
@@ -32,7 +36,9 @@ def fold(root: Scalar, visit: Callable[[Expr, list[Any]], T], memo: dict[Expr, T
                 results.append(memo[arg])
             elif arg.args:
                 above = node, pending, results, above
-                node, pending, results = arg, iter(arg.args), []
+                node = arg
+                pending = iter(arg.args)
+                results = []
                 break
             else:
                 results.append(memo.setdefault(arg, visit(arg, [])))
@@ -58,7 +64,8 @@ def nodes_in(*roots: Scalar) -> list[Expr]:
 
 def symbols_and_repeats(*roots: Scalar) -> tuple[list[Symbol], list[Expr]]:
     """The distinct symbols under the roots, left to right, and the nodes that are met more than once."""
-    symbols, repeats = [], []
+    symbols = []
+    repeats = []
     seen: set[Expr] = set()
     stack = [*roots[::-1]]
     while stack:
@@ -69,7 +76,8 @@ def symbols_and_repeats(*roots: Scalar) -> tuple[list[Symbol], list[Expr]]:
             repeats.append(node)
             continue
         seen.add(node)
-        if args := node.args:
+        args = node.args
+        if args:
             stack += args[::-1]
         elif isinstance(node, Symbol):
             symbols.append(node)
@@ -77,20 +85,25 @@ def symbols_and_repeats(*roots: Scalar) -> tuple[list[Symbol], list[Expr]]:
 
 
 def symbols_in(*roots: Scalar) -> list[Symbol]:
+    """The distinct symbols under the roots, left to right."""
     return symbols_and_repeats(*roots)[0]
 
 
 def substitute(root: Scalar, replacements: dict[Expr, Scalar]) -> Scalar:
-    """`replacements` doubles as the memo, so it grows, and sharing it keeps shared nodes shared."""
+    """Replace nodes of an expression.
+
+    `replacements` doubles as the memo, so it grows, and sharing it keeps shared nodes shared.
+    """
     return fold(root, rebuilt, replacements)
 
 
 def evaluate(root: Scalar, value_of: Callable[[Symbol], Any] | Mapping[Symbol, Any]) -> Any:
-    """The value of an expression, for numbers or for numpy arrays of them."""
+    """The value of an expression, for numbers or for NumPy arrays of them."""
     return evaluate_nodes(root, value_of)[root] if isinstance(root, Expr) else root
 
 
 def evaluate_nodes(root: Expr, value_of: Callable[[Symbol], Any] | Mapping[Symbol, Any]) -> dict[Expr, Any]:
+    """The value of every node of an expression, leaves first. One that is undefined is NaN, without a warning."""
     values: dict[Expr, Any] = {}
     with np.errstate(all="ignore"):
         fold(root, evaluation(value_of.__getitem__ if isinstance(value_of, Mapping) else value_of), values)
@@ -109,6 +122,6 @@ def evaluation(value_of: Callable[[Symbol], Any]) -> Callable[[Expr, list[Any]],
             return node
         if node.op not in NUMERIC:
             raise ModelError(f"`{node!r}` has a value only in an equation. Declare a variable for it.")
-        return NUMERIC[node.op](*args) * 1.0
+        return NUMERIC[node.op](*args) * 1.0  # a truth value becomes a float
 
     return visit

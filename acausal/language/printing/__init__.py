@@ -1,1 +1,1 @@
-"""Expressions and models as text, HTML and SymPy."""
+"""Expressions and models as text, HTML and SymPy, and the help on a class."""

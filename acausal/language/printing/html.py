@@ -11,11 +11,12 @@ from acausal.language.expressions import scalars
 from acausal.language.printing.help import written_docstring
 from acausal.language.symbols import Declared
 
-_MOST_MEMBERS = 60
+_MOST_MEMBERS = 60  # rows in each table of a model
+_ELEMENTS_SHOWN = 4  # of an array
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[str | float]], most: int = 200) -> str:
-    """Numbers are set to the right, and rows past `most` are counted instead of shown."""
+    """Numbers are set to the right, and rows past `most` are only counted. Without rows, there is no table."""
     listed = list(rows)
     if not listed:
         return ""
@@ -32,6 +33,7 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str | float]], most: 
 
 
 def _number(value: float) -> str:
+    """Five digits, but large counts in full. Adding 0 turns -0 into 0."""
     return f"{value:,.0f}" if 1e5 <= abs(value) < 1e12 else f"{value + 0:,.5g}"
 
 
@@ -40,26 +42,32 @@ def paragraph(text: str) -> str:
 
 
 def preformatted(text: str) -> str:
-    return f'<pre style="font-family:monospace">{escape(text.strip(chr(10)))}</pre>'  # Jupyter's own is not
+    body = escape(text.strip("\n"))
+    return f'<pre style="font-family:monospace">{body}</pre>'  # Jupyter's own style is not monospaced
 
 
 def bullets(items: Iterable[str]) -> str:
-    return f"<ul>{body}</ul>" if (body := "".join(f"<li>{escape(item)}</li>" for item in items)) else ""
+    body = "".join(f"<li>{escape(item)}</li>" for item in items)
+    return f"<ul>{body}</ul>" if body else ""
 
 
 def disclosure(title: str, body: str) -> str:
+    """A section that opens at a click. `body` is HTML already."""
     return f"<details><summary>{escape(title)}</summary>{body}</details>" if body else ""
 
 
 def component_html(component: Component) -> str:
-    declared, held = [], []
+    """A model's purpose, its variables and parameters, and its parts and ports."""
+    declared = []
+    held = []
     for name, member in members(component):
         if isinstance(member, Component):
             held.append((name, type(member).__name__))
             continue
         items = [item for item in scalars(member) if isinstance(item, Declared)]
-        kind, units = member.declaration.kind.value, {item.unit.text: None for item in items if item.unit}
-        declared.append((name, kind, listing(map(_given, items), 4) if any(map(_given, items)) else "", listing(units)))
+        values = listing(map(_given, items), _ELEMENTS_SHOWN) if any(map(_given, items)) else ""
+        units = dict.fromkeys(item.unit.text for item in items if item.unit)
+        declared.append((name, member.declaration.kind.value, values, listing(units)))
     purpose = written_docstring(type(component)).split("\n\n")[0]
     return (
         f"<p><strong>{escape(type(component).__name__)}</strong> {escape(purpose)}</p>"
@@ -69,6 +77,7 @@ def component_html(component: Component) -> str:
 
 
 def _given(symbol: Declared) -> str:
+    """Its value or start, in its declared unit."""
     if isinstance(symbol.value, float):
         return _number(symbol.unit.from_si(symbol.value) if symbol.unit else symbol.value)
     return "" if symbol.value is None else f"{symbol.value!r:.60}"

@@ -30,57 +30,62 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "maximum": lambda a, b: sp.Max(a, b, evaluate=a.is_number and b.is_number),
     "minimum": lambda a, b: sp.Min(a, b, evaluate=a.is_number and b.is_number),
 }
-_LARGEST_DENOMINATOR = 12
-_MOST_OPERATIONS, _LONGEST = 100_000, 600
+_LARGEST_DENOMINATOR = 12  # of a fraction that is taken as exact, such as Manning's 2/3
+_LARGEST_EXACT = 1e15  # above this every float is nearly a whole number
+_MOST_OPERATIONS = 100_000  # in all; more are refused
+_LONGEST = 600  # operations in one expression as it is written out; a longer one gets a symbol of its own
+_SIMPLIFYING = frozenset((*RELATIONS, *TRANSCENDENTAL, "abs", "sign"))  # SymPy simplifies these as it builds them
 _LARGEST_SIMPLIFIED = 60  # operations; SymPy takes minutes to simplify a function of many
 
 
 class Converter:
-    """`leaf` gives each symbol's counterpart. `remedy` ends the refusal of more than SymPy can work with.
+    """Converts expressions to SymPy, when called.
+
+    `leaf` gives each symbol's counterpart. `remedy` ends the error on more than SymPy can work with.
 
     Shared parts can make an expression exponentially long when it is written out, so a long part becomes a symbol
     of its own. `parts` has, for each, the node and what it stands for.
     """
 
     def __init__(self, leaf: Callable[[Symbol], Any], remedy: str) -> None:
-        self._leaf, self._remedy = leaf, remedy
+        self._leaf = leaf
+        self._remedy = remedy
         self._converted: dict[Expr, Any] = {}
         self._sizes: dict[Expr, int] = {}
         self.parts: dict[Any, tuple[Expr, Any]] = {}
 
     def __call__(self, expression: Scalar) -> Any:
-        return (
-            _value(fold(expression, self._visit, self._converted))
-            if isinstance(expression, Expr)
-            else number(expression)
-        )
+        if not isinstance(expression, Expr):
+            return number(expression)
+        return _value(fold(expression, self._visit, self._converted))
 
     def _visit(self, node: Expr, results: list[Any]) -> Any:
         if len(self._converted) > _MOST_OPERATIONS:
             raise ModelError(f"These equations have over {_MOST_OPERATIONS:,} operations. {self._remedy}")
         if not node.args:
             return self._leaf(node) if isinstance(node, Symbol) else node
-        copies = len(node.args[0].x) if isinstance(node.args[0], Knots) else 1
-        self._sizes[node] = size = 1 + copies * sum(
-            self._sizes.get(arg, 1) for arg in node.args if isinstance(arg, Expr)
-        )
-        converted = self._operation(
-            node, [number(a) if isinstance(a, float) else a for a in results], size <= _LARGEST_SIMPLIFIED
-        )
+        copies = len(node.args[0].x) if isinstance(node.args[0], Knots) else 1  # a table repeats its argument
+        size = 1 + copies * sum(self._sizes.get(arg, 1) for arg in node.args if isinstance(arg, Expr))
+        args = [number(result) if isinstance(result, float) else result for result in results]
+        converted = self._operation(node, args, is_small=size <= _LARGEST_SIMPLIFIED)
         if size <= _LONGEST or _is_truth(converted):
+            self._sizes[node] = size
             return converted
-        self.parts[name := sp.Symbol(f"_w{len(self.parts) + 1}")], self._sizes[node] = (node, converted), 1
+        name = sp.Symbol(f"_w{len(self.parts) + 1}")
+        self.parts[name] = node, converted
+        self._sizes[node] = 1
         return name
 
     @staticmethod
     def _operation(node: Expr, args: list[Any], is_small: bool) -> Any:
         if node.op in ("where", "select"):
-            condition, then, otherwise = _truth(args[0]), _value(args[1]), _value(args[2])
+            condition = _truth(args[0])
+            then, otherwise = map(_value, args[1:])
             is_plain = is_small and not condition.has(sp.Piecewise)
             return sp.Piecewise((then, condition), (otherwise, True)) if is_plain else where(condition, then, otherwise)
         if node.op == "lookup":
             return _table(args[0], _value(args[1]))
-        options = {} if is_small or node.op not in (*RELATIONS, *TRANSCENDENTAL, "abs", "sign") else {"evaluate": False}
+        options = {"evaluate": False} if node.op in _SIMPLIFYING and not is_small else {}
         return _OPERATIONS[node.op](*map(_truth if node.op in LOGIC else _value, args), **options)
 
 
@@ -89,12 +94,14 @@ class where(sp.Function):  # type: ignore[misc]
 
     @classmethod
     def eval(cls, condition: Any, then: Any, otherwise: Any) -> Any:
-        return then if condition is sp.true else otherwise if condition is sp.false else None
+        if condition is sp.true:
+            return then
+        return otherwise if condition is sp.false else None  # None leaves it unevaluated
 
 
 def number(value: float) -> Any:
     """Whole numbers and small fractions are exact, so that h ** 1.5 has the slope 3 sqrt(h) / 2."""
-    if not abs(value) < 1e15:
+    if not abs(value) < _LARGEST_EXACT:
         return sp.Float(value) if math.isfinite(value) else value * sp.oo
     near = Fraction(value).limit_denominator(_LARGEST_DENOMINATOR)
     return sp.Rational(near) if math.isclose(near, value, rel_tol=1e-15) else sp.Float(value)
@@ -117,13 +124,17 @@ def latex(expression: Any) -> str:
 
 
 def latex_name(name: str) -> str:
-    if re.fullmatch(r"[A-Za-z]\d*|[a-z]+", name) and (usual := sp.latex(sp.Symbol(name))) != name:
-        return str(usual)
+    """A Greek letter or an indexed one as SymPy sets it; any other long name upright, and escaped."""
+    if re.fullmatch(r"[A-Za-z]\d*|[a-z]+", name):
+        usual = str(sp.latex(sp.Symbol(name)))
+        if usual != name:
+            return usual
     escaped = re.sub(r"[_{}#%&$]", r"\\\g<0>", re.sub(r"[\\^~<>]", " ", name))
     return escaped if len(name) == 1 else rf"\mathrm{{{escaped}}}"
 
 
 def displayed(lines: Iterable[str]) -> str:
+    """Lines of LaTeX as one block of display mathematics, aligned at their `&`."""
     return "$$\\begin{aligned}" + " \\\\ ".join(lines) + "\\end{aligned}$$"
 
 
@@ -139,15 +150,17 @@ def _is_truth(value: Any) -> bool:
 
 
 def _truth(value: Any) -> Any:
+    """As a SymPy condition: a number holds unless it is zero."""
     return value if _is_truth(value) else sp.Ne(value, 0)
 
 
 def _value(value: Any) -> Any:
+    """As a SymPy number: a condition is 1 or 0."""
     return where(value, 1, 0) if _is_truth(value) else value
 
 
 def _table(knots: Knots, x: Any) -> Any:
-    """A sum of ramps, which needs no conditions."""
+    """A lookup table as a sum of ramps, which needs no conditions."""
     xs, ys = ([number(float(value)) for value in points] for points in (knots.x, knots.y))
     ramps = (
         (y1 - y0) / (x1 - x0) * (_OPERATIONS["minimum"](_OPERATIONS["maximum"](x, x0), x1) - x0)

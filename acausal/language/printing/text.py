@@ -10,8 +10,13 @@ from acausal.language.graph.operations import RELATIONS
 from acausal.language.graph.traversal import fold
 from acausal.language.symbols import Derivative, Knots, Quantity, Symbol
 
-_LONGEST = 2000  # shared nodes can make the full text exponentially long
-_UNARY, _POWER, _ATOM = 6, 7, 8
+_LONGEST = 2000  # characters; shared nodes can make the full text exponentially long
+_ELEMENTS_SHOWN = 4  # of an array
+
+# Precedence, in Python's order: the higher binds tighter.
+_UNARY = 6
+_POWER = 7
+_ATOM = 8
 _INFIX = {
     **{op: (sign, 1) for op, sign in RELATIONS.items()},
     "or": ("|", 2),
@@ -25,14 +30,20 @@ _INFIX = {
 }
 
 
-def text(expression: Scalar, names: Mapping[Symbol, str] | None = None) -> str:
-    if isinstance(expression, Array):
-        shown = [text(item, names) for item in expression.items.flat[:4]]
-        return f"[{', '.join(shown)}{', ...' if expression.items.size > 4 else ''}]"
+_Printed = tuple[str, int]  # a text, and the precedence of its outermost operator
 
-    def visit(node: Expr, args: list[Any]) -> tuple[str, int]:
-        written, binding = _written(node, args, names or {})
-        return (written if len(written) <= _LONGEST else written[:_LONGEST] + " ..."), binding
+
+def text(expression: Scalar, names: Mapping[Symbol, str] | None = None) -> str:
+    """An expression in Python's syntax. A symbol that is not in `names` goes by its name in its own component."""
+    if isinstance(expression, Array):
+        shown = [text(item, names) for item in expression.items.flat[:_ELEMENTS_SHOWN]]
+        if expression.items.size > _ELEMENTS_SHOWN:
+            shown.append("...")
+        return f"[{', '.join(shown)}]"
+
+    def visit(node: Expr, args: list[Any]) -> _Printed:
+        written, precedence = _written(node, args, names or {})
+        return (written if len(written) <= _LONGEST else written[:_LONGEST] + " ..."), precedence
 
     return _bracketed(fold(expression, visit, {}), 0)
 
@@ -43,7 +54,7 @@ def name_of(symbol: Symbol, names: Mapping[Symbol, str]) -> str:
     return names.get(symbol) or symbol.label or "<unnamed>"
 
 
-def _written(node: Expr, args: list[Any], names: Mapping[Symbol, str]) -> tuple[str, int]:
+def _written(node: Expr, args: list[Any], names: Mapping[Symbol, str]) -> _Printed:
     if isinstance(node, Symbol):
         return name_of(node, names), _ATOM
     if isinstance(node, Quantity):
@@ -51,15 +62,21 @@ def _written(node: Expr, args: list[Any], names: Mapping[Symbol, str]) -> tuple[
     if isinstance(node, Knots):
         return f"<{len(node.x)} points>", _ATOM
     if node.op in _INFIX:
-        sign, binding = _INFIX[node.op]
-        left = _bracketed(args[0], binding + (node.op == "pow"))
-        return f"{left} {sign} {_bracketed(args[1], binding + 1)}", binding
+        sign, precedence = _INFIX[node.op]
+        left = _bracketed(args[0], precedence + 1 if node.op == "pow" else precedence)  # ** groups from the right
+        right = _bracketed(args[1], precedence + 1)
+        return f"{left} {sign} {right}", precedence
     if node.op in ("neg", "not"):
         return ("-" if node.op == "neg" else "~") + _bracketed(args[0], _UNARY), _UNARY
     inside = ", ".join(_bracketed(arg, 0) for arg in args)
     return (f"where({inside}, event=False)" if node.op == "select" else f"{node.op}({inside})"), _ATOM
 
 
-def _bracketed(part: tuple[str, int] | float, binding: int) -> str:
-    written, own = part if isinstance(part, tuple) else (f"{part:.10g}", _UNARY if part < 0 else _ATOM)
-    return f"({written})" if own < binding else written
+def _bracketed(part: _Printed | float, precedence: int) -> str:
+    """The text of an argument, in parentheses if its own precedence is below this one."""
+    if isinstance(part, tuple):
+        written, own = part
+    else:
+        written = f"{part:.10g}"
+        own = _UNARY if part < 0 else _ATOM
+    return f"({written})" if own < precedence else written
