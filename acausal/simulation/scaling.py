@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ _LARGEST_TINY = 1e-4  # of a nominal value, however loose the tolerance
 _ROUNDING = 1e-14  # of a nominal value; the library's variables rest under this while they are dry or idle
 _MOST_TRIALS = 20  # evaluations, in the search for states that grow from nothing
 _PERTURBATION = 1e-6  # of a nominal value, for a finite difference
+_BLOCK = 200_000  # values
 _MOST_NAMED = 3
 
 
@@ -31,49 +33,78 @@ class _Variables(NamedTuple):
     in_library: NDArray[np.bool_]
 
 
+class _Sizes(NamedTuple):
+    """Of each variable's absolute value over the rows; 0 for one that was not recorded."""
+
+    first: Floats
+    least: Floats
+    peak: Floats
+
+
 def notes_on_scaling(
     evaluator: Evaluator, options: Options, times: Floats, rows: Floats, places: dict[Symbol, int] | None
 ) -> list[str]:
     """For the rows of a run. `places` are their columns, if they are not full rows."""
     variables = evaluator.dae.cached(_Variables, lambda: _variables(evaluator))
     columns = variables.columns if places is None else np.array([places.get(s, -1) for s in variables.symbols], int)
-    sizes = np.abs(rows[:, columns])
-    sizes[:, columns < 0] = 0.0  # not recorded
+    sizes = _sizes(rows, columns)
     limits = min(_TINY * options.atol, _LARGEST_TINY) * evaluator.nominal
     tiny = _tiny_throughout(evaluator, variables, sizes, limits)
     notes = [_tiny_note(evaluator, variables, sizes, tiny)] if tiny.any() else []
 
-    # A state that starts at zero is small on its way up, and that alone does no harm.
-    has_been_large = np.logical_or.accumulate(sizes >= limits)
-    small = (sizes > 0) & (sizes < limits) & ((sizes[0] > 0) | has_been_large)
-    small[:, variables.in_library | tiny] = False
-    small[:, len(evaluator.dae.states) :] = False
-    if small.any():
-        notes += _growing_from_nothing(evaluator, variables, times, rows if places is None else None, sizes, small)
+    sometimes_tiny = (sizes.least < limits) & ((sizes.first > 0) | (sizes.peak >= limits))
+    suspects = np.flatnonzero((sometimes_tiny & ~tiny & ~variables.in_library)[: len(evaluator.dae.states)])
+    if places is None:
+        seeds = _growing_from_nothing(evaluator, times, rows, suspects, limits)
+    else:  # without the other variables, only a tiny start that has grown gives it away
+        grew = (sizes.first > 0) & (sizes.first < limits) & (sizes.peak > _TINY * sizes.first)
+        seeds = ((0, state) for state in suspects[grew[suspects]].tolist())
+    if seed := next(seeds, None):
+        row, state = seed
+        notes.append(
+            f"At {time_text(times[row])}, {_described(evaluator, variables, state, abs(rows[row, columns[state]]))} "
+            "was far under its nominal value and growing, so all that follows may be wrong. Declare it with a "
+            "nominal= near its least size, or lower atol."
+        )
     return notes
 
 
-def _tiny_throughout(evaluator: Evaluator, variables: _Variables, sizes: Floats, limits: Floats) -> NDArray[np.bool_]:
+def _blocks(indices: NDArray[np.int64], rows: Floats) -> Iterator[NDArray[np.int64]]:
+    """A few columns at a time, so that a large result is never copied whole."""
+    width = max(_BLOCK // len(rows), 1)
+    return (indices[first : first + width] for first in range(0, len(indices), width))
+
+
+def _sizes(rows: Floats, columns: NDArray[np.int64]) -> _Sizes:
+    sizes = _Sizes(*np.zeros((3, len(columns))))
+    for block in _blocks(np.flatnonzero(columns >= 0), rows):
+        values = np.abs(rows[:, columns[block]])
+        sizes.first[block] = values[0]
+        sizes.least[block] = values.min(axis=0)
+        sizes.peak[block] = values.max(axis=0)
+    return sizes
+
+
+def _tiny_throughout(evaluator: Evaluator, variables: _Variables, sizes: _Sizes, limits: Floats) -> NDArray[np.bool_]:
     """Which variables move, but stay under their limits in every row.
 
     One among many of a declaration is excused if another is large, since their nominal value is then right. That does
     not hold for a user's variable that was given a tiny start.
     """
-    peaks = sizes.max(axis=0)
     floors = np.where(variables.in_library, _ROUNDING * evaluator.nominal, 0.0)
-    moves = (peaks > floors) & (sizes.min(axis=0) < peaks)
-    largest_alike = np.zeros(len(peaks))
-    np.maximum.at(largest_alike, variables.groups, peaks / limits)
+    moves = (sizes.peak > floors) & (sizes.least < sizes.peak)
+    largest_alike = np.zeros(len(limits))
+    np.maximum.at(largest_alike, variables.groups, sizes.peak / limits)
     all_alike_are_tiny = largest_alike[variables.groups] < 1
-    starts_tiny = (sizes[0] > 0) & ~variables.in_library
+    starts_tiny = (sizes.first > 0) & ~variables.in_library
     is_library_total = variables.in_library & np.pad(evaluator.totals, (0, len(evaluator.dae.torn)))
-    tiny: NDArray[np.bool_] = moves & (peaks < limits) & (all_alike_are_tiny | starts_tiny) & ~is_library_total
+    tiny: NDArray[np.bool_] = moves & (sizes.peak < limits) & (all_alike_are_tiny | starts_tiny) & ~is_library_total
     return tiny
 
 
-def _tiny_note(evaluator: Evaluator, variables: _Variables, sizes: Floats, tiny: NDArray[np.bool_]) -> str:
+def _tiny_note(evaluator: Evaluator, variables: _Variables, sizes: _Sizes, tiny: NDArray[np.bool_]) -> str:
     found = np.flatnonzero(tiny).tolist()
-    named = (_described(evaluator, variables, k, sizes[:, k].max()) for k in found[:_MOST_NAMED])
+    named = (_described(evaluator, variables, k, sizes.peak[k]) for k in found[:_MOST_NAMED])
     more = f", and {len(found) - _MOST_NAMED:,} more" if len(found) > _MOST_NAMED else ""
     return (
         f"Far under their nominal values in every row, and so perhaps inaccurate: {listing(named)}{more}. "
@@ -82,30 +113,28 @@ def _tiny_note(evaluator: Evaluator, variables: _Variables, sizes: Floats, tiny:
 
 
 def _growing_from_nothing(
-    evaluator: Evaluator,
-    variables: _Variables,
-    times: Floats,
-    rows: Floats | None,
-    sizes: Floats,
-    small: NDArray[np.bool_],
-) -> list[str]:
-    """A tiny state that feeds its own growth, as a seed of biomass does, blows its error up with it."""
-    suspects = np.flatnonzero(small.any(axis=0))[:_MOST_TRIALS]
-    trials_each = max(_MOST_TRIALS // len(suspects), 2)
-    for k in suspects.tolist():
-        small_rows = np.flatnonzero(small[:, k])
-        for row in small_rows[np.linspace(0, len(small_rows) - 1, trials_each).astype(int)].tolist():
-            if rows is None:  # without the other variables, only a tiny start that has grown gives it away
-                grows = row == 0 and sizes[:, k].max() > _TINY * sizes[0, k]
-            else:  # by more than a factor e in the rest of the run
-                grows = _growth_rate(evaluator, times[row], rows[row], k) * (times[-1] - times[row]) > 1
-            if grows:
-                return [
-                    f"At {time_text(times[row])}, {_described(evaluator, variables, k, sizes[row, k])} was far under "
-                    "its nominal value and growing, so all that follows may be wrong. Declare it with a nominal= "
-                    "near its least size, or lower atol."
-                ]
-    return []
+    evaluator: Evaluator, times: Floats, rows: Floats, suspects: NDArray[np.int64], limits: Floats
+) -> Iterator[tuple[int, int]]:
+    """The row and the index of each tiny state that feeds its own growth, as a seed of biomass does.
+
+    Its error grows with it. A state that starts at zero is tiny on its way up too, and that alone does no harm.
+    """
+    dae = evaluator.dae
+    trials = 0
+    for block in _blocks(suspects, rows):
+        values = rows[:, dae.point_columns[block]]
+        rates = rows[:, [dae.layout.columns[derivative_of(dae.states[state])] for state in block.tolist()]]
+        is_large = np.abs(values) >= limits[block]
+        is_seed = ~is_large & (values * rates > 0) & ((values[0] != 0) | np.logical_or.accumulate(is_large))
+        for k in np.flatnonzero(is_seed.any(axis=0)).tolist():
+            seed_rows = np.flatnonzero(is_seed[:, k])
+            for row in dict.fromkeys(seed_rows[[0, len(seed_rows) // 2, -1]].tolist()):
+                e_foldings = _growth_rate(evaluator, times[row], rows[row], block[k]) * (times[-1] - times[row])
+                if e_foldings > 1:
+                    yield row, int(block[k])
+                trials += 1
+            if trials >= _MOST_TRIALS:
+                return
 
 
 def _growth_rate(evaluator: Evaluator, t: float, row: Floats, state: int) -> float:

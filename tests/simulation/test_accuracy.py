@@ -265,3 +265,12 @@ def test_and_a_trace_substance():
     (note,) = compiled.simulate(10).notes
     assert "c (1.0e-09 against a nominal of 1," in note
     assert "idle" not in note
+
+
+def test_a_seed_is_found_among_many_states_that_decay():
+    def equations(m, eq):
+        eq.add(der(m.a) == -5 * m.a, der(m.x) == m.x * (1 - m.x))
+
+    compiled = system(equations, a=ac.var(shape=110, start=1.0), x=ac.var(start=1e-9))
+    (note,) = compiled.simulate(30).notes
+    assert "x (1.0e-09" in note
