@@ -31,7 +31,7 @@ def positive(value: Any, name: str) -> float:
     """A tolerance or a number of seconds, checked. `name` is what the user calls it."""
     if isinstance(value, Quantity) and value.unit.dimension == TIME:
         value = value.value
-    if isinstance(value, numbers.Real) and 0 < float(value) < math.inf:
+    if isinstance(value, numbers.Real) and 0 < _as_float(value) < math.inf:
         return float(value)
     error = ModelError if isinstance(value, numbers.Real) else UsageError
     raise error(f"{name} must be a finite number above zero, not {value!r}.")
@@ -42,10 +42,17 @@ def seconds(value: Any, name: str) -> float:
     if isinstance(value, Quantity) and value.unit.dimension == TIME:
         value = value.value
     try:
-        math.isnan(value)  # which takes whatever is a number, also an array of no dimensions, but no text
+        return _as_float(value)
     except TypeError:
         raise UsageError(f"{name} must be a number of seconds, not {value!r}.") from None
-    return float(value)
+
+
+def _as_float(value: Any) -> float:
+    """Unlike `float`, it refuses text, and takes an integer of any size."""
+    try:
+        return math.fsum([value])
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
 
 
 def check_later(stop: float, began: float) -> None:

@@ -1,11 +1,14 @@
 """The optional C code: its numbers against CasADi's, and life with a missing compiler or a spoilt cache."""
 
+import inspect
 import itertools
 import logging
+import re
 import shutil
 import subprocess
 import sys
 from importlib.util import find_spec
+from pathlib import Path
 
 import casadi as ca
 import numpy as np
@@ -16,7 +19,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import acausal as ac
 from acausal import der
 from acausal.numerics.kernel import Kernel
-from acausal.numerics.native.library import library
+from acausal.numerics.native.library import CStruct, library
 from acausal.numerics.native.tape import Machine, Tape
 
 pytestmark = pytest.mark.skipif(not any(map(shutil.which, ("cc", "gcc", "clang"))), reason="there is no C compiler")
@@ -149,3 +152,15 @@ def test_the_cache_is_kept_mended_and_done_without(monkeypatch, tmp_path):
     assert loads()
     assert loads(PATH="")
     assert loads(ACAUSAL_CACHE=str(next(tmp_path.iterdir()) / "under a file"))
+
+
+def test_python_fills_each_struct_in_the_order_of_its_c_fields(monkeypatch):
+    """Nothing else ties the two together, and a slip would crash."""
+    filled, fill = [], CStruct.__init__
+    monkeypatch.setattr(CStruct, "__init__", lambda self, **fields: filled.append([*fields]) or fill(self, **fields))
+    ac.compile(diffusion(3)).simulate(1, solver="rodas4")
+    code = "".join(path.read_text() for path in Path(inspect.getfile(CStruct)).parent.glob("*.c"))
+    bodies = re.findall(r"struct (?:\w+ )?\{(.*?)\}", re.sub(r"/\*.*?\*/", "", code, flags=re.DOTALL), re.DOTALL)
+    declared = [re.findall(r"(\w+)[,;]", body) for body in bodies]
+    assert len({tuple(fields) for fields in filled}) == 4
+    assert [fields for fields in filled if fields not in declared] == []

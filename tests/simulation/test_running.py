@@ -153,3 +153,22 @@ def test_a_total_keeps_its_accuracy_over_a_long_record():
     mean_flow = (4**2.5 - 1) / 2.5 / 3
     volume = weir.simulate(2000 * 3600, inputs={"head": zigzag}, rtol=1e-6)["volume"][-1]
     assert volume == pytest.approx(mean_flow * 2000 * 3600, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "message"),
+    [
+        (lambda compiled: compiled.simulate("1"), TypeError, "stop must be a finite number"),
+        (lambda compiled: compiled.simulate(10**400), ValueError, "stop must be a finite number"),
+        (lambda compiled: compiled.simulate(1, solver=None), TypeError, "no solver 'None'"),
+        (lambda compiled: compiled.start().advance_to("1"), TypeError, "time must be a number of seconds"),
+        (lambda compiled: compiled.simulate(1).at(None), TypeError, "time must be a number of seconds"),
+        (lambda compiled: compiled.simulate(1).at(np.inf), ValueError, "not an output time"),
+        (lambda compiled: compiled.simulate(1).to_csv(compiled.model.x), TypeError, "path must be the name of a file"),
+        (lambda compiled: compiled.simulate(1).plot(path=3), TypeError, "path must be the name of a file"),
+    ],
+)
+def test_a_bad_time_solver_or_path_raises_our_own_error(call, error, message):
+    with pytest.raises(error, match=message) as raised:
+        call(system(lambda m, eq: eq.add(der(m.x) == -m.x), x=ac.var(start=1.0)))
+    assert isinstance(raised.value, ac.ModelError)
