@@ -25,7 +25,7 @@ from acausal.simulation.events.zero_crossings import EventBracket
 from acausal.simulation.failures import failure, stuck
 from acausal.simulation.inputs import Inputs
 from acausal.simulation.solvers.window import SAMPLES
-from acausal.simulation.state import State
+from acausal.simulation.state import RunState
 
 # The length of a window. SUNDIALS integrates past a zero crossing, so one much longer than to the next event is waste.
 _GROWTH = 4  # after a window with no event
@@ -46,8 +46,8 @@ _TOUCHING = 10  # tolerances from zero, within which a falling zero-crossing fun
 _BISECTIONS = 30  # of one sample, to find where a NaN begins; messages give a time to nine digits
 
 
-class Run:
-    """Advances a `State` through time, and records its rows.
+class MainLoop:
+    """Advances a `RunState` through time, and records its rows.
 
     Attributes
     ----------
@@ -56,7 +56,7 @@ class Run:
     """
 
     def __init__(
-        self, state: State, inputs: Inputs, clocks: Clocks, events: EventIteration, recorder: Recorder
+        self, state: RunState, inputs: Inputs, clocks: Clocks, events: EventIteration, recorder: Recorder
     ) -> None:
         self.state = state
         self.inputs = inputs
@@ -91,7 +91,7 @@ class Run:
             self._integrate_window(until, longest if self.state.instance.integrator.limits_step else math.inf)
             progress(self.state.time)
 
-    def arrive(self, crossed: NDArray[np.bool_] | None = None, *, disturbed: bool = False) -> None:
+    def handle_instant(self, crossed: NDArray[np.bool_] | None = None, *, disturbed: bool = False) -> None:
         """Handle the present instant: update the inputs, do the event iteration if it is due, and record a row.
 
         `crossed` are the zero crossings that were located here. `disturbed` says that something has been changed from
@@ -104,7 +104,7 @@ class Run:
         ticks = self.clocks.take(t)
         if disturbed or crossed is not None or ticks is not None or self.events.next_due <= just_after(t):
             self._jumps.before()
-            self.events.settle(crossed, ticks)
+            self.events.iterate(crossed, ticks)
             self._jumps.after()
         if self.recorder.wants(t):
             self.recorder.add(t, state.instance.row())
@@ -152,7 +152,7 @@ class Run:
             if not is_refined:
                 self._window_length = max(self._window_length, _GROWTH * (end - start))
             self._failures_in_a_row = 0
-            self.arrive()
+            self.handle_instant()
 
     def _plan_window(self, t: float, until: float, length: float) -> tuple[float, int]:
         """Where the window ends, and how many samples apart its rows are. Each output time must fall on a sample."""
@@ -199,7 +199,7 @@ class Run:
                 row_before = max(k - 1, 0) // samples_per_row * samples_per_row
                 instance.point[:] = samples.points[row_before]
                 return False
-            # A row at the window's end is recorded by `arrive`, after any event there.
+            # A row at the window's end is recorded by `handle_instant`, after any event there.
             if k % samples_per_row == 0 and 0 < k < instance.integrator.count:
                 self.recorder.add(instance.time, row)
         crossings.accept(good)
@@ -227,7 +227,7 @@ class Run:
             self._window_length = max(_EVENT_GAPS * (t - self._last_event), halved, _SHORTEST_WINDOW * abs(t))
         self._last_event = t
         self._failures_in_a_row = 0
-        self.arrive(crossed)
+        self.handle_instant(crossed)
 
     def _recover(self, spacing: float, reached: int) -> None:
         """The solver failed within `spacing` of the present point. Try a shorter window, or give up."""
@@ -249,7 +249,7 @@ class Run:
         if touching.any() and t > self._last_event:
             self._forget_failures()
             self._last_event = t
-            self.arrive(touching)
+            self.handle_instant(touching)
         elif not self._fall_back_to_idas():
             raise failure(t, stuck(state.instance, state.options, state.instance.integrator.reason))
 

@@ -24,9 +24,9 @@ from acausal.simulation.events.clocks import Clocks
 from acausal.simulation.events.iteration import EventIteration
 from acausal.simulation.initialization.consistent_start import initialize
 from acausal.simulation.inputs import Inputs
-from acausal.simulation.main_loop import Run
+from acausal.simulation.main_loop import MainLoop
 from acausal.simulation.scaling import notes_on_scaling
-from acausal.simulation.state import State
+from acausal.simulation.state import RunState
 
 LEAST_SAMPLES = 1200  # over a whole run, of a model that is nonlinear in time
 
@@ -91,13 +91,13 @@ class Simulation:
                 row, self._notes = initialize(settings, inputs, t)
             else:
                 row = rows_of(start)
-            state = State(settings, options, t, row)
+            state = RunState(settings, options, t, row)
             events = EventIteration(state, resumed=start is not None)
             self._log = events.log
-            self._loop = Run(state, inputs, clocks, events, self._recorder)
+            self._loop = MainLoop(state, inputs, clocks, events, self._recorder)
             self._loop.notes += self._notes
             self._notes = self._loop.notes
-            self._loop.arrive(disturbed=True)
+            self._loop.handle_instant(disturbed=True)
             self._record_row()
 
     @property
@@ -130,7 +130,7 @@ class Simulation:
         with self._stopping_on_failure():
             self._loop.inputs = Inputs(settings, self.time)
             self._settings = settings
-            self._loop.arrive(disturbed=True)
+            self._loop.handle_instant(disturbed=True)
 
     def advance(self, duration: float) -> None:
         """Run on for a length of time.

@@ -68,7 +68,7 @@ class DaeInstance(Evaluator):
         return undefined
 
 
-class State:
+class RunState:
     """The changing part of a run. With dynamic state selection, `instance` is exchanged as the run goes on.
 
     Attributes

@@ -26,7 +26,7 @@ from acausal.simulation.initialization.consistent_start import guessed_row, init
 from acausal.simulation.initialization.steady_state import solve_steady_state
 from acausal.simulation.inputs import Inputs
 from acausal.simulation.simulation import Simulation, run_to_end
-from acausal.simulation.state import State
+from acausal.simulation.state import RunState
 from acausal.simulation.summary import FinalEquation, final_equations, summary, sympy_equations
 
 Start: TypeAlias = OperatingPoint | Literal["steady"] | None
@@ -417,7 +417,7 @@ def _steady_point(settings: Settings, start: OperatingPoint | None) -> Operating
         row, _ = initialize(settings, inputs, t)
     else:
         row = rows_of(start)
-    state = State(settings, Options(), t, row)
+    state = RunState(settings, Options(), t, row)
     solve_steady_state(state, inputs, EventIteration(state, resumed=start is not None))
     return OperatingPoint(settings, t, state.instance.row().copy(), sampled=start is not None and has_ticked(start))
 

@@ -200,7 +200,7 @@ def test_an_implicit_law_keeps_to_its_branch(law, declared):
 
 
 def test_a_buffer_and_its_steady_state():
-    """Half of a weak acid is neutralised at H = Ka."""
+    """Half of a weak acid is neutralized at H = Ka."""
 
     def equations(m, eq):
         eq.add(m.H + m.b == m.OH + m.A, m.H * m.OH == 1e-14, m.H * m.A == 1e-9 * (1 - m.A), der(m.b) == m.feed - m.b)

@@ -1,4 +1,4 @@
-"""Initialisation and steady states."""
+"""Initialization and steady states."""
 
 import numpy as np
 import pytest
@@ -14,7 +14,7 @@ def feedback(m, eq):
     eq.add(der(m.x) == -m.x + m.j, m.j == -2 * m.x)
 
 
-def test_a_start_is_a_wish():
+def test_a_start_value_gives_way_to_the_equations():
     r = system(feedback, j=ac.var(start=0), x=ac.var(start=1)).simulate(1, rtol=1e-9)
     assert r["j"][0] == -2
     assert r["x"] == pytest.approx(np.exp(-3 * r.time))

@@ -29,7 +29,7 @@ from acausal.language.symbols import Symbol
 from acausal.language.units import Floats
 from acausal.numerics.instants import RESOLUTION
 from acausal.simulation.failures import failure
-from acausal.simulation.state import State
+from acausal.simulation.state import RunState
 
 _GRAZING_TOLERANCES = 50  # a zero-crossing function whose parabola dips by fewer tolerances only grazes zero
 _AT_ZERO = 1e-9  # of its scale: a zero-crossing function that is so near to zero has reached it
@@ -46,7 +46,7 @@ class Firing(NamedTuple):
     clauses: list[int]
 
 
-class FiringLogState(State):
+class FiringLogState(RunState):
     """The state of a run, with a log of its firings. A new choice of states is logged as a firing of no clauses."""
 
     def __init__(self, seeds: Seeds, t: float, row: Floats) -> None:

@@ -32,14 +32,14 @@ from acausal.simulation.events.iteration import EventIteration
 from acausal.simulation.events.jumps import RAMP_DURATION
 from acausal.simulation.failures import failure
 from acausal.simulation.inputs import Inputs
-from acausal.simulation.main_loop import Run
+from acausal.simulation.main_loop import MainLoop
 from acausal.simulation.simulation import LEAST_SAMPLES
 from acausal.simulation.solvers.window import SAMPLES
 
 _HARMLESS_GRAZING = 1e-2  # the largest share of a sensitivity that may come from the dtime of a grazing crossing
 
 
-class ForwardRun(Run):
+class ForwardRun(MainLoop):
     """Records the `rows` of values at `times`, and the sensitivities `drows` of some `columns` of them."""
 
     def __init__(
@@ -80,7 +80,7 @@ class ForwardRun(Run):
         input_columns = [layout.columns[symbol] for symbol in layout.inputs]
         self.tangent = self._tangents.at(Snapshot.of(state), drow)
         self.tangent.dpoint[:, state.instance.dae.at_u] = drow[:, input_columns]
-        self.arrive(disturbed=True)
+        self.handle_instant(disturbed=True)
 
     def complete(self) -> None:
         """Run to the last of the times."""
@@ -94,7 +94,7 @@ class ForwardRun(Run):
             self.state.settings, self.times[: self._recorded], self.rows[: self._recorded], self.events.log, notes
         )
 
-    def arrive(self, crossed: NDArray[np.bool_] | None = None, *, disturbed: bool = False) -> None:
+    def handle_instant(self, crossed: NDArray[np.bool_] | None = None, *, disturbed: bool = False) -> None:
         """Bring the sensitivities to the present time, let the run do all that is due, and apply their jumps."""
         state = self.state
         tangent = self.tangent
@@ -103,7 +103,7 @@ class ForwardRun(Run):
         self._event_functions = event_functions = state.instance.event_functions
         self._catch_up(t)
         self._firings.clear()
-        super().arrive(crossed, disturbed=disturbed)
+        super().handle_instant(crossed, disturbed=disturbed)
 
         after = Snapshot.of(state)
         no_event = not self._firings and after.dae is tangent.dae and (state.held == tangent.held).all()

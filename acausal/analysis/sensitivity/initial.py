@@ -16,7 +16,7 @@ from acausal.language.units import Floats
 from acausal.results.result import OperatingPoint, rows_of
 from acausal.simulation.initialization.consistent_start import solve_start
 from acausal.simulation.inputs import Inputs
-from acausal.simulation.state import State
+from acausal.simulation.state import RunState
 
 # The run towards a steady state.
 _LONGEST_APPROACH = 1e10  # seconds
@@ -55,7 +55,7 @@ def steady_state_sensitivity(seeds: Seeds, steady: OperatingPoint) -> Floats:
     events set on the way to it, depends on that way too, which is then simulated.
     """
     run = ForwardRun(seeds, *model_start(seeds), np.zeros(0), resumed=False, frozen=True)
-    where = Snapshot.of(State(seeds.settings, seeds.options, steady.time, rows_of(steady)))
+    where = Snapshot.of(RunState(seeds.settings, seeds.options, steady.time, rows_of(steady)))
     initial_drow = run.tangent.drow()
     tangent = Tangent(where.dae, seeds)
     tangent.load_sensitivities(where.t, where.row, initial_drow)

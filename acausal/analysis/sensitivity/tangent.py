@@ -20,7 +20,7 @@ from acausal.numerics.kernel import Kernel
 from acausal.numerics.newton import FactorizedJacobian
 from acausal.simulation.evaluator import Evaluator
 from acausal.simulation.solvers.implicit_steps import euler_step
-from acausal.simulation.state import State
+from acausal.simulation.state import RunState
 
 # This is added to the diagonal of the algebraic Jacobian. Where a law is flat, as Q * abs(Q) is at rest, a sensitivity
 # of zero then stays zero instead of becoming 0 / 0, and any other comes out above INFINITE.
@@ -38,7 +38,7 @@ class Snapshot(NamedTuple):
     row: Floats
 
     @classmethod
-    def of(cls, state: State) -> Snapshot:
+    def of(cls, state: RunState) -> Snapshot:
         instance = state.instance
         return cls(instance.dae, instance.event_functions, state.time, instance.row().copy())
 

@@ -18,7 +18,7 @@ from acausal.language.units import Floats
 from acausal.language.values import from_si
 from acausal.results.event import Event
 from acausal.simulation.failures import failure, undefined_in
-from acausal.simulation.state import State
+from acausal.simulation.state import RunState
 
 _SAME_VALUE = 1e-12  # relative: two clauses that set one variable may differ by rounding
 _Assigned: TypeAlias = dict[Symbol, tuple[float, When]]  # each variable's new value, and the clause that gives it
@@ -35,7 +35,7 @@ class Clauses:
     At the start, a condition that holds is such an edge, unless the run is `resumed`.
     """
 
-    def __init__(self, state: State, log: list[Event], *, resumed: bool) -> None:
+    def __init__(self, state: RunState, log: list[Event], *, resumed: bool) -> None:
         self._state = state
         self._log = log
         self._flat = state.structure.flat

@@ -15,7 +15,7 @@ from acausal.simulation.events.clauses import Clauses, event_at
 from acausal.simulation.events.switching import LOCATION_ERROR, Mask, Switching
 from acausal.simulation.events.zero_crossings import NOISE, CrossingDetector
 from acausal.simulation.failures import failure, undefined, undefined_in
-from acausal.simulation.state import State
+from acausal.simulation.state import RunState
 
 _SPARE_ROUNDS = 100  # beyond two for each switch and clause, which a chain of events could need
 _FAINT = 4  # times atol: a zero-crossing function that has stayed under this has not been clear of zero
@@ -42,7 +42,7 @@ class EventIteration:
         The length of the run, against which chatter is judged. The main loop sets it.
     """
 
-    def __init__(self, state: State, *, resumed: bool) -> None:
+    def __init__(self, state: RunState, *, resumed: bool) -> None:
         layout, functions = state.structure.layout, state.instance.event_functions
         self._state = state
         self._flat = state.structure.flat
@@ -67,7 +67,7 @@ class EventIteration:
         self._clauses = Clauses(state, self.log, resumed=resumed)
         self._chatter = ChatterDetector(self._flat, layout.switches)
 
-    def settle(self, crossed: Mask | None = None, ticks: Floats | None = None) -> None:
+    def iterate(self, crossed: Mask | None = None, ticks: Floats | None = None) -> None:
         """Do the event iteration at the present instant, and prepare the zero-crossing detection that follows it.
 
         `crossed` are the watched zero-crossing functions that were located here, and `ticks` the clocks that are due.

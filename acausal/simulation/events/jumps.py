@@ -12,13 +12,13 @@ from acausal.language.units import Floats
 from acausal.numerics.instants import time_text
 from acausal.simulation.events.zero_crossings import CrossingDetector
 from acausal.simulation.failures import failure, stuck
-from acausal.simulation.state import State
+from acausal.simulation.state import RunState
 
 RAMP_DURATION = 1e-12  # seconds, over which an input's jump is integrated
 _JUMP = 1e3  # tolerances; a smaller move may be the solver's error
 
 
-def ramp_inputs(state: State, values: Floats, crossings: CrossingDetector) -> None:
+def ramp_inputs(state: RunState, values: Floats, crossings: CrossingDetector) -> None:
     """Take the inputs to new values as a ramp that is too short for anything but the impulse to act."""
     instance, t = state.instance, state.time
     point, dae, integrator = instance.point, instance.dae, instance.integrator
@@ -32,7 +32,7 @@ def ramp_inputs(state: State, values: Floats, crossings: CrossingDetector) -> No
 class JumpMonitor:
     """Warns where an event moves a constraint: the states keep their values, so the outcome depends on their choice."""
 
-    def __init__(self, state: State, notes: list[str]) -> None:
+    def __init__(self, state: RunState, notes: list[str]) -> None:
         self._state = state
         self._notes = notes
         self._tied = state.structure.selector.tied_states()

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from acausal.language.units import Floats
 from acausal.numerics.instants import RESOLUTION
-from acausal.simulation.state import State
+from acausal.simulation.state import RunState
 
 Mask = NDArray[np.bool_]
 
@@ -49,7 +49,7 @@ class Switching:
         The functions at zero whose rates point against the way that the solution took them.
     """
 
-    def __init__(self, state: State, floor: Floats, located: Mask, faint: Mask, directions: Floats) -> None:
+    def __init__(self, state: RunState, floor: Floats, located: Mask, faint: Mask, directions: Floats) -> None:
         self._state = state
         self._switch_of = state.instance.event_functions.switch_of
         self._switches = state.held[state.structure.layout.at_switches]

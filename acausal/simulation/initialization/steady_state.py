@@ -22,9 +22,9 @@ from acausal.results.recorder import Recorder
 from acausal.simulation.events.clocks import Clocks
 from acausal.simulation.events.iteration import EventIteration
 from acausal.simulation.inputs import Inputs
-from acausal.simulation.main_loop import Run
+from acausal.simulation.main_loop import MainLoop
 from acausal.simulation.solvers.implicit_steps import euler_step
-from acausal.simulation.state import DaeInstance, State
+from acausal.simulation.state import DaeInstance, RunState
 
 _MOST_ITERATIONS = 40  # of Newton's method; where it needs more, a shorter step serves better
 _BOUND_SLACK = 1e-9  # in SI, by which rounding may take a steady state past a bound
@@ -56,19 +56,19 @@ class _TooManyStepsError(Exception):
     """Ends the simulation towards a steady state."""
 
 
-def solve_steady_state(state: State, inputs: Inputs, events: EventIteration) -> None:
+def solve_steady_state(state: RunState, inputs: Inputs, events: EventIteration) -> None:
     """Move `state` to a steady state, or raise. `inputs` must be constant."""
     recorder = Recorder(len(state.structure.layout.columns), state.time, None)
-    run = Run(state, inputs, Clocks.stopped(), events, recorder)
-    run.arrive(disturbed=True)
+    loop = MainLoop(state, inputs, Clocks.stopped(), events, recorder)
+    loop.handle_instant(disturbed=True)
     if not state.instance.dae.states or _solve_by_newton(state, events):
         return
-    step = _simulate_towards_rest(run)
+    step = _simulate_towards_rest(loop)
     if not _solve_by_continuation(state, events, step):
         raise _no_steady_state(state.instance)
 
 
-def _solve_by_newton(state: State, events: EventIteration) -> bool:
+def _solve_by_newton(state: RunState, events: EventIteration) -> bool:
     """Go to Newton's root, if it is an isolated one and is on this side of all switches and bounds."""
     instance = state.instance
     start = instance.point.copy()
@@ -77,18 +77,18 @@ def _solve_by_newton(state: State, events: EventIteration) -> bool:
     if root is not None and FactorizedJacobian(problem, root).regular:
         instance.point[instance.dae.at_xz] = root
         if _is_acceptable(instance):
-            events.settle()
+            events.iterate()
             return True
     instance.point[:] = start
     return False
 
 
-def _simulate_towards_rest(run: Run) -> float:
+def _simulate_towards_rest(loop: MainLoop) -> float:
     """Simulate for ever longer, until Newton's method succeeds or little changes. Returns a step to go on with.
 
     The time and the running sums are put back afterwards.
     """
-    state, t = run.state, run.state.time
+    state, t = loop.state, loop.state.time
     if _depends_on_time(state.instance):
         return _FIRST_STEP
     dae = state.instance.dae
@@ -106,9 +106,9 @@ def _simulate_towards_rest(run: Run) -> float:
     duration = _FIRST_DURATION
     with suppress(_TooManyStepsError, SimulationError):
         while duration < _LONGEST_DURATION:
-            run.advance(t + duration, math.inf, count_steps)
+            loop.advance(t + duration, math.inf, count_steps)
             drift = _LITTLE_CHANGE / max(duration, _LEAST_OUTLOOK)
-            if _solve_by_newton(state, run.events) or _is_at_rest(state.instance, drift):
+            if _solve_by_newton(state, loop.events) or _is_at_rest(state.instance, drift):
                 step = duration
                 break
             duration *= _DURATION_GROWTH
@@ -126,7 +126,7 @@ def _depends_on_time(instance: DaeInstance) -> bool:
     return has_time_switches or bool(ca.depends_on(ca.vertcat(dae.ode, dae.alg, functions.watched_values), dae.t))
 
 
-def _solve_by_continuation(state: State, events: EventIteration, step: float) -> bool:
+def _solve_by_continuation(state: RunState, events: EventIteration, step: float) -> bool:
     """Take implicit Euler steps, from this length up, at a fixed time. Returns whether they come to rest."""
     for _ in range(_MOST_STEPS):
         instance = state.instance
@@ -143,7 +143,7 @@ def _solve_by_continuation(state: State, events: EventIteration, step: float) ->
             unknowns[:] = before
             step /= _STEP_CUT
             continue
-        events.settle()
+        events.iterate()
         if step >= _LONG_STEP and change < _NO_CHANGE and (held_before == state.held).all():
             return True
         step *= _STEP_GROWTH
