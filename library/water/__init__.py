@@ -1,4 +1,58 @@
-"""Components for sewers and treatment plants. Heads and levels are metres above one datum."""
+r"""Components for sewers and treatment plants.
+
+There are sources and outfalls, tanks, weirs, gates, pumps and Saint-Venant channels. For a whole town there are
+nodes, conduits, regulators and subcatchments as SWMM has them: `swmm.read_inp` builds those, and they join with all
+the others.
+
+## Conventions
+
+- Heads, levels, crests and floors are metres above one datum. All is in SI, with $g$ = 9.81 m/s² and a density $\rho$
+  of 1,000 kg/m³.
+- A `WaterPort` has `head`, `flow` and `concentration`. Components may be joined in any way, and water may run either
+  way unless a component says otherwise.
+- A port that is not connected is shut, so an overflow needs a `FreeOutfall` behind its weir. `acausal check` lists
+  such ports.
+- Anything may start dry: an outflow fades over the last millimetre of depth in the store that it leaves.
+- No component switches by events.
+- A value outside a keyword's range is refused. Whether a law holds for your case is for you to judge, unless its
+  component says that the run stops.
+
+A component has three kinds of keyword:
+
+| kind | how it is changed |
+|---|---|
+| a parameter | for each run, by `params=` |
+| an input, whose keyword takes a number, a series or an expression | in time, by `inputs=` or by an equation |
+| a structural field | by building and compiling again |
+
+A structural field that is a single quantity, such as a tank's `height`, mostly takes a parameter of your own too.
+
+## Substances
+
+A model's `substances` field holds for all the parts that it builds. A name alone is conserved,
+`Substance(name, decay=)` decays at a first-order rate, and `"age"` is the water's age in seconds. Concentrations are
+in kg/m³, and are indexed by name. An empty store keeps 0.01 mm of water for mixing, so that its concentration is
+defined. `balances(result)` gives the water and mass balance of a run.
+
+## Links
+
+Weirs, gates, orifices, valves, losses and pumps are links. A link has an `inlet`, an `outlet` and a `flow` $Q$ from
+the one to the other. It stores nothing, so substances pass at once. The laws use these symbols:
+
+| symbol | meaning |
+|---|---|
+| $\Delta h$ | the head at the inlet less the head at the outlet |
+| $h_1$, $h_2$ | the depths upstream and downstream, over the link's crest, sill, invert or floor |
+| $x$ | the `position` of a link that moves, from 0 (shut) to 1 (open) |
+
+Where a neighbour's floor is higher than the crest, the depths count from that floor. The position follows the
+`opening` at a constant speed, set by `travel_time`, and starts there.
+
+The laws are those of steady flow, save where a link has inertia of its own. All but the bend's leave out the velocity
+of approach. A square root of the head is rounded within 0.1 mm of zero, and within 1 mm in the SWMM regulators, so
+that its slope is finite. Beside a node without storage, a link leaks $10^{-9}$ m³/s for each metre of head, which
+defines that head when everything is shut.
+"""
 
 from acausal.library.water.balance import Balance, balances
 from acausal.library.water.boundaries import FixedLevel, FlowSource, FreeOutfall

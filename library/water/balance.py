@@ -1,4 +1,4 @@
-"""The water and mass balance of a run."""
+"""Water and mass balances."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,6 +8,8 @@ import numpy as np
 
 import acausal as ac
 from acausal.library.water.substances import MASS, WATER, Carrier, unit_of
+
+_TERMS = ("initial", "inflow", "outflow", "formed", "final")
 
 
 class Account(NamedTuple):
@@ -21,6 +23,7 @@ class Accounted(Carrier):
     """A component that stores water, or at which water or mass enters or leaves the network."""
 
     def accounts(self) -> list[Account]:
+        """The amounts that `balances` counts for this component."""
         return []
 
     def _amounts(self, volume: ac.Expr, mass: ac.Expr) -> dict[str, ac.Expr]:
@@ -29,22 +32,42 @@ class Accounted(Carrier):
 
 @dataclass(frozen=True)
 class Balance:
-    """Of water in m3, or of a substance in kg. Each boundary counts as inflow or outflow by its net total."""
+    """The balance of the water, in m³, or of one substance, in kg, over a run.
+
+    Each boundary counts as inflow or as outflow by its net total. `print` gives the balance in one line, and
+    `balances` has an example.
+
+    Attributes
+    ----------
+    name : str
+        `"water"`, or the substance.
+    initial : float
+        What was stored at the start.
+    inflow : float
+        What entered through the boundaries.
+    outflow : float
+        What left through the boundaries, or was lost by flooding, seepage or evaporation.
+    formed : float
+        What reactions made. It is negative for decay, and for what filters and treatment remove.
+    final : float
+        What was stored at the end.
+    """
 
     name: str
     initial: float
     inflow: float
     outflow: float
-    formed: float  # by reactions; negative for decay and for what filters remove
+    formed: float
     final: float
 
     @property
     def error(self) -> float:
+        """What is not accounted for: `initial + inflow + formed - outflow - final`."""
         return self.initial + self.inflow + self.formed - self.outflow - self.final
 
     @property
     def relative_error(self) -> float:
-        """Against all that there has been."""
+        """The size of the error, over the throughput: all that was stored at the start, entered or was made."""
         throughput = abs(self.initial) + self.inflow + max(self.formed, 0.0)
         return abs(self.error) / throughput if throughput else abs(self.error)
 
@@ -58,17 +81,60 @@ class Balance:
 
 
 def balances(result: ac.Result) -> dict[str, Balance]:
-    """The balance of `"water"` and of each substance, from the first row of a run to its last."""
-    first, last = result.at(result.time[0]), result.at(result.time[-1])
-    sums = {WATER: np.zeros(5)}
-    for part in ac.parts(result.model):
-        for kind, amounts in part.accounts() if isinstance(part, Accounted) else ():
-            for name, amount in amounts.items():
-                before, after = np.sum(first[amount]), np.sum(last[amount])
-                gain = after - before
-                sums.setdefault(str(name), np.zeros(5))[:] += {
-                    "stored": (before, 0, 0, 0, after),
-                    "exchanged": (0, max(gain, 0), max(-gain, 0), 0, 0),
-                    "formed": (0, 0, 0, gain, 0),
-                }[kind]
-    return {name: Balance(name, *figures.tolist()) for name, figures in sums.items()}
+    """The balance of the water and of each substance, from the first row of a run to its last.
+
+    It counts the library's components only, so what a component of your own stores or removes shows as an error.
+
+    Parameters
+    ----------
+    result : Result
+        A run of a model with water components.
+
+    Returns
+    -------
+    dict of str to Balance
+        Under `"water"`, and under the name of each substance.
+
+    Raises
+    ------
+    UsageError
+        If `result` is not a `Result`.
+
+    Examples
+    --------
+    For 100 s, 0.5 m³/s runs into a tank.
+
+    >>> import acausal as ac
+    >>> from acausal.library import water
+    >>> class Filling(ac.Model):
+    ...     feed = water.FlowSource(flow=0.5)
+    ...     tank = water.Tank(area=100)
+    ...     def equations(self, eq):
+    ...         eq.connect(self.feed.port, self.tank.inlet)
+    >>> result = ac.compile(Filling()).simulate(100)
+    >>> balance = water.balances(result)["water"]
+    >>> round(balance.inflow, 3), round(balance.final, 3), balance.relative_error < 1e-6
+    (50.0, 50.0, True)
+    """
+    if not isinstance(result, ac.Result):
+        raise ac.UsageError(f"balances takes the Result of a run, not {result!r:.80}. Pass what simulate returns.")
+    first = result.at(result.time[0])
+    last = result.at(result.time[-1])
+    accounts = [
+        account for part in ac.parts(result.model) if isinstance(part, Accounted) for account in part.accounts()
+    ]
+    sums = {WATER: dict.fromkeys(_TERMS, 0.0)}
+    for account in accounts:
+        for name, amount in account.amounts.items():
+            terms = sums.setdefault(str(name), dict.fromkeys(_TERMS, 0.0))
+            before = float(np.sum(first[amount]))
+            after = float(np.sum(last[amount]))
+            if account.kind == "stored":
+                terms["initial"] += before
+                terms["final"] += after
+            elif account.kind == "exchanged":
+                terms["inflow"] += max(after - before, 0)
+                terms["outflow"] += max(before - after, 0)
+            else:
+                terms["formed"] += after - before
+    return {name: Balance(name, **terms) for name, terms in sums.items()}

@@ -1,10 +1,10 @@
 """The flow between two cells of a channel, on a staggered grid (after Stelling and Duinmeijer, 2003).
 
-Velocity lives on the face and the area that carries it comes from upstream, so a flow vanishes as its donor
-empties, and still water stays still over any bed.
+Velocity lives on the face and the area that carries it comes from upstream (upwinding). So a flow vanishes as the
+cell that it leaves empties, and still water stays still over any bed.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import acausal as ac
@@ -15,7 +15,7 @@ from acausal.library.water.sections import Section
 
 CONVECTIVE = ("dynamic", "quasi-steady")
 MOMENTUM = (*CONVECTIVE, "diffusive", "kinematic")
-_DRIP = ac.quantity(1e-9, "m2")
+_DRIP = ac.quantity(1e-9, "m2")  # keeps the harmonic mean of two dry areas defined
 _SLIPPERY = ac.quantity(1e-6, "s2/m")  # keeps the normal velocity of a bed without friction finite
 _DRY_STOP = ac.quantity(0.1, "s")  # how soon a velocity with no water behind it dies
 _QUASI_INERTIA = 1e-3  # with none at all, the equations would be singular in dry and critical flow
@@ -29,16 +29,26 @@ class Side(NamedTuple):
     depth: Scalar
     width: Scalar
     radius: Scalar
-    wet: Scalar
+    wet: Scalar  # from 0 when dry to 1 at a millimetre's depth
+
+
+class Neighbour(NamedTuple):
+    """What a cell beside a face brings to it."""
+
+    flow: Scalar  # through that cell
+    velocity: Scalar  # at its far face
 
 
 def side(section: Section, bed: Scalar, area: Scalar) -> Side:
-    area, depth, width, radius = section.wetted(area)
-    return Side(bed + depth, area, depth, width, radius, _ramp(depth / FILM))
+    """The water that fills an area of a section, whose invert is at the level `bed`."""
+    conveying, depth, width, radius = section.wetted(area)
+    return Side(bed + depth, conveying, depth, width, radius, wet=_ramp(depth / FILM))
 
 
 @dataclass
 class Face:
+    """The boundary between two cells, or between a cell and the outside, where momentum is balanced."""
+
     left: Side
     right: Side
     section: Section
@@ -50,41 +60,64 @@ class Face:
     arriving: Scalar = 0.0  # unless water comes to it faster than that
 
     def equations(self, eq: ac.Equations, momentum: str, u: ac.Expr, flow: ac.Expr, advection: Scalar) -> None:
+        """State the velocity `u` and the `flow`, by one of the forms in `MOMENTUM`."""
         if momentum == "kinematic":
-            water = Flowing(self.section, self.left.area, self.left.depth, self.left.radius)
-            slope = self.fall / self.length
-            eq.add(u == ac.sqrt(slope / self.friction.resistance_at_slope(water, slope)), flow == water.area * u)
-            return
-        water, width, supply = self._upstream(self.drop / HEAD_WIDTH if momentum == "diffusive" else u / CREEP)
+            self._kinematic_wave(eq, u, flow)
+        elif momentum == "diffusive":
+            self._diffusive_wave(eq, u, flow)
+        else:
+            acceleration = self._dynamic_wave(eq, u, flow, advection)
+            eq.add(der(u) == (acceleration if momentum == "dynamic" else acceleration / _QUASI_INERTIA))
+
+    def mirrored(self) -> "Face":
+        """The same face, seen from the other side."""
+        return replace(self, left=self.right, right=self.left, drop=-self.drop, fall=-self.fall)
+
+    def _kinematic_wave(self, eq: ac.Equations, u: ac.Expr, flow: ac.Expr) -> None:
+        water = Flowing(self.section, self.left.area, self.left.depth, self.left.radius)
+        slope = self.fall / self.length
+        eq.add(u == ac.sqrt(slope / self.friction.resistance_at_slope(water, slope)), flow == water.area * u)
+
+    def _diffusive_wave(self, eq: ac.Equations, u: ac.Expr, flow: ac.Expr) -> None:
+        water, width, supply = self._upstream(self.drop / HEAD_WIDTH)
         eq.add(flow == water.area * u)
-        if momentum == "diffusive":
-            resistance = self._resistance(
-                self.friction.resistance_at_slope(water, self.drop / self.length), water, width
-            )
-            eq.add(u == supply * ac.smooth.signed_sqrt(self.drop, HEAD_WIDTH) / ac.sqrt(resistance))
-            return
-        lost = self._resistance(self.friction.resistance(water, u), water, width) * u * ac.sqrt(u * u + CREEP**2 / 100)
-        push = pushing(self.drop, ac.where(self.drop > 0, self.left.wet, self.right.wet, event=False), u)
-        acceleration = GRAVITY / self.length * (push - lost) - advection - (1 - supply) * u / _DRY_STOP
-        eq.add(der(u) == (acceleration if momentum == "dynamic" else acceleration / _QUASI_INERTIA))
+        friction = self.friction.resistance_at_slope(water, self.drop / self.length)
+        resistance = self._resistance(friction, water, width)
+        eq.add(u == supply * ac.smooth.signed_sqrt(self.drop, HEAD_WIDTH) / ac.sqrt(resistance))
+
+    def _dynamic_wave(self, eq: ac.Equations, u: ac.Expr, flow: ac.Expr, advection: Scalar) -> ac.Expr:
+        """State the flow, and return the acceleration."""
+        water, width, supply = self._upstream(u / CREEP)
+        eq.add(flow == water.area * u)
+        resistance = self._resistance(self.friction.resistance(water, u), water, width)
+        head_loss = resistance * u * ac.sqrt(u * u + CREEP**2 / 100)
+        higher_wet = ac.where(self.drop > 0, self.left.wet, self.right.wet, event=False)
+        head = driving_head(self.drop, higher_wet, u)
+        return GRAVITY / self.length * (head - head_loss) - advection - (1 - supply) * u / _DRY_STOP
 
     def _upstream(self, direction: ac.Expr) -> tuple[Flowing, Scalar, Scalar]:
-        """The water that passes, its width, and how wet its donor is. At rest, none passes if either side is dry."""
+        """The water that passes, its width, and how wet the side is that it comes from.
+
+        It is the left side's where `direction` is over 1, and the right side's where that is under -1. At rest, none
+        passes if either side is dry.
+        """
         left, right = self.left, self.right
-        from_left, from_right = _ramp(direction), _ramp(-direction)
+        from_left = _ramp(direction)
+        from_right = _ramp(-direction)
         lean = (from_left - from_right) / 2
 
         def blend(a: Scalar, b: Scalar) -> Scalar:
             return (a + b) / 2 + lean * (a - b)
 
-        a, b = ac.maximum(left.area, 0), ac.maximum(right.area, 0)
-        resting = 2 * a * b / (a + b + _DRIP)
-        area = resting + from_left * (a - resting) + from_right * (b - resting)
+        left_area = ac.maximum(left.area, 0)
+        right_area = ac.maximum(right.area, 0)
+        resting = 2 * left_area * right_area / (left_area + right_area + _DRIP)
+        area = resting + from_left * (left_area - resting) + from_right * (right_area - resting)
         water = Flowing(self.section, area, blend(left.depth, right.depth), blend(left.radius, right.radius))
         return water, blend(left.width, right.width), blend(left.wet, right.wet)
 
     def _resistance(self, friction: Scalar, water: Flowing, width: Scalar) -> Scalar:
-        """The head lost over the face, for each velocity squared."""
+        """The head lost over the face, over the velocity squared."""
         if self.loss is None:
             return friction * self.length
         # No drop can drive the water through faster than its waves, unless the bed is steep enough for that.
@@ -96,24 +129,18 @@ class Face:
 
 
 def advection(
-    face: Face,
-    u: ac.Expr,
-    before: tuple[Scalar, Scalar],
-    after: tuple[Scalar, Scalar],
-    inflow: Scalar,
-    cell_length: Scalar,
+    face: Face, u: ac.Expr, before: Neighbour, after: Neighbour, inflow: Scalar, cell_length: Scalar
 ) -> Scalar:
-    """What d(Q**2/A)/dx does to the velocity, in the form that conserves momentum, so that jumps move right.
+    """The convective acceleration, d(Q**2/A)/dx, in the form that conserves momentum, so that jumps move right.
 
-    `before` and `after` are the mean flow in each neighbouring cell and the velocity at its far face. `inflow`
-    joins from the side, with no momentum along the channel.
+    `inflow` joins from the side, with no momentum along the channel.
     """
-    carried_in = ac.maximum(before[0], 0) * (u - before[1]) + ac.minimum(after[0], 0) * (after[1] - u)
+    carried_in = ac.maximum(before.flow, 0) * (u - before.velocity) + ac.minimum(after.flow, 0) * (after.velocity - u)
     area = (face.left.area + face.right.area) / 2 + face.left.width * FILM / 10
     return (carried_in + inflow * u) / (area * cell_length)
 
 
-def pushing(drop: Scalar, wet: Scalar, velocity: Scalar) -> Scalar:
+def driving_head(drop: Scalar, wet: Scalar, velocity: Scalar) -> Scalar:
     """The head that acts on the water. From a side that is not `wet` it can stop a flow, but not start one."""
     opposed = _ramp(ac.where(drop > 0, -velocity, velocity, event=False) / CREEP)
     return drop * (wet + (1 - wet) * opposed)

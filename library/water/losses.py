@@ -1,23 +1,32 @@
-"""Local losses in open channels, and the pressure pipe."""
+"""Local losses, and the pressure pipe."""
 
 import math
 
 import acausal as ac
 from acausal import der
 from acausal.library.water.constants import CREEP, FILM, GRAVITY, LEAST, SPEED, Scalar
-from acausal.library.water.faces import pushing
+from acausal.library.water.faces import driving_head
 from acausal.library.water.friction import DarcyWeisbach, Flowing, Friction
 from acausal.library.water.gates import jet_speed
 from acausal.library.water.link import Link, Passage, has_storage, leak, positive
 from acausal.library.water.sections import Circular, Section
 
-_GIVE = ac.quantity(0.02, "s")
+_GIVE = ac.quantity(0.02, "s")  # how far ahead the velocity of a rigid column is taken beside a node without storage
 _DRY_STOP = ac.quantity(1, "s")  # how soon water with nothing behind it comes to rest
+_CRITICAL_DEPTH = 2 / 3  # of the head upstream, in a rectangular channel
 
 
 class _InChannel(Link):
+    """A loss at one place in a channel.
+
+    Parameters
+    ----------
+    section : Section
+        The cross-section of the channel, such as `Rectangular(width=2)`.
+    """
+
     section: Section
-    floor: ac.Param = ac.param(0.0, unit="m")
+    floor: ac.Param = ac.param(0.0, unit="m", description="Level of the channel's bed.")
 
     def _passing(self, eq: ac.Equations, choke: Scalar) -> tuple[Scalar, ac.Expr, ac.Expr]:
         """The area upstream, and the depths at inlet and outlet. Under `choke` of the other, a depth has no effect."""
@@ -25,45 +34,122 @@ class _InChannel(Link):
             raise ac.ModelError(f"Its section must be one such as Rectangular(width=2), not {self.section!r}.")
         depths = self.depths_over(eq, self.floor)
         upstream = self.section.below_crown(positive(ac.maximum(*depths)))
-        front, back = (ac.smooth.maximum(depth, choke * upstream, FILM) for depth in depths)
-        return self.section.area(upstream), front, back
+        inlet_depth, outlet_depth = (ac.smooth.maximum(depth, choke * upstream, FILM) for depth in depths)
+        return self.section.area(upstream), inlet_depth, outlet_depth
 
 
 class LocalLoss(_InChannel):
-    """drop = Q abs(Q) / (2 g (coefficient * A)**2), with A the wetted area upstream."""
+    r"""A local head loss in a channel with subcritical flow.
 
-    coefficient: ac.Param = ac.param(unit="1", min=LEAST, max=100)
+    $$\Delta h = \frac{Q^2}{2g (C A_1)^2}$$
+
+    Here $C$ is the `coefficient`, and $A_1$ the wetted area upstream. The flow chokes: the depth downstream counts as
+    at least 2/3 of that upstream.
+
+    Examples
+    --------
+    From 2 m to 1.75 m deep, 1 m wide: $0.8 \cdot 2 \cdot 4.429 \cdot 0.5 = 3.544$ m³/s.
+
+    >>> import acausal as ac
+    >>> from acausal.library import water
+    >>> class Screen(ac.Model):
+    ...     upstream = water.FixedLevel(level=2)
+    ...     loss = water.LocalLoss(section=water.Rectangular(width=1), coefficient=0.8)
+    ...     downstream = water.FixedLevel(level=1.75)
+    ...     def equations(self, eq):
+    ...         eq.connect(self.upstream.port, self.loss.inlet)
+    ...         eq.connect(self.loss.outlet, self.downstream.port)
+    >>> point = ac.compile(Screen()).steady_state()
+    >>> print(f"{point['loss.flow']:.3f}")
+    3.544
+    """
+
+    coefficient: ac.Param = ac.param(
+        unit="1", min=LEAST, max=100, description="Discharge coefficient on the wetted area upstream."
+    )
 
     def law(self, eq: ac.Equations) -> ac.Expr:
-        area, front, back = self._passing(eq, 2 / 3)
-        return self.coefficient * area * jet_speed(front - back)
+        area, inlet_depth, outlet_depth = self._passing(eq, _CRITICAL_DEPTH)
+        return self.coefficient * area * jet_speed(inlet_depth - outlet_depth)
 
 
 class Bend(_InChannel):
-    """The energy equation, with a loss of k times the velocity head after the bend.
+    r"""A bend in a channel with subcritical flow, by the energy equation.
 
-    The areas before and after are taken to be in the ratio of the depths, or in a closed section equal.
+    $$h_1 + \frac{U_1^2}{2g} = h_2 + (1 + k) \frac{U_2^2}{2g}$$
+
+    Here `k` is the loss, $h_1$ and $h_2$ are the depths before and after, and $U = Q / A$. The ratio $A_2 / A_1$ of the
+    areas is taken as $h_2 / h_1$, or as 1 in a closed section. The flow chokes at the $h_2$ that passes most.
+
+    Examples
+    --------
+    From 2 m to 1.8 m deep, 1 m wide: $U_2^2 = 2g \cdot 0.2 / (1.3 - 0.81)$, so $Q = 1.8 \cdot 2.830$ m³/s.
+
+    >>> import acausal as ac
+    >>> from acausal.library import water
+    >>> class Corner(ac.Model):
+    ...     upstream = water.FixedLevel(level=2)
+    ...     bend = water.Bend(section=water.Rectangular(width=1), k=0.3)
+    ...     downstream = water.FixedLevel(level=1.8)
+    ...     def equations(self, eq):
+    ...         eq.connect(self.upstream.port, self.bend.inlet)
+    ...         eq.connect(self.bend.outlet, self.downstream.port)
+    >>> point = ac.compile(Corner()).steady_state()
+    >>> print(f"{point['bend.flow']:.2f}")
+    5.09
     """
 
-    k: ac.Param = ac.param(0.3, unit="1", min=1e-3)
+    k: ac.Param = ac.param(0.3, unit="1", min=1e-3, description="Loss, in velocity heads after the bend.")
 
     def law(self, eq: ac.Equations) -> ac.Expr:
         # The flow is greatest at the ratio of depths r that solves r**3 = (1 + k) (3 r - 2).
         root = ac.sqrt(1 + self.k)
-        area, front, back = self._passing(eq, 2 * root * ac.cos((ac.acos(-1 / root) + 4 * math.pi) / 3))
-        is_open = self.section.crown is None
-        ratio = (ac.minimum(front, back) + FILM / 1000) / (ac.maximum(front, back) + FILM / 1000) if is_open else 1.0
-        return area * ratio * jet_speed(front - back) / ac.sqrt(1 + self.k - ratio**2)
+        choke = 2 * root * ac.cos((ac.acos(-1 / root) + 4 * math.pi) / 3)
+        area, inlet_depth, outlet_depth = self._passing(eq, choke)
+        ratio: Scalar = 1.0  # of the area after the bend to that before
+        if self.section.crown is None:
+            lower = ac.minimum(inlet_depth, outlet_depth) + FILM / 1000
+            higher = ac.maximum(inlet_depth, outlet_depth) + FILM / 1000
+            ratio = lower / higher
+        return area * ratio * jet_speed(inlet_depth - outlet_depth) / ac.sqrt(1 + self.k - ratio**2)
 
 
 class PressurePipe(Passage):
-    """A pipe that is always full, whose water has inertia. `loss` is the sum of its minor loss coefficients."""
+    r"""A pipe that is always full, whose water moves as a rigid column.
 
-    length: ac.Param = ac.param(unit="m", min=LEAST)
-    diameter: ac.Param = ac.param(unit="m", min=LEAST)
-    loss: ac.Param = ac.param(0.0, unit="1", min=0)
+    $$\frac{L}{g} \frac{dv}{dt} = \Delta h - L S_f - K \frac{v |v|}{2g}, \quad Q = \frac{\pi D^2}{4} v$$
+
+    Here $L$ is the `length`, $D$ the `diameter`, $K$ the `loss`, $v$ the `velocity` and $S_f$ the friction slope. It
+    has mass oscillations, but no water hammer. The water starts at rest.
+
+    Parameters
+    ----------
+    friction : friction law, default DarcyWeisbach()
+        The law of $S_f$.
+
+    Examples
+    --------
+    Without friction, a drop of 1 m and a loss of one velocity head give $v = \sqrt{2g}$.
+
+    >>> import acausal as ac
+    >>> from acausal.library import water
+    >>> class Siphon(ac.Model):
+    ...     upstream = water.FixedLevel(level=1)
+    ...     pipe = water.PressurePipe(length=10, diameter=0.5, loss=1, friction=water.Manning(n=0))
+    ...     downstream = water.FixedLevel(level=0)
+    ...     def equations(self, eq):
+    ...         eq.connect(self.upstream.port, self.pipe.inlet)
+    ...         eq.connect(self.pipe.outlet, self.downstream.port)
+    >>> result = ac.compile(Siphon()).simulate(60)
+    >>> print(f"{result['pipe.velocity'][-1]:.2f}")
+    4.43
+    """
+
+    length: ac.Param = ac.param(unit="m", min=LEAST, description="Length of the pipe.")
+    diameter: ac.Param = ac.param(unit="m", min=LEAST, description="Inner diameter.")
+    loss: ac.Param = ac.param(0.0, unit="1", min=0, description="Sum of the minor losses, in velocity heads.")
     friction: Friction = DarcyWeisbach()
-    velocity: ac.Var = ac.var(unit="m/s", start=0.0, nominal=SPEED)
+    velocity: ac.Var = ac.var(unit="m/s", start=0.0, nominal=SPEED, description="Mean velocity, from inlet to outlet.")
 
     def build(self) -> None:
         if not isinstance(self.friction, Friction):
@@ -72,10 +158,13 @@ class PressurePipe(Passage):
 
     def equations(self, eq: ac.Equations) -> None:
         super().equations(eq)
-        u, area = self.velocity, self.section.full_area
-        resistance = self.friction.resistance(Flowing(self.section, area, self.diameter, self.diameter / 4), u)
+        u = self.velocity
+        area = self.section.full_area
+        water = Flowing(self.section, area, depth=self.diameter, radius=self.diameter / 4)
+        resistance = self.friction.resistance(water, u)
         lost = (resistance * self.length + self.loss / (2 * GRAVITY)) * u * ac.smooth.abs(u, CREEP)
-        acceleration = GRAVITY / self.length * (pushing(self.drop, self.supply(eq, self.drop, FILM), u) - lost)
+        head = driving_head(self.drop, self.supply(eq, self.drop, FILM), u)
+        acceleration = GRAVITY / self.length * (head - lost)
         # Beside a node without storage, rigid water would leave the head there undefined whenever the other
         # side is shut or choked. So it gives a little, which makes no difference to steady flow.
         moving = u if has_storage(eq, self.inlet, self.outlet) else u + _GIVE * acceleration

@@ -1,4 +1,4 @@
-"""The water port, and what a component can learn about the node that it is joined to."""
+"""The water port."""
 
 from collections.abc import Sequence
 from itertools import count
@@ -11,28 +11,49 @@ _serials = count()
 
 
 class WaterPort(ac.Port):
-    """A component that holds the head at its port says so by giving the `floor` of its water (-inf if it has none)."""
+    """Where water enters or leaves a component.
+
+    Ports that are joined form a node. There the heads are equal, the flows sum to zero, and what flows in mixes.
+
+    A store of your own should declare its ports as `ac.port(WaterPort, floor=...)`, so that its neighbours know where
+    its water ends.
+
+    Parameters
+    ----------
+    substances : sequence of str
+        What the water carries. By default, those of the enclosing model.
+    floor : float or parameter, optional
+        The level, in m, under which the component has no water; `-math.inf` if it never runs dry. Give it only if the
+        component holds the head at this port, as a store does.
+    takes_only : bool, default False
+        Water never leaves the component by this port.
+    """
 
     substances: Sequence[str] = ac.inherited(())
     floor: Scalar | None = None
-    takes_only: bool = False  # water never leaves the component here
-    head: ac.Var = ac.potential(unit="m")
-    flow: ac.Var = ac.flow(unit="m3/s")
-    concentration: ac.Var = ac.stream(unit=CONCENTRATION, nominal=TRACE, shape="substances")
+    takes_only: bool = False
+    head: ac.Var = ac.potential(unit="m", description="Piezometric head, above the datum.")
+    flow: ac.Var = ac.flow(unit="m3/s", description="Flow into the component.")
+    concentration: ac.Var = ac.stream(
+        unit=CONCENTRATION,
+        nominal=TRACE,
+        shape="substances",
+        description="Of each substance, in the water that leaves the component here.",
+    )
 
     def build(self) -> None:
         if WATER in self.substances:
             raise ac.ModelError(f"'{WATER}' names the water itself, so no substance can have that name.")
         if self.takes_only:
-            self.flow = ac.flow(unit="m3/s", min=0)
+            self.flow = ac.flow(unit="m3/s", min=0, description="Flow into the component.")
 
 
 class BoundaryPort(WaterPort):
-    """Its head is given, and it stores nothing."""
+    """The port of a boundary, whose head is given and which stores nothing."""
 
 
 class ChannelEnd(WaterPort):
-    """Where its node has no store, the lowest such port holds the head."""
+    """The inlet or outlet of a channel. Where its node has no store, the lowest such port holds the head."""
 
     floor: Scalar = 0.0
     inwards: Scalar = 0.0  # the velocity into the channel
@@ -49,13 +70,20 @@ class OpenPort(WaterPort):
     twins: Sequence[WaterPort] = ()
 
 
+# What a component can learn about the node that it is joined to.
+
+
 def ports_at(eq: ac.Equations, port: WaterPort) -> list[WaterPort]:
+    """The ports at this node, with those beyond any flow sensor, which does not divide a node."""
     node = dict.fromkeys(eq.node(port))
     pending = list(node)
     for member in pending:
-        for twin in member.twins if isinstance(member, OpenPort) else ():
-            pending += (fresh := [other for other in eq.node(twin) if other not in node])
-            node.update(dict.fromkeys(fresh))
+        if not isinstance(member, OpenPort):
+            continue
+        for twin in member.twins:
+            beyond = [other for other in eq.node(twin) if other not in node]
+            pending += beyond
+            node.update(dict.fromkeys(beyond))
     return [member for member in node if isinstance(member, WaterPort)]
 
 
@@ -81,6 +109,7 @@ def floor_at(eq: ac.Equations, port: WaterPort) -> Scalar | None:
 
 
 def highest(level: Scalar, *floors: Scalar | None) -> Scalar:
+    """The greatest of these levels, leaving out any that is None."""
     for floor in floors:
         level = level if floor is None else ac.maximum(level, floor)
     return level

@@ -1,50 +1,103 @@
-"""Infiltration, after the SWMM Reference Manual, volume I, chapter 4. Soils recover while they are dry."""
+"""Soils and infiltration.
+
+A soil takes what water there is, up to its capacity $f$, and recovers in dry weather. The laws are those of the SWMM
+Reference Manual, volume I, chapter 4. Rates are in m/s, so 1 mm/h is 1 / 3.6e6.
+"""
 
 import math
 
 import acausal as ac
 from acausal import der
+from acausal.library.water.checks import check_scalar
 from acausal.library.water.constants import FILM, LEAST, Scalar
 
-_DRIZZLE = ac.quantity(1e-9, "m/s")
+_DRIZZLE = ac.quantity(1e-9, "m/s")  # keeps a ratio of two rates defined
 _SETTLING = ac.quantity(30.0, "s")  # stands for "at once"
-_INCH, _HOUR = ac.quantity(0.0254, "m"), ac.quantity(3600.0, "s")
+_INCH = ac.quantity(0.0254, "m")
+_HOUR = ac.quantity(ac.HOUR, "s")
+_SHARPNESS = 100  # a switch between two regimes is spread over a hundredth of its range
 
 
 class Soil(ac.Model):
-    """The base of all infiltration laws."""
+    """The base of infiltration laws. For a soil of your own, derive from it and write `infiltration`."""
 
     def infiltration(self, eq: ac.Equations, available: ac.Expr, ponded: ac.Expr, dry: ac.Expr) -> ac.Expr:
-        """State the soil's equations, and give the rate at which it takes water. `dry` is from 0 to 1."""
+        """State the soil's equations, and return the rate at which it takes water, in m/s.
+
+        Parameters
+        ----------
+        eq : Equations
+            Those that the subcatchment is writing.
+        available : Expr
+            The most that there is to take, in m/s.
+        ponded : Expr
+            The depth of water on the ground, in m.
+        dry : Expr
+            1 in dry weather, falling to 0 under rain or standing water.
+        """
         raise ac.ModelError(f"{type(self).__name__} needs a method infiltration(self, eq, available, ponded, dry).")
 
 
 class Horton(Soil):
-    """The capacity falls from `initial_rate` to `final_rate` as water enters, and is 98 % back after `drying_time`.
+    r"""Horton's infiltration law.
 
-    If `modified`, only what enters beyond the final rate counts. With a `most`, the soil takes no more than that depth.
+    Under standing water the capacity falls with time:
+
+    $$f = f_\infty + (f_0 - f_\infty) e^{-k t}$$
+
+    Here $f_0$ is the `initial_rate`, $f_\infty$ the `final_rate` and $k$ the `decay`. Under lighter rain, it falls by
+    what has entered. In dry weather it is 98 % back after the `drying_time`.
+
+    Parameters
+    ----------
+    most : float or parameter, optional
+        The greatest depth of water that the soil takes, in m.
+    modified : bool, default False
+        The modified Horton method: only what enters beyond $f_\infty$ counts.
+
+    Examples
+    --------
+    After a time $1 / k$ of heavy rain, $1 / e$ of the fall is still to come.
+
+    >>> import acausal as ac
+    >>> from acausal.library import water
+    >>> soil = water.Horton(initial_rate=2e-5, final_rate=2e-6, decay=1e-3)
+    >>> lawn = water.Subcatchment(area=1e4, width=100, slope=0.01, impervious=0, soil=soil, rain=3e-5)
+    >>> result = ac.compile(lawn).simulate(1000)
+    >>> print(f"{result['soil.freshness'][-1]:.3f}")
+    0.368
     """
 
-    initial_rate: ac.Param = ac.param(unit="m/s", min=0)
-    final_rate: ac.Param = ac.param(unit="m/s", min=0)
-    decay: ac.Param = ac.param(unit="1/s", min=0)
-    drying_time: ac.Param = ac.param(7 * 86400.0, unit="s", min=LEAST)
+    initial_rate: ac.Param = ac.param(unit="m/s", min=0, description="Capacity of dry soil.")
+    final_rate: ac.Param = ac.param(unit="m/s", min=0, description="Capacity of saturated soil.")
+    decay: ac.Param = ac.param(unit="1/s", min=0, description="Rate at which the capacity falls.")
+    drying_time: ac.Param = ac.param(
+        7 * ac.DAY, unit="s", min=LEAST, description="Dry time until the capacity is 98 % back."
+    )
     most: Scalar | None = None
     modified: bool = False
-    freshness: ac.Var = ac.var(unit="1", start=1.0, nominal=100)  # how much of the fall in capacity is still to come
+    freshness: ac.Var = ac.var(
+        unit="1", start=1.0, nominal=100, description="Share of the fall in capacity that is still to come."
+    )
 
     def build(self) -> None:
-        self.taken = ac.var(unit="m", start=0.0, shape=int(self.most is not None))
+        check_scalar(self, "most", optional=True)
+        count = 0 if self.most is None else 1
+        self.taken = ac.var(unit="m", start=0.0, shape=count, description="Water that counts against the most.")
 
     def infiltration(self, eq: ac.Equations, available: ac.Expr, ponded: ac.Expr, dry: ac.Expr) -> ac.Expr:
         span = self.initial_rate - self.final_rate
         capacity = self.final_rate + span * self.freshness
         rate = ac.minimum(available, capacity)
-        recovery = dry * math.log(50) / self.drying_time
+        recovery = dry * math.log(50) / self.drying_time  # a fiftieth is left after that time
         if self.most is not None:
             rate = ac.minimum(rate, (self.most - self.taken[0]) / _SETTLING)
-        counted = ac.maximum(rate - self.final_rate, 0) if self.modified else rate
-        use = counted / (span + _DRIZZLE) if self.modified else self.freshness * rate / (capacity + _DRIZZLE)
+        if self.modified:
+            counted = ac.maximum(rate - self.final_rate, 0)
+            use = counted / (span + _DRIZZLE)
+        else:
+            counted = rate
+            use = self.freshness * rate / (capacity + _DRIZZLE)
         eq.add(
             der(self.freshness) == recovery * (1 - self.freshness) - self.decay * use,
             der(self.taken) == counted - recovery * self.taken,
@@ -53,35 +106,69 @@ class Horton(Soil):
 
 
 class GreenAmpt(Soil):
-    """A sharp wetting front, with Mein and Larson's ponding.
+    r"""The Green-Ampt law: a sharp wetting front in a deep, uniform soil, with Mein and Larson's ponding.
 
-    A new event begins, with the deficit that the upper zone then has, once the supply has been under the conductivity
-    for long enough; if `modified`, only while the soil is dry.
+    $$f = K \left(1 + \frac{(\psi + d) \theta}{F}\right)$$
+
+    Here $K$ is the `conductivity`, $\psi$ the `suction`, $d$ the ponded depth, $\theta$ the `deficit` and $F$ the
+    depth `taken` in this event.
+
+    A new event begins, with the deficit that the upper zone then has, once the supply has been under $K$ for long
+    enough. With $K$ in inches an hour, that takes $4.5 / \sqrt{K}$ hours, the zone is $4 \sqrt{K}$ inches deep, and
+    it dries out in $75 / \sqrt{K}$ hours.
+
+    Parameters
+    ----------
+    modified : bool, default False
+        The modified Green-Ampt method: a new event begins only while the soil is dry.
+
+    Examples
+    --------
+    It takes all of this rain until $F = \psi \theta / (10 - 1) = 3.3$ mm, so 2 mm in 200 s.
+
+    >>> import acausal as ac
+    >>> from acausal.library import water
+    >>> soil = water.GreenAmpt(suction=0.1, conductivity=1e-6, initial_deficit=0.3)
+    >>> lawn = water.Subcatchment(area=1e4, width=100, slope=0.01, impervious=0, soil=soil, rain=1e-5)
+    >>> result = ac.compile(lawn).simulate(200)
+    >>> print(f"{result['soil.taken'][-1]:.4f}")
+    0.0020
     """
 
-    suction: ac.Param = ac.param(unit="m", min=0)
-    conductivity: ac.Param = ac.param(unit="m/s", min=1e-12)
-    initial_deficit: ac.Param = ac.param(unit="1", min=0, max=1)
+    suction: ac.Param = ac.param(unit="m", min=0, description="Suction head at the wetting front.")
+    conductivity: ac.Param = ac.param(unit="m/s", min=1e-12, description="Saturated hydraulic conductivity.")
+    initial_deficit: ac.Param = ac.param(
+        unit="1", min=0, max=1, description="Moisture deficit of dry soil, as a share of its volume."
+    )
     modified: bool = False
-    deficit: ac.Var = ac.var(unit="1", start=initial_deficit, nominal=10)
-    taken: ac.Var = ac.var(unit="m", start=0.0)  # in this event
-    upper: ac.Var = ac.var(unit="m", start=0.0)  # water in the upper zone
-    wait: ac.Var = ac.var(unit="1", start=0.0, nominal=100)  # the share left of the time between events
+    deficit: ac.Var = ac.var(unit="1", start=initial_deficit, nominal=10, description="Moisture deficit in this event.")
+    taken: ac.Var = ac.var(unit="m", start=0.0, description="Water taken in this event.")
+    upper: ac.Var = ac.var(unit="m", start=0.0, description="Water in the upper zone.")
+    wait: ac.Var = ac.var(
+        unit="1", start=0.0, nominal=100, description="Share that is left of the time between events."
+    )
 
     def infiltration(self, eq: ac.Equations, available: ac.Expr, ponded: ac.Expr, dry: ac.Expr) -> ac.Expr:
+        # SWMM's empirical formulas for recovery, which are in inches and hours.
         root = ac.sqrt(self.conductivity * _HOUR / _INCH)
-        zone, between = 4 * root * _INCH, 4.5 / root * _HOUR
-        room = zone * self.initial_deficit
+        zone_depth = 4 * root * _INCH
+        time_between = 4.5 / root * _HOUR
+        zone_capacity = zone_depth * self.initial_deficit
+        drying = dry * root / (75 * _HOUR) * zone_capacity
+
         front = (self.suction + ponded) * self.deficit / (ac.maximum(self.taken, 0) + FILM / 100)
         rate = ac.minimum(available, self.conductivity * (1 + front))
-        heavy = ac.clip(100 * (available / self.conductivity - 1), 0, 1)
-        over = ac.clip(1 - 100 * self.wait, 0, 1) * (dry if self.modified else 1 - heavy)
-        drying = dry * root / (75 * _HOUR) * room
+        # Each is from 0 to 1: whether the supply is over the conductivity, and whether the event has ended.
+        heavy = ac.clip(_SHARPNESS * (available / self.conductivity - 1), 0, 1)
+        ended = ac.clip(1 - _SHARPNESS * self.wait, 0, 1) * (dry if self.modified else 1 - heavy)
+
+        countdown = ac.minimum(1 / time_between, self.wait / _SETTLING)
+        dried = ac.minimum(drying, self.taken / _SETTLING)
         eq.add(
-            der(self.wait) == heavy * (1 - self.wait) / _SETTLING - ac.minimum(1 / between, self.wait / _SETTLING),
-            der(self.upper) == ac.clip(rate - drying, -self.upper / _SETTLING, (room - self.upper) / _SETTLING),
-            der(self.taken)
-            == (1 - over) * rate - ac.minimum(drying, self.taken / _SETTLING) - over * self.taken / _SETTLING,
-            der(self.deficit) == over * ((room - self.upper) / zone - self.deficit) / _SETTLING,
+            der(self.wait) == heavy * (1 - self.wait) / _SETTLING - countdown,
+            der(self.upper)
+            == ac.clip(rate - drying, -self.upper / _SETTLING, (zone_capacity - self.upper) / _SETTLING),
+            der(self.taken) == (1 - ended) * rate - dried - ended * self.taken / _SETTLING,
+            der(self.deficit) == ended * ((zone_capacity - self.upper) / zone_depth - self.deficit) / _SETTLING,
         )
         return rate

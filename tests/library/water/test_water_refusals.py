@@ -6,20 +6,27 @@ from water_parts import step
 
 import acausal as ac
 from acausal.library.water import (
+    Conduit,
     DiscFilter,
     FixedLevel,
     FlowSource,
     FreeOutfall,
     Gate,
     Manhole,
+    Node,
     Orifice,
+    Outline,
     Pump,
+    RatedOutlet,
     Rectangular,
+    Subcatchment,
+    Substance,
     TabulatedTank,
     Tank,
     TwoPointCurve,
     Valve,
     Weir,
+    balances,
 )
 
 
@@ -67,3 +74,55 @@ def test_a_parameter_made_impossible_for_one_run_is_refused():
 def test_what_water_cannot_do_stops_the_run(make, message):
     with pytest.raises(ac.AcausalError, match=message):
         network(make).simulate(10)
+
+
+def conduit(**changes):
+    return Conduit(**{"outline": Outline.circle(1), "length": 9, "inlet_invert": 1, "outlet_invert": 0, **changes})
+
+
+def node(**changes):
+    return Node(**{"depths": [0, 1], "volumes": [0, 1], **changes})
+
+
+def land(**changes):
+    return Subcatchment(area=100, width=10, slope=0.01, impervious=1, **changes)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: balances("run.csv"), "takes the Result"),
+        (lambda: Substance("bod", decay="fast"), "a rate in 1/s"),
+        (lambda: Outline.circle("wide"), "diameter must be a plain number"),
+        (lambda: Outline.traced(1, [1, 2]), "must be a function"),
+        (lambda: Outline.symmetric(1, 2), "rising depths"),
+        (lambda: conduit(outline=Rectangular(width=1)), r"Conduit\.outline.*Outline\.circle"),
+        (lambda: conduit(friction=0.013), r"Conduit\.friction"),
+        (lambda: node(links=1.5), r"Node\.links"),
+        (lambda: land(soil="clay"), r"Subcatchment\.soil"),
+        (lambda: Tank(area=1, height="high"), r"Tank\.height"),
+        (lambda: TabulatedTank(depths=2, areas=3), "lists of numbers"),
+        (lambda: Valve(kv=1, travel_time=None), r"Valve\.travel_time"),
+        (lambda: RatedOutlet(crest=0, curve=3), r"RatedOutlet\.curve"),
+    ],
+)
+def test_a_wrong_type_is_refused_by_name(make, message):
+    with pytest.raises(ac.UsageError, match=message):
+        ac.compile(make())
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: Outline.circle(-1), "diameter is -1"),
+        (lambda: conduit(flap=2), r"Conduit\.flap is 2"),
+        (lambda: conduit(brinks=("free", None)), r"Conduit\.brinks"),
+        (lambda: node(seepage=[0]), r"Node\.seepage"),
+        (lambda: node(removal={"salt": 0.5}), r"Node\.removal.*substances"),
+        (lambda: land(surfaces=["grass"]), r"Subcatchment\.surfaces"),
+        (lambda: land(surfaces=["bare", "paved"], onto="pervious"), r"Subcatchment\.onto"),
+    ],
+)
+def test_a_wrong_structural_value_is_refused_by_name(make, message):
+    with pytest.raises(ac.ModelError, match=message):
+        ac.compile(make())
