@@ -1,4 +1,15 @@
-"""Networks from EPA SWMM's input files."""
+"""Networks from EPA SWMM's input files.
+
+`read_inp` turns a SWMM 5 input file into a `Network`, which is an ordinary model made of the water library's nodes,
+conduits, regulators and subcatchments. SWMM itself is not needed.
+
+- Everything is in SI, whatever the file's units, and time 0 is the file's start.
+- Pass `rtol=swmm.RTOL`, which is 1e-3, to `simulate`, as the command does. The default of 1e-6 takes many times
+  longer on a large network.
+- A broken file raises a `DataError` with its line and section.
+- What would change the result and is not supported is refused by line. The error gives the name to `ignore` in order
+  to run without it.
+"""
 
 from acausal.library.swmm.network import RTOL, Network, read_inp
 

@@ -13,7 +13,24 @@ _KG_PER_M3 = ac.quantity(1.0, "kg/m3")
 
 
 class Inflows(ac.Model):
-    """The signals behind a network's inflows: each `pattern`, and each node's `dry_weather` flow and `pollutant`s."""
+    """The signals behind a network's inflows. A `Network` makes it, as its `inflows`.
+
+    Parameters
+    ----------
+    layout : Layout
+        The file.
+    pollutants : Pollutants
+        Those of the file.
+
+    Attributes
+    ----------
+    pattern : dict of str to Var
+        The factor of each dry-weather pattern: an input. Patterns that act together are joined by "+" in the name.
+    dry_weather : dict of str to Param
+        Each node's average dry-weather flow, in m³/s.
+    pollutant : dict of str to dict of str to Var
+        By node and pollutant, the external concentration in kg/m³, or load in kg/s: an input.
+    """
 
     layout: Layout
     pollutants: Pollutants
@@ -22,40 +39,52 @@ class Inflows(ac.Model):
         self.pattern: dict[str, ac.Var] = {}
         self.dry_weather: dict[str, ac.Param] = {}
         self.pollutant: dict[str, dict[str, ac.Var]] = {}
-        self._external, self._dry = self._lines("INFLOWS"), self._lines("DWF")
+        self._external = self._lines("INFLOWS")
+        self._dry = self._lines("DWF")
         self._factors = {key: self._pattern(line) for key, line in self._dry.items()}
         for (site, pollutant), line in self._dry.items():
             if pollutant is None:
                 flow = line.value(2, "average flow") * self.layout.options.flow
-                self.dry_weather[site.name] = ac.param(flow, unit="m3/s")
+                self.dry_weather[site.name] = ac.param(flow, unit="m3/s", description="Average dry-weather flow.")
         for (site, pollutant), line in self._external.items():
             if pollutant is None:
                 continue
             if line.choice(3, "type", ("CONCEN", "MASS"), "CONCEN") == "MASS":
-                signal = ac.input(self._signal(line, line.value(4, "factor", 1.0) * pollutant.unit / 1e3), unit="kg/s")
+                unit = line.value(4, "factor", 1.0) * pollutant.unit / 1e3  # a mg/l of a litre is a mg
+                signal = ac.input(self._signal(line, unit), unit="kg/s", description="External load.")
             else:
-                signal = ac.input(self._signal(line, pollutant.unit), unit="kg/m3")
+                signal = ac.input(
+                    self._signal(line, pollutant.unit),
+                    unit="kg/m3",
+                    description="Concentration of the external inflow.",
+                )
             self.pollutant.setdefault(site.name, {})[pollutant.name] = signal
 
     def external_flow(self, site: Site) -> float | ac.Series:
+        """A node's flow from [INFLOWS], in m3/s."""
         line = self._external.get((site, None))
         return 0.0 if line is None else self._signal(line, self.layout.options.flow)
 
     def dry_flow(self, site: Site) -> Scalar:
+        """A node's dry-weather flow, in m3/s."""
         return self.dry_weather[site.name] * self._factors[site, None] if (site, None) in self._dry else 0.0
 
     def load(self, site: Site, pollutant: Pollutant, external_flow: ac.Expr, runoff: Scalar) -> Scalar:
-        key, concentration = (site, pollutant), pollutant.in_dry_weather * _KG_PER_M3
+        """What a node gets of a pollutant, in kg/s, with its sewage, its runoff and its external inflow."""
+        key = (site, pollutant)
+        concentration = pollutant.in_dry_weather * _KG_PER_M3
         if key in self._dry:
             concentration = self._dry[key].value(2, "concentration") * pollutant.unit * _KG_PER_M3 * self._factors[key]
         load = _carried(self.dry_flow(site), concentration) + _carried(runoff, pollutant.in_rain * _KG_PER_M3)
         if key in self._external:
-            signal, line = self.pollutant[site.name][pollutant.name], self._external[key]
+            signal = self.pollutant[site.name][pollutant.name]
+            line = self._external[key]
             is_mass = line.has(3) and line.words[3].upper().startswith("MASS")
             load = load + (signal if is_mass else _carried(external_flow, signal))
         return load
 
     def _lines(self, section: str) -> dict[tuple[Site, Pollutant | None], Line]:
+        """The lines of a section, by node and pollutant. None stands for the flow itself."""
         lines: dict[tuple[Site, Pollutant | None], Line] = {}
         for line in self.layout.file[section]:
             is_flow = line.word(1, "constituent").upper() == "FLOW"
@@ -67,32 +96,42 @@ class Inflows(ac.Model):
         return lines
 
     def _pattern(self, line: Line) -> Scalar:
-        if not (columns := [k for k in range(3, len(line.words)) if line.has(k)]):
+        """The factor of the patterns that a line of [DWF] names."""
+        columns = [k for k in range(3, len(line.words)) if line.has(k)]
+        if not columns:
             return 1.0
         name = "+".join(self.layout.tables.pattern_name(line, k) for k in columns)
         if name not in self.pattern:
-            self.pattern[name] = ac.input(self.layout.tables.pattern(line, columns), unit="1")
+            self.pattern[name] = ac.input(
+                self.layout.tables.pattern(line, columns),
+                unit="1",
+                description="Factor on a dry-weather flow or concentration.",
+            )
         return self.pattern[name]
 
     def _signal(self, line: Line, unit: float) -> float | ac.Series:
         """A scaled series, which is zero beyond its ends, on top of a baseline with a pattern."""
-        tables, baseline = self.layout.tables, line.value(6, "baseline", 0.0)
-        line.word(2, "time series")
+        tables = self.layout.tables
+        baseline = line.value(6, "baseline", 0.0)
+        line.word(2, "time series")  # refuses a line that ends before it
         if not line.has(2) and not line.has(7):
             return baseline * unit
         steps = tables.pattern(line, [7]) if line.has(7) else ac.Series([0.0], [1.0])
         times, values = tables.series(line, 2) if line.has(2) else (np.zeros(1), np.zeros(1))
         knots = np.union1d(times, steps.time)
         varying = line.value(5, "scale factor", 1.0) * np.interp(knots, times, values, left=0, right=0)
-        before = varying * (knots > times[0]) + baseline * _held(steps, knots - 1e-3)
-        after = varying * (knots < times[-1]) + baseline * _held(steps, knots)
+        # The value just before each knot and just after it. Where they differ, the time is given twice: a jump.
+        before = np.where(knots > times[0], varying, 0.0) + baseline * _held(steps, knots - 1e-3)
+        after = np.where(knots < times[-1], varying, 0.0) + baseline * _held(steps, knots)
         needed = np.column_stack([before != after, np.ones(len(knots), dtype=bool)])
         return tables.lasting(np.column_stack([knots, knots])[needed], np.column_stack([before, after])[needed] * unit)
 
 
 def _held(series: ac.Series, times: Floats) -> Floats:
+    """The values of a series at these times, when each is held until the next."""
     return series.values[np.maximum(np.searchsorted(series.time, times, side="right") - 1, 0)]
 
 
 def _carried(flow: Scalar, concentration: ac.Expr) -> Scalar:
+    """The load that a flow brings. A withdrawal brings none."""
     return ac.maximum(flow, 0) * concentration if isinstance(flow, ac.Expr) else 0.0

@@ -1,4 +1,4 @@
-"""Which nodes there are, and where each link meets them."""
+"""The topology of a network: which nodes there are, and where each link meets them."""
 
 from dataclasses import dataclass, field
 
@@ -11,12 +11,13 @@ from acausal.library.swmm.tables import Tables
 from acausal.library.water import Outline
 
 _NODES = ("JUNCTIONS", "OUTFALLS", "DIVIDERS", "STORAGE")
+# The sections of links, with the columns of their offsets at the inlet and at the outlet.
 _OFFSETS = {"CONDUITS": (5, 6), "ORIFICES": (4,), "WEIRS": (4,), "OUTLETS": (3,), "PUMPS": ()}
 
 
 @dataclass(eq=False, repr=False)
 class Site:
-    """A node. Its ports are in the order of its `ends`."""
+    """A node as the file has it, before it is a component. Its ports are in the order of its `ends`."""
 
     line: Line
     name: str
@@ -34,6 +35,8 @@ class Site:
 
 @dataclass(eq=False, repr=False)
 class End:
+    """Where a link meets a node, at an `offset` over the node's floor."""
+
     route: "Route"
     site: Site
     offset: float
@@ -49,7 +52,7 @@ class End:
 
 @dataclass(eq=False, repr=False)
 class Route:
-    """A link."""
+    """A link as the file has it, before it is a component. Its `ends` are the inlet and the outlet."""
 
     line: Line
     shape: Line | None = None  # in [XSECTIONS]
@@ -71,7 +74,8 @@ class Layout:
     def __init__(self, file: InputFile) -> None:
         if not any(file[kind] for kind in _NODES):
             raise ac.DataError(f"{file.path} has no nodes. A network needs [JUNCTIONS] or [OUTFALLS].")
-        self.file, self.options = file, Options(file)
+        self.file = file
+        self.options = Options(file)
         self.tables = Tables(file, self.options)
         self.shapes = Shapes(file, self.options, self.tables)
         self.sites: Names[Site] = Names("node")
@@ -81,39 +85,52 @@ class Layout:
         for line in (line for kind in _OFFSETS for line in file[kind]):
             self.routes.add(line, self._route(line))
         for line in file["XSECTIONS"]:
-            self.routes.find(line, 0)
+            self.routes.find(line, 0)  # refuses the cross-section of a link that is not there
         for line in file["LOSSES"]:
             self.routes.find(line, 0).losses = line
 
     def _route(self, line: Line) -> Route:
-        route, unit = Route(line), self.options.length
+        route = Route(line)
+        offset_columns = _OFFSETS[line.section]
         for k in (0, 1):
-            site, columns = self.sites.find(line, k + 1), _OFFSETS[line.section]
-            route.ends.append(End(route, site, self._offset(line, columns[k], site) if k < len(columns) else 0.0))
-            site.ends.append(route.ends[k])
+            site = self.sites.find(line, k + 1)
+            offset = self._offset(line, offset_columns[k], site) if k < len(offset_columns) else 0.0
+            end = End(route, site, offset)
+            route.ends.append(end)
+            site.ends.append(end)
         if route.ends[0].site is route.ends[1].site:
             raise line.error("the link begins and ends at one node. Name another.")
-        if line.section in ("PUMPS", "OUTLETS"):
-            return route
-        route.shape = shape = self.shapes.lines.find(line, 0)
-        kind = self.shapes.kind(shape)
-        if line.section != "CONDUITS":
-            route.height = shape.size(2, "height") * unit
-        elif kind != "DUMMY":
-            route.outline = self.shapes.outline(shape)
-            route.height, route.length = route.outline.height, line.value(3, "length", least=1e-3) * unit
-            if kind != "IRREGULAR":
-                route.barrels = int(shape.value(6, "number of barrels", 1.0, least=1))
-            if shape.value(7, "culvert code", 0.0):
-                self.file.refuse(shape, "a culvert's inlet control", "CULVERTS")
-            for end in route.ends if kind == "FILLED_CIRCULAR" else ():
-                end.offset += shape.value(3, "depth of sediment") * unit
+        if line.section not in ("PUMPS", "OUTLETS"):
+            self._read_shape(route, self.shapes.lines.find(line, 0))
         return route
 
-    def _offset(self, line: Line, k: int, site: Site) -> float:
-        if line.word(k, "offset") == "*":
+    def _read_shape(self, route: Route, shape: Line) -> None:
+        unit = self.options.length
+        route.shape = shape
+        kind = self.shapes.kind(shape)
+        if route.line.section != "CONDUITS":
+            route.height = shape.size(2, "height") * unit
+            return
+        if kind == "DUMMY":
+            return
+        route.outline = self.shapes.outline(shape)
+        route.height = route.outline.height
+        route.length = route.line.value(3, "length", least=1e-3) * unit
+        if kind != "IRREGULAR":
+            route.barrels = int(shape.value(6, "number of barrels", 1.0, least=1))
+        if shape.value(7, "culvert code", 0.0):
+            self.file.refuse(shape, "a culvert's inlet control", "CULVERTS")
+        if kind == "FILLED_CIRCULAR":
+            for end in route.ends:
+                end.offset += shape.value(3, "depth of sediment") * unit
+
+    def _offset(self, line: Line, column: int, site: Site) -> float:
+        """The height of a link's end over the floor of its node."""
+        if line.word(column, "offset") == "*":
             return 0.0
-        offset = line.value(k, "offset") * self.options.length - self.options.offsets_are_levels * site.floor
+        offset = line.value(column, "offset") * self.options.length
+        if self.options.offsets_are_levels:
+            offset -= site.floor
         if offset < -1e-3:
             self.file.notes.append(f"{line.place}: the link is under the floor of {site.name}, and was raised to it.")
         return offset if offset > 1e-6 else 0.0

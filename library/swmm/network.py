@@ -1,8 +1,15 @@
-"""A SWMM input file as a model."""
+"""Reading a network.
+
+Attributes
+----------
+RTOL : float
+    The relative tolerance with which to simulate a network: 1e-3. That is ample for laws that are tables.
+"""
 
 import os
 from collections import defaultdict
 from collections.abc import Iterable
+from datetime import tzinfo
 from pathlib import Path
 from typing import Any
 
@@ -12,44 +19,132 @@ from acausal.library.swmm import weather
 from acausal.library.swmm.controls import Controls, actuator
 from acausal.library.swmm.inflows import Inflows
 from acausal.library.swmm.land import Land
-from acausal.library.swmm.layout import Layout, Route, Site
+from acausal.library.swmm.layout import End, Layout, Route, Site
 from acausal.library.swmm.links import make_link
-from acausal.library.swmm.nodes import diverted_flow, make_node, receiver, split_divider
+from acausal.library.swmm.nodes import diverted_flow, make_node, receiver_column, split_divider
 from acausal.library.swmm.options import zone_named
 from acausal.library.swmm.pollutants import Pollutants
 from acausal.library.swmm.sections import InputFile
 from acausal.library.swmm.source import Line, Names
+from acausal.library.water.checks import check_type
 from acausal.library.water.constants import Scalar
 
 RTOL = 1e-3  # ample for a network, whose laws are tables; the default costs many times more
 
 
 def read_inp(path: str | os.PathLike[str], *, ignore: Iterable[str] = (), timezone: str | None = None) -> "Network":
-    """The network in an EPA SWMM 5 input file, in SI.
+    """Read the network in an EPA SWMM 5 input file, in SI.
 
     Parameters
     ----------
     path : str or path
-        The input file.
+        The input file. Files that it names are looked for in its folder.
     ignore : list of str, optional
-        The sections to do without.
+        The sections to do without, such as `["WASHOFF"]`; also `"CULVERTS"` and `"EXFILTRATION"`, which are columns.
     timezone : str, optional
-        The zone of START_DATE, such as "Europe/Copenhagen" or "+01:00". By default, that of the run's series.
+        The time zone of `START_DATE`, such as `"Europe/Copenhagen"` or `"+01:00"`. By default, that of the run's
+        series.
+
+    Returns
+    -------
+    Network
+        A model, to compile or to use as a part of another.
+
+    Raises
+    ------
+    DataError
+        If the file cannot be read, is broken, or has something that is not supported and is not ignored. It names the
+        line.
+    UsageError
+        If an argument is of the wrong type.
+
+    Examples
+    --------
+    In an hour, 50 l/s brings 180 m³ to a basin of 250 m².
+
+    >>> from pathlib import Path
+    >>> import acausal as ac
+    >>> from acausal.library import swmm
+    >>> _ = Path("basin.inp").write_text('''
+    ... [OPTIONS]
+    ... FLOW_UNITS LPS
+    ... END_TIME 1:00
+    ... [STORAGE]
+    ... Basin 10 4 0 FUNCTIONAL 0 0 250
+    ... [DWF]
+    ... Basin FLOW 50
+    ... ''')
+    >>> network = swmm.read_inp("basin.inp")
+    >>> result = ac.compile(network).simulate(network.duration, rtol=swmm.RTOL)
+    >>> print(f"{result['node.Basin.depth'][-1]:.2f}")
+    0.72
     """
-    return Network(path=path, ignore=[ignore] if isinstance(ignore, str) else list(ignore), timezone=timezone)
+    return Network(path=path, ignore=_section_names(ignore), timezone=timezone)
 
 
 class Network(ac.Model):
-    """Its `node`, `link`, `subcatchment` and `rain` are dicts by the file's names. Time 0 is its `start`."""
+    """The model of a SWMM input file, as `read_inp` returns it. Time 0 is its `start`.
+
+    Roughness, discharge coefficients, crests and the subcatchments' values are parameters. The nodes' volumes are
+    tables made on reading, so a new length or invert changes a conduit's flow but not what it stores. `read_inp` has
+    an example.
+
+    Parameters
+    ----------
+    path : str or path
+        The input file. Files that it names are looked for in its folder.
+    ignore : list of str, optional
+        The sections to do without, such as `["WASHOFF"]`; also `"CULVERTS"` and `"EXFILTRATION"`, which are columns.
+    timezone : str, optional
+        The time zone of `START_DATE`, such as `"Europe/Copenhagen"` or `"+01:00"`. By default, that of the run's
+        series.
+
+    Attributes
+    ----------
+    node : dict of str to Node or Outfall
+        By the file's names. A node's `inflow` and an outfall's `stage` are inputs, whose defaults are the file's.
+    link : dict of str to component
+        By the file's names. SWMM's setting is a link's `opening`, or a pump's `speed`: an input, unless a rule or a
+        pump's start and stop depths set it.
+    ends : dict of str to pair of str
+        The nodes at each link's inlet and outlet.
+    subcatchment : dict of str to Subcatchment
+        By the file's names.
+    rain : dict of str to Var
+        The intensity at each gauge that is used, in m/s: an input.
+    evaporation : Var or float
+        The potential rate, in m/s: an input, or 0 if the file has none.
+    inflows : Model
+        It has the parameters `dry_weather[node]`, and the inputs `pattern[name]` and `pollutant[node][name]`.
+    controls : Model
+        Its `setting[link]` is the present setting of a controlled link.
+    branch, diversion : dict of str to component
+        Under kinematic or steady routing, the node that is added for each divider's diverted link, and the link to
+        it.
+    substances : tuple of str
+        The file's pollutants.
+    start : datetime
+        The file's start date and time.
+    duration, report_step : float
+        The file's period and its report step, in s.
+    notes : list of str
+        What was ignored or changed, and series that lie wholly outside the file's period, by line.
+    """
 
     path: str | os.PathLike[str]
     ignore: Iterable[str] = ()
     timezone: str | None = None
 
+    _zone: tzinfo | None = None  # a network that was pickled before there were time zones has none of its own
+
     def build(self) -> None:
-        self._layout = layout = Layout(InputFile(Path(self.path), self.ignore))
+        check_type(self, "path", isinstance(self.path, str | os.PathLike), "the path of an input file")
+        check_type(self, "timezone", isinstance(self.timezone, str | None), "a name such as 'Europe/Copenhagen'")
+        self._layout = layout = Layout(InputFile(Path(self.path), _section_names(self.ignore)))
         options = layout.options
-        self.start, self.duration, self.report_step = options.start, options.duration, options.report_step
+        self.start = options.start
+        self.duration = options.duration
+        self.report_step = options.report_step
         self.notes = layout.file.notes
         self._zone = None if self.timezone is None else zone_named(self.timezone)
         self._pollutants = Pollutants(layout)
@@ -60,26 +155,29 @@ class Network(ac.Model):
         self.controls = Controls(layout=layout, nodes=lambda: self.node, links=lambda: self.link, gauges=self._gauges)
 
     def _build_land(self) -> None:
-        layout, self._land = self._layout, Land(self._layout)
+        layout = self._layout
+        self._land = Land(layout)
         rate, self._dry_only = weather.evaporation(layout)
-        self.evaporation: Scalar = ac.input(rate, unit="m/s", min=0) if rate else 0.0
+        self.evaporation: Scalar = (
+            ac.input(rate, unit="m/s", min=0, description="Potential evaporation.") if rate else 0.0
+        )
         gauges: Names[Line] = Names("rain gauge")
         for line in layout.file["RAINGAGES"]:
             gauges.add(line, line)
-        watched = {word.upper() for line in layout.file["CONTROLS"] for word in line.words}
-        used = watched | {gauges.find(line, 1).name.upper() for line in self._land.values()}
+        in_rules = {word.upper() for line in layout.file["CONTROLS"] for word in line.words}
+        used = in_rules | {gauges.find(line, 1).name.upper() for line in self._land.values()}
         self.rain = {
-            line.name: ac.input(weather.rain(line, layout), unit="m/s", min=0)
+            line.name: ac.input(weather.rain(line, layout), unit="m/s", min=0, description="Rain intensity.")
             for key, line in gauges.items()
             if key in used
         }
         self.subcatchment = {line.name: self._land.subcatchment(line) for line in self._land.values()}
         self._drains = {line.name: self._drain(line) for line in self._land.values()}
-        self._returns = {
-            site.name: self._land.find(site.line, k).name
-            for site in layout.sites.values()
-            if site.is_outfall and (k := receiver(site)) and "SUBCATCHMENTS" not in layout.file.ignored
-        }
+        self._returns: dict[str, str] = {}  # from an outfall to the subcatchment onto which it discharges
+        for site in layout.sites.values():
+            column = receiver_column(site) if site.is_outfall else None
+            if column is not None and "SUBCATCHMENTS" not in layout.file.ignored:
+                self._returns[site.name] = self._land.find(site.line, column).name
 
     def _build_sewers(self) -> None:
         layout = self._layout
@@ -89,6 +187,7 @@ class Network(ac.Model):
         self.node: dict[str, Any] = {site.name: self._node(site) for site in layout.sites.values()}
         self.link: dict[str, Any] = {route.name: make_link(route, layout) for route in layout.routes.values()}
         self.branch = {site.name: self._node(branch) for site, (_, branch) in self._splits.items()}
+        # Each passes 1 m3/s at speed 1, so that its speed is the diverted flow.
         self.diversion = {site.name: water.RatedPump(curve=([0, 1], [1, 1])) for site in dividers}
 
     def _node(self, site: Site) -> water.Node | water.Outfall:
@@ -109,31 +208,35 @@ class Network(ac.Model):
         return self._land[outlet].name
 
     def equations(self, eq: ac.Equations) -> None:
-        layout, runoff = self._layout, self._runoff(eq)
+        layout = self._layout
+        runoff = self._runoff(eq)
         eq.read_from(*layout.file.paths)
         if any(line.name.upper() == "START_DATE" for line in layout.file["OPTIONS"]):
             eq.start_date(self.start.replace(tzinfo=self._zone))
         links: dict[Route, Any] = {route: self.link[route.name] for route in layout.routes.values()}
         nodes: dict[Site, Any] = {site: self.node[site.name] for site in layout.sites.values()}
         for site, (route, branch) in self._splits.items():
-            links[route], nodes[branch] = self.diversion[site.name], self.branch[site.name]
-            arriving = sum(links[end.route].flow for end in site.ends if not end.is_inlet)
-            eq.add(
-                links[route].speed == diverted_flow(site, layout, arriving + nodes[site].inflow + nodes[site].lateral)
-            )
+            links[route] = self.diversion[site.name]
+            nodes[branch] = self.branch[site.name]
+            from_links = sum(links[end.route].flow for end in site.ends if not end.is_inlet)
+            arriving = from_links + nodes[site].inflow + nodes[site].lateral
+            eq.add(links[route].speed == diverted_flow(site, layout, arriving))
         for site, node in nodes.items():
             for port, end in zip(node.ports, site.ends, strict=True):
                 eq.connect(port, links[end.route].inlet if end.is_inlet else links[end.route].outlet)
-            if isinstance(lateral := self.inflows.dry_flow(site) + runoff[site], ac.Expr):
-                eq.add(node.lateral == lateral)
-            for pollutant in self._pollutants.values():
-                eq.add(node.load[pollutant.name] == self.inflows.load(site, pollutant, node.inflow, runoff[site]))
-            for end in site.ends[:1] if site.is_outfall else ():
-                if isinstance(link := links[end.route], water.KinematicConduit):
-                    eq.add(node.brink == link.depth)
-                elif isinstance(link, water.Conduit) and not end.offset:
-                    eq.add(node.brink == link.brink(eq, int(not end.is_inlet)))
+            self._feed(eq, site, node, runoff[site])
+            if site.is_outfall and site.ends:
+                end = site.ends[0]
+                _set_brink(eq, node, links[end.route], end)
         eq.add([actuator(self.link[name]) == setting for name, setting in self.controls.setting.items()])
+
+    def _feed(self, eq: ac.Equations, site: Site, node: Any, runoff: Scalar) -> None:
+        """Give a node its sewage, its runoff and its pollutants."""
+        lateral = self.inflows.dry_flow(site) + runoff
+        if isinstance(lateral, ac.Expr):
+            eq.add(node.lateral == lateral)
+        for pollutant in self._pollutants.values():
+            eq.add(node.load[pollutant.name] == self.inflows.load(site, pollutant, node.inflow, runoff))
 
     def _runoff(self, eq: ac.Equations) -> dict[Site | str, Scalar]:
         """Feed the subcatchments, and give what each node gets from them."""
@@ -144,10 +247,24 @@ class Network(ac.Model):
             received[name] += ac.maximum(self.node[outfall].flow, 0)
         gauges = self._gauges()
         for line in self._land.values():
-            land, rain = self.subcatchment[line.name], gauges.find(line, 1)
-            eq.add(land.rain == rain, land.runon == received[line.name])
-            eq.add(
-                land.evaporation
-                == (ac.where(rain > 0, 0, self.evaporation, event=False) if self._dry_only else self.evaporation)
-            )
+            land = self.subcatchment[line.name]
+            rain = gauges.find(line, 1)
+            evaporation = ac.where(rain > 0, 0, self.evaporation, event=False) if self._dry_only else self.evaporation
+            eq.add(land.rain == rain, land.runon == received[line.name], land.evaporation == evaporation)
         return received
+
+
+def _set_brink(eq: ac.Equations, outfall: water.Outfall, link: Any, end: End) -> None:
+    """As in SWMM, an outfall is at least as deep as the conduit that falls into it."""
+    if isinstance(link, water.KinematicConduit):
+        eq.add(outfall.brink == link.depth)
+    elif isinstance(link, water.Conduit) and not end.offset:
+        eq.add(outfall.brink == link.brink(eq, 0 if end.is_inlet else 1))
+
+
+def _section_names(ignore: Any) -> list[str]:
+    """The argument `ignore` as a list. One name may stand alone."""
+    names = list(ignore) if isinstance(ignore, Iterable) and not isinstance(ignore, str) else [ignore]
+    if not all(isinstance(name, str) for name in names):
+        raise ac.UsageError(f"ignore is {ignore!r:.80}, but must be a list of section names, such as ['WASHOFF'].")
+    return names

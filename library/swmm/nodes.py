@@ -12,7 +12,7 @@ from acausal.library.swmm.layout import End, Layout, Route, Site
 from acausal.library.swmm.links import capacity, initial_depth
 from acausal.library.swmm.pollutants import Pollutants
 from acausal.library.swmm.source import Line
-from acausal.library.swmm.storage import Store
+from acausal.library.swmm.storage import StorageProfile
 from acausal.library.water.constants import Scalar
 from acausal.library.water.polyline import polyline
 
@@ -22,36 +22,41 @@ _OUTFALLS = ("FREE", "NORMAL", "FIXED", "TIDAL", "TIMESERIES")
 def make_node(
     site: Site, layout: Layout, pollutants: Pollutants, inflow: float | ac.Series, evaporation: Scalar
 ) -> water.Node | water.Outfall:
+    """The component for a node of the file."""
     shared: dict[str, Any] = {"links": len(site.ends), "floor": site.floor, "inflow": inflow}
     if site.is_outfall:
         return water.Outfall(**shared, stage=_stage(site, layout))
-    store = Store(site, layout)
-    profile = store.keywords()
+    profile = StorageProfile(site, layout)
+    storage = profile.keywords()
     if not isinstance(evaporation, ac.Expr):
-        profile["surfaces"] = None
+        storage["surfaces"] = None
     return water.Node(
         **shared,
-        **profile,
+        **storage,
         **pollutants.keywords(site),
-        evaporation=0.0 if profile["surfaces"] is None else evaporation,
-        initial_depth=store.initial if store.initial or site.is_storage else _depth_of_flows(site, layout),
+        evaporation=0.0 if storage["surfaces"] is None else evaporation,
+        initial_depth=profile.initial if profile.initial or site.is_storage else _depth_of_flows(site, layout),
     )
 
 
-def receiver(site: Site) -> int | None:
+def receiver_column(site: Site) -> int | None:
     """The column that names the subcatchment onto which an outfall discharges, if it does."""
-    k = 4 if site.line.choice(2, "type", _OUTFALLS) in ("FREE", "NORMAL") else 5
-    return k if site.line.has(k) else None
+    column = 4 if site.line.choice(2, "type", _OUTFALLS) in ("FREE", "NORMAL") else 5
+    return column if site.line.has(column) else None
 
 
 def _depth_of_flows(site: Site, layout: Layout) -> float:
     """A junction without an initial depth starts at the mean of the initial flows' depths in its links."""
     ends = [end for end in site.ends if layout.options.dynamic or end.is_inlet]
-    depths = [(depth := initial_depth(end.route, layout)) and depth + end.route.ends[0].offset for end in ends]
+    depths = []
+    for end in ends:
+        depth = initial_depth(end.route, layout)
+        depths.append(depth + end.route.ends[0].offset if depth else 0.0)
     return sum(depths) / max(len(depths), 1)
 
 
 def _stage(site: Site, layout: Layout) -> float | ac.Series:
+    """The level of the water beyond an outfall."""
     line, options = site.line, layout.options
     kind = line.choice(2, "type", _OUTFALLS)
     if kind in ("FREE", "NORMAL"):
@@ -85,8 +90,9 @@ def split_divider(site: Site, layout: Layout) -> tuple[Route, Site]:
 
 
 def diverted_flow(site: Site, layout: Layout, arriving: ac.Expr) -> ac.Expr:
-    """In m3/s, without a unit."""
-    line, unit = site.line, layout.options.flow
+    """What a divider diverts of the flow that arrives: in m3/s, but without a unit."""
+    line = site.line
+    unit = layout.options.flow
     flow = ac.maximum(arriving / ac.quantity(1.0, "m3/s"), 0)
     kind = line.choice(3, "type of divider", ("OVERFLOW", "CUTOFF", "TABULAR", "WEIR"))
     if kind == "TABULAR":

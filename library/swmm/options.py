@@ -6,11 +6,15 @@ from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import acausal as ac
+from acausal import DAY, HOUR
 from acausal.library.swmm.sections import InputFile
 from acausal.library.swmm.source import Line, hint, is_number
 
-FOOT, HOUR, DAY = 0.3048, 3600.0, 86400.0
-_GALLON = 3.785411784e-3
+FOOT = 0.3048  # m
+INCH = 0.0254  # m
+_ACRE = 43560 * FOOT**2
+_GALLON = 3.785411784e-3  # m3
+_LEAST_AREA = 12.566 * FOOT**2  # SWMM's default plan area of a node: that of a manhole of 4 ft
 _FLOWS = {"CFS": FOOT**3, "GPM": _GALLON / 60, "MGD": 1e6 * _GALLON / DAY, "CMS": 1.0, "LPS": 1e-3, "MLD": 1e3 / DAY}
 _ROUTING = {"DYNWAVE": "dynamic", "DW": "dynamic", "STEADY": "steady", "NF": "steady"}
 _ROUTING |= dict.fromkeys(("KINWAVE", "XKINWAVE", "KW", "EKW"), "kinematic")
@@ -23,93 +27,120 @@ _READ = [
     "IGNORE_QUALITY", "LENGTHENING_STEP",
 ]  # fmt: skip
 # These steer SWMM's own solver and report, or wash-off.
-_IDLE = [
+_WITHOUT_EFFECT = [
     "REPORT_START_DATE", "REPORT_START_TIME", "SWEEP_START", "SWEEP_END", "DRY_DAYS", "WET_STEP", "DRY_STEP",
     "INERTIAL_DAMPING", "VARIABLE_STEP", "NORMAL_FLOW_LIMITED", "SKIP_STEADY_STATE", "MAX_TRIALS",
     "HEAD_TOLERANCE", "SYS_FLOW_TOL", "LAT_FLOW_TOL", "MINIMUM_STEP", "THREADS", "TEMPDIR", "COMPATIBILITY",
     "SLOPE_WEIGHTING",
 ]  # fmt: skip
-_LONGEST = 200 * 366 * DAY
+_LONGEST_RUN = 200 * 366 * DAY
+
+
+class _OptionLines:
+    """The lines of [OPTIONS], by name."""
+
+    def __init__(self, file: InputFile) -> None:
+        self._path = file.path
+        self.given = {line.name.upper(): line for line in file["OPTIONS"]}
+        for name in self.given.keys() - {*_READ, *_WITHOUT_EFFECT}:
+            raise self.given[name].error(f"SWMM has no option {name}. {hint(name, _READ + _WITHOUT_EFFECT)}")
+
+    def line(self, name: str, default: str) -> Line:
+        """The option's line, or one that gives the default."""
+        return self.given.get(name) or Line(self._path, 1, "OPTIONS", [name, default])
+
+    def choice(self, name: str, *choices: str) -> str:
+        """The option's keyword. The first choice is the default."""
+        return self.line(name, choices[0]).choice(1, name, choices)
 
 
 class Options:
-    """`length`, `flow`, `rain` (a depth) and `land` (an area) are the file's units, in SI."""
+    """The options of a file, in SI and seconds.
+
+    `length`, `flow`, `rain` (a depth) and `land` (an area) are the sizes of the file's units.
+    """
 
     def __init__(self, file: InputFile) -> None:
-        given = {line.name.upper(): line for line in file["OPTIONS"]}
-        for name in given.keys() - {*_READ, *_IDLE}:
-            raise given[name].error(f"SWMM has no option {name}. {hint(name, _READ + _IDLE)}")
-
-        def line(name: str, default: str) -> Line:
-            return given.get(name) or Line(file.path, 1, "OPTIONS", [name, default])
-
-        def choice(name: str, *choices: str) -> str:
-            return line(name, choices[0]).choice(1, name, choices)
-
-        units = choice("FLOW_UNITS", *_FLOWS)
-        self.flow = _FLOWS[units]
-        self.length, self.rain, self.land = (
-            (FOOT, 0.0254, 43560 * FOOT**2) if units in "CFS GPM MGD" else (1.0, 1e-3, 1e4)
-        )
-        if choice("IGNORE_ROUTING", "NO", "YES") == "YES":
-            file.refuse(given["IGNORE_ROUTING"], "a run without routing")
-        self.routing = _ROUTING[choice("FLOW_ROUTING", *_ROUTING)]
-        self.dynamic = self.routing == "dynamic"
-        self.infiltration = choice("INFILTRATION", *INFILTRATION)
-        self.offsets_are_levels = choice("LINK_OFFSETS", "DEPTH", "ELEVATION") == "ELEVATION"
-        self.hazen_williams = choice("FORCE_MAIN_EQUATION", "H-W", "D-W") == "H-W"
-        self.slot = choice("SURCHARGE_METHOD", "EXTRAN", "SLOT") == "SLOT"
-        self.ponding = choice("ALLOW_PONDING", "NO", "YES") == "YES"
-        self.least_area = line("MIN_SURFAREA", "0").value(1, "area", least=0) * self.length**2 or 12.566 * FOOT**2
-        self.least_slope = line("MIN_SLOPE", "0").value(1, "slope", least=0, most=99) / 100
-        if self.dynamic and seconds(lengthening := line("LENGTHENING_STEP", "0"), 1, unit=1.0):
-            file.notes.append(
-                f"{lengthening.place}: conduits keep their lengths, since the solver needs no longer ones."
-            )
-
-        first = line("START_DATE", "01/01/2004")
-        last = line("END_DATE", first.word(1, "date"))
-        self.start = date(first, 1) + timedelta(seconds=seconds(line("START_TIME", "0"), 1))
-        self.duration = self.since_start(date(last, 1)) + seconds(line("END_TIME", "0"), 1)
-        if not 0 < self.duration <= _LONGEST:
-            raise given.get("END_TIME", last).error(
-                f"the run starts at {self.start}, so END_DATE and END_TIME must be later, by at most 200 years."
-            )
-        self.horizon = self.duration + 366 * DAY  # of calendars and patterns, for a run that is made longer
-        self.report_step = min(seconds(line("REPORT_STEP", "0:15"), 1) or 900.0, self.duration)
-        self.routing_step = seconds(line("ROUTING_STEP", "20"), 1, unit=1.0)
-        self.rule_step = seconds(line("RULE_STEP", "0"), 1)
+        lines = _OptionLines(file)
+        self._read_units(lines)
+        self._read_methods(lines, file)
+        self._read_period(lines)
 
     def since_start(self, moment: datetime) -> float:
         return (moment - self.start).total_seconds()
 
+    def _read_units(self, lines: _OptionLines) -> None:
+        units = lines.choice("FLOW_UNITS", *_FLOWS)
+        is_us = units in ("CFS", "GPM", "MGD")
+        self.flow = _FLOWS[units]
+        self.length = FOOT if is_us else 1.0
+        self.rain = INCH if is_us else 1e-3
+        self.land = _ACRE if is_us else 1e4
 
-def seconds(line: Line, k: int, unit: float = HOUR) -> float:
-    """From h:mm or h:mm:ss, or a number of `unit`s."""
-    word = line.word(k, "time")
+    def _read_methods(self, lines: _OptionLines, file: InputFile) -> None:
+        if lines.choice("IGNORE_ROUTING", "NO", "YES") == "YES":
+            file.refuse(lines.given["IGNORE_ROUTING"], "a run without routing")
+        self.routing = _ROUTING[lines.choice("FLOW_ROUTING", *_ROUTING)]
+        self.dynamic = self.routing == "dynamic"
+        self.infiltration = lines.choice("INFILTRATION", *INFILTRATION)
+        self.offsets_are_levels = lines.choice("LINK_OFFSETS", "DEPTH", "ELEVATION") == "ELEVATION"
+        self.hazen_williams = lines.choice("FORCE_MAIN_EQUATION", "H-W", "D-W") == "H-W"
+        self.slot = lines.choice("SURCHARGE_METHOD", "EXTRAN", "SLOT") == "SLOT"
+        self.ponding = lines.choice("ALLOW_PONDING", "NO", "YES") == "YES"
+        self.least_area = lines.line("MIN_SURFAREA", "0").value(1, "area", least=0) * self.length**2 or _LEAST_AREA
+        self.least_slope = lines.line("MIN_SLOPE", "0").value(1, "slope", least=0, most=99) / 100
+        lengthening = lines.line("LENGTHENING_STEP", "0")
+        if self.dynamic and seconds(lengthening, 1, unit=1.0):
+            file.notes.append(
+                f"{lengthening.place}: conduits keep their lengths, since the solver needs no longer ones."
+            )
+
+    def _read_period(self, lines: _OptionLines) -> None:
+        first = lines.line("START_DATE", "01/01/2004")
+        last = lines.line("END_DATE", first.word(1, "date"))
+        self.start: datetime = date(first, 1) + timedelta(seconds=seconds(lines.line("START_TIME", "0"), 1))
+        self.duration = self.since_start(date(last, 1)) + seconds(lines.line("END_TIME", "0"), 1)
+        if not 0 < self.duration <= _LONGEST_RUN:
+            raise lines.given.get("END_TIME", last).error(
+                f"the run starts at {self.start}, so END_DATE and END_TIME must be later, by at most 200 years."
+            )
+        self.horizon = self.duration + 366 * DAY  # of calendars and patterns, for a run that is made longer
+        self.report_step = min(seconds(lines.line("REPORT_STEP", "0:15"), 1) or 900.0, self.duration)
+        self.routing_step = seconds(lines.line("ROUTING_STEP", "20"), 1, unit=1.0)
+        self.rule_step = seconds(lines.line("RULE_STEP", "0"), 1)
+
+
+def seconds(line: Line, column: int, unit: float = HOUR) -> float:
+    """The time in a column, written as h:mm or h:mm:ss, or as a number of `unit`s."""
+    word = line.word(column, "time")
     if is_number(word):
-        return round(line.value(k, "time", least=0, most=_LONGEST / unit) * unit, 6)
-    if not (found := re.fullmatch(r"(\d{1,7}):(\d{1,4})(?::(\d{1,6}(?:\.\d*)?))?", word)):
+        return round(line.value(column, "time", least=0, most=_LONGEST_RUN / unit) * unit, 6)
+    found = re.fullmatch(r"(\d{1,7}):(\d{1,4})(?::(\d{1,6}(?:\.\d*)?))?", word)
+    if found is None:
         raise line.error(f"the time is '{word}'. Write it as 14:30, 14:30:00 or 14.5.")
     return sum(float(part or 0) * size for part, size in zip(found.groups(), (HOUR, 60, 1), strict=True))
 
 
 def zone_named(name: str) -> tzinfo | None:
+    """The time zone with a name such as Europe/Copenhagen or +01:00."""
     try:
         return datetime.strptime(name, "%z").tzinfo if name.startswith(("+", "-")) else ZoneInfo(name)
     except (AttributeError, KeyError, ValueError, OSError):
         raise ac.DataError(f"'{name}' is no time zone. Name one like Europe/Copenhagen, UTC or +01:00.") from None
 
 
-def date(line: Line, k: int) -> datetime:
-    if (found := parsed_date(line.word(k, "date"))) is None:
-        raise line.error(f"the date is '{line.words[k]}'. Write it as month/day/year, such as 06/29/2012.")
+def date(line: Line, column: int) -> datetime:
+    """The date in a column, written as month/day/year."""
+    found = parsed_date(line.word(column, "date"))
+    if found is None:
+        raise line.error(f"the date is '{line.words[column]}'. Write it as month/day/year, such as 06/29/2012.")
     return found
 
 
 @lru_cache(maxsize=64)
 def parsed_date(word: str) -> datetime | None:
-    if not (found := re.fullmatch(r"(\d\d?|[A-Z]{3})[-/](\d\d?)[-/](\d{4})", word.upper())):
+    found = re.fullmatch(r"(\d\d?|[A-Z]{3})[-/](\d\d?)[-/](\d{4})", word.upper())
+    if found is None:
         return None
     month, day, year = found.groups()
     try:

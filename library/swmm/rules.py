@@ -1,4 +1,4 @@
-"""[CONTROLS], parsed."""
+"""[CONTROLS]: the lines of the control rules, sorted into their parts."""
 
 from dataclasses import dataclass, field, replace
 
@@ -19,7 +19,7 @@ _PARTS = {
 
 @dataclass
 class Rule:
-    """It holds if one premise of each group does, since OR binds tighter than AND in SWMM."""
+    """A control rule. It holds if one premise of each group does, since OR binds tighter than AND in SWMM."""
 
     line: Line
     groups: list[list[Line]] = field(default_factory=list)
@@ -27,9 +27,13 @@ class Rule:
     otherwise: list[Line] = field(default_factory=list)
     priority: float = 0.0
 
+    @property
+    def actions(self) -> list[Line]:
+        return [*self.then, *self.otherwise]
+
 
 def read_rules(file: InputFile) -> list[Rule]:
-    """In the order in which they prevail."""
+    """The rules of a file, in the order in which they prevail."""
     rules: list[Rule] = []
     variables: dict[str, list[str]] = {}
     part = ""
@@ -44,21 +48,29 @@ def read_rules(file: InputFile) -> list[Rule]:
             part = keyword
         elif part not in _PARTS[keyword]:
             raise line.error(f"{keyword} is out of place. The order is RULE, IF, AND or OR, THEN, ELSE, PRIORITY.")
-        elif (part := _PARTS[keyword][part]) == "PRIORITY":
-            rules[-1].priority = line.value(1, "priority")
-        elif part == "IF":
-            rules[-1].groups += [] if keyword == "OR" else [[]]
-            rules[-1].groups[-1].append(_expanded(line, variables))
         else:
-            (rules[-1].then if part == "THEN" else rules[-1].otherwise).append(line)
-    for rule in (rule for rule in rules if not rule.then):
-        raise rule.line.error("the rule has no THEN. Add one.")
+            part = _PARTS[keyword][part]
+            rule = rules[-1]
+            if part == "IF":
+                if keyword != "OR":
+                    rule.groups.append([])
+                rule.groups[-1].append(_expanded(line, variables))
+            elif part == "THEN":
+                rule.then.append(line)
+            elif part == "ELSE":
+                rule.otherwise.append(line)
+            else:
+                rule.priority = line.value(1, "priority")
+    for rule in rules:
+        if not rule.then:
+            raise rule.line.error("the rule has no THEN. Add one.")
     return sorted(rules, key=lambda rule: -rule.priority)
 
 
 def _expanded(line: Line, variables: dict[str, list[str]]) -> Line:
-    """With a named variable on either side written out."""
-    words = list(line.words)
-    for k in (len(words) - 1, 1) if len(words) > 3 else ():
-        words[k : k + 1] = variables.get(words[k].upper(), words[k : k + 1])
+    """A premise, with a named variable on either side written out."""
+    if len(line.words) <= 3:
+        return line
+    keyword, left, *middle, right = line.words
+    words = [keyword, *variables.get(left.upper(), [left]), *middle, *variables.get(right.upper(), [right])]
     return replace(line, words=words)

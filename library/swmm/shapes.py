@@ -16,7 +16,10 @@ from acausal.library.water import Outline
 
 
 class _Standard(NamedTuple):
-    """From the SWMM Reference Manual, volume II, for a height of 1."""
+    """The full area, the full hydraulic radius and the greatest width of a standard shape of height 1.
+
+    The figures are from the SWMM Reference Manual, volume II.
+    """
 
     area: float
     radius: float
@@ -33,7 +36,7 @@ _STANDARD = {
     "SEMICIRCULAR": _Standard(1.2697, 0.2946, 1.64),
     "ARCH": _Standard(0.7879, 0.2991, 1.0),
 }
-# In thousandths of the greatest, at even depths between the invert and the crown.
+# Their widths, in thousandths of the greatest, at even depths between the invert and the crown.
 _WIDTHS = {
     "EGG": "325 427 508 582 642 696 746 791 836 866 896 926 956 970 985 1000 985 970 940 896 836 764 642 310",
     "HORSESHOE": "588 877 890 903 916 928 941 954 967 980 993 999 999 993 980 960 933 898 854 800 733 650 543 392",
@@ -45,7 +48,9 @@ _WIDTHS = {
     "SEMICIRCULAR": "549 854 1000 1000 994 988 976 963 945 921 890 854 817 768 707 646 573 476 335",
     "ARCH": "627 852 924 965 985 996 999 992 981 968 952 931 910 886 859 828 792 753 707 654 595 523 436 320",
 }
-_ELLIPSE = 1.2692, 0.3061  # the area and hydraulic radius of standard elliptical pipe, for a minor axis of 1
+# Of standard elliptical pipe that is full, for a minor axis of 1.
+_ELLIPSE_AREA = 1.2692
+_ELLIPSE_RADIUS = 0.3061
 _OTHERS = [
     "CIRCULAR", "FORCE_MAIN", "FILLED_CIRCULAR", "RECT_CLOSED", "RECT_OPEN", "TRAPEZOIDAL", "TRIANGULAR", "PARABOLIC",
     "POWER", "RECT_TRIANGULAR", "RECT_ROUND", "MODBASKETHANDLE", "HORIZ_ELLIPSE", "VERT_ELLIPSE", "CUSTOM", "IRREGULAR",
@@ -54,8 +59,12 @@ _OTHERS = [
 
 
 class Shapes:
+    """The cross-sections of a file's links."""
+
     def __init__(self, file: InputFile, options: Options, tables: Tables) -> None:
-        self._file, self._unit, self._tables = file, options.length, tables
+        self._file = file
+        self._unit = options.length
+        self._tables = tables
         self.lines: Names[Line] = Names("cross-section for the link")
         for line in file["XSECTIONS"]:
             self.lines.add(line, line)
@@ -67,7 +76,9 @@ class Shapes:
         return line.choice(1, "shape", [*_OTHERS, *_STANDARD])
 
     def outline(self, line: Line) -> Outline:
-        if (key := tuple(line.words[1:6])) not in self._outlines:
+        """The outline of a line of [XSECTIONS]. Links of one shape and size share it."""
+        key = tuple(line.words[1:6])
+        if key not in self._outlines:
             self._outlines[key] = self._outline(line, self.kind(line))
         return self._outlines[key]
 
@@ -94,14 +105,16 @@ class Shapes:
         if kind.endswith("ELLIPSE"):
             minor = height if kind == "HORIZ_ELLIPSE" else width
             ellipse = Outline.traced(height, lambda y: _chord(y, height / 2) * width / height, closed=True)
-            return _fitted(ellipse, _ELLIPSE[0] * minor**2, _ELLIPSE[1] * minor)
+            return _fitted(ellipse, _ELLIPSE_AREA * minor**2, _ELLIPSE_RADIUS * minor)
         closed = kind in ("RECT_CLOSED", "RECT_TRIANGULAR", "RECT_ROUND", "MODBASKETHANDLE")
         outline = Outline.traced(height, self._widths(line, kind, height, width), closed=closed)
-        if kind == "RECT_OPEN" and (removed := line.value(4, "number of walls left out", 0.0, least=0, most=2)):
+        removed = line.value(4, "number of walls left out", 0.0, least=0, most=2) if kind == "RECT_OPEN" else 0
+        if removed:
             outline.radii = outline.areas / (width + (2 - removed) * outline.depths)
         return outline
 
     def _widths(self, line: Line, kind: str, height: float, width: float) -> Callable[[Floats], Floats]:
+        """The width as a function of the depth, for a shape that has a formula."""
         if kind == "TRAPEZOIDAL":
             flare = line.value(4, "left slope", 0.0, least=0) + line.value(5, "right slope", 0.0, least=0)
             if not width + flare:
@@ -124,13 +137,16 @@ class Shapes:
         _, x, y = self._tables.curve(line, 3, "SHAPE")
         if x[0] < 0 or x[0] >= 1 or y.min() < 0 or not y.max():
             raise line.error("its shape curve must have depths from 0 to 1, and widths that are not negative.")
-        x, y = (np.append(0.0, x), np.append(0.0, y)) if x[0] else (x, y)
+        if x[0] > 0:
+            x = np.append(0.0, x)
+            y = np.append(0.0, y)
         depths = np.append(x[x < 1 - 1e-6], 1.0)
         widths = np.maximum(np.interp(depths, x, y), 1e-4 * y.max())
         return Outline.symmetric(depths * height, widths * height, closed=True)
 
 
 def _chord(depths: Floats, radius: float) -> Floats:
+    """The width of a circle at these depths."""
     return 2 * np.sqrt(np.maximum(depths * (2 * radius - depths), 0))
 
 
@@ -142,6 +158,7 @@ def _standard(kind: str, height: float, breadth: float) -> Outline:
 
 
 def _fitted(outline: Outline, area: float, radius: float) -> Outline:
-    """Scaled to the published area and hydraulic radius when full."""
-    widen, deepen = area / outline.areas[-1], radius / outline.radii[-1]
+    """The outline, scaled to the published area and hydraulic radius when full."""
+    widen = area / outline.areas[-1]
+    deepen = radius / outline.radii[-1]
     return Outline(outline.depths, outline.widths * widen, outline.areas * widen, outline.radii * deepen, closed=True)

@@ -18,35 +18,44 @@ _RUNNING = 0.3  # of its height: how deep the upper end is taken to run while th
 _FREE_FALL = 0.25  # of its height: from this offset on, a conduit drops into its lower node
 
 
-class Share:
+class ConduitShare:
+    """The part of a conduit that counts towards the node at one `end`. `length` is that of all its barrels."""
+
     def __init__(self, end: End, outline: Outline, options: Options) -> None:
-        self.outline, self._options, route = outline, options, end.route
-        upper, lower = sorted(route.ends, key=lambda end: -end.invert)
-        self.offset = end.offset * options.dynamic
-        self._rise = (upper.invert - end.invert) * options.dynamic
+        self.outline = outline
+        self._options = options
+        route = end.route
         if options.dynamic:
+            upper, lower = sorted(route.ends, key=lambda end: -end.invert)
+            self.offset = end.offset
+            self._rise = upper.invert - end.invert
             # One that drops keeps its water at the upper node, though a steep one fills from below as well.
             moved = min(lower.offset / (_FREE_FALL * outline.height), 1.0) / 2
             share = 0.5 + moved if end is upper else 0.5 - moved * max(1 - self._rise / outline.height, 0)
-        else:
-            share = (end.is_inlet and not end.site.is_storage) * (1.0 if options.routing == "kinematic" else _INSTANT)
+        else:  # a junction holds the water of the conduit that leaves it
+            self.offset = 0.0
+            self._rise = 0.0
+            share = 0.0
+            if end.is_inlet and not end.site.is_storage:
+                share = 1.0 if options.routing == "kinematic" else _INSTANT
         self.length = share * route.length * route.barrels
         self._half = route.length * route.barrels / 2
 
     @property
-    def marks(self) -> Floats:
+    def breakpoints(self) -> Floats:
         """The node's depths between which the surface is about linear."""
         return np.append(self.outline.depths + self.offset, self.outline.depths[::8] + self.offset + self._rise)
 
     def surface(self, depths: Floats) -> Floats:
-        """Of the water, at the node's depths."""
+        """The area of its water's surface, at the node's depths."""
         return self.length * self._width(depths - self.offset)
 
-    def storing(self, depths: Floats) -> Floats:
+    def plan_area(self, depths: Floats) -> Floats:
         """The plan area that it adds at the node's depths."""
-        height, near = self.outline.height, depths - self.offset
         if not self._options.dynamic:
             return self.surface(depths)
+        height = self.outline.height
+        near = depths - self.offset
         far = np.maximum(near - self._rise, np.minimum(near, _RUNNING * height))
         middle = (np.minimum(near, height) + np.minimum(far, height)) / 2
         length = np.where(near > height, max(self.length, self._half), self.length)

@@ -11,17 +11,20 @@ from acausal.library.swmm.options import Options, date, seconds
 from acausal.library.swmm.sections import InputFile
 from acausal.library.swmm.source import Line, grouped, is_number, lines_beside
 
+# The kinds of pattern, with the number of factors in each.
 _PERIODS = {"MONTHLY": 12, "DAILY": 7, "HOURLY": 24, "WEEKEND": 24}
 
 
 class Curve(NamedTuple):
+    """The points of a curve, in the file's units."""
+
     kind: str
     x: Floats
     y: Floats
 
 
 class Calendar(NamedTuple):
-    """At each whole hour or day, from the last one before the start."""
+    """The date at each whole hour or day, from the last one before the start."""
 
     time: Floats
     hour: Floats
@@ -31,6 +34,8 @@ class Calendar(NamedTuple):
 
 
 class Tables:
+    """The curves, time series and patterns of a file."""
+
     def __init__(self, file: InputFile, options: Options) -> None:
         self._options = options
         self._notes = file.notes
@@ -38,35 +43,44 @@ class Tables:
         self._series = grouped("time series", file["TIMESERIES"])
         self._patterns = grouped("pattern", file["PATTERNS"])
 
-    def curve(self, line: Line, k: int, *kinds: str) -> Curve:
-        """The one that a line names. It has two points or more."""
-        rows = self._curves.find(line, k)
+    def curve(self, line: Line, column: int, *kinds: str) -> Curve:
+        """The curve that a line names, which must be of one of these kinds. It has two points or more."""
+        rows = self._curves.find(line, column)
         kind = rows[0].choice(1, f"type of this curve, as line {line.number} uses it,", kinds)
-        points: list[tuple[float, float]] = []
+        xs: list[float] = []
+        ys: list[float] = []
         for row in rows:
-            for j in range(1 + (row.has(1) and row.words[1].upper().startswith(kind)), len(row.words), 2):
-                points.append((row.value(j, "x"), row.value(j + 1, "y")))
-                if len(points) > 1 and points[-1][0] <= points[-2][0]:
-                    raise row.error(f"x goes from {points[-2][0]:g} to {points[-1][0]:g}, but must rise.")
-        if not points:
+            names_kind = row.has(1) and row.words[1].upper().startswith(kind)
+            for k in range(2 if names_kind else 1, len(row.words), 2):
+                xs.append(row.value(k, "x"))
+                ys.append(row.value(k + 1, "y"))
+                if len(xs) > 1 and xs[-1] <= xs[-2]:
+                    raise row.error(f"x goes from {xs[-2]:g} to {xs[-1]:g}, but must rise.")
+        if not xs:
             raise rows[0].error("the curve has no points. Add them.")
-        x, y = np.array(points if len(points) > 1 else [*points, (points[0][0] + 1, points[0][1])]).T
-        return Curve(kind, x, y)
+        if len(xs) == 1:  # a constant
+            xs.append(xs[0] + 1)
+            ys.append(ys[0])
+        return Curve(kind, np.array(xs), np.array(ys))
 
-    def series(self, line: Line, k: int) -> tuple[Floats, Floats]:
-        """The one that a line names, in seconds from the start."""
-        rows = self._series.find(line, k)
-        external = rows[0].word(1, "time").upper() == "FILE"
-        samples: list[tuple[float, float]] = []
-        for row, time, value in self._samples(lines_beside(rows[0], 2) if external else rows, int(not external)):
-            if samples and time <= samples[-1][0]:
+    def series(self, line: Line, column: int) -> tuple[Floats, Floats]:
+        """The time series that a line names: its times, in seconds from the start, and its values."""
+        rows = self._series.find(line, column)
+        if rows[0].word(1, "time").upper() == "FILE":
+            samples = self._samples(lines_beside(rows[0], 2), first=0)
+        else:
+            samples = self._samples(rows, first=1)
+        times: list[float] = []
+        values: list[float] = []
+        for row, time, value in samples:
+            if times and time <= times[-1]:
                 raise row.error("this time is not later than the one before. Sort the series, and give each time once.")
-            samples.append((time, value))
-        if not samples:
+            times.append(time)
+            values.append(value)
+        if not times:
             raise rows[0].error("the time series has no values. Add them.")
-        times, values = np.array(samples).T
-        self.note_if_outside(rows[0], times)
-        return times, values
+        self.note_if_outside(rows[0], np.array(times))
+        return np.array(times), np.array(values)
 
     def note_if_outside(self, line: Line, times: Floats) -> None:
         """Note a series that lies wholly outside the file's period, as when its dates are of another year."""
@@ -78,23 +92,26 @@ class Tables:
 
     def lasting(self, times: Floats, values: Floats) -> ac.Series:
         """A series that keeps its first and last values, as SWMM's stages and settings do."""
-        ends = min(times[0], 0) - 1, max(times[-1], self._options.horizon) + 1
-        return ac.Series(np.r_[ends[0], times, ends[1]], np.pad(values, 1, mode="edge"))
+        before = min(times[0], 0) - 1
+        after = max(times[-1], self._options.horizon) + 1
+        return ac.Series(np.r_[before, times, after], np.pad(values, 1, mode="edge"))
 
-    def pattern(self, line: Line, ks: Collection[int]) -> ac.Series:
+    def pattern(self, line: Line, columns: Collection[int]) -> ac.Series:
         """The product of the patterns that a line names. On Saturdays and Sundays a weekend one replaces an hourly."""
         calendar = self.calendar(HOUR)
-        factors = dict(self._factors(self._patterns.find(line, k)) for k in ks)
+        factors = dict(self._factors(self._patterns.find(line, k)) for k in columns)
 
         def by(kind: str, index: Floats) -> Floats:
             return np.take(factors.get(kind, [1.0] * 24), index.astype(int))
 
-        resting = (calendar.weekday % 6 == 0) & ("WEEKEND" in factors)
-        hourly = np.where(resting, by("WEEKEND", calendar.hour), by("HOURLY", calendar.hour))
-        return ac.Series(calendar.time, hourly * by("DAILY", calendar.weekday) * by("MONTHLY", calendar.month), True)
+        is_weekend = (calendar.weekday % 6 == 0) & ("WEEKEND" in factors)
+        hourly = np.where(is_weekend, by("WEEKEND", calendar.hour), by("HOURLY", calendar.hour))
+        return ac.Series(
+            calendar.time, hourly * by("DAILY", calendar.weekday) * by("MONTHLY", calendar.month), hold=True
+        )
 
-    def pattern_name(self, line: Line, k: int) -> str:
-        return self._patterns.find(line, k)[0].name
+    def pattern_name(self, line: Line, column: int) -> str:
+        return self._patterns.find(line, column)[0].name
 
     def calendar(self, step: float = DAY) -> Calendar:
         start = np.datetime64(self._options.start, "s").astype(float)
@@ -102,23 +119,30 @@ class Tables:
         days = (clock // DAY).astype("datetime64[D]")
         months = days.astype("datetime64[M]").astype(float) % 12
         in_year = (days - days.astype("datetime64[Y]")).astype(float)
-        return Calendar(clock - start, clock % DAY // HOUR, (clock // DAY + 4) % 7, months, in_year)
+        weekdays = (clock // DAY + 4) % 7  # 1 January 1970 was a Thursday
+        return Calendar(
+            time=clock - start, hour=clock % DAY // HOUR, weekday=weekdays, month=months, day_of_year=in_year
+        )
 
     def _samples(self, rows: Sequence[Line], first: int) -> Iterator[tuple[Line, float, float]]:
+        """Each sample's line, time and value, from the column `first` on. A date holds until the next one."""
         day = 0.0
         for row in rows:
             k = first
             while k < len(row.words):
                 if ":" not in row.words[k] and not is_number(row.words[k]):
-                    day, k = self._options.since_start(date(row, k)), k + 1
+                    day = self._options.since_start(date(row, k))
+                    k += 1
                 yield row, day + seconds(row, k), row.value(k + 1, "value")
                 k += 2
 
     def _factors(self, rows: Sequence[Line]) -> tuple[str, list[float]]:
+        """A pattern's kind and its factors, filled up with ones."""
         kind = rows[0].choice(1, "type of pattern", _PERIODS)
         factors = []
         for row in rows:
-            factors += [row.value(k, "factor") for k in range(1 + (row is rows[0]), len(row.words))]
+            first = 2 if row is rows[0] else 1
+            factors += [row.value(k, "factor") for k in range(first, len(row.words))]
             if len(factors) > _PERIODS[kind]:
                 raise row.error(f"a {kind.lower()} pattern has {_PERIODS[kind]} factors, and this one has more.")
         return kind, factors + [1.0] * (24 - len(factors))

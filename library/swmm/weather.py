@@ -7,39 +7,43 @@ import numpy as np
 import acausal as ac
 from acausal import DAY, HOUR, Floats
 from acausal.library.swmm.layout import Layout
-from acausal.library.swmm.options import date, seconds
+from acausal.library.swmm.options import INCH, date, seconds
 from acausal.library.swmm.source import Line, lines_beside
 
 _EVAPORATION = ("CONSTANT", "MONTHLY", "TIMESERIES", "TEMPERATURE", "FILE", "RECOVERY", "DRY_ONLY")
 
 
 def rain(line: Line, layout: Layout) -> ac.Series:
-    """Each reading holds for the gauge's interval, from its own time on."""
+    """The intensity at the gauge of a line. Each reading holds for the gauge's interval, from its own time on."""
     form = line.choice(1, "form of the readings", ("INTENSITY", "VOLUME", "CUMULATIVE"))
-    if not (interval := round(seconds(line, 2))):
+    interval = round(seconds(line, 2))
+    if not interval:
         raise line.error("the interval must be at least a second.")
     if line.choice(4, "source", ("TIMESERIES", "FILE")) == "FILE":
         times, values = _station_file(line, layout)
     else:
         times, values = layout.tables.series(line, 5)
-        times, values = np.round(times), values * layout.options.rain
+        times = np.round(times)
+        values = values * layout.options.rain
     if (values < 0).any():
         raise line.error("its series has negative rain. Correct those readings.")
     if (np.diff(times) < interval).any():
         raise line.error("its readings are closer than its interval. Shorten the interval.")
     if form == "CUMULATIVE":
         gains = np.diff(values, prepend=0.0)
-        values = np.where(gains < 0, values, gains)
+        values = np.where(gains < 0, values, gains)  # a sum that falls has begun again
     rates = values / (HOUR if form == "INTENSITY" else interval)
+    # It is dry before the first reading, and after each that the next does not follow at once.
     stops = np.setdiff1d(np.append(times + interval, times[0] - 1), times)
-    order = np.argsort(moments := np.append(times, stops))
+    moments = np.append(times, stops)
+    order = np.argsort(moments)
     return ac.Series(moments[order], np.append(rates, 0 * stops)[order], hold=True)
 
 
 def _station_file(gauge: Line, layout: Layout) -> tuple[Floats, Floats]:
-    """SWMM's own format: station, year, month, day, hour, minute and reading."""
+    """The times and depths in a rain file of SWMM's own format: station, year, month, day, hour, minute, reading."""
     station = gauge.word(6, "station").upper()
-    unit = {"IN": 0.0254, "MM": 1e-3}[gauge.choice(7, "unit", ("IN", "MM"))]
+    unit = {"IN": INCH, "MM": 1e-3}[gauge.choice(7, "unit", ("IN", "MM"))]
     first = date(gauge, 8) if gauge.has(8) else datetime.min
     readings: list[tuple[float, float]] = []
     for line in (line for line in lines_beside(gauge, 5) if line.name.upper() == station):
@@ -73,7 +77,8 @@ def evaporation(layout: Layout) -> tuple[float | ac.Series, bool]:
         if kind == "CONSTANT":
             rate = line.value(1, "rate", least=0) * unit
         elif kind == "MONTHLY":
-            rates, days = np.array([line.value(k, "rate", least=0) for k in range(1, 13)]), layout.tables.calendar()
+            rates = np.array([line.value(column, "rate", least=0) for column in range(1, 13)])
+            days = layout.tables.calendar()
             rate = ac.Series(days.time, rates[days.month.astype(int)] * unit, hold=True) if rates.any() else 0.0
         elif kind == "TIMESERIES":
             times, values = layout.tables.series(line, 1)

@@ -134,3 +134,16 @@ def test_a_broken_file_gets_its_line(case, right, wrong, message, tmp_path):
 def test_another_kind_of_file_is_refused(content, message, tmp_path):
     with pytest.raises(ac.DataError, match=message):
         read(tmp_path, content)
+
+
+@pytest.mark.parametrize(("name", "value"), [("path", 3), ("ignore", 3), ("ignore", [3]), ("timezone", 1)])
+def test_an_argument_of_the_wrong_type_is_refused_by_name(name, value):
+    with pytest.raises(ac.UsageError, match=f"{name} is .* but must be"):
+        swmm.read_inp(**{"path": "town.inp", name: value})
+
+
+def test_a_network_from_before_there_were_time_zones_compiles(tmp_path):
+    network = read(tmp_path, sewer())
+    del vars(network)["_zone"], vars(network)["timezone"]  # as a pickle of that release has it
+    result = ac.compile(network).simulate(1200, rtol=swmm.RTOL)
+    assert result["node.A.inflow"][-1] == pytest.approx(0.6)
