@@ -13,6 +13,7 @@ from collections import defaultdict
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import count
 from types import SimpleNamespace
 
 import numpy as np
@@ -84,9 +85,9 @@ def limiter(random):
 
 
 def table(random):
-    tau, count = log_uniform(random, 1e-5, 1), random.choice([4, 15])
-    xs = np.linspace(-1.5, 1.5, count)
-    ys = np.cumsum(random.uniform(0.1, 1, count)) if random.random() < 0.6 else random.uniform(0, 1, count)
+    tau, points = log_uniform(random, 1e-5, 1), random.choice([4, 15])
+    xs = np.linspace(-1.5, 1.5, points)
+    ys = np.cumsum(random.uniform(0.1, 1, points)) if random.random() < 0.6 else random.uniform(0, 1, points)
     ys = 2 * ys / ys.max() - 1
     return Stage([0.0], lambda f, x, signal: [(f.table(signal, xs, ys) - x[0]) / tau])
 
@@ -112,6 +113,22 @@ def pulse(random):
 
 SOURCES = [ramp, ramp, oscillator, oscillator, limit_cycle, bistable]
 FOLLOWERS = [lag, sine_follower, sine_follower, limiter, limiter, table, stiff_cubic, pulse]
+
+
+def solved(rates, t, x, event):
+    """By LSODA, which is quick; or by Radau, where LSODA fails to notice that the model is stiff."""
+    calls = count()
+
+    def limited(_, x):
+        if next(calls) > 300_000:
+            raise TimeoutError
+        return rates(x)
+
+    options = {"events": event, "dense_output": True, "rtol": 1e-11, "atol": 1e-13, "max_step": SPAN / 2000}
+    try:
+        return solve_ivp(limited, (t, SPAN), x, method="LSODA", **options)
+    except TimeoutError:
+        return solve_ivp(lambda _, x: rates(x), (t, SPAN), x, method="Radau", **options)
 
 
 class Generated:
@@ -172,17 +189,7 @@ class Generated:
                 return 1.0 if self.watched is None else x[self.watched] - self.levels[int(on)]
 
             crossing.terminal = True
-            solution = solve_ivp(
-                lambda _, x, on=on: self.rates(ON_NUMBERS, x.tolist(), on),
-                (t, SPAN),
-                x,
-                method="LSODA",
-                events=crossing,
-                dense_output=True,
-                rtol=1e-11,
-                atol=1e-13,
-                max_step=SPAN / 2000,
-            )
+            solution = solved(lambda x, on=on: self.rates(ON_NUMBERS, x.tolist(), on), t, x, crossing)
             assert solution.success
             t, x = solution.t[-1], solution.y[:, -1]
             rows += [solution.sol(time) for time in times[len(rows) :] if time <= t]
@@ -233,12 +240,12 @@ def errors_of(seed):
 
 def faults(errors):
     limit = min(MOST_ERROR, max(ALWAYS_ALLOWED, LIKE_IDAS * errors["idas"]))
-    return {solver: round(error, 1) for solver, error in errors.items() if not error <= limit}
+    return {solver: round(float(error), 1) for solver, error in errors.items() if not error <= limit}
 
 
-def main(first, count):
+def main(first, number):
     found = defaultdict(list)
-    for seed in range(first, first + count):
+    for seed in range(first, first + number):
         try:
             name, errors = errors_of(seed)
         except ac.SimulationError as error:
