@@ -6,13 +6,14 @@ from helpers import model
 
 import acausal as ac
 from acausal import der
-from acausal.control.nlp.ipopt import SOLVED, Ipopt
+from acausal.control.nlp.arrays import SOLVED
+from acausal.control.nlp.ipopt import Ipopt
 from acausal.control.nlp.warm_start_sqp import WarmStartSqp
 
 
 def verdicts_of(solver, monkeypatch):
-    verdicts, solve = [], solver.__call__
-    monkeypatch.setattr(solver, "__call__", lambda self: verdicts.append(solve(self)) or verdicts[-1])
+    verdicts, solve = [], solver.solve
+    monkeypatch.setattr(solver, "solve", lambda self: verdicts.append(solve(self)) or verdicts[-1])
     return verdicts
 
 
@@ -47,7 +48,7 @@ def test_newtons_method_follows_ipopt_as_limits_come_and_go(arguments, monkeypat
     quick = mpc.run(8, step=0.5)
     assert len(solves) <= 2 < len(quick.moves)
     solves.clear()
-    monkeypatch.setattr(WarmStartSqp, "__call__", lambda self: False)
+    monkeypatch.setattr(WarmStartSqp, "solve", lambda self: False)
     slow = mpc.run(8, step=0.5)
     assert len(solves) == len(slow.moves)
     assert quick[m.gate] == pytest.approx(slow[m.gate], abs=1e-5)
@@ -85,7 +86,7 @@ def test_a_soft_limit_that_must_give_way_is_left_to_ipopt(monkeypatch):
 def test_newtons_method_is_tried_ever_less_where_it_keeps_failing(monkeypatch):
     problem, _ = integrator(lambda m: m.u)  # no curvature
     mpc, tries, converges = ac.MPC(problem), [], WarmStartSqp._converges
-    monkeypatch.setattr(WarmStartSqp, "_converges", lambda self: tries.append(mpc._origin) or converges(self))
+    monkeypatch.setattr(WarmStartSqp, "_converges", lambda self: tries.append(mpc._last_given_time) or converges(self))
     for _ in range(2):
         assert [move["u"] for move in mpc.run(20).moves] == pytest.approx([-1] * 20)
     assert tries == [1, 2, 4, 8, 16] * 2

@@ -1,1 +1,1 @@
-"""Model predictive control, and its closed loop."""
+"""Model predictive control: the controller, its receding horizon and its closed loop."""

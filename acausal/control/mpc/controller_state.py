@@ -2,111 +2,163 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
 from acausal.analysis.point_evaluator import PointEvaluator
 from acausal.analysis.terms import Term, resolved
-from acausal.control.ocp.dynamics import Dynamics
+from acausal.control.ocp.formulation.dynamics import Dynamics
+from acausal.control.ocp.formulation.scaling import Scaling
+from acausal.control.ocp.transcription.point_reader import AT_TIME
 from acausal.errors import ModelError, listing
 from acausal.language.symbols import Symbol
 from acausal.language.units import Floats
-from acausal.numerics.kernel import Kernel
 from acausal.results.result import OperatingPoint, rows_of
 from acausal.results.settings import Settings
 
-_MOST_ITERATIONS = 40
+_MAX_ITERATIONS = 40
+_STEP_TOLERANCE = 1e-9
+_RANK_TOLERANCE = 1e-10
+_TINY = 1e-300  # keeps a row of zeros from being divided by zero
+
+
+class _FitKey(NamedTuple):
+    """Which variables were measured."""
+
+    direct: frozenset[Symbol]
+    indirect: tuple[str, ...]
 
 
 class ControllerState:
-    def __init__(self, dynamics: Dynamics, at: OperatingPoint) -> None:
-        self._dynamics, dae = dynamics, dynamics.dae
-        self.at_states = [1 + dae.state_index[state] for state in dynamics.states]
-        self._in_point: dict[Symbol, int] = {s: 1 + k for k, s in enumerate(dae.states)}
-        self._in_point.update({symbol: k for k, symbol in enumerate(dae.layout.inputs, dae.at_u.start)})
-        self._in_held: dict[Symbol, int] = {symbol: k for k, symbol in enumerate(dae.layout.discretes)}
-        self._begin(at)
+    """The controller's model at the present time. Its states and inputs are read and set by symbol, in SI."""
 
-    def operating_point(self, settings: Settings) -> OperatingPoint:
-        return OperatingPoint(settings, float(self.local.point[0]), self.local.row().copy(), sampled=True)
+    def __init__(self, dynamics: Dynamics, scaling: Scaling, at: OperatingPoint) -> None:
+        dae = dynamics.dae
+        self._dynamics = dynamics
+        self._scaling = scaling
+        self._point_index: dict[Symbol, int] = {state: k for k, state in enumerate(dae.states, dae.at_x.start)}
+        self._point_index.update({symbol: k for k, symbol in enumerate(dae.layout.inputs, dae.at_u.start)})
+        self._held_index: dict[Symbol, int] = {symbol: k for k, symbol in enumerate(dae.layout.discretes)}
+        self._optimized_states = [self._point_index[state] for state in dynamics.states]
+        self._begin_at(at)
 
-    def use(self, settings: Settings) -> None:
-        """Take other parameters."""
-        if not np.array_equal(settings.p, self.local.settings.p):
-            self._begin(self.operating_point(settings))
+    @property
+    def time(self) -> float:
+        return float(self.evaluator.point[AT_TIME])
+
+    @time.setter
+    def time(self, time: float) -> None:
+        self.evaluator.point[AT_TIME] = time
 
     def __getitem__(self, symbol: Symbol) -> float:
-        return float(self.local.point[self._in_point[symbol]])
+        return float(self.evaluator.point[self._point_index[symbol]])
 
     def __setitem__(self, symbol: Symbol, value: float) -> None:
-        self.local.point[self._in_point[symbol]] = value
+        self.evaluator.point[self._point_index[symbol]] = value
 
-    def take(self, at: OperatingPoint, inputs: dict[Symbol, float]) -> bool:
-        """All but these inputs from a point of the same system. Returns whether the model has a solution there."""
-        self.local.held[:] = rows_of(at)[self.local.dae.layout.at_held]
-        self.local.load(at.time, rows_of(at))
+    def operating_point(self, settings: Settings) -> OperatingPoint:
+        return OperatingPoint(settings, self.time, self.evaluator.row().copy(), sampled=True)
+
+    def set_states(self, values: Floats) -> None:
+        """Set those that the optimizer has, in its order."""
+        self.evaluator.point[self._optimized_states] = values
+
+    def set_parameters(self, settings: Settings) -> None:
+        if not np.array_equal(settings.p, self.evaluator.settings.p):
+            self._begin_at(self.operating_point(settings))
+
+    def set_point(self, at: OperatingPoint, inputs: dict[Symbol, float]) -> bool:
+        """Take all but these inputs from a point of the same system. Returns whether the model has a solution there."""
+        evaluator = self.evaluator
+        evaluator.held[:] = rows_of(at)[evaluator.dae.layout.at_held]
+        evaluator.load(at.time, rows_of(at))
         for symbol, value in inputs.items():
             self[symbol] = value
-        return self.local.make_consistent(keep=self._dynamics.switches.frozen)
+        return evaluator.make_consistent(keep=self._dynamics.switches.frozen)
 
     def correct(self, measured: list[tuple[Term, float]]) -> bool:
-        """Set what is measured. Other variables than states move the unmeasured states as little as they can."""
-        local, indirect, direct = self.local, [], set()
+        """Set what is measured. Returns whether the model has a solution there.
+
+        A measurement of any other variable than a state, an input or a discrete one moves the unmeasured states.
+        """
+        evaluator = self.evaluator
+        direct = set()
+        indirect = []
+        indirect_values = []
         for term, value in measured:
-            sign, kept = (
-                local.structure.aliases.resolve(term.written) if isinstance(term.written, Symbol) else (1, None)
-            )
-            if kept in self._in_point:
+            sign, kept = 1, None
+            if isinstance(term.written, Symbol):
+                sign, kept = evaluator.structure.aliases.resolve(term.written)
+            if kept in self._point_index:
                 self[kept] = sign * value
                 direct.add(kept)
-            elif kept in self._in_held:
-                local.held[self._in_held[kept]] = value
+            elif kept in self._held_index:
+                evaluator.held[self._held_index[kept]] = value
             else:
-                indirect.append((term, value))
-        if not local.make_consistent():
+                indirect.append(term)
+                indirect_values.append(value)
+        if not evaluator.make_consistent():
             return False
         if not indirect:
             return True
-        key = frozenset(direct), tuple(term.name for term, _ in indirect)
+        key = _FitKey(frozenset(direct), tuple(term.name for term in indirect))
         if key not in self._fits:
-            self._fits[key] = self._fit([term for term, _ in indirect], direct)
-        return self._fits[key](np.array([value for _, value in indirect]))
+            self._fits[key] = self._build_fit(indirect, direct)
+        return self._fits[key].fit(np.array(indirect_values))
 
-    def _begin(self, at: OperatingPoint) -> None:
-        self.local = PointEvaluator(at, self._dynamics.dae)
-        self._fits: dict[object, Callable[[Floats], bool]] = {}
+    def _begin_at(self, at: OperatingPoint) -> None:
+        self.evaluator = PointEvaluator(at, self._dynamics.dae)
+        self._fits: dict[_FitKey, _StateFit] = {}
 
-    def _fit(self, named: list[Term], fixed: set[Symbol]) -> Callable[[Floats], bool]:
-        local, dynamics = self.local, self._dynamics
-        causes = [dynamics.at_once(resolved(local.settings, term.written)) for term in named]
-        free = [state for state in local.dae.states if state not in fixed]
-        if idle := [term.name for term, own in zip(named, causes, strict=True) if own.isdisjoint(free)]:
+    def _build_fit(self, outputs: list[Term], measured_directly: set[Symbol]) -> _StateFit:
+        evaluator = self.evaluator
+        causes = [self._dynamics.feedthrough.causes_of(resolved(evaluator.settings, term.written)) for term in outputs]
+        unmeasured = [state for state in evaluator.dae.states if state not in measured_directly]
+        useless = [term.name for term, own in zip(outputs, causes, strict=True) if own.isdisjoint(unmeasured)]
+        if useless:
             raise ModelError(
-                f"A measurement of {listing(idle)} tells nothing about a state that is not measured already. "
+                f"A measurement of {listing(useless)} tells nothing about a state that is not measured already. "
                 "Leave it out, or weigh the measurements with ac.KalmanFilter."
             )
-        states = [state for state in free if any(state in own for own in causes)]
-        places, sizes = [self._in_point[state] for state in states], np.array(list(map(dynamics.size_of, states)))
-        outputs = local.lower([term.written for term in named])
-        slopes_here = local.jacobian_function(outputs, states)
-        values_here: Kernel = local.bind(local.dae.function("measured", [ca.densify(outputs)]))
+        states: list[Symbol] = [state for state in unmeasured if any(state in own for own in causes)]
+        places = [self._point_index[state] for state in states]
+        scales = np.array([self._scaling.of(state) for state in states])
+        return _StateFit(evaluator, outputs, states, places, scales)
 
-        def fit(wanted: Floats) -> bool:
-            # Minimum-norm Gauss-Newton steps. The system is not square, so `numerics.newton` does not serve.
-            for _ in range(_MOST_ITERATIONS):
-                slopes, miss = slopes_here() * sizes, wanted - values_here()[0]
-                if not (np.isfinite(slopes).all() and np.isfinite(miss).all()):
-                    return False
-                heights = np.maximum(np.abs(slopes).max(axis=1), 1e-300)
-                step = np.linalg.lstsq(slopes / heights[:, None], miss / heights, rcond=1e-10)[0]
-                reach = 1 + np.abs(local.point[places] / sizes)
-                local.point[places] += step * sizes / max(1.0, float(np.abs(step / reach).max()))
-                if not local.make_consistent():
-                    return False
-                if (np.abs(step) < 1e-9 * reach).all():
-                    break
-            return True
 
-        return fit
+class _StateFit:
+    """Moves some states as little as it can, until the outputs have their measured values.
+
+    It takes minimum-norm Gauss-Newton steps. The system is not square, so `numerics.newton` does not serve.
+    """
+
+    def __init__(
+        self, evaluator: PointEvaluator, outputs: list[Term], states: list[Symbol], places: list[int], scales: Floats
+    ) -> None:
+        vector = evaluator.lower([term.written for term in outputs])
+        self._evaluator = evaluator
+        self._places = places
+        self._scales = scales
+        self._jacobian = evaluator.jacobian_function(vector, states)
+        self._outputs = evaluator.bind(evaluator.dae.function("measured", [ca.densify(vector)]))
+
+    def fit(self, measured: Floats) -> bool:
+        """Returns whether the model had a solution all the way."""
+        point = self._evaluator.point
+        for _ in range(_MAX_ITERATIONS):
+            jacobian = self._jacobian() * self._scales
+            residuals = measured - self._outputs()[0]
+            if not (np.isfinite(jacobian).all() and np.isfinite(residuals).all()):
+                return False
+            row_norms = np.maximum(np.abs(jacobian).max(axis=1), _TINY)
+            step = np.linalg.lstsq(jacobian / row_norms[:, None], residuals / row_norms, rcond=_RANK_TOLERANCE)[0]
+            longest_step = 1 + np.abs(point[self._places] / self._scales)
+            damping = max(1.0, float(np.abs(step / longest_step).max()))
+            point[self._places] += step * self._scales / damping
+            if not self._evaluator.make_consistent():
+                return False
+            if (np.abs(step) < _STEP_TOLERANCE * longest_step).all():
+                break
+        return True

@@ -16,10 +16,42 @@ from acausal.results.lookup import Key, Lookup
 
 
 class Move(Mapping[str, Any]):
-    """The controls to apply now, in their declared units. A run takes it as it is: `run.set(move)`.
+    """The controls to apply now: a read-only mapping from their names to their values, in their declared units.
 
-    `status` is "optimal"; or "infeasible", when this move passes the named `constraints` as little as can be; or
-    "failed", when it is what the last good plan had for now. `message` explains. `seconds` is the time it took.
+    It is also indexed by variable, and a run takes it as it is: `run.set(move)`. `MPC.step` gives one.
+
+    Attributes
+    ----------
+    time : float
+        When it is to be applied, in seconds.
+    status : {"optimal", "infeasible", "failed"}
+        If the step was infeasible, the move violates the hard constraints as little as it can. If the solver failed,
+        the move is what the last good plan had for now, or else the last move again.
+    constraints : tuple of str
+        The constraints that an infeasible step violates, as they were written. Otherwise it is empty.
+    message : str
+        Why the move is not optimal. It is empty if the move is.
+    seconds : float
+        The wall time that the step took.
+    plan : Solution
+        The whole prediction that the move begins.
+
+    Examples
+    --------
+    >>> import acausal as ac
+    >>> class Cart(ac.Model):
+    ...     speed = ac.input(0.0)
+    ...     position = ac.var(start=0.0)
+    ...     def equations(self, eq):
+    ...         eq.add(ac.der(self.position) == self.speed)
+    >>> cart = Cart()
+    >>> problem = ac.OptimalControl(ac.compile(cart), [cart.speed], horizon=2, steps=2)
+    >>> mpc = ac.MPC(problem.minimize(integral=cart.speed**2).subject_to(final=cart.position == 6))
+    >>> move = mpc.step({cart.position: 2.0})
+    >>> move.status, round(move[cart.speed], 3)
+    ('optimal', 2.0)
+    >>> move.plan[cart.position].round(3).tolist()
+    [2.0, 4.0, 6.0]
     """
 
     def __init__(
@@ -31,22 +63,36 @@ class Move(Mapping[str, Any]):
         plan: Callable[[], Solution],
         seconds: float,
     ) -> None:
-        self._lookup, self._values, self._plan, self._error = lookup, values, plan, error
-        self.time, self.seconds = time, seconds
-        self.status: Literal["optimal", "infeasible", "failed"] = (
-            "optimal" if error is None else "infeasible" if isinstance(error, InfeasibleError) else "failed"
-        )
-        self.constraints = error.constraints if isinstance(error, InfeasibleError) else ()
+        self._lookup = lookup
+        self._values = values
+        self._error = error
+        self._build_plan = plan
+        self.time = time
+        self.seconds = seconds
+        self.status: Literal["optimal", "infeasible", "failed"] = "optimal"
+        self.constraints: tuple[str, ...] = ()
         self.message = "" if error is None else f"At {time_text(time)}, MPC fell back. {error}"
+        if isinstance(error, InfeasibleError):
+            self.status = "infeasible"
+            self.constraints = error.constraints
+        elif error is not None:
+            self.status = "failed"
 
     @cached_property
     def plan(self) -> Solution:
-        """The prediction that the move begins."""
+        """The prediction over the horizon that this move begins. It is built when it is first read.
+
+        Raises
+        ------
+        OptimizationError
+            If the step failed, and so has no plan.
+        """
         if self._error is not None and self.status == "failed":
             raise self._error
-        return self._plan()
+        return self._build_plan()
 
     def __getitem__(self, key: Key) -> Any:
+        """The value of a control, or an array for an array of controls."""
         if isinstance(key, str) and key in self._values:
             return self._values[key]
         target = self._lookup(key)

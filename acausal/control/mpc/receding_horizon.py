@@ -1,200 +1,156 @@
-"""The solves of a receding horizon: each begins from the last plan, and a bad one leaves no trace."""
+"""The solves of a receding horizon: each has a warm start from the last plan, and a failed one leaves no trace."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 
 import numpy as np
 
 from acausal.control.mpc.controller_state import ControllerState
-from acausal.control.nlp.cost_scale import rescaled
-from acausal.control.nlp.ipopt import INFEASIBLE, SOLVED
-from acausal.control.nlp.multistart import (
-    from_every_extreme,
-    has_active_slack,
-    leaves_a_control_idle,
-    multistart_from_bounds,
-)
-from acausal.control.nlp.optimizer import Optimizer, Outcome
-from acausal.control.nlp.warm_start_sqp import can_refine
-from acausal.control.ocp.spec import OcpSpec
+from acausal.control.mpc.modes import ConvergedMpc, LinearMpc, Mode, RealTimeIteration
+from acausal.control.mpc.restarts import Restarts
+from acausal.control.mpc.warm_start import WarmStart
+from acausal.control.nlp.arrays import INFEASIBLE, SOLVED
+from acausal.control.nlp.program import Indices
+from acausal.control.ocp.cost_scale import rescale_cost
+from acausal.control.ocp.formulation.spec import OcpSpec
+from acausal.control.ocp.formulation.trials import TrialRun, simulate_guess
+from acausal.control.ocp.initial_guess import guess_from
+from acausal.control.ocp.optimizer import Optimizer, SolveResult
 from acausal.control.ocp.transcription.linear_scheme import LinearScheme
 from acausal.control.ocp.transcription.transcription import Transcription
-from acausal.control.ocp.trials import guided
-from acausal.errors import InfeasibleError, OptimizationError
 from acausal.language.symbols import Symbol
 from acausal.language.units import Floats
 from acausal.results.result import OperatingPoint, settings_of
 from acausal.results.settings import Settings
 
-MODES = ("nonlinear", "real-time", "linear")
-_MOST_ITERATIONS = 200
-_MOST_QUADRATIC_STEPS = 6
-_FAR = 1e3  # times the range of a constraint. PIQP would print a warning for an infinite one
-_PAUSE = 2  # steps without a second try, after one that gained nothing
-_IDLE_PAUSE = 8  # steps between looks for a control that is left idle
-_NO_COST = 1e-6  # scaled
-_TRUSTED, _CONVERGED = 0.1, 1e-5  # a longer step than the first has left the linearisation that it rests on
+_MAX_ITERATIONS = 200  # of IPOPT from a cold start: half of what an open-loop solve may take
+_FAR_BOUND = 1e3  # times the scale of a constraint. PIQP would print a warning for an infinite one
+_ON_TIME = 0.01  # of a period: a step that is no later or earlier can be compared with its prediction
 
 
 class RecedingHorizonSolver:
+    """Solves the problem at each step of MPC, and keeps the last plan that could be followed."""
+
     def __init__(self, spec: OcpSpec, mode: str, linear_at: OperatingPoint | None, disturbance: float) -> None:
-        self.optimizer = Optimizer(Transcription(spec, linear_at), _MOST_ITERATIONS)
-        self._t, self._workspace = self.optimizer.transcription, self.optimizer.workspace
-        # The state may be measured out of bounds, so the first step's limits hold only at its end.
-        self._workspace.upper_rows[self._t.early_rows] = _FAR
-        self._is_exact = mode == "nonlinear"
-        # Built now, so that no step has to wait for them.
-        _ = self.optimizer.cold, self.optimizer.holding
-        _ = self.optimizer.warm if self._is_exact else self.optimizer.quadratic
-        self._refinement = self.optimizer.refinement if self._is_exact and can_refine(self._t) else None
-        self._is_unique = False  # whether an active-set method found this step's plan, as a strict minimum
-        self._spec, self._disturbance = spec, disturbance
-        self._first_guess = self._workspace.values.copy()
+        self._spec = spec
+        self._transcription = transcription = Transcription(spec, linear_at)
+        self.optimizer = Optimizer(transcription, _MAX_ITERATIONS)
+        self._workspace = self.optimizer.workspace
+        # The state may be measured out of bounds, so the first step's constraints on it hold only at that step's end.
+        self._workspace.arrays.upper_rows[transcription.early_rows] = _FAR_BOUND
+        self._mode: Mode
+        if isinstance(transcription.scheme, LinearScheme):
+            self._mode = LinearMpc(self.optimizer, transcription.scheme, disturbance)
+        elif mode == "real-time":
+            self._mode = RealTimeIteration(self.optimizer)
+        else:
+            self._mode = ConvergedMpc(self.optimizer)
+        self._warm_start = WarmStart(self._workspace)
+        self._restarts = Restarts(self.optimizer)
 
     def reset(self) -> None:
-        self._plan: Outcome | None = None  # the last one that could be followed
-        self._is_warm, self._is_first, self._elapsed = False, True, 0.0
-        self._workspace.offsets[:] = 0.0
-        self._pause = self._idle_pause = 0
-        if self._refinement:
-            self._refinement.reset()
+        self._plan: SolveResult | None = None
+        self._plan_age = 0.0  # in periods
+        self._was_optimal = False  # whether the workspace holds an optimum to warm start from
+        self._is_first = True
+        self._mode.reset()
+        self._restarts.reset()
 
     def predict(self, present: ControllerState, settings: Settings, time: float) -> None:
         """Move the present on to this time, along the last plan and the forecasts."""
-        t, workspace = self._t, self._workspace
-        present.local.point[0] = time
-        for symbol in t.forecast:
-            present[symbol] = workspace.forecast(symbol, settings).before(time)
+        transcription = self._transcription
+        present.time = time
+        for symbol in transcription.given.forecasts:
+            present[symbol] = self._workspace.forecast(symbol, settings).before(time)
         if self._plan is not None:
-            self._elapsed = (time - self._plan.data[t.began[0]]) / self._spec.period
-            present.local.point[present.at_states] = workspace.si(t.states[self._ahead(t.states)], self._plan.values)
+            self._plan_age = (time - self._plan.data[transcription.data.start_time[0]]) / self._spec.period
+            present.set_states(self._planned_for_now(self._plan, transcription.variables.states))
 
     def before_jumps(self, settings: Settings, time: float) -> dict[Symbol, float]:
         """The value until now of each forecast that jumps at this time."""
-        forecasts = {symbol: self._workspace.forecast(symbol, settings) for symbol in self._t.forecast}
-        return {symbol: forecast.before(time) for symbol, forecast in forecasts.items() if forecast.jumps_at(time)}
+        values = {}
+        for symbol in self._transcription.given.forecasts:
+            forecast = self._workspace.forecast(symbol, settings)
+            if forecast.jumps_at(time):
+                values[symbol] = forecast.before(time)
+        return values
 
     def move(
-        self, present: ControllerState, start: OperatingPoint, measured: Collection[Symbol], *, solvable: bool
-    ) -> tuple[Floats, Outcome]:
-        t, workspace = self._t, self._workspace
-        if solvable and np.isfinite(present.local.point).all():
-            outcome = self._reconsidered(self._solve(present, start, measured), start)
-            outcome = self._woken(outcome, start)
-            if not self._is_unique:
-                outcome = rescaled(self.optimizer, outcome, self._solve_again, thorough=False)
+        self, present: ControllerState, start: OperatingPoint, measured: Collection[Symbol], *, is_consistent: bool
+    ) -> tuple[list[float], SolveResult]:
+        """The controls to apply now, in SI, and the result of this step's solve.
+
+        If that failed, they are what the last plan has for now, or without a plan their present values.
+        """
+        if is_consistent and np.isfinite(present.evaluator.point).all():
+            result = self._reconsider(self._solve(present, start, measured), start)
         else:
-            cause = "the model's equations have no solution at the measured state. Check the measurements."
-            outcome = self.optimizer.outcome(OptimizationError(f"No optimum was found: {cause}"))
-        self._is_warm, self._is_first = outcome.error is None, False
-        if outcome.error is None or isinstance(outcome.error, InfeasibleError):
-            self._plan, self._elapsed = outcome, 0.0
+            result = self.optimizer.failure(
+                "the model's equations have no solution at the measured state. Check the measurements."
+            )
+        self._was_optimal = result.error is None
+        self._is_first = False
+        if result.is_usable:
+            self._plan = result
+            self._plan_age = 0.0
         if self._plan is None:
-            values = np.array([present[choice.symbol] for choice in self._spec.controls])
+            values = np.array([present[control.symbol] for control in self._spec.controls])
         else:
-            values = workspace.si(t.controls[self._ahead(t.controls)], self._plan.values)
+            values = self._planned_for_now(self._plan, self._transcription.variables.controls)
         controls = self._spec.controls_at(settings_of(start))
-        return np.array([choice.clipped(value) for choice, value in zip(controls, values, strict=True)]), outcome
+        return [control.clipped(value) for control, value in zip(controls, values, strict=True)], result
 
-    def _reconsidered(self, outcome: Outcome, start: OperatingPoint) -> Outcome:
-        if isinstance(self._t.scheme, LinearScheme) or not has_active_slack(self.optimizer, outcome):
-            self._pause = 0
-            return outcome
-        if self._pause:
-            self._pause -= 1
-            return outcome
-        better = multistart_from_bounds(self.optimizer, outcome, start)
-        self._pause = _PAUSE if better is outcome else 0
-        return better
+    def _solve(self, present: ControllerState, start: OperatingPoint, measured: Collection[Symbol]) -> SolveResult:
+        """From the warm start if there is one, and if that fails from a cold start."""
+        mode = self._mode
+        if isinstance(mode, LinearMpc):
+            is_one_step_old = abs(self._plan_age - 1) < _ON_TIME
+            mode.estimate_offsets(present.evaluator, self._plan if is_one_step_old else None)
+        has_warm_start = self._was_optimal and -0.5 < self._plan_age < self._spec.steps
+        if has_warm_start:
+            self._warm_start.shift(round(self._plan_age))
+        self._workspace.load(present.evaluator, settings_of(start), is_first=self._is_first, measured=measured)
+        mode.is_unique = False
+        status = mode.solve_from_warm_start() if has_warm_start else None
+        if status == SOLVED:
+            return self.optimizer.result()
 
-    def _woken(self, outcome: Outcome, start: OperatingPoint) -> Outcome:
-        """A control that rests while there is a cost to pay may be in a dead zone, where it would stay for ever."""
-        optimizer = self.optimizer
-        if self._idle_pause:
-            self._idle_pause -= 1
-            return outcome
-        if not self._is_exact or abs(optimizer.merit(outcome.values, outcome.data)) < _NO_COST:
-            return outcome
-        is_idle = leaves_a_control_idle(optimizer, outcome)
-        better = from_every_extreme(optimizer, outcome, start) if is_idle else outcome
-        self._idle_pause = _IDLE_PAUSE if better is outcome else 0
-        self._is_unique = self._is_unique and better is outcome
-        return better
+        if not isinstance(mode, LinearMpc):
+            guess_from(self._workspace, self._simulate_guess(present, start))
+        elif mode.solve_from_first_guess() == SOLVED:
+            return self.optimizer.result()
+        if status == INFEASIBLE:
+            return self.optimizer.solve(likely_relaxation=1)
+        return self.optimizer.solve(likely_relaxation=0 if self._plan is None else self._plan.relaxation)
 
-    def _ahead(self, table: np.ndarray) -> int:
-        return min(max(round(self._elapsed), 0), len(table) - 1)
+    def _reconsider(self, result: SolveResult, start: OperatingPoint) -> SolveResult:
+        """Restart, or rescale the cost, where the result is in doubt."""
+        mode = self._mode
+        if not isinstance(mode, LinearMpc):
+            result = self._restarts.if_violated(result, start)
+        is_unique = mode.is_unique
+        if isinstance(mode, ConvergedMpc):
+            better = self._restarts.if_idle(result, start)
+            is_unique = is_unique and better is result
+            result = better
+        if is_unique:
+            return result
+        return rescale_cost(self.optimizer, result, mode.solve_rescaled, thorough=False)
 
-    def _solve(self, present: ControllerState, start: OperatingPoint, measured: Collection[Symbol]) -> Outcome:
-        workspace, scheme = self._workspace, self._t.scheme
-        is_warm = self._is_warm and -0.5 < self._elapsed < self._spec.steps
-        if isinstance(scheme, LinearScheme) and self._disturbance:
-            self._adapt(present, scheme)
-        for _ in range(round(self._elapsed) if is_warm else 0):
-            workspace.shift()
-        workspace.load(present.local, settings_of(start), first=self._is_first, measured=measured)
-        self._is_unique = False
-        verdict = self._from_the_last_plan() if is_warm else None
-        if verdict == SOLVED:
-            return self.optimizer.outcome()
-        if isinstance(scheme, LinearScheme):
-            workspace.values[:] = np.clip(self._first_guess, workspace.lower, workspace.upper)
-            if self._steps_until(_CONVERGED) == SOLVED:
-                return self.optimizer.outcome()
-        else:
-            controls = self._spec.controls_at(settings_of(start))
-            applied = {c.symbol: c.from_si(c.clipped(present[c.symbol])) for c in controls}
-            as_stated = self._is_first and start.time == self._spec.start.time  # then the user's guess holds
-            settings = settings_of(start) if as_stated else settings_of(start).with_inputs(applied)
-            workspace.guess_from(guided(self._spec, present.operating_point(settings)))
-        last_stage = 0 if self._plan is None else self._plan.stage
-        return self.optimizer.solve(likely=1 if verdict == INFEASIBLE else last_stage)
+    def _simulate_guess(self, present: ControllerState, start: OperatingPoint) -> TrialRun:
+        """With the controls held where they are; but at the problem's own start, with the user's first guess."""
+        settings = settings_of(start)
+        is_as_stated = self._is_first and start.time == self._spec.start.time
+        if not is_as_stated:
+            held = {
+                control.symbol: control.from_si(control.clipped(present[control.symbol]))
+                for control in self._spec.controls_at(settings)
+            }
+            settings = settings.with_inputs(held)
+        return simulate_guess(self._spec, present.operating_point(settings))
 
-    def _from_the_last_plan(self) -> str:
-        if not self._is_exact:
-            return self._or_by_descent(lambda: self._steps_until(_TRUSTED))
-        if self._refinement and self._refinement():
-            self._is_unique = True
-            return SOLVED
-        return self._or_by_descent(self._warm_ipopt)
-
-    def _or_by_descent(self, solve: Callable[[], str]) -> str:
-        values = self._workspace.values
-        shifted = values.copy()
-        if (verdict := solve()) in (SOLVED, INFEASIBLE) or not self.optimizer.descent(shifted, values.copy()):
-            return verdict
-        self.optimizer.hold_needless_moves()
-        return SOLVED
-
-    def _warm_ipopt(self) -> str:
-        if (verdict := self.optimizer.warm()) == SOLVED:
-            self.optimizer.hold_needless_moves()
-        return verdict
-
-    def _solve_again(self) -> Outcome:
-        """From the plan, at another scale of the cost."""
-        if not self._is_exact and self._steps_until(_TRUSTED) == SOLVED:
-            return self.optimizer.outcome()
-        return self.optimizer.solve(elastic=False)
-
-    def _steps_until(self, small: float) -> str:
-        """Make quadratic steps until one is this small, against the sizes of the variables."""
-        for _ in range(_MOST_QUADRATIC_STEPS):
-            before = self._workspace.values.copy()
-            verdict = self.optimizer.quadratic()
-            if verdict != SOLVED:
-                return verdict
-            if (np.abs(self._workspace.values - before) < small * (1 + np.abs(before))).all():
-                self._is_unique = self.optimizer.quadratic.was_unique
-                if not self._is_unique:
-                    self.optimizer.hold_needless_moves()
-                return SOLVED
-        return "Maximum_Iterations_Exceeded"
-
-    def _adapt(self, present: ControllerState, scheme: LinearScheme) -> None:
-        workspace, n = self._workspace, len(present.at_states)
-        states, _, _, bias = workspace.read(present.local)
-        workspace.offsets[n:] += bias
-        if self._plan is not None and abs(self._elapsed - 1) < 0.01:
-            error = states - workspace.si(self._t.states[1], self._plan.values)
-            workspace.offsets[:n] += self._disturbance * scheme.disturbance_for(error)
+    def _planned_for_now(self, plan: SolveResult, table: Indices) -> Floats:
+        """The line of a table of variables that is nearest to the present time, in SI."""
+        line = min(max(round(self._plan_age), 0), len(table) - 1)
+        return self._workspace.in_si(table[line], plan.values)

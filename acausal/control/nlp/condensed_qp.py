@@ -1,4 +1,7 @@
-"""A step's QP with the states eliminated, which is many times faster than the sparse one where the moves are few."""
+"""Condensing: the QP of an SQP step, with the states eliminated (Bock and Plitt, 1984).
+
+The dense QP that is left is many times faster than the sparse one where the moves are few.
+"""
 
 from __future__ import annotations
 
@@ -7,83 +10,105 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import splu
 
+from acausal.control.nlp.arrays import NlpArrays, Partition
 from acausal.control.nlp.dense_qp import DenseQp
-from acausal.control.nlp.ipopt import Arrays
-from acausal.control.nlp.program import Block
-from acausal.control.ocp.transcription.transcription import Transcription
+from acausal.control.nlp.submatrix import Submatrix
 from acausal.language.units import Floats
 
-_MOST_MOVES, _MOST_ENTRIES = 300, 5_000_000  # the dense work grows with the cube of the moves
-_MOST_GROWTH = 1e6  # of a state for each move, both scaled. More, and eliminating an unstable model loses the digits
+_MAX_MOVES = 300  # the dense work grows with the cube of the moves
+_MAX_ENTRIES = 5_000_000  # of the dense sensitivity matrix
+_MAX_SENSITIVITY = 1e6  # of a state to a move, both scaled. Beyond it, condensing an unstable model loses the digits
 
 
-def can_condense(transcription: Transcription, most_moves: int = _MOST_MOVES) -> bool:
-    moves, rows = len(np.unique(transcription.controls)), transcription.model_rows.size
-    return rows > 0 and moves <= most_moves and moves * rows <= _MOST_ENTRIES
+def can_condense(partition: Partition, max_moves: int = _MAX_MOVES) -> bool:
+    """Whether there are states to eliminate, and the moves are few enough for it to pay."""
+    moves = len(partition.moves)
+    equations = len(partition.equations)
+    return equations > 0 and moves <= max_moves and moves * equations <= _MAX_ENTRIES
 
 
-class Condensed:
-    """The model's rows give all else from the moves, which leaves a small dense QP.
+class CondensedQp:
+    """The QP in the moves alone: the linearized model equations give the dependent variables from them.
 
-    Most of the work is in `prepare`, after which it can `step` for many gradients and residuals. It keeps every slack
-    shut, and has no answer where one would rather open.
+    Most of the work is in `condense`, after which `step` serves many gradients and residuals. Every slack is held at
+    zero, and there is no step where the optimum needs one.
     """
 
-    def __init__(self, t: Transcription, arrays: Arrays, hessian: Any, jacobian: Any) -> None:
-        self._arrays, self._memory, self._slacks = arrays, t.memory[0], t.all_slacks
-        self._following, self._moves = following, moves = t.following, np.unique(t.controls)
-        self._moved, self._equations = np.concatenate([following, moves]), t.model_rows
-        self._rows = np.setdiff1d(np.arange(t.program.rows), self._equations)
-        self._bounded = np.flatnonzero(np.isfinite([arrays.lower[following], arrays.upper[following]]).any(axis=0))
-        self._kept = np.concatenate([following[self._bounded], moves])  # within bounds
-        self._model, self._by_move = (Block(jacobian, self._equations, of) for of in (following, moves))
-        self._limits, self._by_slack = (Block(jacobian, self._rows, of) for of in (self._moved, self._slacks))
-        self._hessian = Block(hessian, self._moved, self._moved)
-        self.qp = DenseQp(len(moves), len(self._rows) + len(self._bounded))
+    def __init__(self, partition: Partition, arrays: NlpArrays, hessian_pattern: Any, jacobian_pattern: Any) -> None:
+        self._partition = partition
+        self._arrays = arrays
+        dependent = partition.dependent
+        moves = partition.moves
+        self._variables = np.concatenate([dependent, moves])  # all that a step changes, but for the slacks
+        has_bound = np.isfinite(arrays.lower[dependent]) | np.isfinite(arrays.upper[dependent])
+        self._bounded_dependent = np.flatnonzero(has_bound)  # their bounds become rows of the dense QP
+        self._bounded = np.concatenate([dependent[self._bounded_dependent], moves])
+        self._model_jacobian = Submatrix(jacobian_pattern, partition.equations, dependent)
+        self._move_jacobian = Submatrix(jacobian_pattern, partition.equations, moves)
+        self._constraint_jacobian = Submatrix(jacobian_pattern, partition.constraints, self._variables)
+        self._slack_jacobian = Submatrix(jacobian_pattern, partition.constraints, partition.slacks)
+        self._hessian = Submatrix(hessian_pattern, self._variables, self._variables)
+        self.qp = DenseQp(len(moves), len(partition.constraints) + len(self._bounded_dependent))
 
-    def prepare(self, curvatures: Floats, slopes: Floats) -> bool:
-        """Take the entries of the two matrices. Returns whether the moves decide all else."""
-        if (self._arrays.lower[self._memory] < self._arrays.upper[self._memory]).any():
+    def condense(self, hessian: Floats, jacobian: Floats) -> bool:
+        """Eliminate the states, given the two matrices' nonzeros. Returns whether the moves determine all else."""
+        memory = self._partition.initial_memory
+        if (self._arrays.lower[memory] < self._arrays.upper[memory]).any():
             return False
         try:  # so narrow a band gains nothing from supernodes
-            self._factors: Any = splu(self._model(slopes), permc_spec="NATURAL", relax=1, panel_size=1)
+            self._factors: Any = splu(self._model_jacobian.fill(jacobian), permc_spec="NATURAL", relax=1, panel_size=1)
         except RuntimeError:
             return False
-        following = -self._factors.solve(self._by_move(slopes).toarray())
-        if not np.abs(following).max() < _MOST_GROWTH:
+        sensitivity = -self._factors.solve(self._move_jacobian.fill(jacobian).toarray())
+        if not np.abs(sensitivity).max() < _MAX_SENSITIVITY:
             return False
-        self._response = response = np.vstack([following, np.eye(len(self._moves))])
-        limited = np.vstack([self._limits(slopes) @ response, following[self._bounded]])
-        self.qp.use(response.T @ (self._hessian(curvatures) @ response), limited)
-        self._by_slack(slopes)
+        basis = np.vstack([sensitivity, np.eye(len(self._partition.moves))])
+        rows = np.vstack([self._constraint_jacobian.fill(jacobian) @ basis, sensitivity[self._bounded_dependent]])
+        self.qp.set_matrices(basis.T @ (self._hessian.fill(hessian) @ basis), rows)
+        self._slack_jacobian.fill(jacobian)
+        self._null_space_basis = basis
         return True
 
     def step(self, gradient: Floats, residuals: Floats) -> Floats | None:
-        """From the present values."""
-        arrays, rows, moved, kept = self._arrays, self._rows, self._moved, self._kept
-        step = np.zeros(len(gradient))  # at first, what follows without any move
-        step[self._slacks] = -arrays.values[self._slacks]
-        step[self._following] = -self._factors.solve(residuals[self._equations])
-        of_rows = residuals[rows] + self._limits.matrix @ step[moved] + self._by_slack.matrix @ step[self._slacks]
-        limited = np.append(of_rows, arrays.values[kept] + step[kept])
-        moves = self.qp(
-            (gradient[moved] + self._hessian.matrix @ step[moved]) @ self._response,
-            np.append(arrays.lower_rows[rows], arrays.lower[kept]) - limited,
-            np.append(arrays.upper_rows[rows], arrays.upper[kept]) - limited,
+        """The step in all the variables from the present iterate, or None if there is none without slack."""
+        arrays = self._arrays
+        partition = self._partition
+        variables = self._variables
+        bounded = self._bounded
+        rows = partition.constraints
+        slacks = partition.slacks
+
+        # First the step that meets the linearized model with the moves unchanged.
+        step = np.zeros(len(gradient))
+        step[slacks] = -arrays.values[slacks]
+        step[partition.dependent] = -self._factors.solve(residuals[partition.equations])
+        row_values = residuals[rows] + self._constraint_jacobian.matrix @ step[variables]
+        row_values += self._slack_jacobian.matrix @ step[slacks]
+        reached = np.append(row_values, arrays.values[bounded] + step[bounded])
+
+        move_step = self.qp.solve(
+            (gradient[variables] + self._hessian.matrix @ step[variables]) @ self._null_space_basis,
+            np.append(arrays.lower_rows[rows], arrays.lower[bounded]) - reached,
+            np.append(arrays.upper_rows[rows], arrays.upper[bounded]) - reached,
         )
-        if moves is None:
+        if move_step is None:
             return None
-        gains = -(gradient[self._slacks] + self._by_slack.transposed @ self.qp.multipliers[: len(rows)])
-        if (gains[arrays.upper[self._slacks] > 0] > 0).any():
+        reduced_costs = gradient[slacks] + self._slack_jacobian.transposed @ self.qp.multipliers[: len(rows)]
+        may_open = arrays.upper[slacks] > 0
+        if (reduced_costs[may_open] < 0).any():
             return None
-        step[moved] += self._response @ moves
+        step[variables] += self._null_space_basis @ move_step
         return step
 
     def multipliers(self, gradient: Floats, step: Floats) -> Floats:
-        """Of all the rows, for the last step."""
-        multipliers, moved = np.zeros(len(self._arrays.row_multipliers)), self._moved
-        multipliers[self._rows], of_bounds, _ = np.split(self.qp.multipliers, [len(self._rows), -len(self._moves)])
-        pull = gradient[moved] + self._hessian.matrix @ step[moved] + self._limits.transposed @ multipliers[self._rows]
-        pull[self._bounded] += of_bounds
-        multipliers[self._equations] = -self._factors.solve(pull[: len(self._following)], "T")
+        """The multipliers of all the rows for the last step. Those of the model follow from stationarity."""
+        partition = self._partition
+        variables = self._variables
+        of_rows, of_bounds, _ = np.split(self.qp.multipliers, [len(partition.constraints), -len(partition.moves)])
+        stationarity = gradient[variables] + self._hessian.matrix @ step[variables]
+        stationarity += self._constraint_jacobian.transposed @ of_rows
+        stationarity[self._bounded_dependent] += of_bounds
+        multipliers = np.zeros(len(self._arrays.row_multipliers))
+        multipliers[partition.constraints] = of_rows
+        multipliers[partition.equations] = -self._factors.solve(stationarity[: len(partition.dependent)], "T")
         return multipliers

@@ -1,69 +1,92 @@
-"""A small convex QP, solved again and again with the same matrices."""
+"""A small convex quadratic program (QP), solved again and again with the same matrices."""
 
 from __future__ import annotations
 
 import casadi as ca
 import numpy as np
 
-from acausal.control.nlp.ipopt import solution_of
+from acausal.control.nlp.arrays import solve_qp
 from acausal.language.units import Floats
 from acausal.numerics.kernel import Kernel
 
-_MET = 1e-9
-_FLAT = 1e-10  # a curvature of the scaled cost
+_FEASIBILITY_TOLERANCE = 1e-9
+_LEAST_CURVATURE = 1e-10  # of the scaled cost. An eigenvalue under this counts as zero
 
 
 class DenseQp:
-    """DAQP always begins with no limit binding. So those that bound the last solution are tried first, as equations.
+    """A dense QP, solved by the dual active-set solver DAQP.
 
-    Limits and `multipliers` are of the rows, then of the variables.
+    DAQP always begins with an empty active set. So the last solution's active set is tried first, as a warm start.
+    Bounds and `multipliers` are those of the rows, followed by those of the variables.
     """
 
     def __init__(self, variables: int, rows: int) -> None:
-        self.hessian, self._transposed = np.zeros((variables, variables)), np.zeros((variables, rows))
-        self._gradient, self._limits = np.zeros(variables), np.zeros((2, rows + variables))
+        self._hessian = np.zeros((variables, variables))
+        self._gradient = np.zeros(variables)
+        self._normals = np.zeros((variables, rows))  # the transposed rows, since CasADi reads column by column
+        self._lower = np.zeros(rows + variables)
+        self._upper = np.zeros(rows + variables)
         patterns = {"h": ca.Sparsity.dense(variables, variables), "a": ca.Sparsity.dense(rows, variables)}
-        options = {"error_on_fail": False, "daqp": {"primal_tol": _MET, "iter_limit": 20 * (variables + 10)}}
-        given = self.hessian, self._gradient, self._transposed, *self._limits[:, :rows], *self._limits[:, rows:]
-        self._daqp = Kernel(ca.conic("step", "daqp", patterns, options), *given)
-        self.multipliers, self._was_solved = np.zeros(rows + variables), False
+        daqp = {"primal_tol": _FEASIBILITY_TOLERANCE, "iter_limit": 20 * (variables + 10)}
+        solver = ca.conic("step", "daqp", patterns, {"error_on_fail": False, "daqp": daqp})
+        bounds = self._lower[:rows], self._upper[:rows], self._lower[rows:], self._upper[rows:]
+        self._daqp = Kernel(solver, self._hessian, self._gradient, self._normals, *bounds)
+        self.multipliers = np.zeros(rows + variables)
+        self._has_active_set = False
 
-    def use(self, hessian: Floats, rows: Floats) -> None:
-        self.hessian[:], self._transposed[:], self._was_solved = hessian, rows.T, False
+    def set_matrices(self, hessian: Floats, rows: Floats) -> None:
+        self._hessian[:] = hessian
+        self._normals[:] = rows.T
+        self._has_active_set = False
 
-    def curves_up(self) -> bool:
-        """If not, the solution may be a saddle, or any one of many equal minima."""
+    def is_strictly_convex(self) -> bool:
+        """If not, the solution may be a saddle point, or any one of many equal minima."""
         try:
-            np.linalg.cholesky(self.hessian - _FLAT * np.eye(len(self.hessian)))
+            np.linalg.cholesky(self._hessian - _LEAST_CURVATURE * np.eye(len(self._hessian)))
         except np.linalg.LinAlgError:
             return False
         return True
 
-    def __call__(self, gradient: Floats, low: Floats, high: Floats) -> Floats | None:
-        self._gradient[:], self._limits[:] = gradient, (low, high)
-        if self._was_solved and (solution := self._bound_as_before()) is not None:
+    def solve(self, gradient: Floats, lower: Floats, upper: Floats) -> Floats | None:
+        """The minimum within these bounds, or None if there is none."""
+        self._gradient[:] = gradient
+        self._lower[:] = lower
+        self._upper[:] = upper
+        solution = self._solve_with_last_active_set() if self._has_active_set else None
+        if solution is not None:
             return solution
-        solution = solution_of(self._daqp)
-        self.multipliers, self._was_solved = np.concatenate(self._daqp.outputs[2:]), solution is not None
+        solution = solve_qp(self._daqp)
+        _, _, row_multipliers, bound_multipliers = self._daqp.outputs
+        self.multipliers = np.concatenate([row_multipliers, bound_multipliers])
+        self._has_active_set = solution is not None
         return solution
 
-    def _bound_as_before(self) -> Floats | None:
-        (low, high), sides, count = self._limits, np.sign(self.multipliers), self._transposed.shape[1]
-        levels, free = np.where(sides > 0, high, low), sides[count:] == 0
-        binding, solution = np.flatnonzero(sides[:count]), np.where(free, 0.0, levels[count:])
-        normals = self._transposed[:, binding]
-        matrix = np.block(
-            [[self.hessian[free][:, free], normals[free]], [normals[free].T, np.zeros((len(binding),) * 2)]]
-        )
-        misses = np.append(-(self._gradient + self.hessian @ solution)[free], levels[binding] - solution @ normals)
+    def _solve_with_last_active_set(self) -> Floats | None:
+        """Solve the KKT system with the active constraints as equations. None if its solution is not the optimum."""
+        hessian = self._hessian
+        rows = self._normals.shape[1]
+        sides = np.sign(self.multipliers)  # 1 at an upper bound, -1 at a lower one, and 0 if inactive
+        levels = np.where(sides > 0, self._upper, self._lower)
+        active = np.flatnonzero(sides[:rows])
+        free = sides[rows:] == 0
+        solution = np.where(free, 0.0, levels[rows:])
+
+        normals = self._normals[:, active]
+        zeros = np.zeros((len(active), len(active)))
+        kkt_matrix = np.block([[hessian[free][:, free], normals[free]], [normals[free].T, zeros]])
+        right_side = np.append(-(self._gradient + hessian @ solution)[free], levels[active] - solution @ normals)
         multipliers = np.zeros(len(sides))
         try:
-            solution[free], multipliers[binding] = np.split(np.linalg.solve(matrix, misses), [free.sum()])
+            solution[free], multipliers[active] = np.split(np.linalg.solve(kkt_matrix, right_side), [free.sum()])
         except np.linalg.LinAlgError:
             return None
-        multipliers[count:][~free] = -(self._gradient + self.hessian @ solution + normals @ multipliers[binding])[~free]
-        limited = np.append(solution @ self._transposed, solution)
-        if not ((low - _MET <= limited) & (limited <= high + _MET) & (multipliers * sides >= 0)).all():
+        multipliers[rows:][~free] = -(self._gradient + hessian @ solution + normals @ multipliers[active])[~free]
+
+        bounded = np.append(solution @ self._normals, solution)
+        above_lower = self._lower - _FEASIBILITY_TOLERANCE <= bounded
+        below_upper = bounded <= self._upper + _FEASIBILITY_TOLERANCE
+        dual_feasible = multipliers * sides >= 0
+        if not (above_lower & below_upper & dual_feasible).all():
             return None
         self.multipliers = multipliers
         return solution

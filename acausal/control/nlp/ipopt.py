@@ -1,86 +1,70 @@
-"""IPOPT, bound to the arrays of a problem. It improves `values` in place, and gives its verdict."""
+"""The interior-point solver IPOPT (Wächter and Biegler, 2006), with a cold or a warm start."""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from acausal.control.nlp.program import Program
-from acausal.language.units import Floats
-from acausal.numerics.capture_stderr import attempt
+from acausal.control.nlp.arrays import SOLVED, NlpArrays, evaluate_or_nan
+from acausal.control.nlp.program import NonlinearProgram
 from acausal.numerics.kernel import Kernel
 
-SOLVED, INFEASIBLE = "solved", "Infeasible_Problem_Detected"
-_QUIET = {"print_level": 0, "sb": "yes"}
-_WARM = {
+_OPTIONS = {
+    "print_level": 0,
+    "sb": "yes",  # no banner
+    # A simulation meets the equations already, so the first barrier is kept low and the guess is not pushed far.
+    "mu_init": 1e-2,
+    "bound_push": 1e-3,
+    "mumps_pivot_order": 0,  # approximate minimum degree
+    # A law often has a corner at its input's bound, as a shut valve has. A step past it would lose the derivative.
+    "bound_relax_factor": 0.0,
+}
+_QUASI_NEWTON = {"hessian_approximation": "limited-memory", "limited_memory_max_history": 30}
+# A warm start is near the optimum, so it begins with a small barrier and is hardly pushed off its bounds.
+_WARM_START = {
     "warm_start_init_point": "yes",
     "mu_init": 1e-5,
-    **{
-        f"warm_start_{kind}": 1e-7
-        for kind in ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
-    },
+    "warm_start_bound_push": 1e-7,
+    "warm_start_bound_frac": 1e-7,
+    "warm_start_slack_bound_push": 1e-7,
+    "warm_start_slack_bound_frac": 1e-7,
+    "warm_start_mult_bound_push": 1e-7,
 }
 
 
-class Arrays(NamedTuple):
-    """In the order of nlpsol's arguments."""
-
-    values: Floats
-    data: Floats
-    lower: Floats
-    upper: Floats
-    lower_rows: Floats
-    upper_rows: Floats
-    multipliers: Floats
-    row_multipliers: Floats
-
-
-def tolerance(*, curvature: bool) -> float:
-    """On the scaled conditions for an optimum."""
-    return 1e-8 if curvature else 1e-6
-
-
-def evaluated(kernel: Kernel) -> list[Floats]:
-    """NaN where an integrator inside it fails."""
-    return kernel.outputs if attempt(kernel)[0] else [np.full_like(output, np.nan) for output in kernel.outputs]
-
-
-def solution_of(qp: Kernel) -> Floats | None:
-    values = evaluated(qp)[0]
-    return values if np.isfinite(values).all() and qp.stats()["success"] else None
-
-
 class Ipopt:
+    """IPOPT, bound to the arrays of one program. A `warm_start` begins from their multipliers too."""
+
     def __init__(
-        self, program: Program, arrays: Arrays, *, curvature: bool = True, warm: bool = False, **settings: Any
+        self, program: NonlinearProgram, arrays: NlpArrays, *, warm_start: bool = False, max_iterations: int = 3000
     ) -> None:
-        options: dict[str, Any] = {
+        ipopt: dict[str, Any] = {**_OPTIONS, "tol": program.tolerance, "max_iter": max_iterations}
+        options = {
             "grad_f": program.function("gradient", [program.cost, program.gradient]),
             "jac_g": program.function("jacobian", [program.constraints, program.jacobian]),
-            **({"hess_lag": program.hessian} if curvature else {}),
-            **dict.fromkeys(("print_time", "show_eval_warnings", "calc_lam_p"), False),
             "no_nlp_grad": True,
+            "calc_lam_p": False,
+            "print_time": False,
+            "show_eval_warnings": False,
+            "ipopt": ipopt,
         }
-        # A simulation meets the equations already, so the first barrier is kept low and the guess is not pushed far.
-        own: dict[str, Any] = {
-            **_QUIET,
-            "tol": tolerance(curvature=curvature),
-            "mu_init": 1e-2,
-            "bound_push": 1e-3,
-            "mumps_pivot_order": 0,
-        }
-        # A law often has a corner at its input's bound, as a shut valve has. A step past it would lose the slope.
-        own["bound_relax_factor"] = 0.0
-        if not curvature:
-            own |= {"hessian_approximation": "limited-memory", "limited_memory_max_history": 30}
-        options["ipopt"] = own | settings | (_WARM if warm else {})
-        self._arrays, self._kernel = arrays, Kernel(ca.nlpsol("program", "ipopt", program.problem, options), *arrays)
+        if program.has_exact_hessian:
+            options["hess_lag"] = program.hessian
+        else:
+            ipopt.update(_QUASI_NEWTON)
+        if warm_start:
+            ipopt.update(_WARM_START)
+        self._arrays = arrays
+        self._kernel = Kernel(ca.nlpsol("program", "ipopt", program.problem, options), *arrays)
 
-    def __call__(self) -> str:
-        values, _, _, multipliers, row_multipliers, _ = evaluated(self._kernel)
-        stats, arrays = self._kernel.stats(), self._arrays
+    def solve(self) -> str:
+        """Improve the iterate in place, and return the status."""
+        values, _, _, multipliers, row_multipliers, _ = evaluate_or_nan(self._kernel)
+        stats = self._kernel.stats()
         if np.isfinite(values).all():
-            arrays.values[:], arrays.multipliers[:], arrays.row_multipliers[:] = values, multipliers, row_multipliers
+            self._arrays.values[:] = values
+            self._arrays.multipliers[:] = multipliers
+            self._arrays.row_multipliers[:] = row_multipliers
         return SOLVED if stats["success"] else str(stats["return_status"])

@@ -1,1 +1,1 @@
-"""The optimal control problem, from the user's statement to its solution."""
+"""The optimal control problem (OCP), from the arguments of `OptimalControl` to its `Solution`."""

@@ -8,12 +8,12 @@ from typing import Self
 
 from acausal.analysis.point_evaluator import point_of
 from acausal.analysis.terms import dependent_parameters
-from acausal.control.nlp.cost_scale import rescaled
-from acausal.control.nlp.multistart import from_every_extreme, leaves_a_control_idle, multistart_from_bounds
-from acausal.control.nlp.optimizer import Optimizer
-from acausal.control.ocp import arguments
+from acausal.control.ocp import arguments, goal_arguments
+from acausal.control.ocp.cost_scale import rescale_cost
+from acausal.control.ocp.formulation.spec import Goals, OcpSpec
+from acausal.control.ocp.multistart import leaves_a_control_idle, multistart_from_bounds, multistart_while_violated
+from acausal.control.ocp.optimizer import Optimizer
 from acausal.control.ocp.solution import Solution
-from acausal.control.ocp.spec import Goals, OcpSpec
 from acausal.control.ocp.transcription.transcription import Transcription
 from acausal.errors import ModelError
 from acausal.language.equations import Stated
@@ -27,15 +27,84 @@ from acausal.results.settings import Values
 from acausal.simulation.coverage import warn_of_series_outside
 from acausal.simulation.system import Start, System, check_system
 
+_MAX_DEGREE = 5
+
 
 class OptimalControl:
-    """Choose free inputs, each held over a step, and free parameters, so that a cost is least.
+    r"""An optimal control problem: choose inputs over a horizon, and parameters, so that a cost is least.
 
-    `controls` and `free` map inputs and parameters to (low, high), with None for no bound; a list
-    leaves them their declared ranges. `horizon` is in seconds,
-    and (shortest, longest) leaves the end time free. `inputs` holds the forecasts, and may hold a first guess for a
-    control. `blocks` lists how many steps each move lasts. `method` is "collocation" or "shooting". A model with
-    switches needs `switches="smooth"`, over `smoothing` times the range of each relation, or "freeze".
+    With the controls $u$ held constant over each of $N$ equal steps, it minimizes
+
+    $$\int_{t_0}^{t_0 + T} L \, dt + E(t_0 + T) + \sum_{k=0}^{N-1} w_k (y_{k+1} - y_k)^2$$
+
+    subject to the model, its declared ranges and the constraints. State the cost with `minimize` and the constraints
+    with `subject_to`. Then call `solve`, or give the problem to `MPC`.
+
+    Parameters
+    ----------
+    system : System
+        The compiled model.
+    controls : dict or list, optional
+        The free inputs to choose, as variables or names. A dict gives each its `(low, high)` in its declared unit,
+        with None for no bound. A list leaves them their declared ranges.
+    horizon : float or (float, float), default 1.0
+        The length of the horizon, in seconds. `(shortest, longest)` leaves the final time free.
+    steps : int, default 100
+        The number of equal control intervals, at most 100,000.
+    free : dict or list, optional
+        The parameters to choose, with bounds as for `controls`. Without a `start`, the model's initial state follows
+        them: a larger tank starts with more water.
+    inputs : dict, optional
+        Numbers or series for the inputs, in their declared units. A series is a forecast. What is given for a control
+        is its first guess.
+    params : dict, optional
+        Values for parameters, in their declared units.
+    start : OperatingPoint or "steady", optional
+        Where the horizon begins; by default at the model's own start, at time 0. An operating point gives its time,
+        its state and its parameters. It also hands on the input series of the run that it came from, as forecasts:
+        the optimizer then knows that run's future. Give other forecasts in `inputs` to prevent that.
+    blocks : list of int, optional
+        Move blocking: how many steps each move lasts, such as `[1, 1, 2, 4]`. The last move lasts to the end. By
+        default each step has its own move.
+    method : {"collocation", "shooting"}, default "collocation"
+        Direct collocation at Radau points, or direct multiple shooting with IDAS or CVODES. Shooting is accurate
+        whatever the step, and is far slower.
+    degree : int, default 3
+        The number of collocation points in a step, from 1 to 5. Degree 1 is the implicit Euler method: the quickest
+        and the least accurate, and it never overshoots.
+    switches : {"smooth", "freeze"}, optional
+        Needed if the cost or the constraints depend on a switch. "smooth" replaces each inequality of an `ac.where` by
+        a tanh. "freeze" keeps switches and discrete variables at their values from the start, and fires no `when`.
+    smoothing : float, default 0.01
+        The width of that tanh, as a share of the inequality's range in the first guess.
+
+    Raises
+    ------
+    ModelError
+        If there is nothing to choose, a control is not a free input, or an argument is out of its range.
+
+    See Also
+    --------
+    MPC : Solves the problem again at each step.
+
+    Examples
+    --------
+    Empty a tank by 1 m in 100 s with the least effort. A steady flow does it.
+
+    >>> import acausal as ac
+    >>> class Tank(ac.Model):
+    ...     area = ac.param(50.0, unit="m2")
+    ...     pump = ac.input(0.0, unit="m3/s")
+    ...     level = ac.var(unit="m", start=2.0)
+    ...     def equations(self, eq):
+    ...         eq.add(self.area * ac.der(self.level) == -self.pump)
+    >>> tank = Tank()
+    >>> problem = ac.OptimalControl(ac.compile(tank), {tank.pump: (0, 1)}, horizon=100, steps=4)
+    >>> best = problem.minimize(integral=tank.pump**2).subject_to(final=tank.level <= 1).solve()
+    >>> round(best.cost, 3)
+    25.0
+    >>> best[tank.level].round(3).tolist()
+    [2.0, 1.75, 1.5, 1.25, 1.0]
     """
 
     def __init__(
@@ -56,95 +125,153 @@ class OptimalControl:
         smoothing: float = 0.01,
     ) -> None:
         check_system(system)
-        moved, sized = arguments.choices(system, controls, "controls"), arguments.choices(system, free, "free")
-        if not moved and not sized and not isinstance(horizon, Sequence):
+        stated_controls = arguments.decision_variables(system, controls, "controls")
+        stated_parameters = arguments.decision_variables(system, free, "free")
+        if not stated_controls and not stated_parameters and not isinstance(horizon, Sequence):
             raise ModelError("There is nothing to choose. Give controls={input: (low, high)}, or free parameters.")
-        if sized and isinstance(start, str):
+        if stated_parameters and isinstance(start, str):
             raise ModelError(
                 'start="steady" would not follow the free parameters. State it with eq.initial(der(x) == 0).'
             )
-        unset = {} if isinstance(start, OperatingPoint) else arguments.unset(system, moved, inputs)
-        first = point_of(system, start, params, {**unset, **(inputs or {})})
-        sized_symbols = [choice.symbol for choice in sized]
-        moving: set[Symbol] = {*sized_symbols, *dependent_parameters(settings_of(first), sized_symbols)}
+        arguments.check_mapping(inputs, "inputs")
+        defaults = {}
+        if not isinstance(start, OperatingPoint):
+            defaults = arguments.default_controls(system, stated_controls, inputs)
+        point = point_of(system, start, params, {**defaults, **(inputs or {})})
+        settings = settings_of(point)
+        free_symbols = [parameter.symbol for parameter in stated_parameters]
+        varying: set[Symbol] = {*free_symbols, *dependent_parameters(settings, free_symbols)}
+        shortest_horizon, longest_horizon = arguments.horizon_bounds(horizon)
         self._spec = OcpSpec(
             system=system,
-            start=first,
-            initialises=start is None,
-            controls=arguments.within_declared(settings_of(first), moved, "controls", moving),
-            unset=set(unset),
-            parameters=arguments.within_declared(settings_of(first), sized, "free", moving),
-            horizon=arguments.horizon(horizon),
-            blocks=arguments.blocks(steps, blocks),
+            start=point,
+            initializes=start is None,
+            controls=arguments.within_declared_ranges(settings, stated_controls, "controls", varying),
+            unset_controls=set(defaults),
+            parameters=arguments.within_declared_ranges(settings, stated_parameters, "free", varying),
+            shortest_horizon=shortest_horizon,
+            longest_horizon=longest_horizon,
+            blocks=arguments.move_blocks(steps, blocks),
             method=arguments.one_of(method, ("collocation", "shooting"), "method"),
-            degree=arguments.count(degree, "degree", 5),
+            degree=arguments.whole_number(degree, "degree", _MAX_DEGREE),
             switches=None if switches is None else arguments.one_of(switches, ("smooth", "freeze"), "switches"),
             smoothing=positive(smoothing, "smoothing"),
-            goals=Goals(constraints=tuple(arguments.moving_ranges(settings_of(first), moved + sized, moving))),
+            goals=Goals(
+                constraints=tuple(arguments.varying_bounds(settings, stated_controls + stated_parameters, varying))
+            ),
         )
 
     def minimize(self, integral: Operand = 0.0, final: Operand = 0.0, changes: Values | None = None) -> Self:
-        """Add to the cost, in SI: an integral over time, a value at the end, and changes from step to step.
+        """Add terms to the cost. They are expressions of any variables, parameters and `ac.time`, in SI.
 
         Parameters
         ----------
-        integral : expression
-            Integrated over the horizon, in seconds.
-        final : expression
-            Taken at the end of the horizon, after whatever jumps there.
+        integral : expression, default 0
+            The running cost, which is integrated over the seconds of the horizon.
+        final : expression, default 0
+            The terminal cost, taken at the end of the horizon after whatever jumps there. With a free final time,
+            `ac.time` gives the minimum-time problem.
         changes : dict, optional
-            From any variable or expression to the weight on its squared changes. A weight is a number, a series or
-            an expression, and counts as it is at the start of each step.
+            Move suppression: from any variable or expression to the weight on its squared changes from step to step,
+            beginning with its value at the start. A weight is a number, a series or an expression, is not negative,
+            and counts as it is at the start of each step.
 
         Returns
         -------
         OptimalControl
-            This problem.
-        """
-        settings, goals = settings_of(self._spec.start), self._spec.goals
-        return self._with(
-            replace(
-                goals,
-                integral=make("add", goals.integral, arguments.cost(settings, integral, "integral")),
-                final=make("add", goals.final, arguments.cost(settings, final, "final")),
-                changes=(*goals.changes, *arguments.changes(settings, changes or {})),
-            )
-        )
+            This problem, so that calls can be chained.
 
-    def subject_to(self, *path: Stated, final: Stated | Iterable[Stated] = (), soft: bool | float = False) -> Self:
-        """Add constraints that hold all along, and `final` ones that hold at the end.
-
-        With `soft=True` they give way where they cannot hold. A number instead is the cost of each SI unit by
-        which one is passed, each second for a path constraint.
+        Raises
+        ------
+        ModelError
+            If a term is an array, or holds a variable of another model, or a weight is negative.
         """
         settings = settings_of(self._spec.start)
-        soft = soft if isinstance(soft, bool) else positive(soft, "soft")
-        added = [
-            constraint._replace(final=at_end, soft=soft)
-            for stated, at_end in ((path, False), (final, True))
-            for constraint in arguments.constraints(settings, stated)
-        ]
-        return self._with(self._spec.goals.with_constraints(added))
-
-    def solve(self) -> Solution:
-        """The optimum that a simulation of the first guess leads to. Raises an OptimizationError if there is none."""
-        first = self._spec.start
-        warn_of_series_outside(settings_of(first), first.time, first.time + self._spec.horizon[1])
-        optimizer = Optimizer(Transcription(self._complete()))
-        outcome, start = optimizer.solve(), self._spec.start
-        may_be_stuck = optimizer.met_corner or leaves_a_control_idle(optimizer, outcome)
-        retry = from_every_extreme if may_be_stuck else multistart_from_bounds
-        outcome = retry(optimizer, outcome, start)
-        outcome = rescaled(optimizer, outcome, lambda: optimizer.solve(elastic=False), thorough=True)
-        if outcome.error is not None:
-            raise outcome.error
-        return Solution(optimizer, outcome, start)
-
-    def _complete(self) -> OcpSpec:
-        if not symbols_in(*self._spec.goals.expressions) and not self._spec.has_free_end:
-            raise ModelError("The problem has neither a cost nor a constraint. Call minimize or subject_to first.")
-        return self._spec
-
-    def _with(self, goals: Goals) -> Self:
+        goals = self._spec.goals
+        goals = replace(
+            goals,
+            integral=make("add", goals.integral, goal_arguments.cost_term(settings, integral, "integral")),
+            final=make("add", goals.final, goal_arguments.cost_term(settings, final, "final")),
+            changes=(*goals.changes, *goal_arguments.change_penalties(settings, changes or {})),
+        )
         self._spec = replace(self._spec, goals=goals)
         return self
+
+    def subject_to(self, *path: Stated, final: Stated | Iterable[Stated] = (), soft: bool | float = False) -> Self:
+        """Add constraints. They are relations with `<=`, `>=` or `==`, in SI.
+
+        Parameters
+        ----------
+        *path : relation
+            Path constraints. An inequality holds at every collocation point, or under shooting at each step's end, and
+            does not bind the initial state. An equality holds at each step's end. `der(control)` is the control's
+            change from the step before, divided by the step's length.
+        final : relation or list of relations, optional
+            Terminal constraints, which hold at the end of the horizon.
+        soft : bool or float, default False
+            True gives these constraints slack variables with an exact penalty, so that they are violated only where
+            they cannot hold. A number is instead the cost of each SI unit of violation; for a path constraint, of each
+            unit and second.
+
+        Returns
+        -------
+        OptimalControl
+            This problem, so that calls can be chained.
+
+        Raises
+        ------
+        ModelError
+            If an argument is not a relation of the model's variables, or the units of its sides differ.
+        """
+        settings = settings_of(self._spec.start)
+        if not isinstance(soft, bool):
+            soft = positive(soft, "soft")
+        added = [
+            constraint._replace(final=is_final, soft=soft)
+            for stated, is_final in ((path, False), (final, True))
+            for constraint in goal_arguments.constraints(settings, stated)
+        ]
+        self._spec = replace(self._spec, goals=self._spec.goals.with_constraints(added))
+        return self
+
+    def solve(self) -> Solution:
+        """Find a local optimum, beginning from a simulation of the first guess.
+
+        IPOPT solves the transcribed problem, and SLSQP takes over if the optimum is on a corner. Where the result is in
+        doubt, the search restarts from runs with the controls at their bounds. A control that does not affect the cost
+        stays where it is.
+
+        Returns
+        -------
+        Solution
+            The optimal controls and parameters, their cost, and every variable along the way.
+
+        Raises
+        ------
+        InfeasibleError
+            If the hard constraints cannot all hold. It names those in conflict, and says when and by how much.
+        OptimizationError
+            If no optimum was found for another reason.
+        ModelError
+            If there is neither a cost nor a constraint, or they depend on a switch that `switches` does not treat.
+        """
+        start = self._spec.start
+        warn_of_series_outside(settings_of(start), start.time, start.time + self._spec.longest_horizon)
+        optimizer = Optimizer(Transcription(spec_of(self)))
+        result = optimizer.solve()
+        if optimizer.met_corner or leaves_a_control_idle(optimizer, result):
+            result = multistart_from_bounds(optimizer, result, start)
+        else:
+            result = multistart_while_violated(optimizer, result, start)
+        result = rescale_cost(optimizer, result, lambda: optimizer.solve(elastic=False), thorough=True)
+        if result.error is not None:
+            raise result.error
+        return Solution(optimizer, result, start)
+
+
+def spec_of(problem: OptimalControl) -> OcpSpec:
+    """The problem as it is stated now. Raises a ModelError if it has no goals."""
+    spec = problem._spec
+    if not symbols_in(*spec.goals.expressions) and not spec.has_free_end:
+        raise ModelError("The problem has neither a cost nor a constraint. Call minimize or subject_to first.")
+    return spec

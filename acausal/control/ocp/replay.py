@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from acausal.control.ocp.spec import margin
+from acausal.control.ocp.formulation.spec import Constraint, edge_offset
 from acausal.control.ocp.transcription.transcription import Transcription
 from acausal.language.expressions import Scalar, make
 from acausal.language.graph.traversal import evaluate
@@ -21,24 +21,25 @@ from acausal.results.result import OperatingPoint, Result, rows_of, settings_of
 from acausal.results.rows import row_reader
 from acausal.simulation.simulation import Simulation, present_point
 
-_LEAST_PIECES, _GAUSS_POINTS = 60, 3  # of the horizon, and in each piece
+_LEAST_INTERVALS = 60  # of the quadrature over the horizon, so that a few long steps are still resolved
+_GAUSS_POINTS = 3  # in each interval
 
 
 class Replay(Result):
-    """The model itself, switches and all, simulated with the optimal controls.
+    """The model itself, switches and all, simulated with the optimal controls. `Solution.replay` gives one.
 
     Attributes
     ----------
-    gaps : dict
-        For each optimised state, its largest distance from the optimum, as a share of its size.
+    gaps : dict of str to float
+        For each optimized state, its largest distance from the optimum, as a share of its magnitude.
     gap : float
         The largest of `gaps`.
     cost : float
-        What the controls cost on this run. Its integrals owe nothing to the optimiser's method or degree.
+        What the controls cost on this run. Its integrals owe nothing to the optimizer's method or degree.
     cost_gap : float
         The distance of `cost` from the optimum's, as a share of the larger.
-    violations : dict
-        For each constraint of `subject_to`, the most by which this run passes it, in SI, between the rows too.
+    violations : dict of str to float
+        For each constraint of `subject_to`, its largest violation on this run, in SI, between the rows too.
     """
 
     gaps: dict[str, float]
@@ -48,82 +49,100 @@ class Replay(Result):
 
     @property
     def gap(self) -> float:
+        """The largest distance of any optimized state from the optimum, as a share of its magnitude."""
         return max(self.gaps.values(), default=0.0)
 
     def __repr__(self) -> str:
         return f"<Replay with the cost {self.cost:.6g}: cost_gap {self.cost_gap:.2g}, gap {self.gap:.2g}>"
 
 
-class Plan(NamedTuple):
-    """In SI. `memory` is what the optimiser remembered at the start, and `moves` has a row for each step."""
+class ControlPlan(NamedTuple):
+    """An optimum, in SI."""
 
     start: OperatingPoint
     edges: Floats
-    moves: Floats
-    memory: Floats
+    moves: Floats  # a row for each step
+    states: Floats  # a row for each edge
+    initial_memory: Floats  # what the first changes count from
 
 
-class Assessment:
-    """The goals of a problem on a run of its plan, by Gauss's rule between the edges, the samples and the events."""
+class ReplayEvaluator:
+    """The goals of a problem on a run of its plan.
 
-    def __init__(self, transcription: Transcription, plan: Plan, run: Result, rtol: float) -> None:
-        self._t, self._plan, self._run = transcription, plan, run
-        self._goals, edges = transcription.spec.goals, plan.edges
-        self._length = float(edges[-1] - edges[0]) / (len(edges) - 1)
-        self._margin = margin(edges[-1], self._length) + 2 * RESOLUTION * edges[-1]
+    Integrals are by Gauss-Legendre quadrature between the steps' edges, the forecasts' samples and the run's events.
+    """
+
+    def __init__(self, transcription: Transcription, plan: ControlPlan, run: Result, rtol: float) -> None:
+        self._transcription = transcription
+        self._goals = transcription.spec.goals
+        self._plan = plan
+        self._run = run
+        edges = plan.edges
+        self._step_length = float(edges[-1] - edges[0]) / (len(edges) - 1)
+        self._offset = edge_offset(edges[-1], self._step_length) + 2 * RESOLUTION * edges[-1]
         nodes, self._weights = self._quadrature()
-        groups = nodes, edges[:-1] + self._margin, edges[1:] - self._margin
-        times, places = np.unique(np.concatenate(groups), return_inverse=True)
-        rows = np.split(self._rows_at(times, rtol)[places], np.cumsum([len(group) for group in groups[:-1]]))
-        self._nodes, self._starts, self._ends = map(self._reader, groups, rows)
-        self._last = self._reader(edges[-1:], rows_of(run)[-1:])
+        starts = edges[:-1] + self._offset
+        ends = edges[1:] - self._offset
+        times, places = np.unique(np.concatenate([nodes, starts, ends]), return_inverse=True)
+        rows = self._simulate_at(times, rtol)[places]
+        node_rows, start_rows, end_rows = np.split(rows, [len(nodes), len(nodes) + len(starts)])
+        self._at_nodes = self._reader(nodes, node_rows)
+        self._at_starts = self._reader(starts, start_rows)
+        self._at_ends = self._reader(ends, end_rows)
+        self._at_last_row = self._reader(edges[-1:], rows_of(run)[-1:])
 
     def cost(self) -> float:
         goals = self._goals
-        cost = self._weights @ self._nodes(goals.integral) + self._last(goals.final)[0]
-        for (expression, weight), first in zip(goals.changes, self._plan.memory, strict=False):
-            cost += self._starts(weight) @ np.diff(self._ends(expression), prepend=first) ** 2
-        for c in goals.constraints:
-            if not isinstance(c.soft, bool):
-                excess = _excess(c.left, c.right, equality=c.equality)
-                if c.final:
-                    cost += c.soft * self._last(excess)[0]
-                elif c.equality:
-                    cost += c.soft * self._length * self._ends(excess).sum()
-                else:
-                    cost += c.soft * self._weights @ self._nodes(excess)
+        cost = self._weights @ self._at_nodes(goals.integral) + self._at_last_row(goals.final)[0]
+        for change, first in zip(goals.changes, self._plan.initial_memory, strict=False):
+            cost += self._at_starts(change.weight) @ np.diff(self._at_ends(change.expression), prepend=first) ** 2
+        for constraint in goals.constraints:
+            if not constraint.has_user_penalty:
+                continue
+            violation = _violation(constraint)
+            if constraint.final:
+                cost += constraint.soft * self._at_last_row(violation)[0]
+            elif constraint.equality:
+                cost += constraint.soft * self._step_length * self._at_ends(violation).sum()
+            else:
+                cost += constraint.soft * self._weights @ self._at_nodes(violation)
         return float(cost)
 
     def violations(self) -> dict[str, float]:
-        found: dict[str, float] = {}
-        for limit, c in zip(self._t.limits, self._goals.constraints, strict=False):
-            excess = _excess(c.left, c.right, equality=c.equality)
-            if c.final:
-                values = self._last(excess)
-            elif c.equality and limit.after_end:
-                values = np.append(self._starts(excess)[1:], self._last(excess))
-            elif c.equality:
-                values = self._ends(excess)
+        """The largest of each of the user's constraints, by its text."""
+        largest: dict[str, float] = {}
+        # The transcription's constraints go on with the declared bounds, and are smoothed.
+        for constraint, discrete in zip(self._goals.constraints, self._transcription.constraints, strict=False):
+            violation = _violation(constraint)
+            if constraint.final:
+                values = self._at_last_row(violation)
+            elif constraint.equality and discrete.holds_after_end:
+                values = np.append(self._at_starts(violation)[1:], self._at_last_row(violation))
+            elif constraint.equality:
+                values = self._at_ends(violation)
             else:
-                values = np.concatenate([read(excess) for read in (self._starts, self._nodes, self._ends)])
-            found[c.text] = max(found.get(c.text, 0.0), float(values.max()))
-        return found
+                values = np.concatenate([read(violation) for read in (self._at_starts, self._at_nodes, self._at_ends)])
+            largest[constraint.text] = max(largest.get(constraint.text, 0.0), float(values.max()))
+        return largest
 
     def _quadrature(self) -> tuple[Floats, Floats]:
-        edges, settings = self._plan.edges, settings_of(self._run)
-        steps = len(edges) - 1
-        even = np.linspace(edges[0], edges[-1], steps * math.ceil(_LEAST_PIECES / steps) + 1)
-        forecasts = (settings.signals[self._t.dynamics.input_index[symbol]] for symbol in self._t.forecast)
+        """Its nodes and its weights."""
+        spec = self._transcription.spec
+        edges = self._plan.edges
+        settings = settings_of(self._run)
+        grid = np.linspace(edges[0], edges[-1], spec.steps * math.ceil(_LEAST_INTERVALS / spec.steps) + 1)
+        forecasts = (settings.signals[spec.input_index[symbol]] for symbol in self._transcription.given.forecasts)
         samples = [signal.time_from(settings.origin) for signal in forecasts if isinstance(signal, Series)]
-        breaks = np.concatenate([even, [event.time for event in self._run.events], *samples])
-        breaks = np.unique(breaks.clip(edges[0], edges[-1]))
-        spans = np.diff(breaks)
-        kept = spans > self._margin
-        places, weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
-        halves = spans[kept, None] / 2
-        return (breaks[:-1][kept, None] + halves * (places + 1)).ravel(), (halves * weights).ravel()
+        breakpoints = np.concatenate([grid, [event.time for event in self._run.events], *samples])
+        breakpoints = np.unique(breakpoints.clip(edges[0], edges[-1]))
+        lengths = np.diff(breakpoints)
+        kept = lengths > self._offset
+        points, weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)  # on [-1, 1]
+        half_lengths = lengths[kept, None] / 2
+        nodes = breakpoints[:-1][kept, None] + half_lengths * (points + 1)
+        return nodes.ravel(), (half_lengths * weights).ravel()
 
-    def _rows_at(self, times: Floats, rtol: float) -> Floats:
+    def _simulate_at(self, times: Floats, rtol: float) -> Floats:
         run = Simulation(settings_of(self._run), Options.checked(rtol, None, "auto", None), None, self._plan.start)
         rows = []
         for time in times.tolist():
@@ -132,15 +151,17 @@ class Assessment:
         return np.array(rows)
 
     def _reader(self, times: Floats, rows: Floats) -> Callable[[Scalar], Floats]:
-        """The rate of a control is its change over the step's length, as in the problem."""
-        plan, settings = self._plan, settings_of(self._run)
+        """Evaluates expressions in these rows. A control's rate is its change over the step's length, as it is posed."""
+        plan = self._plan
+        settings = settings_of(self._run)
         in_rows = row_reader(settings.structure, settings.p, times, rows)
         steps = plan.edges[:-1].searchsorted(times, "right") - 1
-        before = dict(zip(self._t.rated, plan.memory[len(self._goals.changes) :], strict=True))
+        previous_values = plan.initial_memory[len(self._goals.changes) :]
+        previous = dict(zip(self._transcription.given.rate_controls, previous_values, strict=True))
         rates: dict[Symbol, Floats] = {
-            derivative_of(choice.symbol): np.diff(moves, prepend=before[choice.symbol])[steps] / self._length
-            for choice, moves in zip(self._t.spec.controls, plan.moves.T, strict=True)
-            if choice.symbol in before
+            derivative_of(control): np.diff(moves, prepend=previous[control])[steps] / self._step_length
+            for control, moves in zip(self._transcription.spec.control_symbols, plan.moves.T, strict=True)
+            if control in previous
         }
 
         def value_of(symbol: Symbol) -> Any:
@@ -149,6 +170,5 @@ class Assessment:
         return lambda expression: np.broadcast_to(evaluate(expression, value_of), times.shape)
 
 
-def _excess(left: Scalar, right: Scalar, *, equality: bool) -> Scalar:
-    difference = make("sub", left, right)
-    return make("abs", difference) if equality else make("maximum", difference, 0.0)
+def _violation(constraint: Constraint) -> Scalar:
+    return make("abs", constraint.residual) if constraint.equality else make("maximum", constraint.residual, 0.0)

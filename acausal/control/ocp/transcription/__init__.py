@@ -1,1 +1,1 @@
-"""Direct transcription, by collocation or by multiple shooting."""
+"""Direct transcription of the problem to a nonlinear program, by direct collocation or multiple shooting."""
