@@ -227,3 +227,18 @@ def test_what_mpc_cannot_do_is_refused():
         ac.MPC(well_problem(free={"area": (1, 2)})[0])
     with pytest.raises(ac.ModelError, match="Did you mean 'linear'"):
         ac.MPC(problem, "liner")
+
+
+def test_only_the_problems_start_hands_on_its_series_as_forecasts():
+    system = ac.compile(m := Well())
+    storm = ac.Series([0, 120, 900], [0.5, 0.9, 0.9], hold=True)
+    point = system.simulate(60, inputs={m.inflow: storm}).at(0)
+
+    def mpc(**arguments):
+        return ac.MPC(ac.OptimalControl(system, [m.pump], 300, 5, **arguments).minimize(integral=(m.level - 1) ** 2))
+
+    assert mpc(start=point).step().plan[m.inflow][-1] == 0.9
+    assert mpc(start=point, inputs={m.inflow: 0.5}).step().plan[m.inflow][-1] == 0.5
+    assert mpc().step(point).plan[m.inflow][-1] == 0.5
+    loop = mpc().run(180, start=point)
+    assert (loop[m.inflow][-1], loop.moves[0].plan[m.inflow][-1]) == (0.9, 0.5)

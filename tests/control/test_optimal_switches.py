@@ -1,4 +1,4 @@
-"""What an optimiser cannot see is said, and a replay shows it."""
+"""What an optimizer cannot see is said, and a replay shows it."""
 
 import numpy as np
 import pytest

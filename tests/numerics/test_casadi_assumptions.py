@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 
 from acausal.compiler.backend.lower import sparse_solve
+from acausal.control.nlp.arrays import INFEASIBLE, SOLVED, NlpArrays, solve_qp
 from acausal.control.nlp.dense_qp import DenseQp
-from acausal.control.nlp.ipopt import INFEASIBLE, SOLVED, Arrays, Ipopt, solution_of
-from acausal.control.nlp.program import Part, Program
-from acausal.control.ocp.transcription.schemes import radau
+from acausal.control.nlp.ipopt import Ipopt
+from acausal.control.nlp.program import NonlinearProgram, Stage
+from acausal.control.ocp.transcription.collocation import radau
 from acausal.numerics.kernel import Kernel
 
 
@@ -89,10 +90,10 @@ def test_a_rootfinder_gives_the_root_and_stop_diff_its_value_without_a_slope():
 
 
 def program(cost, rows):
-    """Of three variables, with one part that is used on the first two and again on the last two."""
+    """Of three variables, with one stage that is used on the first two and again on the last two."""
     v = ca.SX.sym("v", 2)
-    part = Part(v, ca.SX(0, 1), cost(v), rows(v), np.array([[0, 1], [1, 2]]), np.zeros((2, 0), dtype=np.int64))
-    return Program([part], 3, 0)
+    stage = Stage(v, ca.SX(0, 1), cost(v), rows(v), np.array([[0, 1], [1, 2]]), np.zeros((2, 0), dtype=np.int64))
+    return NonlinearProgram([stage], 3, 0)
 
 
 def test_derivatives_that_are_put_together_are_those_of_the_whole():
@@ -115,7 +116,9 @@ def test_convexify_takes_out_downward_curvature_and_nothing_else(block, size):
     values, vectors = np.linalg.eigh(block)
     clipped = vectors * values.clip(0) @ vectors.T
     expected = np.pad(clipped, (0, 1)) + np.pad(clipped, (1, 0))
-    assert whole.function("h", [whole.convex_hessian])([0, 0, 0], []).full() / size == pytest.approx(expected, abs=1e-9)
+    assert whole.function("h", [whole.gauss_newton_hessian])([0, 0, 0], []).full() / size == pytest.approx(
+        expected, abs=1e-9
+    )
 
 
 @pytest.mark.parametrize(
@@ -129,8 +132,8 @@ def test_convexify_takes_out_downward_curvature_and_nothing_else(block, size):
 )
 def test_ipopts_verdicts_and_the_sign_of_its_multipliers(cost, highest, verdict):
     rows = np.full(2, -np.inf), np.full(2, highest)
-    arrays = Arrays(np.ones(3), np.zeros(0), np.zeros(3), np.full(3, np.inf), *rows, np.zeros(3), np.zeros(2))
-    assert Ipopt(program(cost, ca.sum1), arrays)() == verdict
+    arrays = NlpArrays(np.ones(3), np.zeros(0), np.zeros(3), np.full(3, np.inf), *rows, np.zeros(3), np.zeros(2))
+    assert Ipopt(program(cost, ca.sum1), arrays).solve() == verdict
     if verdict == SOLVED:
         assert (arrays.values, arrays.row_multipliers) == (pytest.approx([1, 1, 1]), pytest.approx([4, 4]))
 
@@ -139,15 +142,17 @@ def test_ipopts_verdicts_and_the_sign_of_its_multipliers(cost, highest, verdict)
 def test_daqps_solution_and_multipliers(size):
     """The least of |x - (3, 3)|^2 / 2 with x0 + 2 x1 <= 4 and x0 <= 1."""
     qp = DenseQp(2, 1)
-    qp.use(size * np.eye(2), np.array([[1.0, 2]]))
+    qp.set_matrices(size * np.eye(2), np.array([[1.0, 2]]))
     for _ in range(2):  # the second time, the limits that bound the first are tried
-        assert qp(size * np.array([-3.0, -3]), np.full(3, -np.inf), np.array([4, 1, np.inf])) == pytest.approx([1, 1.5])
+        assert qp.solve(size * np.array([-3.0, -3]), np.full(3, -np.inf), np.array([4, 1, np.inf])) == pytest.approx(
+            [1, 1.5]
+        )
         assert qp.multipliers / size == pytest.approx([0.75, 1.25, 0])
-    assert qp(np.zeros(2), np.array([9.0, 0, 0]), np.array([10.0, 1, 1])) is None
+    assert qp.solve(np.zeros(2), np.array([9.0, 0, 0]), np.array([10.0, 1, 1])) is None
 
 
 @pytest.mark.parametrize(("lowest", "expected"), [(1.0, pytest.approx([0.5, 0.5], abs=1e-6)), (5.0, None)])
 def test_piqp_tells_of_a_qp_without_a_solution(lowest, expected):
     patterns = {"h": ca.Sparsity.diag(2), "a": ca.Sparsity.dense(1, 2)}
     given = np.ones(2), np.zeros(2), np.ones(2), np.array([lowest]), np.array([9.0]), np.zeros(2), np.ones(2)
-    assert solution_of(Kernel(ca.conic("qp", "piqp", patterns, {"error_on_fail": False}), *given)) == expected
+    assert solve_qp(Kernel(ca.conic("qp", "piqp", patterns, {"error_on_fail": False}), *given)) == expected

@@ -83,6 +83,7 @@ class MPC:
     ...     inflow = ac.input(0.5, unit="m3/s")
     ...     pump = ac.input(0.5, unit="m3/s")
     ...     level = ac.var(unit="m", start=2.0)
+    ...
     ...     def equations(self, eq):
     ...         eq.add(self.area * ac.der(self.level) == self.inflow - self.pump)
     >>> well = Well()

@@ -88,7 +88,7 @@ class ControllerState:
         indirect = []
         indirect_values = []
         for term, value in measured:
-            sign, kept = 1, None
+            sign, kept = 1.0, None
             if isinstance(term.written, Symbol):
                 sign, kept = evaluator.structure.aliases.resolve(term.written)
             if kept in self._point_index:

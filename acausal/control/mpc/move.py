@@ -42,6 +42,7 @@ class Move(Mapping[str, Any]):
     >>> class Cart(ac.Model):
     ...     speed = ac.input(0.0)
     ...     position = ac.var(start=0.0)
+    ...
     ...     def equations(self, eq):
     ...         eq.add(ac.der(self.position) == self.speed)
     >>> cart = Cart()

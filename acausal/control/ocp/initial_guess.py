@@ -53,7 +53,7 @@ def guess_from(workspace: Workspace, trial: TrialRun) -> None:
 
 
 def guess_slacks(workspace: Workspace) -> None:
-    """Raise each slack by as much as the guess violates its constraint, which spares IPOPT up to half its iterations."""
+    """Raise each slack by the guess's violation of its constraint, which spares IPOPT up to half its iterations."""
     program = workspace.transcription.program
     slacks = workspace.transcription.variables.all_slacks
     arrays = workspace.arrays
@@ -67,7 +67,7 @@ def guess_slacks(workspace: Workspace) -> None:
 
 
 def scale_cost(workspace: Workspace) -> None:
-    """Weight the cost so that its largest derivative is about 1 near the guess. At the guess itself it may have none."""
+    """Weight the cost so that its largest derivative is about 1 near the guess. At the guess it may be flat."""
     transcription = workspace.transcription
     program = transcription.program
     arrays = workspace.arrays

@@ -96,6 +96,7 @@ class OptimalControl:
     ...     area = ac.param(50.0, unit="m2")
     ...     pump = ac.input(0.0, unit="m3/s")
     ...     level = ac.var(unit="m", start=2.0)
+    ...
     ...     def equations(self, eq):
     ...         eq.add(self.area * ac.der(self.level) == -self.pump)
     >>> tank = Tank()

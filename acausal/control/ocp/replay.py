@@ -151,7 +151,7 @@ class ReplayEvaluator:
         return np.array(rows)
 
     def _reader(self, times: Floats, rows: Floats) -> Callable[[Scalar], Floats]:
-        """Evaluates expressions in these rows. A control's rate is its change over the step's length, as it is posed."""
+        """Evaluates expressions in these rows. As in the problem, a control's rate is its change per step length."""
         plan = self._plan
         settings = settings_of(self._run)
         in_rows = row_reader(settings.structure, settings.p, times, rows)

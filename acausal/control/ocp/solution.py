@@ -50,6 +50,7 @@ class Solution(Result):
     >>> class Cart(ac.Model):
     ...     speed = ac.input(0.0)
     ...     position = ac.var(start=0.0)
+    ...
     ...     def equations(self, eq):
     ...         eq.add(ac.der(self.position) == self.speed)
     >>> cart = Cart()

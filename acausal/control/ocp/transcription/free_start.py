@@ -21,7 +21,7 @@ from acausal.simulation.inputs import Inputs
 
 
 class FreeStart(NamedTuple):
-    """The initialization problem as a stage of the program, the places of the variables that it adds, and their guess."""
+    """The initialization problem as a stage, with the places and a guess of the variables it adds."""
 
     stage: Stage
     algebraics: Indices

@@ -129,7 +129,7 @@ def _transitions(jacobian: Floats, state_scales: Floats, length: float, nodes: l
         """The states' rows, without the negligible couplings between states."""
         between_states = scaled[:n, :n]
         between_states[np.abs(between_states) < _NEGLIGIBLE * np.abs(between_states).max(initial=0)] = 0.0
-        return scaled[:n] * scales[:n, None] / scales  # type: ignore[no-any-return]
+        return scaled[:n] * scales[:n, None] / scales
 
     transitions = []
     for node in nodes:

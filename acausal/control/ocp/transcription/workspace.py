@@ -53,7 +53,7 @@ class Workspace:
 
     def in_si(self, places: Indices, values: Floats) -> Floats:
         """Some of the scaled values of all the variables."""
-        return values[places] * self._variables.scales[places]  # type: ignore[no-any-return]
+        return values[places] * self._variables.scales[places]
 
     def edges(self, values: Floats | None = None) -> Floats:
         """The times of the steps' edges. With a free end they are those of the `values`, or else those of the guess."""
