@@ -4,8 +4,12 @@ The parsers of numpydoc and griffe rewrite what they read (they split `a, b : fl
 default), and would be dependencies of the tests. Here the text stays as it was written.
 """
 
+import ast
+import inspect
 import re
 import textwrap
+from itertools import pairwise
+from types import ModuleType
 from typing import NamedTuple
 
 _HEADING = re.compile(r"^(\S.*)\n-{3,} *$", re.MULTILINE)
@@ -42,6 +46,19 @@ def items_of(section: str, *, named: bool = True) -> list[Item]:
             name, kind = "", head
         items.append(Item(name.strip(), kind.strip(), textwrap.dedent(description).strip()))
     return items
+
+
+def description_of_constant(name: str, module: ModuleType) -> str:
+    """The string that follows its assignment, or else its entry under Attributes in the module's docstring."""
+    for statement, following in pairwise(ast.parse(inspect.getsource(module)).body):
+        match statement, following:
+            case (
+                ast.Assign(targets=[ast.Name(id=assigned)]) | ast.AnnAssign(target=ast.Name(id=assigned)),
+                ast.Expr(value=ast.Constant(value=str(text))),
+            ) if assigned == name:
+                return inspect.cleandoc(text)
+    attributes = items_of(sections_of(inspect.getdoc(module) or "").get("Attributes", ""))
+    return next((item.description for item in attributes if name in item.name.split(", ")), "")
 
 
 def as_markdown(prose: str) -> str:

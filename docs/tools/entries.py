@@ -158,7 +158,10 @@ def _sections(sections: Mapping[str, str]) -> Iterator[str]:
     for heading, body in sections.items():
         if heading:
             yield f"**{heading}**"
-        if heading in (*_NAMED_SECTIONS, *_TYPED_SECTIONS, "See Also"):
+        if heading == "See Also":  # whose entries have their description where the others have a type
+            items = [Item(item.name, "", f"{item.type} {item.description}".strip()) for item in items_of(body)]
+            yield "\n".join(map(_bullet, items))
+        elif heading in (*_NAMED_SECTIONS, *_TYPED_SECTIONS):
             bullets = [_bullet(item) for item in items_of(body, named=heading not in _TYPED_SECTIONS)]
             yield ("\n\n" if any("\n\n" in bullet for bullet in bullets) else "\n").join(bullets)
         else:

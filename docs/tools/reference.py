@@ -17,7 +17,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from docstrings import as_markdown, items_of, sections_of
+from docstrings import as_markdown, description_of_constant, sections_of
 from entries import code, docstring_of, entry, table
 
 import acausal as ac
@@ -66,13 +66,15 @@ PLACES = {
     "errors": "errors",
 }
 TITLES = {"water": "Water", "air": "Air", "control": "Control blocks", "swmm": "SWMM import"}
+# Functions whose bare names mean nothing else, unlike `flow` or `step`.
+UNAMBIGUOUS = "linearize trim calibrate propagate read_series read_sweep read_inp balances lambda_tuning fuse"
 # Classes that users are handed but never import.
 HANDED_OUT = ("acausal.analysis.linear.symbolic.SymbolicModel", "acausal.control.ocp.replay.Replay")
 
 
 @dataclass
 class Name:
-    """A public name. A constant has no docstring of its own: an Attributes section in its `home` describes it."""
+    """A public name, with the `prefix` that users write before it and the module that defines it."""
 
     name: str
     prefix: str
@@ -86,10 +88,7 @@ class Name:
 
     @property
     def docstring(self) -> str:
-        if not self.is_constant:
-            return docstring_of(self.thing)
-        attributes = items_of(sections_of(docstring_of(self.home)).get("Attributes", ""))
-        return next((item.description for item in attributes if self.name in item.name.split(", ")), "")
+        return description_of_constant(self.name, self.home) if self.is_constant else docstring_of(self.thing)
 
     @property
     def summary(self) -> str:
@@ -259,7 +258,7 @@ def _linked(page: Page, every_page: list[Page], texts: dict[str, str]) -> str:
         for name in holder.names:
             target = f"{file}#{anchor(name.heading)}"
             targets[f"{name.prefix}.{name.name}"] = target
-            if isinstance(name.thing, type):
+            if isinstance(name.thing, type) or name.name in UNAMBIGUOUS.split():
                 targets[name.name] = target
 
     def link(match: re.Match[str]) -> str:
