@@ -38,7 +38,8 @@ def point_of(
     check_system(system)
     given = point_in(at, name)
     settings = settings_for(system, params, inputs, given)
-    if given is not None and not (params or inputs):
+    changes_values = any(values is not None and len(values) for values in (params, inputs))
+    if given is not None and not changes_values:
         return given
     return consistent_point(settings, starting_point(system, at, settings))
 

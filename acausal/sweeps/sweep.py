@@ -81,7 +81,7 @@ def sweep(
     rtol : float, default 1e-6
         The solver's relative tolerance.
     atol : float, optional
-        Its absolute tolerance, as in `System.simulate`.
+        Its absolute tolerance, relative to each variable's nominal value. By default `rtol / 100`.
     max_step : float, optional
         Its longest step, in seconds. By default there is no limit.
     solver : str, default "auto"

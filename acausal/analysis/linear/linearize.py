@@ -105,6 +105,8 @@ def linearize(
     >>> linear.A.round(5), linear.B.round(5)
     (array([[-0.00625]]), array([[0.05]]))
     """
+    if not isinstance(symbolic, int | np.bool_ | None):
+        raise UsageError(f"symbolic is True or False, not {symbolic!r}.")
     evaluator = PointEvaluator(point_of(system, at, params, name="at"))
     input_terms = _input_terms(evaluator, inputs)
     output_terms = None if outputs is None else terms(evaluator.settings, outputs)

@@ -16,7 +16,7 @@ from acausal.analysis.terms import dependent_parameters, resolved
 from acausal.compiler.calculus import is_zero, partial_derivative
 from acausal.compiler.frontend.event_sources import Switch
 from acausal.compiler.structural.sorting import Block
-from acausal.errors import ModelError, UnknownNameError, listing, suggestion
+from acausal.errors import ModelError, UnknownNameError, UsageError, listing, suggestion
 from acausal.language.expressions import Expr, Scalar
 from acausal.language.graph.traversal import evaluate, substitute, symbols_in
 from acausal.language.printing.sympy_conversion import Converter, displayed, latex, latex_name, number
@@ -130,6 +130,8 @@ class SymbolicModel:
     def _positions(self, key: Key | None, names: list[str], kind: str) -> list[int]:
         if key is None:
             return list(range(len(names)))
+        if not isinstance(key, Expr | str):
+            raise UsageError(f"{kind} takes one variable or its name, not {key!r}.")
         name = self._name_of(key)
         if name not in names:
             raise UnknownNameError(f"The linear model has no {kind} '{name}'. {suggestion(name, names)}")

@@ -157,7 +157,7 @@ def _solve_trim_equations(
 
     if evaluator.iterate_switches(solve) is not SwitchIteration.CONVERGED:
         return None
-    return OperatingPoint(evaluator.settings, float(point[0]), evaluator.row().copy(), sampled=True)
+    return OperatingPoint(evaluator.settings, evaluator.time, evaluator.row().copy(), sampled=True)
 
 
 def _trim_problem(

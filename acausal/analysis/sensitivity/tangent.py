@@ -58,10 +58,6 @@ class Tangent(Evaluator):
         self._kernels: dict[str, Kernel] = {}
 
     @property
-    def time(self) -> float:
-        return float(self.point[AT_TIME])
-
-    @property
     def dx(self) -> Floats:
         """The sensitivities of the states, as a view."""
         return self.dpoint[:, self.dae.at_x]

@@ -124,7 +124,7 @@ def propagate(
     >>> band[m.x].round(3), band.std(m.x).round(3)
     (array([1.   , 0.368, 0.135]), array([0.   , 0.037, 0.027]))
     """
-    if method not in _METHODS:
+    if not isinstance(method, str) or method not in _METHODS:
         raise ModelError(f"There is no method '{method}'. {suggestion(str(method), _METHODS)}")
     if isinstance(uncertain, Calibration):
         params = _with_defaults(params, uncertain.params)
