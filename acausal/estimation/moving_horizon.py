@@ -87,7 +87,7 @@ class MovingHorizon(Estimator):
         system: System,
         *,
         window: int = 10,
-        sensors: Values,
+        sensors: Values | None = None,
         uncertain: Values | None = None,
         drift: Values | None = None,
         bounds: Values | None = None,
@@ -104,7 +104,7 @@ class MovingHorizon(Estimator):
             raise error(f"window is a count of samples from 1 to {_LONGEST_WINDOW}, not {window!r}.")
         super().__init__(
             system,
-            sensors=sensors,
+            sensors={} if sensors is None else sensors,
             uncertain=uncertain,
             drift=drift,
             bounds=bounds,
