@@ -1,4 +1,15 @@
-"""Aeration, and the least-power dispatch of blowers or pumps. Flows are in Nm3/h, pressures in kPa and powers in kW."""
+"""Blowers and the pipework of aeration, and the least-power dispatch of blowers or pumps.
+
+The components (`Blower`, `BlowerStation`, `Manifold`, `Valve` and `Diffuser`) make a dynamic model of an air system.
+`Fleet` and `schedule` need no model: they choose which machines to run, for one demand or for a series of them.
+
+These hold for the whole library:
+
+- Air flows are in normal m³/h (Nm³/h), which is at 0 °C and 101.325 kPa. A declaration shows this unit as `m3/h`.
+- Pressures are gauge pressures, in kPa over the atmosphere. Powers are in kW, and energies in kWh.
+- The air is an ideal gas at a given temperature. There is no heat balance.
+- Components are joined by `AirPort`s. A port that is not connected is shut.
+"""
 
 from acausal.library.air.components import Blower, Diffuser, Manifold, Valve
 from acausal.library.air.curves import BlowerCurve
