@@ -24,14 +24,16 @@ class Blower(ac.Model):
 
     The drive brings the flow to the set point with a first-order lag:
 
-    $$\tau \frac{dQ}{dt} = s \, \min(\max(Q_{set}, Q_{min}), Q_{max}) - Q, \qquad P = \frac{w(p) \, Q}{\eta(Q, p)}$$
+    $$\tau \frac{dQ}{dt} = s \, \min(\max(Q_{set}, Q_{min}), Q_{max}) - Q, \qquad
+    P = \frac{w(p) \, Q}{3600 \, \eta(Q, p)}$$
 
     Here $\tau$ is `drive_lag`, $s$ is `on`, $Q_{set}$ is `setpoint`, $P$ is `power` and $p$ is the outlet's pressure.
-    The `curve` gives the range from $Q_{min}$ to $Q_{max}$, the specific work $w$ and the `efficiency` $\eta$. Under that
-    range, as while the blower starts, the efficiency is that at $Q_{min}$. The blower starts a run at its set point.
+    The `curve` gives the range from $Q_{min}$ to $Q_{max}$, the specific work $w$ in kJ/Nm³ and the `efficiency`
+    $\eta$. Under that range, as while the blower starts, the efficiency is that at $Q_{min}$. The blower starts a run
+    at its set point.
 
-    The `flow` is $Q$ whatever the pressure, until it fades to zero over the last 2 % under `highest_pressure`. The power
-    does not fade with it. Nothing flows back, and surge is not modelled.
+    The `flow` is $Q$ whatever the pressure, until it fades to zero over the last 2 % under `highest_pressure`. The
+    power does not fade with it. Nothing flows back, and surge is not modelled.
 
     Parameters
     ----------
@@ -57,10 +59,14 @@ class Blower(ac.Model):
 
     curve: BlowerCurve
     drive_lag: ac.Param = ac.param(15.0, unit="s", min=1e-3, description="Time constant of the drive.")
-    highest_pressure: ac.Param = ac.param(100.0, unit="kPa", min=1, description="Pressure at which the flow ends. It fades over the last 2 %.")
+    highest_pressure: ac.Param = ac.param(
+        100.0, unit="kPa", min=1, description="Pressure at which the flow ends. It fades over the last 2 %."
+    )
     setpoint: ac.Var = ac.input(unit="m3/h", description="Wanted flow. It is kept within the curve's range.")
     on: ac.Var = ac.input(1.0, unit="1", min=0, max=1, description="1 to run, and 0 to stop.")
-    driven: ac.Var = ac.var(unit="m3/h", nominal=1000.0, description="Flow that the drive gives, before it fades with the pressure.")
+    driven: ac.Var = ac.var(
+        unit="m3/h", nominal=1000.0, description="Flow that the drive gives, before it fades with the pressure."
+    )
     flow: ac.Var = ac.var(unit="m3/h", description="Delivered flow.")
     efficiency: ac.Var = ac.var(unit="1", description="Efficiency by the curve.")
     power: ac.Var = ac.var(unit="kW", description="Power drawn.")
@@ -117,7 +123,9 @@ class Manifold(ac.Model):
 
     volume: ac.Param = ac.param(unit="m3", min=1e-6, description="Inner volume.")
     temperature: ac.Param = ac.param(60.0, unit="degC", min=-100, description="Temperature of the air.")
-    pressure: ac.Var = ac.var(unit="kPa", start=0.0, nominal=10.0, description="Gauge pressure. As a keyword, its value at the start.")
+    pressure: ac.Var = ac.var(
+        unit="kPa", start=0.0, nominal=10.0, description="Gauge pressure. As a keyword, its value at the start."
+    )
     inlet: AirPort = ac.port(AirPort, description="One of two like ports.")
     outlet: AirPort = ac.port(AirPort, description="One of two like ports.")
 
@@ -161,8 +169,12 @@ class Valve(ac.Model):
     879
     """
 
-    kv: ac.Param = ac.param(unit="m3/h", min=1e-9, description="Flow of water through the open valve at a drop of 1 bar.")
-    rangeability: ac.Param = ac.param(30.0, unit="1", min=1.001, description="Of the equal-percentage law. Near 1 the valve is linear.")
+    kv: ac.Param = ac.param(
+        unit="m3/h", min=1e-9, description="Flow of water through the open valve at a drop of 1 bar."
+    )
+    rangeability: ac.Param = ac.param(
+        30.0, unit="1", min=1.001, description="Of the equal-percentage law. Near 1 the valve is linear."
+    )
     actuator_lag: ac.Param = ac.param(10.0, unit="s", min=1e-3, description="Time constant of the actuator.")
     temperature: ac.Param = ac.param(60.0, unit="degC", min=-100, description="Temperature of the air.")
     opening: ac.Var = ac.input(1.0, unit="1", min=0, max=1, description="Wanted position: 0 is shut, and 1 is open.")
@@ -192,7 +204,8 @@ class Diffuser(ac.Model):
 
     $$p = \rho_w \, g \, h + \Delta p_r \left( \frac{Q}{Q_r} \right)^2$$
 
-    Here $h$ is `depth`, $\Delta p_r$ is `loss`, $Q$ is `flow`, $Q_r$ is `rated_flow` and $\rho_w$ is the density of water.
+    Here $h$ is `depth`, $\Delta p_r$ is `loss`, $Q$ is `flow`, $Q_r$ is `rated_flow` and $\rho_w$ is the density of
+    water.
 
     The grid all but seals against a backward flow. A membrane's opening pressure and the transfer of oxygen are not
     modelled.

@@ -39,9 +39,9 @@ class BlowerCurve:
     $$P = \frac{w(p) \, Q}{3600 \, \eta}, \qquad
     \eta = \sum_i a_i Q^i + (p - p_r) \sum_i b_i Q^i + c \, (p - p_r)^2$$
 
-    Here $P$ is the power in kW, $Q$ the flow in Nm³/h and $p$ the gauge pressure in kPa. The $a_i$ are `coefficients`, the
-    $b_i$ are `per_kpa`, $c$ is `per_kpa2` and $p_r$ is `pressure`. The specific work is `work` at $p_r$, and changes with
-    the pressure as the isentropic work does:
+    Here $P$ is the power in kW, $Q$ the flow in Nm³/h and $p$ the gauge pressure in kPa. The $a_i$ are `coefficients`,
+    the $b_i$ are `per_kpa`, $c$ is `per_kpa2` and $p_r$ is `pressure`. The specific work is `work` at $p_r$, and
+    changes with the pressure as the isentropic work does:
 
     $$w(p) \propto \left( 1 + \frac{p}{101.325} \right)^{2/7} - 1$$
 
@@ -110,8 +110,9 @@ class BlowerCurve:
     ) -> Self:
         """Fit a curve to points of the maker's chart, by least squares.
 
-        With points at two pressures, the efficiency gets terms in $p$ and $p Q$. With three or more, it also gets one in
-        $p^2$. The rated pressure is midway between the lowest and the highest, and beyond those the efficiency is held.
+        With points at two pressures, the efficiency gets terms in $p$ and $p Q$. With three or more, it also gets one
+        in $p^2$. The rated pressure is midway between the lowest and the highest, and beyond those the efficiency is
+        held.
 
         Parameters
         ----------

@@ -54,15 +54,15 @@ class Fleet:
 
     $$\min \sum_i P_i(q_i) \quad \text{such that} \quad \sum_i q_i = D$$
 
-    Each $q_i$ is zero, with no power, or is within its machine's range. The optimum is global, and the curves $P_i$ need
-    not be convex or smooth. Each curve is cut into chords (see `Machine.chords`). For those chords the least power is
-    built exactly, one machine at a time and for all demands at once, so no narrow band of the table is missed.
+    Each $q_i$ is zero, with no power, or is within its machine's range. The optimum is global, and the curves $P_i$
+    need not be convex or smooth. Each curve is cut into chords (see `Machine.chords`). For those chords the least power
+    is built exactly, one machine at a time and for all demands at once, so no narrow band of the table is missed.
 
     Parameters
     ----------
     machines : sequence of Machine
-        The kinds of machine, with at most 64 machines in all. About 20 unlike machines of fixed speed have too many sums
-        of flows, and are refused when they are dispatched.
+        The kinds of machine, with at most 64 machines in all. About 20 unlike machines of fixed speed have too many
+        sums of flows, and are refused when they are dispatched.
     unit : str, default "m3/h"
         The unit of the machines' flows and of the demands.
 

@@ -47,7 +47,8 @@ class Precision:
 class Chain:
     """A piecewise-linear power over the total flow, which may have gaps and jumps.
 
-    Each array has a row for each line, in the order of their flows. Along a line, one machine moves and the others stay.
+    Each array has a row for each line, in the order of their flows. Along a line, one machine moves and the others
+    stay.
     """
 
     start: Floats  # the total flow
@@ -132,7 +133,9 @@ def infimal_convolution(group: Chain, added: Chain, precision: Precision) -> Cha
     halves = [_candidates(group, added, moving, precision) for moving in (group, added)]
     candidates = _Candidates._make(np.concatenate(column) for column in zip(*halves, strict=True))
     candidates = candidates.take(np.argsort(candidates.added_total, kind="stable"))  # the first wins a tie
-    rows, starts, ends = _lower_envelope(candidates.start, candidates.end, candidates.power, candidates.slope, precision)
+    rows, starts, ends = _lower_envelope(
+        candidates.start, candidates.end, candidates.power, candidates.slope, precision
+    )
     _limit(len(rows), _MOST_LINES)
 
     lowest = candidates.take(rows)

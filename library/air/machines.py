@@ -174,6 +174,3 @@ class Machine:
         is_corner = np.ones(len(flows), dtype=bool)
         is_corner[1:-1] = abs(np.diff(slopes)) > _STRAIGHT * powers.max() / self.most
         return flows[is_corner], powers[is_corner]
-
-
-

@@ -28,7 +28,9 @@ class AirPort(ac.Port):
     ...         eq.add(self.inlet.flow == ac.quantity(100, "m3/h/kPa") * self.inlet.pressure)
     """
 
-    pressure: ac.Var = ac.potential(unit="kPa", guess=50.0, nominal=10.0, description="Gauge pressure, over that of the atmosphere.")
+    pressure: ac.Var = ac.potential(
+        unit="kPa", guess=50.0, nominal=10.0, description="Gauge pressure, over that of the atmosphere."
+    )
     flow: ac.Var = ac.flow(unit="m3/h", nominal=1000.0, description="Flow into the component, at 0 °C and 101.325 kPa.")
 
 

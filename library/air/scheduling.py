@@ -1,6 +1,5 @@
 """Schedules over time."""
 
-import itertools
 import math
 from dataclasses import dataclass
 from functools import cache

@@ -39,8 +39,8 @@ class BlowerStation(ac.Model):
 
     $$D > D_{k+1} + H \quad \text{or} \quad D < D_k - H$$
 
-    Here $D$ is `demand` and $H$ is `hysteresis`. Past an edge, it does not wait for the hysteresis if the demand is beyond
-    what the running blowers can give. Any two changes are at least `pause` apart.
+    Here $D$ is `demand` and $H$ is `hysteresis`. Past an edge, it does not wait for the hysteresis if the demand is
+    beyond what the running blowers can give. Any two changes are at least `pause` apart.
 
     The running blowers share the demand as `Fleet.dispatch` does at their rated pressures, interpolated between 17
     demands for each row. Each is a `Blower` in the list `blowers`, in the order of `kinds`.
@@ -72,9 +72,13 @@ class BlowerStation(ac.Model):
 
     kinds: Mapping[str, tuple[BlowerCurve, int]]
     table: SwitchingTable | None = None
-    hysteresis: ac.Param = ac.param(0.0, unit="m3/h", min=0, description="How far the demand must be past an edge for the row to change.")
+    hysteresis: ac.Param = ac.param(
+        0.0, unit="m3/h", min=0, description="How far the demand must be past an edge for the row to change."
+    )
     pause: ac.Param = ac.param(300.0, unit="s", min=1e-3, description="Least time between any two changes.")
-    highest_pressure: ac.Param = ac.param(100.0, unit="kPa", min=1, description="Pressure at which each blower's flow ends.")
+    highest_pressure: ac.Param = ac.param(
+        100.0, unit="kPa", min=1, description="Pressure at which each blower's flow ends."
+    )
     demand: ac.Var = ac.input(unit="m3/h", description="Wanted flow of all the blowers.")
     row: ac.Var = ac.discrete(-1, unit="1", description="Index of the table's row that is in force.")
     changed: ac.Var = ac.discrete(-1e9, unit="s", description="Time of the last change of row.")
@@ -118,7 +122,9 @@ class BlowerStation(ac.Model):
         least, most = np.array([self._fleet.limits(running) for running in table.running]).T
         hysteresis = self.hysteresis / FLOW
         up_at = [ac.minimum(edge + hysteresis, max(edge, limit)) for edge, limit in zip(edges, most[:-1], strict=True)]
-        down_at = [ac.maximum(edge - hysteresis, min(edge, limit)) for edge, limit in zip(edges, least[1:], strict=True)]
+        down_at = [
+            ac.maximum(edge - hysteresis, min(edge, limit)) for edge, limit in zip(edges, least[1:], strict=True)
+        ]
         rising = (self.row < len(edges)) & (demand > _select(self.row, up_at))
         falling = (self.row > 0) & (demand < _select(self.row - 1, down_at))
 

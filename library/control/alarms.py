@@ -1,4 +1,4 @@
-"""From the probabilities of faults to alarms."""
+"""Alarms."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,49 +6,102 @@ from typing import NamedTuple
 
 import numpy as np
 
-from acausal import Floats
+from acausal import DAY, Floats
 
-_RAISED, _CLEARED = 0.99, 0.5  # the probability that anything is wrong
-_NAMED, _SUSPECTED = 0.99, 0.2  # that one fault is there: at some time, and on average
+# An alarm is raised and cleared at these probabilities that anything is wrong.
+_RAISED = 0.99
+_CLEARED = 0.5
+# A fault is named if its own probability ever passes the first of these, and suspected if its mean passes the second.
+_NAMED = 0.99
+_SUSPECTED = 0.2
 
 
 class Suspect(NamedTuple):
+    """A fault that may have caused an `Alarm`.
+
+    Attributes
+    ----------
+    name : str
+        The fault's name.
+    probability : float
+        Its mean probability from when it was named, or else over the whole alarm.
+    size : float
+        Its size, as a share of the quantity.
+    named : float or None
+        The time at which its probability passed 0.99, in s. None if it never did.
+    """
+
     name: str
-    probability: float  # on average, from when it was named or else over the alarm
-    size: float  # as a share of the quantity
-    named: float | None  # when it became all but certain
+    probability: float
+    size: float
+    named: float | None
 
 
 @dataclass(frozen=True)
 class Alarm:
+    """A time in which the estimates of a `Fusion` disagree by more than their noise explains.
+
+    It is raised when the probability that anything is wrong passes 0.99, and ends when that falls under 0.5. Printed,
+    it is one line with the days and the suspects.
+
+    Attributes
+    ----------
+    time : float
+        When it was raised, in s.
+    end : float or None
+        When it ended, in s. None if it lasts to the end of the record.
+    suspects : tuple of Suspect
+        The likely causes, the likeliest first. Each has a `name`, a mean `probability`, a `size` as a share of the
+        quantity, and the time when it was `named`, which is None if its own probability never passed 0.99.
+    """
+
     time: float
-    end: float | None  # None if it lasts to the end of the record
-    suspects: tuple[Suspect, ...]  # the likeliest first
+    end: float | None
+    suspects: tuple[Suspect, ...]
 
     def __str__(self) -> str:
-        span = f"from day {self.time / 86400:.1f}" + (" on" if self.end is None else f" to {self.end / 86400:.1f}")
-        causes = (
-            f"{name} is off by {100 * size:+.0f} %, named on day {named / 86400:.1f}"
-            if named is not None
-            else f"perhaps {name}, by {100 * size:+.0f} % (probability {probability:.2f})"
-            for name, probability, size, named in self.suspects
-        )
-        return f"{span}: {'; '.join(causes) or 'no one cause stands out'}"
+        until = "on" if self.end is None else f"to {self.end / DAY:.1f}"
+        causes = "; ".join(map(_in_words, self.suspects)) or "no one cause stands out"
+        return f"from day {self.time / DAY:.1f} {until}: {causes}"
 
 
-def alarms(time: Floats, wrong: Floats, probability: Mapping[str, Floats], size: Mapping[str, Floats]) -> list[Alarm]:
-    found, end = [], 0
-    while (raised := wrong[end:] > _RAISED).any():
+def _in_words(suspect: Suspect) -> str:
+    size = f"{100 * suspect.size:+.0f} %"
+    if suspect.named is None:
+        return f"perhaps {suspect.name}, by {size} (probability {suspect.probability:.2f})"
+    return f"{suspect.name} is off by {size}, named on day {suspect.named / DAY:.1f}"
+
+
+def find_alarms(
+    time: Floats, any_fault: Floats, probability: Mapping[str, Floats], size: Mapping[str, Floats]
+) -> list[Alarm]:
+    """The alarms, from the probability of any fault, and the probability and the size of each."""
+    alarms = []
+    end = 0
+    while True:
+        raised = any_fault[end:] > _RAISED
+        if not raised.any():
+            return alarms
         begin = end + int(raised.argmax())
-        end = begin + int(np.append(wrong[begin:] < _CLEARED, True).argmax())
-        suspects = []
-        for name, chances in probability.items():
-            certain = begin + np.flatnonzero(chances[begin:end] > _NAMED)
-            held = slice(certain[0] if len(certain) else begin, end)
-            if len(certain) or chances[held].mean() > _SUSPECTED:
-                typical = float(np.average(size[name][held], weights=chances[held]))
-                named = float(time[certain[0]]) if len(certain) else None
-                suspects.append(Suspect(name, float(chances[held].mean()), typical, named))
-        suspects.sort(key=lambda suspect: -suspect.probability)
-        found.append(Alarm(float(time[begin]), float(time[end]) if end < len(time) else None, tuple(suspects)))
-    return found
+        cleared = np.append(any_fault[begin:] < _CLEARED, True)
+        end = begin + int(cleared.argmax())
+        during = slice(begin, end)
+        judged = (_suspect(name, time[during], probability[name][during], size[name][during]) for name in probability)
+        suspects = sorted(filter(None, judged), key=lambda suspect: -suspect.probability)
+        ended = float(time[end]) if end < len(time) else None
+        alarms.append(Alarm(float(time[begin]), ended, tuple(suspects)))
+
+
+def _suspect(name: str, time: Floats, probability: Floats, size: Floats) -> Suspect | None:
+    """One fault over the time of an alarm, unless it is too unlikely to mention."""
+    certain = np.flatnonzero(probability > _NAMED)
+    if len(certain):
+        first = certain[0]
+        named = float(time[first])
+    elif probability.mean() > _SUSPECTED:
+        first = 0
+        named = None
+    else:
+        return None
+    typical_size = float(np.average(size[first:], weights=probability[first:]))
+    return Suspect(name, float(probability[first:].mean()), typical_size, named)
