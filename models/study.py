@@ -11,28 +11,50 @@ import acausal as ac
 
 @dataclass(frozen=True)
 class Request:
-    """What the user asked for."""
+    """What the user asked for on the command line.
 
-    keywords: dict[str, Any] = field(default_factory=dict)  # for the model's constructor
-    values: dict[str, Any] = field(default_factory=dict)  # for parameters and constant inputs
+    Attributes
+    ----------
+    keywords : dict
+        The settings that go to the model's constructor.
+    values : dict
+        The other settings: parameters, constant inputs, and a study's own.
+    series : dict of str to Series
+        The records of `--input`.
+    scenario : str or None
+        The name after `--scenario`.
+    stop : float or None
+        The end of the run, in s: as given, or else where the first series ends.
+    wants_one_run : bool
+        Whether an option was given that only a single run can honour.
+    out : str or None
+        Where a survey may write a CSV of its own.
+    runs : dict of str to Result
+        A survey leaves its runs here, for the report.
+    """
+
+    keywords: dict[str, Any] = field(default_factory=dict)
+    values: dict[str, Any] = field(default_factory=dict)
     series: dict[str, ac.Series] = field(default_factory=dict)
     scenario: str | None = None
-    stop: float | None = None  # as given, or else where the first series ends
-    wants_one_run: bool = False  # an option was given that only a single run can honour
-    out: str | None = None  # where a survey may write a CSV of its own
-    runs: dict[str, ac.Result] = field(default_factory=dict)  # a survey leaves its runs here, for the report
+    stop: float | None = None
+    wants_one_run: bool = False
+    out: str | None = None
+    runs: dict[str, ac.Result] = field(default_factory=dict)
 
     def params(self, system: ac.System) -> dict[str, Any]:
+        """The values that are not inputs of this system, for `params=`."""
         return {name: value for name, value in self.values.items() if name not in system.inputs}
 
     def inputs(self, system: ac.System) -> dict[str, Any]:
+        """The series, and the settings that are inputs of this system, for `inputs=`."""
         constants = {name: value for name, value in {**self.keywords, **self.values}.items() if name in system.inputs}
         return {**constants, **self.series}
 
 
 @dataclass(frozen=True)
 class Setup:
-    """One run."""
+    """The inputs and the options of one run. Times are in s."""
 
     inputs: Mapping[str, Any]
     stop: float | None
@@ -43,16 +65,36 @@ class Setup:
 
 
 def as_asked(request: Request, system: ac.System) -> Setup:
+    """The run that was asked for, with no defaults of a study's own."""
     return Setup(request.inputs(system), request.stop)
 
 
 @dataclass(frozen=True)
 class Study:
+    """What `acausal run` needs to know of a plant.
+
+    Attributes
+    ----------
+    model : type
+        The model's class.
+    scenarios : collection of str
+        The names that `--scenario` takes.
+    setup : callable
+        Gives the `Setup` of one run, from the request and the compiled system.
+    report : callable or None
+        Gives the text that sums up one run, from the model and the result.
+    plot : callable or None
+        Gives the variables to plot, from the model.
+    survey : callable or None
+        Makes many runs, prints as it goes, and gives its figures by name. It gives None if the request is for one run.
+    columns : callable or None
+        Gives the names of what a CSV holds, from the model. By default it holds every variable.
+    """
+
     model: type[ac.Model]
     scenarios: Collection[str] = ()
     setup: Callable[[Request, ac.System], Setup] = as_asked
     report: Callable[[Any, ac.Result], str] | None = None
     plot: Callable[[Any], Sequence[ac.Expr]] | None = None
-    # Makes many runs, prints as it goes, and gives its figures by name; or None if the request is for one run.
     survey: Callable[[Request], Mapping[str, Any] | None] | None = None
-    columns: Callable[[Any], Sequence[str]] | None = None  # what a CSV holds, if not every variable
+    columns: Callable[[Any], Sequence[str]] | None = None

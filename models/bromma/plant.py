@@ -1,6 +1,7 @@
-"""The air system in motion. The study gives its layout and its loops; all sizes and gains here are assumed."""
+"""The dynamic model of the air system. The study gives its layout and its loops; all sizes and gains are assumed."""
 
 import acausal as ac
+from acausal import HOUR
 from acausal.library import air
 from acausal.library.control import PID, Median
 from acausal.models.bromma.blowers import HIGHEST_PRESSURE, LOWEST_PRESSURE, MOST_AIR, PRESSURE, K, curves
@@ -12,8 +13,8 @@ SHARES = (0.19, 0.18, 0.17, 0.16, 0.15, 0.15)  # of the air, for each line
 class AerationLine(ac.Model):
     """A valve and its diffusers, in a loop on the air flow."""
 
-    setpoint: ac.Var = ac.input(unit="m3/h")
-    depth: ac.Param = ac.param(unit="m", min=0)
+    setpoint: ac.Var = ac.input(unit="m3/h", description="Wanted air flow.")
+    depth: ac.Param = ac.param(unit="m", min=0, description="Depth of the water over the diffusers.")
 
     def build(self) -> None:
         self.valve = air.Valve(kv=2000)
@@ -34,17 +35,43 @@ class AerationLine(ac.Model):
 
 
 class Bromma(ac.Model):
-    """Six blowers, the manifold and six lines. `demand` is what the lines' oxygen loops ask for in all."""
+    """Bromma's air system: six blowers, the manifold, and six aeration lines with their flow loops.
+
+    Each line's PI controller moves its valve to hold its share of `demand`. The median of three pressure gauges drives
+    a PI controller on the blowers' total flow, with the demand fed forward. The sizes and the gains are assumed.
+
+    Parameters
+    ----------
+    control : {"constant-pressure", "most-open-valve"}, default "constant-pressure"
+        Hold the manifold at `pressure`; or let a slower loop move that set point until the widest valve is at
+        `most_open`.
+    k : float, default 1.3029
+        A blower's power in kW is `k` times its flow in Nm³/h, over its efficiency in %.
+    """
 
     control: str = CONTROLS[0]
     k: float = K
-    pressure: ac.Param = ac.param(PRESSURE, unit="kPa", min=LOWEST_PRESSURE, max=HIGHEST_PRESSURE)
-    most_open: ac.Param = ac.param(0.9, unit="1", min=0.1, max=0.99)
-    depth: ac.Param = ac.param(4.2, unit="m", min=0)
-    hysteresis: ac.Param = ac.param(1000.0, unit="m3/h", min=0)
-    demand: ac.Var = ac.input(25_000.0, unit="m3/h", min=0)
-    gauge_error: ac.Var = ac.input(0.0, unit="kPa", shape=3)
-    widest: ac.Var = ac.var(unit="1")
+    pressure: ac.Param = ac.param(
+        PRESSURE,
+        unit="kPa",
+        min=LOWEST_PRESSURE,
+        max=HIGHEST_PRESSURE,
+        description="Set point of the manifold. Under most-open-valve control, its first value.",
+    )
+    most_open: ac.Param = ac.param(
+        0.9,
+        unit="1",
+        min=0.1,
+        max=0.99,
+        description="Wanted position of the widest valve, under most-open-valve control.",
+    )
+    depth: ac.Param = ac.param(4.2, unit="m", min=0, description="Depth of the water over the diffusers.")
+    hysteresis: ac.Param = ac.param(1000.0, unit="m3/h", min=0, description="Hysteresis of the blowers' staging.")
+    demand: ac.Var = ac.input(
+        25_000.0, unit="m3/h", min=0, description="Air flow that the lines' oxygen loops ask for in all."
+    )
+    gauge_error: ac.Var = ac.input(0.0, unit="kPa", shape=3, description="Error of each of the three pressure gauges.")
+    widest: ac.Var = ac.var(unit="1", description="Position of the most open valve.")
 
     def build(self) -> None:
         if self.control not in CONTROLS:
@@ -58,9 +85,11 @@ class Bromma(ac.Model):
         self.manifold = air.Manifold(volume=400, pressure=self.pressure)
         self.lines = [AerationLine(setpoint=share * self.demand, depth=self.depth) for share in SHARES]
         self.gauges = Median(count=3)
-        self.pressure_loop = PID(kp=4e-4, ti=30, low=new.least / 3600, high=MOST_AIR / 3600, feedforward=self.demand)
+        # The controllers work in SI: in m3/s and Pa.
+        self.pressure_loop = PID(kp=4e-4, ti=30, low=new.least / HOUR, high=MOST_AIR / HOUR, feedforward=self.demand)
         if self.control == "most-open-valve":
-            low, high = 1e3 * LOWEST_PRESSURE, 1e3 * (HIGHEST_PRESSURE - 2)
+            low = 1e3 * LOWEST_PRESSURE
+            high = 1e3 * (HIGHEST_PRESSURE - 2)  # under the pressure at which the blowers' flow fades
             self.valve_loop = PID(kp=-8e3, ti=200, low=low, high=high, bias=self.pressure, setpoint=self.most_open)
 
     def equations(self, eq: ac.Equations) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import acausal as ac
-from acausal import DAY
+from acausal import DAY, HOUR
 from acausal.library.air import Schedule
 from acausal.models.bromma.blowers import MOST_AIR, Strategy
 
@@ -14,14 +14,15 @@ _DAYS_SHOWN = 10
 
 
 def dispatch(ways: Mapping[str, Strategy]) -> Figure:
+    """The specific energy of each strategy over the demand, and each blower's flow at the optimum."""
     demand = np.arange(6000, MOST_AIR + 1, 25)
     figure = Figure(figsize=(10, 7), layout="constrained")
     specific, shared = figure.subplots(2, sharex=True)
     for name, (fleet, table) in ways.items():
-        style = {"color": "black", "linestyle": "dashed"} if name == "optimum" else {}
-        specific.plot(demand, 1000 * fleet.dispatch(demand, table).power / demand, linewidth=1.2, label=name)[0].set(
-            **style
-        )
+        specific_energy = 1000 * fleet.dispatch(demand, table).power / demand
+        (curve,) = specific.plot(demand, specific_energy, linewidth=1.2, label=name)
+        if name == "optimum":
+            curve.set(color="black", linestyle="dashed")
     fleet = ways["optimum"].fleet
     shared.stackplot(
         demand, fleet.dispatch(demand).flows.T, colors=[f"C{kind}" for kind in fleet.kinds], edgecolor="white"
@@ -37,6 +38,7 @@ def dispatch(ways: Mapping[str, Strategy]) -> Figure:
 
 
 def schedules(runs: Mapping[str, Schedule]) -> Figure:
+    """Each blower's flow over the first days of each schedule."""
     figure = Figure(figsize=(11, 1.8 * len(runs)), layout="constrained")
     column = figure.subplots(len(runs), sharex=True)
     for axes, (name, run) in zip(column, runs.items(), strict=True):
@@ -51,6 +53,7 @@ def schedules(runs: Mapping[str, Schedule]) -> Figure:
 
 
 def control(runs: Mapping[str, ac.Result]) -> Figure:
+    """The flow, the pressure, the widest valve and the power in each run of the dynamic model."""
     panels = {
         "air [Nm3/h]": "station.flow",
         "manifold [kPa]": "manifold.pressure",
@@ -61,7 +64,7 @@ def control(runs: Mapping[str, ac.Result]) -> Figure:
     grid = figure.subplots(len(panels), sharex=True)
     for name, run in runs.items():
         for axes, (label, variable) in zip(grid, panels.items(), strict=True):
-            axes.plot(run.time / 3600, run[variable], linewidth=1, label=name)
+            axes.plot(run.time / HOUR, run[variable], linewidth=1, label=name)
             axes.set(ylabel=label, xmargin=0)
             axes.grid(visible=True, alpha=0.3)
     grid[0].set_title("Bromma: two ways to set the manifold's pressure")

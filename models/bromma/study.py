@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import acausal as ac
-from acausal import DAY, Floats
+from acausal import DAY, HOUR, Floats
 from acausal.library import air
 from acausal.models.bromma.blowers import DEMANDS, HOURS, K, Strategy, strategies
 from acausal.models.bromma.plant import CONTROLS, Bromma
@@ -16,25 +16,34 @@ from acausal.models.study import Request, Setup, Study
 
 SETTINGS = {"start_cost": 5.0, "rest_days": 7.0, "exercise_hours": 1.0}  # assumed; a start's cost is in kWh
 HOURS_A_YEAR = 8760
-DYNAMIC_DAYS, STEP, RTOL = 2, 60.0, 1e-5
+# The runs of the dynamic model.
+DYNAMIC_DAYS = 2
+STEP = 60.0
+RTOL = 1e-5
 
 
 def setup(request: Request, system: ac.System) -> Setup:
-    if unused := sorted(request.series.keys() & UNITS.keys() - {"demand"}):
+    """One run of the dynamic model, on the synthetic demand unless one is given."""
+    unused = sorted((request.series.keys() & UNITS.keys()) - {"demand"})
+    if unused:
         raise ac.ModelError(f"One run takes no record of {unused[0]}. To use it, leave out --out, --step and control.")
     inputs = {"demand": synthetic().series(hold=False), **request.inputs(system)}
     return Setup(inputs, request.stop or DYNAMIC_DAYS * DAY, STEP, RTOL)
 
 
 def survey(request: Request) -> dict[str, Any] | None:
+    """Fit k, and compare the strategies, the schedules and the two pressure controls."""
     if request.wants_one_run or request.keywords.keys() & {"control", "demand"}:
         return None
     from acausal.models.bromma import plots  # matplotlib is slow to load
 
     settings = numbers({**request.keywords, **request.values}, {"k": K, **SETTINGS})
-    records = recorded(request.series, request.stop) if request.series else synthetic()
-    if not request.series and request.stop:
+    if request.series:
+        records = recorded(request.series, request.stop)
+    elif request.stop:
         records = synthetic(days=max(request.stop / DAY, 1))
+    else:
+        records = synthetic()
     fit = None if records.power is None else fitted(records)
     k = fit.k if fit and request.series and "k" not in request.keywords else settings["k"]
     values = {name: value for name, value in request.values.items() if name not in SETTINGS}
@@ -48,26 +57,30 @@ def survey(request: Request) -> dict[str, Any] | None:
         print(f"\nFitted to {origin}: k = {fit.k:.4f} +- {fit.margin:.4f} (95 %), FIT {100 * fit.fit:.1f} %")
         print(f"Published, on the plant's records: k = {K}, FIT 93.2 %")
     ways = strategies(k)
-    print(_switching(ways))
+    print(_switching_table(ways))
     if request.series:
-        print(_yearly("the demand of the records", ways, records.demand, np.ones(len(records.demand))))
+        print(_energy_table("the demand of the records", ways, records.demand, np.ones(len(records.demand))))
     else:
-        print(_yearly(f"the maker's table of {HOURS.sum():,.0f} hours", ways, DEMANDS, HOURS))
-    schedules = _schedules(ways["optimum"].fleet, records, runs[CONTROLS[0]]["hysteresis"][0], settings)
-    print(_starts(source, schedules))
-    print(f"\nIn motion, at the start of {source}; the sizes and gains are assumed\n\n{_dynamic(runs)}\n")
+        print(_energy_table(f"the maker's table of {HOURS.sum():,.0f} hours", ways, DEMANDS, HOURS))
+    hysteresis = runs["constant-pressure"].at(0)["hysteresis"]
+    schedules = _schedules(ways["optimum"].fleet, records, hysteresis, settings)
+    print(_schedule_table(source, schedules))
+    print(f"\nIn motion, at the start of {source}; the sizes and gains are assumed\n\n{_control_table(runs)}\n")
     return {"dispatch": plots.dispatch(ways), "schedule": plots.schedules(schedules), "control": plots.control(runs)}
 
 
 def _run(keywords: dict[str, Any], values: dict[str, Any], records: Records) -> ac.Result:
-    system, demand = ac.compile(Bromma(**keywords)), records.series(DYNAMIC_DAYS, hold=False)
+    """Simulate the dynamic model over the first days of the records."""
+    system = ac.compile(Bromma(**keywords))
+    demand = records.series(DYNAMIC_DAYS, hold=False)
     asked = Request(keywords, values, {"demand": demand})
     return system.simulate(
         demand.time[-1], step=STEP, inputs=asked.inputs(system), params=asked.params(system), rtol=RTOL, progress=False
     )
 
 
-def _switching(ways: Mapping[str, Strategy]) -> str:
+def _switching_table(ways: Mapping[str, Strategy]) -> str:
+    """The demand from which each strategy runs each combination of blowers."""
     combinations = sorted({running for way in ways.values() for running in way.table.running})
     lines = [f"\n{'new + old, from Nm3/h':<24}" + "".join(f"{f'{new}+{old}':>8}" for new, old in combinations)]
     for name, (_, table) in ways.items():
@@ -76,7 +89,8 @@ def _switching(ways: Mapping[str, Strategy]) -> str:
     return "\n".join(line.rstrip() for line in lines)
 
 
-def _yearly(source: str, ways: Mapping[str, Strategy], demands: Floats, hours: Floats) -> str:
+def _energy_table(source: str, ways: Mapping[str, Strategy], demands: Floats, hours: Floats) -> str:
+    """Each strategy's energy in a year with these hours at each demand, and its power at four demands."""
     shown = [20_000, 40_000, 45_000, 55_000]
     energy = {
         name: HOURS_A_YEAR * np.average(fleet.dispatch(demands, table).power, weights=hours)
@@ -98,10 +112,9 @@ def _yearly(source: str, ways: Mapping[str, Strategy], demands: Floats, hours: F
 def _schedules(
     fleet: air.Fleet, records: Records, hysteresis: float, settings: Mapping[str, float]
 ) -> dict[str, air.Schedule]:
-    cost, exercise = (
-        settings["start_cost"],
-        air.Exercise(settings["rest_days"] * DAY, settings["exercise_hours"] * 3600),
-    )
+    """The schedules that are compared, by their descriptions."""
+    cost = settings["start_cost"]
+    exercise = air.Exercise(rest=settings["rest_days"] * DAY, duration=settings["exercise_hours"] * HOUR)
     options: dict[str, dict[str, Any]] = {
         "least power at each step": {},
         f"hysteresis of {hysteresis:,.0f} Nm3/h": {"hysteresis": hysteresis},
@@ -116,7 +129,8 @@ def _schedules(
     return {name: air.schedule(fleet, records.series(), **each) for name, each in options.items()}
 
 
-def _starts(source: str, schedules: Mapping[str, air.Schedule]) -> str:
+def _schedule_table(source: str, schedules: Mapping[str, air.Schedule]) -> str:
+    """The energy, the starts and the longest rest of each schedule."""
     days = next(iter(schedules.values())).time[-1] / DAY
     lines = [f"\nOver {days:,.4g} days of {source}\n", f"{'':<34}{'kWh':>12}{'starts':>8}{'longest rest, d':>17}"]
     for name, each in schedules.items():
@@ -124,14 +138,16 @@ def _starts(source: str, schedules: Mapping[str, air.Schedule]) -> str:
     return "\n".join(lines)
 
 
-def _dynamic(runs: Mapping[str, ac.Result]) -> str:
+def _control_table(runs: Mapping[str, ac.Result]) -> str:
+    """The energy, the pressure and the quality of control in each run of the dynamic model."""
     headings = ("kWh", "kPa", "widest valve", "flow error", "starts")
-    lines = [f"{f'{next(iter(runs.values())).time[-1] / DAY:.3g} d':<20}" + "".join(f"{h:>14}" for h in headings)]
+    days = next(iter(runs.values())).time[-1] / DAY
+    lines = [f"{days:.3g} d".ljust(20) + "".join(f"{heading:>14}" for heading in headings)]
     for name, run in runs.items():
-        missed = sum(abs(run[f"lines[{k}].valve.flow"] - run[f"lines[{k}].setpoint"]) for k in range(6))
+        flow_error = sum(abs(run[f"lines[{k}].valve.flow"] - run[f"lines[{k}].setpoint"]) for k in range(6))
         lines.append(
             f"  {name:<18}{run['station.energy'][-1]:>14,.0f}{run['manifold.pressure'].mean():>14.1f}"
-            f"{run['widest'].mean():>14.0%}{np.sum(missed) / max(run['demand'].sum(), 1):>14.2%}"
+            f"{run['widest'].mean():>14.0%}{np.sum(flow_error) / max(run['demand'].sum(), 1):>14.2%}"
             f"{run['station.starts'][-1]:>14.0f}"
         )
     return "\n".join(lines)
@@ -140,7 +156,7 @@ def _dynamic(runs: Mapping[str, ac.Result]) -> str:
 STUDY = Study(
     Bromma,
     setup=setup,
-    report=lambda plant, result: f"\n{_dynamic({plant.control: result})}\n",
+    report=lambda plant, result: f"\n{_control_table({plant.control: result})}\n",
     plot=lambda plant: [
         plant.demand,
         *(blower.flow for blower in plant.station.blowers),

@@ -7,17 +7,21 @@ import acausal as ac
 from acausal import HOUR
 from acausal.models.fredericia.line import LOAD, Fredericia
 
-PERIOD, STEPS = 300.0, 36
-MOVES = (1, 1, 2, 2, 3, 3, 4, 4, 4, 6, 6)
+PERIOD = 300.0  # the sample period, in s
+STEPS = 36  # in the horizon
+MOVES = (1, 1, 2, 2, 3, 3, 4, 4, 4, 6, 6)  # move blocking: the steps for which each move is held
 RETENTION = 2 * HOUR  # assumed, against odour
 FREEBOARD = ac.quantity(0.3, "m")
 # A change of the flow or of the load counts as a share of its steady value. On that scale, these are the weights
 # of a pump's move over its capacity, and of a metre's distance from the usual depth for a step. With much cheaper
 # moves the loop swings, since the coarse grid answers sooner than the pipes do.
-_MOVE_WEIGHT, _DEPTH_WEIGHT = 0.5, 1e-5
+_MOVE_WEIGHT = 0.5
+_DEPTH_WEIGHT = 1e-5
 
 
 class Controller(NamedTuple):
+    """One kind of MPC: its mode, and what it adds to the cost of changes in the flow."""
+
     description: str
     mode: str
     steadies_load: bool = False
@@ -32,6 +36,7 @@ CONTROLLERS = {
 
 
 def controller(kind: Controller, system: ac.System, rest: ac.OperatingPoint, forecasts: Mapping[str, Any]) -> ac.MPC:
+    """The MPC of both pumps. `system` is the coarse line, and `rest` its steady state."""
     line = system.model
     assert isinstance(line, Fredericia)
     problem = ac.OptimalControl(
@@ -61,12 +66,13 @@ def controller(kind: Controller, system: ac.System, rest: ac.OperatingPoint, for
 def sensors(kind: Controller, coarse: Fredericia, plant: Fredericia) -> dict[ac.Expr, ac.Expr]:
     """The tanks' contents, and the flow and the concentration where each coarse cell ends."""
     pairs: dict[ac.Expr, ac.Expr] = {}
-    for own, real in zip(coarse.storages, plant.storages, strict=True):
-        pairs[own.tank.volume] = real.tank.volume
+    for modelled, measured in zip(coarse.storages, plant.storages, strict=True):
+        pairs[modelled.tank.volume] = measured.tank.volume
         if kind.steadies_load:
-            pairs[own.tank.mass] = real.tank.mass
+            pairs[modelled.tank.mass] = measured.tank.mass
     for pipe, fine in zip(coarse.pipes, plant.pipes, strict=True):
-        ends = slice(fine.cells // pipe.cells - 1, None, fine.cells // pipe.cells)
+        refinement = fine.cells // pipe.cells
+        ends = slice(refinement - 1, None, refinement)
         pairs[pipe.flow[1:]] = fine.flow[1:][ends]
         if kind.steadies_load:
             pairs[pipe.concentration[LOAD]] = fine.concentration[LOAD][ends]

@@ -13,25 +13,33 @@ HOUSEHOLD_MEAN = 187.5  # m3/h
 _HOURLY = np.array(
     [5, 4, 3, 3, 3, 5, 11, 16, 15, 13, 12, 11, 11, 10, 10, 11, 13, 15, 16, 14, 12, 11, 9, 7], dtype=float
 )
-LATE, LESS = 1.5 * HOUR, 0.8
+# The errors of the wrong forecast.
+LATE = 1.5 * HOUR
+LESS = 0.8
 
 
 def households(stop: float) -> ac.Series:
+    """The homes' sewage on an assumed daily pattern, up to `stop` seconds."""
     hours = np.arange(np.ceil(stop / HOUR) + 1, dtype=int)
     return ac.Series(hours * HOUR, HOUSEHOLD_MEAN * _HOURLY[hours % 24] / _HOURLY.mean(), unit="m3/h")
 
 
 def brewery(stop: float, seed: int = 0) -> ac.Series:
     """Pulses of 110 to 120 or 190 to 200 m3/h, 10 to 60 min long and about 30 min apart."""
-    chance, times, flows = np.random.default_rng(seed), [0.0], []
+    random = np.random.default_rng(seed)
+    times = [0.0]
+    flows = []
     while times[-1] <= stop:
-        flows += [chance.choice([110, 190]) + chance.uniform(0, 10), 0.0]
-        times += [begun := times[-1] + 60 * chance.integers(10, 61), begun + 60 * chance.integers(20, 41)]
+        pulse = random.choice([110, 190]) + random.uniform(0, 10)
+        pulse_ends = times[-1] + 60 * random.integers(10, 61)
+        pause_ends = pulse_ends + 60 * random.integers(20, 41)
+        flows += [pulse, 0.0]
+        times += [pulse_ends, pause_ends]
     return ac.Series(times[:-1], flows, hold=True, unit="m3/h")
 
 
 def synthetic(stop: float) -> dict[str, Any]:
-    """They reach a day further, for the forecasts."""
+    """The inputs for a run of `stop` seconds. They reach a day further, for the forecasts."""
     return {"brewery_flow": brewery(stop + DAY), "household_flow": households(stop + DAY)}
 
 
@@ -39,8 +47,10 @@ def mistaken(inputs: Mapping[str, Any]) -> dict[str, Any]:
     """A wrong forecast: the brewery's discharge comes `LATE`, and it and the households' are `LESS` times the truth."""
     wrong = dict(inputs)
     for name, delay in (("brewery_flow", LATE), ("household_flow", 0.0)):
-        if isinstance(true := inputs.get(name), ac.Series):
-            wrong[name] = ac.Series(true.time + delay, LESS * _hourly(true), true.hold, unit="m3/h", origin=true.origin)
+        true = inputs.get(name)
+        if isinstance(true, ac.Series):
+            flows = LESS * true.values_in("m3/h")
+            wrong[name] = ac.Series(true.time + delay, flows, true.hold, unit="m3/h", origin=true.origin)
         elif true is not None:
             wrong[name] = LESS * true
     return wrong
@@ -51,9 +61,5 @@ def steady(inputs: Mapping[str, Any]) -> dict[str, Any]:
     record = inputs.get("brewery_flow")
     if not isinstance(record, ac.Series):
         return dict(inputs)
-    return {**inputs, "brewery_flow": float(np.average(_hourly(record), weights=np.append(np.diff(record.time), 1e-9)))}
-
-
-def _hourly(series: ac.Series) -> np.ndarray:
-    """In m3/h, which a series without a unit is taken to be in."""
-    return series.values if series.unit is None else series.values_in("m3/h")
+    durations = np.append(np.diff(record.time), 1e-9)  # the last is not zero, in case it is the only one
+    return {**inputs, "brewery_flow": float(np.average(record.values_in("m3/h"), weights=durations))}

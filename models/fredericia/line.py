@@ -15,6 +15,8 @@ PLACES = {"line": "along the line", "station": "at the lift station", "plant": "
 
 
 class Reach(NamedTuple):
+    """One pipe of the line. Lengths and levels are in m."""
+
     length: float
     diameter: float
     upper: float  # the inverts
@@ -48,14 +50,18 @@ LOWER = (
     Reach(736, 1.6, -1.72, -2.60, 865),
 )
 RESIDENTS = sum(reach.residents for reach in UPPER + LOWER)
-LONGEST_COARSE_CELL = 500.0
+LONGEST_COARSE_CELL = 500.0  # m
+_SHORTEST_CELL = 40.0  # m; a pipe is not cut much finer than this
+_LEVEL_RECOVERY = ac.quantity(10, "min")  # in which a pump without MPC brings its tank back to the usual depth
 
 
 def falling(reaches: tuple[Reach, ...]) -> list[Reach]:
     """With an adverse slope flipped, as the study has it, and all that is upstream raised to meet it."""
-    raised, flipped = 0.0, []
+    raised = 0.0
+    flipped = []
     for reach in reversed(reaches):
-        lower, raised = reach.lower + raised, raised + 2 * max(reach.lower - reach.upper, 0)
+        lower = reach.lower + raised
+        raised += 2 * max(reach.lower - reach.upper, 0)
         flipped.append(reach._replace(upper=reach.upper + raised, lower=lower))
     return flipped[::-1]
 
@@ -63,19 +69,22 @@ def falling(reaches: tuple[Reach, ...]) -> list[Reach]:
 class Storage(ac.Model):
     """A tank that is emptied by a pump, and overflows at `height`."""
 
-    area: ac.Param = ac.param(unit="m2")
-    height: ac.Param = ac.param(unit="m")
-    floor: ac.Param = ac.param(unit="m")
-    capacity: ac.Param = ac.param(unit="m3/s")
-    usual_depth: ac.Param = ac.param(height / 3, unit="m")
-    demand: ac.Var = ac.input(unit="m3/s", min=0, max=capacity)
+    area: ac.Param = ac.param(unit="m2", description="Plan area of the tank.")
+    height: ac.Param = ac.param(unit="m", description="Height of the overflow over the floor.")
+    floor: ac.Param = ac.param(unit="m", description="Level of the floor.")
+    capacity: ac.Param = ac.param(unit="m3/s", description="Greatest flow of the pump.")
+    usual_depth: ac.Param = ac.param(
+        height / 3, unit="m", description="Depth at the start, to which the tank is brought back."
+    )
+    demand: ac.Var = ac.input(unit="m3/s", min=0, max=capacity, description="Wanted flow of the pump.")
 
     def build(self) -> None:
         self.tank = water.Tank(area=self.area, floor=self.floor, depth=self.usual_depth)
         self.pump = water.MeteringPump(demand=self.demand)
         self.weir = water.Weir(crest=self.floor + self.height, width=3.0)
         self.overflow = water.FreeOutfall(level=self.floor)
-        self.inlet, self.outlet = self.tank.inlet, self.pump.outlet
+        self.inlet = self.tank.inlet
+        self.outlet = self.pump.outlet
 
     def equations(self, eq: ac.Equations) -> None:
         eq.connect(self.tank.outlet, self.pump.inlet, self.weir.inlet)
@@ -85,14 +94,29 @@ class Storage(ac.Model):
     def passing_on(self) -> ac.Expr:
         """The demand that stores nothing."""
         excess = self.area * (self.tank.depth - self.usual_depth)
-        return ac.clip(self.tank.inlet.flow + excess / ac.quantity(10, "min"), 0, self.capacity)
+        return ac.clip(self.tank.inlet.flow + excess / _LEVEL_RECOVERY, 0, self.capacity)
 
 
 class Fredericia(ac.Model):
-    """With `controlled`, the pumps' demands are free inputs. Otherwise each pump passes on what reaches its tank.
+    """The northern main line of Fredericia: 19 pipes from a brewery to the plant, with two tanks and their pumps.
 
-    `cells` is how many cells stand for each of the coarsest grid, whose cells are up to 500 m long. `unforeseen_at` is
-    where `unforeseen_flow` joins: "line", shared as the residents are; "station", in its tank; or "plant".
+    The tank at the brewery is the part `buffer`, and the lift station is `station`. The pipes and the residents are the
+    study's. The tanks, their pumps and all that flows in are assumed.
+
+    Parameters
+    ----------
+    momentum : {"kinematic", "dynamic"}, default "kinematic"
+        The kinematic wave with the adverse slope flipped, as in the study; or the Saint-Venant equations with the real
+        slope.
+    cells : int, default 4
+        How many cells stand for each of the coarsest grid, whose cells are up to 500 m long. Short pipes get fewer.
+    controlled : bool, default False
+        Leave the pumps' demands as free inputs. Otherwise each pump passes on what reaches its tank.
+    unforeseen_at : {"line", "station", "plant"}, default "line"
+        Where `unforeseen_flow` joins: along the line, shared as the residents are; in the lift station's tank; or at
+        the plant.
+    substances : tuple of str, default ("phosphorus",)
+        What the water carries. `load` is that of the phosphorus.
     """
 
     momentum: str = "kinematic"
@@ -100,16 +124,22 @@ class Fredericia(ac.Model):
     controlled: bool = False
     unforeseen_at: str = "line"
     substances: tuple[str, ...] = (LOAD,)
-    brewery_flow: ac.Var = ac.input(110.0, unit="m3/h", min=0)
-    refinery_flow: ac.Var = ac.input(65.0, unit="m3/h", min=0)
-    household_flow: ac.Var = ac.input(187.5, unit="m3/h", min=0)  # 150 l a day from each resident
-    unforeseen_flow: ac.Var = ac.input(0.0, unit="m3/h")  # the town's sewage, over or under its forecast
-    brewery_concentration: ac.Var = ac.input(85.0, unit="mg/l", min=0)
-    refinery_concentration: ac.Var = ac.input(15.0, unit="mg/l", min=0)
-    household_concentration: ac.Param = ac.param(33.0, unit="mg/l", min=0)
-    infiltration: ac.Param = ac.param(540.0, unit="m3/h", min=1)  # clean, and shared as the residents are
-    flow: ac.Var = ac.var(unit="m3/s")  # at the plant
-    load: ac.Var = ac.var(unit="kg/s", nominal=0.005)
+    brewery_flow: ac.Var = ac.input(110.0, unit="m3/h", min=0, description="Flow from the brewery into its tank.")
+    refinery_flow: ac.Var = ac.input(
+        65.0, unit="m3/h", min=0, description="Flow from the refinery, at the head of the line."
+    )
+    household_flow: ac.Var = ac.input(
+        187.5, unit="m3/h", min=0, description="Sewage from all homes. The default is 150 l a day from each resident."
+    )
+    unforeseen_flow: ac.Var = ac.input(0.0, unit="m3/h", description="The town's sewage over or under its forecast.")
+    brewery_concentration: ac.Var = ac.input(85.0, unit="mg/l", min=0, description="Phosphorus from the brewery.")
+    refinery_concentration: ac.Var = ac.input(15.0, unit="mg/l", min=0, description="Phosphorus from the refinery.")
+    household_concentration: ac.Param = ac.param(33.0, unit="mg/l", min=0, description="Phosphorus from the homes.")
+    infiltration: ac.Param = ac.param(
+        540.0, unit="m3/h", min=1, description="Clean water that leaks in, shared as the residents are."
+    )
+    flow: ac.Var = ac.var(unit="m3/s", description="Flow at the plant.")
+    load: ac.Var = ac.var(unit="kg/s", nominal=0.005, description="Load of phosphorus at the plant.")
 
     def build(self) -> None:
         if not isinstance(self.cells, int) or self.cells < 1:
@@ -136,10 +166,12 @@ class Fredericia(ac.Model):
 
     @property
     def storages(self) -> list[Storage]:
+        """The tank at the brewery, and that of the lift station."""
         return [self.buffer, self.station]
 
     @property
     def _town_concentration(self) -> ac.Expr:
+        """That of the homes' sewage, diluted by the infiltration."""
         return self.household_concentration * self.household_flow / (self.household_flow + self.infiltration)
 
     def equations(self, eq: ac.Equations) -> None:
@@ -154,7 +186,8 @@ class Fredericia(ac.Model):
             eq.connect(self.unforeseen.port, self.station.inlet)
         eq.connect(self.pipes[-1].outlet, self.plant.port)
         last = self.pipes[-1]
-        flow, load = last.flow[-1], last.flow[-1] * last.concentration[LOAD][-1]
+        flow = last.flow[-1]
+        load = flow * last.concentration[LOAD][-1]
         if self.unforeseen_at == "plant":
             flow += self.unforeseen_flow
             load += self.unforeseen_flow * self._town_concentration
@@ -168,7 +201,7 @@ class Fredericia(ac.Model):
             diameter=reach.diameter,
             length=reach.length,
             bed=(reach.upper, reach.lower),
-            cells=coarse * min(self.cells, math.ceil(reach.length / coarse / 40)),
+            cells=coarse * min(self.cells, math.ceil(reach.length / coarse / _SHORTEST_CELL)),
             momentum=self.momentum,
             friction=water.PartFullRating(),
             initial_depth=0.15,

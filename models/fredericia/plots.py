@@ -16,6 +16,7 @@ _MOST_FRAMES = 72
 
 
 def over_time(title: str, runs: Mapping[str, ac.Result]) -> Figure:
+    """The brewery's flow, and for each run the flow and the load at the plant and the depth in each tank."""
     figure = Figure(figsize=(11, 10), layout="constrained")
     brewery, *column = figure.subplots(5, sharex=True)
     first = next(iter(runs.values()))
@@ -40,11 +41,12 @@ def over_time(title: str, runs: Mapping[str, ac.Result]) -> Figure:
 
 
 def along_the_line(runs: Mapping[str, ac.Result]) -> FuncAnimation:
-    """The water's surface in the last run, and the flow and the concentration in each."""
+    """An animation of the water's surface in the last run, and of the flow and the concentration in each."""
     shown = list(runs.values())[-1]
-    line, figure = line_of(shown), Figure(figsize=(10, 7))
+    line = line_of(shown)
+    figure = Figure(figsize=(10, 7))
     figure.subplots_adjust(0.08, 0.08, 0.98, 0.95, hspace=0.1)
-    profile, flows, strengths = figure.subplots(3, sharex=True, height_ratios=(2, 1, 1))
+    profile, flows, concentrations = figure.subplots(3, sharex=True, height_ratios=(2, 1, 1))
     ends = np.cumsum([0, *(reach.length for reach in line.reaches)])
     places = np.concatenate([start + shown[pipe.positions][0] for start, pipe in zip(ends, line.pipes, strict=False)])
     walls = np.repeat(ends, 2)[1:-1]
@@ -59,14 +61,14 @@ def along_the_line(runs: Mapping[str, ac.Result]) -> FuncAnimation:
     tables: list[tuple[Any, np.ndarray, str | None]] = [(profile, cells(shown, lambda pipe: pipe.level), None)]
     for case, result in runs.items():
         tables.append((flows, HOUR * cells(result, lambda pipe: pipe.flow[1:]), case))
-        tables.append((strengths, 1e3 * cells(result, lambda pipe: pipe.concentration[LOAD]), case))
+        tables.append((concentrations, 1e3 * cells(result, lambda pipe: pipe.concentration[LOAD]), case))
     curves = [axes.plot(places, table[0], linewidth=1.5, label=case)[0] for axes, table, case in tables]
     curves[0].set_color("tab:cyan")
-    for axes, label in ((flows, "flow [m3/h]"), (strengths, f"{LOAD} [mg/l]")):
+    for axes, label in ((flows, "flow [m3/h]"), (concentrations, f"{LOAD} [mg/l]")):
         axes.set(ylabel=label, ylim=(0, 1.05 * max(table.max() for own, table, _ in tables if own is axes)))
         axes.grid(alpha=0.3)
     profile.set(ylabel="level [m]", xlim=(0, ends[-1]))
-    strengths.set_xlabel("distance from the brewery [m]")
+    concentrations.set_xlabel("distance from the brewery [m]")
     flows.legend(loc="upper left", frameon=False)
 
     def draw(k: int) -> list[Any]:

@@ -29,11 +29,13 @@ def _inputs(request: Request, system: ac.System) -> dict[str, Any]:
 
 
 def _variation(request: Request) -> variation.Variation:
+    """That of the plant's record if it is given, and otherwise a synthetic one."""
     record = request.series.get("plant_flow")
     return variation.synthetic(request.stop or DAY) if record is None else variation.recorded(record)
 
 
 def setup(request: Request, system: ac.System) -> Setup:
+    """One run of a scenario, in closed loop if it has a controller."""
     case = SCENARIOS[request.scenario or "none"]
 
     def simulate(
@@ -51,27 +53,20 @@ def setup(request: Request, system: ac.System) -> Setup:
 
 
 def survey(request: Request) -> dict[str, Any] | None:
+    """Compare the controllers with a perfect forecast, and then under unforeseen variation."""
     if request.wants_one_run or request.scenario or "controlled" in request.keywords:
         return None
-    system, stop = ac.compile(Fredericia(**request.keywords)), request.stop or DAY
-    inputs, params = _inputs(request, system), request.params(system)
+    system = ac.compile(Fredericia(**request.keywords))
+    stop = request.stop or DAY
+    inputs = _inputs(request, system)
+    params = request.params(system)
     varying = _variation(request)
     brewery = "its record" if "brewery_flow" in request.series else "synthetic pulses"
     print(
         f"\nFredericia for {stop / HOUR:.3g} h, the brewery on {brewery}; the tanks and the homes are assumed.\n"
         "Except where it is called wrong or unforeseen, the controllers' forecast is the true inflow."
     )
-    chosen = request.keywords.get("momentum")
-    groups: dict[str, dict[str, ac.Result]] = {}
-    for momentum, names in ({chosen: _COMPARED["kinematic"]} if chosen else _COMPARED).items():
-        trials, runs = (
-            Trials({**request.keywords, "momentum": momentum}, inputs, params),
-            groups.setdefault(momentum, {}),
-        )
-        print(heading(f"{momentum}, with the adverse slope {'flipped' if momentum == 'kinematic' else 'as it is'}"))
-        for case in map(SCENARIOS.__getitem__, names):
-            runs[str(case)] = request.runs[f"{momentum}, {case}"] = result = trials.run(case, stop, progress=False)
-            print(row(str(case), outcome(result), outcome(runs[str(Case())]) if case.control else None), flush=True)
+    groups = _with_forecasts(request, inputs, params)
     print(f"\nFor comparison, the plant's real inflow changes by {varying.change:.0f} m3/h from step to step.")
     unforeseen: dict[str, dict[str, ac.Result]] = {}
     if "unforeseen_flow" not in inputs and (stop >= STEPS * PERIOD or "plant_flow" in request.series):
@@ -90,6 +85,30 @@ def survey(request: Request) -> dict[str, Any] | None:
     return {**figures, "profile": plots.along_the_line({name: last[name] for name in (str(Case()), str(Case("load")))})}
 
 
+def _with_forecasts(
+    request: Request, inputs: Mapping[str, Any], params: Mapping[str, Any]
+) -> dict[str, dict[str, ac.Result]]:
+    """Prints and returns the runs of the controllers, for each form of the line."""
+    stop = request.stop or DAY
+    chosen = request.keywords.get("momentum")
+    compared = {chosen: _COMPARED["kinematic"]} if chosen else _COMPARED
+    groups = {}
+    for momentum, names in compared.items():
+        trials = Trials({**request.keywords, "momentum": momentum}, inputs, params)
+        slope = "flipped" if momentum == "kinematic" else "as it is"
+        print(heading(f"{momentum}, with the adverse slope {slope}"))
+        runs = {}
+        for name in names:
+            case = SCENARIOS[name]
+            result = trials.run(case, stop, progress=False)
+            runs[str(case)] = result
+            request.runs[f"{momentum}, {case}"] = result
+            uncontrolled = outcome(runs[str(Case())]) if case.control else None
+            print(row(str(case), outcome(result), uncontrolled), flush=True)
+        groups[momentum] = runs
+    return groups
+
+
 def _under_variation(
     request: Request, inputs: Mapping[str, Any], params: Mapping[str, Any], varying: variation.Variation
 ) -> dict[str, dict[str, ac.Result]]:
@@ -97,24 +116,27 @@ def _under_variation(
     source = "The record's own variation" if "plant_flow" in request.series else "Synthetic variation"
     print(f"{source} is now added, unforeseen, and scaled until the line without control changes as much.")
     print(heading(f"{request.keywords.get('momentum', 'kinematic')}, with unforeseen variation"))
-    stop, chosen = request.stop or DAY, request.keywords.get("unforeseen_at")
+    stop = request.stop or DAY
+    chosen = request.keywords.get("unforeseen_at")
     groups = {}
     for place in [chosen] if chosen else PLACES:
         trials, factor = Trials({**request.keywords, "unforeseen_at": place}, inputs, params).varied(varying, stop)
-        free, steered = (trials.run(case, stop, progress=False) for case in (Case(), Case("load")))
-        print(row(f"{PLACES[place]}, times {factor:.1f}: {Case()}", outcome(free)))
-        print(row(f"  {Case('load')}", outcome(steered), outcome(free)), flush=True)
-        if not varying.matches(outcome(free).flow_change):
+        uncontrolled = trials.run(Case(), stop, progress=False)
+        controlled = trials.run(Case("load"), stop, progress=False)
+        print(row(f"{PLACES[place]}, times {factor:.1f}: {Case()}", outcome(uncontrolled)))
+        print(row(f"  {Case('load')}", outcome(controlled), outcome(uncontrolled)), flush=True)
+        if not varying.matches(outcome(uncontrolled).flow_change):
             print(f"    This is the nearest that the scaling came to {varying.change:.0f} m3/h.")
-        groups[place] = {str(Case()): free, str(Case("load")): steered}
+        groups[place] = {str(Case()): uncontrolled, str(Case("load")): controlled}
         request.runs.update({f"unforeseen {PLACES[place]}, {case}": run for case, run in groups[place].items()})
     return groups
 
 
 def report(line: Fredericia, result: ac.Result) -> str:
-    summed = outcome(result)
+    """The table of one run."""
+    performance = outcome(result)
     title = f"{line.momentum}, {result.time[-1] / HOUR:.3g} h"
-    return f"{heading(title)}\n{row('', summed)}\n\nThe balances close to {summed.balance_error:.0e}."
+    return f"{heading(title)}\n{row('', performance)}\n\nThe balances close to {performance.balance_error:.0e}."
 
 
 STUDY = Study(

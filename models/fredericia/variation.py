@@ -11,10 +11,12 @@ from acausal.models.fredericia.control import PERIOD, STEPS
 
 # Of the plant's inflow from 4 to 11 February 2018, in the study's repository, as means over 5 min: the root-mean-square
 # change from one to the next, in m3/h, and the correlation of their departures from the moving mean.
-RECORDED_CHANGE, RECORDED_CORRELATION = 137.0, 0.49
+RECORDED_CHANGE = 137.0
+RECORDED_CORRELATION = 0.49
 # A dip cannot take away more than flows. About this much, in m3/h, reaches the lift station at night.
 DEEPEST_DIP = 400.0
-_MATCHED, _MOST_TRIALS = 0.01, 6
+_MATCHED = 0.01  # the relative error at which a change counts as the recorded one
+_MOST_TRIALS = 6  # each is a run of the line
 _LARGEST_FACTOR = 10.0  # in a short run little reaches the plant, whatever the factor
 
 
@@ -37,11 +39,13 @@ class Variation(NamedTuple):
         return ac.Series(PERIOD * np.arange(len(scaled) + 1), np.append(0, limited(offset)), unit="m3/h")
 
     def matches(self, change: float) -> bool:
+        """Whether a model's change at the plant, in m3/h, is near enough to the recorded one."""
         return abs(change - self.change) <= _MATCHED * self.change
 
     def matching_factor(self, change_at: Callable[[float], float]) -> float:
         """The factor at which a model's change at the plant is the recorded one, or the nearest of those tried."""
-        found, factor = {}, 1.0
+        found = {}
+        factor = 1.0
         for _ in range(_MOST_TRIALS):
             found[factor] = change_at(factor)
             if not found[factor] or self.matches(found[factor]):
@@ -54,7 +58,7 @@ class Variation(NamedTuple):
 
 def recorded(record: ac.Series) -> Variation:
     """From a record of the plant's inflow. What is slower than the controller's horizon counts as foreseen."""
-    flows = record.values if record.unit is None else record.values_in("m3/h")
+    flows = record.values_in("m3/h")
     if np.ptp(record.time) < STEPS * PERIOD or np.median(np.diff(record.time)) > PERIOD:
         raise ac.DataError(
             f"plant_flow must last {STEPS * PERIOD / 3600:g} h or more, with a sample at least every {PERIOD / 60:g} "

@@ -1,6 +1,6 @@
 """Run the plant on an inflow, and sum the run up."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,9 +18,12 @@ STEP = 900.0
 RTOL = 1e-4
 # The study raises the wanted flow to the biology on the fifth day of the melt.
 _RAISED = {"capped": 570_240 / DAY, "uncapped": 648_000 / DAY}
+_JOULES_A_MWH = 3.6e9
 
 
-class Outcome(NamedTuple):
+class PlantPerformance(NamedTuple):
+    """The figures by which strategies are compared."""
+
     overflow: float  # m3, at Sickla
     tunnel_overflow: float  # m3
     bypass: float  # m3
@@ -33,18 +36,20 @@ class Outcome(NamedTuple):
 
     @property
     def lost(self) -> float:
+        """The volume that has missed the biology, in m3."""
         return self.overflow + self.tunnel_overflow + self.bypass
 
 
 def scenario_inputs(name: str, strategy: str, days: float | None = None) -> dict[str, Any]:
-    """The wanted flow is the dry-weather mean, as the study set its own to the mean of each record."""
-    weather, usual = SCENARIOS[name], MEAN_INFLOW + LEAKAGE
+    """The inflow and the wanted flow. That is the dry-weather mean, as the study set its own to each record's mean."""
+    weather = SCENARIOS[name]
+    usual = MEAN_INFLOW + LEAKAGE
     raised = _RAISED.get(strategy, usual) if weather.raises_target else usual
     return {"inflow": weather.inflow(days), "target": ac.Series([0, 5 * DAY], [usual, raised], hold=True)}
 
 
 def record_inputs(series: Mapping[str, ac.Series]) -> dict[str, Any]:
-    """A record of the whole `inflow` is scaled to the plant's mean. Those of the three inlets are not."""
+    """The inputs from a user's records. The whole `inflow` is scaled to the plant's mean; the three inlets are not."""
     given = [name for name in ("inflow", *INLETS) if name in series]
     if given == ["inflow"]:
         record = series["inflow"]
@@ -58,19 +63,19 @@ def record_inputs(series: Mapping[str, ac.Series]) -> dict[str, Any]:
 
 
 def _mean(series: ac.Series) -> float:
-    return (
-        float(np.trapezoid(series.values, series.time) / np.ptp(series.time))
-        if len(series) > 1
-        else float(series.values[0])
-    )
+    """The mean over time, in SI."""
+    if len(series) == 1:
+        return float(series.values[0])
+    return float(np.trapezoid(series.values, series.time) / np.ptp(series.time))
 
 
-def outcome(result: ac.Result) -> Outcome:
-    """The first day, in which the pumps start from rest, is left out of the spreads."""
-    plant, end = result.model, result.at(result.time[-1])
+def outcome(result: ac.Result) -> PlantPerformance:
+    """Sum up a run. The first day, in which the pumps start from rest, is left out of the spreads."""
+    plant = result.model
     assert isinstance(plant, Henriksdal)
+    end = result.at(result.time[-1])
     settled = result.time >= min(DAY, result.time[-1] / 2)
-    return Outcome(
+    return PlantPerformance(
         overflow=end[plant.sickla_overflow.volume],
         tunnel_overflow=end[plant.tunnel.overflow.volume],
         bypass=end[plant.bypass.volume],
@@ -78,12 +83,13 @@ def outcome(result: ac.Result) -> Outcome:
         flow_spread=float(result[plant.biology_flow][settled].std()),
         ras_spread=max(float(result[line.ras_tank.depth][settled].std()) for line in plant.lines),
         starts=sum(copies * end[station.selector.starts] for station, copies in plant.stations),
-        energy=sum(end[station.energy] for station, _ in plant.stations) / 3.6e9,
+        energy=sum(end[station.energy] for station, _ in plant.stations) / _JOULES_A_MWH,
         balance_error=balances(result)["water"].relative_error,
     )
 
 
 def curves(result: ac.Result) -> Curves:
+    """The curves of a run that are plotted."""
     plant = result.model
     assert isinstance(plant, Henriksdal)
     shown = {
@@ -97,6 +103,7 @@ def curves(result: ac.Result) -> Curves:
     return {label: result[curve] for label, curve in shown.items()}
 
 
+# The two lines of each column's name, and its format, in the order of the fields of PlantPerformance.
 _COLUMNS = (
     ("Sickla", "overflow, m3", ",.0f"),
     ("tunnel", "overflow, m3", ",.0f"),
@@ -109,12 +116,15 @@ _COLUMNS = (
 )
 
 
-def table(heading: str | None, strategy: str, summed: Outcome) -> str:
+def table(heading: str | None, strategy: str, performance: PlantPerformance) -> str:
     """One row, under the columns' names if there is a heading."""
-    widths = [max(len(upper), len(lower)) + 2 for upper, lower, _ in _COLUMNS]
-    rows = (
-        [("", [upper for upper, _, _ in _COLUMNS]), (heading, [lower for _, lower, _ in _COLUMNS])] if heading else []
-    )
-    rows.append((f"  {strategy}", [format(value, spec) for value, (_, _, spec) in zip(summed, _COLUMNS, strict=False)]))
-    lines = (f"{label:<16}" + "".join(map(str.rjust, cells, widths)) for label, cells in rows)
-    return "\n" * bool(heading) + "\n".join(lines)
+    uppers, lowers, formats = zip(*_COLUMNS, strict=True)
+    widths = [max(len(upper), len(lower)) + 2 for upper, lower in zip(uppers, lowers, strict=True)]
+
+    def line(label: str, cells: Iterable[str]) -> str:
+        return f"{label:<16}" + "".join(map(str.rjust, cells, widths))
+
+    row = line(f"  {strategy}", map(format, performance, formats))
+    if not heading:
+        return row
+    return "\n".join(["", line("", uppers), line(heading, lowers), row])

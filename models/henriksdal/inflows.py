@@ -18,12 +18,34 @@ Days = NDArray[np.float64]
 
 
 class Weather(NamedTuple):
+    """A synthetic inflow, as the values of `SCENARIOS` are.
+
+    Attributes
+    ----------
+    days : float
+        Its length, in days.
+    extra : callable
+        The flow on top of the dry-weather flow, in m³/s, as a function of the day.
+    raises_target : bool
+        Whether the storage strategies raise the wanted flow to the biology on day 5.
+    """
+
     days: float
-    extra: Callable[[Days], Days]  # m3/s on top of the dry-weather flow
+    extra: Callable[[Days], Days]
     raises_target: bool = False
 
     def inflow(self, days: float | None = None) -> ac.Series:
-        """Hourly. Over more than its own days, it repeats."""
+        """The whole inflow, hourly.
+
+        Parameters
+        ----------
+        days : float, optional
+            Its length, in days; by default the weather's own. Over more than that, it repeats.
+
+        Returns
+        -------
+        Series
+        """
         day = np.arange(np.ceil(24 * (days or self.days)) + 1) / 24
         pattern = 1 - 0.22 * np.cos(2 * np.pi * (day - 4 / 24)) - 0.10 * np.cos(4 * np.pi * (day - 4 / 24))
         return ac.Series(day * DAY, MEAN_INFLOW * pattern + self.extra(day % self.days), unit="m3/s")
@@ -31,8 +53,11 @@ class Weather(NamedTuple):
 
 def _downpours(day: Days) -> Days:
     """Three, each at its peak after two hours."""
-    ages = [(np.maximum(day - start, 0) * 12, peak) for start, peak in ((4.6, 9.0), (10.3, 6.0), (15.7, 7.5))]
-    return sum((peak * age**2 * np.exp(2 - 2 * age) for age, peak in ages), np.zeros_like(day))
+    flow = np.zeros_like(day)
+    for start, peak in ((4.6, 9.0), (10.3, 6.0), (15.7, 7.5)):  # the day, and m3/s
+        age = np.maximum(day - start, 0) * 12  # 1 at the peak
+        flow += peak * age**2 * np.exp(2 - 2 * age)
+    return flow
 
 
 def _melt(day: Days) -> Days:

@@ -14,11 +14,12 @@ from acausal.models.henriksdal.tunnel import FLOOR, LEAKAGE, TUNNELS
 
 T = TypeVar("T")
 INLETS = ("tunnel_inflow", "sickla_inflow", "henriksdal_inflow")
-IN_SERVICE = 6
-TB1_LEVEL = 3.47
+IN_SERVICE = 6  # lines of the biology
+TB1_LEVEL = 3.47  # the set point of the basin TB1, which feeds the biology, in m
 
 # The means of 2040. The 4.1 m3/s through Sickla is shared between the tunnel and Farsta/Årsta by population.
-HENRIKSDAL_MEAN, SICKLA_MEAN = 1.7, 4.1 * 348_613 / (461_151 + 139_830 + 348_613)
+HENRIKSDAL_MEAN = 1.7
+SICKLA_MEAN = 4.1 * 348_613 / (461_151 + 139_830 + 348_613)
 TUNNEL_MEAN = 4.1 - SICKLA_MEAN - LEAKAGE
 MEAN_INFLOW = TUNNEL_MEAN + SICKLA_MEAN + HENRIKSDAL_MEAN
 
@@ -26,14 +27,19 @@ MEAN_INFLOW = TUNNEL_MEAN + SICKLA_MEAN + HENRIKSDAL_MEAN
 class Inlets(ac.Model):
     """`inflow` is shared among the three inlets as their means are. Each also has an input of its own, which adds."""
 
-    inflow: ac.Var = ac.input(MEAN_INFLOW, unit="m3/s", min=0)
-    tunnel_inflow: ac.Var = ac.input(0.0, unit="m3/s", min=0)
-    sickla_inflow: ac.Var = ac.input(0.0, unit="m3/s", min=0)
-    henriksdal_inflow: ac.Var = ac.input(0.0, unit="m3/s", min=0)
-    target: ac.Var = ac.input(MEAN_INFLOW + LEAKAGE, unit="m3/s", min=0)  # the wanted flow to the biology
+    inflow: ac.Var = ac.input(
+        MEAN_INFLOW,
+        unit="m3/s",
+        min=0,
+        description="Whole inflow, which is shared among the three inlets as their means are.",
+    )
+    tunnel_inflow: ac.Var = ac.input(0.0, unit="m3/s", min=0, description="Further flow into the tunnel.")
+    sickla_inflow: ac.Var = ac.input(0.0, unit="m3/s", min=0, description="Further flow from Farsta to Sickla.")
+    henriksdal_inflow: ac.Var = ac.input(0.0, unit="m3/s", min=0, description="Further flow from Danvik to Henriksdal.")
+    target: ac.Var = ac.input(MEAN_INFLOW + LEAKAGE, unit="m3/s", min=0, description="Wanted flow to the biology.")
 
     def flows(self) -> tuple[ac.Expr, ac.Expr, ac.Expr]:
-        """Into the tunnel, from Farsta to Sickla, and from Danvik to Henriksdal."""
+        """The whole flows into the tunnel, from Farsta to Sickla, and from Danvik to Henriksdal, as expressions."""
         share = self.inflow / MEAN_INFLOW
         return (
             TUNNEL_MEAN * share + self.tunnel_inflow,
@@ -43,23 +49,43 @@ class Inlets(ac.Model):
 
 
 class Henriksdal(Inlets):
-    """With the strategy "mpc" the pumps only follow `target`, and `predictive.closed_loop` sets that."""
+    """The Henriksdal plant of 2040, from its 14 km tunnel and its two other inlets to the effluent.
+
+    It has every basin, the four pump stations with each pump and its flow loop, the plant-demand controller, the
+    overflow at Sickla and the bypass from the basin TB1. Like basins in parallel are one tank. The tunnel's dimensions,
+    the pumps' efficiency and the selectors' settings are assumed.
+
+    Parameters
+    ----------
+    strategy : {"level", "equalise", "fixed-flow", "capped", "uncapped", "mpc"}, default "level"
+        How the flow out of the tunnel is set. The first five are the study's strategies 1 to 5, which are the keys of
+        `STRATEGIES`. With `"mpc"` the pumps only follow `target`, and `predictive.closed_loop` sets that.
+    tunnel_form : {"wedge", "saint-venant"}, default "wedge"
+        The study's reaches, which run into a wedge of dammed water; or real backwater and surcharge.
+    all_lines : bool, default False
+        Model lines 1 to 6 each on its own, with both kinds of return sludge (RAS) pump, instead of one that is scaled.
+    """
 
     strategy: str = "level"
     tunnel_form: str = "wedge"
-    all_lines: bool = False  # lines 1 to 6, each on its own, instead of one that is scaled
-    ras_level: ac.Param = ac.param(2.0, unit="m")
-    biology_flow: ac.Var = ac.var(unit="m3/s")
+    all_lines: bool = False
+    ras_level: ac.Param = ac.param(2.0, unit="m", description="Wanted depth in the RAS tanks.")
+    biology_flow: ac.Var = ac.var(unit="m3/s", description="Flow to all lines of the biology.")
 
     def build(self) -> None:
         into_tunnel, farsta, danvik = self.flows()
-        self.farsta, self.danvik = water.FlowSource(flow=farsta), water.FlowSource(flow=danvik)
-        self.control = _chosen(ALL_STRATEGIES, self.strategy, "strategy")(target=self.target)
-        self.tunnel = _chosen(TUNNELS, self.tunnel_form, "tunnel_form")(
-            inflow=into_tunnel, initial_level=self.control.usual_level
-        )
+        self.farsta = water.FlowSource(flow=farsta)
+        self.danvik = water.FlowSource(flow=danvik)
+        strategy = _chosen(ALL_STRATEGIES, self.strategy, "strategy")
+        tunnel = _chosen(TUNNELS, self.tunnel_form, "tunnel_form")
+        self.control = strategy(target=self.target)
+        self.tunnel = tunnel(inflow=into_tunnel, initial_level=self.control.usual_level)
         self.bromma_station = BROMMA.station(FLOOR)
+        self._build_pretreatment()
+        self._build_biology()
 
+    def _build_pretreatment(self) -> None:
+        """The grit chambers and the primary basins, at Sickla and at Henriksdal."""
         # The study cuts the flow off at the limit. An assumed small chamber with a throttle and a weir does that here.
         self.sickla_chamber = water.Tank(area=50.0, floor=7.0)
         self.sickla_throttle = water.Throttle(kv=25.0, limit=SICKLA_LIMIT)
@@ -74,11 +100,17 @@ class Henriksdal(Inlets):
             Basins(count=9, area=600, weir_length=9.8, depth=3.29, crest=5.5),
             Basins(count=4, area=700, weir_length=11, depth=3.29, crest=5.5),
         ]
-        self.grit_weirs = [water.Weir(crest=6.8, width=3 * 26.4 * b.count * b.area / 8200) for b in self.primaries]
+        area = sum(basins.count * basins.area for basins in self.primaries)
+        self.grit_weirs = [
+            water.Weir(crest=6.8, width=3 * 26.4 * basins.count * basins.area / area) for basins in self.primaries
+        ]
 
+    def _build_biology(self) -> None:
+        """The basin TB1 with its bypass and its level control, and the lines that it feeds."""
         self.tb1 = water.Tank(area=4317, depth=TB1_LEVEL)
         self.bypass_weir = water.Weir(crest=4.0, width=70.0)
-        self.bypass, self.effluent = water.FreeOutfall(level=0.0), water.FreeOutfall(level=0.0)
+        self.bypass = water.FreeOutfall(level=0.0)
+        self.effluent = water.FreeOutfall(level=0.0)
         if not self.control.fixes_biology:
             self.total_inflow = Lag(
                 time_constant=15 * 60, u=self.bromma_station.flow + self.farsta.flow + self.danvik.flow
@@ -100,9 +132,9 @@ class Henriksdal(Inlets):
     def stations(self) -> list[tuple[PumpStation, int]]:
         """Each pump station, with how many real ones it stands for."""
         in_lines = [
-            (s, line.copies)
+            (station, line.copies)
             for line in self.lines
-            for s in (line.inlet_station, line.ras_station, line.permeate_station)
+            for station in (line.inlet_station, line.ras_station, line.permeate_station)
         ]
         return [(self.bromma_station, 1), *in_lines]
 
@@ -122,7 +154,8 @@ class Henriksdal(Inlets):
         eq.connect(self.bypass_weir.outlet, self.bypass.port)
         eq.connect(self.effluent.port, *(line.outlet for line in self.lines))
 
-        control, inlets = self.control, [line.inlet_station for line in self.lines]
+        control = self.control
+        inlets = [line.inlet_station for line in self.lines]
         eq.add(
             control.level == self.tunnel.level,
             control.sickla_inflow == self.farsta.flow,
@@ -139,6 +172,7 @@ class Henriksdal(Inlets):
 
 
 def _chosen(options: Mapping[str, T], name: str, field: str) -> T:
+    """The option that a field names."""
     if name not in options:
         raise ac.ModelError(f"Henriksdal.{field} is {name!r}, but must be one of {', '.join(options)}.")
     return options[name]

@@ -8,6 +8,7 @@ from acausal.models.henriksdal.comparison import Curves
 
 
 def compared(title: str, runs: Mapping[str, Curves]) -> Figure:
+    """A panel for each curve, with a line for each run. The inflow, which they share, is grey."""
     figure = Figure(figsize=(11, 10), layout="constrained")
     time, *labels = next(iter(runs.values()))
     column = figure.subplots(len(labels), sharex=True)

@@ -10,17 +10,19 @@ from acausal.models.henriksdal.stations import BROMMA
 from acausal.models.henriksdal.strategies import BIOLOGY_LIMIT, LEVEL_CAP, SICKLA_LIMIT, FollowedTarget
 from acausal.models.henriksdal.tunnel import FLOOR, WedgeTunnel
 
-PERIOD, STEPS = 1800.0, 48
+PERIOD = 1800.0  # the sample period, in s
+STEPS = 48  # in the horizon
 LEAST_LEVEL = 1.0  # lower, and the wedge holds less than a step's error
-# Against a cost of 1 for each m3 that is lost: a change of the flow by 1 m3/s, and a step with the tunnel full.
-# The square of the loss spreads it evenly, which spares Sickla.
-_CHANGE_WEIGHT, _FULL_WEIGHT, _EVEN_WEIGHT = 300.0, 30.0, 0.02
+# The weights are against a cost of 1 for each m3 that is lost.
+_CHANGE_WEIGHT = 300.0  # of a change of the flow by 1 m3/s
+_FULL_WEIGHT = 30.0  # of a step with the tunnel full
+_EVEN_WEIGHT = 0.02  # of the square of the loss, which spreads it evenly and so spares Sickla
 
 
 class TunnelBalance(Inlets):
     """The controller's model: the plant's own tunnel, and pumps that make up `target` at once."""
 
-    lost: ac.Var = ac.input(0.0, unit="m3/s", min=0)  # at Sickla or past TB1
+    lost: ac.Var = ac.input(0.0, unit="m3/s", min=0, description="Flow that overflows at Sickla, or bypasses from TB1.")
 
     def build(self) -> None:
         into_tunnel, self._farsta, danvik = self.flows()
@@ -30,6 +32,7 @@ class TunnelBalance(Inlets):
 
     @property
     def through_sickla(self) -> ac.Expr:
+        """The flow that reaches Sickla, before any overflow."""
         return self.pumps.demand + self._farsta
 
     def equations(self, eq: ac.Equations) -> None:
@@ -38,29 +41,35 @@ class TunnelBalance(Inlets):
 
 
 def controller(forecasts: Mapping[str, Any]) -> ac.MPC:
-    """Its limits are on the stored volume, which is linear in the flows. The level of a wedge is steep near empty."""
-    system = ac.compile(m := TunnelBalance())
-    stored = m.tunnel.sump.volume
+    """The MPC of the wanted flow to the biology, for given forecasts of the inflows.
+
+    Its limits are on the stored volume, which is linear in the flows. The level of a wedge is steep near empty.
+    """
+    model = TunnelBalance()
+    system = ac.compile(model)
+    stored = model.tunnel.sump.volume
     least, usual, most = (
-        system.start(params={m.tunnel.initial_level: level})[stored]
+        system.start(params={model.tunnel.initial_level: level})[stored]
         for level in (LEAST_LEVEL, FollowedTarget().usual_level, LEVEL_CAP)
     )
-    controls = {m.target: (0, 30), m.lost: (0, 20)}
+    controls = {model.target: (0, 30), model.lost: (0, 20)}
     problem = ac.OptimalControl(system, controls, STEPS * PERIOD, STEPS, degree=1, inputs=forecasts)
     problem.minimize(
-        integral=m.lost + _EVEN_WEIGHT * m.lost**2 + _FULL_WEIGHT / PERIOD * ((stored - usual) / most) ** 2,
-        changes={m.target: _CHANGE_WEIGHT},
+        integral=model.lost + _EVEN_WEIGHT * model.lost**2 + _FULL_WEIGHT / PERIOD * ((stored - usual) / most) ** 2,
+        changes={model.target: _CHANGE_WEIGHT},
     )
-    problem.subject_to(m.target - m.lost <= BIOLOGY_LIMIT, m.through_sickla - m.lost <= SICKLA_LIMIT)
+    problem.subject_to(model.target - model.lost <= BIOLOGY_LIMIT, model.through_sickla - model.lost <= SICKLA_LIMIT)
     # The pumps' capacity is a straight line between an empty tunnel and a full one.
-    empty, full = ((BROMMA.on_duty or BROMMA.pumps) * BROMMA.capacity_at(h) for h in (0.0, LEVEL_CAP))
+    on_duty = BROMMA.on_duty or BROMMA.pumps
+    empty = on_duty * BROMMA.capacity_at(0.0)
+    full = on_duty * BROMMA.capacity_at(LEVEL_CAP)
     capacity = empty + (full - empty) * stored / most
-    problem.subject_to(stored >= least, stored <= most, m.pumps.demand <= capacity, soft=True)
+    problem.subject_to(stored >= least, stored <= most, model.pumps.demand <= capacity, soft=True)
     return ac.MPC(problem, "real-time")
 
 
 def closed_loop(system: ac.System, stop: float, *, inputs: Mapping[str, Any], **options: Any) -> ac.Result:
-    """Takes the arguments of `simulate`. The forecast is the inflow itself, and only the level is measured."""
+    """Run the plant under MPC, as `simulate` would. The forecast is the true inflow, and only the level is measured."""
     if not isinstance(system.model, Henriksdal) or not isinstance(system.model.control, FollowedTarget):
         raise ac.ModelError('MPC needs the system of Henriksdal(strategy="mpc").')
     forecasts = {name: value for name, value in inputs.items() if name in ("inflow", *INLETS)}

@@ -13,21 +13,25 @@ EFFICIENCY = 0.75  # assumed, as are the selectors' loads and times
 
 @dataclass(frozen=True)
 class StationData:
+    """The published data of a pump station. Flows are in m3/d, and heads and levels in m."""
+
     pumps: int
     points: tuple[float, float, float, float]  # q1, h1, q2, h2 at full speed
     static: float  # the lift at `level`
     system_point: tuple[float, float]  # a flow, and the head that it needs at `level`
     level: float
     speeds: tuple[float, ...]  # the edges of the gains' bands, from the least speed to the full one
-    gains: tuple[float, ...]
-    on_duty: int | None = None
+    gains: tuple[float, ...]  # in speed for each m3/d
+    on_duty: int | None = None  # the most that may run, if not all
 
     @property
     def resistance(self) -> float:
-        return (self.system_point[1] - self.static) / (self.system_point[0] / DAY) ** 2
+        """The pipe's loss of head over the square of the flow, in s2/m5."""
+        flow, head = self.system_point
+        return (head - self.static) / (flow / DAY) ** 2
 
     def capacity_at(self, level: float) -> float:
-        """Of one pump at full speed, in m3/s."""
+        """The flow of one pump at full speed, in m3/s: where its straight curve meets the system curve."""
         q1, h1, q2, h2 = self.points
         steepness = (h1 - h2) / (q2 - q1) * DAY
         spare = h1 + steepness * q1 / DAY - self.static + level - self.level
@@ -44,8 +48,10 @@ class StationData:
         )
 
     def station(self, floor: float, copies: int = 1) -> PumpStation:
-        edges = [speed / self.speeds[-1] for speed in self.speeds]
-        gains = [gain * DAY / self.speeds[-1] / copies for gain in self.gains]
+        """The station over a floor at this level, with its selector and its gain-scheduled flow loops."""
+        full_speed = self.speeds[-1]
+        edges = [speed / full_speed for speed in self.speeds]
+        gains = [gain * DAY / full_speed / copies for gain in self.gains]
         return PumpStation(
             selector=PumpSelector(
                 pumps=self.pumps, most=self.on_duty or self.pumps, capacity=copies * self.capacity_at(self.level)
@@ -58,24 +64,33 @@ class StationData:
 
 # The study prints 45 m for Bromma's system head, under the static lift; 54 m gives its flows. The least speed is
 # assumed: it is about where the flow ends with the tunnel full.
-BROMMA = StationData(10, (58000, 60.9, 140000, 30.3), 53, (110000, 54), 0.0, (32, 50), (0.47193e-4,), on_duty=7)
+BROMMA = StationData(
+    pumps=10,
+    points=(58000, 60.9, 140000, 30.3),
+    static=53,
+    system_point=(110000, 54),
+    level=0.0,
+    speeds=(32, 50),
+    gains=(0.47193e-4,),
+    on_duty=7,
+)
 INLET = StationData(
-    3,
-    (47665, 5.03, 62665, 1.79),
-    0.9,
-    (48470, 3.43),
-    3.47,
-    (20, 25, 30, 35, 40, 45, 50),
-    (3.5162e-4, 3.8285e-4, 4.0064e-4, 4.1322e-4, 4.2088e-4, 4.2735e-4),
+    pumps=3,
+    points=(47665, 5.03, 62665, 1.79),
+    static=0.9,
+    system_point=(48470, 3.43),
+    level=3.47,
+    speeds=(20, 25, 30, 35, 40, 45, 50),
+    gains=(3.5162e-4, 3.8285e-4, 4.0064e-4, 4.1322e-4, 4.2088e-4, 4.2735e-4),
 )
 RAS_1_TO_5 = StationData(
-    8,
-    (52000, 5.02, 69000, 1.61),
-    2.66,
-    (52000, 3.09),
-    2.4,
-    (25, 30, 35, 40, 45, 50),
-    (2.1280e-4, 2.4057e-4, 2.6085e-4, 2.7597e-4, 2.8739e-4),
+    pumps=8,
+    points=(52000, 5.02, 69000, 1.61),
+    static=2.66,
+    system_point=(52000, 3.09),
+    level=2.4,
+    speeds=(25, 30, 35, 40, 45, 50),
+    gains=(2.1280e-4, 2.4057e-4, 2.6085e-4, 2.7597e-4, 2.8739e-4),
 )
 RAS_6_TO_7 = replace(
     RAS_1_TO_5,
@@ -85,11 +100,11 @@ RAS_6_TO_7 = replace(
     gains=(1.8675e-4, 2.1554e-4, 2.3701e-4, 2.5327e-4, 2.6570e-4),
 )
 PERMEATE = StationData(
-    4,
-    (38000, 15, 58000, 10),
-    2.24,
-    (53000, 10),
-    3.35,
-    (500, 600, 700, 800, 900, 1000, 1060),
-    (4.6e-3, 5.0e-3, 5.2e-3, 5.4e-3, 5.5e-3, 5.6e-3),
+    pumps=4,
+    points=(38000, 15, 58000, 10),
+    static=2.24,
+    system_point=(53000, 10),
+    level=3.35,
+    speeds=(500, 600, 700, 800, 900, 1000, 1060),
+    gains=(4.6e-3, 5.0e-3, 5.2e-3, 5.4e-3, 5.5e-3, 5.6e-3),
 )

@@ -4,35 +4,54 @@ import acausal as ac
 from acausal import DAY
 from acausal.library.control import PID
 
-BIOLOGY_LIMIT, SICKLA_LIMIT = 10.0, 11.0
-LEVEL_CAP = 10.0
-K, K_HIGH, K_LOW = 207_360 / DAY, 172_800 / DAY, 86_400 / DAY
+# The most that the biology and Sickla take, in m3/s.
+BIOLOGY_LIMIT = 10.0
+SICKLA_LIMIT = 11.0
+LEVEL_CAP = 10.0  # of the tunnel under capped storage, in m
+# The published corrections of the flow, in m3/s, at a usual, a high and a low level of the tunnel.
+K = 207_360 / DAY
+K_HIGH = 172_800 / DAY
+K_LOW = 86_400 / DAY
 
 
 class Strategy(ac.Model):
-    usual_level: float = 0.5  # of the tunnel, at which a run starts
+    """A rule that sets the `demand` of the Bromma station, which empties the tunnel. Its signals are in SI.
+
+    Parameters
+    ----------
+    usual_level : float
+        The level of the tunnel that the rule aims at, in m. A run starts there.
+    fixes_biology : bool
+        Whether the biology gets the wanted flow, instead of what the level control of TB1 asks for.
+    """
+
+    usual_level: float = 0.5
     fixes_biology: bool = False
-    level: ac.Var = ac.input()
-    sickla_inflow: ac.Var = ac.input()
-    henriksdal_inflow: ac.Var = ac.input()
-    target: ac.Var = ac.input()  # the wanted flow to the biology
-    saturation: ac.Var = ac.input()  # of the station
-    demand: ac.Var = ac.var()
+    level: ac.Var = ac.input(description="Level in the tunnel.")
+    sickla_inflow: ac.Var = ac.input(description="Flow from Farsta to Sickla.")
+    henriksdal_inflow: ac.Var = ac.input(description="Flow from Danvik to Henriksdal.")
+    target: ac.Var = ac.input(description="Wanted flow to the biology.")
+    saturation: ac.Var = ac.input(description="Saturation of the station.")
+    demand: ac.Var = ac.var(description="Wanted flow of the station.")
 
     @property
     def equalising(self) -> ac.Expr:
+        """The flow that makes up the wanted flow to the biology, with the two other inlets."""
         return self.target - self.sickla_inflow - self.henriksdal_inflow
 
     def corrected(self, high_band: tuple[float, float] | None) -> ac.Expr:
-        """Equalising, corrected for the level. As published, the pieces do not join up."""
-        h = self.level
-        correction = ac.where(h < 0.2, K_LOW * (h - 0.2) / 0.2, K * (h - self.usual_level) / (10 - self.usual_level))
+        """The equalizing flow, corrected for the level. As published, the pieces do not join up."""
+        level = self.level
+        nearly_empty = K_LOW * (level - 0.2) / 0.2
+        usual = K * (level - self.usual_level) / (10 - self.usual_level)
+        correction = ac.where(level < 0.2, nearly_empty, usual)
         if high_band is not None:
             low, high = high_band
-            correction = ac.where(h > low, K_HIGH * (h - low) / (high - low), correction)
+            correction = ac.where(level > low, K_HIGH * (level - low) / (high - low), correction)
         return self.equalising + correction
 
     def level_controller(self, setpoint: float, bias: float) -> PID:
+        """The published PI controller of the tunnel's level."""
         return PID(
             kp=-1.452837e6 / DAY,
             ti=0.0652 * DAY,
@@ -56,6 +75,8 @@ class LevelControl(Strategy):
 
 
 class Equalisation(Strategy):
+    """Steadies the flow to the biology, by storing the daily wave in the tunnel."""
+
     usual_level: float = 2.5
 
     def equations(self, eq: ac.Equations) -> None:
@@ -82,8 +103,8 @@ class CappedStorage(Strategy):
         self.controller = self.level_controller(LEVEL_CAP, bias=0.0)
 
     def equations(self, eq: ac.Equations) -> None:
-        room = ac.minimum(BIOLOGY_LIMIT - self.sickla_inflow - self.henriksdal_inflow, 6)
-        eq.add(self.demand == ac.maximum(ac.minimum(self.corrected(None), room), self.controller.output))
+        spare_capacity = ac.minimum(BIOLOGY_LIMIT - self.sickla_inflow - self.henriksdal_inflow, 6)
+        eq.add(self.demand == ac.maximum(ac.minimum(self.corrected(None), spare_capacity), self.controller.output))
 
 
 class UncappedStorage(Strategy):

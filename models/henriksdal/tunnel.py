@@ -7,19 +7,22 @@ overflow at the level of the roof at the tunnel's upper end.
 import acausal as ac
 from acausal.library import water
 
-LENGTH, WIDTH, ROOF, SLOPE = 14_000.0, 4.5, 4.7, 0.001
+LENGTH = 14_000.0
+WIDTH = 4.5
+ROOF = 4.7  # its height over the floor
+SLOPE = 0.001
 FLOOR = -45.0  # at the pumps
-LEAKAGE = 10e-3 / 60 * LENGTH / 100
+LEAKAGE = 10e-3 / 60 * LENGTH / 100  # 10 l/min into each 100 m, in m3/s
 BROMMA_SHARE = 461_151 / (461_151 + 139_830)  # by population; the rest is Eolshäll's
 
 
 class Tunnel(ac.Model):
-    """`level` is the depth at the pumps."""
+    """What the two forms share: the inflows, the reach, the sump at the pumps, and the overflow."""
 
-    initial_level: ac.Param = ac.param(0.5, unit="m", min=0)
-    inflow: ac.Var = ac.input(unit="m3/s")
-    level: ac.Var = ac.var(unit="m")
-    outlet: water.WaterPort = ac.port(water.WaterPort)
+    initial_level: ac.Param = ac.param(0.5, unit="m", min=0, description="Depth at the pumps at the start.")
+    inflow: ac.Var = ac.input(unit="m3/s", description="Flow from Bromma and Eolshäll together.")
+    level: ac.Var = ac.var(unit="m", description="Depth at the pumps.")
+    outlet: water.WaterPort = ac.port(water.WaterPort, description="To the pumps.")
 
     def build(self) -> None:
         self.bromma = water.FlowSource(flow=BROMMA_SHARE * self.inflow)
@@ -67,16 +70,22 @@ class WedgeTunnel(Tunnel):
 
 
 class SaintVenantTunnel(Tunnel):
-    """With backwater and surcharge."""
+    """The tunnel with backwater and surcharge.
+
+    Parameters
+    ----------
+    cells : int, default 28
+        The number of cells along it.
+    """
 
     cells: int = 28
 
     def _reach_and_sump(self) -> tuple[water.Channel, water.Tank]:
         rises = (SLOPE * LENGTH * (1 - (k + 0.5) / self.cells) for k in range(self.cells))
         depths = [ac.maximum(self.initial_level - rise, _FLOWING) for rise in rises]
-        return self._channel("dynamic", self.cells, depths), water.Tank(
-            area=1500.0, floor=FLOOR, depth=self.initial_level
-        )
+        reach = self._channel("dynamic", self.cells, depths)
+        sump = water.Tank(area=1500.0, floor=FLOOR, depth=self.initial_level)
+        return reach, sump
 
 
 TUNNELS = {"wedge": WedgeTunnel, "saint-venant": SaintVenantTunnel}

@@ -6,7 +6,22 @@ from acausal.library.water import FixedLevel, FlowSource, Pump, QuadraticCurve, 
 
 
 class PumpStationPlant(ac.Model):
-    inflow: ac.Var = ac.input(0.4, unit="m3/s", min=0)
+    """A wet well with an overflow weir, and three fixed-speed pumps that are staged on its level.
+
+    The `well` has 250 m², and its `weir` is at 4 m. Each of the `pumps` gives 0.55 m³/s at 10 m. Their `switches` start
+    them at 2.6, 3.0 and 3.4 m, and stop them 1.6 m lower. All these dimensions are assumed.
+
+    Examples
+    --------
+    No pump starts in the first 500 s, so the level rises from 1.5 m by 0.4 · 500 / 250.
+
+    >>> import acausal as ac
+    >>> from acausal.models.pump_station import PumpStationPlant
+    >>> print(round(ac.compile(PumpStationPlant()).simulate(500)["well.level"][-1], 3))
+    2.3
+    """
+
+    inflow: ac.Var = ac.input(0.4, unit="m3/s", min=0, description="Flow from the sewer.")
 
     def build(self) -> None:
         self.sewer = FlowSource(flow=self.inflow)

@@ -10,9 +10,13 @@ from typing import Any
 import acausal as ac
 from acausal.library import water
 
-SETTLER_FLOOR, FILTER_FLOOR = 18.60, 17.15
-INNER_CREST, OUTER_CREST, OUTLET = 21.10, 21.30, 20.79
-FILTERS_A_CHANNEL, FILTERS = 8, 32
+SETTLER_FLOOR = 18.60
+FILTER_FLOOR = 17.15
+INNER_CREST = 21.10  # of the weirs on the L-channels
+OUTER_CREST = 21.30  # of the weirs on the approaches
+OUTLET = 20.79  # the level behind the filters
+FILTERS_A_CHANNEL = 8
+FILTERS = 32
 # The study has one weir of 30 m between two L-channels. It may be a trough with such a crest on each side, or have
 # 30 m of crest in all. These are the lengths on each channel.
 WEIR_READINGS = (30.0, 15.0)
@@ -24,7 +28,8 @@ def _concrete() -> water.Manning:
 
 
 def _open_channel(width: float, length: float, bed: float | Sequence[float], cell: float, **more: Any) -> water.Channel:
-    section, cells = water.Rectangular(width=width), max(round(length / cell), 1)
+    section = water.Rectangular(width=width)
+    cells = max(round(length / cell), 1)
     return water.Channel(
         section=section, length=length, cells=cells, bed=bed, friction=_concrete(), initial_level=_REST, **more
     )
@@ -42,8 +47,8 @@ class SettlerSide(ac.Model):
     """A collecting channel along the settlers, its bend, and the approach with a weir and an emergency gate."""
 
     cell: float = ac.inherited(3.0)
-    outlet: water.WaterPort = ac.port(water.WaterPort)
-    overflow: water.WaterPort = ac.port(water.WaterPort)
+    outlet: water.WaterPort = ac.port(water.WaterPort, description="To the first T.")
+    overflow: water.WaterPort = ac.port(water.WaterPort, description="From the weir and the emergency gate.")
 
     def build(self) -> None:
         self.collector = _open_channel(3.0, 100.0, SETTLER_FLOOR, self.cell)
@@ -64,9 +69,9 @@ class FilterRow(ac.Model):
     """An L-channel with its emergency weir and its filters."""
 
     cell: float = ac.inherited(3.0)
-    weir_length: ac.Param = ac.param(WEIR_READINGS[0], unit="m")
-    effluent: water.WaterPort = ac.port(water.WaterPort)
-    overflow: water.WaterPort = ac.port(water.WaterPort)
+    weir_length: ac.Param = ac.param(WEIR_READINGS[0], unit="m", description="Length of the emergency weir's crest.")
+    effluent: water.WaterPort = ac.port(water.WaterPort, description="From the filters.")
+    overflow: water.WaterPort = ac.port(water.WaterPort, description="From the emergency weir.")
 
     def build(self) -> None:
         self.weir = water.SideWeir(crest=INNER_CREST, length=self.weir_length, start=1.0)
@@ -95,12 +100,13 @@ class FilterBlock(ac.Model):
     """A branch from the second T that parts into two rows, which meet again at their far ends."""
 
     cell: float = ac.inherited(3.0)
-    weir_length: ac.Param = ac.param(WEIR_READINGS[0], unit="m")
+    weir_length: ac.Param = ac.param(WEIR_READINGS[0], unit="m", description="Length of the weir's crest on each row.")
 
     def build(self) -> None:
         self.tee = _sharp_tee(3.0, FILTER_FLOOR)
         self.branch = _open_channel(3.0, 15.0, FILTER_FLOOR, self.cell)
-        self.fork, self.far_end = _junction(FILTER_FLOOR, 4.0), _junction(FILTER_FLOOR, 4.0)
+        self.fork = _junction(FILTER_FLOOR, 4.0)
+        self.far_end = _junction(FILTER_FLOOR, 4.0)
         self.rows = [FilterRow(weir_length=self.weir_length) for _ in range(2)]
 
     def equations(self, eq: ac.Equations) -> None:
@@ -111,28 +117,52 @@ class FilterBlock(ac.Model):
 
 
 class FilterBuilding(ac.Model):
-    """The whole building, from the settlers' collecting channels to the filters' outlet.
+    """Rya's disc-filter building, from the settlers' collecting channels to the outlet of its 32 gated filters.
+
+    The channels follow the Saint-Venant equations, and carry the solids. Levels are in m above datum. The lengths that
+    the study leaves out, and the roughness, are assumed.
 
     Parameters
     ----------
-    cell : float
-        About the length of a cell, in m; 3 by default. The L-channels have shorter ones.
-    inner_weir_length : float
-        The crest of the emergency weir on each L-channel, in m, from 1 m after its inlet. The study's 30 m
-        between two channels can be read as 30, the default, or as 15.
+    substances : tuple of str, default ("solids",)
+        What the water carries. The filters need `"solids"`.
+    cell : float, default 3
+        About the length of a cell, in m. The L-channels have shorter ones.
     """
 
     substances: tuple[str, ...] = ("solids",)
     cell: float = 3.0
-    inner_weir_length: ac.Param = ac.param(WEIR_READINGS[0], unit="m", min=0, max=31)
-    settler_flow: ac.Var = ac.input(8.0, unit="m3/s", min=0)
-    settler_solids: ac.Var = ac.input(5.0, unit="mg/l", min=0)
-    trickling_flow: ac.Var = ac.input(0.0, unit="m3/s", min=0)  # drawn from one collector
-    post_denitrification_flow: ac.Var = ac.input(0.0, unit="m3/s", min=0)
-    post_denitrification_solids: ac.Var = ac.input(5.0, unit="mg/l", min=0)
-    outlet_level: ac.Var = ac.input(OUTLET, unit="m")
-    emergency_opening: ac.Var = ac.input(0.0, unit="1", min=0, max=1)
-    opening: ac.Var = ac.input(1.0, unit="1", min=0, max=1, shape=FILTERS)
+    inner_weir_length: ac.Param = ac.param(
+        WEIR_READINGS[0],
+        unit="m",
+        min=0,
+        max=31,
+        description="Crest of the emergency weir on each L-channel, from 1 m after its inlet. "
+        "The study's 30 m between two channels can be read as 30 or as 15.",
+    )
+    settler_flow: ac.Var = ac.input(
+        8.0, unit="m3/s", min=0, description="Flow from the settlers, shared evenly by the two collectors."
+    )
+    settler_solids: ac.Var = ac.input(5.0, unit="mg/l", min=0, description="Suspended solids in that flow.")
+    trickling_flow: ac.Var = ac.input(
+        0.0, unit="m3/s", min=0, description="Flow to the trickling filters, which is drawn from one collector."
+    )
+    post_denitrification_flow: ac.Var = ac.input(
+        0.0, unit="m3/s", min=0, description="Flow from the post-denitrification, into the north end."
+    )
+    post_denitrification_solids: ac.Var = ac.input(
+        5.0, unit="mg/l", min=0, description="Suspended solids in that flow."
+    )
+    outlet_level: ac.Var = ac.input(OUTLET, unit="m", description="Level behind the filters.")
+    emergency_opening: ac.Var = ac.input(0.0, unit="1", min=0, max=1, description="Opening of the two emergency gates.")
+    opening: ac.Var = ac.input(
+        1.0,
+        unit="1",
+        min=0,
+        max=1,
+        shape=FILTERS,
+        description="Opening of each filter's gate, in the order of `filters`.",
+    )
 
     def build(self) -> None:
         self.sides = [SettlerSide(), SettlerSide()]
@@ -151,11 +181,12 @@ class FilterBuilding(ac.Model):
 
     @property
     def rows(self) -> list[FilterRow]:
+        """The four L-channels with their filters, the two in the south first."""
         return [*self.south.rows, *self.north.rows]
 
     @property
     def filters(self) -> list[water.DiscFilter]:
-        """In the order of `opening`: the first of each row, then the second of each, and so on."""
+        """The 32 filters, in the order of `opening`: the first of each row, then the second of each, and so on."""
         return [row.filters[k] for k in range(FILTERS_A_CHANNEL) for row in self.rows]
 
     def equations(self, eq: ac.Equations) -> None:

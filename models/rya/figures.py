@@ -10,6 +10,8 @@ from acausal.models.rya.building import OUTER_CREST, FilterBuilding
 
 
 class Figure(NamedTuple):
+    """One published figure, and ours."""
+
     case: str
     published: float
     ours: float
@@ -17,18 +19,20 @@ class Figure(NamedTuple):
 
 
 def steady_figures(system: ac.System, building: FilterBuilding, params: Mapping[str, object]) -> list[Figure]:
+    """The losses of head, at the usual 8 m3/s and the design flow of 10."""
     usual, design = (system.steady_state(inputs={building.settler_flow: flow}, params=params) for flow in (8, 10))
-    side, row = building.sides[1], building.rows[0]
+    side = building.sides[1]  # the one from which nothing is drawn
+    row = building.rows[0]
 
-    def gate(point: ac.OperatingPoint) -> float:
+    def gate_loss(point: ac.OperatingPoint) -> float:
         return float(np.mean([point[disc.inlet.head - disc.chamber_level] for disc in building.filters]))
 
     def fall(levels: ac.Expr) -> float:
         return float(design[levels[0] - levels[-1]])
 
     return [
-        Figure("chamber gate loss at 0.25 m3/s, m", 0.025, gate(usual)),
-        Figure("chamber gate loss at 0.31 m3/s, m", 0.04, gate(design)),
+        Figure("chamber gate loss at 0.25 m3/s, m", 0.025, gate_loss(usual)),
+        Figure("chamber gate loss at 0.31 m3/s, m", 0.04, gate_loss(design)),
         Figure("loss at the first T at 10 m3/s, m", 0.08, design[building.tee.drop]),
         Figure("loss at the second T, m", 0.03, design[building.south.tee.drop], "the study's area is not given"),
         Figure("fall along a collector, m", 0.01, fall(side.collector.level), "we accelerate the lateral inflow"),
@@ -49,7 +53,9 @@ def steady_figures(system: ac.System, building: FilterBuilding, params: Mapping[
 
 
 def transient_figures(building: FilterBuilding, runs: Mapping[str, ac.Result]) -> list[Figure]:
-    solids, side = runs["rising-solids"], building.sides[1]
+    """The figures from the runs "rising-solids" and "overflow"."""
+    solids = runs["rising-solids"]
+    side = building.sides[1]
     flow = np.mean([solids[disc.flow] for disc in building.filters], axis=0)
     chamber = np.mean([solids[disc.chamber_level] for disc in building.filters], axis=0)
     flooded = runs["overflow"].at(runs["overflow"].time[-1])
@@ -67,6 +73,7 @@ def transient_figures(building: FilterBuilding, runs: Mapping[str, ac.Result]) -
 
 
 def table(figures: list[Figure]) -> str:
+    """The figures of one run, beside the published ones."""
     return side_by_side({"ours": figures})
 
 

@@ -45,7 +45,9 @@ def profile(building: FilterBuilding, points: Mapping[str, ac.OperatingPoint]) -
 
 
 def scenarios(building: FilterBuilding, runs: Mapping[str, ac.Result]) -> Figure:
-    side, north = building.sides[1], building.north.rows[0]
+    """The levels, the flows and the solids in each scenario."""
+    side = building.sides[1]
+    north = building.north.rows[0]
     levels: dict[str, ac.Expr] = {
         "after the bend": side.approach.level[0],
         "inlet": building.inlet.level[-1],
@@ -79,6 +81,7 @@ def scenarios(building: FilterBuilding, runs: Mapping[str, ac.Result]) -> Figure
 
 
 def staging(runs: Mapping[float, ac.Result]) -> Figure:
+    """The open filters, the level and the spilled volume, for each interval between openings."""
     figure = Figure(figsize=(9, 6.5), layout="constrained")
     panels = {
         "filters open": "staging.count",
@@ -99,4 +102,5 @@ def staging(runs: Mapping[float, ac.Result]) -> Figure:
 
 
 def _spread(cells: int) -> list[int]:
+    """Four cells that are evenly spread along a channel."""
     return [round(share * (cells - 1)) for share in (0, 1 / 3, 2 / 3, 1)]

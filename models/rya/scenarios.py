@@ -8,21 +8,47 @@ from typing import Any, NamedTuple
 
 import acausal as ac
 
-BEGIN = 60.0
+BEGIN = 60.0  # when a change begins, in s
 
 
 class Scenario(NamedTuple):
-    """Inputs by name, for a run of `stop` seconds from the steady state that they begin with."""
+    """A transient run, as the values of `SCENARIOS` are.
+
+    Attributes
+    ----------
+    description : str
+        What happens.
+    stop : float
+        The length of the run, in s.
+    inputs : mapping
+        The inputs, by name.
+    """
 
     description: str
     stop: float
     inputs: Mapping[str, Any]
 
     def run(self, system: ac.System, step: float = 2.0, params: Mapping[str, Any] | None = None) -> ac.Result:
+        """Simulate it, from the steady state of its first inputs.
+
+        Parameters
+        ----------
+        system : System
+            The compiled building.
+        step : float, default 2
+            The time between rows, in s.
+        params : mapping, optional
+            Parameters by name. By default the model's own.
+
+        Returns
+        -------
+        Result
+        """
         return system.simulate(self.stop, step=step, start=system.steady_state(inputs=self.inputs, params=params))
 
 
 def ramp(before: float, after: float, duration: float, begin: float = BEGIN) -> ac.Series:
+    """A change from one value to another, which takes `duration` seconds from the time `begin`."""
     return ac.Series([0, begin, begin + duration, 1e9], [before, before, after, after])
 
 

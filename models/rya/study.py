@@ -18,6 +18,7 @@ INTERVALS = (15.0, 30.0, 45.0, 60.0)
 def staging_runs(
     cell: float, params: Mapping[str, Any], intervals: tuple[float, ...] = INTERVALS
 ) -> dict[float, ac.Result]:
+    """The staged building under rising solids, for each interval between openings, in s."""
     system = ac.compile(StagedFilterBuilding(cell=cell))
     inherited = {f"building.{name}": value for name, value in params.items()}
     return {
@@ -38,16 +39,18 @@ def weir_readings(system: ac.System, params: Mapping[str, Any], lengths: Iterabl
 
 
 def setup(request: Request, system: ac.System) -> Setup:
+    """One run from a steady state: of a scenario, or of the inputs that are given."""
     scenario = SCENARIOS.get(request.scenario or "", Scenario("", 1200.0, {}))
-    return Setup(
-        {**scenario.inputs, **request.inputs(system)}, request.stop or scenario.stop, 2.0, from_steady_state=True
-    )
+    inputs = {**scenario.inputs, **request.inputs(system)}
+    return Setup(inputs, request.stop or scenario.stop, step=2.0, from_steady_state=True)
 
 
 def survey(request: Request) -> dict[str, Any] | None:
+    """Run all the scenarios and the staging, and set our figures beside the study's."""
     if request.wants_one_run or request.scenario or request.stop or request.series:
         return None
-    system = ac.compile(building := FilterBuilding(**request.keywords))
+    building = FilterBuilding(**request.keywords)
+    system = ac.compile(building)
     if request.inputs(system):
         return None
     from acausal.models.rya import plots  # matplotlib is slow to load
@@ -71,7 +74,8 @@ def survey(request: Request) -> dict[str, Any] | None:
     print(f"  {'a filter opens every':<22}{'peak level, m':>14}{'spilled, m3':>13}")
     staged = staging_runs(building.cell, {**params, "inner_weir_length": length})
     for interval, result in staged.items():
-        peak, spilled = result["building.south.fork.level"].max(), result["building.inner_overflow.volume"][-1]
+        peak = result["building.south.fork.level"].max()
+        spilled = result["building.inner_overflow.volume"][-1]
         print(f"  {f'{interval:g} s':<22}{peak:>14.3f}{spilled:>13.1f}")
     print()
     points = {
@@ -88,6 +92,7 @@ def survey(request: Request) -> dict[str, Any] | None:
 
 
 def report(building: FilterBuilding, result: ac.Result) -> str:
+    """Where the water went in one run, and the balances."""
     ways = {
         "filtered": building.effluent,
         "over the inner weirs": building.inner_overflow,

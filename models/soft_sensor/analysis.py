@@ -18,55 +18,88 @@ FAULTS = {
 }
 INFLOW_METER = "the inflow meter"
 TOLERANCE = 0.01  # assumed: how near a sound estimate is to the truth
-_NUDGE = 1e-4  # m
+_LEVEL_STEP = 1e-4  # m, for the finite differences
 _LEAST_PUMP_NOISE = 0.005  # m3/s; stopped pumps give nothing, whatever the level
 
 
 def analyse(records: Records, noise: Mapping[str, float] = NOISE, tolerance: float = TOLERANCE) -> Fusion:
-    """`noise` is the standard deviation of one sample of each signal.
+    """Fuse the estimates of the return flow, and detect the faults of the sensors and the pumps.
 
-    Each estimate is made linear in its noise before the fusion, since the weir's power and the balance's quotient
-    would turn noise into bias. The dynamic balance is left out: it is the static one and the noise of a derivative.
+    Each estimate is made linear in its noise before the fusion, since the weir's power law and the balance's quotient
+    would turn noise into bias. The dynamic balance is left out: it is the static one plus the noise of a derivative.
+    Signals are averaged with centred windows, of 3 h and for the solids' gap a day, so this is for records and not for
+    live use.
+
+    Parameters
+    ----------
+    records : Records
+        The signals of at least two of the weir, the balance of solids and the pumps.
+    noise : mapping of str to float, optional
+        The standard deviation of one sample of each of the five signals, in its unit. By default the published ones:
+        `inflow` 0.18, `level` 0.03, `mlss` 419, `ras_solids` 604 and `ras_level` 0.18.
+    tolerance : float, default 0.01
+        How far a sound estimate may be off, as a share of the flow. The default is assumed.
+
+    Returns
+    -------
+    Fusion
+        The flow in m³/s with its interval, the probability of each fault, and the alarms.
+
+    Raises
+    ------
+    DataError
+        If the records give fewer than two estimates, or `ras_solids` is not above `mlss` on any day.
+
+    Examples
+    --------
+    The balance of solids and the control system both give 3 m³/s.
+
+    >>> import numpy as np
+    >>> from acausal.models.soft_sensor import Records, analyse
+    >>> values = {"inflow": 1.0, "mlss": 6000.0, "ras_solids": 8000.0, "pump_flow": 3.0}
+    >>> records = Records(900.0 * np.arange(96), {name: np.full(96, value) for name, value in values.items()})
+    >>> fusion = analyse(records)
+    >>> print(fusion.value.mean().round(3), fusion.alarms)
+    3.0 []
     """
+    if not isinstance(records, Records):
+        raise ac.UsageError(f"analyse takes Records(time, signals), not this {type(records).__name__}.")
     signals = records.signals
-    calm = records.having({name: records.averaged(name, WINDOW) for name in signals.keys() & NOISE.keys()})
-    found = calm.estimates()
+    smooth = records.having({name: records.averaged(name, WINDOW) for name in signals.keys() & NOISE.keys()})
+    found = smooth.estimates()
     if len(found.keys() & FAULTS.keys()) < 2:
         raise ac.DataError(
             "The fusion needs two of: the weir (inflow, level), the solids balance (inflow, mlss, ras_solids) and the "
             "pumps (frequency and ras_level, or pump_flow). Give the records of one more."
         )
-    slopes, near = _level_slopes(calm, found), found["median"]
+    by_level = _level_derivatives(smooth, found)
+    nominal = found["median"]  # the flow to linearize about: the pumps' if it is known, or else the weir's
     linear: Signals = {}
-    effects: dict[str, dict[str, Any]] = {name: {} for name in NOISE}
+    effects: dict[str, dict[str, Any]] = {name: {} for name in NOISE}  # of each sensor's noise on each estimate
     if "weir" in found:
-        off = {name: signals[name] - calm.signals[name] for name in NEEDS["weir"]}
-        linear["weir"] = found["weir"] + slopes["weir"] * off["level"] - off["inflow"]
-        effects["level"]["weir"], effects["inflow"]["weir"] = slopes["weir"] * noise["level"], -noise["inflow"]
-        near = np.where(np.isnan(found["weir"]), near, found["weir"])
+        departure = {name: signals[name] - smooth.signals[name] for name in NEEDS["weir"]}
+        linear["weir"] = found["weir"] + by_level["weir"] * departure["level"] - departure["inflow"]
+        effects["level"]["weir"] = by_level["weir"] * noise["level"]
+        effects["inflow"]["weir"] = -noise["inflow"]
+        nominal = np.where(np.isnan(found["weir"]), nominal, found["weir"])
     if "pump" in found:
         linear["pump"] = found["pump"]
-        effects["ras_level"]["pump"] = np.maximum(slopes["pump"] * noise["ras_level"], _LEAST_PUMP_NOISE)
-        near = np.where(np.isnan(found["pump"]), near, found["pump"])
+        effects["ras_level"]["pump"] = np.maximum(by_level["pump"] * noise["ras_level"], _LEAST_PUMP_NOISE)
+        nominal = np.where(np.isnan(found["pump"]), nominal, found["pump"])
     if "static" in found:
-        # One Newton step from a flow that is near, with the day's mean gap as the slope.
-        mlss = records.averaged("mlss", DAY)
-        gap = records.averaged("ras_solids", DAY) - mlss
-        if not (gap > 0).any():
-            raise ac.DataError("ras_solids is not above mlss on any day. Check their columns and units.")
-        gap = np.where(gap > 0, gap, np.nan)
-        excess = signals["inflow"] * signals["mlss"] - near * (signals["ras_solids"] - signals["mlss"])
-        linear["static"] = near + excess / gap
-        for name, slope in {"inflow": mlss, "mlss": calm.signals["inflow"] + near, "ras_solids": -near}.items():
-            effects[name]["static"] = slope / gap * noise[name]
+        linear["static"], derivatives = _linearized_balance(records, smooth.signals["inflow"], nominal)
+        for name, derivative in derivatives.items():
+            effects[name]["static"] = derivative * noise[name]
+
     faults: dict[str, dict[str, Any]] = {FAULTS[name]: {name: 1.0} for name in linear}
     if len(linear) == len(FAULTS):
-        share = calm.signals["inflow"] / np.maximum(near, abs(calm.signals["inflow"]) + 1e-9)
+        share = smooth.signals["inflow"] / np.maximum(nominal, abs(smooth.signals["inflow"]) + 1e-9)
         faults[INFLOW_METER] = {"static": 1.0, "weir": -share}
     samples = max(WINDOW / records.period, 1)
     averaged = {} if "pump_flow" in signals else {"ras_level": samples}
     if "pump" not in linear:  # nothing else is sharp enough to follow single samples
-        linear, averaged = Records(records.time, linear).smoothed().signals, dict.fromkeys(NOISE, samples)
+        linear = Records(records.time, linear).smoothed().signals
+        averaged = dict.fromkeys(NOISE, samples)
     return fuse(records.time, linear, effects, faults, averaged=averaged, tolerance=tolerance, block=WINDOW)
 
 
@@ -75,7 +108,23 @@ def pump_alone(records: Records) -> Floats:
     return records.having({"ras_level": records.averaged("ras_level", WINDOW)}).estimates()["pump"]
 
 
-def _level_slopes(calm: Records, found: Signals) -> Signals:
+def _linearized_balance(records: Records, inflow: Floats, nominal: Floats) -> tuple[Floats, Signals]:
+    """The static estimate, and its derivative by each signal.
+
+    It is one Newton step from the nominal flow, with the day's mean gap between the solids as the Jacobian.
+    """
+    signals = records.signals
+    mlss = records.averaged("mlss", DAY)
+    gap = records.averaged("ras_solids", DAY) - mlss
+    if not (gap > 0).any():
+        raise ac.DataError("ras_solids is not above mlss on any day. Check their columns and units.")
+    gap = np.where(gap > 0, gap, np.nan)
+    residual = signals["inflow"] * signals["mlss"] - nominal * (signals["ras_solids"] - signals["mlss"])
+    derivatives = {"inflow": mlss / gap, "mlss": (inflow + nominal) / gap, "ras_solids": -nominal / gap}
+    return nominal + residual / gap, derivatives
+
+
+def _level_derivatives(smooth: Records, found: Signals) -> Signals:
     """How each estimate moves with its level, in m3/s for each metre."""
-    raised = {name: calm.signals[name] + _NUDGE for name in calm.signals.keys() & {"level", "ras_level"}}
-    return {name: (values - found[name]) / _NUDGE for name, values in calm.having(raised).estimates().items()}
+    raised = {name: smooth.signals[name] + _LEVEL_STEP for name in smooth.signals.keys() & {"level", "ras_level"}}
+    return {name: (values - found[name]) / _LEVEL_STEP for name, values in smooth.having(raised).estimates().items()}

@@ -6,39 +6,60 @@ from acausal.library import water
 from acausal.library.control import Median
 from acausal.models.henriksdal.stations import RAS_1_TO_5
 
-AREA, WEIR_LENGTH, CREST = 2400.0, 60.0, 11.89
+# The bioreactor, in m2 and m.
+AREA = 2400.0
+WEIR_LENGTH = 60.0
+CREST = 11.89  # over the floor
 FULL_SPEED = ac.quantity(RAS_1_TO_5.speeds[-1], "Hz")
 ESTIMATES = ("weir", "static", "dynamic", "pump")
 _LEAST_GAP = ac.quantity(1e-3, "g/m3")
 
 
 class SoftSensor(ac.Model):
-    """`level` and `crest` are over the datum of the bioreactor's level sensor, and `crest_height` over its floor."""
+    r"""Four estimates of the return sludge (RAS) flow of Henriksdal's line 1, from the signals that are measured.
 
-    area: ac.Param = ac.param(AREA, unit="m2", min=1e-6)
-    weir_length: ac.Param = ac.param(WEIR_LENGTH, unit="m", min=0)
-    weir_coefficient: ac.Param = ac.param(0.6, unit="1", min=0, max=2)
-    crest_height: ac.Param = ac.param(CREST, unit="m", min=0)
-    crest: ac.Param = ac.param(crest_height, unit="m")
-    inflow: ac.Var = ac.input(unit="m3/s")
-    level: ac.Var = ac.input(unit="m")
-    mlss: ac.Var = ac.input(unit="g/m3")
-    ras_solids: ac.Var = ac.input(unit="g/m3")
-    ras_level: ac.Var = ac.input(unit="m")
-    frequency: ac.Var = ac.input(unit="Hz", min=0, shape=RAS_1_TO_5.pumps)
-    weir: ac.Var = ac.var(unit="m3/s")
-    static: ac.Var = ac.var(unit="m3/s")
-    dynamic: ac.Var = ac.var(unit="m3/s")
-    pump: ac.Var = ac.var(unit="m3/s")
-    median: ac.Var = ac.var(unit="m3/s")
-    mean: ac.Var = ac.var(unit="m3/s")
+    Each of `weir`, `static` and `dynamic` solves one balance of the bioreactor for that flow, $Q$:
+
+    $$A \frac{dh}{dt} = Q_{in} + Q - Q_{weir}(h)$$
+
+    $$Q \, (X_r - X) = Q_{in} X$$
+
+    $$Q \, (X_r - X) = Q_{in} X + V \frac{dX}{dt}$$
+
+    Here $A$ is `area`, $h$ is `level`, $Q_{in}$ is `inflow`, $X$ is `mlss`, $X_r$ is `ras_solids` and $V$ is the
+    bioreactor's volume. `pump` is the sum of the eight pumps' working points, at `ras_level` and each `frequency`. The
+    inputs take any series. `Records` runs this model on sampled records.
+    """
+
+    area: ac.Param = ac.param(AREA, unit="m2", min=1e-6, description="Plan area of the bioreactor.")
+    weir_length: ac.Param = ac.param(WEIR_LENGTH, unit="m", min=0, description="Length of its weir.")
+    weir_coefficient: ac.Param = ac.param(0.6, unit="1", min=0, max=2, description="Discharge coefficient of the weir.")
+    crest_height: ac.Param = ac.param(CREST, unit="m", min=0, description="Height of the crest over the floor.")
+    crest: ac.Param = ac.param(
+        crest_height, unit="m", description="Level of the crest over the datum of the level sensor."
+    )
+    inflow: ac.Var = ac.input(unit="m3/s", description="Flow into the line.")
+    level: ac.Var = ac.input(unit="m", description="Level in the bioreactor, over the datum of its sensor.")
+    mlss: ac.Var = ac.input(unit="g/m3", description="Mixed-liquor suspended solids in the bioreactor.")
+    ras_solids: ac.Var = ac.input(unit="g/m3", description="Suspended solids in the return sludge.")
+    ras_level: ac.Var = ac.input(unit="m", description="Level in the RAS tank, over its floor.")
+    frequency: ac.Var = ac.input(
+        unit="Hz", min=0, shape=RAS_1_TO_5.pumps, description="Frequency of each RAS pump's drive."
+    )
+    weir: ac.Var = ac.var(unit="m3/s", description="Estimate from the water balance and the weir.")
+    static: ac.Var = ac.var(unit="m3/s", description="Estimate from the steady balance of solids.")
+    dynamic: ac.Var = ac.var(unit="m3/s", description="Estimate from the balance of solids with their storage.")
+    pump: ac.Var = ac.var(unit="m3/s", description="Estimate from the pumps' curves.")
+    median: ac.Var = ac.var(unit="m3/s", description="Median of the four estimates.")
+    mean: ac.Var = ac.var(unit="m3/s", description="Mean of the four estimates.")
 
     def build(self) -> None:
         self.feed = water.FixedLevel(level=self.level - self.crest)
         self.bioreactor = water.Tank(area=self.area, floor=-self.crest_height)
         self.overflow = water.Weir(crest=0, width=self.weir_length, coefficient=self.weir_coefficient)
         self.membranes = water.FreeOutfall(level=-1)
-        self.ras_tank, self.outlet = water.FixedLevel(level=self.ras_level), water.FixedLevel()
+        self.ras_tank = water.FixedLevel(level=self.ras_level)
+        self.outlet = water.FixedLevel()
         self.pumps = [RAS_1_TO_5.pump() for _ in range(RAS_1_TO_5.pumps)]
         self.middle = Median(count=len(ESTIMATES))
 

@@ -12,10 +12,14 @@ from acausal.models.soft_sensor.records import Signals
 def estimates(
     title: str, smoothed: Signals, fusion: Fusion, true: Floats | None = None, pump: Floats | None = None
 ) -> Figure:
-    """With the `true` flow, the middle panel has errors. `pump` is the pump estimate alone, to set beside the fused."""
+    """The four estimates, the fused one, and the probability of each fault.
+
+    With the `true` flow, the middle panel has errors. `pump` is the pump estimate alone, to set beside the fused one.
+    """
     figure = Figure(figsize=(12, 9), layout="constrained")
     four, fused, faults = figure.subplots(3, sharex=True, height_ratios=[3, 3, 2])
-    day, (low, high) = fusion.time / DAY, fusion.interval
+    day = fusion.time / DAY
+    low, high = fusion.interval
     for name in (name for name in ESTIMATES if name in smoothed):
         four.plot(day, smoothed[name], linewidth=0.7, label=name, zorder=1 if name == "dynamic" else 2)
     top = 2 * max(float(np.nanpercentile(fusion.value, 90)), 0.1)

@@ -13,10 +13,14 @@ from acausal.models.henriksdal.plant import MEAN_INFLOW as PLANT_INFLOW
 from acausal.models.soft_sensor.line import MEAN_INFLOW, SludgeLine
 from acausal.models.soft_sensor.records import NOISE, UNITS, Records, Signals
 
-DAYS, PERIOD, ONSET = 21.0, 900.0, 7.0  # the period is assumed, as the study gives none
+DAYS = 21.0
+PERIOD = 900.0  # assumed, as the study gives none
+ONSET = 7.0  # the day on which a sensor's fault begins
 
 
 class Scenario(NamedTuple):
+    """The weather, the pumps' wear and the sensors' fault of one set of synthetic records."""
+
     description: str
     wear: float = 0.0
     weather: str = "dry"
@@ -43,6 +47,7 @@ SCENARIOS = {
 
 @cache
 def simulated(wear: float = 0.0, weather: str = "dry", days: float = DAYS, period: float = PERIOD) -> ac.Result:
+    """A run of the line from its steady state, on Henriksdal's synthetic inflow scaled to one line."""
     whole = henriksdal.SCENARIOS[weather].inflow(days)
     inputs = {"inflow": ac.Series(whole.time, whole.values * MEAN_INFLOW / PLANT_INFLOW)}
     system = ac.compile(SludgeLine(wear=wear))
@@ -58,12 +63,15 @@ def resting() -> ac.OperatingPoint:
 def recorded(scenario: Scenario, days: float = DAYS, period: float = PERIOD) -> tuple[Records, Floats]:
     """What the sensors read without their noise, and the true return flow."""
     run = simulated(scenario.wear, scenario.weather, days, period)
-    signals, age = {name: run[name] for name in UNITS}, run.time / DAY - ONSET
-    for name, wrong in (scenario.fault(signals, age) if scenario.fault else {}).items():
-        signals[name] = np.where(age >= 0, wrong, signals[name])
+    signals = {name: run[name] for name in UNITS}
+    if scenario.fault:
+        age = run.time / DAY - ONSET
+        for name, wrong in scenario.fault(signals, age).items():
+            signals[name] = np.where(age >= 0, wrong, signals[name])
     return Records(run.time, signals), run["flow"]
 
 
 def noisy(clean: Records, noise: Mapping[str, float], seed: int) -> Records:
+    """The records with white noise of these standard deviations. For one seed, a signal's draws are always the same."""
     draws = dict(zip(NOISE, np.random.default_rng(seed).standard_normal((len(NOISE), len(clean.time))), strict=True))
     return clean.having({name: clean.signals[name] + deviation * draws[name] for name, deviation in noise.items()})

@@ -23,55 +23,70 @@ FREQUENCIES = [f"frequency[{k}]" for k in range(RAS_1_TO_5.pumps)]
 RECORDS = {**UNITS, **dict.fromkeys(FREQUENCIES, "Hz"), "pump_flow": "m3/s"}
 # A median outside these is taken for a wrong unit or column.
 _PLAUSIBLE = {"inflow": 20, "pump_flow": 50, "ras_level": 20, "frequency": 100, "mlss": 1e5, "ras_solids": 1e5}
-_LEAST_SOLIDS, _MOST_HEAD = 100.0, 1.0
+_LEAST_SOLIDS = 100.0  # g/m3
+_MOST_HEAD = 1.0  # m, over the weir
+_NOTABLE_SCATTER = 1.2  # a larger noise factor is reported
+_LEAST_PUMP_FLOW = 0.1  # m3/s; a ratio to less is left out
 
 
 def survey(request: Request) -> dict[str, Any]:
-    from acausal.models.soft_sensor import plots  # matplotlib is slow to load
-
+    """Analyze the user's records, or else the synthetic scenarios."""
     refuse_unknown({**request.values, **request.keywords}, SETTINGS | dict.fromkeys(_parameters()), "setting")
     settings = numbers(request.values, SETTINGS)
     if request.wants_one_run and not request.out:
         raise ac.ModelError("--step and the tolerances do not apply here. Set the step with --set period=SECONDS.")
     if request.series and request.scenario:
         raise ac.ModelError("A scenario makes its own records, so give either --scenario or --input.")
-    if not 1 <= settings["period"] <= DAY or not all(settings[f"noise.{name}"] for name in NOISE):
+    noise = {name: settings[f"noise.{name}"] for name in NOISE}
+    if not 1 <= settings["period"] <= DAY or not all(noise.values()):
         raise ac.ModelError("period must be from 1 to 86400 s, and each noise above zero.")
-    noise, seed = {name: settings[f"noise.{name}"] for name in NOISE}, int(settings["seed"])
     if request.series:
-        records, noise = _given(request, settings["period"], noise)
-        fusion, smoothed = analyse(records, noise, settings["tolerance"]), records.smoothed().estimates()
-        print(_on_records(records, smoothed, fusion))
-        _write(request.out, smoothed, fusion)
-        return {"records": plots.estimates("the records", smoothed, fusion)}
+        return _survey_records(request, settings, noise)
+    return _survey_scenarios(request, settings, noise)
 
-    days = max((request.stop or DAYS * DAY) / DAY, 2 * settings["period"] / DAY)
+
+def _survey_records(request: Request, settings: Mapping[str, float], noise: Mapping[str, float]) -> dict[str, Any]:
+    from acausal.models.soft_sensor import plots  # matplotlib is slow to load
+
+    records, noise = _given(request, settings["period"], noise)
+    fusion = analyse(records, noise, settings["tolerance"])
+    smoothed = records.smoothed().estimates()
+    print(_on_records(records, smoothed, fusion))
+    _write(request.out, smoothed, fusion)
+    return {"records": plots.estimates("the records", smoothed, fusion)}
+
+
+def _survey_scenarios(request: Request, settings: Mapping[str, float], noise: Mapping[str, float]) -> dict[str, Any]:
+    from acausal.models.soft_sensor import plots  # matplotlib is slow to load
+
+    period = settings["period"]
+    seed = int(settings["seed"])
+    days = max((request.stop or DAYS * DAY) / DAY, 2 * period / DAY)
     names = [request.scenario or "sound"] if request.scenario or request.out else list(SCENARIOS)
-    print(f"\nHenriksdal's line 1, simulated: {days:.3g} days of synthetic records, every {settings['period']:g} s")
+    print(f"\nHenriksdal's line 1, simulated: {days:.3g} days of synthetic records, every {period:g} s")
     if len(names) > 1:
-        clean, flow = recorded(SCENARIOS["sound"], days, settings["period"])
-        clean = replace(clean, params=request.keywords)
-        errors = ", ".join(f"{e} {_rms(x - flow):.4f}" for e, x in clean.estimates().items() if e in ESTIMATES)
-        print(f"\nRoot-mean-square error without noise, m3/s: {errors}")
-        print("\nStandard deviation of each estimate's error, unfiltered, in m3/s: ours (published)\n")
-        print(noise_study.table(clean, noise, seed), flush=True)
+        clean, flow = recorded(SCENARIOS["sound"], days, period)
+        _print_noise_experiment(replace(clean, params=request.keywords), flow, noise, seed)
     print("\nRoot-mean-square error with noise, in m3/s; the median and the mean are after the study's 3 h average\n")
     print(f"{'':<15}{'median':>8}{'mean':>8}{'pump':>8}{'fused':>8}{'in its 95 % interval':>22}")
     figures = {}
     for name in names:
-        clean, flow = recorded(SCENARIOS[name], days, settings["period"])
+        scenario = SCENARIOS[name]
+        clean, flow = recorded(scenario, days, period)
         records = replace(noisy(clean, noise, seed), params=request.keywords)
-        fusion, smoothed = analyse(records, noise, settings["tolerance"]), records.smoothed().estimates()
-        compared = (smoothed["median"], smoothed["mean"], pump_alone(records), fusion.value)
-        errors = "".join(f"{_rms(x - flow):>8.3f}" for x in compared)
+        fusion = analyse(records, noise, settings["tolerance"])
+        smoothed = records.smoothed().estimates()
+        pump = pump_alone(records)
+        compared = (smoothed["median"], smoothed["mean"], pump, fusion.value)
+        errors = "".join(f"{_rms(estimate - flow):>8.3f}" for estimate in compared)
         low, high = fusion.interval
-        print(f"  {name:<13}{errors}{np.mean((low < flow) & (flow < high)):>22.0%}   {SCENARIOS[name].description}")
+        coverage = np.mean((low < flow) & (flow < high))
+        print(f"  {name:<13}{errors}{coverage:>22.0%}   {scenario.description}")
         print(_alarms(fusion, "      "), flush=True)
         if name == "offset":
             print(f"      in the last third, by design, {_ratio(smoothed, slice(2 * len(flow) // 3, None))}")
         _write(request.out, {"true": flow, **smoothed}, fusion)
-        title = f"synthetic records; {SCENARIOS[name].description}"
-        figures[name] = plots.estimates(title, smoothed, fusion, flow, pump_alone(records))
+        figures[name] = plots.estimates(f"synthetic records; {scenario.description}", smoothed, fusion, flow, pump)
     print(
         "\nThe pump estimate has the simulated plant's own equations, so unless the pumps are worn its only error is"
         "\nthe noise of one level. The fused estimate follows it. On a real plant both will be further off.\n"
@@ -79,18 +94,29 @@ def survey(request: Request) -> dict[str, Any]:
     return figures
 
 
+def _print_noise_experiment(clean: Records, flow: Floats, noise: Mapping[str, float], seed: int) -> None:
+    estimates = clean.estimates()
+    errors = ", ".join(f"{name} {_rms(estimates[name] - flow):.4f}" for name in ESTIMATES if name in estimates)
+    print(f"\nRoot-mean-square error without noise, m3/s: {errors}")
+    print("\nStandard deviation of each estimate's error, unfiltered, in m3/s: ours (published)\n")
+    print(noise_study.table(clean, noise, seed), flush=True)
+
+
 def _parameters() -> list[str]:
+    """The soft sensor's own parameters, without those of its parts."""
     return [name for name in estimator().parameters if "." not in name]
 
 
 def _given(request: Request, period: float, noise: Mapping[str, float]) -> tuple[Records, dict[str, float]]:
+    """The user's records on one clock, checked for their units, and the noise of each of their samples."""
     time, signals, steps, origin = aligned(request.series, RECORDS, period, request.stop)
     for name, values in signals.items():
-        usual, least = np.nanmedian(values), _LEAST_SOLIDS if RECORDS[name] == "g/m3" else 0
+        usual = np.nanmedian(values)
+        least = _LEAST_SOLIDS if RECORDS[name] == "g/m3" else 0
         if name != "level" and not least <= usual <= _PLAUSIBLE[name.partition("[")[0]]:
             raise ac.DataError(f"{name} is typically {usual:,.4g} {RECORDS[name]}. Give its unit, as FILE:COLUMN@UNIT.")
     each = [name for name in FREQUENCIES if name in signals]
-    if bool(each) + ("frequency" in signals) + ("pump_flow" in signals) > 1:
+    if [bool(each), "frequency" in signals, "pump_flow" in signals].count(True) > 1:
         raise ac.ModelError("Give only one of frequency, frequency[0] to frequency[7], and pump_flow.")
     if each:
         print(f"{len(each)} of the {len(FREQUENCIES)} pumps have a record; any others are taken to stand still")
@@ -115,6 +141,7 @@ def _given(request: Request, period: float, noise: Mapping[str, float]) -> tuple
 
 
 def _on_records(records: Records, smoothed: Signals, fusion: Fusion) -> str:
+    """The report on the user's records."""
     low, high = fusion.interval
     lines = [
         f"\nThe return flow over {np.ptp(records.time) / DAY:.3g} days, in m3/s, every {records.period:g} s\n",
@@ -124,7 +151,7 @@ def _on_records(records: Records, smoothed: Signals, fusion: Fusion) -> str:
     ]
     if absent := [name for name in ESTIMATES if name not in smoothed]:
         lines.append(f"The records do not give: {', '.join(absent)}.")
-    if fusion.noise_factor > 1.2:
+    if fusion.noise_factor > _NOTABLE_SCATTER:
         lines.append(
             f"The estimates scatter {fusion.noise_factor:.1f} times more than the noise explains; this is allowed for."
         )
@@ -134,7 +161,8 @@ def _on_records(records: Records, smoothed: Signals, fusion: Fusion) -> str:
 
 
 def _ratio(smoothed: Signals, rows: slice) -> str:
-    ratio = (smoothed["static"] / np.where(smoothed["pump"] > 0.1, smoothed["pump"], np.nan))[rows]
+    """The static estimate over the pump estimate, beside the published ratio."""
+    ratio = (smoothed["static"] / np.where(smoothed["pump"] > _LEAST_PUMP_FLOW, smoothed["pump"], np.nan))[rows]
     ratio = ratio[~np.isnan(ratio)]
     ours = f"{ratio.mean():.2f} +- {ratio.std():.2f}" if len(ratio) else "never known"
     return f"static / pump is {ours} (on the study's records, 0.59 +- 0.07)"
@@ -142,7 +170,8 @@ def _ratio(smoothed: Signals, rows: slice) -> str:
 
 def _alarms(fusion: Fusion, indent: str, most: int = 20) -> str:
     lines = [f"alarm {alarm}" for alarm in fusion.alarms] or ["no alarm"]
-    lines[most:] = [f"and {len(lines) - most} more; --out writes all the probabilities"] * (len(lines) > most)
+    if len(lines) > most:
+        lines[most:] = [f"and {len(lines) - most} more; --out writes all the probabilities"]
     return "\n".join(indent + line for line in lines)
 
 
@@ -151,6 +180,7 @@ def _rms(error: Floats) -> float:
 
 
 def _write(path: str | None, estimates: Signals, fusion: Fusion) -> None:
+    """Write the CSV of `--out`, if there is a path."""
     if path:
         import pandas as pd
 
