@@ -125,7 +125,7 @@ class _Candidates(NamedTuple):
     added_total: Floats
 
     def take(self, rows: Indices) -> "_Candidates":
-        return _Candidates._make(column[rows] for column in self)  # type: ignore[index]
+        return _Candidates._make(column[rows] for column in self)
 
 
 def infimal_convolution(group: Chain, added: Chain, precision: Precision) -> Chain:

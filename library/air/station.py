@@ -43,7 +43,7 @@ class BlowerStation(ac.Model):
     beyond what the running blowers can give. Any two changes are at least `pause` apart.
 
     The running blowers share the demand as `Fleet.dispatch` does at their rated pressures, interpolated between 17
-    demands for each row. Each is a `Blower` in the list `blowers`, in the order of `kinds`.
+    demands for each row.
 
     Parameters
     ----------
@@ -51,6 +51,11 @@ class BlowerStation(ac.Model):
         For the name of each kind of blower, its curve and how many there are.
     table : SwitchingTable, optional
         How many of each kind run at each demand, in Nm³/h. By default it is the table of least power.
+
+    Attributes
+    ----------
+    blowers : list of Blower
+        Each blower, in the order of `kinds`.
 
     Examples
     --------

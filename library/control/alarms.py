@@ -76,7 +76,7 @@ def find_alarms(
     time: Floats, any_fault: Floats, probability: Mapping[str, Floats], size: Mapping[str, Floats]
 ) -> list[Alarm]:
     """The alarms, from the probability of any fault, and the probability and the size of each."""
-    alarms = []
+    alarms: list[Alarm] = []
     end = 0
     while True:
         raised = any_fault[end:] > _RAISED

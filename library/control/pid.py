@@ -44,6 +44,13 @@ class PID(ac.Model):
         Adds the inputs `manual` (0 or 1) and `manual_output`. While `manual` is 1, the output is `manual_output`. The
         return to automatic is bumpless.
 
+    Attributes
+    ----------
+    integral : variable
+        The integral term.
+    manual, manual_output : input
+        With `has_manual`: 1 for manual mode, and the output in that mode. Both are 0 by default.
+
     Examples
     --------
     With a constant error of 1, the output after 30 s is 2 · (1 + 30 / 10) = 8.

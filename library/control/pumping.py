@@ -123,7 +123,7 @@ class PumpLoop(ac.Model):
 
     Here $Q$ is the pump's flow and $n$ its speed, as a share of the full one. $Q_{set}$ is `setpoint`, $K_p$ is `kp`,
     $T_i$ is `ti`, $\tau$ is `drive_lag` and $a$ is `enabled`. The output $v$ is kept from `least_speed` to 1, and the
-    integral term starts at `least_speed`. The `PID` is the part `controller`. Connect the ports of `pump`.
+    integral term starts at `least_speed`. Connect the ports of `pump`.
 
     Parameters
     ----------
@@ -134,6 +134,13 @@ class PumpLoop(ac.Model):
         band.
     gain_edges : sequence of float, optional
         The edges of those bands, as shares of the full speed. Give it with a list of gains, and only then.
+
+    Attributes
+    ----------
+    controller : PID
+        The flow controller.
+    drive : Lag
+        The lag of the drive.
 
     Examples
     --------
@@ -189,7 +196,7 @@ class PumpLoop(ac.Model):
 class PumpStation(ac.Model):
     r"""Pumps in parallel that deliver a demanded flow, each in its own flow loop, under a selector.
 
-    The `selector` shares the `demand` among the `PumpLoop`s in the list `loops`. The station sums their pumps:
+    The `selector` shares the `demand` among the pumps' loops. The station sums their pumps:
 
     $$Q = \sum_i Q_i, \qquad P = \sum_i P_i, \qquad E = \sum_i E_i$$
 
@@ -202,6 +209,11 @@ class PumpStation(ac.Model):
         The staging. It also gives the number of pumps.
     make_loop : callable
         A function of no arguments that returns a new `PumpLoop`, with a new pump. It is called once for each pump.
+
+    Attributes
+    ----------
+    loops : list of PumpLoop
+        The loop of each pump, in the order in which they start.
 
     Examples
     --------

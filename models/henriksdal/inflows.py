@@ -2,6 +2,12 @@
 
 Each is the plant's mean flow on an assumed daily pattern. The storms and the melt are assumed too, with about the
 lengths and sizes that the study describes.
+
+Attributes
+----------
+SCENARIOS : dict of str to Weather
+    The synthetic inflows: `"dry"` (10 days), `"downpour"` (20 days) and `"snow-melt"` (11 days). The method
+    `inflow(days=None)` of each gives an hourly series in m³/s, which repeats if it is asked for more days.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,11 @@
-"""The ways to set the flow of the Bromma station."""
+"""The ways to set the flow of the Bromma station.
+
+Attributes
+----------
+STRATEGIES : dict of str to type
+    The study's five rules for the flow out of the tunnel, by the names that `Henriksdal` takes for its `strategy`:
+    `"level"`, `"equalise"`, `"fixed-flow"`, `"capped"` and `"uncapped"`.
+"""
 
 import acausal as ac
 from acausal import DAY

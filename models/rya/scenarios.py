@@ -1,6 +1,13 @@
 """The study's five transient runs, and one that it could only approximate. Each starts from a steady state.
 
 The study does not say when each change begins or, but for the solids, how long it takes: those are assumed.
+
+Attributes
+----------
+SCENARIOS : dict of str to Scenario
+    The transient runs, by the names that `acausal run rya --scenario` takes. Each has a `description`, a `stop` in s
+    and its `inputs`. Its method `run(system, step=2, params=None)` simulates it on a compiled `FilterBuilding`, from
+    the steady state of its first inputs, with a row every `step` seconds.
 """
 
 from collections.abc import Mapping
