@@ -11,6 +11,7 @@ import keyword
 import re
 import textwrap
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -123,12 +124,12 @@ def _default_of(cls: type[Component], name: str) -> Any:
 def _is_set_in_build(cls: type[Component], name: str) -> bool:
     """Whether `build` assigns the attribute, so that its bare annotation is only there for type checkers."""
     builds = [vars(base).get("build") for base in cls.__mro__]
-    return any(
-        instruction.opname == "STORE_ATTR" and instruction.argval == name
-        for build in builds
-        if inspect.isfunction(build)
-        for instruction in dis.get_instructions(build)
-    )
+    for build in filter(inspect.isfunction, builds):
+        for owner, store in pairwise(dis.get_instructions(build)):
+            # In `self.part.name = ...`, the owner is an attribute, and the name is that part's.
+            if store.opname == "STORE_ATTR" and store.argval == name and owner.opname != "LOAD_ATTR":
+                return True
+    return False
 
 
 def _kind_of(cls: type[Component], name: str) -> str:
