@@ -37,7 +37,7 @@ extra:
 plugins:
   - offline  # so that the pages and their search work from files, with no server
   - search:
-      separator: '[\s\-,:!=\[\]()"`/]+|\.(?!\d)'  # so that "simulate" finds System.simulate
+      separator: '[\s\-,:!?=\[\]()"`/]+|\.(?!\d)'  # so that "simulate" finds System.simulate
 
 markdown_extensions:
   - pymdownx.arithmatex:

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 
@@ -30,11 +31,13 @@ def prose(page):
     return re.sub(r"```.*?```", "", page.read_text("utf-8"), flags=re.DOTALL)
 
 
+@cache
 def sections(page):
     """Each heading, with its text."""
     return re.findall(r"^#+ (.*)\n((?:(?!#+ ).*\n)*)", prose(page), re.MULTILINE)
 
 
+@cache
 def anchors(page):
     return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading, _ in sections(page)]
 
@@ -131,14 +134,11 @@ def test_every_option_of_the_command_is_in_the_reference(command, capsys):
 )
 def test_links_lead_to_a_file_and_a_heading(page):
     links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", re.sub(r"`[^`]*`|\$\$[^$]*\$\$", "", prose(page)))
-    headings = {}
     for path, anchor in set(links):
         target = page.parent / path if path else page
         assert target.exists(), path
         if anchor:
-            if target not in headings:
-                headings[target] = anchors(target)
-            assert anchor in headings[target], f"{path}#{anchor}"
+            assert anchor in anchors(target), f"{path}#{anchor}"
 
 
 def test_getting_started_prints_what_it_shows(tmp_path, monkeypatch, capsys):

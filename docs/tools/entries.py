@@ -17,7 +17,7 @@ from acausal.language.printing.help import FieldRow, fields_of, written_docstrin
 _LINE = 88  # characters of a signature, which the site shows without scrolling
 _NAMED_SECTIONS = ("Parameters", "Other Parameters", "Attributes")
 _TYPED_SECTIONS = ("Returns", "Yields", "Raises", "Warns")
-_OPERATORS = {"__getitem__": "[key]", "__call__": "(...)"}
+_OPERATORS = {"__getitem__": "[key]", "__call__": " as a function"}
 _KEYWORD_KINDS = ("parameter", "input", "part", "expression", "structural")  # in the order of a table
 _CLASS_IN_TYPE = re.compile(r'`[^`]*`|"[^"]*"|\$[^$]*\$|(?P<name>\b(?:\w+\.)*[A-Z][a-z]{2}\w*)')
 
@@ -130,8 +130,8 @@ def _members(cls: type, public: Collection[Any]) -> Iterator[str]:
 
 def _own_members(cls: type, public: Collection[Any]) -> dict[str, Any]:
     listed_above = {name for base in cls.__mro__[1:] if base in public for name in dir(base)}
-    # A component's private bases hold the library's own hooks, which are of use only to those who derive from them.
-    is_leaf_component = issubclass(cls, ac.Model) and cls.__base__.__name__.startswith("_")
+    # What a component inherits are the library's own hooks. They are listed only with a base for users' components.
+    is_leaf_component = issubclass(cls, ac.Model) and not _is_base_for_users(cls, public)
     members = {}
     for base in [cls] if is_leaf_component else reversed(cls.__mro__):
         for name, member in vars(base).items() if base.__module__.startswith("acausal") else ():
@@ -141,6 +141,11 @@ def _own_members(cls: type, public: Collection[Any]) -> dict[str, Any]:
             if is_code and is_public and (name not in listed_above or is_rewritten):
                 members[name] = member
     return members
+
+
+def _is_base_for_users(cls: type, public: Collection[Any]) -> bool:
+    is_derived_from = any(cls in other.__mro__[1:] for other in public)
+    return is_derived_from and not _shown_bases(cls, public) and not cls.__base__.__name__.startswith("_")
 
 
 def _signature(name: str, function: Callable[..., Any], *, is_method: bool = False) -> str:

@@ -21,6 +21,7 @@ ROOT = Path(__file__).resolve().parents[2]
 DOCS = ROOT / "docs"
 NOTEBOOKS = ROOT / "notebooks"
 CACHE = ROOT / ".cache" / "notebooks"
+REFERENCE_BOOST = 2  # enough for the entry of Weir to come before the studies that speak of weirs
 
 _CODE_OR_LINK = re.compile(
     r"(?s:^ *```.*?^ *```)|`[^`\n]*`|\[(?P<text>[^\[\]]*)\]\((?P<path>[^():#\s]+)(?P<anchor>#[^)]*)?\)", re.MULTILINE
@@ -74,11 +75,15 @@ def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
 
 
 def on_page_content(html: str, page: Page, **_: object) -> str:
+    """Render the formulas. Mark a page of the reference, for its style and so that a search lists it early."""
     try:
-        return with_mathml(html)
+        html = with_mathml(html)
     except ValueError as error:
         log.warning(f"{page.file.src_uri}: {error}")
-        return html
+    if page.file.src_uri.startswith("reference/") and not page.is_index:
+        page.meta["search"] = {"boost": REFERENCE_BOOST}
+        return f'<div class="reference">{html}</div>'
+    return html
 
 
 def on_post_page(html: str, page: Page, **_: object) -> None:
