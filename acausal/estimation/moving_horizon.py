@@ -5,10 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from acausal.errors import ModelError, SimulationError, UsageError
+from acausal.estimation.estimate import Estimate
 from acausal.estimation.estimator import Estimator
 from acausal.estimation.transition import FilterPoint
 from acausal.estimation.window import EstimationWindow, Observation, Trajectory
 from acausal.language.units import Floats
+from acausal.numerics.instants import just_after
 from acausal.results.settings import Values
 from acausal.simulation.system import Start, System
 
@@ -21,9 +23,9 @@ class MovingHorizon(Estimator):
     """Moving-horizon estimation: at each update, the most likely trajectory over the last samples, within the bounds.
 
     The arrival cost, which stands for all that came before, is the prediction that was made for the window's first
-    sample, with its covariance. That prediction is not linearized again, so update first at the start time, even with
-    no readings. Each Gauss-Newton iteration costs a run of the window, which pays where the model is far from linear
-    over the uncertainty. On a linear model within its bounds, it gives what `KalmanFilter` gives.
+    sample, with its covariance. That prediction is not linearized again, so the start counts as the first sample, even
+    with no readings. Each Gauss-Newton iteration costs a run of the window, which pays where the model is far from
+    linear over the uncertainty. On a linear model within its bounds, it gives what `KalmanFilter` gives.
 
     Parameters
     ----------
@@ -122,6 +124,12 @@ class MovingHorizon(Estimator):
         super().reset()
         self._observations: list[Observation] = []
         self._trajectory: Trajectory | None = None
+
+    def update(self, time: float, readings: Values | None = None, *, inputs: Values | None = None) -> Estimate:
+        self._check_time(time)
+        if not self._observations and time > just_after(self._point.time):
+            super().update(self._point.time)
+        return super().update(time, readings, inputs=inputs)
 
     def _correct(self, observation: Observation) -> tuple[FilterPoint, Floats]:
         observations = [*self._observations, observation][-self._window_length :]

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from acausal.errors import DataError
+from acausal.errors import DataError, UsageError
 
 
 def same_file(one: str | os.PathLike[str], other: str | os.PathLike[str]) -> bool:
@@ -22,7 +22,11 @@ def same_file(one: str | os.PathLike[str], other: str | os.PathLike[str]) -> boo
 
 def check_not_read(path: str | os.PathLike[str] | None, read: Iterable[str]) -> None:
     """Refuse an output that is one of the files that were `read`."""
-    if path is None or not os.path.isfile(os.path.realpath(path)):
+    if path is None:
+        return
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise UsageError(f"Expected the path of a file to write, not {path!r:.60}.")
+    if not os.path.isfile(os.path.realpath(path)):
         return
     for source in read:
         if same_file(path, source):

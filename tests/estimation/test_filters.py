@@ -203,3 +203,10 @@ def test_wrong_arguments_leave_the_filter_as_it_was():
         with pytest.raises(ac.AcausalError, match=message):
             estimator.update(**arguments)
     assert (estimator.estimate.time, estimator.estimate["a"]) == (5, before["a"])
+
+
+def test_a_moving_horizon_fits_the_stretch_before_its_first_sample():
+    decay = system(lambda m, eq: eq.add(ac.der(m.x) == -m.k * m.x), k=ac.param(1.0, min=0), x=ac.var(start=1.0))
+    estimator = ac.MovingHorizon(decay, window=5, sensors={"x": 0.001}, uncertain={"k": 1.0})
+    times = np.array([1.0, 2.0, 3.0])
+    assert estimator.run({"x": (times, np.exp(-times / 2))})["k"] == pytest.approx([0.5] * 3, abs=1e-3)
