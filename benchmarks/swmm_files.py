@@ -74,7 +74,6 @@ def cells(run, own, best):
         f"{run['flooded']:,.0f} / {best.flooded:,.0f}",
         "{:.3g} / {:.3g}".format(*peaks),
         f"{100 * run['balance']:.0e} / {best.continuity:.2f}",
-        f"{best.seconds:.1f}",
         f"{run['memory']:.2f}",
     ]
 
@@ -88,7 +87,7 @@ def main():
     paths = [options.folder / f"{name}.inp" for name in options.names] or sorted(options.folder.glob("*.inp"))
     print(
         "| file | least NSE: ours / SWMM as filed | outflow volume, % | flooding, % | flooded, m³ "
-        "| peak, m³/s | balance error, % | the reference's CPU, s | our GB |\n" + "|---" * 9 + "|"
+        "| peak, m³/s | balance error, % | our memory, GB |\n" + "|---" * 8 + "|"
     )
     # So that each run's memory is its own. A spawned process would begin with this one's peak.
     with get_context("forkserver").Pool(1, maxtasksperchild=1) as pool:
