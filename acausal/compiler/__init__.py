@@ -1,1 +1,1 @@
-"""From a model to a CasADi graph, one file a pass. `pipeline` runs them in order."""
+"""From a model to a DAE in CasADi, one file a pass. `pipeline` runs them in order."""

@@ -1,4 +1,4 @@
-"""Derivatives and linear parts of expressions.
+"""Symbolic differentiation, and the linear parts of expressions.
 
 These work on our own graph rather than CasADi's, so that the final equations print in the user's names.
 """
@@ -17,8 +17,8 @@ from acausal.language.graph.traversal import fold, substitute, symbols_in
 from acausal.language.symbols import TIME, Knots, Symbol, derivative_of
 
 _DEPENDS = "depends"  # not True, which the number 1 among the arguments would equal
-# The slope of y = op(x).
-_SLOPES: dict[str, Callable[[Expr, Expr], Scalar]] = {
+# The derivative dy/dx of y = op(x).
+_DERIVATIVES: dict[str, Callable[[Expr, Expr], Scalar]] = {
     "neg": lambda x, y: -1.0,
     "abs": lambda x, y: f.sign(x),
     "sqrt": lambda x, y: 0.5 / y,
@@ -38,17 +38,24 @@ _SLOPES: dict[str, Callable[[Expr, Expr], Scalar]] = {
 
 
 def time_derivative(expression: Scalar, varies: Callable[[Symbol], bool]) -> Scalar:
+    """The total derivative with respect to time. `varies` tells which symbols have one."""
+
     def rate(symbol: Symbol) -> Scalar:
-        return 1.0 if symbol is TIME else derivative_of(symbol) if varies(symbol) else 0.0
+        if symbol is TIME:
+            return 1.0
+        return derivative_of(symbol) if varies(symbol) else 0.0
 
     return _differentiate(expression, rate)
 
 
 def partial_derivative(expression: Scalar, symbol: Symbol) -> Scalar:
-    return _differentiate(expression, lambda other: float(other is symbol))
+    """The derivative with respect to one symbol, with all the others held."""
+    return _differentiate(expression, lambda other: 1.0 if other is symbol else 0.0)
 
 
 def _differentiate(expression: Scalar, rate_of: Callable[[Symbol], Scalar]) -> Scalar:
+    """Forward mode, from the derivative of each symbol."""
+
     def visit(node: Expr, results: list[Any]) -> Scalar:
         if isinstance(node, Symbol):
             return rate_of(node)
@@ -59,11 +66,13 @@ def _differentiate(expression: Scalar, rate_of: Callable[[Symbol], Scalar]) -> S
 
 
 def _chain_rule(y: Expr, rates: list[Any]) -> Scalar:
+    """The derivative of a node, from those of its arguments."""
     op = y.op
     args: tuple[Any, ...] = y.args
-    a, b, da, db = args[0], args[-1], rates[0], rates[-1]
-    if op in _SLOPES:
-        return make("mul", _SLOPES[op](a, y), da)
+    a, b = args[0], args[-1]
+    da, db = rates[0], rates[-1]
+    if op in _DERIVATIVES:
+        return make("mul", _DERIVATIVES[op](a, y), da)
     if op in ("add", "sub"):
         return make(op, da, db)
     if op == "mul":
@@ -72,7 +81,8 @@ def _chain_rule(y: Expr, rates: list[Any]) -> Scalar:
         return make("div", da - y * db, b)
     if op == "pow":
         through_base = 0.0 if is_zero(da) else b * a ** (b - 1) * da
-        return make("add", through_base, 0.0 if is_zero(db) else y * f.log(a) * db)
+        through_exponent = 0.0 if is_zero(db) else y * f.log(a) * db
+        return make("add", through_base, through_exponent)
     if op == "atan2":
         return make("div", da * b - a * db, a * a + b * b)
     if op in ("maximum", "minimum"):
@@ -91,19 +101,25 @@ def segment_at(knots: Knots, x: Scalar) -> Scalar:
 
 
 def segment_slopes(knots: Knots) -> Any:
+    """The slope of each segment of a table, with the flat ones before and after it."""
     return np.concatenate([[0.0], np.diff(knots.y) / np.diff(knots.x), [0.0]])
 
 
 def by_segment(values: Any, segment: Scalar) -> Scalar:
+    """The entry of `values` at the number of a segment."""
     return Node("lookup", (Knots(np.arange(float(len(values))), values), segment))
 
 
 def is_zero(value: Scalar) -> bool:
+    """Whether it is the number 0. On an expression, `== 0` would make an equation."""
     return isinstance(value, float) and value == 0
 
 
 def coefficients(expression: Scalar, among: Collection[Symbol]) -> dict[Symbol, Scalar | None]:
-    """The factor on each of the symbols `among` in the expression; None where it is not linear in them."""
+    """The factor on each of the symbols `among` in the expression; None where it is not linear in them.
+
+    One sweep in reverse mode, from the root to the leaves, finds them all.
+    """
     depends: dict[Expr, str | None] = {}  # fold fills it leaves first
     fold(expression, lambda node, args: _DEPENDS if _DEPENDS in args or node in among else None, depends)
     factors: dict[Expr, Scalar] = {expression: 1.0} if isinstance(expression, Expr) else {}
@@ -129,6 +145,7 @@ def coefficients(expression: Scalar, among: Collection[Symbol]) -> dict[Symbol, 
 
 
 def _shares(node: Expr, factor: Scalar, involved: list[bool]) -> tuple[Scalar, ...] | None:
+    """The factor that a node passes on to each argument; None if it is not linear in the `involved` ones."""
     op, args = node.op, node.args
     if op == "add":
         return factor, factor
@@ -137,7 +154,8 @@ def _shares(node: Expr, factor: Scalar, involved: list[bool]) -> tuple[Scalar, .
     if op == "neg":
         return (make("neg", factor),)
     if op == "mul" and not all(involved):
-        share = make("mul", factor, args[involved[0]])
+        other = args[1] if involved[0] else args[0]
+        share = make("mul", factor, other)
         return share, share
     if op == "div" and not involved[1]:
         return make("div", factor, args[1]), 0.0
@@ -152,7 +170,7 @@ def without(expression: Scalar, symbols: Collection[Symbol]) -> Scalar:
 
 
 class _NotLinear(Exception):
-    pass
+    """Ends the walk of `linear_parts` early."""
 
 
 def linear_parts(expression: Scalar, symbol: Symbol) -> tuple[Scalar, Scalar] | None:
@@ -167,22 +185,29 @@ def _split(node: Expr, args: list[Any]) -> Any:
     """The factor and the rest of a node that holds the symbol. Any other stands for itself."""
     if not args:
         return node
-    op, a, b = node.op, args[0], args[-1]
-    in_a, in_b = type(a) is tuple, type(b) is tuple
+    op = node.op
+    a, b = args[0], args[-1]
+    in_a = type(a) is tuple
+    in_b = type(b) is tuple
     if not (in_a or in_b or (len(args) == 3 and type(args[1]) is tuple)):
         return node
     if op in ("add", "sub"):
-        a, b = _as_parts(a), _as_parts(b)
-        return make(op, a[0], b[0]), make(op, a[1], b[1])
+        a_factor, a_rest = _as_parts(a)
+        b_factor, b_rest = _as_parts(b)
+        return make(op, a_factor, b_factor), make(op, a_rest, b_rest)
     if op == "neg":
-        return make(op, a[0]), make(op, a[1])
+        factor, rest = a
+        return make(op, factor), make(op, rest)
     if op in ("mul", "div") and not in_b:
-        return make(op, a[0], b), make(op, a[1], b)
+        factor, rest = a
+        return make(op, factor, b), make(op, rest, b)
     if op == "mul" and not in_a:
-        return make(op, a, b[0]), make(op, a, b[1])
+        factor, rest = b
+        return make(op, a, factor), make(op, a, rest)
     if op in ("where", "select") and not in_a:
-        then, b = _as_parts(args[1]), _as_parts(b)
-        return make(op, a, then[0], b[0]), make(op, a, then[1], b[1])
+        then_factor, then_rest = _as_parts(args[1])
+        else_factor, else_rest = _as_parts(b)
+        return make(op, a, then_factor, else_factor), make(op, a, then_rest, else_rest)
     raise _NotLinear
 
 
@@ -191,11 +216,13 @@ def _as_parts(result: Any) -> tuple[Scalar, Scalar]:
 
 
 def root_of(factor: Scalar, rest: Scalar) -> Scalar:
-    """The x that makes factor * x + rest zero."""
+    """The x that makes factor * x + rest zero, with as few minus signs as may be."""
     if isinstance(factor, Node) and factor.op == "neg":
-        rest, factor = make("neg", rest), factor.args[0]
+        rest = make("neg", rest)
+        factor = factor.args[0]
     elif isinstance(factor, float) and factor < 0:
-        rest, factor = make("neg", rest), -factor
+        rest = make("neg", rest)
+        factor = -factor
     negated = make("sub", *rest.args[::-1]) if isinstance(rest, Node) and rest.op == "sub" else make("neg", rest)
     # make() would turn 0 / factor into 0 and hide a factor that vanishes.
     return make("div", negated, factor) if isinstance(factor, float) else Node("div", (negated, factor))

@@ -1,4 +1,13 @@
-"""The passes, in order."""
+"""The compiler's passes, in order.
+
+1. The front end flattens the model, adds the connection equations, checks parameters and units, turns relations into
+   switches with zero-crossing functions, and decides which inputs the equations set.
+2. Structural analysis eliminates aliases and reduces the index, by Pantelides' algorithm.
+3. The rest depends on the choice of dummy derivatives, which may change in a run. So `Structure` does it on demand:
+   BLT sorting, tearing, and lowering to CasADi.
+
+No pass recurses over the size of the model.
+"""
 
 from __future__ import annotations
 
@@ -14,13 +23,13 @@ from acausal.compiler.frontend.parameters import Parameters
 from acausal.compiler.frontend.roles import Roles, assign_roles
 from acausal.compiler.frontend.unit_check import check_units
 from acausal.compiler.structural.aliases import Aliases, remove_aliases
-from acausal.compiler.structural.diagnostics import dependence, imbalance, lumped_matching
+from acausal.compiler.structural.diagnostics import imbalance_error, lumped_matching, singularity_error
 from acausal.compiler.structural.dummy_derivatives import StateSelector
 from acausal.compiler.structural.hidden_constraints import expose_constraints
 from acausal.compiler.structural.index_reduction import Reduction, differentiated, pantelides
 from acausal.compiler.structural.start_values import Starts
 from acausal.compiler.structure import Structure
-from acausal.errors import ModelError
+from acausal.errors import ModelError, StructureError
 from acausal.language.expressions import Scalar
 from acausal.language.graph.traversal import symbols_in
 from acausal.language.model import Model
@@ -28,6 +37,7 @@ from acausal.language.symbols import Derivative, Symbol, Var, base_of
 
 
 def compile_model(model: Model) -> Structure:
+    """Run all the passes that do not depend on the choice of states."""
     flat = flatten(model)
     streams = connect(flat)
     parameters = Parameters(flat)
@@ -42,21 +52,21 @@ def compile_model(model: Model) -> Structure:
     initial = aliases.substitute(flat.initial)
     _substitute_in_events(aliases, flat, sources)
     variables = [variable for variable in roles.unknowns if variable not in aliases.table]
-    moving = {*variables, *roles.inputs}
+    continuous = {*variables, *roles.inputs}
 
     def varies(symbol: Symbol) -> bool:
-        return base_of(symbol) in moving
+        return base_of(symbol) in continuous
 
     reduction = _reduce_index(equations, variables, varies, flat, roles)
     pairs = zip(reduction.equations, reduction.counts, strict=True)
-    equations = [form for equation, count in pairs for form in differentiated(equation, count, varies)]
+    equations = [each for equation, count in pairs for each in differentiated(equation, count, varies)]
     layout = Layout(
         reduction.unknowns(), roles.inputs, roles.discretes, sources.switches, sources.clocks, flat.parameters
     )
     zero = _vanishing_derivatives(equations + initial, flat, layout)
 
     starts = Starts(roles.unknowns, aliases, initial)
-    set_at_events = {aliases.resolve(target)[1] for when in flat.whens for target, _ in when.assignments}
+    set_at_events = {aliases.kept(target) for when in flat.whens for target, _ in when.assignments}
     selector = StateSelector(reduction, starts.nominal, starts.start_values, set_at_events)
     structure = Structure(flat, roles, aliases, layout, equations, initial, zero, parameters, starts, selector)
     structure.check_event_targets()
@@ -66,20 +76,27 @@ def compile_model(model: Model) -> Structure:
 def _reduce_index(
     equations: list[FlatEquation], variables: list[Var], varies: Callable[[Symbol], bool], flat: FlatModel, roles: Roles
 ) -> Reduction:
-    """Each exposed constraint lowers the degrees of freedom, so the loop ends."""
+    """Pantelides' algorithm, again after each hidden constraint. Each lowers the degrees of freedom, so this ends."""
     while True:
-        if (reduction := pantelides(equations, variables)) is None:
-            matching = lumped_matching(equations, variables)
-            competing = [equations[i] for i in matching.competing_rows(matching.free_rows)]
-            left_open = [variables[j] for j in matching.competing_columns()]
-            raise imbalance(flat, roles) or dependence(flat, competing, left_open)
+        reduction = pantelides(equations, variables)
+        if reduction is None:
+            raise imbalance_error(flat, roles) or _unmatched_error(equations, variables, flat)
         replacements = expose_constraints(reduction, varies)
         if not replacements:
             return reduction
         equations = [replacements.get(i, equation) for i, equation in enumerate(equations)]
 
 
+def _unmatched_error(equations: list[FlatEquation], variables: list[Var], flat: FlatModel) -> StructureError:
+    """For equations that had a perfect matching as they were written, and have lost it as terms cancelled."""
+    matching = lumped_matching(equations, variables)
+    competing = [equations[i] for i in matching.competing_rows(matching.free_rows)]
+    undetermined = [variables[j] for j in matching.competing_columns()]
+    return singularity_error(flat, competing, undetermined)
+
+
 def _substitute_in_events(aliases: Aliases, flat: FlatModel, sources: EventSources) -> None:
+    """Write the switches, clauses and assertions in the variables that alias elimination kept."""
     kept = aliases.substitution()
     for switch in sources.switches:
         switch.live = kept(switch.live)
@@ -92,7 +109,10 @@ def _substitute_in_events(aliases: Aliases, flat: FlatModel, sources: EventSourc
 
 
 def _vanishing_derivatives(equations: list[FlatEquation], flat: FlatModel, layout: Layout) -> list[Derivative]:
-    """Inputs are piecewise linear and discrete variables constant. Any other derivative must be an unknown."""
+    """The derivatives in use that are zero, since inputs are piecewise linear and discrete variables constant.
+
+    Any other derivative must be an unknown.
+    """
     uses: list[tuple[list[Symbol], Origin]] = [(equation.symbols, equation.origin) for equation in equations]
     uses += [(symbols_in(switch.live), switch.origin) for switch in layout.switches]
     for when in flat.whens:

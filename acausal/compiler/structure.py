@@ -14,9 +14,9 @@ from acausal.compiler.frontend.flat_model import FlatEquation, FlatModel
 from acausal.compiler.frontend.parameters import Parameters
 from acausal.compiler.frontend.roles import Roles
 from acausal.compiler.structural.aliases import Aliases
-from acausal.compiler.structural.diagnostics import dependence
+from acausal.compiler.structural.diagnostics import singularity_error
 from acausal.compiler.structural.dummy_derivatives import Selection, StateSelector
-from acausal.compiler.structural.sorting import match_equations, sort_equations
+from acausal.compiler.structural.blt import match_equations, sort_equations
 from acausal.compiler.structural.start_values import Starts
 from acausal.errors import ModelError
 from acausal.language.graph.traversal import symbols_in
@@ -25,6 +25,11 @@ from acausal.language.symbols import Derivative, Symbol
 
 @dataclass(eq=False)
 class Structure:
+    """All that the compiler has found out about a model. It holds no numbers of any one run.
+
+    A sweep sends it to its workers without its DAEs, so all else in it must be plain data.
+    """
+
     flat: FlatModel
     roles: Roles
     aliases: Aliases
@@ -43,59 +48,74 @@ class Structure:
         """The best states at these values. Where the constraints are singular, `fallback` or any choice."""
         choices = []
         for k, group in enumerate(self.selector.groups):
-            choice = self.selector.choose(group, value_of, keep) or (fallback and fallback[k])
-            choice = choice or self.selector.choose(group, _arbitrary(), keep)
+            choice = self.selector.choose(group, value_of, keep)
+            if not choice and fallback:
+                choice = fallback[k]
             if not choice:
-                raise dependence(self.flat, group.equations, [])
+                choice = self.selector.choose(group, _arbitrary_values(), keep)
+            if not choice:
+                raise singularity_error(self.flat, group.equations, [])
             choices.append(choice)
         return tuple(choices)
 
     def dae(self, selection: Selection) -> Dae:
+        """The DAE for a choice of states, built on first use."""
         if selection not in self._daes:
             states = self.selector.states(selection)
             self._daes[selection] = self.lowered(states, self.equations, self.layout.unknowns)
         return self._daes[selection]
 
     def event_functions(self, selection: Selection) -> EventFunctions:
+        """The zero-crossing functions and clauses of that DAE, built on first use."""
         dae = self.dae(selection)
-        choices = [pair for pair in zip(self.selector.groups, selection, strict=True) if pair[0].varying]
+        pairs = zip(self.selector.groups, selection, strict=True)
+        choices = [(group, choice) for group, choice in pairs if group.varying]
         return dae.cached(EventFunctions, lambda: EventFunctions(dae, self.flat.whens, self.flat.requirements, choices))
 
     @cached_property
     def slopes_matter(self) -> bool:
         """Whether the rate of an input is in any equation or relation."""
         rates = set(self.layout.input_rates)
-        uses = [equation.symbols for equation in self.equations] if rates else []
-        return not all(map(rates.isdisjoint, [*uses, symbols_in(*(switch.live for switch in self.layout.switches))]))
+        if not rates:
+            return False
+        uses = [equation.symbols for equation in self.equations]
+        uses.append(symbols_in(*(switch.live for switch in self.layout.switches)))
+        return not all(map(rates.isdisjoint, uses))
 
     def lowered(self, given: Sequence[Symbol], equations: list[FlatEquation], symbols: list[Symbol]) -> Dae:
-        """Solve `equations` for those of `symbols` that are not `given`."""
+        """Match, sort, tear and lower `equations`, to solve them for those of `symbols` that are not `given`."""
         known = set(given)
         unknowns = [symbol for symbol in symbols if symbol not in known]
         matching = match_equations(equations, unknowns)
         if not matching.is_perfect:
             competing = [equations[i] for i in matching.competing_rows(matching.free_rows)]
-            raise dependence(self.flat, competing, [unknowns[j] for j in matching.competing_columns()])
-        return Dae(self.layout, given, sort_equations(equations, unknowns, matching, self.starts.guesses), self.zero)
+            raise singularity_error(self.flat, competing, [unknowns[j] for j in matching.competing_columns()])
+        blocks = sort_equations(equations, unknowns, matching, self.starts.guesses)
+        return Dae(self.layout, given, blocks, self.zero)
 
     def equations_with(self, symbol: Symbol) -> list[FlatEquation]:
         return [equation for equation in self.equations if any(other is symbol for other in equation.symbols)]
 
     def check_event_targets(self) -> None:
         """Each clause must set only what can be states together."""
-        fixed: set[Symbol] = {*self.layout.discretes}
+        settable: set[Symbol] = {*self.layout.discretes}
         for when in self.flat.whens:
-            targets = {self.aliases.resolve(target)[1]: target for target, _ in when.assignments}
-            if wanted := targets.keys() - fixed:
-                states = set(self.selector.states(self.select(_arbitrary(), keep=wanted)))
-                for kept in (kept for kept in targets if kept in wanted and kept not in states):
+            targets = {self.aliases.kept(target): target for target, _ in when.assignments}
+            wanted = targets.keys() - settable
+            if not wanted:
+                continue
+            states = set(self.selector.states(self.select(_arbitrary_values(), keep=wanted)))
+            for kept, target in targets.items():
+                if kept in wanted and kept not in states:
                     raise ModelError(
-                        f"eq.when {when.origin} sets {self.flat.text(targets[kept])}, which the equations already "
+                        f"eq.when {when.origin} sets {self.flat.text(target)}, which the equations already "
                         "determine. Set a state instead, or declare it with ac.discrete and remove its equation."
                     )
-                fixed |= set() if self.selector.groups else states
+            if not self.selector.groups:  # then there is only this one choice of states
+                settable |= states
 
 
-def _arbitrary() -> Callable[[Symbol], float]:
-    chance = random.Random(0)
-    return defaultdict[Symbol, float](lambda: chance.uniform(0.2, 0.8)).__getitem__
+def _arbitrary_values() -> Callable[[Symbol], float]:
+    """A repeatable point at which nothing is singular by chance. Roots, logarithms and asin are all defined there."""
+    generator = random.Random(0)
+    return defaultdict[Symbol, float](lambda: generator.uniform(0.2, 0.8)).__getitem__

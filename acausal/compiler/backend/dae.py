@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from acausal.compiler.backend.lower import Graph, sparse_solve
 from acausal.compiler.frontend.event_sources import Clock, Switch
-from acausal.compiler.structural.sorting import Block
+from acausal.compiler.structural.blocks import Block
 from acausal.language.symbols import TIME, Derivative, Param, Symbol, Var, derivative_of
 
 T = TypeVar("T")
@@ -21,7 +21,7 @@ T = TypeVar("T")
 
 @dataclass(eq=False)
 class Layout:
-    """The symbols that every form of the model shares, and their order."""
+    """The symbols that all the DAEs of a model share, and their order."""
 
     unknowns: list[Symbol]
     inputs: list[Var]
@@ -36,21 +36,22 @@ class Layout:
 
     @cached_property
     def held(self) -> list[Symbol]:
+        """The symbols that only events change."""
         return [*self.discretes, *self.switches, *self.clocks]
 
     @property
     def at_held(self) -> slice:
-        """In a row of results."""
+        """Where `held` is in a row of results."""
         return slice(len(self.columns) - len(self.held), len(self.columns))
 
     @property
     def at_switches(self) -> slice:
-        """In `held`."""
+        """Where the switches are in `held`."""
         return slice(len(self.discretes), len(self.discretes) + len(self.switches))
 
     @property
     def at_clocks(self) -> slice:
-        """In `held`."""
+        """Where the clocks are in `held`."""
         return slice(self.at_switches.stop, len(self.held))
 
     @cached_property
@@ -60,10 +61,11 @@ class Layout:
 
 
 class Dae:
-    """der(x) = ode and 0 = alg, with every variable an expression of (point, held, p).
+    """A semi-explicit DAE of index one in CasADi: der(x) = ode and 0 = alg.
 
-    A point is (t, x, z, u, der(u)): time, states, torn variables, inputs and their slopes. `held` is what
-    only events change, and `p` the parameters.
+    Every variable is an expression of (point, held, p). A point is (t, x, z, u, du): time, states, torn variables,
+    inputs and their rates. `at_x` and its like are their slices of it. `held` is what only events change, and `p` the
+    parameters. `zero` are the derivatives that vanish.
     """
 
     def __init__(
@@ -74,7 +76,7 @@ class Dae:
         self.blocks = blocks
         self.torn = [symbol for block in blocks for symbol in block.iterated]
         self.residuals = [equation for block in blocks if block.iterated for equation in block.residuals]
-        self.graph = graph = Graph()
+        graph = self.graph = Graph()
         self.p = graph.new("p", layout.parameters)
         self.held = graph.new("held", layout.held)
         self.t = graph.new("t", [TIME])
@@ -91,13 +93,15 @@ class Dae:
             for assignment in block.assignments:
                 graph.bind(assignment.symbol, assignment.value)
         self.alg = graph.vector(equation.residual for equation in self.residuals)
-        ends = [1 + len(states), 1 + len(states) + len(self.torn)]
-        self.at_x, self.at_z, self.at_xz = slice(1, ends[0]), slice(*ends), slice(1, ends[1])
-        self.at_u = slice(ends[1], ends[1] + len(layout.inputs))
+        self.at_x = slice(1, 1 + len(states))
+        self.at_z = slice(self.at_x.stop, self.at_x.stop + len(self.torn))
+        self.at_xz = slice(self.at_x.start, self.at_z.stop)
+        self.at_u = slice(self.at_z.stop, self.at_z.stop + len(layout.inputs))
         self.at_du = slice(self.at_u.stop, None)
-        self.cache: dict[Any, Any] = {}  # what later layers build from this form
+        self.cache: dict[Any, Any] = {}  # what later layers build from this DAE
 
     def cached(self, key: Any, build: Callable[[], T]) -> T:
+        """What `build` gives, which is called once for each key."""
         if key not in self.cache:
             self.cache[key] = build()
         return self.cache[key]  # type: ignore[no-any-return]
@@ -115,27 +119,29 @@ class Dae:
 
     @cached_property
     def ode(self) -> Any:
+        """The derivatives of the states."""
         return self.graph.vector(map(derivative_of, self.states))
 
     @cached_property
     def values(self) -> Any:
-        """A row of results."""
+        """The function that gives a row of results."""
         return self.function("values", [self.graph.vector(self.layout.columns)])
 
     @cached_property
     def live(self) -> Any:
-        """What each switch would be, were it not held."""
+        """The function that gives what each switch would be, were it not held."""
         return self.function("live", [self.graph.vector(switch.live for switch in self.layout.switches)])
 
     @cached_property
     def newton_step(self) -> Any:
-        """What to subtract from the torn variables."""
+        """The function that gives a full Newton step: what to subtract from the torn variables."""
         return self.function("newton_step", [sparse_solve(jacobian(self.alg, self.z), self.alg)])
 
     def function(self, name: str, outputs: list[Any]) -> Any:
+        """A CasADi function of (point, held, p)."""
         return ca.Function(name, [self.point, self.held, self.p], outputs)
 
 
 def jacobian(expression: Any, symbols: Any) -> Any:
-    """In forward mode, since reverse mode lets the NaN of a branch that is not taken leak out."""
+    """The Jacobian in forward mode, since reverse mode lets the NaN of a branch that is not taken leak out."""
     return ca.jacobian(expression, symbols, {"helper_options": {"ad_weight": 0.0}})

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -10,94 +10,137 @@ import numpy as np
 from acausal.compiler.backend.dae import Dae, jacobian
 from acausal.compiler.backend.lower import sparse_solve
 from acausal.compiler.calculus import linear_parts, root_of
-from acausal.compiler.frontend.event_sources import ZeroCrossing
+from acausal.compiler.frontend.event_sources import Switch, ZeroCrossing
 from acausal.compiler.frontend.expand import varies
 from acausal.compiler.frontend.flat_model import Requirement, When
-from acausal.compiler.structural.dummy_derivatives import Choice, Group
+from acausal.compiler.structural.dummy_derivatives import Choice, ConstraintGroup
 from acausal.language.expressions import Scalar, make
 from acausal.language.graph.traversal import symbols_in
 from acausal.language.symbols import TIME
 
 
-class EventFunctions:
-    """The margins of a DAE, in three runs.
+class _Entry(NamedTuple):
+    """One zero-crossing function, and the number of its switch."""
 
-    First come those of switches that are linear in time alone, which have a due time. The rest are `watched`
-    along the solution: those of the other switches, then the health of each choice of states that may decay.
+    switch: int
+    zero_crossing: ZeroCrossing
+    due: Scalar | None  # the time of its crossing, if it is a time event
+
+
+class EventFunctions:
+    """The zero-crossing functions of a DAE, and its when-clauses and assertions, in CasADi.
+
+    The zero-crossing functions come in three runs. First are the time events: functions that are linear in time alone,
+    whose crossing is known beforehand. The rest are `watched` along the solution: the state events of the other
+    switches, and then the conditioning of each choice of states that may turn singular.
+
+    Attributes
+    ----------
+    choices : list
+        Each group of constraints whose Jacobian varies, with its dummy derivatives.
+    count : int
+        The number of functions in all three runs.
+    watched : slice
+        The last two runs.
+    switch_of, in_equations : ndarray
+        For each function of a switch: the number of the switch, and whether the equations hold it.
+    must_be_defined : ndarray
+        For each watched function, whether a NaN in it is an error.
+    watched_expressions : list
+        The functions of the state events, as our own expressions.
+    watched_values, watched_rates, health : SX
+        The watched functions, their time derivatives, and the last run alone.
+    needs_torn : bool
+        Whether any watched function depends on a torn variable.
+    zero_crossings : Function
+        Gives the watched values.
+    look : Function
+        Gives the values, rates and scales of all the functions; the target of each that has a switch; what each switch
+        would be, were it not held; and the times of the time events.
+    clauses : Function
+        Gives the conditions of the when-clauses, the values that they assign, and the conditions of the assertions.
     """
 
     def __init__(
-        self, dae: Dae, whens: list[When], requirements: list[Requirement], choices: list[tuple[Group, Choice]]
+        self,
+        dae: Dae,
+        whens: list[When],
+        requirements: list[Requirement],
+        choices: list[tuple[ConstraintGroup, Choice]],
     ) -> None:
-        graph, switches = dae.graph, dae.layout.switches
-        entries = [
-            (k, zero_crossing, _due(zero_crossing))
-            for k, switch in enumerate(switches)
-            for zero_crossing in switch.zero_crossings
-        ]
-        entries.sort(key=lambda entry: entry[2] is None)
-        zero_crossings = [zero_crossing for _, zero_crossing, _ in entries]
-        due = [time for _, _, time in entries if time is not None]
+        graph = dae.graph
+        switches = dae.layout.switches
+        entries = _time_events_first(switches)
+        zero_crossings = [entry.zero_crossing for entry in entries]
+        due = [entry.due for entry in entries if entry.due is not None]
+
         self.choices = choices
         self.count = len(zero_crossings) + len(choices)
         self.watched = slice(len(due), self.count)
-        self.switch_of = np.array([k for k, _, _ in entries], dtype=int)
+        self.switch_of = np.array([entry.switch for entry in entries], dtype=int)
         self.in_equations = np.array([switches[k].in_equations for k in self.switch_of], dtype=bool)
         defined = [not switches[k].may_be_undefined for k in self.switch_of] + [False] * len(choices)
         self.must_be_defined = np.array(defined[self.watched], dtype=bool)
         self.watched_expressions = [zero_crossing.value for zero_crossing in zero_crossings[len(due) :]]
-        self.health = ca.vcat([ca.SX(0, 1), *(_health(dae, group, choice) for group, choice in choices)])
+
+        self.health = ca.vcat([ca.SX(0, 1), *(_conditioning(dae, group, choice) for group, choice in choices)])
         values = ca.vertcat(graph.vector(zero_crossing.value for zero_crossing in zero_crossings), self.health)
         scales = ca.vertcat(graph.vector(zero_crossing.scale for zero_crossing in zero_crossings), self.health)
         rates = _rates(dae, values)
-        self.watched_values, self.watched_rates = (
-            ca.vertsplit(of, [0, len(due), self.count])[1] for of in (values, rates)
-        )
+        _, self.watched_values = ca.vertsplit(values, [0, len(due), self.count])
+        _, self.watched_rates = ca.vertsplit(rates, [0, len(due), self.count])
         self.needs_torn = bool(dae.torn) and bool(ca.depends_on(self.watched_values, dae.z))
-        self.zero_crossings = dae.function("margins", [self.watched_values])
-        self.look = dae.function(
-            "look",
-            [
-                values,
-                rates,
-                scales,
-                graph.vector(zero_crossing.target for zero_crossing in zero_crossings),
-                graph.vector(switch.live for switch in switches),
-                graph.vector(due),
-            ],
-        )
-        self.clauses = dae.function(
-            "clauses",
-            [
-                graph.vector(when.condition for when in whens),
-                graph.vector(value for when in whens for _, value in when.assignments),
-                graph.vector(requirement.condition for requirement in requirements),
-            ],
-        )
+
+        targets = graph.vector(zero_crossing.target for zero_crossing in zero_crossings)
+        live = graph.vector(switch.live for switch in switches)
+        self.zero_crossings = dae.function("zero_crossings", [self.watched_values])
+        self.look = dae.function("look", [values, rates, scales, targets, live, graph.vector(due)])
+        self.clauses = _clauses(dae, whens, requirements)
 
 
-def _due(zero_crossing: ZeroCrossing) -> Scalar | None:
+def _time_events_first(switches: list[Switch]) -> list[_Entry]:
+    entries = [
+        _Entry(k, zero_crossing, _due_time(zero_crossing))
+        for k, switch in enumerate(switches)
+        for zero_crossing in switch.zero_crossings
+    ]
+    return sorted(entries, key=lambda entry: entry.due is None)
+
+
+def _due_time(zero_crossing: ZeroCrossing) -> Scalar | None:
+    """When a function that is linear in time alone turns negative, which may be never. None for any other."""
     if any(map(varies, symbols_in(zero_crossing.value))):
         return None
-    if (parts := linear_parts(zero_crossing.value, TIME)) is None:
+    parts = linear_parts(zero_crossing.value, TIME)
+    if parts is None:
         return None
-    return make("select", make("lt", parts[0], 0.0), root_of(*parts), np.inf)
+    slope, offset = parts
+    return make("select", make("lt", slope, 0.0), root_of(slope, offset), np.inf)
+
+
+def _clauses(dae: Dae, whens: list[When], requirements: list[Requirement]) -> Any:
+    conditions = dae.graph.vector(when.condition for when in whens)
+    assigned = dae.graph.vector(value for when in whens for _, value in when.assignments)
+    asserted = dae.graph.vector(requirement.condition for requirement in requirements)
+    return dae.function("clauses", [conditions, assigned, asserted])
 
 
 def _rates(dae: Dae, values: Any) -> Any:
     """The time derivatives along the solution; 0 where one is undefined."""
     if not values.numel():
         return values
-    moving, speeds = ca.vertcat(dae.t, dae.x, dae.u), ca.vertcat(1, dae.ode, dae.du)
-    if dae.torn and ca.depends_on(values, dae.z):
-        z_rates = -sparse_solve(jacobian(dae.alg, dae.z), ca.jtimes(dae.alg, moving, speeds))
-        moving, speeds = ca.vertcat(moving, dae.z), ca.vertcat(speeds, z_rates)
-    rates = ca.densify(ca.jtimes(values, moving, speeds))
+    variables = ca.vertcat(dae.t, dae.x, dae.u)
+    directions = ca.vertcat(1, dae.ode, dae.du)
+    if dae.torn and ca.depends_on(values, dae.z):  # by the implicit function theorem
+        z_rates = -sparse_solve(jacobian(dae.alg, dae.z), ca.jtimes(dae.alg, variables, directions))
+        variables = ca.vertcat(variables, dae.z)
+        directions = ca.vertcat(directions, z_rates)
+    rates = ca.densify(ca.jtimes(values, variables, directions))
     return ca.if_else(ca.fabs(rates) < np.inf, rates, 0)
 
 
-def _health(dae: Dae, group: Group, choice: Choice) -> Any:
-    """1 where the dummies do not depend on the states, falling to 0 as the choice turns singular."""
+def _conditioning(dae: Dae, group: ConstraintGroup, choice: Choice) -> Any:
+    """How far a choice of states is from singular: 1 where the dummies do not depend on the states, down to 0."""
     sensitivity = ca.SX(0)
     for depth, dummies in enumerate(choice):
         rows = group.level(depth, choice)

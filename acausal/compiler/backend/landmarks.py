@@ -16,7 +16,7 @@ import numpy as np
 
 from acausal.compiler.calculus import segment_slopes
 from acausal.compiler.frontend.expand import varies
-from acausal.compiler.structural.sorting import Block
+from acausal.compiler.structural.blocks import Block
 from acausal.language.expressions import Expr, Scalar, make
 from acausal.language.graph.operations import RELATIONS
 from acausal.language.graph.traversal import fold, nodes_in, symbols_in
@@ -31,20 +31,24 @@ _SHARP_POWER = 4  # a higher power is flat where its base is small
 
 
 class Landmark(NamedTuple):
+    """An expression that is near zero where a law may have a pulse."""
+
     value: Scalar
     width: float  # under this, nothing narrower is left to find; 0 if that is not known
 
 
 class _Gate(NamedTuple):
+    """An operation with a flat side, and the variables that open it."""
+
     landmark: Landmark
     drivers: frozenset[Expr]
     is_table: bool  # which has corners enough for a pulse by itself
 
 
 class _Shape(NamedTuple):
-    """Of an expression that varies between events."""
+    """What is known of an expression that varies between events."""
 
-    drivers: frozenset[Expr]
+    drivers: frozenset[Expr]  # the variables that it depends on
     gates: tuple[_Gate, ...] = ()
     turns: tuple[Landmark, ...] = ()  # where it may turn back, as d**2 does at d = 0
     may_turn: bool = False
@@ -53,10 +57,9 @@ class _Shape(NamedTuple):
 def find_landmarks(
     blocks: Sequence[Block], rates: Iterable[Symbol], zero_crossings: Sequence[Scalar]
 ) -> list[Landmark]:
-    """The landmarks of all that the states' `rates`, the implicit equations and these `margins` depend on."""
-    laws = _laws(blocks, {*rates, *symbols_in(*zero_crossings)}) + [
-        (None, zero_crossing) for zero_crossing in zero_crossings
-    ]
+    """The landmarks of all that the states' `rates`, the implicit equations and these `zero_crossings` depend on."""
+    laws = _laws(blocks, {*rates, *symbols_in(*zero_crossings)})
+    laws += [(None, zero_crossing) for zero_crossing in zero_crossings]
     if all(map(_is_plain, nodes_in(*(value for _, value in laws)))):
         return []
     search = _Search()
@@ -84,10 +87,13 @@ def _laws(blocks: Sequence[Block], needed: set[Symbol]) -> list[tuple[Symbol | N
 
 
 def _is_plain(node: Expr) -> bool:
+    """Whether an operation is neither a gate nor a pole. A law of such alone has no narrow pulse."""
     return node.op in _PLAIN or (node.op == "div" and isinstance(node.args[1], float | Param))
 
 
 class _Search:
+    """Finds the shape of each node from those of its arguments, and keeps the landmarks that it meets."""
+
     def __init__(self) -> None:
         self.shapes: dict[Expr, _Shape | None] = {}
         self.found: dict[int, Landmark] = {}
@@ -99,7 +105,8 @@ class _Search:
         if not parts:
             return None
         shape = parts[0] if len(parts) == 1 else self._merged(node, parts)
-        op, first, last = node.op, node.args[0], node.args[-1]
+        op = node.op
+        first, last = node.args[0], node.args[-1]
         if op in _CORNERS:
             return self._gated(shape, Landmark(make("sub", first, last), 0.0))
         if op in _SATURATING or (op == "pow" and isinstance(results[1], _Shape)):
@@ -120,8 +127,10 @@ class _Search:
         return self._raised(shape, first, last) if op == "pow" else shape
 
     def _merged(self, node: Expr, parts: list[_Shape]) -> _Shape:
+        """The shape of an operation on several varying arguments. Gates of the same variables may make a pulse."""
         drivers = frozenset[Expr]().union(*(part.drivers for part in parts))
-        meet = node.op != "where" and len(drivers) < sum(len(part.drivers) for part in parts)
+        share_drivers = len(drivers) < sum(len(part.drivers) for part in parts)
+        meet = share_drivers and node.op != "where"  # whose branches are never in force together
         turns = [turn for part in parts for turn in part.turns]
         if meet:
             for k, part in enumerate(parts):
@@ -130,20 +139,21 @@ class _Search:
             if node.op == "mul":
                 turns += [Landmark(factor, 0.0) for factor in node.args]
         gates = [gate for part in parts for gate in part.gates]
-        return _Shape(
-            drivers if len(drivers) <= _MOST_DRIVERS else frozenset([node]),
-            _latest(gates),
-            _latest(turns),
-            meet or any(part.may_turn for part in parts),
-        )
+        if len(drivers) > _MOST_DRIVERS:
+            drivers = frozenset([node])
+        may_turn = meet or any(part.may_turn for part in parts)
+        return _Shape(drivers, _latest(gates), _latest(turns), may_turn)
 
     def _raised(self, shape: _Shape, base: Scalar, exponent: Scalar) -> _Shape:
+        """The shape of a power."""
         landmark = Landmark(base, 0.0)
         if not isinstance(exponent, float) or not 0 < exponent <= _SHARP_POWER:
             self._keep_if_turning(shape, landmark)
-        return self._turned(shape, landmark) if not isinstance(exponent, float) or exponent % 2 == 0 else shape
+        may_be_even = not isinstance(exponent, float) or exponent % 2 == 0
+        return self._turned(shape, landmark) if may_be_even else shape
 
     def _gated(self, shape: _Shape, landmark: Landmark, *, is_flat: bool = True, is_table: bool = False) -> _Shape:
+        """The shape after a gate, which makes a pulse of an argument that turns."""
         if is_flat:
             self._keep_if_turning(shape, landmark)
         return shape._replace(gates=_latest([*shape.gates, _Gate(landmark, shape.drivers, is_table)]))
@@ -162,9 +172,11 @@ class _Search:
 
 
 def _latest(items: list[Any]) -> tuple[Any, ...]:
+    """The last few, each once."""
     return tuple({id(item): item for item in items}.values())[-_MOST_KEPT:]
 
 
 def _sharpest_corner(knots: Any, x: Scalar) -> Landmark:
+    """The point of a table at which its slope changes most."""
     k = int(np.abs(np.diff(segment_slopes(knots))).argmax())
     return Landmark(make("sub", x, float(knots.x[k])), float(np.diff(knots.x).min()))

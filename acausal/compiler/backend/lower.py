@@ -1,9 +1,10 @@
-"""Lower expressions to CasADi."""
+"""Lowering: translate our expressions to CasADi's SX."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 import casadi as ca
@@ -32,9 +33,10 @@ _BINARY = {
     "maximum": ca.OP_FMAX,
     "minimum": ca.OP_FMIN,
 }
-_SWAPPED = {"gt": ca.OP_LT, "ge": ca.OP_LE}
-_LARGEST_UNROLLED_TABLE = 12
-_binary, _unary = ca.SX.binary, ca.SX.unary
+_SWAPPED = {"gt": ca.OP_LT, "ge": ca.OP_LE}  # CasADi has these only with their arguments swapped
+_LARGEST_UNROLLED_TABLE = 12  # points; a larger table is a call that searches, instead of a sum over all its segments
+_binary = ca.SX.binary
+_unary = ca.SX.unary
 
 
 class Graph:
@@ -56,15 +58,18 @@ class Graph:
 
     def bind_solution(self, symbols: Sequence[Symbol], rows: list[list[Scalar]]) -> None:
         """Solve a small linear system, given as rows of coefficients that end in the right side."""
-        self._values.update(zip(symbols, _eliminated([self.vector(row) for row in rows]), strict=True))
+        self._values.update(zip(symbols, _gaussian_elimination([self.vector(row) for row in rows]), strict=True))
 
     def knows(self, symbol: Symbol) -> bool:
+        """Whether the symbol has a value in this graph yet."""
         return symbol in self._values
 
     def lower(self, expression: Scalar) -> Any:
+        """An expression as a scalar SX. It raises KeyError for a symbol without a value."""
         return _sx(fold(expression, self._visit, self._values))
 
     def vector(self, expressions: Iterable[Scalar]) -> Any:
+        """Expressions as a column, which may be empty."""
         return ca.vcat([ca.SX(0, 1), *map(self.lower, expressions)])
 
     def _visit(self, node: Expr, args: list[Any]) -> Any:
@@ -102,25 +107,34 @@ class Graph:
         live = substitute(node.args[0], {switch: switch.live for switch in switches})
         if not switches or not all(map(self.knows, symbols_in(live))):
             return value
-        return ca.if_else(ca.if_else(ca.fabs(value) < np.inf, held, self.lower(live)), then, otherwise)
+        is_defined = ca.fabs(value) < np.inf
+        return ca.if_else(ca.if_else(is_defined, held, self.lower(live)), then, otherwise)
 
     def _lookup(self, knots: Knots, x: Any) -> Any:
-        if len(knots.x) > _LARGEST_UNROLLED_TABLE:
-            if knots not in self._interpolants:
-                self.tables[name := f"table{len(self.tables)}"] = knots
-                self._interpolants[knots] = ca.interpolant(name, "linear", [knots.x], knots.y)
-            return self._interpolants[knots](ca.fmin(ca.fmax(x, knots.x[0]), knots.x[-1]))
-        value = ca.if_else(x < knots.x[0], knots.y[0], 0) + ca.if_else(x > knots.x[-1], knots.y[-1], 0)
-        for k, (low, high) in enumerate(zip(knots.x[:-1], knots.x[1:], strict=True)):
-            inside = ca.logic_and(x >= low, x <= high if k == len(knots.x) - 2 else x < high)
-            share = (x - low) / (high - low)
-            value += ca.if_else(inside, (1 - share) * knots.y[k] + share * knots.y[k + 1], 0)
-        return value
+        if len(knots.x) <= _LARGEST_UNROLLED_TABLE:
+            return _unrolled_table(knots, x)
+        if knots not in self._interpolants:
+            name = f"table{len(self.tables)}"
+            self.tables[name] = knots
+            self._interpolants[knots] = ca.interpolant(name, "linear", [knots.x], knots.y)
+        clipped = ca.fmin(ca.fmax(x, knots.x[0]), knots.x[-1])  # or CasADi would extrapolate
+        return self._interpolants[knots](clipped)
+
+
+def _unrolled_table(knots: Knots, x: Any) -> Any:
+    """A sum over the segments, of which all but one give zero."""
+    value = ca.if_else(x < knots.x[0], knots.y[0], 0) + ca.if_else(x > knots.x[-1], knots.y[-1], 0)
+    last = len(knots.x) - 2
+    for k, (low, high) in enumerate(pairwise(knots.x)):
+        inside = ca.logic_and(x >= low, x <= high if k == last else x < high)
+        share = (x - low) / (high - low)
+        value += ca.if_else(inside, (1 - share) * knots.y[k] + share * knots.y[k + 1], 0)
+    return value
 
 
 @lru_cache(maxsize=1024)
 def _number(value: float) -> Any:
-    """Converting a number costs more than an operation."""
+    """Cached, since converting a number costs more than an operation."""
     return ca.SX(value)
 
 
@@ -135,7 +149,7 @@ def _if_else(condition: Any, then: Any, otherwise: Any) -> Any:
 
 
 def _is_positive(value: Scalar) -> bool:
-    """Evidently so, as max(x, 0.1) is."""
+    """Whether it is evidently above zero, as max(x, 0.1) is."""
     return isinstance(value, Expr) and value.op == "maximum" and any(isinstance(a, float) and a > 0 for a in value.args)
 
 
@@ -151,12 +165,13 @@ def _power(base: Any, exponent: Any, is_positive: bool) -> Any:
     at_zero = _binary(ca.OP_EQ, base, _number(0.0))
     if not is_number:
         at_zero = at_zero * (exponent > 0)  # else the slope in the exponent is 0 * log(0)
-    power = _binary(ca.OP_MUL, raised(_binary(ca.OP_ADD, base, at_zero)), _binary(ca.OP_SUB, _number(1.0), at_zero))
+    safe_base = _binary(ca.OP_ADD, base, at_zero)  # 1 in place of 0
+    power = _binary(ca.OP_MUL, raised(safe_base), _binary(ca.OP_SUB, _number(1.0), at_zero))
     return power if is_number else power + at_zero * (exponent == 1) * base
 
 
-def _eliminated(rows: list[Any]) -> list[Any]:
-    """Gaussian elimination that picks its pivots when it is evaluated."""
+def _gaussian_elimination(rows: list[Any]) -> list[Any]:
+    """Solve an augmented matrix by Gaussian elimination, with partial pivoting that is decided when it is evaluated."""
     n = len(rows)
     if n > 1:
         rows = [row / ca.norm_inf(row[:n]) for row in rows]
@@ -175,5 +190,5 @@ def _eliminated(rows: list[Any]) -> list[Any]:
 
 
 def sparse_solve(matrix: Any, right: Any) -> Any:
-    """matrix \\ right as expressions, at the cost of one sparse factorisation."""
+    """matrix \\ right as expressions, at the cost of one sparse QR factorization."""
     return ca.qr_solve(ca.densify(right), *ca.qr_sparse(matrix, True))

@@ -1,4 +1,8 @@
-"""Rewrite the language's operators as plain arithmetic on variables, switches and clocks."""
+"""Rewrite the language's operators as plain arithmetic on variables, switches and clocks.
+
+`der` of an expression is differentiated, the stream operators are replaced by their mixes, and units are dropped. Each
+relation that can change between events becomes a switch with a zero-crossing function, and each `ac.every` a clock.
+"""
 
 from __future__ import annotations
 
@@ -7,77 +11,94 @@ from typing import Any
 import numpy as np
 
 from acausal.compiler.calculus import by_segment, segment_at, segment_slopes, time_derivative
-from acausal.compiler.frontend.connect import Streams
-from acausal.compiler.frontend.event_sources import Clock, EventSources, Switch, ZeroCrossing
+from acausal.compiler.frontend.event_sources import (
+    Clock,
+    EventSources,
+    Switch,
+    equality_crossing,
+    inequality_crossing,
+    interval_crossings,
+)
 from acausal.compiler.frontend.flat_model import FlatEquation, FlatModel, Origin
+from acausal.compiler.frontend.streams import Streams
 from acausal.errors import ModelError
 from acausal.language.expressions import Condition, Expr, Node, Scalar, make, rebuilt
 from acausal.language.graph.operations import LOGIC, RELATIONS
 from acausal.language.graph.traversal import fold, nodes_in, symbols_in
 from acausal.language.symbols import TIME, Declared, Derivative, Kind, Knots, Quantity, Symbol, Var, base_of
 
-# What an expression changes with between events, as bits.
-_WITH_TIME, _WITH_INPUTS, _WITH_VARIABLES = 1, 2, 4
-_TINY = 1e-300  # makes a margin of exactly zero count as crossed, where the relation says so
-_FAR = 1e150
+# The variability of an expression: what it changes with between events, as bits.
+_WITH_TIME = 1
+_WITH_INPUTS = 2
+_WITH_VARIABLES = 4
+
+_FAR = 1e150  # the open ends of a table; unlike infinity, it can be subtracted and squared
 _ARITHMETIC = frozenset(("add", "sub", "mul", "div", "neg"))
-_CORNERS = ("abs", "sign", "maximum", "minimum", "select", "lookup")
+_CORNERS = ("abs", "sign", "maximum", "minimum", "select", "lookup")  # not smooth, but as a rule no events
 
 
 def expand(flat: FlatModel, streams: Streams) -> EventSources:
-    """Rewrite the statements of `flat` in place."""
-    expander = _Expander(flat, streams, events=True)
-    at_event = _Expander(flat, streams, events=False)
-    flat.equations = list(map(expander.equation, flat.equations))
-    flat.initial = list(map(at_event.equation, flat.initial))
+    """Rewrite the equations, clauses and assertions of `flat` in place."""
+    continuous = _Expander(flat, streams, events=True)
+    at_instant = _Expander(flat, streams, events=False)
+    flat.equations = list(map(continuous.equation, flat.equations))
+    flat.initial = list(map(at_instant.equation, flat.initial))
     for when in flat.whens:
-        when.condition = expander.condition(when.condition, when.origin, sampled=True)
+        when.condition = continuous.condition(when.condition, when.origin, sampled=True)
         when.assignments = [
-            (at_event.known(target, when.origin), at_event.value(value, when.origin))
+            (at_instant.checked(target, when.origin), at_instant.value(value, when.origin))
             for target, value in when.assignments
         ]
     for requirement in flat.requirements:
-        requirement.condition = expander.condition(requirement.condition, requirement.origin, sampled=False)
-    return expander.sources
+        requirement.condition = continuous.condition(requirement.condition, requirement.origin, sampled=False)
+    return continuous.sources
 
 
 def varies(symbol: Expr) -> bool:
+    """Whether a symbol is a continuous-time variable or input, or a derivative of one."""
     base = symbol.base if isinstance(symbol, Derivative) else symbol
     return isinstance(base, Var) and base.kind is not Kind.DISCRETE
 
 
 class _Expander:
+    """Expands expressions, each shared node once. Without `events`, for one instant, it makes no switches."""
+
     def __init__(self, flat: FlatModel, streams: Streams, *, events: bool) -> None:
         self.sources = EventSources()
-        self._flat, self._streams, self._events = flat, streams, events
+        self._flat = flat
+        self._streams = streams
+        self._events = events
         # Entering the declared symbols at once is quicker than visiting them, where most of them will be met.
         self._expanded: dict[Expr, Scalar] = dict(zip(flat.names, flat.names, strict=True)) if events else {}
-        self._held: dict[Expr, Scalar] = {}
-        self._changes: dict[Expr, int] = {}
-        self._written: dict[Expr, Expr] = {}
+        self._held: dict[Expr, Scalar] = {}  # each condition, with switches for its relations
+        self._variabilities: dict[Expr, int] = {}
+        self._written: dict[Expr, Expr] = {}  # each expanded condition, as the user wrote it
         self._has_met_every = False
-        self._origin: Origin
+        self._origin: Origin  # of what is being expanded
 
     def equation(self, equation: FlatEquation) -> FlatEquation:
-        self._origin, visit, expanded = equation.origin, self._visit, self._expanded
-        return equation.rewritten(fold(equation.lhs, visit, expanded), fold(equation.rhs, visit, expanded))
+        self._origin = equation.origin
+        visit = self._visit
+        return equation.rewritten(fold(equation.lhs, visit, self._expanded), fold(equation.rhs, visit, self._expanded))
 
     def value(self, expression: Scalar, origin: Origin) -> Scalar:
         self._origin = origin
         return fold(expression, self._visit, self._expanded)
 
     def condition(self, condition: Scalar, origin: Origin, *, sampled: bool) -> Scalar:
+        """A condition in terms of switches. Only a `sampled` one may hold a clock."""
         condition = self.value(condition, origin)
         if not sampled:
             self._refuse_sampling(condition)
         return self._hold(condition)
 
-    def known(self, symbol: Symbol, origin: Origin) -> Symbol:
+    def checked(self, symbol: Symbol, origin: Origin) -> Symbol:
+        """The symbol itself, if it is part of the model."""
         base = base_of(symbol)
         if isinstance(base, Declared) and base not in self._flat.names:
             raise ModelError(
-                f"`{base!r}`, declared at {base.declaration.source} and used {origin}, is not part of the "
-                "model. Keep it, or its component, as an attribute in build(); and reach it through `self`, "
+                f"`{self._flat.text(base)}`, declared at {base.declaration.source} and used {origin}, is not part of "
+                "the model. Keep it, or its component, as an attribute in build(); and reach it through `self`, "
                 "not through the class."
             )
         return symbol
@@ -87,7 +108,7 @@ class _Expander:
         if op in _ARITHMETIC:
             return rebuilt(node, args)
         if isinstance(node, Symbol):
-            self.known(node, self._origin)
+            self.checked(node, self._origin)
             return 0.0 if isinstance(node, Derivative) and not varies(node) else node
         if isinstance(node, Quantity):
             return node.value
@@ -101,7 +122,9 @@ class _Expander:
             inwards = Node("gt", (self._streams.flow_of[args[0]], 0.0))
             return make("select", inwards, self._incoming(args[0]), args[0])
         if op == "mod":
-            return make("sub", args[0], make("mul", args[1], self._floor(make("div", *args), node)))
+            dividend, divisor = args
+            quotient = self._floor(make("div", dividend, divisor), node)
+            return make("sub", dividend, make("mul", divisor, quotient))
         if op == "floor":
             return self._floor(args[0], node)
         if op == "every":
@@ -110,11 +133,7 @@ class _Expander:
             self._refuse_sampling(args[0])
         if op == "where":
             return self._where(*args)
-        # The solver could step over a pulse made of corners in time, so each is an event.
-        if self._events and self._is_corner_in_time(op, args):
-            return self._with_events(node, args)
-        # Nor may it step over a table's peak, or the tip of abs() as an input ramps past.
-        if self._events and self._has_peak(op, args):
+        if self._events and (self._is_corner_in_time(op, args) or self._has_peak(op, args)):
             return self._with_events(node, args)
         expanded = rebuilt(node, args)
         if isinstance(expanded, Condition):
@@ -122,17 +141,22 @@ class _Expander:
         return expanded
 
     def _is_corner_in_time(self, op: str, args: list[Any]) -> bool:
+        """The solver could step over a pulse made of corners in time, so each is an event."""
         if op not in _CORNERS or TIME not in self._expanded:  # its leaves were expanded first
             return False
-        return self._changes_with(*args[: 1 if op == "select" else None]) == _WITH_TIME
+        deciding = args[:1] if op == "select" else args
+        return self._variability(*deciding) == _WITH_TIME
 
     def _has_peak(self, op: str, args: list[Any]) -> bool:
+        """Nor may the solver step over a table's peak, or the tip of abs() as an input ramps past."""
         if op == "lookup":
-            rises = np.diff(args[0].y)
-            return bool((rises > 0).any() and (rises < 0).any() and self._changes_with(args[1]))
-        return op == "abs" and self._changes_with(args[0]) in (_WITH_INPUTS, _WITH_INPUTS | _WITH_TIME)
+            knots, x = args
+            rises = np.diff(knots.y)
+            return bool((rises > 0).any() and (rises < 0).any() and self._variability(x))
+        return op == "abs" and self._variability(args[0]) in (_WITH_INPUTS, _WITH_INPUTS | _WITH_TIME)
 
     def _incoming(self, variable: Var) -> Scalar:
+        """`in_stream` of a variable. Its mix may hold that of an enclosing model's port, so it is expanded too."""
         if variable not in self._streams.flow_of:
             raise ModelError(f"{self._flat.names[variable]} is not in a port, but is used as a stream {self._origin}.")
         return fold(self._streams.incoming.get(variable, variable), self._visit, self._expanded)
@@ -148,7 +172,10 @@ class _Expander:
         return make("where", held, then, otherwise)
 
     def _hold(self, condition: Scalar) -> Scalar:
-        """The condition with a switch for each relation that can change between events."""
+        """The condition with a switch for each relation that can change between events.
+
+        This is a post-order walk that stops at the relations, which `fold` cannot do.
+        """
         if not isinstance(condition, Expr):
             return condition
         stack: list[Expr] = [condition]
@@ -158,58 +185,59 @@ class _Expander:
             waiting = [arg for arg in operands if isinstance(arg, Expr) and arg not in self._held]
             if waiting:
                 stack += waiting
-            elif stack.pop() not in self._held:
-                held = [self._held[arg] if isinstance(arg, Expr) else arg for arg in operands]
-                for switch in _switches_in(*held[1:]):
-                    switch.may_be_undefined = True
-                self._held[node] = rebuilt(node, held) if operands else self._hold_relation(node)
+                continue
+            stack.pop()
+            if node not in self._held:
+                self._held[node] = self._hold_logic(node) if operands else self._hold_relation(node)
         return self._held[condition]
 
+    def _hold_logic(self, node: Expr) -> Scalar:
+        held = [self._held[arg] if isinstance(arg, Expr) else arg for arg in node.args]
+        for switch in _switches_in(*held[1:]):  # the first may guard the second, as in (h > 0) & (sqrt(h) > 1)
+            switch.may_be_undefined = True
+        return rebuilt(node, held)
+
     def _hold_relation(self, relation: Expr) -> Scalar:
+        """A clock or a switch; or the relation itself, if only events can change it."""
         origin = self._origin
         if isinstance(relation, Condition):
             origin = Origin(origin.instance, relation.source)
         if relation.op == "every":
-            clock = Clock(self._text(relation), relation.args[0], relation.args[1], origin)
+            period, start = relation.args
+            clock = Clock(self._text(relation), period, start, origin)
             self.sources.clocks.append(clock)
             return clock
-        changes = self._changes_with(relation)
-        if not changes or relation.op not in RELATIONS:
+        variability = self._variability(relation)
+        if not variability or relation.op not in RELATIONS:
             return relation
-        switch = self._switch(self._text(relation), relation, origin)
-        left, right = relation.args
-        if relation.op in ("eq", "ne"):
-            if changes != _WITH_INPUTS:
-                raise ModelError(
-                    f"`{switch.text}` {origin} tests a continuous value for equality, which a solver would "
-                    "step past. Compare with < or >, or declare the variable with ac.discrete."
-                )
-            unchanged = Node("select", (Node("eq", (relation, switch)), 1.0, -1.0))
-            switch.zero_crossings.append(ZeroCrossing(unchanged, 0.0, 1 - switch))
-            return switch
-        excess = make("sub", left, right) if relation.op in ("gt", "ge") else make("sub", right, left)
-        open_end = switch if relation.op in ("gt", "lt") else 1 - switch
-        switch.zero_crossings.append(
-            ZeroCrossing((2 * switch - 1) * excess - _TINY * open_end, _size(left, right), 1 - switch)
-        )
+        switch = self._new_switch(self._text(relation), relation, origin)
+        if relation.op not in ("eq", "ne"):
+            switch.zero_crossings.append(inequality_crossing(switch, relation))
+        elif variability == _WITH_INPUTS:
+            switch.zero_crossings.append(equality_crossing(switch, relation))
+        else:
+            raise ModelError(
+                f"`{switch.text}` {origin} tests a continuous value for equality, which a solver would "
+                "step past. Compare with < or >, or declare the variable with ac.discrete."
+            )
         return switch
 
     def _floor(self, x: Scalar, written: Expr) -> Scalar:
-        if not (self._events and self._changes_with(x)):
+        if not (self._events and self._variability(x)):
             return make("floor", x)
-        switch = self._switch(self._text(written), make("floor", x), self._origin)
-        return _between(switch, x, switch, switch + 1)
+        switch = self._new_switch(self._text(written), make("floor", x), self._origin)
+        switch.in_equations = True
+        switch.zero_crossings += interval_crossings(switch, x, switch, switch + 1)
+        return switch
 
     def _with_events(self, node: Expr, args: list[Any]) -> Scalar:
-        op, a, b = node.op, args[0], args[-1]
+        """One of the `_CORNERS`, written with switches."""
+        op = node.op
         if op == "select":
             return self._where(*args)
+        a, b = args[0], args[-1]
         if isinstance(a, Knots):
-            segment = self._switch(f"the segment of {self._text(node)}", segment_at(a, b), self._origin)
-            low, high = (by_segment(ends, segment) for ends in (np.append(-_FAR, a.x), np.append(a.x, _FAR)))
-            _between(segment, b, low, high)
-            x, y = (by_segment(np.append(points[0], points), segment) for points in (a.x, a.y))
-            return y + by_segment(segment_slopes(a), segment) * (b - x)  # type: ignore[no-any-return]
+            return self._table_with_events(node, a, b)
 
         def choose(relation: str, other: Scalar, then: Scalar, otherwise: Scalar) -> Scalar:
             return self._where(Node(relation, (a, other)), then, otherwise)
@@ -220,7 +248,19 @@ class _Expander:
             return choose("gt", 0.0, 1.0, choose("lt", 0.0, -1.0, 0.0))
         return choose("gt" if op == "maximum" else "lt", b, a, b)
 
-    def _switch(self, text: str, live: Scalar, origin: Origin) -> Switch:
+    def _table_with_events(self, node: Expr, knots: Knots, x: Any) -> Scalar:
+        """The straight line of one segment, whose number is a switch."""
+        segment = self._new_switch(f"the segment of {self._text(node)}", segment_at(knots, x), self._origin)
+        low = by_segment(np.append(-_FAR, knots.x), segment)
+        high = by_segment(np.append(knots.x, _FAR), segment)
+        segment.in_equations = True
+        segment.zero_crossings += interval_crossings(segment, x, low, high)
+        x_start = by_segment(np.append(knots.x[0], knots.x), segment)
+        y_start = by_segment(np.append(knots.y[0], knots.y), segment)
+        slope = by_segment(segment_slopes(knots), segment)
+        return make("add", y_start, slope * (x - x_start))
+
+    def _new_switch(self, text: str, live: Scalar, origin: Origin) -> Switch:
         switch = Switch(text, live, origin)
         self.sources.switches.append(switch)
         return switch
@@ -228,15 +268,16 @@ class _Expander:
     def _text(self, node: Expr) -> str:
         return self._flat.text(self._written.get(node, node))
 
-    def _changes_with(self, *expressions: Scalar) -> int:
-        return _union([fold(expression, _changes, self._changes) for expression in expressions])
+    def _variability(self, *expressions: Scalar) -> int:
+        """Zero if only events change these expressions."""
+        return _union([fold(expression, _variability_of, self._variabilities) for expression in expressions])
 
     def _refuse_sampling(self, condition: Scalar) -> None:
         if self._has_met_every and any(node.op == "every" for node in nodes_in(condition)):
             raise ModelError(f"ac.every is a condition for eq.when only, but is used otherwise {self._origin}.")
 
 
-def _changes(node: Expr, args: list[Any]) -> int:
+def _variability_of(node: Expr, args: list[Any]) -> int:
     if args:
         return _union(args)
     if isinstance(node, Symbol) and varies(node):
@@ -251,18 +292,6 @@ def _union(bits: list[Any]) -> int:
         if type(bit) is int:  # and not a number of the expression's own
             united |= bit
     return united
-
-
-def _between(switch: Switch, x: Scalar, low: Scalar, high: Scalar) -> Switch:
-    """Make the switch count down when x falls below `low`, and up when it reaches `high`."""
-    switch.in_equations = True
-    switch.zero_crossings.append(ZeroCrossing(make("sub", x, low), _size(x, low), switch - 1))
-    switch.zero_crossings.append(ZeroCrossing(make("sub", high, x) - _TINY, _size(x, high), switch + 1))
-    return switch
-
-
-def _size(left: Scalar, right: Scalar) -> Scalar:
-    return make("add", make("abs", left), make("abs", right))
 
 
 def _switches_in(*expressions: Scalar) -> list[Switch]:

@@ -1,4 +1,4 @@
-"""The flat model that the passes work on."""
+"""The flat model that the passes work on: every variable under its full name, and every equation with its origin."""
 
 from __future__ import annotations
 
@@ -16,12 +16,16 @@ from acausal.language.series import LocalDate
 from acausal.language.source import Source
 from acausal.language.symbols import GIVEN_FIELDS, Declared, DeclaredArray, Param, Symbol, Var
 
+FROM_KEYWORD = "from a keyword"  # the `Origin.how` of an equation such as Pump(speed=self.demand)
 _NO_FORMULAS = frozenset((float, type(None)))
+_LONGEST_CITED = 300  # characters of one equation in an error message
 
 
 @dataclass(eq=False, slots=True)
 class Instance:
-    path: str
+    """One model in the hierarchy."""
+
+    path: str  # empty for the top model
     model: Model
     declared: list[Declared] = field(default_factory=list)  # with those of its ports
 
@@ -41,7 +45,8 @@ class Origin(NamedTuple):
     how: str = ""
 
     def __str__(self) -> str:
-        return f"{self.how + ' ' if self.how else ''}in {self.instance}, {self.source}"
+        place = f"in {self.instance}, {self.source}"
+        return f"{self.how} {place}" if self.how else place
 
 
 class FlatEquation:
@@ -59,10 +64,13 @@ class FlatEquation:
         self._symbols: list[Symbol] | None = None
 
     def rewritten(self, lhs: Scalar, rhs: Scalar) -> FlatEquation:
+        """The same equation in other terms. It keeps its origin, for the error messages."""
         if lhs is self.lhs and rhs is self.rhs:
             return self
         new = FlatEquation(lhs, rhs, self.origin)
-        new.written, new.order, new.parts = self.written, self.order, self.parts
+        new.written = self.written
+        new.order = self.order
+        new.parts = self.parts
         return new
 
     @property
@@ -78,11 +86,16 @@ class FlatEquation:
 
     def explicit(self, symbol: Symbol) -> Scalar | None:
         """The other side, if the symbol stands alone on one side and nowhere else."""
-        other = self.rhs if symbol is self.lhs else self.lhs if symbol is self.rhs else None
-        return None if other is None or (self.has_repeats and self._circular) else other
+        if symbol is self.lhs:
+            other = self.rhs
+        elif symbol is self.rhs:
+            other = self.lhs
+        else:
+            return None
+        return None if self.has_repeats and self._circular else other
 
     def _survey(self) -> list[Symbol]:
-        """One walk answers all three."""
+        """Find in one walk the symbols, whether any node is repeated, and whether a whole side is."""
         symbols, repeats = symbols_and_repeats(self.lhs, self.rhs)
         self._repeats = bool(repeats)
         self._circular = self._repeats and not {self.lhs, self.rhs}.isdisjoint(repeats)
@@ -96,6 +109,8 @@ class FlatEquation:
 
 @dataclass(eq=False)
 class When:
+    """A when-clause. The passes rewrite `condition` and `assignments`; `written` is the condition as it was stated."""
+
     condition: Scalar
     assignments: list[tuple[Symbol, Scalar]]
     origin: Origin
@@ -104,6 +119,8 @@ class When:
 
 @dataclass(eq=False)
 class Requirement:
+    """An assertion, from `eq.require`. The passes rewrite `condition`; `written` is as it was stated."""
+
     condition: Scalar
     message: str
     origin: Origin
@@ -111,12 +128,16 @@ class Requirement:
 
 
 class PortPlace(NamedTuple):
+    """The full name of a port, and the instance that it belongs to."""
+
     name: str
     instance: Instance
 
 
 @dataclass(eq=False)
 class FlatModel:
+    """A model without its hierarchy. Its methods put symbols and equations in the user's terms."""
+
     instances: list[Instance] = field(default_factory=list)
     names: dict[Symbol, str] = field(default_factory=dict)
     arrays: dict[str, DeclaredArray] = field(default_factory=dict)
@@ -133,20 +154,24 @@ class FlatModel:
 
     @cached_property
     def homes(self) -> dict[Symbol, Instance]:
+        """The instance that each variable and parameter belongs to."""
         return {symbol: instance for instance in self.instances for symbol in instance.declared}
 
     @cached_property
     def formulas(self) -> list[tuple[Declared, str, Expr]]:
         """The values, guesses and bounds that are expressions, each with its symbol and its field."""
-        return [
-            (symbol, field, given)
-            for symbol in (*self.parameters, *self.variables)
-            if not _NO_FORMULAS.issuperset((type(symbol.value), type(symbol.guess), type(symbol.min), type(symbol.max)))
-            for field in GIVEN_FIELDS
-            if isinstance(given := getattr(symbol, field), Expr)
-        ]
+        found = []
+        for symbol in (*self.parameters, *self.variables):
+            if _NO_FORMULAS.issuperset((type(symbol.value), type(symbol.guess), type(symbol.min), type(symbol.max))):
+                continue  # the quick way past nearly all of them
+            for name in GIVEN_FIELDS:
+                given = getattr(symbol, name)
+                if isinstance(given, Expr):
+                    found.append((symbol, name, given))
+        return found
 
     def text(self, expression: Scalar) -> str:
+        """An expression with the full names of its symbols."""
         return text(expression, self.names)
 
     def describe(self, equation: FlatEquation) -> str:
@@ -167,8 +192,11 @@ class FlatModel:
         return f"{message}.\n{self.cite(self.text(requirement.written), requirement.origin)}{values}"
 
     def quantity(self, symbol: Symbol, value_of: Callable[[Symbol], float]) -> str:
-        value, unit = float(value_of(symbol)), symbol.unit if isinstance(symbol, Declared) else None
-        return f"{self.text(symbol)} = {unit.shown(value) if unit else f'{value:g}'}"
+        """A symbol and its value, in its declared unit: `tank.level = 2 m`."""
+        value = float(value_of(symbol))
+        unit = symbol.unit if isinstance(symbol, Declared) else None
+        shown = unit.shown(value) if unit else f"{value:g}"
+        return f"{self.text(symbol)} = {shown}"
 
     def origin_of(self, symbol: Declared) -> Origin:
         """Where a symbol got its value."""
@@ -176,4 +204,7 @@ class FlatModel:
 
     @staticmethod
     def cite(statement: str, place: object) -> str:
-        return f"  {statement if len(statement) <= 300 else statement[:300] + ' ...'}\n      {place}"
+        """A line of a model and its place, as an indented entry of an error message."""
+        if len(statement) > _LONGEST_CITED:
+            statement = statement[:_LONGEST_CITED] + " ..."
+        return f"  {statement}\n      {place}"

@@ -1,4 +1,4 @@
-"""Name every part and variable, and collect what each instance states."""
+"""Flattening: give every part and variable its full name, and collect the equations of each instance."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import Any
 
 from acausal.compiler.frontend.connection_sets import find_nodes
 from acausal.compiler.frontend.dates import start_date
-from acausal.compiler.frontend.flat_model import FlatEquation, FlatModel, Instance, Origin, PortPlace, Requirement, When
+from acausal.compiler.frontend.flat_model import FROM_KEYWORD, FlatEquation, FlatModel, Instance, Origin, PortPlace, Requirement, When
 from acausal.errors import AcausalError, ModelError, UsageError
 from acausal.language.component import Component, class_source, members, record_of
 from acausal.language.declarations import element_label, indices
@@ -19,25 +19,20 @@ from acausal.language.series import LocalDate
 from acausal.language.symbols import PORT_KINDS, Declared, Kind, Param, Var
 
 _IN_PORTS = (*PORT_KINDS, Kind.VARIABLE)
+_Dates = list[tuple[LocalDate, Origin]]  # those of eq.start_date
 
 
 def flatten(root: Model) -> FlatModel:
+    """The flat model of an instance, without the connection equations. Its components are read-only from now on."""
     if not isinstance(root, Model):
         remedy = f" Write {root.__name__}() for an instance." if isinstance(root, type) else ""
         raise UsageError(f"ac.compile takes an instance of an ac.Model, not {root!r}.{remedy}")
     flat = FlatModel()
     _name_members(root, flat)
-    dates: list[tuple[LocalDate, Origin]] = []
-    asking = [instance for instance in flat.instances if not _collect(instance, flat, None, dates)]
-    if asking:
-        nodes, connections = find_nodes(flat), len(flat.connections)
-        for instance in asking:
-            _collect(instance, flat, nodes, dates)
-            if len(flat.connections) > connections:
-                raise ModelError(
-                    f"{instance} calls both eq.node and eq.connect ({flat.connections[-1][1].source}), so the nodes "
-                    "would change after it has seen them. Move one of the two into a part."
-                )
+    dates: _Dates = []
+    waiting = [instance for instance in flat.instances if not _collect(instance, flat, None, dates)]
+    if waiting:
+        _collect_with_nodes(waiting, flat, dates)
     for symbol, field, formula in flat.formulas:
         if field == "value" and isinstance(symbol, Var) and symbol.kind is Kind.INPUT:
             _bind_by_keyword(symbol, formula, flat)
@@ -48,7 +43,10 @@ def flatten(root: Model) -> FlatModel:
 
 
 def _name_members(root: Model, flat: FlatModel) -> None:
-    """Whoever created a member names it. Anyone else who holds it only refers to it, unless nobody names it."""
+    """Walk the hierarchy breadth first, and enter its instances, ports and symbols in `flat`.
+
+    Whoever created a member names it. Anyone else who holds it only refers to it, unless nobody names it.
+    """
     named: set[Any] = set()
     created: deque[tuple[str, Any, Instance]] = deque([("", root, Instance("", root))])
     referred: deque[tuple[str, Any, Instance]] = deque()
@@ -67,12 +65,13 @@ def _name_members(root: Model, flat: FlatModel) -> None:
             flat.instances.append(instance)
         record = record_of(member)
         record.compiled = True
-        prefix = name and f"{name}."
+        prefix = f"{name}." if name else ""
         for label, held in members(member):
             if isinstance(member, Port):
                 _check_placement(member, label, held)
             if isinstance(held, Component):
-                (created if record_of(held).owner is member else referred).append((prefix + label, held, instance))
+                queue = created if record_of(held).owner is member else referred
+                queue.append((prefix + label, held, instance))
             elif held.owner_mark is record.mark:
                 _name_declared(prefix + label, held, instance, flat, named)
             else:
@@ -80,7 +79,8 @@ def _name_members(root: Model, flat: FlatModel) -> None:
 
 
 def _check_placement(port: Component, label: str, held: Any) -> None:
-    if not (isinstance(held, Port) if isinstance(held, Component) else held.declaration.kind in _IN_PORTS):
+    is_allowed = isinstance(held, Port) if isinstance(held, Component) else held.declaration.kind in _IN_PORTS
+    if not is_allowed:
         raise ModelError(
             f"{type(port).__name__}.{label} cannot be part of a port ({record_of(port).source}). "
             "Declare it with ac.potential, ac.flow or ac.stream, or move it to the model."
@@ -88,6 +88,7 @@ def _check_placement(port: Component, label: str, held: Any) -> None:
 
 
 def _name_declared(name: str, declared: Any, instance: Instance, flat: FlatModel, named: set[Any]) -> None:
+    """Enter a scalar or an array, unless it has a name already."""
     if isinstance(declared, Declared):
         if declared not in flat.names:
             _add_symbol(name, declared, instance, flat)
@@ -111,9 +112,12 @@ def _collect(
     instance: Instance,
     flat: FlatModel,
     nodes: dict[Port, tuple[Port, ...]] | None,
-    dates: list[tuple[LocalDate, Origin]],
+    dates: _Dates,
 ) -> bool:
-    """False if the instance asks about a node before `nodes` are known; then it must be collected again."""
+    """Run the `equations` of an instance, and enter what it states in `flat`.
+
+    Returns False if it asks about a node before `nodes` are known; then it must be collected again.
+    """
     stated = Statements()
     try:
         returned = instance.model.equations(Equations(stated, nodes))  # type: ignore[func-returns-value]
@@ -129,7 +133,8 @@ def _collect(
         )
     for written, flattened in (stated.equations, flat.equations), (stated.initial, flat.initial):
         for equation in written:
-            flattened.append(FlatEquation(equation.args[0], equation.args[1], Origin(instance, equation.source)))
+            lhs, rhs = equation.args
+            flattened.append(FlatEquation(lhs, rhs, Origin(instance, equation.source)))
     for ports, source in stated.connections:
         flat.connections.append((ports, Origin(instance, source, "from eq.connect")))
     for condition, assignments, source in stated.whens:
@@ -142,8 +147,23 @@ def _collect(
     return True
 
 
+def _collect_with_nodes(waiting: list[Instance], flat: FlatModel, dates: _Dates) -> None:
+    """Collect the instances that call `eq.node`, now that all the others have made their connections."""
+    nodes = find_nodes(flat)
+    count = len(flat.connections)
+    for instance in waiting:
+        _collect(instance, flat, nodes, dates)
+        if len(flat.connections) > count:
+            _, origin = flat.connections[-1]
+            raise ModelError(
+                f"{instance} calls both eq.node and eq.connect ({origin.source}), so the nodes "
+                "would change after it has seen them. Move one of the two into a part."
+            )
+
+
 def _bind_by_keyword(variable: Var, value: Expr, flat: FlatModel) -> None:
     """`Pump(speed=self.demand)` is an equation. An expression of parameters alone stays a default."""
-    equation = FlatEquation(variable, value, flat.origin_of(variable)._replace(how="from a keyword"))
-    if not all(isinstance(symbol, Param) for symbol in equation.symbols[1:]):
+    equation = FlatEquation(variable, value, flat.origin_of(variable)._replace(how=FROM_KEYWORD))
+    _, *in_value = equation.symbols
+    if not all(isinstance(symbol, Param) for symbol in in_value):
         flat.equations.append(equation)

@@ -18,50 +18,63 @@ from acausal.language.values import check_range
 
 
 class Parameters:
+    """Computes and checks the vector of parameter values, which is in SI and in the order of `symbols`.
+
+    Attributes
+    ----------
+    index : dict
+        The place of each parameter in the vector.
+    dependent : list of (Param, Expr)
+        The parameters that are expressions of others, each after those that it needs.
+    defaults : ndarray
+        The vector as the model was written.
+    """
+
     def __init__(self, flat: FlatModel) -> None:
         self._flat = flat
         self.symbols = flat.parameters
         self.index: dict[Symbol, int] = {symbol: i for i, symbol in enumerate(self.symbols)}
         for symbol, field, formula in flat.formulas:
-            if field != "value" or symbol.kind is not Kind.INPUT:
+            if field != "value" or symbol.kind is not Kind.INPUT:  # an input's value may vary: it is then an equation
                 self.require_constant(formula, f"What is given to {flat.names[symbol]} {flat.origin_of(symbol)}")
         self.dependent = self._dependent_in_order()
         self._given = np.array([s.value if isinstance(s.value, float) else np.nan for s in self.symbols], dtype=float)
         self._bounded = [symbol for symbol in self.symbols if symbol.min is not None or symbol.max is not None]
-        self._required = [
-            requirement
-            for requirement in flat.requirements
-            if all(symbol in self.index for symbol in symbols_in(requirement.written))
-            and not any(node.op == "every" for node in nodes_in(requirement.written))
-        ]
+        self._required = [requirement for requirement in flat.requirements if self._is_static(requirement.written)]
         self.defaults = self._computed({})
-        self._latest: tuple[bytes, dict[Expr, Any]] = b"", {}
+        self._latest: tuple[bytes, dict[Expr, Any]] = b"", {}  # a vector, and the values of nodes that go with it
 
     def values(self, changes: Mapping[Param, float]) -> Floats:
         """All values, with `changes` passed on to the parameters that are written in terms of them."""
         return self._computed(changes) if changes else self.defaults
 
     def lookup(self, values: Floats) -> Callable[[Symbol], float]:
+        """A function that gives the value of a parameter in this vector."""
         return lambda symbol: float(values[self.index[symbol]])
 
     def number(self, expression: Scalar, values: Floats) -> float:
+        """The value of an expression of parameters."""
         return float(evaluate(expression, self.lookup(values))) if isinstance(expression, Expr) else expression
 
     def numbers(self, expressions: Iterable[Scalar], values: Floats) -> list[float]:
         """Many at once. They are remembered while the values stay the same, since each run asks for the same starts."""
-        latest = self._latest
-        if latest[0] != (key := values.tobytes()):
-            self._latest = latest = key, {}
-        known, visit = latest[1], evaluation(self.lookup(values))
+        key = values.tobytes()
+        latest_key, known = self._latest  # read and replaced as a pair, since threads share it
+        if key != latest_key:
+            known = {}
+            self._latest = key, known
+        visit = evaluation(self.lookup(values))
         with np.errstate(all="ignore"):
             return [item if type(item) is float else float(fold(item, visit, known)) for item in expressions]
 
     def check(self, symbol: Declared, value: float, values: Floats) -> None:
+        """Refuse a value outside the symbol's bounds, which may be expressions of parameters."""
         low = None if symbol.min is None else self.number(symbol.min, values)
         high = None if symbol.max is None else self.number(symbol.max, values)
         check_range(symbol, value, low, high, self._flat.names[symbol])
 
     def require_constant(self, expression: Scalar, what: str) -> None:
+        """Refuse an expression of anything but parameters. `what` begins the error message."""
         for symbol in symbols_in(expression):
             if symbol not in self.index:
                 problem = "is not a parameter of this model" if isinstance(symbol, Param) else "changes in a run"
@@ -76,12 +89,17 @@ class Parameters:
             values[self.index[changed]] = value
         for symbol, expression in self.dependent:
             if symbol not in changes:
-                values[self.index[symbol]] = number = self.number(expression, values)
+                number = self.number(expression, values)
+                values[self.index[symbol]] = number
                 if np.isnan(number):
                     raise ModelError(
                         f"{self._flat.names[symbol]} = {self._flat.text(expression)} is NaN, "
                         f"{self._flat.origin_of(symbol)}. Check the parameters that it is computed from."
                     )
+        self._check_all(values)
+        return values
+
+    def _check_all(self, values: Floats) -> None:
         for bounded in self._bounded:
             self.check(bounded, float(values[self.index[bounded]]), values)
         for requirement in self._required:
@@ -89,7 +107,12 @@ class Parameters:
                 raise ModelError(
                     f"{requirement.origin.instance} is impossible{self._flat.breach(requirement, self.lookup(values))}"
                 )
-        return values
+
+    def _is_static(self, condition: Scalar) -> bool:
+        """Whether an assertion can be checked before the run."""
+        if not all(symbol in self.index for symbol in symbols_in(condition)):
+            return False
+        return not any(node.op == "every" for node in nodes_in(condition))
 
     def _dependent_in_order(self) -> list[tuple[Param, Expr]]:
         written: dict[Param, Expr] = {s: s.value for s in self.symbols if isinstance(s.value, Expr)}

@@ -1,4 +1,4 @@
-"""Check units, where they are given."""
+"""Dimensional analysis: check that the terms of each equation have the same dimension, where units are given."""
 
 from __future__ import annotations
 
@@ -22,13 +22,16 @@ from acausal.language.units import TIME as SECONDS
 # not given, so its term goes unchecked.
 _PURE = {above / below for above in range(1, 5) for below in range(1, 5)}
 _PURE |= {number * math.pi for number in _PURE}
+_LARGEST_SEARCHED = 100  # nodes of a term that is searched for bare numbers, which keeps the check linear
 
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Measure:
+    """What is known of the unit of a term."""
+
     dimension: Dimension
     given: bool  # False where it comes from time and numbers alone, as in a model without units
-    foreign: str  # a declared unit in it that is not SI
+    non_si: str  # a declared unit in it that is not SI, if there is one
 
 
 _shared = cache(Measure)  # all are made by this, so that equal ones are identical, and quick to compare
@@ -37,19 +40,22 @@ _TIME = _shared(SECONDS, False, "")
 
 
 class _Mismatch(Exception):
-    pass
+    """Carries the cause and the remedy up to where the equation is known."""
 
 
 def check_units(flat: FlatModel) -> None:
+    """Raise a UnitError for the first equation, condition or given value whose units do not agree."""
     symbols = (*flat.parameters, *flat.variables)
-    declared = {declaration: _of_unit(declaration.unit) for declaration in {s.declaration: None for s in symbols}}
+    declarations = {symbol.declaration: None for symbol in symbols}  # far fewer than the symbols, and in order
+    declared = {declaration: _of_unit(declaration.unit) for declaration in declarations}
     measures: dict[Expr, Any] = {symbol: declared[symbol.declaration] for symbol in symbols}
     visit = partial(_measure, flat)
 
-    for lhs, rhs, origin in _statements(flat):
+    for lhs, rhs, origin in _sides(flat):
         try:
             left = fold(lhs, visit, measures)
-            if rhs is not None and (right := fold(rhs, visit, measures)) is not left:
+            right = left if rhs is None else fold(rhs, visit, measures)
+            if rhs is not None and right is not left:
                 _common((lhs, rhs), [left, right], flat)
         except _Mismatch as mismatch:
             cause, remedy = mismatch.args
@@ -57,7 +63,7 @@ def check_units(flat: FlatModel) -> None:
             raise UnitError(f"{cause}, in\n{flat.cite(statement, origin)}\n{remedy}") from None
 
 
-def _statements(flat: FlatModel) -> Iterator[tuple[Scalar, Scalar | None, Origin]]:
+def _sides(flat: FlatModel) -> Iterator[tuple[Scalar, Scalar | None, Origin]]:
     """The two sides of each equality. A condition stands alone."""
     for equation in flat.equations + flat.initial:
         yield equation.lhs, equation.rhs, equation.origin
@@ -101,21 +107,25 @@ def _measure(flat: FlatModel, node: Expr, args: list[Any]) -> Measure | None:
     if op == "sqrt":
         return _product(_NUMBER, _factor(args[0]), 0.5)
     if op == "pow":
-        if isinstance(args[1], float):
-            return _product(_NUMBER, _factor(args[0]), args[1])
-        _expect(node.args[1], args[1], DIMENSIONLESS, "an exponent", flat)
-        base = _factor(args[0])
-        return base if base is not None and base.dimension == DIMENSIONLESS else None
+        return _of_power(node, _factor(args[0]), args[1], flat)
     if op in TRANSCENDENTAL:
         _expect(node.args[0], args[0], DIMENSIONLESS, f"the argument of {op}", flat)
         return None if _factor(args[0]) is None else _NUMBER
     if op == "every":
         _expect(node.args[0], args[0], SECONDS, "a period", flat)
-    if isinstance(knots := node.args[0], Knots):
+    knots = node.args[0]
+    if isinstance(knots, Knots):
         if knots.x_unit is not None:
             _expect(node.args[1], args[1], knots.x_unit.dimension, "the argument of this table", flat)
         return _of_unit(knots.unit)
     return _NUMBER if op == "sign" or op in LOGIC else None
+
+
+def _of_power(node: Expr, base: Measure | None, exponent: Any, flat: FlatModel) -> Measure | None:
+    if isinstance(exponent, float):
+        return _product(_NUMBER, base, exponent)
+    _expect(node.args[1], exponent, DIMENSIONLESS, "an exponent", flat)
+    return base if base is not None and base.dimension == DIMENSIONLESS else None
 
 
 def _of_leaf(leaf: Expr) -> Measure | None:
@@ -129,6 +139,7 @@ def _of_leaf(leaf: Expr) -> Measure | None:
 
 
 def _factor(measure: Measure | float | None) -> Measure | None:
+    """That of an argument in a product, where a number counts only if it is evidently pure."""
     if isinstance(measure, Measure) or measure is None:
         return measure
     return _NUMBER if abs(measure) in _PURE else None
@@ -136,11 +147,12 @@ def _factor(measure: Measure | float | None) -> Measure | None:
 
 @cache
 def _product(left: Measure | None, right: Measure | None, power: float) -> Measure | None:
+    """That of left * right**power."""
     if left is None or right is None:
         return None
     dimension = product(left.dimension, right.dimension, power)
     cancelled = dimension == DIMENSIONLESS and right.dimension != DIMENSIONLESS
-    return _shared(dimension, left.given or right.given, "" if cancelled else left.foreign or right.foreign)
+    return _shared(dimension, left.given or right.given, "" if cancelled else left.non_si or right.non_si)
 
 
 def _common(terms: tuple[Scalar, ...], measures: list[Any], flat: FlatModel) -> Measure | None:
@@ -148,7 +160,8 @@ def _common(terms: tuple[Scalar, ...], measures: list[Any], flat: FlatModel) -> 
     left, right = measures
     if left is right and isinstance(left, Measure):
         return left
-    left_given, right_given = isinstance(left, Measure) and left.given, isinstance(right, Measure) and right.given
+    left_given = isinstance(left, Measure) and left.given
+    right_given = isinstance(right, Measure) and right.given
     if not (left_given or right_given):
         return None
     if left_given and right_given and not same_dimension(left.dimension, right.dimension):
@@ -157,32 +170,41 @@ def _common(terms: tuple[Scalar, ...], measures: list[Any], flat: FlatModel) -> 
             "Look for a missing factor, or correct the declared unit.",
         )
     given: Measure = left if left_given else right
-    if given.foreign and left_given != right_given:
-        for number in _bare_numbers(terms[1 if left_given else 0])[:1]:
-            raise _Mismatch(
-                f"The number {number:g} stands beside a value declared in {given.foreign}",
-                "Equations work in SI, so say which unit is meant: "
-                f"ac.quantity({number:g}, '{given.foreign}'), or a parameter with a unit.",
-            )
+    if given.non_si and left_given != right_given:
+        _refuse_bare_numbers(terms[1] if left_given else terms[0], given.non_si)
     return given
+
+
+def _refuse_bare_numbers(term: Scalar, unit: str) -> None:
+    """Beside a value in mg/l, a bare 5 would be taken as kg/m3, which is hardly what was meant."""
+    numbers = _bare_numbers(term)
+    if numbers:
+        raise _Mismatch(
+            f"The number {numbers[0]:g} stands beside a value declared in {unit}",
+            "Equations work in SI, so say which unit is meant: "
+            f"ac.quantity({numbers[0]:g}, '{unit}'), or a parameter with a unit.",
+        )
 
 
 def _bare_numbers(term: Scalar) -> list[float]:
     """The numbers that give a term its size, if it has no unit and no signal, which would be in SI."""
-    numbers, pending = [], [term]
+    numbers = []
+    pending = [term]
     for part in pending:
         if not isinstance(part, Expr):
-            numbers += [part] if part else []
+            if part != 0:  # which is the same in most units
+                numbers.append(part)
         elif _of_leaf(part) not in (None, _TIME) or varies(part) or (isinstance(part, Knots) and part.unit):
             return []
         else:
             pending += part.args[1:] if part.op in ("where", "select") else part.args
-        if len(pending) > 100:
+        if len(pending) > _LARGEST_SEARCHED:
             return []
     return numbers
 
 
 def _expect(term: Scalar, measure: Any, dimension: Dimension, role: str, flat: FlatModel) -> None:
+    """Refuse a term that is known not to have this dimension."""
     if isinstance(measure, Measure) and measure.given and not same_dimension(measure.dimension, dimension):
         wanted = "have no unit" if dimension == DIMENSIONLESS else f"be in {dimension_text(dimension)}"
         raise _Mismatch(

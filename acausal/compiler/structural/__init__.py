@@ -1,1 +1,1 @@
-"""Structural analysis: alias elimination, matching, index reduction and sorting."""
+"""Structural analysis: alias elimination, matching, index reduction, BLT sorting and tearing."""

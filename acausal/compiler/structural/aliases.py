@@ -1,4 +1,4 @@
-"""Remove the equations `a == b` and `a == -b`, of which connections make very many."""
+"""Alias elimination: remove the equations `a == b` and `a == -b`, of which connections make very many."""
 
 from __future__ import annotations
 
@@ -18,20 +18,27 @@ class Aliases:
     """Each removed variable as plus or minus one that was kept."""
 
     def __init__(self, table: dict[Symbol, tuple[float, Symbol]]) -> None:
-        self.table = table
+        self.table = table  # the sign, and the variable that was kept
 
     def resolve(self, symbol: Symbol) -> tuple[float, Symbol]:
+        """The sign and the kept symbol that this one equals. One that was kept is itself."""
         if isinstance(symbol, Derivative):
             sign, kept = self.resolve(symbol.of)
             return sign, derivative_of(kept)
         return self.table.get(symbol) or (1.0, symbol)
+
+    def kept(self, symbol: Symbol) -> Symbol:
+        """The same, without the sign."""
+        return self.resolve(symbol)[1]
 
     def substitution(self) -> Callable[[Scalar], Scalar]:
         """A function that writes an expression in the kept variables."""
         return partial(fold, visit=self._visit, memo={})
 
     def substitute(self, equations: Sequence[FlatEquation]) -> list[FlatEquation]:
-        visit, removed = self._visit, self.table.keys()
+        """The equations in the kept variables."""
+        visit = self._visit
+        removed = self.table.keys()
         memo: dict[Expr, Scalar] = {}
         return [
             equation
@@ -48,34 +55,47 @@ class Aliases:
 
 
 def remove_aliases(equations: list[FlatEquation], unknowns: list[Var]) -> tuple[list[FlatEquation], Aliases]:
-    sets = _SignedSets(unknowns)
-    kept = [equation for equation in equations if not sets.absorb(equation)]
-    differentiated = {symbol.base for eq in kept for symbol in eq.symbols if isinstance(symbol, Derivative)}
-    chosen: list[tuple[bool, Symbol] | None] = [None] * len(unknowns)
+    """The other equations, written in the one variable that is kept of each set of aliases."""
+    sets = _SignedUnionFind(unknowns)
+    remaining = [equation for equation in equations if not sets.absorb(equation)]
+    kept_of_root: list[tuple[bool, Symbol] | None] = [None] * len(unknowns)
     table: dict[Symbol, tuple[float, Symbol]] = {}
-    # The first of each set is kept, so those come first that the user would name.
-    ranks = [2 * (variable not in differentiated) + (variable.kind in PORT_KINDS) for variable in unknowns]
-    for j in sorted(range(len(unknowns)), key=ranks.__getitem__):
-        negated, root = sets.find(j)
-        if first := chosen[root]:
-            table[unknowns[j]] = 1.0 if negated == first[0] else -1.0, first[1]
+    for j in _by_preference(unknowns, remaining):
+        is_negated, root = sets.find(j)
+        first = kept_of_root[root]
+        if first is None:
+            kept_of_root[root] = is_negated, unknowns[j]
         else:
-            chosen[root] = negated, unknowns[j]
+            kept_is_negated, kept = first
+            table[unknowns[j]] = (1.0 if is_negated == kept_is_negated else -1.0), kept
     aliases = Aliases(table)
-    return aliases.substitute(kept), aliases
+    return aliases.substitute(remaining), aliases
 
 
-class _SignedSets:
-    """Union-find on the numbers of the variables, in which each member is plus or minus its root."""
+def _by_preference(unknowns: list[Var], equations: list[FlatEquation]) -> list[int]:
+    """The numbers of the variables, with first those that the user would name: states, and then all but ports'."""
+    differentiated = {symbol.base for eq in equations for symbol in eq.symbols if isinstance(symbol, Derivative)}
+    ranks = [
+        (0 if variable in differentiated else 2) + (1 if variable.kind in PORT_KINDS else 0) for variable in unknowns
+    ]
+    return sorted(range(len(unknowns)), key=ranks.__getitem__)
+
+
+class _SignedUnionFind:
+    """Disjoint sets of the numbers of the variables, in which each member is plus or minus its root."""
 
     def __init__(self, variables: list[Var]) -> None:
-        self._parent, self._negated = list(range(len(variables))), [False] * len(variables)
+        self._parent = list(range(len(variables)))
+        self._negated = [False] * len(variables)  # whether each is minus its parent
         self._number: dict[Expr, int] = dict(zip(variables, self._parent, strict=True))
 
     def find(self, j: int) -> tuple[bool, int]:
-        """Whether it is minus its root, and that root."""
-        parent, negated, total = self._parent, self._negated, False
-        while (above := parent[j]) != j:
+        """Whether it is minus its root, and that root. The path is halved on the way."""
+        parent = self._parent
+        negated = self._negated
+        total = False
+        while parent[j] != j:
+            above = parent[j]
             negated[j] ^= negated[above]
             total ^= negated[j]
             parent[j] = parent[above]
@@ -88,10 +108,14 @@ class _SignedSets:
         if len(terms) != 2:
             return False
         (minus_a, a), (minus_b, b) = terms
-        (path_a, root_a), (path_b, root_b) = self.find(a), self.find(b)
-        if root_a != root_b:
-            self._parent[root_b], self._negated[root_b] = root_a, (minus_a ^ path_a) == (minus_b ^ path_b)
-        return root_a != root_b
+        negated_a, root_a = self.find(a)
+        negated_b, root_b = self.find(b)
+        if root_a == root_b:
+            return False
+        self._parent[root_b] = root_a
+        # The two terms sum to zero, so roots that enter with the same sign are opposite.
+        self._negated[root_b] = (minus_a ^ negated_a) == (minus_b ^ negated_b)
+        return True
 
     def _signed_terms(self, equation: FlatEquation) -> list[tuple[bool, int]]:
         """The terms of a short sum of unknowns, and whether each is subtracted; none for any other equation."""
@@ -101,14 +125,17 @@ class _SignedSets:
             if not isinstance(term, Expr):
                 if term != 0:
                     return []
-            elif not (args := term.args):
-                if (j := self._number.get(term)) is None:
+            elif not term.args:
+                j = self._number.get(term)
+                if j is None:
                     return []
                 terms.append((minus, j))
-            elif len(pending) > _LONGEST_SUM or (op := term.op) not in ("add", "sub", "neg"):
+            elif len(pending) > _LONGEST_SUM or term.op not in ("add", "sub", "neg"):
                 return []
-            elif op == "neg":
-                pending.append((not minus, args[0]))
+            elif term.op == "neg":
+                pending.append((not minus, term.args[0]))
             else:
-                pending += (minus, args[0]), (minus ^ (op == "sub"), args[1])
+                left, right = term.args
+                pending.append((minus, left))
+                pending.append((not minus if term.op == "sub" else minus, right))
         return terms

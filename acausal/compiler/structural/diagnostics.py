@@ -1,11 +1,15 @@
-"""Say why the equations do not determine the variables, and whose fault it is."""
+"""Explain a structurally singular model: why its equations do not determine its variables, and in which component.
+
+The Dulmage-Mendelsohn decomposition gives the over- and under-determined parts, which may span the whole model. Each
+component's own balance of equations then singles out the one at fault. All this runs only on failure.
+"""
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
 
-from acausal.compiler.frontend.flat_model import FlatEquation, FlatModel, Instance
+from acausal.compiler.frontend.flat_model import FROM_KEYWORD, FlatEquation, FlatModel, Instance
 from acausal.compiler.frontend.roles import Roles, lumped_incidence
 from acausal.compiler.structural.matching import Matching
 from acausal.errors import StructureError, counted, listing
@@ -14,19 +18,26 @@ from acausal.language.model import Model, Port
 from acausal.language.source import Source
 from acausal.language.symbols import Declared, Kind, Symbol, Var, base_of
 
+_INSTANCES_SHOWN = 5
+_VARIABLES_SHOWN = 8  # of one instance
+
 
 def lumped_matching(equations: list[FlatEquation], variables: Sequence[Symbol]) -> Matching:
+    """A maximum matching in which a derivative counts as its variable."""
     return Matching(lumped_incidence(equations, {symbol: j for j, symbol in enumerate(variables)}), len(variables))
 
 
-def imbalance(flat: FlatModel, roles: Roles) -> StructureError | None:
+def imbalance_error(flat: FlatModel, roles: Roles) -> StructureError | None:
     """The diagnosis of a model whose equations, as written, cannot be matched to its variables."""
     matching = lumped_matching(flat.equations, roles.unknowns)
     if matching.is_perfect:
         return None
-    extra, missing = len(matching.free_rows), len(matching.free_columns)
+    extra = len(matching.free_rows)
+    missing = len(matching.free_columns)
     lacking = _local_shortfall(flat, roles)
-    kind = "over- and under-determined" if extra and missing else "over-determined" if extra else "under-determined"
+    kind = "over-determined" if extra else "under-determined"
+    if extra and missing:
+        kind = "over- and under-determined"
     lines = [
         f"{flat.instances[0]} is {kind}: it has {counted(len(flat.equations), 'equation')} "
         f"for {counted(len(roles.unknowns), 'unknown')}."
@@ -39,11 +50,11 @@ def imbalance(flat: FlatModel, roles: Roles) -> StructureError | None:
     return StructureError("\n".join(lines))
 
 
-def dependence(flat: FlatModel, equations: Sequence[FlatEquation], open_: Sequence[Symbol]) -> StructureError:
+def singularity_error(flat: FlatModel, equations: Sequence[FlatEquation], undetermined: Sequence[Symbol]) -> StructureError:
     """The diagnosis of equations that are enough in number, but repeat or contradict each other."""
     written = list(dict.fromkeys(part for equation in equations for part in equation.parts or [equation]))
-    written.sort(key=lambda equation: bool(equation.origin.how))
-    left_open = f"\nThat leaves {listing(map(flat.text, open_))} undetermined." if open_ else ""
+    written.sort(key=lambda equation: bool(equation.origin.how))  # first what the user wrote out
+    left_open = f"\nThat leaves {listing(map(flat.text, undetermined))} undetermined." if undetermined else ""
     return StructureError(
         f"The equations of {flat.instances[0]} are singular: these repeat or contradict each other.\n"
         f"{flat.describe_all(written)}{left_open}\n"
@@ -53,10 +64,13 @@ def dependence(flat: FlatModel, equations: Sequence[FlatEquation], open_: Sequen
 
 
 def _too_many(flat: FlatModel, competing: list[FlatEquation], extra: int, lacking: Counter[Instance]) -> list[str]:
+    # First what the user wrote out, and of that first what is in a component with too many.
     competing.sort(key=lambda equation: (bool(equation.origin.how), lacking[equation.origin.instance] >= 0))
     lines = [f"Among these there {'is' if extra == 1 else 'are'} {counted(extra, 'equation')} too many:"]
     lines.append(flat.describe_all(competing))
-    for instance in list(dict.fromkeys(eq.origin.instance for eq in competing if lacking[eq.origin.instance] < 0))[:5]:
+    writers = dict.fromkeys(equation.origin.instance for equation in competing)
+    culprits = [instance for instance in writers if lacking[instance] < 0]
+    for instance in culprits[:_INSTANCES_SHOWN]:
         lines.append(f"{instance} has {counted(-lacking[instance], 'equation')} more than it needs.")
     lines.append(
         "Remove one, or free what it fixes: make a parameter a variable, put a resistance between two fixed "
@@ -65,16 +79,16 @@ def _too_many(flat: FlatModel, competing: list[FlatEquation], extra: int, lackin
     return lines
 
 
-def _too_few(flat: FlatModel, open_: list[Var], missing: int, lacking: Counter[Instance]) -> list[str]:
+def _too_few(flat: FlatModel, undetermined: list[Var], missing: int, lacking: Counter[Instance]) -> list[str]:
     by_home: dict[Instance, list[Var]] = {}
-    for variable in open_:
+    for variable in undetermined:
         by_home.setdefault(flat.homes[variable], []).append(variable)
     culprits = [instance for instance in by_home if lacking[instance] > 0]
     if not culprits:
         lines = [f"Nothing determines {missing} of these:"]
-        return [*lines, *_declarations(flat, open_), "Add an equation for each, or connect what would fix it."]
+        return [*lines, *_declarations(flat, undetermined), "Add an equation for each, or connect what would fix it."]
     lines = []
-    for instance in culprits[:5]:
+    for instance in culprits[:_INSTANCES_SHOWN]:
         kind = type(instance.model)
         lines.append(
             f"{instance} lacks {counted(lacking[instance], 'equation')} (class at {class_source(kind)}"
@@ -83,8 +97,8 @@ def _too_few(flat: FlatModel, open_: list[Var], missing: int, lacking: Counter[I
         lines += _declarations(flat, by_home[instance])
         if _skips_base_equations(kind):
             lines.append(f"{kind.__name__}.equations replaces that of its base: call super().equations(eq).")
-    if len(culprits) > 5:
-        lines.append(f"So do {listing(map(str, culprits[5:]))}.")
+    if len(culprits) > _INSTANCES_SHOWN:
+        lines.append(f"So do {listing(map(str, culprits[_INSTANCES_SHOWN:]))}.")
     lines.append(
         "Add the missing law, or declare a given value with ac.param or ac.input. A component needs one "
         "equation for each of its variables, and for each potential and stream variable of its ports."
@@ -93,14 +107,17 @@ def _too_few(flat: FlatModel, open_: list[Var], missing: int, lacking: Counter[I
 
 
 def _declarations(flat: FlatModel, variables: list[Var]) -> list[str]:
+    """A line for each variable. Those that are in no equation come first."""
     used = {base_of(symbol) for equation in flat.equations for symbol in equation.symbols}
     variables = sorted(variables, key=lambda variable: variable in used)
     lines = [
         f"  {flat.names[variable]}, declared at {variable.declaration.source}"
         + ("" if variable in used else ", is in no equation")
-        for variable in variables[:8]
+        for variable in variables[:_VARIABLES_SHOWN]
     ]
-    return lines + ([f"  and {len(variables) - 8:,} more"] if len(variables) > 8 else [])
+    if len(variables) > _VARIABLES_SHOWN:
+        lines.append(f"  and {len(variables) - _VARIABLES_SHOWN:,} more")
+    return lines
 
 
 def _method_place(kind: type[Model]) -> str:
@@ -111,6 +128,7 @@ def _method_place(kind: type[Model]) -> str:
 
 
 def _skips_base_equations(kind: type[Model]) -> bool:
+    """Whether the class overrides `equations` and never calls that of its base."""
     methods = [vars(base)["equations"] for base in kind.__mro__ if "equations" in vars(base) and base is not Model]
     return len(methods) > 1 and "equations" not in methods[0].__code__.co_names
 
@@ -135,5 +153,5 @@ def _local_shortfall(flat: FlatModel, roles: Roles) -> Counter[Instance]:
             lacking[roles.bound_by[variable].origin.instance] += 1
         elif variable.kind is not Kind.FLOW and variable not in exempt:
             lacking[flat.homes[variable]] += 1
-    lacking.subtract(eq.origin.instance for eq in flat.equations if eq.origin.how in ("", "from a keyword"))
+    lacking.subtract(eq.origin.instance for eq in flat.equations if eq.origin.how in ("", FROM_KEYWORD))
     return lacking

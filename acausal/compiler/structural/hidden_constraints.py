@@ -11,6 +11,7 @@ from __future__ import annotations
 import random
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csc_array
@@ -18,7 +19,7 @@ from scipy.sparse.linalg import splu
 
 from acausal.compiler.calculus import coefficients, is_zero, without
 from acausal.compiler.frontend.flat_model import FlatEquation
-from acausal.compiler.structural.elimination import Elimination, Row
+from acausal.compiler.structural.elimination import CANCELLED, GaussianElimination, Row
 from acausal.compiler.structural.index_reduction import Reduction, differentiated, nth_derivative
 from acausal.language.expressions import Scalar, make
 from acausal.language.graph.traversal import evaluate, symbols_in
@@ -26,24 +27,35 @@ from acausal.language.symbols import Param, Symbol
 
 SymbolicRow = dict[int, Scalar]
 
+_LARGEST_UNSCREENED = 20  # equations; in a larger block, a sparse LU first is quicker than our own elimination
+_SMALLEST_PIVOT = 1e-9  # of that LU, on rows that are scaled to 1, for the block to be surely regular
+
+
+class _Entry(NamedTuple):
+    """An entry of a matrix as an expression of parameters, and its value at arbitrary ones."""
+
+    expression: Scalar
+    number: float
+
 
 def expose_constraints(reduction: Reduction, varies: Callable[[Symbol], bool]) -> dict[int, FlatEquation]:
     """Replacements for equations, by their number; none if no block is singular in this way."""
-    chance = random.Random(0)
+    generator = random.Random(0)
     # A dependence must hold for any parameter values, so it is sought at arbitrary ones.
-    arbitrary: dict[Symbol, float] = defaultdict(lambda: chance.uniform(1.0, 2.0))
+    arbitrary: dict[Symbol, float] = defaultdict(lambda: generator.uniform(1.0, 2.0))
     replacements = {}
-    for block in reduction.matching.groups():
-        first = reduction.equations[block[0]]
-        if len(block) == 1 and (not first.has_repeats or first.explicit(reduction.matched(block[0])) is not None):
-            continue
+    for block in reduction.matching.components():
+        if len(block) == 1:  # which is singular only if its unknown cancels, as in x - x
+            equation = reduction.equations[block[0]]
+            if not equation.has_repeats or equation.explicit(reduction.matched(block[0])) is not None:
+                continue
         columns = {reduction.matching.column_of[i] for i in block}
-        rows = {i: row for i in block if (row := _constant_row(reduction, i, columns)) is not None}
+        rows = _constant_rows(reduction, block, columns)
         if len(block) == 1 and not any(is_zero(value) for row in rows.values() for value in row.values()):
             continue
         numbers = {i: {j: float(evaluate(value, arbitrary)) for j, value in rows[i].items()} for i in rows}
         numbers = {i: row for i, row in numbers.items() if np.isfinite(list(row.values())).all()}
-        if len(block) > 20 and _is_regular(reduction, block, columns, numbers, chance):
+        if len(block) > _LARGEST_UNSCREENED and _is_regular(reduction, block, columns, numbers, generator):
             continue
         # The least differentiated come last, since only those can be replaced.
         order = sorted(numbers, key=lambda i: -reduction.counts[i])
@@ -51,6 +63,12 @@ def expose_constraints(reduction: Reduction, varies: Callable[[Symbol], bool]) -
             weights = _weights(group, rows, arbitrary)
             replacements[group[-1]] = _combination(reduction, weights, group[-1], columns, varies)
     return replacements
+
+
+def _constant_rows(reduction: Reduction, block: list[int], columns: set[int]) -> dict[int, SymbolicRow]:
+    """Those rows of a block's Jacobian that depend on parameters alone, by equation."""
+    rows = {i: _constant_row(reduction, i, columns) for i in block}
+    return {i: row for i, row in rows.items() if row is not None}
 
 
 def _constant_row(reduction: Reduction, i: int, columns: set[int]) -> SymbolicRow | None:
@@ -64,21 +82,21 @@ def _constant_row(reduction: Reduction, i: int, columns: set[int]) -> SymbolicRo
 
 
 def _is_regular(
-    reduction: Reduction, block: list[int], columns: set[int], numbers: dict[int, Row], chance: random.Random
+    reduction: Reduction, block: list[int], columns: set[int], numbers: dict[int, Row], generator: random.Random
 ) -> bool:
-    """A quick test that spares most large blocks the elimination in Python."""
+    """A quick test that spares most large blocks the elimination in Python. Rows that vary get random entries."""
     position = {j: k for k, j in enumerate(columns)}
     entries = []
     for k, i in enumerate(block):
-        row = numbers.get(i) or {j: chance.uniform(1, 2) for j in reduction.matching.rows[i] if j in columns}
+        row = numbers.get(i) or {j: generator.uniform(1, 2) for j in reduction.matching.rows[i] if j in columns}
         size = max(map(abs, row.values())) or 1.0
         entries += [(value / size, k, position[j]) for j, value in row.items()]
     values, at_row, at_column = zip(*entries, strict=True)
     try:
         factors = splu(csc_array((values, (at_row, at_column)), shape=(len(block), len(block))))
-    except RuntimeError:
+    except RuntimeError:  # exactly singular
         return False
-    return bool(np.abs(factors.U.diagonal()).min() > 1e-9)
+    return bool(np.abs(factors.U.diagonal()).min() > _SMALLEST_PIVOT)
 
 
 def _largest(row: Row) -> int:
@@ -87,9 +105,9 @@ def _largest(row: Row) -> int:
 
 def _dependent_groups(order: list[int], numbers: dict[int, Row]) -> Iterator[list[int]]:
     """For each row that earlier ones cancel: those, in order, and then the row itself."""
-    elimination = Elimination(_largest)
+    elimination = GaussianElimination(_largest)
     kept: list[int] = []
-    needs: list[list[int]] = []
+    needs: list[list[int]] = []  # for each kept row, those that were subtracted from it
     for i in order:
         subtracted = elimination.add(numbers[i])
         if len(elimination.pivots) > len(kept):
@@ -105,30 +123,41 @@ def _dependent_groups(order: list[int], numbers: dict[int, Row]) -> Iterator[lis
 
 
 def _weights(group: list[int], rows: dict[int, SymbolicRow], arbitrary: dict[Symbol, float]) -> SymbolicRow:
-    """Repeat the elimination on expressions, with the numbers alongside to tell what cancels."""
-    Entries = dict[int, tuple[Scalar, float]]  # columns, and at -1 - i the weight of equation i
-    reduced: list[tuple[int, Entries]] = []
-    row: Entries = {}
+    """The weight of each equation in the combination that cancels the last one.
+
+    The elimination is repeated on expressions, with the numbers alongside to tell what cancels. Each row is augmented
+    by the weights that it is made of, that of equation i in column -1 - i.
+    """
+    reduced: list[tuple[int, dict[int, _Entry]]] = []  # each independent row, with its pivot
+    row: dict[int, _Entry] = {}
     for i in group:
-        row = {j: (value, float(evaluate(value, arbitrary))) for j, value in rows[i].items() if not is_zero(value)}
-        row[-1 - i] = 1.0, 1.0
+        row = {j: _Entry(value, float(evaluate(value, arbitrary))) for j, value in rows[i].items() if not is_zero(value)}
+        row[-1 - i] = _Entry(1.0, 1.0)
         for pivot, earlier in reduced:
-            if pivot not in row:
-                continue
-            factor, size = make("div", row[pivot][0], earlier[pivot][0]), row[pivot][1] / earlier[pivot][1]
-            for j, (value, number) in earlier.items():
-                old, old_number = row.get(j, (0.0, 0.0))
-                row[j] = make("sub", old, make("mul", factor, value)), old_number - size * number
-                if abs(row[j][1]) <= 1e-11 * abs(size * number):
-                    del row[j]
-        if left := {j: number for j, (_, number) in row.items() if j >= 0}:
+            if pivot in row:
+                _eliminate(row, pivot, earlier)
+        left = {j: entry.number for j, entry in row.items() if j >= 0}
+        if left:
             reduced.append((_largest(left), row))
-    return {-1 - j: value for j, (value, _) in row.items() if j < 0}
+    return {-1 - j: entry.expression for j, entry in row.items() if j < 0}
+
+
+def _eliminate(row: dict[int, _Entry], pivot: int, earlier: dict[int, _Entry]) -> None:
+    """Subtract from `row` the multiple of `earlier` that cancels its entry in the pivot column."""
+    factor = make("div", row[pivot].expression, earlier[pivot].expression)
+    numeric_factor = row[pivot].number / earlier[pivot].number
+    for j, entry in earlier.items():
+        old = row.get(j, _Entry(0.0, 0.0))
+        term = numeric_factor * entry.number
+        row[j] = _Entry(make("sub", old.expression, make("mul", factor, entry.expression)), old.number - term)
+        if abs(row[j].number) <= CANCELLED * abs(term):
+            del row[j]
 
 
 def _combination(
     reduction: Reduction, weights: SymbolicRow, target: int, columns: set[int], varies: Callable[[Symbol], bool]
 ) -> FlatEquation:
+    """The weighted sum that replaces equation `target`, without the highest derivatives, which cancel in it."""
     lowest = reduction.counts[target]
     total: Scalar = 0.0
     parts: list[FlatEquation] = []

@@ -1,4 +1,9 @@
-"""Bipartite matching and block ordering. Pure graph work: rows and columns are integers."""
+"""Bipartite matching, the Dulmage-Mendelsohn decomposition, and strongly connected components.
+
+This is pure graph work: rows (equations) and columns (unknowns) are integers, and each row lists its columns. SciPy
+finds the first matching, by Hopcroft and Karp's algorithm, and the components. It cannot grow a matching, which
+Pantelides' algorithm and the initialization need, so the search for an augmenting path is ours.
+"""
 
 from __future__ import annotations
 
@@ -10,10 +15,10 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
 
-FREE = -1
+FREE = -1  # not matched, as SciPy marks it
 
 
-def pattern(rows: Sequence[Sequence[int]], width: int) -> Any:
+def _sparsity_pattern(rows: Sequence[Sequence[int]], width: int) -> Any:
     starts = np.zeros(len(rows) + 1, dtype=np.int32)
     np.cumsum(np.fromiter(map(len, rows), dtype=np.int32, count=len(rows)), out=starts[1:])
     columns = np.fromiter(chain.from_iterable(rows), dtype=np.int32, count=starts[-1])
@@ -21,6 +26,7 @@ def pattern(rows: Sequence[Sequence[int]], width: int) -> Any:
 
 
 def transposed(rows: Sequence[Sequence[int]], width: int) -> list[list[int]]:
+    """For each column, the rows that hold it."""
     columns: list[list[int]] = [[] for _ in range(width)]
     for i, row in enumerate(rows):
         for j in row:
@@ -29,18 +35,18 @@ def transposed(rows: Sequence[Sequence[int]], width: int) -> list[list[int]]:
 
 
 class Matching:
-    """A largest matching of rows to columns, which can grow by one row at a time."""
+    """A maximum matching of rows to columns, which can grow by one row at a time."""
 
     def __init__(self, rows: Sequence[Sequence[int]], width: int) -> None:
         self.rows = list(rows)
         self.column_of: list[int] = [FREE] * len(rows)
         self.row_of = [FREE] * width
         if rows and width:
-            self.column_of = maximum_bipartite_matching(pattern(rows, width), perm_type="column").tolist()
+            self.column_of = maximum_bipartite_matching(_sparsity_pattern(rows, width), perm_type="column").tolist()
         for i, j in enumerate(self.column_of):
             if j != FREE:
                 self.row_of[j] = i
-        self._saturated: set[int] = set()
+        self._saturated: set[int] = set()  # the columns that a search has seen in vain
 
     @property
     def free_rows(self) -> list[int]:
@@ -64,7 +70,7 @@ class Matching:
         return failed is None
 
     def augment(self, row: int, columns_of: Callable[[int], Iterable[int]]) -> list[int] | None:
-        """Match `row` along an alternating path and return None; or return the columns searched in vain."""
+        """Match `row` along an augmenting path and return None; or return the columns searched in vain."""
         reached_from: dict[int, int] = {}
         queue = [row]
         for i in queue:
@@ -75,32 +81,45 @@ class Matching:
                 if self.row_of[j] != FREE:
                     queue.append(self.row_of[j])
                     continue
-                while j != FREE:
-                    self.row_of[j] = holder = reached_from[j]
-                    self.column_of[holder], j = j, self.column_of[holder]
+                self._flip_path(j, reached_from)
                 return None
         return list(reached_from)
 
+    def _flip_path(self, column: int, reached_from: dict[int, int]) -> None:
+        """From the free column back to the free row, match each row to the column that it reached."""
+        while column != FREE:
+            row = reached_from[column]
+            former = self.column_of[row]
+            self.row_of[column] = row
+            self.column_of[row] = column
+            column = former
+
     def competing_rows(self, unmatched: Iterable[int]) -> list[int]:
         """The rows that vie with these for too few columns: the over-determined part."""
-        return _alternating(unmatched, self.rows, self.row_of)
+        return _reached_by_alternating_paths(unmatched, self.rows, self.row_of)
 
     def competing_columns(self) -> list[int]:
         """The columns that have too few rows between them: the under-determined part."""
-        return _alternating(self.free_columns, transposed(self.rows, len(self.row_of)), self.column_of)
+        return _reached_by_alternating_paths(self.free_columns, transposed(self.rows, len(self.row_of)), self.column_of)
 
-    def groups(self) -> list[list[int]]:
-        """The rows of a perfect matching in groups that must be solved together."""
-        return self._grouped(self._needs())[0]
+    def components(self) -> list[list[int]]:
+        """The strongly connected components of a perfect matching: the groups of rows that must be solved together."""
+        count, labels = connected_components(self._dependencies(), connection="strong")
+        return _gathered(labels, range(len(labels)), count)
 
-    def blocks(self) -> list[list[int]]:
-        """Those groups, each after what it needs."""
-        groups, labels = self._grouped(needs := self._needs())
-        needing, needed = np.repeat(labels, np.diff(needs.indptr)), labels[needs.indices]
-        needing, needed = needing[between := needing != needed], needed[between]
+    def sorted_components(self) -> list[list[int]]:
+        """Those components, each after the ones that it needs, by Kahn's topological sort."""
+        dependencies = self._dependencies()
+        count, labels = connected_components(dependencies, connection="strong")
+        groups = _gathered(labels, range(len(labels)), count)
+        needing = np.repeat(labels, np.diff(dependencies.indptr))
+        needed = labels[dependencies.indices]
+        between = needing != needed
+        needing = needing[between]
+        needed = needed[between]
         waiting = np.bincount(needing, minlength=len(groups)).tolist()
         followers = _gathered(needed, needing.tolist(), len(groups))
-        order = [label for label, count in enumerate(waiting) if not count]
+        order = [label for label, needs in enumerate(waiting) if not needs]
         for label in order:
             for follower in followers[label]:
                 waiting[follower] -= 1
@@ -108,31 +127,28 @@ class Matching:
                     order.append(follower)
         return [groups[label] for label in order]
 
-    def _needs(self) -> Any:
-        """For each row, the rows that are matched to its columns."""
-        needs = pattern(self.rows, len(self.row_of))
-        needs.indices = np.array(self.row_of, dtype=needs.indices.dtype)[needs.indices]
-        return needs
-
-    @staticmethod
-    def _grouped(needs: Any) -> tuple[list[list[int]], Any]:
-        count, labels = connected_components(needs, connection="strong")
-        return _gathered(labels, range(len(labels)), count), labels
+    def _dependencies(self) -> Any:
+        """For each row, the rows that are matched to its columns, as a sparse matrix."""
+        graph = _sparsity_pattern(self.rows, len(self.row_of))
+        graph.indices = np.array(self.row_of, dtype=graph.indices.dtype)[graph.indices]
+        return graph
 
 
 def _gathered(labels: Any, items: Iterable[int], count: int) -> list[list[int]]:
+    """The items that have each label."""
     groups: list[list[int]] = [[] for _ in range(count)]
     for label, item in zip(labels.tolist(), items, strict=True):
         groups[label].append(item)
     return groups
 
 
-def _alternating(starts: Iterable[int], neighbours: Sequence[Sequence[int]], partner: list[int]) -> list[int]:
+def _reached_by_alternating_paths(starts: Iterable[int], neighbours: Sequence[Sequence[int]], partner: list[int]) -> list[int]:
     order = list(starts)
     seen = {FREE, *order}
     for node in order:
         for neighbour in neighbours[node]:
-            if (other := partner[neighbour]) not in seen:
+            other = partner[neighbour]
+            if other not in seen:
                 seen.add(other)
                 order.append(other)
     return order
@@ -140,6 +156,7 @@ def _alternating(starts: Iterable[int], neighbours: Sequence[Sequence[int]], par
 
 def connected_rows(rows: Sequence[Sequence[int]], width: int) -> list[list[int]]:
     """Rows grouped so that no two groups share a column."""
+    # A graph whose nodes are the rows and then the columns.
     links = [[len(rows) + j for j in row] for row in rows] + [[]] * width
-    count, labels = connected_components(pattern(links, len(links)), directed=False)
+    count, labels = connected_components(_sparsity_pattern(links, len(links)), directed=False)
     return [group for group in _gathered(labels[: len(rows)], range(len(rows)), count) if group]

@@ -1,4 +1,4 @@
-"""Starts, guesses, nominal values and bounds, gathered onto the variables that alias removal kept."""
+"""Starts, guesses, nominal values and bounds, gathered onto the variables that alias elimination kept."""
 
 from __future__ import annotations
 
@@ -12,20 +12,25 @@ from acausal.language.symbols import Kind, Param, Symbol, Var, base_of
 
 
 class StartValue(NamedTuple):
-    """A start value."""
+    """A start value, in SI and with the sign of the kept variable."""
 
     value: Scalar
-    by_keyword: bool
+    by_keyword: bool  # rather than by its declaration
     variable: Var  # the one that it was given to
 
 
 class Starts:
+    """What the declarations say about the kept variables, also through their aliases.
+
+    `lower` and `upper` list every bound, with its kept variable. `bounded` has the variables as they were declared.
+    """
+
     def __init__(self, unknowns: list[Var], aliases: Aliases, initial: list[FlatEquation]) -> None:
         self.start_values: dict[Symbol, StartValue] = {}
         self.guesses: dict[Symbol, Scalar] = {}
         self.lower: list[tuple[Symbol, Scalar]] = []
         self.upper: list[tuple[Symbol, Scalar]] = []
-        self.totals = {aliases.resolve(variable)[1] for variable in unknowns if variable.kind is Kind.TOTAL}
+        self.totals = {aliases.kept(variable) for variable in unknowns if variable.kind is Kind.TOTAL}
         self.bounded = [variable for variable in unknowns if variable.min is not None or variable.max is not None]
         self._nominals: dict[Symbol, float] = {}
         for variable in unknowns:
@@ -34,20 +39,27 @@ class Starts:
             if start_value.by_keyword or symbol not in self.guesses:
                 self.guesses[symbol] = start_value.value
         for equation in initial:
-            for side, other in ((equation.lhs, equation.rhs), (equation.rhs, equation.lhs)):
-                rest = (symbol for symbol in equation.symbols if symbol is not side)
-                if isinstance(side, Symbol) and all(isinstance(symbol, Param) for symbol in rest):
-                    self.guesses[side] = other
+            self._guess_from(equation)
 
     def nominal(self, symbol: Symbol) -> float:
+        """The usual size of a kept variable, in SI: the least among its aliases. A derivative has its variable's."""
         return self._nominals.get(base_of(symbol), 1.0)
 
+    def _guess_from(self, equation: FlatEquation) -> None:
+        """An initial equation that gives a symbol a constant is the best guess for it."""
+        for side, other in ((equation.lhs, equation.rhs), (equation.rhs, equation.lhs)):
+            rest = (symbol for symbol in equation.symbols if symbol is not side)
+            if isinstance(side, Symbol) and all(isinstance(symbol, Param) for symbol in rest):
+                self.guesses[side] = other
+
     def _gather(self, variable: Var, sign: float, kept: Symbol) -> None:
-        start, unit, nominal = variable.value, variable.unit, variable.declaration.nominal
+        start = variable.value
+        unit = variable.unit
+        nominal = variable.declaration.nominal
         if start is not None and not isinstance(start, Series) and variable.kind is not Kind.INPUT:
             start_value = StartValue(make("mul", sign, start), variable.given_at is not None, variable)
             rival = self.start_values.get(kept)
-            if rival is None or (start_value.by_keyword, variable is kept) > (rival.by_keyword, rival.variable is kept):
+            if rival is None or _priority(start_value, kept) > _priority(rival, kept):
                 self.start_values[kept] = start_value
         if variable.guess is not None and (variable is kept or kept not in self.guesses):
             self.guesses[kept] = make("mul", sign, variable.guess)
@@ -56,4 +68,10 @@ class Starts:
             self._nominals[kept] = min(size, self._nominals.get(kept, size))
         for bound, is_lower in ((variable.min, sign > 0), (variable.max, sign < 0)):
             if bound is not None:
-                (self.lower if is_lower else self.upper).append((kept, make("mul", sign, bound)))
+                bounds = self.lower if is_lower else self.upper
+                bounds.append((kept, make("mul", sign, bound)))
+
+
+def _priority(start_value: StartValue, kept: Symbol) -> tuple[bool, bool]:
+    """Among aliases, a keyword goes before a declaration, and then the kept variable's own before another's."""
+    return start_value.by_keyword, start_value.variable is kept
