@@ -14,9 +14,9 @@ from acausal.compiler.frontend.flat_model import FlatEquation, FlatModel
 from acausal.compiler.frontend.parameters import Parameters
 from acausal.compiler.frontend.roles import Roles
 from acausal.compiler.structural.aliases import Aliases
+from acausal.compiler.structural.blt import match_equations, sort_equations
 from acausal.compiler.structural.diagnostics import singularity_error
 from acausal.compiler.structural.dummy_derivatives import Selection, StateSelector
-from acausal.compiler.structural.blt import match_equations, sort_equations
 from acausal.compiler.structural.start_values import Starts
 from acausal.errors import ModelError
 from acausal.language.graph.traversal import symbols_in

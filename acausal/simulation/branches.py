@@ -15,7 +15,7 @@ import casadi as ca
 import numpy as np
 
 from acausal.compiler.backend.dae import Dae, jacobian
-from acausal.compiler.structural.sorting import Block
+from acausal.compiler.structural.blocks import Block
 from acausal.compiler.structural.start_values import Starts
 from acausal.language.expressions import Scalar, make
 from acausal.language.graph.traversal import nodes_in, symbols_in

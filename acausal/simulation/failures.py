@@ -10,7 +10,7 @@ import numpy as np
 
 from acausal.compiler.calculus import coefficients
 from acausal.compiler.frontend.flat_model import FlatEquation, FlatModel
-from acausal.compiler.structural.sorting import Block
+from acausal.compiler.structural.blocks import Block
 from acausal.errors import SimulationError, listing
 from acausal.language.expressions import Expr, Scalar
 from acausal.language.graph.traversal import evaluate, evaluate_nodes

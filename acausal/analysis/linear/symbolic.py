@@ -15,7 +15,7 @@ from acausal.analysis.point_evaluator import PointEvaluator
 from acausal.analysis.terms import dependent_parameters, resolved
 from acausal.compiler.calculus import is_zero, partial_derivative
 from acausal.compiler.frontend.event_sources import Switch
-from acausal.compiler.structural.sorting import Block
+from acausal.compiler.structural.blocks import Block
 from acausal.errors import ModelError, UnknownNameError, UsageError, listing, suggestion
 from acausal.language.expressions import Expr, Scalar
 from acausal.language.graph.traversal import evaluate, substitute, symbols_in

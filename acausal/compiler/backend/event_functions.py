@@ -32,7 +32,7 @@ class EventFunctions:
 
     The zero-crossing functions come in three runs. First are the time events: functions that are linear in time alone,
     whose crossing is known beforehand. The rest are `watched` along the solution: the state events of the other
-    switches, and then the conditioning of each choice of states that may turn singular.
+    switches, and then the health of each state selection, which falls from 1 to 0 as the selection turns singular.
 
     Attributes
     ----------
@@ -83,7 +83,7 @@ class EventFunctions:
         self.must_be_defined = np.array(defined[self.watched], dtype=bool)
         self.watched_expressions = [zero_crossing.value for zero_crossing in zero_crossings[len(due) :]]
 
-        self.health = ca.vcat([ca.SX(0, 1), *(_conditioning(dae, group, choice) for group, choice in choices)])
+        self.health = ca.vcat([ca.SX(0, 1), *(_health(dae, group, choice) for group, choice in choices)])
         values = ca.vertcat(graph.vector(zero_crossing.value for zero_crossing in zero_crossings), self.health)
         scales = ca.vertcat(graph.vector(zero_crossing.scale for zero_crossing in zero_crossings), self.health)
         rates = _rates(dae, values)
@@ -139,7 +139,7 @@ def _rates(dae: Dae, values: Any) -> Any:
     return ca.if_else(ca.fabs(rates) < np.inf, rates, 0)
 
 
-def _conditioning(dae: Dae, group: ConstraintGroup, choice: Choice) -> Any:
+def _health(dae: Dae, group: ConstraintGroup, choice: Choice) -> Any:
     """How far a choice of states is from singular: 1 where the dummies do not depend on the states, down to 0."""
     sensitivity = ca.SX(0)
     for depth, dummies in enumerate(choice):

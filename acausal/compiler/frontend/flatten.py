@@ -8,7 +8,16 @@ from typing import Any
 
 from acausal.compiler.frontend.connection_sets import find_nodes
 from acausal.compiler.frontend.dates import start_date
-from acausal.compiler.frontend.flat_model import FROM_KEYWORD, FlatEquation, FlatModel, Instance, Origin, PortPlace, Requirement, When
+from acausal.compiler.frontend.flat_model import (
+    FROM_KEYWORD,
+    FlatEquation,
+    FlatModel,
+    Instance,
+    Origin,
+    PortPlace,
+    Requirement,
+    When,
+)
 from acausal.errors import AcausalError, ModelError, UsageError
 from acausal.language.component import Component, class_source, members, record_of
 from acausal.language.declarations import element_label, indices
@@ -108,12 +117,7 @@ def _add_symbol(name: str, symbol: Declared, instance: Instance, flat: FlatModel
         flat.parameters.append(symbol)
 
 
-def _collect(
-    instance: Instance,
-    flat: FlatModel,
-    nodes: dict[Port, tuple[Port, ...]] | None,
-    dates: _Dates,
-) -> bool:
+def _collect(instance: Instance, flat: FlatModel, nodes: dict[Port, tuple[Port, ...]] | None, dates: _Dates) -> bool:
     """Run the `equations` of an instance, and enter what it states in `flat`.
 
     Returns False if it asks about a node before `nodes` are known; then it must be collected again.

@@ -50,7 +50,9 @@ def imbalance_error(flat: FlatModel, roles: Roles) -> StructureError | None:
     return StructureError("\n".join(lines))
 
 
-def singularity_error(flat: FlatModel, equations: Sequence[FlatEquation], undetermined: Sequence[Symbol]) -> StructureError:
+def singularity_error(
+    flat: FlatModel, equations: Sequence[FlatEquation], undetermined: Sequence[Symbol]
+) -> StructureError:
     """The diagnosis of equations that are enough in number, but repeat or contradict each other."""
     written = list(dict.fromkeys(part for equation in equations for part in equation.parts or [equation]))
     written.sort(key=lambda equation: bool(equation.origin.how))  # first what the user wrote out

@@ -73,7 +73,9 @@ class StateSelector:
         connected = connected_rows(rows, len(reduction.variables)) if rows else []
         self.groups = [self._group([constraints[k] for k in group], nominal) for group in connected]
 
-    def choose(self, group: ConstraintGroup, value_of: Callable[[Symbol], float], keep: Collection[Symbol]) -> Choice | None:
+    def choose(
+        self, group: ConstraintGroup, value_of: Callable[[Symbol], float], keep: Collection[Symbol]
+    ) -> Choice | None:
         """The dummies of a group at the given values, or None if its Jacobian is singular there.
 
         The symbols in `keep` stay states if that is at all possible.

@@ -131,7 +131,9 @@ def _weights(group: list[int], rows: dict[int, SymbolicRow], arbitrary: dict[Sym
     reduced: list[tuple[int, dict[int, _Entry]]] = []  # each independent row, with its pivot
     row: dict[int, _Entry] = {}
     for i in group:
-        row = {j: _Entry(value, float(evaluate(value, arbitrary))) for j, value in rows[i].items() if not is_zero(value)}
+        row = {
+            j: _Entry(value, float(evaluate(value, arbitrary))) for j, value in rows[i].items() if not is_zero(value)
+        }
         row[-1 - i] = _Entry(1.0, 1.0)
         for pivot, earlier in reduced:
             if pivot in row:

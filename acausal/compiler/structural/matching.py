@@ -142,7 +142,9 @@ def _gathered(labels: Any, items: Iterable[int], count: int) -> list[list[int]]:
     return groups
 
 
-def _reached_by_alternating_paths(starts: Iterable[int], neighbours: Sequence[Sequence[int]], partner: list[int]) -> list[int]:
+def _reached_by_alternating_paths(
+    starts: Iterable[int], neighbours: Sequence[Sequence[int]], partner: list[int]
+) -> list[int]:
     order = list(starts)
     seen = {FREE, *order}
     for node in order:

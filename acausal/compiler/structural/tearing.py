@@ -18,7 +18,7 @@ _LARGEST_LINEAR = 6  # torn variables; elimination written out grows with the cu
 
 
 def tear(equations: list[FlatEquation], symbols: list[Symbol], guessed: Collection[Symbol]) -> Block:
-    """The block of a loop. `guessed` are the variables with a guess from the user, which is lost unless they are torn."""
+    """The block of a loop. The `guessed` variables have a guess from the user, which is lost unless they are torn."""
     return _Tearing(equations, symbols, guessed).block()
 
 

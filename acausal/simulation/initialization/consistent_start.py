@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 
 from acausal.compiler.backend.dae import Dae
 from acausal.compiler.frontend.flat_model import FlatEquation
+from acausal.compiler.structural.blt import match_equations
 from acausal.compiler.structural.dummy_derivatives import Selection
-from acausal.compiler.structural.sorting import match_equations
 from acausal.compiler.structure import Structure
 from acausal.errors import AcausalWarning, InitializationError, ModelError, listing
 from acausal.language.expressions import Expr, Scalar
