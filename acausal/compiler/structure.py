@@ -73,7 +73,7 @@ class Structure:
         return dae.cached(EventFunctions, lambda: EventFunctions(dae, self.flat.whens, self.flat.requirements, choices))
 
     @cached_property
-    def slopes_matter(self) -> bool:
+    def uses_input_rates(self) -> bool:
         """Whether the rate of an input is in any equation or relation."""
         rates = set(self.layout.input_rates)
         if not rates:

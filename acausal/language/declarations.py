@@ -129,6 +129,7 @@ def var(
     >>> class Decay(ac.Model):
     ...     rate: ac.Param = ac.param(1.0, unit="1/h")
     ...     c: ac.Var = ac.var(unit="mg/l", shape=["cod", "nh4"], start={"cod": 400, "nh4": 30})
+    ...
     ...     def equations(self, eq):
     ...         eq.add(ac.der(self.c) == -self.rate * self.c)
     >>> model = Decay()
@@ -167,6 +168,7 @@ def total(
     >>> class Meter(ac.Model):
     ...     power: ac.Var = ac.input(3.0, unit="kW")
     ...     energy: ac.Var = ac.total(unit="kWh")
+    ...
     ...     def equations(self, eq):
     ...         eq.add(ac.der(self.energy) == self.power)
     >>> print(ac.compile(Meter()).simulate(ac.DAY)["energy"][-1].round(1))
@@ -216,6 +218,7 @@ def input(
     >>> class Store(ac.Model):
     ...     inflow: ac.Var = ac.input(0.0, unit="l/s", min=0)
     ...     volume: ac.Var = ac.var(unit="m3", start=0.0)
+    ...
     ...     def equations(self, eq):
     ...         eq.add(ac.der(self.volume) == self.inflow)
     >>> ramp = ac.Series([0, 100], [0, 40])
@@ -251,6 +254,7 @@ def discrete(
     >>> import acausal as ac
     >>> class Counter(ac.Model):
     ...     count: ac.Var = ac.discrete(0)
+    ...
     ...     def equations(self, eq):
     ...         eq.when(ac.every(10, start=5), set={self.count: self.count + 1})
     >>> print(ac.compile(Counter()).simulate(30)["count"][-1])
@@ -407,6 +411,7 @@ def inherited(default: T, *, description: str = "") -> T:
     ...     cells: int = ac.inherited(1)
     >>> class Plant(ac.Model):
     ...     cells: int = 8
+    ...
     ...     def build(self):
     ...         self.basin = Basin()
     >>> Basin().cells, Plant().basin.cells

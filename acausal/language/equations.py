@@ -61,6 +61,7 @@ class Equations:
     >>> class Sump(ac.Model):
     ...     level: ac.Var = ac.var()
     ...     running: ac.Var = ac.discrete(0)
+    ...
     ...     def equations(self, eq):
     ...         eq.add(ac.der(self.level) == 0.1 - 0.3 * self.running)
     ...         eq.initial(self.level == 1.5)

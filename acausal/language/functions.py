@@ -47,6 +47,7 @@ def der(x: Operand, /) -> Expr:
     >>> import acausal as ac
     >>> class Cone(ac.Model):
     ...     level: ac.Var = ac.var(start=1.0)
+    ...
     ...     def equations(self, eq):
     ...         volume = self.level**3
     ...         eq.add(ac.der(volume) == 1)
@@ -86,6 +87,7 @@ def where(condition: Operand, then: Operand, otherwise: Operand, *, event: bool 
     >>> import acausal as ac
     >>> class Filling(ac.Model):
     ...     volume: ac.Var = ac.var(start=0.0)
+    ...
     ...     def equations(self, eq):
     ...         eq.add(ac.der(self.volume) == ac.where(ac.time < 3, 2.0, 0.0))
     >>> print(ac.compile(Filling()).simulate(10)["volume"][-1].round(3))
@@ -115,6 +117,7 @@ def every(period: Scalar, start: Scalar = 0.0) -> Condition:
     >>> import acausal as ac
     >>> class Sampler(ac.Model):
     ...     held: ac.Var = ac.discrete()
+    ...
     ...     def equations(self, eq):
     ...         eq.when(ac.every(60), set={self.held: ac.time})
     >>> print(ac.compile(Sampler()).simulate(150)["held"][-1])
@@ -152,6 +155,7 @@ def quantity(number: float, unit: str) -> Expr:
     >>> import acausal as ac
     >>> class Gauge(ac.Model):
     ...     flow: ac.Var = ac.var(unit="l/s")
+    ...
     ...     def equations(self, eq):
     ...         eq.add(self.flow == ac.quantity(36, "m3/h"))
     >>> print(ac.compile(Gauge()).simulate(1)["flow"][-1].round(3))
@@ -219,11 +223,13 @@ def in_stream(carried: Expr, /) -> Expr:
     ...     flow: ac.Param = ac.param()
     ...     salt: ac.Param = ac.param()
     ...     outlet: Pipe = ac.port(Pipe)
+    ...
     ...     def equations(self, eq):
     ...         eq.add(self.outlet.flow == -self.flow, self.outlet.salt == self.salt)
     >>> class Drain(ac.Model):
     ...     salt: ac.Var = ac.var()
     ...     inlet: Pipe = ac.port(Pipe)
+    ...
     ...     def equations(self, eq):
     ...         eq.add(self.inlet.head == 0, self.inlet.salt == 0)
     ...         eq.add(self.salt == ac.in_stream(self.inlet.salt))
@@ -232,6 +238,7 @@ def in_stream(carried: Expr, /) -> Expr:
     ...         self.fresh = Feed(flow=3, salt=0)
     ...         self.sea = Feed(flow=1, salt=36)
     ...         self.drain = Drain()
+    ...
     ...     def equations(self, eq):
     ...         eq.connect(self.fresh.outlet, self.sea.outlet, self.drain.inlet)
     >>> print(ac.compile(Junction()).simulate(1)["drain.salt"][-1].round(3))

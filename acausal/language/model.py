@@ -33,12 +33,14 @@ class Port(Component):
     ...     area: ac.Param = ac.param(unit="m2")
     ...     feed: ac.Var = ac.input(0.0, unit="m3/s")
     ...     bottom: Flange = ac.port(Flange)
+    ...
     ...     def equations(self, eq):
     ...         eq.add(self.area * ac.der(self.bottom.head) == self.feed + self.bottom.flow)
     >>> class Pair(ac.Model):
     ...     def build(self):
     ...         self.small = Tank(area=1, feed=0.4)
     ...         self.large = Tank(area=3)
+    ...
     ...     def equations(self, eq):
     ...         eq.connect(self.small.bottom, self.large.bottom)
     >>> result = ac.compile(Pair()).simulate(10)

@@ -80,6 +80,7 @@ class Series:
     >>> class Store(ac.Model):
     ...     inflow: ac.Var = ac.input(unit="m3/s")
     ...     volume: ac.Var = ac.total(unit="m3")
+    ...
     ...     def equations(self, eq):
     ...         eq.add(ac.der(self.volume) == self.inflow)
     >>> storm = ac.Series([0, ac.HOUR, 2 * ac.HOUR], [100, 900, 100], hold=True, unit="m3/h")

@@ -46,6 +46,7 @@ class Table:
     >>> class Flume(ac.Model):
     ...     level: ac.Var = ac.input(0.3, unit="m")
     ...     flow: ac.Var = ac.var(unit="l/s")
+    ...
     ...     def equations(self, eq):
     ...         eq.add(self.flow == rating(self.level))
     >>> print(ac.compile(Flume()).simulate(1)["flow"][-1].round(3))

@@ -66,7 +66,7 @@ class MainLoop:
         self.notes: list[str] = []
         self.start_time = state.time
         self._jumps = JumpMonitor(state, self.notes)
-        self._slopes_matter = state.structure.slopes_matter
+        self._uses_input_rates = state.structure.uses_input_rates
         self._last_event = state.time
         self._window_length = math.inf  # the longest worth trying, going by the recent events
         self._refined_length = math.inf  # a shorter limit for the next window alone
@@ -115,11 +115,11 @@ class MainLoop:
         self.inputs.enter(t)
         values = self.inputs.at(t)
         jumps = bool((values != point[dae.at_u]).any())
-        if jumps and self._slopes_matter and dae.states:
+        if jumps and self._uses_input_rates and dae.states:
             ramp_inputs(self.state, values, self.events.crossings)
         point[dae.at_u] = values
         point[dae.at_du] = self.inputs.slopes
-        return jumps or self._slopes_matter
+        return jumps or self._uses_input_rates
 
     def _integrate_window(self, until: float, longest: float) -> None:
         """One pass of the main loop."""
@@ -244,7 +244,7 @@ class MainLoop:
 
         # The model may be undefined just beyond an event that would have prevented that.
         watched = state.instance.event_functions.watched
-        values, rates, *_ = state.instance.look()
+        values, rates, *_ = state.instance.evaluate_events()
         touching = (values[watched] <= _TOUCHING * self.events.crossings.tolerance) & (rates[watched] < 0)
         if touching.any() and t > self._last_event:
             self._forget_failures()

@@ -26,7 +26,7 @@ class DaeInstance(Evaluator):
 
     Attributes
     ----------
-    look : Kernel
+    evaluate_events : Kernel
         For event iteration: each zero-crossing function's value, rate and scale, and the value that its switch takes
         when it is crossed; each switch's live value; and when those on time alone are due.
     clauses : Kernel
@@ -39,7 +39,7 @@ class DaeInstance(Evaluator):
         super().__init__(settings.structure.dae(selection), settings, held)
         self.selection = selection
         self.event_functions = settings.structure.event_functions(selection)
-        self.look = self.bind_lasting(self.event_functions.look)
+        self.evaluate_events = self.bind_lasting(self.event_functions.evaluate_events)
         self.clauses = self.bind_lasting(self.event_functions.clauses)
         self.zero_crossings = self.bind_lasting(self.event_functions.zero_crossings)
         self._options = options

@@ -103,7 +103,7 @@ def test_long_tables_and_the_events_on_them():
     assert_allclose(result["z"], compiled.simulate(6, solver="idas", rtol=1e-10)["z"], atol=1e-6)
 
     dae = compiled._dae
-    for function in (dae.values, compiled._structure.event_functions(()).look):
+    for function in (dae.values, compiled._structure.event_functions(()).evaluate_events):
         tape, point, held = Tape.of(function, dae.graph.tables), np.zeros(3), np.zeros(dae.held.numel())
         machine, ours = Machine(tape, point, held, np.zeros(0)), np.zeros(len(tape.places))
         for point[1:] in [-1, *knots, *(knots + 0.001), 9]:

@@ -83,7 +83,7 @@ def crossings_at(
     """The zero crossings at the tangent's point: those that the run has `located`, and any that coincide with them."""
     count = len(event_functions.switch_of)
     options = tangent.seeds.options
-    values, rates, scales, targets = (output[:count] for output in tangent.bind(event_functions.look)()[:4])
+    values, rates, scales, targets = (output[:count] for output in tangent.bind(event_functions.evaluate_events)()[:4])
     scales = np.where(np.isfinite(scales), scales, 0.0)
     time_rounding = 4 * RESOLUTION * abs(tangent.time)
     with np.errstate(invalid="ignore"):
@@ -112,7 +112,7 @@ def _zero_crossing_derivatives(tangent: Tangent, event_functions: EventFunctions
     dae = tangent.dae
 
     def values_and_rates() -> Any:
-        values, rates, *_ = event_functions.look(dae.point, dae.held, dae.p)
+        values, rates, *_ = event_functions.evaluate_events(dae.point, dae.held, dae.p)
         return ca.vertcat(values, rates)
 
     sensitivities = tangent.sensitivity("zero crossings", values_and_rates)

@@ -166,7 +166,7 @@ class ForwardRun(MainLoop):
         """Give the tangent the sensitivities of the inputs, after any jump of theirs."""
         tangent = self.tangent
         dae = tangent.dae
-        if self.state.structure.slopes_matter and dae.states:
+        if self.state.structure.uses_input_rates and dae.states:
             instance = self.state.instance
             jump = instance.point[instance.dae.at_u] - tangent.point[dae.at_u]
             djump = self._seeds.dinputs - tangent.dpoint[:, dae.at_u]

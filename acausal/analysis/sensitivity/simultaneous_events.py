@@ -124,7 +124,7 @@ class _Replay:
     def _relations(self) -> Floats:
         """What each switch would be at the present point, were it not held."""
         self._state.solve()
-        return self._state.instance.look()[4].copy()
+        return self._state.instance.evaluate_events()[4].copy()
 
 
 def _order_matters(seeds: Seeds, t: float, causes: EventCauses) -> SimulationError:

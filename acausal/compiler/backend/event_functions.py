@@ -54,7 +54,7 @@ class EventFunctions:
         Whether any watched function depends on a torn variable.
     zero_crossings : Function
         Gives the watched values.
-    look : Function
+    evaluate_events : Function
         Gives the values, rates and scales of all the functions; the target of each that has a switch; what each switch
         would be, were it not held; and the times of the time events.
     clauses : Function
@@ -94,7 +94,9 @@ class EventFunctions:
         targets = graph.vector(zero_crossing.target for zero_crossing in zero_crossings)
         live = graph.vector(switch.live for switch in switches)
         self.zero_crossings = dae.function("zero_crossings", [self.watched_values])
-        self.look = dae.function("look", [values, rates, scales, targets, live, graph.vector(due)])
+        self.evaluate_events = dae.function(
+            "evaluate_events", [values, rates, scales, targets, live, graph.vector(due)]
+        )
         self.clauses = _clauses(dae, whens, requirements)
 
 

@@ -85,7 +85,7 @@ class EventIteration:
 
         fired = self._find_fixed_point(switching, ticks)
 
-        values, _, scales, _, _, due = state.instance.look.outputs
+        values, _, scales, _, _, due = state.instance.evaluate_events.outputs
         self.next_due = float(due[due > just_after(state.time)].min(initial=math.inf))
         self._scale[:] = np.where(np.isfinite(scales), scales, 0.0)
         self._set_floors(switching)
@@ -142,7 +142,7 @@ class EventIteration:
             self._floor[k] = min(self._floor[k], -NOISE * (options.atol + options.rtol * size))
 
     def _healths(self) -> Floats:
-        values, *_ = self._state.instance.look()
+        values, *_ = self._state.instance.evaluate_events()
         return values[self._at_healths]
 
     def _leave_singular_selection(self, row_before: Floats) -> None:

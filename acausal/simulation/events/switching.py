@@ -71,7 +71,7 @@ class Switching:
     def next_values(self) -> Floats:
         """The switches for the next round, given a point that is consistent with the present ones."""
         state, switch_of = self._state, self._switch_of
-        values, rates, scales, targets, live, _ = state.instance.look()
+        values, rates, scales, targets, live, _ = state.instance.evaluate_events()
         n = len(switch_of)  # the rest are the health of state selections
         values, rates = values[:n], rates[:n]
         scales = np.where(np.isfinite(scales), scales, 0.0)[:n]

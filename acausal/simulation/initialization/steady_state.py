@@ -158,7 +158,7 @@ def _euler_step(instance: DaeInstance, step: float) -> Problem:
 
 
 def _has_crossed(instance: DaeInstance) -> bool:
-    zero_crossings, *_ = instance.look()
+    zero_crossings, *_ = instance.evaluate_events()
     return bool((zero_crossings < 0).any())
 
 
