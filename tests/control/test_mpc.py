@@ -242,3 +242,20 @@ def test_only_the_problems_start_hands_on_its_series_as_forecasts():
     assert mpc().step(point).plan[m.inflow][-1] == 0.5
     loop = mpc().run(180, start=point)
     assert (loop[m.inflow][-1], loop.moves[0].plan[m.inflow][-1]) == (0.9, 0.5)
+
+
+@pytest.mark.parametrize(
+    ("name", "call"),
+    [
+        ("inputs", lambda mpc: mpc.step(inputs=[0.5])),
+        ("params", lambda mpc: mpc.step(params=np.ones(2))),
+        ("inputs", lambda mpc: mpc.run(60, plant=ac.compile(Well()), inputs=0.5)),
+        ("forecast", lambda mpc: mpc.run(60, forecast={"inflow": 0.5})),
+        ("noise", lambda mpc: mpc.run(60, noise=np.ones(2))),
+        ("estimator", lambda mpc: mpc.run(60, estimator="kalman")),
+        ("seed", lambda mpc: mpc.run(60, seed=0.5)),
+    ],
+)
+def test_an_argument_of_the_wrong_type_is_named(name, call):
+    with pytest.raises(ac.UsageError, match=f"^{name} "):
+        call(ac.MPC(well_problem()[0], "linear"))

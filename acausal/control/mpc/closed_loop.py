@@ -9,6 +9,7 @@ from contextlib import closing
 from acausal.analysis.terms import Term
 from acausal.control.mpc.move import Move
 from acausal.control.mpc.wiring import Wiring
+from acausal.control.ocp.arguments import check_mapping
 from acausal.control.ocp.formulation.spec import OcpSpec
 from acausal.errors import AcausalWarning
 from acausal.numerics.instants import check_later, just_after
@@ -67,6 +68,7 @@ def plant_settings_and_start(
         return settings_for(plant, params, inputs, point_in(start)), start
     if plant is spec.system:
         return settings_for(plant, params, inputs, spec.start), None if spec.initializes else spec.start
+    check_mapping(inputs, "inputs")
     return settings_for(plant, params, {**_shared_inputs(spec, plant), **(inputs or {})}, None), None
 
 

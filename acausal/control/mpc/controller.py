@@ -6,7 +6,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from numbers import Integral, Real
+from numbers import Real
 from time import perf_counter
 
 from acausal.analysis.point_evaluator import point_of
@@ -260,7 +260,7 @@ class MPC:
         AcausalWarning
             Once, at the end, if any moves were not optimal.
         """
-        _check_loop_arguments(forecast, estimator, seed)
+        _check_loop_arguments(forecast, noise, estimator)
         self.reset()
         if estimator is not None:
             estimator.reset()
@@ -342,8 +342,8 @@ class MPC:
     ) -> Settings:
         """The forecasts and the parameters from now on. What is given outranks what is estimated or measured."""
         arguments.check_mapping(inputs, "inputs")
+        arguments.check_mapping(params, "params")
         if isinstance(state, Estimate):
-            arguments.check_mapping(params, "params")
             inputs = {**state.inputs, **(inputs or {})}
             params = {**state.params, **(params or {})}
         inputs = {**self._persistence_forecasts(measured), **(inputs or {})}
@@ -405,7 +405,8 @@ def _is_missing(reading: object) -> bool:
     return reading is None or (isinstance(reading, Real) and math.isnan(reading))
 
 
-def _check_loop_arguments(forecast: object, estimator: object, seed: object) -> None:
+def _check_loop_arguments(forecast: object, noise: object, estimator: object) -> None:
+    arguments.check_mapping(noise, "noise")
     if forecast is not None and not callable(forecast):
         raise UsageError(
             f"forecast is a function from the run in progress to a dict of inputs, not a {type(forecast).__name__}. "
@@ -413,5 +414,3 @@ def _check_loop_arguments(forecast: object, estimator: object, seed: object) -> 
         )
     if estimator is not None and not isinstance(estimator, Estimator):
         raise UsageError(f"estimator takes an ac.KalmanFilter or an ac.MovingHorizon, not {estimator!r}.")
-    if isinstance(seed, str | Real) and not (isinstance(seed, Integral) and int(seed) >= 0):
-        raise ModelError(f"seed must be a whole number from zero up, not {seed!r}.")

@@ -11,7 +11,7 @@ from acausal.analysis.terms import Term, given_values, resolved, terms
 from acausal.control.mpc.move import Move
 from acausal.control.ocp.formulation.dynamics import Dynamics
 from acausal.control.ocp.formulation.spec import OcpSpec
-from acausal.errors import ModelError, UnknownNameError, counted, listing
+from acausal.errors import ModelError, UnknownNameError, UsageError, counted, listing
 from acausal.estimation.estimator import Estimator, missing_inputs
 from acausal.language.graph.traversal import evaluate, symbols_in
 from acausal.language.symbols import Symbol
@@ -43,7 +43,10 @@ class Wiring:
         noisy = given_values(controller, noise or {}, "noise")
         # A standard deviation is a difference, so the offset of a unit such as degC is taken out again.
         self._deviations = {term.name: abs(deviation - term.to_si(0.0)) for term, deviation in noisy}
-        self._random = np.random.default_rng(seed)
+        try:
+            self._random = np.random.default_rng(seed)
+        except (TypeError, ValueError):
+            raise UsageError(f"seed must be a whole number from zero up, not {seed!r}.") from None
         if measure is None and estimator is not None:
             measure = list(estimator.sensors)
         elif measure is None:

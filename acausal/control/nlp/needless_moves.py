@@ -29,6 +29,8 @@ _SCREEN_VIOLATION_TOLERANCE = 1e-5
 
 
 class _NoiseLevel(NamedTuple):
+    """How far two evaluations of one plan may differ."""
+
     cost: float  # as a share of its terms
     violation: float
 

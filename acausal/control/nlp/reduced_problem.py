@@ -26,11 +26,15 @@ class Candidate(NamedTuple):
 
 
 class ReducedValues(NamedTuple):
+    """The reduced problem at a trial."""
+
     cost: float
     constraints: Floats
 
 
 class ReducedDerivatives(NamedTuple):
+    """Those of the cost and of the constraints, with respect to the free variables."""
+
     gradient: Floats
     jacobian: Floats
 

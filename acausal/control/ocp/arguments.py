@@ -144,6 +144,6 @@ def one_of(word: Any, words: Sequence[str], name: str) -> str:
 
 
 def check_mapping(values: object, name: str) -> None:
-    """For an optional argument that is merged with other values before `Settings` sees it."""
+    """For an optional argument that is merged or tested for emptiness before `Settings` sees it."""
     if values is not None and not isinstance(values, Mapping):
         raise UsageError(f"{name} must be a dict from variables or names to values, not {values!r}.")

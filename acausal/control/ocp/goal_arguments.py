@@ -36,8 +36,10 @@ def cost_term(settings: Settings, given: Any, name: str) -> Scalar:
     return resolved(settings, as_number(term))
 
 
-def change_penalties(settings: Settings, weights: Values) -> Iterator[ChangePenalty]:
+def change_penalties(settings: Settings, weights: Values | None) -> Iterator[ChangePenalty]:
     """One for each scalar whose weight is not zero."""
+    if weights is None:
+        return
     if not isinstance(weights, Mapping):
         raise UsageError(f"changes must be a dict from variables or expressions to weights, not {weights!r}.")
     for key, given in weights.items():

@@ -19,6 +19,8 @@ _MAX_CITED = 8
 
 
 class _Violation(NamedTuple):
+    """By how much the iterate violates one constraint."""
+
     constraint: Constraint
     amounts: Floats  # scaled, in each step. A terminal constraint has that of the last step alone
     scale: float

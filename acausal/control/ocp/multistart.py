@@ -41,7 +41,7 @@ def leaves_a_control_idle(optimizer: Optimizer, result: SolveResult) -> bool:
 
 
 def multistart_from_bounds(optimizer: Optimizer, result: SolveResult, start: OperatingPoint) -> SolveResult:
-    """Restart from every run. It is for a search that may have stalled on a flat stretch, as corners bound."""
+    """Restart from every run. It is for a search that may have stalled on a flat stretch between corners."""
     for trial in optimizer.transcription.scaling.runs_at_bounds(start, vary_parameters=True):
         result = _restart(optimizer, result, trial)
     return result

@@ -193,7 +193,7 @@ class OptimalControl:
             goals,
             integral=make("add", goals.integral, goal_arguments.cost_term(settings, integral, "integral")),
             final=make("add", goals.final, goal_arguments.cost_term(settings, final, "final")),
-            changes=(*goals.changes, *goal_arguments.change_penalties(settings, changes or {})),
+            changes=(*goals.changes, *goal_arguments.change_penalties(settings, changes)),
         )
         self._spec = replace(self._spec, goals=goals)
         return self

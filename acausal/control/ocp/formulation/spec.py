@@ -163,23 +163,23 @@ class OcpSpec:
         """The place of each of the system's inputs among its signals."""
         return {symbol: k for k, symbol in enumerate(structure_of(self.system).layout.inputs)}
 
-    @property
+    @cached_property
     def steps(self) -> int:
         return sum(self.blocks)
 
-    @property
+    @cached_property
     def has_free_end(self) -> bool:
         """Whether the final time is a decision variable."""
         return self.shortest_horizon < self.longest_horizon
 
-    @property
+    @cached_property
     def guessed_horizon(self) -> float:
         """The horizon. With a free end, the geometric mean of its bounds, or half the longest if the other is zero."""
         low = self.shortest_horizon
         high = self.longest_horizon
         return (low * high) ** 0.5 if 0 < low < high else (low + high) / 2
 
-    @property
+    @cached_property
     def period(self) -> float:
         """The length of a step, or with a free end the guess of it."""
         return self.guessed_horizon / self.steps
