@@ -92,6 +92,8 @@ class BlowerCurve:
         if self.work is not None:
             require_numbers("A BlowerCurve", work=self.work)
         as_columns("A BlowerCurve", coefficients=self.coefficients)
+        if np.ndim(self.per_kpa) != 1 or np.shape(self.pressures) != (2,):
+            raise ac.UsageError("A BlowerCurve takes a list of coefficients for per_kpa, and a pair for pressures.")
         if not (0 < self.least <= self.most < np.inf and self.pressure > 0 and (self.work is None or self.work > 0)):
             raise ac.ModelError("A BlowerCurve needs 0 < least <= most, and a pressure and a work above zero.")
         self._check(self.pressure)

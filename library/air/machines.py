@@ -1,7 +1,7 @@
 """Machines for the dispatch."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -68,6 +68,8 @@ class Machine:
             )
         if not (isinstance(self.count, int | np.integer) and self.count >= 0):
             raise ac.ModelError(f"The count of {self.name} is {self.count!r}, but must be a whole number from 0.")
+        if not isinstance(self.knots, Iterable):
+            raise ac.UsageError(f"The knots of {self.name} must be a list of flows, not {self.knots!r}.")
         if not callable(self.power):
             raise ac.UsageError(f"The power of {self.name} must be a function of its flow. Or use Machine.from_points.")
 

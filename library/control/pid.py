@@ -93,6 +93,8 @@ class PID(ac.Model):
             raise ac.ModelError(
                 f"PID.anti_windup is {self.anti_windup!r}, but must be one of {', '.join(ANTI_WINDUP)}."
             )
+        if isinstance(self.td, str) or isinstance(self.period, str):
+            raise ac.UsageError("PID.td and PID.period take a number of seconds, a parameter or None, and not text.")
         integral = "Integral term."
         if self.period is None:
             self.integral = ac.var(start=self.bias, description=integral)

@@ -3,7 +3,7 @@
 Each turns `u` into `y`. Those with a memory start as if `u` had always had its first value.
 """
 
-from collections.abc import Sequence, Sized
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -206,8 +206,9 @@ class GainSchedule(_Block):
     )
 
     def build(self) -> None:
-        if not (isinstance(self.edges, Sized) and isinstance(self.gains, Sized)):
-            raise ac.UsageError("GainSchedule takes lists for edges and gains, such as edges=[0, 1, 2], gains=[3, 4].")
+        lists = (self.edges, self.gains)
+        if not all(isinstance(each, Collection) and not any(isinstance(x, str) for x in each) for each in lists):
+            raise ac.UsageError("GainSchedule takes lists of numbers, such as edges=[0, 1, 2], gains=[3, 4].")
         if len(self.edges) != len(self.gains) + 1 or not len(self.gains) or not (np.diff(self.edges) > 0).all():
             raise ac.ModelError("GainSchedule needs rising edges, and one gain fewer than edges.")
 

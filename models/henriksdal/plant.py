@@ -173,6 +173,6 @@ class Henriksdal(Inlets):
 
 def _chosen(options: Mapping[str, T], name: str, field: str) -> T:
     """The option that a field names."""
-    if name not in options:
+    if not isinstance(name, str) or name not in options:
         raise ac.ModelError(f"Henriksdal.{field} is {name!r}, but must be one of {', '.join(options)}.")
     return options[name]

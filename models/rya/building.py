@@ -5,6 +5,7 @@ collectors and approaches, the junctions' areas, Manning's M = 80, and eight fil
 """
 
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any
 
 import acausal as ac
@@ -165,6 +166,8 @@ class FilterBuilding(ac.Model):
     )
 
     def build(self) -> None:
+        if not (isinstance(self.cell, float | Real) and self.cell > 0):
+            raise ac.ModelError(f"FilterBuilding.cell must be a length above zero, in m, not {self.cell!r}.")
         self.sides = [SettlerSide(), SettlerSide()]
         self.trickling = water.FlowSource(flow=-self.trickling_flow)
         self.meeting = _junction(SETTLER_FLOOR, 12.0)

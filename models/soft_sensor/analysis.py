@@ -72,6 +72,10 @@ def analyse(records: Records, noise: Mapping[str, float] = NOISE, tolerance: flo
             "The fusion needs two of: the weir (inflow, level), the solids balance (inflow, mlss, ras_solids) and the "
             "pumps (frequency and ras_level, or pump_flow). Give the records of one more."
         )
+    needed = {name for estimate in found.keys() & FAULTS.keys() for name in NEEDS[estimate]} & NOISE.keys()
+    missing = sorted(needed - noise.keys())
+    if missing:
+        raise ac.ModelError(f"noise lacks {', '.join(missing)}. Give the standard deviation of one sample of each.")
     by_level = _level_derivatives(smooth, found)
     nominal = found["median"]  # the flow to linearize about: the pumps' if it is known, or else the weir's
     linear: Signals = {}

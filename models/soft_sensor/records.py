@@ -25,6 +25,11 @@ NEEDS = {
 }
 
 
+def _is_array(values: object) -> bool:
+    """Also true of a pandas index or column."""
+    return getattr(values, "ndim", 0) > 0
+
+
 @cache
 def estimator() -> ac.System:
     """The compiled `SoftSensor`, which all records share."""
@@ -46,6 +51,11 @@ class Records:
     params : mapping, optional
         Parameters of the `SoftSensor`, by name. By default its own.
 
+    Raises
+    ------
+    DataError
+        If there are fewer than two times, or a signal has another length.
+
     Examples
     --------
     By the balance of solids, the return flow is 1 · 6000 / (8000 - 6000) m³/s.
@@ -60,6 +70,12 @@ class Records:
     time: Floats
     signals: Signals
     params: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.signals, Mapping) and all(map(_is_array, (self.time, *self.signals.values())))):
+            raise ac.UsageError("Records takes a NumPy array of times, and a dict with an array for each signal.")
+        if len(self.time) < 2 or any(len(values) != len(self.time) for values in self.signals.values()):
+            raise ac.DataError("Records need two or more times, and each signal needs a sample at each of them.")
 
     @property
     def period(self) -> float:

@@ -147,3 +147,25 @@ def test_exercise_bounds_the_rest_of_each_machine_that_can_run():
 def test_refusals(call, message):
     with pytest.raises(ac.AcausalError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("call", "remedy"),
+    [
+        (lambda fleet, demand: Machine("lobe", "1", 5, abs), "a number for least"),
+        (lambda fleet, demand: Fleet(fleet.machines[0]), "a list of Machines"),
+        (lambda fleet, demand: fleet.dispatch(demand), "use air.schedule"),
+        (lambda fleet, demand: fleet.dispatch(3, running=2), "a count for each kind"),
+        (lambda fleet, demand: schedule(fleet.machines, demand), "takes a Fleet"),
+        (lambda fleet, demand: schedule(fleet, demand, table={0: (1,)}), "must be a SwitchingTable"),
+        (lambda fleet, demand: schedule(fleet, demand, exercise=(1, 2)), "must be an Exercise"),
+    ],
+)
+def test_an_argument_of_the_wrong_type_is_refused_with_the_remedy(call, remedy):
+    with pytest.raises(ac.UsageError, match=remedy):
+        call(Fleet([Machine("lobe", 1, 5, abs, count=2)]), ac.Series([0, 1], [2, 2]))
+
+
+def test_a_needed_kind_that_the_fleet_lacks_is_refused():
+    with pytest.raises(ac.ModelError, match="from 0 to 0, not 1"):
+        Fleet([Machine("lobe", 1, 5, abs)]).dispatch(3, needed=1)
