@@ -15,10 +15,14 @@ from acausal.numerics.instants import time_text
 from acausal.numerics.options import Options
 from acausal.simulation.evaluator import Evaluator
 
-_TINY = 100  # absolute tolerances; under this, a value has two digits at best
+_TINY = 1000  # absolute tolerances; under this, a value has three digits at best
+_TINY_IN_LIBRARY = 100  # whose nominal values are those of a full store or pipe
 _LARGEST_TINY = 1e-4  # of a nominal value, however loose the tolerance
 _ROUNDING = 1e-14  # of a nominal value; the library's variables rest under this while they are dry or idle
-_MOST_TRIALS = 20  # evaluations, in the search for states that grow from nothing
+_MOST_TRIALS = 40  # evaluations, in the search for states that grow from nothing
+_MOST_TOGETHER = 8  # states whose modes are examined as one
+_MOST_FROM_ZERO = 50  # states; where more start at zero, they are the cells ahead of a front
+_LEAST_E_FOLDINGS = 3  # in the rest of the run, for growth to matter
 _PERTURBATION = 1e-6  # of a nominal value, for a finite difference
 _BLOCK = 200_000  # values
 _MOST_NAMED = 3
@@ -48,12 +52,15 @@ def notes_on_scaling(
     variables = evaluator.dae.cached(_Variables, lambda: _variables(evaluator))
     columns = variables.columns if places is None else np.array([places.get(s, -1) for s in variables.symbols], int)
     sizes = _sizes(rows, columns)
-    limits = min(_TINY * options.atol, _LARGEST_TINY) * evaluator.nominal
+    tolerances = np.where(variables.in_library, _TINY_IN_LIBRARY, _TINY) * options.atol
+    limits = np.minimum(tolerances, _LARGEST_TINY) * evaluator.nominal
     tiny = _tiny_throughout(evaluator, variables, sizes, limits)
     notes = [_tiny_note(evaluator, variables, sizes, tiny)] if tiny.any() else []
 
-    sometimes_tiny = (sizes.least < limits) & ((sizes.first > 0) | (sizes.peak >= limits))
-    suspects = np.flatnonzero((sometimes_tiny & ~tiny & ~variables.in_library)[: len(evaluator.dae.states)])
+    sometimes_tiny = (sizes.least < limits) & (sizes.least < sizes.peak) & ~tiny & ~variables.in_library
+    if (sometimes_tiny & (sizes.first == 0)).sum() > _MOST_FROM_ZERO:
+        sometimes_tiny &= sizes.first > 0
+    suspects = np.flatnonzero(sometimes_tiny[: len(evaluator.dae.states)])
     if places is None:
         seeds = _growing_from_nothing(evaluator, times, rows, suspects, limits)
     else:  # without the other variables, only a tiny start that has grown gives it away
@@ -117,36 +124,42 @@ def _growing_from_nothing(
 ) -> Iterator[tuple[int, int]]:
     """The row and the index of each tiny state that feeds its own growth, as a seed of biomass does.
 
-    Its error grows with it. A state that starts at zero is tiny on its way up too, and that alone does no harm.
+    Its error grows with it. A few states that are tiny together may also feed each other.
     """
     dae = evaluator.dae
     trials = 0
     for block in _blocks(suspects, rows):
         values = rows[:, dae.point_columns[block]]
         rates = rows[:, [dae.layout.columns[derivative_of(dae.states[state])] for state in block.tolist()]]
-        is_large = np.abs(values) >= limits[block]
-        is_seed = ~is_large & (values * rates > 0) & ((values[0] != 0) | np.logical_or.accumulate(is_large))
+        is_tiny = np.abs(values) < limits[block]
+        is_seed = is_tiny & (values != 0) & (values * rates >= 0)
         for k in np.flatnonzero(is_seed.any(axis=0)).tolist():
             seed_rows = np.flatnonzero(is_seed[:, k])
             for row in dict.fromkeys(seed_rows[[0, len(seed_rows) // 2, -1]].tolist()):
-                e_foldings = _growth_rate(evaluator, times[row], rows[row], block[k]) * (times[-1] - times[row])
-                if e_foldings > 1:
-                    yield row, int(block[k])
-                trials += 1
+                together = block[is_tiny[row]] if is_tiny[row].sum() <= _MOST_TOGETHER else block[[k]]
+                growth, state = _fastest_growth(evaluator, times[row], rows[row], together)
+                if growth * (times[-1] - times[row]) > _LEAST_E_FOLDINGS:
+                    yield row, state
+                trials += len(together)
             if trials >= _MOST_TRIALS:
                 return
 
 
-def _growth_rate(evaluator: Evaluator, t: float, row: Floats, state: int) -> float:
-    """The derivative of a state's rate by the state, at a row: a diagonal entry of the Jacobian."""
+def _fastest_growth(evaluator: Evaluator, t: float, row: Floats, states: NDArray[np.int64]) -> tuple[float, int]:
+    """The largest real part of an eigenvalue of these states' own Jacobian at a row, and who leads that mode."""
     dae = evaluator.dae
     trial = Evaluator(dae, evaluator.settings, row[dae.layout.at_held].copy())
-    trial.load(t, row)
-    rate = dae.layout.columns[derivative_of(dae.states[state])]
-    change = _PERTURBATION * evaluator.nominal[state]
-    trial.point[dae.at_x.start + state] += change
-    trial.polish()
-    return float((trial.row()[rate] - row[rate]) / change)
+    at_rates = [dae.layout.columns[derivative_of(dae.states[state])] for state in states.tolist()]
+    nominal = evaluator.nominal[states]
+    jacobian = np.zeros((len(states), len(states)))
+    for k, state in enumerate(states.tolist()):
+        trial.load(t, row)
+        trial.point[dae.at_x.start + state] += _PERTURBATION * nominal[k]
+        trial.polish()
+        jacobian[:, k] = (trial.row()[at_rates] - row[at_rates]) / (_PERTURBATION * nominal)
+    eigenvalues, modes = np.linalg.eig(np.nan_to_num(jacobian, posinf=0.0, neginf=0.0))
+    fastest = eigenvalues.real.argmax()
+    return float(eigenvalues[fastest].real), int(states[np.abs(modes[:, fastest]).argmax()])
 
 
 def _variables(evaluator: Evaluator) -> _Variables:

@@ -28,8 +28,9 @@ def integrator_of(compiled, **options):
 
 
 @pytest.mark.parametrize(("solver", "order", "between"), [("ros23", 2, 2), ("rodas4", 4, 3)])
-def test_the_order_of_a_step_and_of_the_samples_in_it(solver, order, between):
+def test_the_order_of_a_step_and_of_the_samples_in_it(solver, order, between, monkeypatch):
     """x = 1 / (1 + t + t^2), with time entering through an input."""
+    monkeypatch.setattr("acausal.simulation.solvers.step_control._FIRST_STEP", 60)  # the whole window
     compiled = system(lambda m, eq: eq.add(der(m.x) == -m.u * m.x**2), x=ac.var(start=1.0), u=ac.input())
 
     def errors(h):
@@ -72,8 +73,9 @@ def test_an_equation_that_becomes_undefined_is_named(solver):
 
 
 @BOTH
-def test_a_step_that_would_divide_by_zero_is_shortened(solver):
+def test_a_step_that_would_divide_by_zero_is_shortened(solver, monkeypatch):
     """The first step spans the run, and makes 1 - h gamma J exactly zero for Rodas4."""
+    monkeypatch.setattr("acausal.simulation.solvers.step_control._FIRST_STEP", 60)
     compiled = system(lambda m, eq: eq.add(der(m.x) == m.x / 15), x=ac.var(start=1.0))
     assert compiled.simulate(60, step=1, solver=solver)["x"][-1] == pytest.approx(math.exp(4), rel=1e-3)
 

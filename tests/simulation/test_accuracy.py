@@ -274,3 +274,41 @@ def test_a_seed_is_found_among_many_states_that_decay():
     compiled = system(equations, a=ac.var(shape=110, start=1.0), x=ac.var(start=1e-9))
     (note,) = compiled.simulate(30).notes
     assert "x (1.0e-09" in note
+
+
+@pytest.mark.parametrize(
+    ("laws", "start"),
+    [
+        (lambda m: [der(m.x) == 1e-12 + m.x * (1 - m.x), der(m.y) == 0], 0.0),
+        (lambda m: [der(m.x) == m.y, der(m.y) == m.x * (1 - m.x) - m.y], 1e-12),
+    ],
+    ids=["fed by a trace", "through another state"],
+)
+def test_other_growth_from_nothing_gets_the_note(laws, start):
+    compiled = system(lambda m, eq: eq.add(laws(m)), x=ac.var(start=start), y=ac.var())
+    assert "nominal=" in compiled.simulate(50).notes[0]
+
+
+def test_a_store_that_starts_all_but_empty_gets_none():
+    compiled = system(
+        lambda m, eq: eq.add(der(m.v) == m.u - m.v, der(m.w) == m.v), v=ac.var(start=1e-9), w=ac.var(), u=ac.input()
+    )
+    assert not compiled.simulate(50, inputs={"u": ac.Series([0, 10], [0, 1], hold=True)}).notes
+
+
+def test_two_coupled_states_leave_their_unstable_equilibrium():
+    """With two growing modes, the determinant that gives one away keeps its sign."""
+
+    def equations(m, eq):
+        eq.add(der(m.T) == -(m.T - 340) * (m.T - 350) * (m.T - 360) / 100 + 1e-3 * (m.T[::-1] - m.T))
+
+    assert_allclose(large(equations, T=ac.var(shape=2, start=[350.002, 350.001])).simulate(36000)["T"][-1], 360)
+
+
+def test_an_event_on_a_root_is_located_on_its_branch():
+    def equations(m, eq):
+        eq.add(m.H + m.b == 1e-14 / m.H + 0.01 * 1.8e-5 / (1.8e-5 + m.H), der(m.b) == 1e-3)
+        eq.when(m.H < 1e-10, set={m.basic: 1})
+
+    (event,) = system(equations, H=ac.var(guess=1e-4), b=ac.var(start=0), basic=ac.discrete(0)).simulate(20).events
+    assert event.time == pytest.approx(0.1 + 10 / (1 + 1e-10 / 1.8e-5), abs=1e-5)

@@ -31,6 +31,7 @@ class RosenbrockTableau(NamedTuple):
     """The last row of `a` is m, so the last evaluation of f is at the step's end. That row may have no stage."""
 
     error_order: int  # the power of h with which the estimated error grows
+    worst_error: float  # in tolerances, that any one state may have
     gamma: float
     alpha: Floats
     a: Floats
@@ -55,6 +56,7 @@ def _ros23() -> RosenbrockTableau:
     e32 = 6 + math.sqrt(2)
     return RosenbrockTableau(
         error_order=3,
+        worst_error=WORST_ERROR,
         gamma=gamma,
         alpha=np.array([0, 0.5, 1]),
         a=_rows(3, [], [0.5], [1, 1]) / gamma,
@@ -70,6 +72,7 @@ def _rodas4() -> RosenbrockTableau:
     a5 = [1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950]
     return RosenbrockTableau(
         error_order=4,
+        worst_error=3,  # its long steps put nearly every row on the dense output, where IDAS does about this well
         gamma=0.25,
         alpha=np.array([0, 0.386, 0.21, 0.63, 1, 1, 1]),
         a=_rows(

@@ -13,7 +13,7 @@ from acausal.numerics.native.instructions import Indices
 from acausal.numerics.native.library import CStruct, library
 from acausal.numerics.native.tape import Machine, Tape
 from acausal.numerics.options import Options
-from acausal.numerics.rosenbrock.coefficients import DEFECT_THETAS, METHODS, WORST_ERROR
+from acausal.numerics.rosenbrock.coefficients import DEFECT_THETAS, METHODS
 from acausal.numerics.rosenbrock.step import diagonal_blocks
 
 
@@ -118,7 +118,7 @@ class NativeRosenbrockStep:
             e=method.e,
             d=method.d,
             defect_thetas=DEFECT_THETAS,
-            constants=np.array([method.gamma, WORST_ERROR, options.atol, options.rtol]),
+            constants=np.array([method.gamma, method.worst_error, options.atol, options.rtol]),
             t_argument=t_argument,
             x_argument=x_argument,
             at_start=np.zeros(len(tape.places)),

@@ -14,7 +14,7 @@ from scipy.sparse.linalg import splu
 from acausal.language.units import Floats
 from acausal.numerics.kernel import Kernel
 from acausal.numerics.options import Options
-from acausal.numerics.rosenbrock.coefficients import DEFECT_THETAS, METHODS, WORST_ERROR
+from acausal.numerics.rosenbrock.coefficients import DEFECT_THETAS, METHODS
 
 _ROUNDING = 1e-14  # of a state
 
@@ -154,7 +154,7 @@ class RosenbrockStep:
         """The root mean square of the errors over their tolerances, or more if a single one stands out."""
         errors = errors / (self._options.atol + self._options.rtol * np.maximum(abs(self._x0), abs(self._x1)))
         errors[self._model_states :] /= max(h, 1.0)  # of what is only followed, the mean counts and not the integral
-        error = max(math.sqrt(errors @ errors / len(errors)), float(abs(errors).max()) / WORST_ERROR)
+        error = max(math.sqrt(errors @ errors / len(errors)), float(abs(errors).max()) / self._method.worst_error)
         return error if error < math.inf else math.inf
 
     @np.errstate(all="ignore")

@@ -141,6 +141,9 @@ class CrossingDetector:
             instance.point[:] = after if share == 1 else before + share**_POWERS @ coefficients
             if instance.event_functions.needs_torn and 0 < share < 1:
                 instance.polish()
+                if instance.loops.has_left_branch():  # the polynomial has overshot a sharp bend
+                    instance.point[instance.dae.at_z] = before[instance.dae.at_z]
+                    instance.solve()
             (values,) = instance.zero_crossings()
             return float(np.minimum.reduce((values - floor)[crossed]))
 

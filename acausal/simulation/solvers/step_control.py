@@ -29,6 +29,8 @@ _LEAST_GROWTH = 0.15  # facmin
 _LEAST_ERROR = 1e-9  # keeps an error of zero from being divided by
 _STRETCH = 0.1  # of a step: how much the remaining steps may be lengthened in all, to save one at the window's end
 _EASY_GROWTH = 2  # a step that could grow this much was only cut short by the window's end
+# Steps that grow from a short one amplify any unstable mode, so that the error test sees it. A long one would damp it.
+_FIRST_STEP = 1e-4  # of a sample
 _SHORTEST = 1e-30  # of a sample
 _AT_SPACING = 1  # among the window's parameters
 
@@ -75,7 +77,7 @@ class Stepper:
             self._step = RosenbrockStep(functions.rates, functions.jacobian, p, self.x, self.q, model_states, options)
         else:
             self._step = NativeRosenbrockStep(functions.native, p, self.x, self.q, model_states, options)
-        self._next_seconds = math.inf  # the size of the next step, unscaled so that it holds for the next window
+        self._next_seconds = 0.0  # the size of the next step, unscaled so that it holds for the next window
         self._attempts = 0  # in the last window
 
     def stats(self) -> dict[str, int]:
@@ -92,6 +94,8 @@ class Stepper:
         self._attempts = 0
         if not step.begin(self._x0):
             raise self._failure("RHSFUNC")
+        if not self._next_seconds:
+            self._next_seconds = _FIRST_STEP * spacing
         while filled < end:
             wanted = min(self._next_seconds / spacing, self._longest)
             since_sample += 1
@@ -122,5 +126,5 @@ class Stepper:
             t += h
 
     def _failure(self, code: str) -> RuntimeError:
-        self._next_seconds = math.inf
+        self._next_seconds = 0.0
         return RuntimeError(code)
