@@ -9,8 +9,9 @@ from latex2mathml.converter import convert
 _FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 # latex2mathml passes on what it does not know, as an identifier.
 _UNKNOWN = re.compile(r"<mi[^>]*>(\\[^<]+|&)</mi>")
-# A browser spaces these differently from TeX: a function's name not at all, and a slash like a plus sign.
+# A browser spaces these differently from TeX: a function's name not at all, and the others like a plus sign.
 _FUNCTION = re.compile(r"<mi>((?:arc)?(?:sin|cos|tan)h?|exp|ln|log)</mi>")
+_LEAST_OR_GREATEST = re.compile(r"<mo>(min|max)</mo>")
 _SLASH = re.compile(r"<mo>(?:/|&#x0002F;)</mo>")
 
 
@@ -35,4 +36,5 @@ def mathml(latex: str, *, displayed: bool) -> str:
     if unknown := _UNKNOWN.search(rendered):
         raise ValueError(f"The formula {latex.strip()} has {unknown[1]}, which latex2mathml does not know there.")
     rendered = _FUNCTION.sub(r'<mo lspace="0.167em" rspace="0.167em">\1</mo>', rendered)
+    rendered = _LEAST_OR_GREATEST.sub(r'<mo lspace="0.167em" rspace="0">\1</mo>', rendered)
     return _SLASH.sub('<mo lspace="0" rspace="0">/</mo>', rendered)
