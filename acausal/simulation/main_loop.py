@@ -134,8 +134,8 @@ class MainLoop:
 
         bracket = crossings.detect(instance, reached)
         good = reached if bracket is None else bracket.sample
-        if good > 1 and instance.dae.torn:
-            strayed = instance.loops.first_on_other_branch(integrator.samples.points[:good])
+        if reached > 1 and instance.dae.torn:  # a root on another branch can fake a crossing, so that sample counts too
+            strayed = instance.loops.first_on_other_branch(integrator.samples.points[: min(good + 1, reached)])
             if strayed:
                 bracket = EventBracket(strayed, None, crossings.floor)
                 good = strayed

@@ -167,7 +167,9 @@ def _variables(evaluator: Evaluator) -> _Variables:
     symbols = [*dae.states, *dae.torn]
     bases = [base for base in map(base_of, symbols) if isinstance(base, Declared)]
     numbers: dict[object, int] = {}
-    groups = [numbers.setdefault(base.declaration, len(numbers)) for base in bases]
+    # The library declares each store with a nominal value of its own, and some are always dry.
+    keys = [base.declaration.source if base.declaration.source.in_library else base.declaration for base in bases]
+    groups = [numbers.setdefault(key, len(numbers)) for key in keys]
     in_library = np.array([base.declaration.source.in_library for base in bases], dtype=bool)
     return _Variables(symbols, dae.point_columns[: len(symbols)], np.array(groups, dtype=np.int64), in_library)
 

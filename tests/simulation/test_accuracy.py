@@ -286,7 +286,7 @@ def test_a_seed_is_found_among_many_states_that_decay():
 )
 def test_other_growth_from_nothing_gets_the_note(laws, start):
     compiled = system(lambda m, eq: eq.add(laws(m)), x=ac.var(start=start), y=ac.var())
-    assert "nominal=" in compiled.simulate(50).notes[0]
+    assert "nominal=" in compiled.simulate(30).notes[0]
 
 
 def test_a_store_that_starts_all_but_empty_gets_none():

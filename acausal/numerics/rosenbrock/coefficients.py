@@ -22,7 +22,6 @@ import numpy as np
 
 from acausal.language.units import Floats
 
-WORST_ERROR = 15  # tolerances, for any one state. The mean alone would let one of thousands be far out.
 # Where in a step its dense output is checked. One place would not do: the error can pass through zero there.
 DEFECT_THETAS = np.array([0.3, 0.75])
 
@@ -31,7 +30,9 @@ class RosenbrockTableau(NamedTuple):
     """The last row of `a` is m, so the last evaluation of f is at the step's end. That row may have no stage."""
 
     error_order: int  # the power of h with which the estimated error grows
-    worst_error: float  # in tolerances, that any one state may have
+    worst_error: (
+        float  # in tolerances, that any one state may have. The mean alone would let one of thousands be far out
+    )
     gamma: float
     alpha: Floats
     a: Floats
@@ -56,7 +57,7 @@ def _ros23() -> RosenbrockTableau:
     e32 = 6 + math.sqrt(2)
     return RosenbrockTableau(
         error_order=3,
-        worst_error=WORST_ERROR,
+        worst_error=5,  # about as accurate as IDAS, where one state of many oscillates
         gamma=gamma,
         alpha=np.array([0, 0.5, 1]),
         a=_rows(3, [], [0.5], [1, 1]) / gamma,

@@ -15,7 +15,6 @@ import casadi as ca
 from acausal.numerics.casadi_integrator import casadi_integrator
 from acausal.numerics.native.library import library
 from acausal.numerics.options import Options
-from acausal.numerics.rosenbrock.coefficients import WORST_ERROR
 from acausal.simulation.solvers.step_control import StepFunctions
 from acausal.simulation.solvers.window import MOST_STEPS, SAMPLES, Window
 
@@ -27,6 +26,7 @@ _TIGHT_RTOL = 1e-8  # under which IDAS's higher order wins
 _DEAREST_FACTORIZATION = 3  # evaluations' worth; IDAS keeps its factors for many steps, and a Rosenbrock method cannot
 
 # Tolerances are tightened, so that one rtol gives about the accuracy of IDAS with every solver.
+_WORST_ERROR = 15  # tolerances, that any one state may have under CasADi's solvers
 _TOLERANCE_FACTORS = {"cvodes": 0.25, "rosenbrock": 0.1}
 _ROS23_AS_ASKED = 1e-3  # the rtol at which ros23 needs no tightening
 _LEAST_RTOL = 1e-13  # to which a tolerance is tightened
@@ -121,7 +121,7 @@ def window_integrator(
 
     They test the mean error of all `states`, so the tolerances are tightened until that cannot hide one of them.
     """
-    factor = min(1.0, WORST_ERROR / math.sqrt(states)) * _TOLERANCE_FACTORS.get(options.solver, 1.0)
+    factor = min(1.0, _WORST_ERROR / math.sqrt(states)) * _TOLERANCE_FACTORS.get(options.solver, 1.0)
     factor = min(1.0, max(factor, _LEAST_RTOL / options.rtol))
     tuning["max_num_steps"] = MOST_STEPS
     tuning["quad_err_con"] = False
