@@ -228,7 +228,7 @@ def _linked(page: Page, every_page: list[Page], texts: dict[str, str]) -> str:
 
 def _index_blocks(groups: dict[str, list[Page]]) -> Iterator[str]:
     yield "# Reference"
-    yield "Every public name, generated from the source. In Python, `help` shows the same text for a function or a class."
+    yield "Every public name, generated from the source. `help` shows the same text for a function or a class."
     for title, group in groups.items():
         yield f"## {title}"
         for page in group:
