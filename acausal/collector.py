@@ -2,7 +2,7 @@
 
 Left to itself, the collector scans a growing model over and over, which nearly doubles the time to compile it. So the
 threshold of the youngest generation is raised for the duration, and then put back. Nothing else is touched: the
-collector stays enabled or disabled, nothing is frozen, and the new objects are scanned as usual afterwards.
+collector stays enabled or disabled, nothing is frozen, and the new objects are scanned afterwards.
 """
 
 import gc
@@ -12,6 +12,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 # New objects between two collections: some hundreds of megabytes, which bounds the garbage that can pile up.
 # It is no round number, so that it can be told from a threshold that the user sets meanwhile.
 _RAISED_THRESHOLD = 2_000_003
+_MANY = 100_000  # new objects; fewer take no time to scan
 
 
 def collector_paused() -> AbstractContextManager[None]:
@@ -35,6 +36,8 @@ def _threshold_raised() -> Iterator[None]:
     try:
         gc.set_threshold(_RAISED_THRESHOLD)
         yield
+        if gc.isenabled() and gc.get_count()[0] > _MANY:
+            gc.collect(1)  # the two young collections that are now due, as one scan
     finally:
         if gc.get_threshold()[0] == _RAISED_THRESHOLD:
             gc.set_threshold(found)

@@ -146,7 +146,8 @@ def coefficients(expression: Scalar, among: Collection[Symbol]) -> dict[Symbol, 
 
 def _shares(node: Expr, factor: Scalar, involved: list[bool]) -> tuple[Scalar, ...] | None:
     """The factor that a node passes on to each argument; None if it is not linear in the `involved` ones."""
-    op, args = node.op, node.args
+    op = node.op
+    args = node.args
     if op == "add":
         return factor, factor
     if op == "sub":

@@ -283,7 +283,8 @@ def _document(kind: type[Component]) -> None:
 
 
 def _check_keywords(component: Component, positional: tuple[Any, ...], keywords: dict[str, Any]) -> None:
-    fields, where = component._ac_fields, component._ac_record.source
+    fields = component._ac_fields
+    where = component._ac_record.source
     if positional:
         raise UsageError(f"{type(component).__name__} takes keywords only ({where}). They are {listing(fields, 20)}.")
     for name in keywords:

@@ -234,4 +234,12 @@ class Knots(Expr):
         self.unit = unit
 
 
-TIME = Symbol("time")
+class _Time(Symbol):
+    __slots__ = ()
+
+    def __reduce__(self) -> str:
+        """A string means the global of that name, so that a pickle or a copy of a model has the one time."""
+        return "TIME"
+
+
+TIME: Symbol = _Time("time")

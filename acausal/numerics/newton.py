@@ -82,7 +82,8 @@ class FactorizedJacobian:
     """
 
     def __init__(self, problem: Problem, v: Floats) -> None:
-        rows, columns = problem.rows, problem.columns
+        rows = problem.rows
+        columns = problem.columns
         self._size = len(v)
         sizes = np.abs(v) + problem.nominal
         entries = np.nan_to_num(problem.entries(v), nan=0.0, posinf=0.0, neginf=0.0) * sizes[columns]

@@ -36,7 +36,8 @@ class Recorded:
         keys = [keys] if isinstance(keys, str | Expr) else keys
         if not isinstance(keys, Iterable):
             raise UsageError(f"record takes a list of variables or their names, not {keys!r}.")
-        aliases, columns = settings.structure.aliases, settings.structure.layout.columns
+        aliases = settings.structure.aliases
+        columns = settings.structure.layout.columns
         symbols = symbols_in(*(item for key in keys for item in scalars(settings.lookup(key))))
         self.variables: list[Symbol] = []
         self.places: dict[Symbol, int] = {}
@@ -106,7 +107,8 @@ class Recorder:
             )
         needed = self._count + int(coming)
         if needed > len(self._times):
-            times, rows = self.times, self.rows
+            times = self.times
+            rows = self.rows
             size = max(needed, 2 * self._count)  # doubling keeps many short advances cheap
             self._times = np.empty(size)
             self._rows = np.empty((size, width))

@@ -86,7 +86,8 @@ def _outside_text(settings: Settings, name: str, series: Series, start: float) -
 
 def _zone_notes(settings: Settings) -> list[str]:
     """What was assumed of dates that have no time zone."""
-    origin, stated = settings.origin, settings.structure.flat.start_date
+    origin = settings.origin
+    stated = settings.structure.flat.start_date
     if isinstance(origin, LocalDate):
         if stated and origin.tzinfo and not stated.tzinfo:
             return [f"The model's date, {stated}, has no time zone. It was given that of a series: {origin.tzinfo}."]

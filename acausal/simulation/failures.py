@@ -84,7 +84,8 @@ def undefined_in(expression: Scalar, value_of: Callable[[Symbol], Any], flat: Fl
 
 def undefined(evaluator: Evaluator) -> str | None:
     """The first equation, in the order of solving, that is not finite at the present point."""
-    flat, value_of = evaluator.structure.flat, evaluator.reader()
+    flat = evaluator.structure.flat
+    value_of = evaluator.reader()
     causes = (_undefined_in_block(block, flat, value_of) for block in evaluator.dae.blocks)
     return next(filter(None, causes), None)
 
@@ -109,7 +110,8 @@ def _undefined_in_block(block: Block, flat: FlatModel, value_of: Callable[[Symbo
 def _zero_pivot(block: Block, flat: FlatModel, value_of: Callable[[Symbol], float]) -> str | None:
     """If an equation was solved for a variable whose factor in it is now zero: the explanation."""
     for assignment in block.assignments:
-        symbol, equation = assignment.symbol, assignment.equation
+        symbol = assignment.symbol
+        equation = assignment.equation
         factor = coefficients(equation.residual, {symbol}).get(symbol)
         if factor is not None and evaluate(factor, value_of) == 0:
             return (
@@ -125,7 +127,8 @@ def unsolved(evaluator: Evaluator, span: slice) -> str:
     """Why the torn variables in `span` could not be found."""
     if found := undefined(evaluator):
         return found
-    flat, torn = evaluator.structure.flat, evaluator.dae.torn[span]
+    flat = evaluator.structure.flat
+    torn = evaluator.dae.torn[span]
     block = next(block for block in evaluator.dae.blocks if block.torn and block.torn[0] is torn[0])
     value_of = evaluator.reader()
     tried = listing(f"{flat.text(symbol)} = {value_of(symbol):.6g}" for symbol in torn)
@@ -139,7 +142,9 @@ def unsolved(evaluator: Evaluator, span: slice) -> str:
 
 def stuck(evaluator: Evaluator, options: Options, reason: str) -> str:
     """Why the solver cannot get past the present point. This looks a little ahead, and then restores the point."""
-    dae, point, t = evaluator.dae, evaluator.point, evaluator.time
+    dae = evaluator.dae
+    point = evaluator.point
+    t = evaluator.time
     start = point.copy()
     value_of = evaluator.reader()
     rates = np.array([value_of(derivative_of(state)) for state in dae.states])
@@ -165,7 +170,8 @@ def stuck(evaluator: Evaluator, options: Options, reason: str) -> str:
 
 def _undetermined(evaluator: Evaluator) -> str | None:
     """If the Jacobian of the algebraic loops is singular: the variables that it leaves free."""
-    dae, flat = evaluator.dae, evaluator.structure.flat
+    dae = evaluator.dae
+    flat = evaluator.structure.flat
     if not dae.torn:
         return None
     jacobian = FactorizedJacobian(evaluator.algebraic, evaluator.point[dae.at_z].copy())
@@ -187,7 +193,9 @@ def _singular(flat: FlatModel, loose: Sequence[Symbol], equations: list[FlatEqua
 
 def _too_fast(evaluator: Evaluator, speeds: Any, reason: str) -> str:
     """With no better cause: the state that changes fastest against its tolerance."""
-    dae, flat, value_of = evaluator.dae, evaluator.structure.flat, evaluator.reader()
+    dae = evaluator.dae
+    flat = evaluator.structure.flat
+    value_of = evaluator.reader()
     torn = listing(map(flat.text, dae.torn))
     if len(speeds) and speeds.max() > 0:
         state = dae.states[int(speeds.argmax())]

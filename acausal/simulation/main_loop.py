@@ -111,7 +111,8 @@ class MainLoop:
 
     def _update_inputs(self, t: float) -> bool:
         """Move the inputs on to their next pieces. Returns whether that is a discontinuity for the model."""
-        point, dae = self.state.instance.point, self.state.instance.dae
+        point = self.state.instance.point
+        dae = self.state.instance.dae
         self.inputs.enter(t)
         values = self.inputs.at(t)
         jumps = bool((values != point[dae.at_u]).any())
@@ -123,7 +124,8 @@ class MainLoop:
 
     def _integrate_window(self, until: float, longest: float) -> None:
         """One pass of the main loop."""
-        instance, crossings = self.state.instance, self.events.crossings
+        instance = self.state.instance
+        crossings = self.events.crossings
         integrator = instance.integrator
         start = self.state.time
         end, samples_per_row = self._plan_window(start, until, min(self._window_length, self._refined_length, longest))
@@ -159,7 +161,8 @@ class MainLoop:
         recorder = self.recorder
         stop = min(until, self.inputs.next_break, self.clocks.next_tick, self.events.next_due)
         end = stop if stop - t < _STRETCH * length else t + length
-        next_row, step = recorder.grid_time(), recorder.step
+        next_row = recorder.grid_time()
+        step = recorder.step
         samples = self.state.instance.integrator.count
         if step is None or next_row > t + _STRETCH * length or next_row > just_after(stop):
             return end, samples
@@ -183,7 +186,8 @@ class MainLoop:
 
         Returns False if it met a NaN, and has gone back to the row before for another solver to go on from.
         """
-        instance, crossings = self.state.instance, self.events.crossings
+        instance = self.state.instance
+        crossings = self.events.crossings
         samples = instance.integrator.samples
         undefined = crossings.first_undefined(instance.event_functions.must_be_defined, good)
         last = max(good - 1, 0) if undefined is None else undefined
@@ -231,7 +235,8 @@ class MainLoop:
 
     def _recover(self, spacing: float, reached: int) -> None:
         """The solver failed within `spacing` of the present point. Try a shorter window, or give up."""
-        state, t = self.state, self.state.time
+        state = self.state
+        t = self.state.time
         if state.instance.dae.torn and reached >= _LEAST_IMPLICIT_PROGRESS:
             self._failures_in_a_row = 0
         else:
@@ -255,7 +260,8 @@ class MainLoop:
 
     def _is_stuck(self, spacing: float) -> bool:
         """Whether still shorter windows are of no use."""
-        t, times = self.state.time, self._failure_times
+        t = self.state.time
+        times = self._failure_times
         has_stalled = len(times) == _STALL_FAILURES and t - times[0] < _STALL_SHARE * self.events.span
         return has_stalled or self._failures_in_a_row >= _MOST_FAILURES_IN_A_ROW or spacing < _FAILED_SPACING * abs(t)
 

@@ -196,7 +196,8 @@ class Simulation:
         self._recorder.add(self.time, self._loop.state.instance.row(), off_grid=True)
 
     def _result(self, *, copy: bool) -> Result:
-        times, rows = self._recorder.times, self._recorder.rows
+        times = self._recorder.times
+        rows = self._recorder.rows
         notes = self._notes.copy()
         if len(times):
             notes += self._loop.inputs.overruns(self._start_time, times[-1])
@@ -261,7 +262,8 @@ def run_to_end(run: Simulation, stop: float, progress: ProgressOption) -> Result
     """Run until `stop` and give the result, which takes over the run's rows. Warns of each bound that was passed."""
     run._advance(stop, max_spacing=(stop - run._start_time) / LEAST_SAMPLES, progress=progress)
     run._record_row()
-    times, rows = run._recorder.times, run._recorder.rows
+    times = run._recorder.times
+    rows = run._recorder.rows
     times[-1] = stop  # and not a time that only rounds to it
     result = run._result(copy=False)
     for note in notes_on_bounds(run._settings, run._loop.state.options, times, rows, run._places):

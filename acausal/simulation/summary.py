@@ -84,7 +84,8 @@ def final_equations(structure: Structure, dae: Dae) -> list[FinalEquation]:
 
 
 def _final_equation(text: str, equation: FlatEquation, loop: int | None) -> FinalEquation:
-    instance, source = equation.origin.instance, equation.origin.source
+    instance = equation.origin.instance
+    source = equation.origin.source
     return FinalEquation(text, instance.path, instance.class_name, source.file, source.line, equation.order, loop)
 
 
@@ -109,7 +110,8 @@ def sympy_equations(flat: FlatModel) -> list[Any]:
 
 def summary(structure: Structure, dae: Dae) -> str:
     """What printing a system shows."""
-    flat, layout = structure.flat, structure.layout
+    flat = structure.flat
+    layout = structure.layout
     iterated = sum(bool(block.iterated) for block in dae.blocks)
     linear = sum(block.linear for block in dae.blocks)
     differentiated = sum(equation.order == 1 for equation in structure.equations)

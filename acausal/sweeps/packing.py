@@ -37,7 +37,7 @@ class _Packer(pickle.Pickler):
 
     def reducer_override(self, value: Any) -> Any:
         if value is TIME:
-            return "TIME"  # a string means a global of that name, so the symbol keeps its identity
+            return NotImplemented  # it pickles by its name
         if isinstance(value, Expr | FlatEquation):
             self.unfilled.append(value)
             return _empty, (type(value),)

@@ -78,7 +78,8 @@ def _initial_flow(route: Route, layout: Layout) -> float:
 
 
 def _conduit(route: Route, layout: Layout) -> Passage:
-    line, options = route.line, layout.options
+    line = route.line
+    options = layout.options
     inlet, outlet = route.ends
     if route.outline is None or route.shape is None:  # a dummy conduit
         return water.RatedPump(curve=_AT_ONCE)
@@ -198,7 +199,8 @@ def _weir(route: Route, layout: Layout) -> Passage:
 
 
 def _outlet(route: Route, layout: Layout) -> Passage:
-    line, options = route.line, layout.options
+    line = route.line
+    options = layout.options
     by_head = line.word(4, "type").upper().endswith("/HEAD")
     if line.choice(4, "type", ("TABULAR", "FUNCTIONAL")) == "TABULAR":
         _, heads, flows = layout.tables.curve(line, 5, "RATING")
@@ -212,7 +214,8 @@ def _outlet(route: Route, layout: Layout) -> Passage:
 
 
 def _pump(route: Route, layout: Layout) -> Passage:
-    line, options = route.line, layout.options
+    line = route.line
+    options = layout.options
     well = route.ends[0].site
     speed = initial_setting(route)
     if well.is_outfall:

@@ -57,7 +57,8 @@ def _depth_of_flows(site: Site, layout: Layout) -> float:
 
 def _stage(site: Site, layout: Layout) -> float | ac.Series:
     """The level of the water beyond an outfall."""
-    line, options = site.line, layout.options
+    line = site.line
+    options = layout.options
     kind = line.choice(2, "type", _OUTFALLS)
     if kind in ("FREE", "NORMAL"):
         return site.floor

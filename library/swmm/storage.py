@@ -153,7 +153,8 @@ class StorageProfile:
         """The seepage and the area that evaporates, without the conduits."""
         if not self._site.is_storage:
             return 0 * areas, 0 * areas
-        line, column = self._site.line, self._surcharge_column
+        line = self._site.line
+        column = self._surcharge_column
         # After the evaporation factor comes a conductivity alone, or a suction, a conductivity and a deficit.
         has_suction = line.has(column + 3)
         rate = line.value(column + 3 if has_suction else column + 2, "conductivity", 0.0, least=0)

@@ -65,7 +65,8 @@ def read_transects(file: InputFile, unit: float) -> Names[Transect]:
 
 
 def _transect(survey: _Survey, unit: float) -> Transect:
-    line, roughness = survey.line, survey.roughness
+    line = survey.line
+    roughness = survey.roughness
     if not roughness.channel:
         raise line.error("the transect has no roughness for its channel. Put an NC line before it.")
     if len(set(survey.stations)) < 2 or len(set(survey.elevations)) < 2:

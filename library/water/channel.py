@@ -266,7 +266,9 @@ class Channel(Accounted):
 
     def _momentum(self, eq: ac.Equations, cells: list[Side], sideways: list[list[Exchange]]) -> None:
         """State the momentum equation at each face. Face k lies between the cells k - 1 and k."""
-        u, flow, dx = self.velocity, self.flow, self._dx
+        u = self.velocity
+        flow = self.flow
+        dx = self._dx
         if self.momentum in CONVECTIVE:
             cells = [_ahead(cell, der(volume) / dx, dx) for cell, volume in zip(cells, self.volume, strict=True)]
         # What each cell passes on towards its outlet face and its inlet face. The mean conserves momentum, but

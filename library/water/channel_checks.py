@@ -33,7 +33,8 @@ def check_structure(channel: Any) -> None:
 
 
 def _check_bed(channel: Any) -> None:
-    bed, cell_beds = channel.bed, channel.cell_beds
+    bed = channel.bed
+    cell_beds = channel.cell_beds
     check_value(channel, "bed", _is_value(bed) or (_list_of(bed) and len(bed) > 1), "a level, or two or more")
     if cell_beds is not None:
         one_each = _list_of(cell_beds, Real) and len(cell_beds) == channel.cells

@@ -73,7 +73,8 @@ class OpenEnd:
 
     def inward_face(self, eq: ac.Equations, section: Section, friction: Friction, momentum: str) -> Face:
         """The face between the outside, on its left, and the end cell."""
-        port, cell = self.port, self.cell
+        port = self.port
+        cell = self.cell
         holder = holder_at(eq, port)
         head: ac.Expr = port.head
         fall = port.floor - self.bed

@@ -101,7 +101,8 @@ class Face:
         It is the left side's where `direction` is over 1, and the right side's where that is under -1. At rest, none
         passes if either side is dry.
         """
-        left, right = self.left, self.right
+        left = self.left
+        right = self.right
         from_left = _ramp(direction)
         from_right = _ramp(-direction)
         lean = (from_left - from_right) / 2

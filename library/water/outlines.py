@@ -15,7 +15,9 @@ from acausal.library.water.polyline import Points, check_rising, integral, polyl
 _SHARES = (1 - np.cos(np.linspace(0, math.pi, 65))) / 2  # of the height; close where round shapes turn
 # A circle's angle has no slope at its invert and its crown, so the cosine of half of it stops short of both. The
 # perimeter that this leaves out is added over the last 2 % of the depth.
-_FIRST, _CLOSING, _LAST = 1 - 1e-6, -0.96, -0.998
+_FIRST = 1 - 1e-6
+_CLOSING = -0.96
+_LAST = -0.998
 _FILLED_AT_FIRST = math.acos(_FIRST) - _FIRST * math.sqrt(1 - _FIRST**2)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 import acausal as ac
+from acausal.language.symbols import Symbol
 
 
 class Decay(ac.Model):
@@ -31,3 +32,22 @@ def test_a_pickle_from_before_symbols_had_marks():
     system = ac.compile(pickle.loads(pickle.dumps(model)))
     assert system.states == ["part.x[0]", "part.x[1]"]
     assert_allclose(system.simulate(0.1, rtol=1e-9)["part.x"][-1], np.exp(-0.6) * np.array([1, 2]), rtol=1e-6)
+
+
+class Ramp(ac.Model):
+    x: ac.Var = ac.var(start=0.0)
+
+    def build(self):
+        self.rate = ac.where(ac.time > 1, ac.time, 0)
+
+    def equations(self, eq):
+        eq.add(ac.der(self.x) == self.rate)
+
+
+def test_a_stored_expression_of_time():
+    """The release of fc31a15 pickled the time as a plain symbol."""
+    old = Ramp()
+    old_time = Symbol("time")
+    vars(old)["rate"] = ac.where(old_time > 1, old_time, 0)
+    for model in (Ramp(), old):
+        assert_allclose(ac.compile(pickle.loads(pickle.dumps(model))).simulate(3)["x"][-1], 4, rtol=1e-5)

@@ -115,7 +115,9 @@ class LinearModel:
         return f"<LinearModel{sampling}: {', '.join(parts)}>"
 
     def _repr_html_(self) -> str:
-        x, u, y = self.states, self.inputs, self.outputs
+        x = self.states
+        u = self.inputs
+        y = self.outputs
         matrices = {"A": (self.A, x, x), "B": (self.B, x, u), "C": (self.C, y, x), "D": (self.D, y, u)}
         if max(len(x), len(u), len(y)) > _MOST_SHOWN:
             matrices = {}

@@ -158,7 +158,8 @@ def _numeric_model(evaluator: PointEvaluator, channels: Channels) -> LinearModel
     which B + A E takes the place of B, and D + C E that of D.
     """
     states, inputs, outputs = channels
-    n, m = len(states), len(inputs)
+    n = len(states)
+    m = len(inputs)
     input_symbols = channels.input_symbols
     time_varying = [k for k, symbol in enumerate(input_symbols) if not isinstance(symbol, Param)]
     input_rates = [derivative_of(input_symbols[k]) for k in time_varying]

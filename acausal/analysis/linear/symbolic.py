@@ -141,7 +141,8 @@ class SymbolicModel:
 def symbolic_model(evaluator: PointEvaluator, channels: Channels, *, active_branches_only: bool) -> SymbolicModel:
     """Differentiate [der(x), y] with respect to x, u and der(u), and eliminate der(u) as the numeric model does."""
     states, inputs, outputs = channels
-    n, m = len(states), len(inputs)
+    n = len(states)
+    m = len(inputs)
     symbols = [*channels.state_symbols, *channels.input_symbols, *map(derivative_of, channels.input_symbols)]
     rows: list[Scalar] = [*map(derivative_of, channels.state_symbols)]
     rows += [resolved(evaluator.settings, term.written) for term in outputs]

@@ -107,6 +107,8 @@ class _Expander:
         op = node.op
         if op in _ARITHMETIC:
             return rebuilt(node, args)
+        if type(node) is Symbol and node.label == TIME.label:  # earlier releases pickled a copy of the time
+            return self._expanded.setdefault(TIME, TIME)
         if isinstance(node, Symbol):
             self.checked(node, self._origin)
             return 0.0 if isinstance(node, Derivative) and not varies(node) else node

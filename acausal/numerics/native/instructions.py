@@ -68,7 +68,8 @@ class Instructions(NamedTuple):
 
 def _with_lookups(instructions: Instructions, calls: list[int], function: Any, tables: Tables) -> Instructions | None:
     """Replace each call, which must be to a table or to its slope times a rate. A table is its length, x and y."""
-    code, nodes = instructions.code, function.instructions_sx()
+    code = instructions.code
+    nodes = function.instructions_sx()
     packed = [np.concatenate([[len(knots.x)], knots.x, knots.y]) for knots in tables.values()]
     leaf_of = dict(zip(tables, accumulate(map(len, packed), initial=len(instructions.leaves)), strict=False))
     spare = instructions.registers - 1
@@ -114,7 +115,8 @@ def _byte_pattern(function: Any, rows: range) -> re.Pattern[bytes]:
         op = function.instruction_id(k)
         fields = [op]
         if op != CODES["CALL"]:
-            targets, arguments = function.instruction_output(k), function.instruction_input(k)
+            targets = function.instruction_output(k)
+            arguments = function.instruction_input(k)
             if op == CODES["CONST"]:
                 arguments = np.array([function.instruction_constant(k)]).view(np.int32).tolist()
             fields += [targets[0], arguments[0], targets[1] if op == CODES["OUTPUT"] else arguments[-1]]

@@ -70,7 +70,8 @@ def _loaded(command: str | None, folder: str | None) -> Any:
         loaded = _from_cache(Path(folder).expanduser() if folder else _user_cache(), command)
         for name, (result, arguments) in _SIGNATURES.items():
             function = getattr(loaded, name)
-            function.restype, function.argtypes = result, arguments
+            function.restype = result
+            function.argtypes = arguments
     except (OSError, RuntimeError, ValueError, AttributeError, subprocess.SubprocessError) as error:
         cause = getattr(error, "stderr", None) or error
         _log.log(logging.WARNING if command else logging.INFO, _NO_C_CODE, cause)

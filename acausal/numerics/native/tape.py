@@ -117,7 +117,8 @@ class _TracedGraph:
     """The expression graph that trace.c builds and differentiates, in memory that this owns."""
 
     def __init__(self, instructions: Instructions) -> None:
-        code, varying_end = instructions.code, instructions.input_ends[-2]
+        code = instructions.code
+        varying_end = instructions.input_ends[-2]
         self._native = library()
         self._leaf_count = len(instructions.leaves)
         self._varying_count = varying_end - len(NUMBERS)
@@ -168,7 +169,8 @@ class _TracedGraph:
 
     def schedule(self) -> _BatchSchedule:
         """Sort the needed nodes by phase, depth and operation. Those that agree in all three make a batch."""
-        leaves, node_count = self._leaf_count, self._graph["node_count"]
+        leaves = self._leaf_count
+        node_count = self._graph["node_count"]
         needed = leaves + np.flatnonzero(self._needed_in[leaves:node_count])
         op, x, y, depth, varies = self._nodes[needed].T
         phase = varies * self._needed_in[needed]

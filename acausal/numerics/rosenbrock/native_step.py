@@ -43,7 +43,8 @@ class SymbolicFactorization(NamedTuple):
         size = tape.output_ends[1]
         rows, columns, places = tape.jacobian
         starts = np.searchsorted(columns, np.arange(1, size + 2))  # of each state's column
-        by_time, by_states = slice(starts[0]), slice(starts[0], None)
+        by_time = slice(starts[0])
+        by_states = slice(starts[0], None)
         df_dt_places = np.zeros(size, dtype=np.int32)  # the first value on a tape is 0
         df_dt_places[rows[by_time]] = places[by_time]
         rows = rows[by_states]
@@ -146,7 +147,8 @@ class NativeRosenbrockStep:
             output_count=len(tape.places),
             jacobian_count=len(symbolic.jacobian_places),
         )
-        native, address = library(), self._step.address
+        native = library()
+        address = self._step.address
         self._begin = partial(native.begin, address)
         self.linearize = partial(native.linearize, address)
         self.attempt = partial(native.attempt, address)

@@ -94,7 +94,8 @@ class RosenbrockStep:
     @np.errstate(all="ignore")
     def attempt(self, t: float, h: float) -> float:
         """Compute a step of size h. Returns its error over the tolerance, which is infinite if the step failed."""
-        method, u = self._method, self._u
+        method = self._method
+        u = self._u
         df_dx, df_dt = self._jacobian.outputs
         if not np.isfinite(df_dx).all():  # an infinite pivot would hold its state still, with no error
             return math.inf
@@ -104,7 +105,8 @@ class RosenbrockStep:
         except RuntimeError:
             return math.inf
 
-        x, at_stage = self._x0, self._at_start
+        x = self._x0
+        at_stage = self._at_start
         for i, a in enumerate(method.a):
             if i:
                 x = self._x0 + a[:i] @ u[:i]

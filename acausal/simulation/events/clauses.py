@@ -72,7 +72,8 @@ class Clauses:
 
     def check_assertions(self) -> None:
         """Raise if the condition of an `eq.require` is false."""
-        instance, flat = self._state.instance, self._flat
+        instance = self._state.instance
+        flat = self._flat
         if not flat.requirements:
             return
         _, _, conditions = instance.clauses()

@@ -43,7 +43,8 @@ class EventIteration:
     """
 
     def __init__(self, state: RunState, *, resumed: bool) -> None:
-        layout, functions = state.structure.layout, state.instance.event_functions
+        layout = state.structure.layout
+        functions = state.instance.event_functions
         self._state = state
         self._flat = state.structure.flat
         self._functions = functions
@@ -72,7 +73,9 @@ class EventIteration:
 
         `crossed` are the watched zero-crossing functions that were located here, and `ticks` the clocks that are due.
         """
-        state, functions, own = self._state, self._functions, self._at_switches
+        state = self._state
+        functions = self._functions
+        own = self._at_switches
         located = np.zeros(functions.count, dtype=bool)
         directions = np.zeros(functions.count)
         if crossed is not None:
@@ -101,7 +104,8 @@ class EventIteration:
 
     def _find_fixed_point(self, switching: Switching, ticks: Floats | None) -> list[When]:
         """Solve, switch and fire in rounds, until one changes nothing. Returns the clauses that fired, in order."""
-        state, switches = self._state, self._switch_values
+        state = self._state
+        switches = self._switch_values
         fired: list[When] = []
         for _ in range(_SPARE_ROUNDS + 2 * (len(switches) + len(self._flat.whens))):
             state.solve()
@@ -123,7 +127,8 @@ class EventIteration:
 
     def check_defined(self) -> None:
         """Raise if a variable, or a relation that matters, is NaN at the present point."""
-        instance, functions = self._state.instance, self._functions
+        instance = self._state.instance
+        functions = self._functions
         if not instance.is_finite():
             raise failure(self._state.time, undefined(instance) or "a variable is not finite.")
         (undefined_ones,) = instance.undefined_zero_crossings().nonzero()
@@ -134,7 +139,8 @@ class EventIteration:
             raise failure(self._state.time, cause or f"this relation compares a NaN:\n{cited}")
 
     def _set_floors(self, switching: Switching) -> None:
-        options, switch_of = self._state.options, self._functions.switch_of
+        options = self._state.options
+        switch_of = self._functions.switch_of
         self._floor[self._at_switches] = switching.new_floors()
         # A function whose rate is only a fast state's error will fall back by that error before it goes on.
         for k in switching.misled.nonzero()[0].tolist():
@@ -162,7 +168,8 @@ class EventIteration:
 
     def _check_chatter(self, k: int, faint: bool, fired: list[When]) -> None:
         """Raise on chatter; and give a switch that only the solver's error keeps crossing that much hysteresis."""
-        options, switch_of = self._state.options, self._functions.switch_of
+        options = self._state.options
+        switch_of = self._functions.switch_of
         tolerance = options.atol + options.rtol * self._scale[k]
         only_switches_equations = self._functions.in_equations[k] and not fired
         idle = self._peak[k] < NOISE * tolerance if only_switches_equations else faint

@@ -20,8 +20,11 @@ _JUMP = 1e3  # tolerances; a smaller move may be the solver's error
 
 def ramp_inputs(state: RunState, values: Floats, crossings: CrossingDetector) -> None:
     """Take the inputs to new values as a ramp that is too short for anything but the impulse to act."""
-    instance, t = state.instance, state.time
-    point, dae, integrator = instance.point, instance.dae, instance.integrator
+    instance = state.instance
+    t = state.time
+    point = instance.point
+    dae = instance.dae
+    integrator = instance.integrator
     point[dae.at_du] = (values - point[dae.at_u]) / RAMP_DURATION
     reached = integrator.window(t, values, crossings.sizes, np.zeros_like(crossings.floor), RAMP_DURATION)
     if reached <= integrator.count:
@@ -49,7 +52,8 @@ class JumpMonitor:
         """And this after it."""
         if not self._tied:
             return
-        structure, options = self._state.structure, self._state.options
+        structure = self._state.structure
+        options = self._state.options
         values = self._state.instance.row()[self._columns]
         stayed = np.isclose(values, self._values_before, _JUMP * options.rtol, _JUMP * options.atol)
         jumped = [self._tied[k] for k in np.flatnonzero(~stayed)]

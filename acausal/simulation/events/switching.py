@@ -70,7 +70,8 @@ class Switching:
     @np.errstate(invalid="ignore", over="ignore")
     def next_values(self) -> Floats:
         """The switches for the next round, given a point that is consistent with the present ones."""
-        state, switch_of = self._state, self._switch_of
+        state = self._state
+        switch_of = self._switch_of
         values, rates, scales, targets, live, _ = state.instance.evaluate_events()
         n = len(switch_of)  # the rest are the health of state selections
         values, rates = values[:n], rates[:n]
@@ -107,7 +108,8 @@ class Switching:
 
     def _note_located(self, values: Floats, rates: Floats, scales: Floats) -> None:
         """Note how the functions stand where the crossing was located, before the event changes anything."""
-        instance, switch_of = self._state.instance, self._switch_of
+        instance = self._state.instance
+        switch_of = self._switch_of
         noise = LOCATION_ERROR * scales
         if instance.dae.torn:
             noise += _TORN_ERROR * self._state.options.atol

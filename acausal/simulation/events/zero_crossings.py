@@ -122,7 +122,8 @@ class CrossingDetector:
 
         Returns None if the samples are too few or too coarse to interpolate.
         """
-        samples, k = instance.integrator.samples, bracket.sample
+        samples = instance.integrator.samples
+        k = bracket.sample
         first = min(max(k - _NODES // 2, 0), count - _NODES)
         if first < 0:
             return None
@@ -177,7 +178,8 @@ def _first_negative(height: Callable[[float], float], width: float) -> float:
     they do not promise on which side of the root they end.
     """
     low, high = 0.0, 1.0
-    at_low, at_high = height(low), height(high)
+    at_low = height(low)
+    at_high = height(high)
     bisects = False
     while high - low > 2 * width:
         length = high - low

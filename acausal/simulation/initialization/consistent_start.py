@@ -46,7 +46,8 @@ class _InitialSystem:
 
 def guessed_row(structure: Structure, p: Floats) -> Floats:
     """A row of results made of starts and guesses alone. A variable with neither is at zero, or the nearest bound."""
-    layout, starts = structure.layout, structure.starts
+    layout = structure.layout
+    starts = structure.starts
     columns = layout.columns
 
     def placed(pairs: Sequence[tuple[Symbol, Scalar]]) -> tuple[NDArray[np.int64], list[float]]:
@@ -148,8 +149,10 @@ def _match_starts(structure: Structure, dynamic: Dae, only_states: bool) -> _Ini
 
 def _solve(system: _InitialSystem, settings: Settings, t: float, guess: Floats) -> Floats:
     """The row that solves the initial system."""
-    structure, dae = settings.structure, system.dae
-    layout, start_values = structure.layout, structure.starts.start_values
+    structure = settings.structure
+    dae = system.dae
+    layout = structure.layout
+    start_values = structure.starts.start_values
     fixed = [symbol for symbol in dae.states if symbol in start_values]
     values = structure.parameters.numbers([start_values[symbol].value for symbol in fixed], settings.p)
     start = guess.copy()
@@ -187,7 +190,8 @@ def _solve_with_switches(evaluator: Evaluator) -> slice | None:
 
 def _check_surplus(equation: FlatEquation, rivals: list[FlatEquation], evaluator: Evaluator) -> None:
     """An initial equation that is not needed does no harm if it holds."""
-    structure, value_of = evaluator.structure, evaluator.reader()
+    structure = evaluator.structure
+    value_of = evaluator.reader()
     left, right = (float(evaluate(side, value_of)) for side in (equation.lhs, equation.rhs))
     if math.isclose(left, right, rel_tol=_SAME_RELATIVE, abs_tol=_SAME_ABSOLUTE):
         return

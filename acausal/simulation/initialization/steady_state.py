@@ -88,7 +88,8 @@ def _simulate_towards_rest(loop: MainLoop) -> float:
 
     The time and the running sums are put back afterwards.
     """
-    state, t = loop.state, loop.state.time
+    state = loop.state
+    t = loop.state.time
     if _depends_on_time(state.instance):
         return _FIRST_STEP
     dae = state.instance.dae
@@ -121,7 +122,8 @@ def _simulate_towards_rest(loop: MainLoop) -> float:
 
 
 def _depends_on_time(instance: DaeInstance) -> bool:
-    dae, functions = instance.dae, instance.event_functions
+    dae = instance.dae
+    functions = instance.event_functions
     has_time_switches = functions.watched.start > 0
     return has_time_switches or bool(ca.depends_on(ca.vertcat(dae.ode, dae.alg, functions.watched_values), dae.t))
 
@@ -176,8 +178,10 @@ def _is_acceptable(instance: DaeInstance) -> bool:
     """Whether the point is finite, on the run's branch, on this side of each switch, and within the bounds."""
     if not instance.is_finite() or (instance.dae.torn and instance.loops.has_left_branch()) or _has_crossed(instance):
         return False
-    starts, number = instance.structure.starts, instance.structure.parameters.number
-    value_of, p = instance.reader(), instance.settings.p
+    starts = instance.structure.starts
+    number = instance.structure.parameters.number
+    value_of = instance.reader()
+    p = instance.settings.p
     if not all(value_of(symbol) >= number(low, p) - _BOUND_SLACK for symbol, low in starts.lower):
         return False
     return all(value_of(symbol) <= number(high, p) + _BOUND_SLACK for symbol, high in starts.upper)
@@ -185,7 +189,8 @@ def _is_acceptable(instance: DaeInstance) -> bool:
 
 def _no_steady_state(instance: DaeInstance) -> SimulationError:
     """The error that names the state that still changes fastest."""
-    structure, value_of = instance.structure, instance.reader()
+    structure = instance.structure
+    value_of = instance.reader()
 
     def speed(state: Symbol) -> float:
         return abs(value_of(derivative_of(state))) / structure.starts.nominal(state)

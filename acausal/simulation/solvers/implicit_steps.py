@@ -52,7 +52,8 @@ def continue_by_bdf2(evaluator: Evaluator, points: Floats, good: int, options: O
 
     There is one step to a sample. The first is an implicit Euler step.
     """
-    dae, point = evaluator.dae, evaluator.point
+    dae = evaluator.dae
+    point = evaluator.point
     n = len(dae.states)
     times = points[:, 0]
     spacing = (times[-1] - times[0]) / (len(times) - 1)

@@ -79,7 +79,8 @@ class Integrator:
             self._bind_casadi()
 
     def _bind_stepper(self) -> None:
-        functions, states = self._solvers.step_functions, len(self._evaluator.dae.states)
+        functions = self._solvers.step_functions
+        states = len(self._evaluator.dae.states)
         self._kernel = Stepper(functions, self._x0, self._p, states, self._options, self.limits_step)
         self._x = self._kernel.x
         self._z = np.zeros((SAMPLES, 0))
@@ -114,8 +115,10 @@ class Integrator:
         That is `count + 1`, unless the solver failed or stopped at a zero crossing. `crossing_sizes` and `floors` are
         those of the watched zero-crossing functions. A `duration` stands for a window too short to show in `end`.
         """
-        evaluator, samples = self._evaluator, self.samples
-        dae, start = evaluator.dae, evaluator.point
+        evaluator = self._evaluator
+        samples = self.samples
+        dae = evaluator.dae
+        start = evaluator.point
         spacing = (duration or end - start[0]) / self.count
         weights = _CROSSING_WEIGHT * self._options.atol / crossing_sizes
         guard = self._solvers.window.guard.values(

@@ -58,7 +58,8 @@ class WindowSamples:
 
     def take(self, x: Floats, z: Floats, spacing: float, end: float, inputs_at_end: Floats) -> None:
         """Take the samples that the solver reached."""
-        self._x, self._z = x, z
+        self._x = x
+        self._z = z
         self._spacing = spacing
         self._end = end
         self._inputs_at_end = inputs_at_end
@@ -112,7 +113,8 @@ class WindowSamples:
         """Fill in what the zero-crossing functions read, which is never a sum that is set aside."""
         dae = self._dae
         start, points = self.points[0], self.points[rows]
-        states, inputs = self._read_states, self._read_inputs
+        states = self._read_states
+        inputs = self._read_inputs
         elapsed = self._spacing * self._scaled_times[rows]
         scaled_states = self._x[: len(points), self._inverse_order[states]]
         points[:, 0] = start[0] + elapsed

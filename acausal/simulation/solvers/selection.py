@@ -55,7 +55,8 @@ class Solvers:
 
     def _automatic(self, options: Options) -> Options:
         """What "auto" stands for. IDAS pays for each restart, and in C, our own steps are cheaper than its."""
-        states, rtol = len(self.window.order), options.rtol
+        states = len(self.window.order)
+        rtol = options.rtol
         is_implicit = self.window.problem["z"].numel() > 0
         if is_implicit or states < _MEDIUM_MODEL or rtol < _TIGHT_RTOL:
             return replace(options, solver="idas")

@@ -48,7 +48,8 @@ class Window:
         self.tables = dae.graph.tables
         self.needs_short_steps = needs_short_steps(dae, event_functions)
 
-        values, rates = event_functions.watched_values, event_functions.watched_rates
+        values = event_functions.watched_values
+        rates = event_functions.watched_rates
         weights = ca.SX.sym("weights", values.numel())
         floors = ca.SX.sym("floors", values.numel())
         followed = _followed(dae, values, weights, nominal)

@@ -39,7 +39,9 @@ def declared_bounds(
     general = []
     for constraint in _bounds_as_constraints(spec, affected):
         if type(constraint.left) is float:
-            variable, level, sign = constraint.right, constraint.left, -1.0
+            variable = constraint.right
+            level = constraint.left
+            sign = -1.0
         else:
             variable, level, sign = constraint.left, constraint.right, 1.0  # type: ignore[assignment]
         if isinstance(variable, Symbol) and variable in states and isinstance(level, float):
