@@ -47,7 +47,7 @@ def test_outputs_are_reused_until_the_code_or_the_package_changes(build, monkeyp
         runs.append(path)
         execution.code_cells(notebook)[0].outputs = [PICTURE]
 
-    monkeypatch.setattr(execution, "_run", run)
+    monkeypatch.setattr(execution, "execute", run)
     monkeypatch.setattr(execution, "_environment_digest", lambda: "first")
     build(new_code_cell("plot()"))
     assert build(new_markdown_cell("New prose."), new_code_cell("plot()")).cells[1].outputs == [PICTURE]

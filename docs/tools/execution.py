@@ -45,7 +45,7 @@ def executed(paths: list[Path], cache: Path, *, skip: bool = False) -> dict[Path
             for cell, outputs in zip(code_cells(notebook), last["outputs"], strict=True):
                 cell.outputs = nbformat.from_dict(outputs)
         elif not skip:
-            _run(notebook, path)
+            execute(notebook, path)
             _store(stored, {**key, "outputs": [cell.outputs for cell in code_cells(notebook)]})
         return notebook
 
@@ -71,7 +71,8 @@ def faults_of(notebook: NotebookNode) -> list[str]:
     return faults
 
 
-def _run(notebook: NotebookNode, path: Path) -> None:
+def execute(notebook: NotebookNode, path: Path) -> None:
+    """Fill in the outputs of the notebook that was read from `path`."""
     with TemporaryDirectory() as folder:
         for network in path.parent.glob("*.inp"):
             shutil.copy(network, folder)

@@ -1,16 +1,13 @@
-"""What a real kernel shows, and what the course's runner refuses. CI runs the course itself."""
+"""What a real kernel shows. The manual's build runs the tutorials, and test_site_tools.py checks what it refuses."""
 
 import re
-import runpy
-from pathlib import Path
 
 import pytest
 
 pytest.importorskip("nbclient")
-from nbformat.v4 import new_code_cell, new_notebook, new_output
+from execution import execute
+from nbformat.v4 import new_code_cell, new_notebook
 
-COURSE = Path(__file__).parents[2] / "notebooks"
-RUNNER = runpy.run_path(str(COURSE / "run.py"))
 MODEL = """\
 import acausal as ac
 
@@ -38,9 +35,9 @@ CELLS = {
 
 
 @pytest.fixture(scope="module")
-def shown():
+def shown(tmp_path_factory):
     notebook = new_notebook(cells=[new_code_cell(source) for source in CELLS.values()])
-    RUNNER["execute"](notebook)
+    execute(notebook, tmp_path_factory.mktemp("course") / "cells.ipynb")
     return {name: cell.outputs for name, cell in zip(CELLS, notebook.cells, strict=True)}
 
 
@@ -68,17 +65,3 @@ def test_a_place_is_named_by_its_cell(shown):
 def test_a_linear_model_shows_its_matrices_by_name(shown):
     cells = re.findall(r">([^<]+)</t[hd]>", shown["linear"][0].data["text/html"])
     assert " ".join(cells) == "A x x -0.5 B feed x 3 C x x 1 D feed x 0"
-
-
-def test_the_runner_fails_on_an_error():
-    (fault,) = RUNNER["faults"](new_notebook(cells=[new_code_cell("1 / 0")]))
-    assert "ZeroDivisionError" in fault
-
-
-def test_the_runner_refuses_saved_outputs_a_mistake_that_passes_and_no_picture():
-    cell = new_code_cell("try:\n    pass\nexcept ValueError as error:\n    print(error)")
-    cell.outputs.append(new_output("stream", text="old"))
-    outputs, mistake, picture = RUNNER["faults"](new_notebook(cells=[cell]))
-    assert "outputs" in outputs
-    assert "did not fail" in mistake
-    assert "no picture" in picture
