@@ -9,10 +9,11 @@ import gc
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 
-# New objects between two collections: some hundreds of megabytes, which bounds the garbage that can pile up.
+# New objects between two collections: about two gigabytes, which bounds the garbage that can pile up.
 # It is no round number, so that it can be told from a threshold that the user sets meanwhile.
-_RAISED_THRESHOLD = 2_000_003
+_RAISED_THRESHOLD = 20_000_003
 _MANY = 100_000  # new objects; fewer take no time to scan
+_MOST_OF_THE_HEAP = 1_000_000  # new objects; so many would soon bring on a full collection
 
 
 def collector_paused() -> AbstractContextManager[None]:
@@ -36,8 +37,9 @@ def _threshold_raised() -> Iterator[None]:
     try:
         gc.set_threshold(_RAISED_THRESHOLD)
         yield
-        if gc.isenabled() and gc.get_count()[0] > _MANY:
-            gc.collect(1)  # the two young collections that are now due, as one scan
+        made = gc.get_count()[0]
+        if gc.isenabled() and made > _MANY:  # the collections that are now due, as one scan instead of two or three
+            gc.collect(2 if made > _MOST_OF_THE_HEAP else 1)
     finally:
         if gc.get_threshold()[0] == _RAISED_THRESHOLD:
             gc.set_threshold(found)

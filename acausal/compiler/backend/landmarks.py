@@ -14,13 +14,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from acausal.compiler.backend.dae import Dae
 from acausal.compiler.calculus import segment_slopes
 from acausal.compiler.frontend.expand import varies
 from acausal.compiler.structural.blocks import Block
 from acausal.language.expressions import Expr, Scalar, make
 from acausal.language.graph.operations import RELATIONS
 from acausal.language.graph.traversal import fold, nodes_in, symbols_in
-from acausal.language.symbols import TIME, Param, Symbol
+from acausal.language.symbols import TIME, Param, Symbol, derivative_of
 
 _CORNERS = frozenset(("maximum", "minimum", *RELATIONS))
 _SATURATING = frozenset(("exp", "tanh", "atan"))
@@ -54,11 +55,11 @@ class _Shape(NamedTuple):
     may_turn: bool = False
 
 
-def find_landmarks(
-    blocks: Sequence[Block], rates: Iterable[Symbol], zero_crossings: Sequence[Scalar]
-) -> list[Landmark]:
-    """The landmarks of all that the states' `rates`, the implicit equations and these `zero_crossings` depend on."""
-    laws = _laws(blocks, {*rates, *symbols_in(*zero_crossings)})
+def find_landmarks(dae: Dae, zero_crossings: Sequence[Scalar]) -> list[Landmark]:
+    """The landmarks of all that the rates, the implicit equations and these lowered `zero_crossings` depend on."""
+    if all(_is_plain(node) for node in dae.graph.nodes if node.op not in _PLAIN):  # far quicker than the search
+        return []
+    laws = _laws(dae.blocks, {*map(derivative_of, dae.states), *symbols_in(*zero_crossings)})
     laws += [(None, zero_crossing) for zero_crossing in zero_crossings]
     if all(map(_is_plain, nodes_in(*(value for _, value in laws)))):
         return []

@@ -60,6 +60,11 @@ class Graph:
         """Solve a small linear system, given as rows of coefficients that end in the right side."""
         self._values.update(zip(symbols, _gaussian_elimination([self.vector(row) for row in rows]), strict=True))
 
+    @property
+    def nodes(self) -> Iterable[Expr]:
+        """All that has been lowered so far."""
+        return self._values.keys()
+
     def knows(self, symbol: Symbol) -> bool:
         """Whether the symbol has a value in this graph yet."""
         return symbol in self._values

@@ -13,7 +13,6 @@ import numpy as np
 from acausal.compiler.backend.dae import Dae, jacobian
 from acausal.compiler.backend.event_functions import EventFunctions
 from acausal.compiler.backend.landmarks import find_landmarks
-from acausal.language.symbols import derivative_of
 from acausal.language.units import Floats
 from acausal.numerics.options import Options
 
@@ -37,7 +36,7 @@ class PulseGuard:
     """
 
     def __init__(self, dae: Dae, event_functions: EventFunctions) -> None:
-        landmarks = find_landmarks(dae.blocks, map(derivative_of, dae.states), event_functions.watched_expressions)
+        landmarks = find_landmarks(dae, event_functions.watched_expressions)
         self.overflows = len(landmarks) > MOST_LANDMARKS
         landmarks = [] if self.overflows else landmarks
         self._at_xz = dae.at_xz
