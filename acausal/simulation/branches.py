@@ -92,9 +92,10 @@ def _poles(block: Block) -> Iterator[Scalar]:
     unknowns = set(_unknowns(block))
     laws = [equation.residual for equation in block.residuals] + [assignment.value for assignment in block.assignments]
     for node in nodes_in(*laws):
+        is_negative_power = node.op == "pow" and isinstance(node.args[1], float) and node.args[1] < 0
         if node.op == "div":
             pole = node.args[1]
-        elif node.op == "pow" and isinstance(node.args[1], float) and node.args[1] < 0:
+        elif is_negative_power or node.op in ("log", "log10"):
             pole = node.args[0]
         elif node.op == "tan":
             pole = make("cos", node.args[0])

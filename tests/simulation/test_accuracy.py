@@ -312,3 +312,9 @@ def test_an_event_on_a_root_is_located_on_its_branch():
 
     (event,) = system(equations, H=ac.var(guess=1e-4), b=ac.var(start=0), basic=ac.discrete(0)).simulate(20).events
     assert event.time == pytest.approx(0.1 + 10 / (1 + 1e-10 / 1.8e-5), abs=1e-5)
+
+
+def test_a_root_under_a_logarithm_is_right_however_small():
+    compiled = system(lambda m, eq: eq.add(ac.log(m.z) + m.z == 1 - ac.time), z=ac.var(guess=1))
+    result = compiled.simulate(40)
+    assert_allclose(np.log(result["z"]) + result["z"], 1 - result.time, atol=1e-6)
