@@ -119,6 +119,8 @@ nav:
           - reference/errors.md
       - The libraries:
           - reference/water.md
+          - reference/hydrology.md
+          - reference/biology.md
           - reference/air.md
           - reference/control.md
           - reference/swmm.md

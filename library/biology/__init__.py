@@ -1,0 +1,3 @@
+"""Activated sludge and digesters."""
+
+__all__: list[str] = []

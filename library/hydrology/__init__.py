@@ -1,0 +1,3 @@
+"""Processes on and under land."""
+
+__all__: list[str] = []
