@@ -7,7 +7,6 @@ RTOL : float
 """
 
 import os
-from collections import defaultdict
 from collections.abc import Iterable
 from datetime import tzinfo
 from pathlib import Path
@@ -15,19 +14,16 @@ from typing import Any
 
 import acausal as ac
 from acausal.library import water
-from acausal.library.swmm import weather
+from acausal.library.swmm.catchment import Catchment, Delivery
 from acausal.library.swmm.controls import Controls, actuator
 from acausal.library.swmm.inflows import Inflows
-from acausal.library.swmm.land import Land
 from acausal.library.swmm.layout import End, Layout, Route, Site
 from acausal.library.swmm.links import make_link
-from acausal.library.swmm.nodes import diverted_flow, make_node, receiver_column, split_divider
+from acausal.library.swmm.nodes import diverted_flow, make_node, split_divider
 from acausal.library.swmm.options import zone_named
 from acausal.library.swmm.pollutants import Pollutants
 from acausal.library.swmm.sections import InputFile
-from acausal.library.swmm.source import Line, Names
 from acausal.library.water.checks import check_type
-from acausal.library.water.constants import Scalar
 
 RTOL = 1e-3  # ample for a network, whose laws are tables; the default costs many times more
 
@@ -82,7 +78,7 @@ def read_inp(path: str | os.PathLike[str], *, ignore: Iterable[str] = (), timezo
     return Network(path=path, ignore=_section_names(ignore), timezone=timezone)
 
 
-class Network(ac.Model):
+class Network(Catchment):
     """The model of a SWMM input file, as `read_inp` returns it. Time 0 is its `start`.
 
     Roughness, discharge coefficients, crests and the subcatchments' values are parameters. The nodes' volumes are
@@ -150,34 +146,9 @@ class Network(ac.Model):
         self._pollutants = Pollutants(layout)
         self.substances = tuple(pollutant.name for pollutant in self._pollutants.values())
         self.inflows = Inflows(layout=layout, pollutants=self._pollutants)
-        self._build_land()
+        self._build_land(layout)
         self._build_sewers()
         self.controls = Controls(layout=layout, nodes=lambda: self.node, links=lambda: self.link, gauges=self._gauges)
-
-    def _build_land(self) -> None:
-        layout = self._layout
-        self._land = Land(layout)
-        rate, self._dry_only = weather.evaporation(layout)
-        self.evaporation: Scalar = (
-            ac.input(rate, unit="m/s", min=0, description="Potential evaporation.") if rate else 0.0
-        )
-        gauges: Names[Line] = Names("rain gauge")
-        for line in layout.file["RAINGAGES"]:
-            gauges.add(line, line)
-        in_rules = {word.upper() for line in layout.file["CONTROLS"] for word in line.words}
-        used = in_rules | {gauges.find(line, 1).name.upper() for line in self._land.values()}
-        self.rain = {
-            line.name: ac.input(weather.rain(line, layout), unit="m/s", min=0, description="Rain intensity.")
-            for key, line in gauges.items()
-            if key in used
-        }
-        self.subcatchment = {line.name: self._land.subcatchment(line) for line in self._land.values()}
-        self._drains = {line.name: self._drain(line) for line in self._land.values()}
-        self._returns: dict[str, str] = {}  # from an outfall to the subcatchment onto which it discharges
-        for site in layout.sites.values():
-            column = receiver_column(site) if site.is_outfall else None
-            if column is not None and "SUBCATCHMENTS" not in layout.file.ignored:
-                self._returns[site.name] = self._land.find(site.line, column).name
 
     def _build_sewers(self) -> None:
         layout = self._layout
@@ -193,23 +164,9 @@ class Network(ac.Model):
     def _node(self, site: Site) -> water.Node | water.Outfall:
         return make_node(site, self._layout, self._pollutants, self.inflows.external_flow(site), self.evaporation)
 
-    def _gauges(self) -> Names[ac.Var]:
-        gauges: Names[ac.Var] = Names("rain gauge")
-        gauges.update({name.upper(): rain for name, rain in self.rain.items()})
-        return gauges
-
-    def _drain(self, line: Line) -> Site | str:
-        """The node, or the name of the subcatchment, that a subcatchment drains to."""
-        outlet = line.word(2, "outlet").upper()
-        if outlet in self._layout.sites or outlet not in self._land:
-            return self._layout.sites.find(line, 2)
-        if self._land[outlet] is line:
-            self.notes.append(f"{line.place}: it drains to itself, so its runoff is lost, as in SWMM.")
-        return self._land[outlet].name
-
     def equations(self, eq: ac.Equations) -> None:
         layout = self._layout
-        runoff = self._runoff(eq)
+        delivered = self._feed_land(eq, self.node)
         eq.read_from(*layout.file.paths)
         if any(line.name.upper() == "START_DATE" for line in layout.file["OPTIONS"]):
             eq.start_date(self.start.replace(tzinfo=self._zone))
@@ -224,34 +181,19 @@ class Network(ac.Model):
         for site, node in nodes.items():
             for port, end in zip(node.ports, site.ends, strict=True):
                 eq.connect(port, links[end.route].inlet if end.is_inlet else links[end.route].outlet)
-            self._feed(eq, site, node, runoff[site])
+            self._feed(eq, site, node, delivered[site])
             if site.is_outfall and site.ends:
                 end = site.ends[0]
                 _set_brink(eq, node, links[end.route], end)
         eq.add([actuator(self.link[name]) == setting for name, setting in self.controls.setting.items()])
 
-    def _feed(self, eq: ac.Equations, site: Site, node: Any, runoff: Scalar) -> None:
+    def _feed(self, eq: ac.Equations, site: Site, node: Any, delivery: Delivery) -> None:
         """Give a node its sewage, its runoff and its pollutants."""
-        lateral = self.inflows.dry_flow(site) + runoff
+        lateral = self.inflows.dry_flow(site) + delivery.flow
         if isinstance(lateral, ac.Expr):
             eq.add(node.lateral == lateral)
         for pollutant in self._pollutants.values():
-            eq.add(node.load[pollutant.name] == self.inflows.load(site, pollutant, node.inflow, runoff))
-
-    def _runoff(self, eq: ac.Equations) -> dict[Site | str, Scalar]:
-        """Feed the subcatchments, and give what each node gets from them."""
-        received: dict[Site | str, Scalar] = defaultdict(float)
-        for name, drain in self._drains.items():
-            received[drain] += self.subcatchment[name].runoff if drain != name else 0.0
-        for outfall, name in self._returns.items():
-            received[name] += ac.maximum(self.node[outfall].flow, 0)
-        gauges = self._gauges()
-        for line in self._land.values():
-            land = self.subcatchment[line.name]
-            rain = gauges.find(line, 1)
-            evaporation = ac.where(rain > 0, 0, self.evaporation, event=False) if self._dry_only else self.evaporation
-            eq.add(land.rain == rain, land.runon == received[line.name], land.evaporation == evaporation)
-        return received
+            eq.add(node.load[pollutant.name] == self.inflows.load(site, pollutant, node.inflow, delivery.flow))
 
 
 def _set_brink(eq: ac.Equations, outfall: water.Outfall, link: Any, end: End) -> None:
