@@ -14,8 +14,9 @@ from typing import Any
 
 import acausal as ac
 from acausal.library import water
-from acausal.library.swmm.catchment import Catchment, Delivery
+from acausal.library.swmm.catchment import Catchment
 from acausal.library.swmm.controls import Controls, actuator
+from acausal.library.swmm.feeds import feed_nodes
 from acausal.library.swmm.inflows import Inflows
 from acausal.library.swmm.layout import End, Layout, Route, Site
 from acausal.library.swmm.links import make_link
@@ -181,19 +182,11 @@ class Network(Catchment):
         for site, node in nodes.items():
             for port, end in zip(node.ports, site.ends, strict=True):
                 eq.connect(port, links[end.route].inlet if end.is_inlet else links[end.route].outlet)
-            self._feed(eq, site, node, delivered[site])
             if site.is_outfall and site.ends:
                 end = site.ends[0]
                 _set_brink(eq, node, links[end.route], end)
+        feed_nodes(eq, self, nodes, {site: delivered[site].flow for site in nodes})
         eq.add([actuator(self.link[name]) == setting for name, setting in self.controls.setting.items()])
-
-    def _feed(self, eq: ac.Equations, site: Site, node: Any, delivery: Delivery) -> None:
-        """Give a node its sewage, its runoff and its pollutants."""
-        lateral = self.inflows.dry_flow(site) + delivery.flow
-        if isinstance(lateral, ac.Expr):
-            eq.add(node.lateral == lateral)
-        for pollutant in self._pollutants.values():
-            eq.add(node.load[pollutant.name] == self.inflows.load(site, pollutant, node.inflow, delivery.flow))
 
 
 def _set_brink(eq: ac.Equations, outfall: water.Outfall, link: Any, end: End) -> None:
