@@ -24,14 +24,13 @@ _READ = [
     "FLOW_UNITS", "FLOW_ROUTING", "INFILTRATION", "LINK_OFFSETS", "FORCE_MAIN_EQUATION", "ALLOW_PONDING", "START_DATE",
     "START_TIME", "END_DATE", "END_TIME", "REPORT_STEP", "ROUTING_STEP", "RULE_STEP", "MIN_SURFAREA", "MIN_SLOPE",
     "SURCHARGE_METHOD", "IGNORE_ROUTING", "IGNORE_GROUNDWATER", "IGNORE_SNOWMELT", "IGNORE_RDII", "IGNORE_RAINFALL",
-    "IGNORE_QUALITY", "LENGTHENING_STEP",
+    "IGNORE_QUALITY", "LENGTHENING_STEP", "INERTIAL_DAMPING", "NORMAL_FLOW_LIMITED", "SWEEP_START", "SWEEP_END",
+    "DRY_DAYS", "WET_STEP", "DRY_STEP", "VARIABLE_STEP",
 ]  # fmt: skip
-# These steer SWMM's own solver and report, or wash-off.
+# These steer SWMM's own solver and report.
 _WITHOUT_EFFECT = [
-    "REPORT_START_DATE", "REPORT_START_TIME", "SWEEP_START", "SWEEP_END", "DRY_DAYS", "WET_STEP", "DRY_STEP",
-    "INERTIAL_DAMPING", "VARIABLE_STEP", "NORMAL_FLOW_LIMITED", "SKIP_STEADY_STATE", "MAX_TRIALS",
-    "HEAD_TOLERANCE", "SYS_FLOW_TOL", "LAT_FLOW_TOL", "MINIMUM_STEP", "THREADS", "TEMPDIR", "COMPATIBILITY",
-    "SLOPE_WEIGHTING",
+    "REPORT_START_DATE", "REPORT_START_TIME", "SKIP_STEADY_STATE", "MAX_TRIALS", "HEAD_TOLERANCE", "SYS_FLOW_TOL",
+    "LAT_FLOW_TOL", "MINIMUM_STEP", "THREADS", "TEMPDIR", "COMPATIBILITY", "SLOPE_WEIGHTING",
 ]  # fmt: skip
 _LONGEST_RUN = 200 * 366 * DAY
 
@@ -41,9 +40,15 @@ class _OptionLines:
 
     def __init__(self, file: InputFile) -> None:
         self._path = file.path
-        self.given = {line.name.upper(): line for line in file["OPTIONS"]}
-        for name in self.given.keys() - {*_READ, *_WITHOUT_EFFECT}:
-            raise self.given[name].error(f"SWMM has no option {name}. {hint(name, _READ + _WITHOUT_EFFECT)}")
+        self.given: dict[str, Line] = {}
+        for line in file["OPTIONS"]:
+            name = next((name for name in _READ + _WITHOUT_EFFECT if line.name.upper().startswith(name)), None)
+            if len(line.words) < 2:
+                file.note(line, f"{line.name} has no value, so it is passed over, as in SWMM.")
+            elif name is None:
+                raise line.error(f"SWMM has no option {line.name}. {hint(line.name, _READ + _WITHOUT_EFFECT)}")
+            else:
+                self.given[name] = line
 
     def line(self, name: str, default: str) -> Line:
         """The option's line, or one that gives the default."""
@@ -60,27 +65,43 @@ class Options:
     `length`, `flow`, `rain` (a depth) and `land` (an area) are the sizes of the file's units.
     """
 
+    # SWMM's defaults, which are also those of a network that was pickled before these were read.
+    is_us = True  # whether the file is in US units
+    routes = True  # False under IGNORE_ROUTING, or FLOW_ROUTING NONE
+    inertia = "PARTIAL"  # how far the inertial terms are damped: NONE, PARTIAL or FULL
+    normal_flow_limit = "BOTH"  # the sign of supercritical flow: SLOPE, FROUDE, BOTH or NONE
+    lengthening_step = 0.0
+    variable_step = 0.75  # the share of the Courant step that SWMM takes, or 0 for a fixed step
+    wet_step = 300.0
+    dry_step = 3600.0
+    dry_days = 0.0  # before the start, in days
+    sweep_start = 1  # the day of the year, from 1
+    sweep_end = 365
+
     def __init__(self, file: InputFile) -> None:
         lines = _OptionLines(file)
         self._read_units(lines)
         self._read_methods(lines, file)
         self._read_period(lines)
+        self._read_steps(lines)
 
     def since_start(self, moment: datetime) -> float:
         return (moment - self.start).total_seconds()
 
     def _read_units(self, lines: _OptionLines) -> None:
         units = lines.choice("FLOW_UNITS", *_FLOWS)
-        is_us = units in ("CFS", "GPM", "MGD")
+        self.is_us = is_us = units in ("CFS", "GPM", "MGD")
         self.flow = _FLOWS[units]
         self.length = FOOT if is_us else 1.0
         self.rain = INCH if is_us else 1e-3
         self.land = _ACRE if is_us else 1e4
 
     def _read_methods(self, lines: _OptionLines, file: InputFile) -> None:
-        if lines.choice("IGNORE_ROUTING", "NO", "YES") == "YES":
-            file.refuse(lines.given["IGNORE_ROUTING"], "a run without routing")
-        self.routing = _ROUTING[lines.choice("FLOW_ROUTING", *_ROUTING)]
+        routing = lines.choice("FLOW_ROUTING", *_ROUTING, "NONE")
+        self.routes = routing != "NONE" and not file.switch("IGNORE_ROUTING")
+        if not self.routes:
+            file.refuse(lines.given.get("IGNORE_ROUTING") or lines.given["FLOW_ROUTING"], "a run without routing")
+        self.routing = _ROUTING.get(routing, "dynamic")
         self.dynamic = self.routing == "dynamic"
         self.infiltration = lines.choice("INFILTRATION", *INFILTRATION)
         self.offsets_are_levels = lines.choice("LINK_OFFSETS", "DEPTH", "ELEVATION") == "ELEVATION"
@@ -89,11 +110,8 @@ class Options:
         self.ponding = lines.choice("ALLOW_PONDING", "NO", "YES") == "YES"
         self.least_area = lines.line("MIN_SURFAREA", "0").value(1, "area", least=0) * self.length**2 or _LEAST_AREA
         self.least_slope = lines.line("MIN_SLOPE", "0").value(1, "slope", least=0, most=99) / 100
-        lengthening = lines.line("LENGTHENING_STEP", "0")
-        if self.dynamic and seconds(lengthening, 1, unit=1.0):
-            file.notes.append(
-                f"{lengthening.place}: conduits keep their lengths, since the solver needs no longer ones."
-            )
+        self.inertia = lines.choice("INERTIAL_DAMPING", "PARTIAL", "NONE", "FULL")
+        self.normal_flow_limit = lines.choice("NORMAL_FLOW_LIMITED", "BOTH", "SLOPE", "FROUDE", "NONE")
 
     def _read_period(self, lines: _OptionLines) -> None:
         first = lines.line("START_DATE", "01/01/2004")
@@ -105,9 +123,19 @@ class Options:
                 f"the run starts at {self.start}, so END_DATE and END_TIME must be later, by at most 200 years."
             )
         self.horizon = self.duration + 366 * DAY  # of calendars and patterns, for a run that is made longer
+        self.dry_days = lines.line("DRY_DAYS", "0").value(1, "number of days", least=0)
+        self.sweep_start = day_of_year(lines.line("SWEEP_START", "1/1"), 1)
+        self.sweep_end = day_of_year(lines.line("SWEEP_END", "12/31"), 1)
+
+    def _read_steps(self, lines: _OptionLines) -> None:
         self.report_step = min(seconds(lines.line("REPORT_STEP", "0:15"), 1) or 900.0, self.duration)
-        self.routing_step = seconds(lines.line("ROUTING_STEP", "20"), 1, unit=1.0)
+        self.wet_step = seconds(lines.line("WET_STEP", "0:05"), 1) or 300.0
+        self.dry_step = max(seconds(lines.line("DRY_STEP", "1:00"), 1), self.wet_step)
+        self.routing_step = min(seconds(lines.line("ROUTING_STEP", "20"), 1, unit=1.0), self.wet_step)
         self.rule_step = seconds(lines.line("RULE_STEP", "0"), 1)
+        self.variable_step = lines.line("VARIABLE_STEP", "0.75").value(1, "factor")
+        lengthening = lines.line("LENGTHENING_STEP", "0")
+        self.lengthening_step = 0.0 if lengthening.words[1].startswith("-") else seconds(lengthening, 1, unit=1.0)
 
 
 def seconds(line: Line, column: int, unit: float = HOUR) -> float:
@@ -135,6 +163,15 @@ def date(line: Line, column: int) -> datetime:
     if found is None:
         raise line.error(f"the date is '{line.words[column]}'. Write it as month/day/year, such as 06/29/2012.")
     return found
+
+
+def day_of_year(line: Line, column: int) -> int:
+    """The day of a common year, from 1, that a column gives as month/day. A year after it is passed over."""
+    month_and_day = re.split("[-/]", line.word(column, "date"))[:2]
+    found = parsed_date("/".join([*month_and_day, "2001"]))
+    if found is None:
+        raise line.error(f"the date is '{line.words[column]}'. Write it as month/day, such as 06/29.")
+    return found.timetuple().tm_yday
 
 
 @lru_cache(maxsize=64)

@@ -4,7 +4,7 @@ import codecs
 import math
 import os
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
@@ -12,11 +12,21 @@ from typing import TypeVar
 
 import acausal as ac
 
-_WORD = re.compile(r'"([^"]*)"?|([^\s"]\S*)')
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+# Only these blanks part words. Others, such as a no-break space, may be half of a letter in another code page.
+_WORD = re.compile(r'"([^"]*)"?|([^ \t\f\v"][^ \t\f\v]*)')
+_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
 _LARGEST = 1e30  # a greater number is taken to be a mistake
 _MOST_BYTES = 500_000_000
+_LONGEST_EXCERPT = 40  # characters of a file that a message shows in one piece
+_LONGEST_PROBLEM = 500
 Thing = TypeVar("Thing")
+
+
+class LineError(ac.DataError):
+    """A refusal of a `line`. If the line names something that is not there, `missing` is that name, in capitals."""
+
+    line: "Line | None" = None
+    missing: str | None = None
 
 
 @dataclass(frozen=True)
@@ -37,10 +47,15 @@ class Line:
 
     @property
     def place(self) -> str:
-        return f"{self.path}, line {self.number}" + (f", [{self.section}]" if self.section else "")
+        return f"{self.path}, line {self.number}" + (f", [{excerpt(self.section)}]" if self.section else "")
 
-    def error(self, problem: str) -> ac.DataError:
-        return ac.DataError(f"{self.place}: {problem}")
+    def error(self, problem: str) -> LineError:
+        """The refusal of this line. Long words of it that the problem quotes are cut short."""
+        for word in sorted(self.words, key=len, reverse=True)[:100]:
+            problem = problem.replace(word, excerpt(word)).replace(word.upper(), excerpt(word.upper()))
+        error = LineError(f"{self.place}: {excerpt(problem, _LONGEST_PROBLEM)}")
+        error.line = self
+        return error
 
     def has(self, column: int) -> bool:
         """Whether the column is filled in."""
@@ -104,7 +119,9 @@ class Names(dict[str, Thing]):
         """The thing that a line names in a column."""
         name = line.word(column, self.kind)
         if name.upper() not in self:
-            raise line.error(f"there is no {self.kind} '{name}'. {hint(name, self)}")
+            error = line.error(f"there is no {self.kind} '{name}'. {hint(name, self)}")
+            error.missing = name.upper()
+            raise error
         return self[name.upper()]
 
 
@@ -120,54 +137,95 @@ def is_number(word: str) -> bool:
     return _NUMBER.fullmatch(word) is not None
 
 
+def excerpt(text: str, longest: int = _LONGEST_EXCERPT) -> str:
+    """Text from a file as a message may show it: cut short, and with what is not printable spelled out."""
+    shown = "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text[:longest])
+    return shown if len(text) <= longest else f"{shown}..."
+
+
 def hint(word: str, choices: Collection[str]) -> str:
     """The remedy for a word that is not among the choices."""
-    if close := get_close_matches(word.upper(), list(choices), n=1):
-        return f"Did you mean '{close[0]}'?"
-    return f"Choose from {', '.join(choices)}." if 0 < len(choices) <= 30 else "Define it, or correct the name."
+    if close := get_close_matches(word.upper()[:200], list(choices), n=1):
+        return f"Did you mean '{excerpt(close[0])}'?"
+    if 0 < len(choices) <= 30:
+        return f"Choose from {', '.join(map(excerpt, choices))}."
+    return "Define it, or correct the name."
 
 
-def read_lines(path: Path) -> Iterator[tuple[int, list[str]]]:
-    """The number and words of each line that has any, without its comment."""
-    for number, text in enumerate(re.split(r"\r\n|\r|\n", _decoded(path)), 1):
-        text = text.partition(";")[0]
-        words = [quoted or bare for quoted, bare in _WORD.findall(text)] if '"' in text else text.split()
+def split_lines(path: Path, section: str, text: str, first: int = 1) -> list[Line]:
+    """Each line of a text that has any words, without its comment. The text begins at line number `first`."""
+    lines = []
+    for number, row in enumerate(text.split("\n"), first):
+        row = row.partition(";")[0]
+        is_plain = row.isascii() and '"' not in row
+        words = row.split() if is_plain else [quoted or bare for quoted, bare in _WORD.findall(row)]
         if words:
-            yield number, words
+            lines.append(Line(path, number, section, words))
+    return lines
 
 
 def lines_beside(line: Line, column: int) -> list[Line]:
-    """The lines of the file that a line names."""
+    """The lines of the text file that a line names."""
+    path = side_file(line, column)
+    return split_lines(path, "", read_text(path))
+
+
+def side_file(line: Line, column: int) -> Path:
+    """The file that a line names, which must be a regular one: a device or a pipe may never end."""
     path = file_beside(line, column)
+    name = excerpt(line.words[column].replace("\\", "/").rstrip("/").rpartition("/")[2])
     if path is None:
-        raise line.error(f"there is no file {line.words[column]}. Put it in the folder of the input file.")
-    return [Line(path, number, "", words) for number, words in read_lines(path)]
+        raise line.error(f"there is no file {name}. Put it in the folder of the input file.")
+    if not os.path.isfile(path):
+        raise line.error(f"{name} is not a regular file. Name a file, and not a folder, a device or a pipe.")
+    return path
 
 
 def file_beside(line: Line, column: int) -> Path | None:
-    """The file that a line names, if it exists. A path from another machine is tried by its last part."""
+    """The file that a line names, if it exists. A path from another machine is tried by its last parts, in any case."""
     named = Path(line.word(column, "file name").replace("\\", "/"))
     folder = line.path.parent
-    alike = (path for path in sorted(folder.iterdir()) if path.name.upper() == named.name.upper())
-    return folder / named if os.path.isfile(folder / named) else next(alike, None)
+    if os.path.exists(folder / named):
+        return folder / named
+    tails = (named.parts[first:] for first in range(len(named.parts)))
+    return next((path for parts in tails if (path := _in_any_case(folder, parts))), None)
 
 
-def _decoded(path: Path) -> str:
-    """The text of a file in UTF-16 or UTF-8, or else in Windows-1252."""
+def _in_any_case(folder: Path, parts: Iterable[str]) -> Path | None:
+    """The path under a folder whose parts are these, as Windows compares them."""
+    for part in parts:
+        try:
+            alike = [name for name in ["..", *sorted(os.listdir(folder))] if name.upper() == part.upper()]
+        except OSError:
+            return None
+        if not alike:
+            return None
+        folder = folder / (part if part in alike else alike[0])
+    return folder if os.path.exists(folder) else None
+
+
+def read_bytes(path: Path) -> bytes:
+    """The content of a file, up to a limit."""
     try:
-        if path.stat().st_size > _MOST_BYTES:
-            raise ac.DataError(
-                f"{path} is over {_MOST_BYTES // 10**6} MB. Cut its series down to the simulated period."
-            )
-        data = path.read_bytes()
+        size = path.stat().st_size
+        with path.open("rb") as file:
+            data = b"" if size > _MOST_BYTES else file.read(size + 1 if path.is_file() else _MOST_BYTES + 1)
     except OSError as error:
         raise ac.DataError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+    if max(size, len(data)) > _MOST_BYTES:
+        raise ac.DataError(f"{path} is over {_MOST_BYTES // 10**6} MB. Cut its series down to the simulated period.")
+    return data
+
+
+def read_text(path: Path) -> str:
+    """The text of a file in UTF-16 or UTF-8, or else in Windows-1252. Its lines end in a line feed alone."""
+    data = read_bytes(path)
     is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    for encoding in ("utf-16",) if is_utf16 else ("utf-8-sig", "cp1252", "latin-1"):
+    for encoding in ("utf-16",) if is_utf16 else ("utf-8", "cp1252", "latin-1"):
         try:
-            text = data.decode(encoding)
+            text = data.removeprefix(codecs.BOM_UTF8).decode(encoding).rstrip("\0\x1a")
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            return text.rstrip("\x1a")
+            return text.replace("\r\n", "\n").replace("\r", "\n")
     raise ac.DataError(f"{path} is not a text file. Save it from SWMM, or as UTF-8.")

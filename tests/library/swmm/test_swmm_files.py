@@ -60,7 +60,7 @@ def test_series_and_rain_may_be_in_other_files(tmp_path):
     assert rain == pytest.approx(np.array([0, 0.5, 0, 1, 0]) * 0.0254 / 600)
 
 
-UNSUPPORTED = [
+IGNORABLE = [
     ("GROUNDWATER", land(groundwater="S marked A 10", aquifers="aquifer 0.5")),
     ("SNOWPACKS", land(snowpacks="marked PLOWABLE 0")),
     ("SNOWPACKS", land(subcatchments="S G A 4 30 300 2 0 marked")),
@@ -83,10 +83,8 @@ def marked_line(text, mark="marked"):
     return next(number for number, line in enumerate(text.split("\n"), 1) if mark in line)
 
 
-@pytest.mark.parametrize(("key", "text"), UNSUPPORTED, ids=[key for key, _ in UNSUPPORTED])
-def test_what_is_unsupported_is_refused_unless_ignored(key, text, tmp_path):
-    with pytest.raises(ac.DataError, match=rf"(?s)line {marked_line(text)}, \[.*--ignore {key}"):
-        read(tmp_path, text)
+@pytest.mark.parametrize(("key", "text"), IGNORABLE, ids=[key for key, _ in IGNORABLE])
+def test_what_is_ignored_is_noted(key, text, tmp_path):
     assert any(f"line {marked_line(text)}," in note for note in read(tmp_path, text, ignore=[key.lower()]).notes)
 
 
@@ -113,7 +111,7 @@ def test_the_files_own_switches_are_obeyed(tmp_path):
         ("barrels", "END_DATE 03/07/2020", "END_DATE 31/07/2020", "month/day/year"),
         ("barrels", "END_TIME 0:30", "END_TIME 0h30", "14:30"),
         ("barrels", "FLOW_UNITS CMS", "FLOW_UNIT CMS", "Did you mean 'FLOW_UNITS'"),
-        ("barrels", "[OUTFALLS]", "[OUTFALLS", "square brackets"),
+        ("barrels", "[OUTFALLS]", "[]", "no name"),
         ("barrels", "A FLOW storm", "A FLOW gale", "no time series"),
         ("pump 3", "PUMP3 1 0.5 3", "PUMP3 1 0.5 1", "must rise"),
         ("pump 3", "PUMP3", "RATING", "type of this curve"),
