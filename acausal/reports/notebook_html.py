@@ -11,7 +11,7 @@ import numpy as np
 from acausal.compiler.frontend.flat_model import FlatModel
 from acausal.language.printing.html import bullets, disclosure, paragraph, preformatted, table
 from acausal.reports.html_page import image
-from acausal.reports.plots import Curve, curves_figure, png_of
+from acausal.reports.plots import Curve, declared_panels, panels_figure, picture_of
 from acausal.reports.wiring_diagram import wiring_html
 
 if TYPE_CHECKING:
@@ -45,21 +45,21 @@ def result_html(result: Result, curves: Sequence[Curve], dates_at: DatesAt) -> s
 def figures_html(result: Result, curves: Sequence[Curve]) -> str:
     """A table of each curve's least, mean, greatest and last value."""
     rows = [
-        (curve.name, curve.unit or "", curve.values.min(), _mean(result, curve), curve.values.max(), curve.values[-1])
+        (curve.name, curve.unit or "", curve.values.min(), mean_of(result, curve), curve.values.max(), curve.values[-1])
         for curve in curves
     ]
     return table(("variable", "unit", "least", "mean", "greatest", "last"), rows)
 
 
-def _mean(result: Result, curve: Curve) -> float:
+def mean_of(result: Result, curve: Curve) -> float:
     """Over time, as far as the rows show it."""
     heights = curve.values[:-1] if curve.in_steps else (curve.values[:-1] + curve.values[1:]) / 2
     return float(np.average(heights, weights=np.diff(result.time)) if len(heights) else curve.values[0])
 
 
 def plot_html(result: Result, curves: Sequence[Curve]) -> str:
-    figure = curves_figure(result.time, curves, result.dates, on_screen=False)
-    return image(png_of(figure), "png", f"{', '.join(curve.name for curve in curves)} against time")
+    figure = panels_figure("", declared_panels(result.time, curves, result.dates), on_screen=False)
+    return image(picture_of(figure, "png"), "png", f"{', '.join(curve.name for curve in curves)} against time")
 
 
 def events_html(result: Result, dates_at: DatesAt) -> str:

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib import import_module
 from io import BytesIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from acausal.errors import DataError, listing
+import numpy as np
+
 from acausal.io.files import replacing
 from acausal.language.units import DAY, HOUR, Floats
+from acausal.reports.style import keep_as_text, new_figure, styled, write_figure
+from acausal.reports.style import save_figure as save_figure
+from acausal.reports.trade_units import converted, for_size, plain_name, shortened, trade_unit, typeset
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,91 +26,159 @@ if TYPE_CHECKING:
 
 _TIME_UNITS = (("d", DAY), ("h", HOUR), ("min", 60.0))
 _LONGEST_LEGEND = 12
+_SHORTEST_DATED = 60.0  # s; a shorter run is plotted against its seconds
 
 
 class Curve(NamedTuple):
-    """One line of a plot. Curves with the same unit share a panel."""
+    """The values of one variable in a run. Curves with the same unit share a panel."""
 
     name: str
     values: Floats
     unit: str | None
     in_steps: bool
+    description: str = ""
 
 
-def time_panels(count: int, span: float, *, on_screen: bool) -> tuple[Figure, list[Axes], float]:
+class Trace(NamedTuple):
+    """One line in a panel."""
+
+    label: str
+    time: Floats
+    dates: pd.DatetimeIndex | None
+    values: Floats
+    in_steps: bool = False
+
+
+class Panel(NamedTuple):
+    """One pair of axes. `label` is that of its vertical axis."""
+
+    title: str
+    label: str
+    traces: list[Trace]
+    has_legend: bool = True
+
+
+def time_panels(count: int, span: float, *, on_screen: bool, title: str = "") -> tuple[Figure, list[Axes], float]:
     """Axes above each other for a run of `span` seconds, and the seconds in the unit that their time is labelled in."""
-    from matplotlib.figure import Figure
-
-    size = 9.0, 1.0 + 2.2 * max(count, 1)
-    if on_screen:
-        from acausal.reports.screen import screen_figure  # pyplot is slow to load
-
-        figure = screen_figure(size)
-    else:
-        figure = Figure(figsize=size, layout="constrained")
     time_unit, seconds = next((pair for pair in _TIME_UNITS if span >= 4 * pair[1]), ("s", 1.0))
-    all_axes = list(figure.subplots(max(count, 1), sharex=True, squeeze=False)[:, 0])
-    for axes in all_axes:
-        axes.grid(alpha=0.3)
-        axes.margins(x=0)
-    all_axes[-1].set_xlabel(f"time [{time_unit}]")
+    with styled():
+        figure = new_figure(title, (9.0, 1.0 + 1.9 * max(count, 1)), on_screen=on_screen)
+        all_axes = list(figure.subplots(max(count, 1), sharex=True, squeeze=False)[:, 0])
+        all_axes[-1].set_xlabel(f"time [{time_unit}]")
     return figure, all_axes, seconds
 
 
-def curves_figure(time: Floats, curves: Sequence[Curve], dates: pd.DatetimeIndex | None, *, on_screen: bool) -> Figure:
-    panels: dict[str | None, list[Curve]] = {}
+def declared_panels(time: Floats, curves: Sequence[Curve], dates: pd.DatetimeIndex | None) -> list[Panel]:
+    """A panel for each declared unit, with the variables under their own names."""
+    by_unit: dict[str | None, list[Curve]] = {}
     for curve in curves:
-        panels.setdefault(curve.unit, []).append(curve)
-    figure, all_axes, seconds = time_panels(len(panels), float(time[-1]) if len(time) else 0.0, on_screen=on_screen)
-    x: Any = time / seconds
-    if dates is not None and len(dates) > 1 and time[-1] - time[0] >= 60:
-        x = dates.values
-        axis = all_axes[-1].xaxis
-        ticks: Any = import_module("matplotlib.dates")  # it has no types
-        axis.set_major_locator(locator := ticks.AutoDateLocator(dates.tz, minticks=3))
-        axis.set_major_formatter(ticks.ConciseDateFormatter(locator, dates.tz))
-        axis.set_label_text(f"date, {dates.tz}" if dates.tz else "date")
-    for axes, (unit, members) in zip(all_axes, panels.items(), strict=False):
-        lines = [
-            axes.plot(x, curve.values, linewidth=1.0, drawstyle="steps-post" if curve.in_steps else "default")[0]
-            for curve in members
-        ]
-        names = [curve.name.replace("$", r"\$") for curve in members]
-        label = names[0] if len(members) == 1 else ""
-        axes.set_ylabel(f"{label} [{unit}]".strip() if unit and unit != "1" else label)
-        if len(members) > 1:
-            axes.legend(
-                lines[:_LONGEST_LEGEND],
-                names[:_LONGEST_LEGEND],
-                loc="upper left",
-                bbox_to_anchor=(1, 1),
-                frameon=False,
-                fontsize="small",
-            )
+        by_unit.setdefault(curve.unit, []).append(curve)
+    panels = []
+    for unit, members in by_unit.items():
+        quantities = dict.fromkeys(trade_unit(curve.name, curve.description, unit)[0] for curve in members)
+        name = shortened(members[0].name) if len(members) == 1 else ""
+        label = f"{name} [{unit}]".strip() if unit and unit != "1" else name
+        traces = [Trace(curve.name, time, dates, curve.values, curve.in_steps) for curve in members]
+        panels.append(Panel(", ".join(filter(None, quantities)), label, traces, len(members) > 1))
+    return panels
+
+
+def trade_panels(
+    time: Floats, curves: Sequence[Curve], dates: pd.DatetimeIndex | None, *, us: bool = False
+) -> list[Panel]:
+    """A panel for each quantity, in the units of the trade and with plain labels."""
+    groups: dict[tuple[str, str | None], list[Trace]] = {}
+    for curve in curves:
+        quantity, unit = trade_unit(curve.name, curve.description, curve.unit, us=us)
+        trace = Trace(plain_name(curve.name), time, dates, converted(curve.values, curve.unit, unit), curve.in_steps)
+        groups.setdefault((quantity, unit), []).append(trace)
+    return [
+        sized_panel(quantity, unit, traces)
+        if quantity or len(traces) > 1
+        else sized_panel(shortened(traces[0].label), unit, traces)._replace(has_legend=False)
+        for (quantity, unit), traces in groups.items()
+    ]
+
+
+def compared_panels(runs: Mapping[str, tuple[Floats, Any, Sequence[Curve]]], *, us: bool = False) -> list[Panel]:
+    """A panel for each variable, with a line for each run. A run is given as its times, its dates and its curves."""
+    groups: dict[str, list[Trace]] = {}
+    units: dict[str, str | None] = {}
+    for label, (time, dates, curves) in runs.items():
+        for curve in curves:
+            unit = units.setdefault(curve.name, trade_unit(curve.name, curve.description, curve.unit, us=us)[1])
+            trace = Trace(label, time, dates, converted(curve.values, curve.unit, unit), curve.in_steps)
+            groups.setdefault(curve.name, []).append(trace)
+    return [sized_panel(shortened(plain_name(name)), units[name], traces) for name, traces in groups.items()]
+
+
+def sized_panel(title: str, unit: str | None, traces: Sequence[Trace]) -> Panel:
+    """A panel of values in `unit`, which gives way to a smaller one if they are small."""
+    shown = for_size(unit, max(float(np.abs(trace.values).max(initial=0.0)) for trace in traces))
+    return Panel(title, typeset(shown), [t._replace(values=converted(t.values, unit, shown)) for t in traces])
+
+
+def panels_figure(title: str, panels: Sequence[Panel], *, on_screen: bool) -> Figure:
+    traces = [trace for panel in panels for trace in panel.traces if len(trace.time)]
+    span = max((float(trace.time[-1]) for trace in traces), default=0.0)
+    is_dated = bool(traces) and all(t.dates is not None and np.ptp(t.time) >= _SHORTEST_DATED for t in traces)
+    figure, all_axes, seconds = time_panels(len(panels), span, on_screen=on_screen, title=title)
+    with styled():
+        for axes, panel in zip(all_axes, panels, strict=False):
+            _draw(axes, panel, None if is_dated else seconds)
+        if is_dated:
+            _label_dates(all_axes[-1], traces[0].dates)
+        figure.align_ylabels()
+        keep_as_text(figure)
     return figure
+
+
+def _draw(axes: Axes, panel: Panel, seconds: float | None) -> None:
+    """Against the time in units of so many `seconds`, or against the dates."""
+    lines = []
+    for trace in panel.traces:
+        x = trace.time / (seconds or 1.0) if seconds or trace.dates is None else trace.dates.values
+        lines += axes.plot(x, trace.values, drawstyle="steps-post" if trace.in_steps else "default")
+    axes.set_title(panel.title)
+    axes.set_ylabel(panel.label)
+    if panel.has_legend:
+        shown = lines[:_LONGEST_LEGEND]
+        # The labels are set afterwards, since Matplotlib leaves out one that begins with an underscore.
+        legend = axes.legend(shown, ["-"] * len(shown), loc="upper left", bbox_to_anchor=(1, 1), labelspacing=0.2)
+        for text, trace in zip(legend.get_texts(), panel.traces, strict=False):
+            text.set_text(shortened(trace.label))
+
+
+def _label_dates(axes: Axes, dates: Any) -> None:
+    ticks: Any = import_module("matplotlib.dates")  # it has no types
+    locator = ticks.AutoDateLocator(dates.tz, minticks=3, maxticks=9)
+    formatter = ticks.ConciseDateFormatter(locator, dates.tz)
+    formatter.formats[2] = "%d %b"
+    formatter.zero_formats[2:4] = ["%d %b", "%d %b"]
+    formatter.show_offset = False  # it would name the last day alone
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(formatter)
+    days = dict.fromkeys(f"{date.day} {date:%b %Y}" for date in (dates[0], dates[-1]))
+    axes.set_xlabel(" to ".join(days) + (f", {dates.tz}" if dates.tz else ""))
 
 
 def plot_curves(
     time: Floats, curves: Sequence[Curve], path: str | os.PathLike[str] | None, dates: pd.DatetimeIndex | None = None
 ) -> Figure:
-    figure = curves_figure(time, curves, dates, on_screen=path is None)
+    return plot_panels("", declared_panels(time, curves, dates), path)
+
+
+def plot_panels(title: str, panels: Sequence[Panel], path: str | os.PathLike[str] | None) -> Figure:
+    figure = panels_figure(title, panels, on_screen=path is None)
     if path is not None:
         save_figure(figure, path)
     return figure
 
 
-def png_of(figure: Figure) -> bytes:
-    figure.savefig(content := BytesIO(), format="png", dpi=110)
+def picture_of(figure: Figure, kind: str) -> bytes:
+    """The figure as "png" or "svg"."""
+    write_figure(figure, content := BytesIO(), kind, dpi=110)
     return content.getvalue()
-
-
-def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
-    kind = Path(path).suffix[1:].lower() or "png"
-    kinds = figure.canvas.get_supported_filetypes()
-    if kind not in kinds:
-        raise DataError(f"A plot cannot be saved as {path}. End the name with one of {listing(kinds, 20)}.")
-    with replacing(path) as temporary:
-        figure.savefig(temporary, format=kind, dpi=130)
 
 
 def save_animation(animation: Animation, path: str | os.PathLike[str]) -> None:

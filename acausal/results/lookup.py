@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from functools import cached_property
 
 from acausal.compiler.frontend.flat_model import FlatModel
@@ -10,6 +11,7 @@ from acausal.errors import UnknownNameError, UsageError, suggestion
 from acausal.language.expressions import Expr, scalars
 from acausal.language.functions import der
 from acausal.language.graph.traversal import symbols_in
+from acausal.language.model import Model
 from acausal.language.symbols import TIME, Declared, base_of
 
 Key = Expr | str
@@ -44,21 +46,36 @@ class Lookup:
         arrays = (name for name, array in self._flat.arrays.items() if array is key)
         return next(arrays, self._flat.text(key))
 
+    def part_name(self, part: Model) -> str:
+        """The dotted name of a part of the model."""
+        if part not in self._paths:
+            raise UnknownNameError(f"{part!r:.80} is not a part of the model that was compiled. Take it from that one.")
+        return self._paths[part]
+
+    @cached_property
+    def _paths(self) -> dict[Model, str]:
+        return {instance.model: instance.path for instance in self._flat.instances}
+
     @cached_property
     def _by_name(self) -> dict[str, Expr]:
         return {"time": TIME, **self._flat.arrays, **{name: symbol for symbol, name in self._flat.names.items()}}
 
     def _named(self, name: str) -> Expr:
-        dotted = _WORD_INDEX.sub(r".\1\2", name).replace(", ", ",")  # x[1, 2] is named without the space
-        for spelling in (name, dotted):
+        for spelling in spellings(name):
             if spelling in self._by_name:
                 return self._by_name[spelling]
         if inner := re.fullmatch(r"der\((.*)\)", name):
             return der(self._named(inner[1]))
-        raise self._unknown(name)
-
-    def _unknown(self, name: str) -> UnknownNameError:
         names = [known for known, value in self._by_name.items() if 0 not in value.shape]
-        alike = [known for known in names if known.endswith(f".{name}")]
-        hint = f"Did you mean '{alike[0]}'?" if alike else suggestion(name, names)
-        return UnknownNameError(f"{self._flat.instances[0]} has no variable or parameter '{name}'. {hint}")
+        raise unknown_name(str(self._flat.instances[0]), name, names)
+
+
+def spellings(name: str) -> tuple[str, str]:
+    """A name as it was typed, and as the model would have it: x[1, 2] is named without the space."""
+    return name, _WORD_INDEX.sub(r".\1\2", name).replace(", ", ",")
+
+
+def unknown_name(owner: str, name: str, names: Sequence[str]) -> UnknownNameError:
+    alike = [known for known in names if known.endswith(f".{name}")]
+    hint = f"Did you mean '{alike[0]}'?" if alike else suggestion(name, names)
+    return UnknownNameError(f"{owner} has no variable or parameter '{name}'. {hint}")

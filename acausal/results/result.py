@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterator, Sequence
-from datetime import datetime
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterator, Sequence
+from datetime import datetime, tzinfo
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from acausal.errors import ModelError, UnknownNameError, UsageError, counted
 from acausal.io.csv_output import Columns, write_csv
-from acausal.language.expressions import Expr, Scalar, scalars
+from acausal.language.expressions import Scalar, scalars
 from acausal.language.graph.traversal import evaluate
 from acausal.language.model import Model
 from acausal.language.series import LocalDate, Series, came_from_pandas, in_utc
@@ -21,7 +21,7 @@ from acausal.language.symbols import Declared, Derivative, Symbol
 from acausal.language.units import Floats
 from acausal.numerics.instants import seconds, time_text
 from acausal.reports.notebook_html import point_html, result_html
-from acausal.reports.plots import Curve, plot_curves
+from acausal.reports.plots import Curve, declared_panels, plot_panels, trade_panels
 from acausal.results.event import Event
 from acausal.results.lookup import Key
 from acausal.results.recorder import Recorded
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+Given = TypeVar("Given")
 _SAME_TIME = 1e-9  # relative: how near an output time the argument of `at` must be
 _MOST_SHOWN = 9  # variables in the text of an operating point
 _MOST_PLOTTED = 12  # variables in a plot for which none are named
@@ -83,6 +84,26 @@ class _Values:
         symbol = next(iter(scalars(self._settings.lookup(key))), None)
         return symbol.unit.text if isinstance(symbol, Declared) and symbol.unit else None
 
+    def name(self, thing: Key | Model) -> str:
+        """The full name of a variable or of a part, such as `station.pumps[0]`.
+
+        Parameters
+        ----------
+        thing : variable, parameter or Model
+            Of the compiled instance. The name of that instance itself is empty.
+
+        Returns
+        -------
+        str
+
+        Raises
+        ------
+        UnknownNameError
+            If it is not in the model.
+        """
+        lookup = self._settings.lookup
+        return lookup.part_name(thing) if isinstance(thing, Model) else lookup.name(lookup(thing))
+
     def __iter__(self) -> Iterator[str]:
         return iter(self.names)
 
@@ -100,11 +121,19 @@ class _Values:
         shape = (*np.shape(self._time), *expression.shape)
         return np.stack(columns, axis=-1).reshape(shape) if columns else np.empty(shape)
 
+    @property
+    def _is_complete(self) -> bool:
+        """Whether it has every variable, and not only those in `record=`."""
+        return not self._places
+
+    def _reader(self) -> Callable[[Symbol], Any]:
+        return row_reader(self._settings.structure, self._settings.p, self._time, self._rows, self._places)
+
     def _column(self, expression: Scalar) -> Any:
         """The values of one scalar."""
         structure = self._settings.structure
         try:
-            values = evaluate(expression, row_reader(structure, self._settings.p, self._time, self._rows, self._places))
+            values = evaluate(expression, self._reader())
         except KeyError as error:
             missing = error.args[0]
             if missing in structure.layout.columns:
@@ -126,7 +155,8 @@ class OperatingPoint(_Values):
     """The model at one instant: every variable, with the parameters and inputs that it had.
 
     `System.steady_state`, `ac.trim` and `Result.at` give one. Pass it as `start=` to begin a run or an optimization
-    there, or to `ac.linearize`. It belongs to the system that made it.
+    there, or to `ac.linearize`. It belongs to the system that made it, unless it has been through `ac.save` and
+    `ac.load`.
 
     `point[key]` gives a float, or an array for an array variable. The keys are those of a `Result`: a variable or a
     parameter, which is given in its declared unit; its name; or an expression, which is given in SI. `key in point`
@@ -173,6 +203,10 @@ class OperatingPoint(_Values):
 
     def _repr_html_(self) -> str:
         return point_html(self)
+
+    def _for_system(self, system: Any) -> OperatingPoint:
+        """Itself. A point that was loaded from a file becomes one of that system."""
+        return self
 
 
 class Result(_Values):
@@ -250,8 +284,8 @@ class Result(_Values):
 
     def __repr__(self) -> str:
         span = f" from {self._time[0]:g} to {self._time[-1]:g} s" if len(self._time) else ""
-        counts = counted(len(self._variables), "variable"), counted(len(self.events), "event")
-        return f"<Result of {self._flat.instances[0]}: {counted(len(self._time), 'row')}{span}, {', '.join(counts)}>"
+        counts = counted(len(self.names), "variable"), counted(len(self.events), "event")
+        return f"<Result of {self._title}: {counted(len(self._time), 'row')}{span}, {', '.join(counts)}>"
 
     def at(self, time: float) -> OperatingPoint:
         """The operating point at one of the output times, from which another run can start.
@@ -274,12 +308,12 @@ class Result(_Values):
         time = seconds(time, "time")
         if not len(self._time):
             raise ModelError("This result has no rows: the run failed at its start.")
-        if self._places:
+        if not self._is_complete:
             raise ModelError("An operating point needs every variable, and this run kept only some. Leave out record=.")
         k = int(np.abs(self._time - time).argmin())
         if not (math.isfinite(time) and abs(self._time[k] - time) <= _SAME_TIME * abs(time)):
             raise ModelError(f"{time:g} s is not an output time; the nearest is {self._time[k]:.12g} s.")
-        return OperatingPoint(self._settings, float(self._time[k]), self._rows[k].copy(), sampled=True)
+        return self._point(k)
 
     def to_pandas(self, *keys: Key, dated: bool | None = None) -> pd.DataFrame:
         """The result as a data frame, with a row for each output time.
@@ -307,7 +341,7 @@ class Result(_Values):
         columns = self._named_scalars(keys)
         index = self.dates if self._is_dated(dated) else pd.Index(self._time, name="time")
         frame = pd.DataFrame({name: self._column(item) for name, item in columns}, index)
-        frame.attrs["units"] = {name: self.unit(item) for name, item in columns if isinstance(item, Expr)}
+        frame.attrs["units"] = {name: self.unit(item) for name, item in columns if not isinstance(item, float)}
         return frame
 
     def to_csv(self, path: str | os.PathLike[str], *keys: Key, dated: bool | None = None) -> None:
@@ -330,10 +364,16 @@ class Result(_Values):
             If the file cannot be written, or is one that the run has read.
         """
         _check_path(path)
-        self._settings.check_output(path)
+        self._check_output(path)
         write_csv(path, self._table(keys, dated))
 
-    def plot(self, *keys: Key | Sequence[Key], path: str | os.PathLike[str] | None = None) -> Figure:
+    def plot(
+        self,
+        *keys: Key | Sequence[Key],
+        path: str | os.PathLike[str] | None = None,
+        title: str | None = None,
+        units: Literal["declared", "metric", "us"] = "declared",
+    ) -> Figure:
         """Plot variables against time, or against the dates if the run has them, with a panel for each unit.
 
         Parameters
@@ -342,6 +382,11 @@ class Result(_Values):
             What to plot. By default the states and then the inputs, 12 at most.
         path : str or path, optional
             A file to save the plot in. Its suffix, such as `.png`, `.svg` or `.pdf`, gives the format.
+        title : str, optional
+            The heading. By default, the name of the model's class.
+        units : {"declared", "metric", "us"}, default "declared"
+            Each variable in its declared unit and under its own name; or with plain labels and in the metric or the
+            US units of the trade, such as mm/h for rain and kW for power.
 
         Returns
         -------
@@ -356,12 +401,26 @@ class Result(_Values):
         """
         if path is not None:
             _check_path(path)
-        self._settings.check_output(path)
+        if units not in ("declared", "metric", "us"):
+            raise UsageError(f'units is "declared", "metric" or "us", not {units!r:.60}.')
+        self._check_output(path)
         chosen = [key for group in keys for key in (group if isinstance(group, list | tuple) else [group])]
-        return plot_curves(self._time, self._curves(chosen), path, self.dates)
+        run = self._time, self._curves(chosen), self.dates
+        panels = declared_panels(*run) if units == "declared" else trade_panels(*run, us=units == "us")
+        return plot_panels(self._title if title is None else title, panels, path)
 
     def _repr_html_(self) -> str:
         return result_html(self, self._curves(()) if len(self._time) else [], dates_at)
+
+    @property
+    def _title(self) -> str:
+        return str(self._flat.instances[0])
+
+    def _point(self, k: int) -> OperatingPoint:
+        return OperatingPoint(self._settings, float(self._time[k]), self._rows[k].copy(), sampled=True)
+
+    def _check_output(self, path: str | os.PathLike[str] | None) -> None:
+        self._settings.check_output(path)
 
     @property
     def _dated_inputs(self) -> list[Series]:
@@ -374,15 +433,24 @@ class Result(_Values):
 
         elapsed = np.round(np.asarray(times) * 1e6).astype("timedelta64[us]")
         dates = pd.DatetimeIndex(np.datetime64(in_utc(self.origin), "us") + elapsed, name="date")
-        zones = [series.timezone for series in self._dated_inputs]
+        return dates.tz_localize("UTC").tz_convert(self._zone) if self._zone else dates
+
+    @property
+    def _zone(self) -> tzinfo | None:
+        """That in which its dates are given."""
         if isinstance(self.origin, LocalDate):
-            zones = [self.origin.tzinfo]
-        return dates.tz_localize("UTC").tz_convert(zones[0]) if zones and all(zones) else dates
+            return self.origin.tzinfo
+        zones = [series.timezone for series in self._dated_inputs]
+        return zones[0] if zones and all(zones) else None
+
+    @property
+    def _is_dated_by_default(self) -> bool:
+        return any(map(came_from_pandas, self._dated_inputs))
 
     def _is_dated(self, asked: bool | None) -> bool:
         if asked and self.origin is None:
             raise ModelError("This result has no dates, since its model and inputs had none. Give a Series its origin.")
-        return any(map(came_from_pandas, self._dated_inputs)) if asked is None else asked
+        return self._is_dated_by_default if asked is None else asked
 
     def _table(self, keys: Sequence[Key], dated: bool | None = None) -> Columns:
         dates = self.dates if self._is_dated(dated) else None
@@ -394,12 +462,11 @@ class Result(_Values):
         return {"time": self._time, **columns, **date_column}
 
     def _curves(self, keys: Sequence[Any]) -> list[Curve]:
-        layout = self._settings.structure.layout
-        signals = zip(layout.inputs, self._settings.signals, strict=True)
-        held_inputs = (symbol for symbol, signal in signals if isinstance(signal, Series) and signal.hold)
-        in_steps = {*layout.discretes, *held_inputs}
+        in_steps = stepped_symbols(self._settings)
         return [
-            Curve(name, self._column(item), self.unit(item) if isinstance(item, Expr) else None, item in in_steps)
+            Curve(name, self._column(item), self.unit(item), item in in_steps, item.declaration.description)
+            if isinstance(item, Declared)
+            else Curve(name, self._column(item), None, in_steps=False)
             for name, item in self._named_scalars(keys or self._plotted_by_default())
         ]
 
@@ -439,6 +506,38 @@ def rows_of(values: OperatingPoint | Result) -> Floats:
 def column_of(values: OperatingPoint | Result, expression: Scalar) -> Any:
     """One scalar's values: a variable in its declared unit, and an expression in SI."""
     return values._column(expression)
+
+
+def reader_of(values: OperatingPoint | Result) -> Callable[[Symbol], Any]:
+    """A function that gives the values of any of its symbols, in SI."""
+    return values._reader()
+
+
+def is_complete(values: OperatingPoint | Result) -> bool:
+    """Whether it has every variable, and not only those in `record=`."""
+    return values._is_complete
+
+
+def for_system(start: Given, system: Any) -> Given | OperatingPoint:
+    """The argument `start` as it is, unless it is a point from a file: that is matched to the system by name."""
+    return start._for_system(system) if isinstance(start, OperatingPoint) else start
+
+
+def stepped_symbols(settings: Settings) -> set[Symbol]:
+    """The variables that hold their values between rows: the discrete ones, and inputs that go in steps."""
+    layout = settings.structure.layout
+    signals = zip(layout.inputs, settings.signals, strict=True)
+    return {*layout.discretes, *(symbol for symbol, signal in signals if isinstance(signal, Series) and signal.hold)}
+
+
+def plotted_by_default(result: Result) -> Sequence[Symbol]:
+    """What `plot` draws if it is given no keys."""
+    return result._plotted_by_default()
+
+
+def is_dated(result: Result) -> bool:
+    """Whether its tables have dates, unless they are asked not to."""
+    return result._is_dated_by_default
 
 
 def has_ticked(point: OperatingPoint) -> bool:
