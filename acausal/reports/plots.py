@@ -137,7 +137,8 @@ def _draw(axes: Axes, panel: Panel, seconds: float | None) -> None:
     """Against the time in units of so many `seconds`, or against the dates."""
     lines = []
     for trace in panel.traces:
-        x = trace.time / (seconds or 1.0) if seconds or trace.dates is None else trace.dates.values
+        dates: Any = trace.dates
+        x = trace.time / seconds if seconds else (dates.tz_convert(None) if dates.tz else dates).to_numpy()
         lines += axes.plot(x, trace.values, drawstyle="steps-post" if trace.in_steps else "default")
     axes.set_title(panel.title)
     axes.set_ylabel(panel.label)

@@ -38,10 +38,16 @@ class Settings:
         The date of time 0.
     files : frozenset of str
         The files that the run's series were read from.
+    starts : dict
+        The start values that `start=` gave for this run alone, in SI.
+    history : tuple
+        For each `ac.delay`, the past of its expression, which the run fills in. Empty if there is none.
     """
 
     origin: datetime | None
     files: frozenset[str] = frozenset()
+    starts: Mapping[Declared, float] = {}
+    history: tuple[Any, ...] = ()
 
     def __init__(
         self,
@@ -63,6 +69,22 @@ class Settings:
         self.origin = inherited_origin or structure.flat.start_date or earliest(self.signals)
         self.files = base.files if base else frozenset()
         self.take_in(self.signals)
+        if base:
+            self.starts = base.starts
+            self.history = base.history
+
+    def set_starts(self, starts: Values) -> None:
+        """Take start values for this run, in place of the model's."""
+        free_inputs = set(self.structure.layout.inputs)
+        checked = {}
+        for symbol, value, name in self._scalar_values(starts, "start"):
+            if isinstance(symbol, Param) or symbol in free_inputs:
+                raise ModelError(f"{name} has no start value. {self.remedy(symbol)}")
+            if not isinstance(value, float):
+                raise UsageError(f"start takes a number for {name}, not `{value!r}`.")
+            self.structure.parameters.check(symbol, value, self.p)
+            checked[symbol] = value
+        self.starts = checked
 
     def _set_params(self, params: Values | None) -> None:
         for symbol, value, name in self._scalar_values(params, "params"):
@@ -180,6 +202,6 @@ class Settings:
         if any(symbol is other for other in roles.inputs):
             return "It is an input: pass it in inputs={...}."
         if symbol.kind in (Kind.INPUT, Kind.DISCRETE):
-            return "It changes only at events; its start is a keyword of its model's constructor."
+            return "It changes only at events; give its start in start={...}."
         free = listing(self.structure.flat.names[other] for other in roles.inputs) or "none"
-        return f"The equations determine it; its start is a keyword of its model's constructor. Free inputs: {free}."
+        return f"The equations determine it; give its start in start={{...}}. Free inputs: {free}."
