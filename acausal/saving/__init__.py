@@ -1,0 +1,1 @@
+"""`ac.save` and `ac.load`: results, operating points and calibrations in NetCDF files."""

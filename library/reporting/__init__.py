@@ -1,0 +1,3 @@
+"""Tables, maps and longitudinal profiles of a run."""
+
+__all__: list[str] = []
