@@ -76,6 +76,7 @@ from acausal.library.water.sides import SideWeir
 from acausal.library.water.soils import GreenAmpt, Horton, Soil
 from acausal.library.water.stores import Junction, Manhole, TabulatedTank, Tank
 from acausal.library.water.substances import Substance
+from acausal.library.water.treatment import Settling, Treatment
 from acausal.library.water.weirs import Weir
 
 __all__ = [
@@ -119,6 +120,7 @@ __all__ = [
     "RatedPump",
     "Rectangular",
     "Section",
+    "Settling",
     "SewerPipe",
     "ShapedOrifice",
     "ShapedWeir",
@@ -132,6 +134,7 @@ __all__ = [
     "Tank",
     "Throttle",
     "Trapezoidal",
+    "Treatment",
     "TwoPointCurve",
     "Valve",
     "WaterPort",

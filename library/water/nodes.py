@@ -3,7 +3,7 @@
 Links meet at a node, and end at an outfall. Each link has a port of its own there, in `ports`.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Integral
 
 import numpy as np
@@ -16,6 +16,7 @@ from acausal.library.water.constants import DRAWDOWN, WETTING, Scalar
 from acausal.library.water.polyline import Points, check_rising, polyline
 from acausal.library.water.ports import BoundaryPort, WaterPort
 from acausal.library.water.substances import CONCENTRATION, MASS, TRACE, WATER, formation, reacting
+from acausal.library.water.treatment import Treatment, removed_at, treated
 
 _SPILL_TIME = ac.quantity(1.0, "s")  # in which what is over the rim leaves
 _TREATMENT_TIME = ac.quantity(0.1, "s")  # in which a concentration over its ceiling is brought down
@@ -28,9 +29,12 @@ class _Meeting(Accounted):
     ----------
     links : int, default 2
         The number of `ports`.
+    treatment : Treatment, optional
+        A law that removes substances here, such as `Settling`.
     """
 
     links: int = 2
+    treatment: Treatment | None = None
     floor: ac.Param = ac.param(0.0, unit="m", description="Level of the floor.")
     inflow: ac.Var = ac.input(0.0, unit="m3/s", description="Flow from outside; a negative one is a withdrawal.")
     lateral: ac.Var = ac.input(
@@ -138,8 +142,8 @@ class Node(_Meeting):
         self.ports = [ac.port(WaterPort, floor=self.floor, description="For one link.") for _ in range(self.links)]
         self.volume = ac.var(unit="m3", start=held, nominal=100 * bottom_area, description="Water stored.")
         self.mass = ac.var(unit=MASS, start=masses, shape=self.substances, description="Of each substance stored.")
-        treated = {*reacting(self.substances), *(self.removal or ()), *(self.ceiling or ())}
-        self._formed = [name for name in self.substances if name in treated]
+        changed = {*reacting(self.substances), *(self.removal or ()), *(self.ceiling or ()), *treated(self)}
+        self._formed = [name for name in self.substances if name in changed]
         self.formed = ac.total(unit=MASS, shape=self._formed, description="By reactions and treatment, so far.")
         has_losses = self.seepage is not None or self.surfaces is not None
         self.lost_volume = ac.total(
@@ -162,7 +166,6 @@ class Node(_Meeting):
                 )
         for name in ("initial_concentration", "removal", "ceiling"):
             check_type(self, name, isinstance(getattr(self, name) or {}, Mapping), "a dict by substance")
-        for name in ("removal", "ceiling"):
             are_known = set(getattr(self, name) or ()) <= set(self.substances)
             check_value(self, name, are_known, f"a dict of some of the substances {tuple(self.substances)}")
 
@@ -192,8 +195,13 @@ class Node(_Meeting):
         supplied = self.load + drawn * self.concentration
         passing = [port.flow * ac.actual_stream(port.concentration) for port in self.ports]
         formed: dict[str, Scalar] = dict.fromkeys(self._formed, 0.0)
+        removed = removed_at(eq, self, held)
+        without_decay = removed if self.treatment is not None and self.treatment.replaces_decay else ()
         for name in reacting(self.substances):
-            formed[name] += formation(name, self.mass[name], held)
+            if name not in without_decay:
+                formed[name] += formation(name, self.mass[name], held)
+        for name, rate in removed.items():
+            formed[name] -= rate
         for name, share in (self.removal or {}).items():
             k = list(self.substances).index(name)
             formed[name] -= share * sum(ac.maximum(load[k], 0) for load in (self.load, *passing))
@@ -261,20 +269,27 @@ class Outfall(_Meeting):
     volume: ac.Var = ac.total(unit="m3", nominal=100, description="Water that has left.")
     mass: ac.Var = ac.total(unit=MASS, shape="substances", description="Of each substance that has left.")
 
+    _formed: Sequence[str] = ()  # an outfall that was pickled before there was treatment has no `formed`
+
     def build(self) -> None:
         super().build()
+        self._formed = treated(self)
+        self.formed = ac.total(unit=MASS, shape=self._formed, description="By treatment, so far.")
         self.ports = [ac.port(BoundaryPort, floor=self.floor, description="For one link.") for _ in range(self.links)]
 
     def equations(self, eq: ac.Equations) -> None:
         head = ac.maximum(self.stage, self.floor)
         supplied = self.inflow + self.lateral
-        carried = sum(port.flow * ac.actual_stream(port.concentration) for port in self.ports)
+        leaving = self.load + sum(port.flow * ac.actual_stream(port.concentration) for port in self.ports)
+        if removed := removed_at(eq, self):
+            leaving = leaving - [removed.get(name, 0) for name in self.substances]
+            eq.add([der(self.formed[name]) == -rate for name, rate in removed.items()])
         eq.add(
             self.depth == ac.maximum(head - self.floor, self.brink),
             self.level == self.floor + self.depth,
             self.flow == sum(port.flow for port in self.ports) + supplied,
             der(self.volume) == self.flow,
-            der(self.mass) == self.load + carried,
+            der(self.mass) == leaving,
             der(self.supplied_volume) == supplied,
             der(self.supplied_mass) == self.load,
         )
@@ -285,4 +300,5 @@ class Outfall(_Meeting):
         return [
             Account("exchanged", self._amounts(self.supplied_volume, self.supplied_mass)),
             Account("exchanged", self._amounts(-self.volume, -self.mass)),
+            Account("formed", {name: self.formed[name] for name in self._formed}),
         ]
