@@ -87,9 +87,12 @@ from acausal.language.table import Table as Table
 from acausal.language.units import DAY as DAY
 from acausal.language.units import HOUR as HOUR
 from acausal.language.units import Floats as Floats
+from acausal.reports.style import figure as figure
 from acausal.results.event import Event as Event
 from acausal.results.result import OperatingPoint as OperatingPoint
 from acausal.results.result import Result as Result
+from acausal.saving.files import load as load
+from acausal.saving.files import save as save
 from acausal.simulation.simulation import Simulation as Simulation
 from acausal.simulation.summary import FinalEquation as FinalEquation
 from acausal.simulation.system import System as System

@@ -33,11 +33,12 @@ MAY_IMPORT = {
     "sweeps": ENGINE,
     "realtime": ENGINE,
     "analysis": {*ENGINE, "sweeps"},
+    "saving": {*ENGINE, "analysis"},
     "estimation": {*ENGINE, "analysis"},
     "control": {*ENGINE, "analysis", "estimation"},
     "library": {"acausal"},
     "models": {"acausal", "library"},
-    "cli": {*ENGINE, "realtime", "acausal", "library", "models"},
+    "cli": {*ENGINE, "saving", "realtime", "acausal", "library", "models"},
 }
 OF_THE_STANDARD_LIBRARY = {"_replace", "_asdict", "_fields", "_make", "_exit", "_getframe"}
 MOST_FILES = 15

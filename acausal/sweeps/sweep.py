@@ -9,6 +9,7 @@ from acausal.errors import AcausalWarning, Interrupted, ModelError, UsageError
 from acausal.numerics.options import Options
 from acausal.reports.progress import ProgressOption
 from acausal.results.recorder import MOST_VALUES
+from acausal.results.result import for_system
 from acausal.results.settings import Settings, Values
 from acausal.simulation.system import Start, System, check_system, lookup_of, structure_of
 from acausal.sweeps.cases import axes_of, case_values
@@ -144,7 +145,7 @@ def sweep(
         axes=[axis.points for axis in axes],
         params=case_values(lookup, params, "params"),
         inputs=case_values(lookup, inputs, "inputs"),
-        start=start,
+        start=for_system(start, system),
         stop=stop,
         step=step,
         options=Options.checked(rtol, atol, solver, max_step),

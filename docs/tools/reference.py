@@ -48,6 +48,9 @@ PLACES = {
     "simulation.system": "simulation",
     "results": "simulation",
     "simulation": "simulation",
+    "saving": "simulation",
+    "reports": "simulation",
+    "cli": "simulation",
     "analysis.linear.linearize": "analysis",
     "analysis.linear": "analysis",
     "analysis.sensitivity": "analysis",
@@ -62,7 +65,7 @@ PLACES = {
     "sweeps": "sweeps",
     "errors": "errors",
 }
-TITLES = {"water": "Water", "air": "Air", "control": "Control blocks", "swmm": "SWMM import"}
+TITLES = {"reporting": "Tables, maps and profiles", "water": "Water", "air": "Air", "control": "Control blocks", "swmm": "SWMM import"}
 # Functions whose bare names mean nothing else, unlike `flow` or `step`.
 UNAMBIGUOUS = "linearize trim calibrate propagate read_series read_sweep read_inp balances lambda_tuning fuse"
 # Classes that users are handed but never import.
