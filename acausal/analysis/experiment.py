@@ -20,7 +20,7 @@ from acausal.results.lookup import Key
 from acausal.results.result import OperatingPoint, rows_of
 from acausal.results.settings import Settings, Values
 from acausal.simulation.coverage import warn_of_series_outside
-from acausal.simulation.system import Start, System, check_system, point_in, settings_for, steady_start
+from acausal.simulation.system import Start, System, check_system, given_point, settings_with_start, steady_start
 from acausal.sweeps.plan import output_times
 
 
@@ -39,9 +39,9 @@ class Experiment:
         self.options = options
         self.stated_start = start
         self._starts_steady = isinstance(start, str)
-        self._point = point_in(start)
+        self._point = given_point(start)
         self.start_time = 0.0 if self._point is None else float(self._point.time)
-        self.settings = settings_for(system, params, inputs, self._point)
+        self.settings = settings_with_start(system, params, inputs, start)
         self._params = _as_dict(params)
         self._inputs = _as_dict(inputs)
         self.varied: list[Term] = []

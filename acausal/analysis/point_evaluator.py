@@ -23,7 +23,7 @@ from acausal.results.rows import row_reader
 from acausal.results.settings import Settings, Values
 from acausal.simulation.evaluator import Evaluator, SwitchIteration
 from acausal.simulation.simulation import Simulation, present_point
-from acausal.simulation.system import Start, System, check_system, point_in, settings_for, starting_point
+from acausal.simulation.system import Start, System, check_system, given_point, settings_with_start, starting_point
 
 _NULL_SPACE_SHARE = 0.1  # a variable with a larger entry in the null vector is named as undetermined
 
@@ -36,8 +36,8 @@ def point_of(
     `name` is what the caller's own signature calls `at`, for error messages.
     """
     check_system(system)
-    given = point_in(at, name)
-    settings = settings_for(system, params, inputs, given)
+    given = given_point(at, name)
+    settings = settings_with_start(system, params, inputs, at, name)
     changes_values = any(values is not None and len(values) for values in (params, inputs))
     if given is not None and not changes_values:
         return given

@@ -106,7 +106,7 @@ def resolved(settings: Settings, expression: Scalar) -> Scalar:
             return node.value
         if isinstance(node, Derivative) and not varies(node):
             return 0.0
-        if node.op in ("in_stream", "actual_stream", "every"):
+        if node.op in ("in_stream", "actual_stream", "every", "new", "delay"):
             raise ModelError(f"ac.{node.op} has a value only inside a model. Declare a variable for it there.")
         if node.op == "der":
             return time_derivative(args[0], varies)

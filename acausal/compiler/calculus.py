@@ -80,8 +80,8 @@ def _chain_rule(y: Expr, rates: list[Any]) -> Scalar:
     if op == "div":
         return make("div", da - y * db, b)
     if op == "pow":
-        through_base = 0.0 if is_zero(da) else b * a ** (b - 1) * da
-        through_exponent = 0.0 if is_zero(db) else y * f.log(a) * db
+        through_base = 0.0 if is_zero(da) else _unless_zero(b, b * a ** (b - 1)) * da
+        through_exponent = 0.0 if is_zero(db) else _unless_zero(a, y * f.log(a)) * db
         return make("add", through_base, through_exponent)
     if op == "atan2":
         return make("div", da * b - a * db, a * a + b * b)
@@ -92,6 +92,11 @@ def _chain_rule(y: Expr, rates: list[Any]) -> Scalar:
     if op == "lookup":
         return make("mul", by_segment(segment_slopes(a), segment_at(a, b)), db)
     return 0.0  # steps and truth values
+
+
+def _unless_zero(guard: Scalar, slope: Scalar) -> Scalar:
+    """A power's slope is zero times infinity at 0 ** 0 and in 0 * log(0), and its limit is zero."""
+    return make("select", make("eq", guard, 0.0), 0.0, slope)
 
 
 def segment_at(knots: Knots, x: Scalar) -> Scalar:

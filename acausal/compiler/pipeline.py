@@ -14,6 +14,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from acausal.compiler.backend.dae import Layout
+from acausal.compiler.backend.new_values import firing_flags
 from acausal.compiler.frontend.connect import connect
 from acausal.compiler.frontend.event_sources import EventSources, ZeroCrossing
 from acausal.compiler.frontend.expand import expand
@@ -63,6 +64,7 @@ def compile_model(model: Model) -> Structure:
     layout = Layout(
         reduction.unknowns(), roles.inputs, roles.discretes, sources.switches, sources.clocks, flat.parameters
     )
+    layout.internal += firing_flags(flat.whens)
     zero = _vanishing_derivatives(equations + initial, flat, layout)
 
     starts = Starts(roles.unknowns, aliases, initial)

@@ -10,6 +10,7 @@ from functools import cached_property
 
 from acausal.compiler.backend.dae import Dae, Layout
 from acausal.compiler.backend.event_functions import EventFunctions
+from acausal.compiler.backend.new_values import bind_new_values
 from acausal.compiler.frontend.flat_model import FlatEquation, FlatModel
 from acausal.compiler.frontend.parameters import Parameters
 from acausal.compiler.frontend.roles import Roles
@@ -70,7 +71,12 @@ class Structure:
         dae = self.dae(selection)
         pairs = zip(self.selector.groups, selection, strict=True)
         choices = [(group, choice) for group, choice in pairs if group.varying]
-        return dae.cached(EventFunctions, lambda: EventFunctions(dae, self.flat.whens, self.flat.requirements, choices))
+
+        def build() -> EventFunctions:
+            bind_new_values(dae, self.flat, self.aliases)
+            return EventFunctions(dae, self.flat.whens, self.flat.requirements, choices)
+
+        return dae.cached(EventFunctions, build)
 
     @cached_property
     def uses_input_rates(self) -> bool:

@@ -10,19 +10,28 @@ import math
 import numbers
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from acausal.errors import ModelError, UnknownNameError, UsageError, suggestion
-from acausal.language.graph.operations import BY_UFUNC, LOGIC, NUMERIC, ON_FLOATS, RELATIONS
+from acausal.errors import ModelError, UnknownAttributeError, UnknownNameError, UsageError, suggestion
+from acausal.language.graph.operations import LOGIC, NUMERIC, ON_FLOATS, RELATIONS
 from acausal.language.source import Source, caller
 
 Scalar: TypeAlias = "Expr | float"  # constants are plain floats, not nodes
 Operand: TypeAlias = "Expr | float | Sequence[Expr | float] | NDArray[Any]"  # what users may write
 NUMBER_TYPES = (float, int, numbers.Real, np.bool_)
 _ON_CONDITIONS = frozenset((*LOGIC, "where", "select"))  # the operations that take a condition
+_ARRAY_METHODS = (
+    *("reshape", "ravel", "flatten", "transpose", "swapaxes", "squeeze", "repeat", "take", "diagonal", "copy"),
+    *("tolist", "item", "mean", "min", "max", "prod", "cumsum", "cumprod", "dot", "trace", "clip", "any", "all"),
+)
+
+
+class ElementError(ModelError, IndexError):
+    """An array has no element at this index."""
 
 
 class Expr:
@@ -30,7 +39,9 @@ class Expr:
 
     Expressions are written with the operators `+ - * / ** % // @`, and with acausal's functions, such as `ac.sqrt`, or
     NumPy's of the same meaning. A comparison gives an `ac.Condition`. Arrays index, slice, iterate and broadcast like
-    NumPy's, and one with named elements is also indexed by name: `c["cod"]`. Each change of `//` or `%` is an event.
+    NumPy's, and one with named elements is also indexed by name: `c["cod"]`. An index may be a discrete variable or a
+    parameter. Arrays also take NumPy's everyday methods and functions, such as `.reshape`, `.mean`, `.max`, `np.diff`
+    and `np.where`. Each change of `//` or `%` is an event.
 
     An expression has no value until the model runs. So `if x > 0`, `max(x, 0)`, `float(x)` and `math.sqrt(x)` raise a
     `UsageError`, which says what to write instead. Values are read from a result: `result[x]`.
@@ -91,6 +102,12 @@ class Expr:
     def __floordiv__(self, other: Operand) -> Expr:
         return apply("floor", self / other)
 
+    def __rmod__(self, other: Operand) -> Expr:
+        return apply("mod", other, self)
+
+    def __rfloordiv__(self, other: Operand) -> Expr:
+        return apply("floor", other / self)
+
     def __matmul__(self, other: Operand) -> Expr:
         return _matrix_product(self, other)
 
@@ -148,21 +165,44 @@ class Expr:
         raise UsageError(
             f"`{self!r}` is not a number until the model runs ({caller()}). Use acausal's functions "
             "(ac.sqrt, ac.exp, ...) instead of math's, and read values from a result: result[variable]. "
-            "A count or an index belongs in a plain field, such as `n: int = 10`."
+            "A count belongs in a plain field, such as `n: int = 10`. To index a list by a variable, make it an "
+            "array with ac.concatenate."
         )
 
     __int__ = __index__ = __float__
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Expr:
-        if method == "__call__" and not options:
-            if ufunc is np.matmul:
-                return _matrix_product(*inputs)
-            if ufunc in BY_UFUNC:
-                return apply(BY_UFUNC[ufunc], *inputs)
+        if ufunc is np.matmul and method == "__call__" and not options:
+            return _matrix_product(*inputs)
+        return _arrays().call_ufunc(ufunc, method, inputs, options)  # type: ignore[no-any-return]
+
+    def __array_function__(self, function: Any, types: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Any:
+        return _arrays().call_numpy(function, args, options)
+
+    def __getitem__(self, index: Any) -> Expr:
+        raise UsageError(f"`{self!r}` is a scalar, and has no elements ({caller()}). An array is declared with shape=.")
+
+    def __len__(self) -> int:
+        raise UsageError(f"A scalar has no length ({caller()}). An array is declared with shape=.")
+
+    def __setitem__(self, index: Any, value: Operand) -> None:
         raise UsageError(
-            f"numpy.{ufunc.__name__} cannot be used like this on `{self!r}` ({caller()}). "
-            "Write it with operators and acausal's functions."
+            f"An element of `{self!r}` cannot be assigned ({caller()}). State it with eq.add(x[k] == ...), or join "
+            "the pieces with ac.concatenate."
         )
+
+    def __format__(self, spec: str) -> str:
+        return format(float(self), spec) if spec else repr(self)  # a format needs a number, so that raises
+
+    def _unsupported(self, *_: Any) -> NoReturn:
+        raise UsageError(
+            f"`{self!r}` does not take ^, <<, >>, divmod, round or trunc ({caller()}). A power is written **, "
+            "and ac.floor(x + 0.5) rounds."
+        )
+
+    if not TYPE_CHECKING:  # hidden, so that type checkers still flag them
+        __xor__ = __rxor__ = __lshift__ = __rlshift__ = __rshift__ = __rrshift__ = _unsupported
+        __divmod__ = __rdivmod__ = __round__ = __trunc__ = _unsupported
 
     def __repr__(self) -> str:
         from acausal.language.printing.text import text  # printing needs this module's classes
@@ -173,6 +213,21 @@ class Expr:
     def shape(self) -> tuple[int, ...]:
         """The dimensions of an array, as in NumPy; `()` for a scalar."""
         return ()
+
+    @property
+    def ndim(self) -> int:
+        """The number of dimensions; 0 for a scalar."""
+        return len(self.shape)
+
+    @property
+    def size(self) -> int:
+        """The number of elements; 1 for a scalar."""
+        return math.prod(self.shape)
+
+    @property
+    def T(self) -> Expr:
+        """The transpose of an array. A scalar is its own."""
+        return self
 
     def sum(self, axis: int | None = None, **_: Any) -> Expr:
         """Add up the elements of an array. `numpy.sum` does the same.
@@ -190,10 +245,8 @@ class Expr:
         return self
 
     if TYPE_CHECKING:
-        # Only an Array has these, but a model annotates both scalars and arrays as `Var`.
-        def __getitem__(self, index: Any) -> Expr: ...
+        # Only an Array has this, but a model annotates both scalars and arrays as `Var`.
         def __iter__(self) -> Iterator[Expr]: ...
-        def __len__(self) -> int: ...
 
 
 class Node(Expr):
@@ -243,7 +296,7 @@ class Array(Expr):
         return len(self.items)
 
     def __iter__(self) -> Iterator[Expr]:
-        return (_wrapped(item) for item in self.items)
+        return (wrapped(item) for item in self.items)
 
     def __getitem__(self, index: Any) -> Expr:
         if isinstance(index, str):
@@ -252,10 +305,43 @@ class Array(Expr):
                     f"The array has no element '{index}' ({caller()}). {suggestion(index, self.labels)}"
                 )
             index = self.labels.index(index)
-        return _wrapped(self.items[index])
+        if type(index) is int and 0 <= index < len(self.items):  # the commonest by far
+            return wrapped(self.items[index], type(self) is WorkArray)
+        return _arrays().element(self, index)  # type: ignore[no-any-return]
 
-    def sum(self, axis: int | None = None, **_: Any) -> Expr:
-        return _wrapped(self.items.sum(axis=axis))
+    @property
+    def T(self) -> Expr:
+        return Array(self.items.T, self.labels)
+
+    def sum(self, axis: int | None = None, **options: Any) -> Expr:
+        return _arrays().call_method("sum", self, axis=axis, **options)  # type: ignore[no-any-return]
+
+    def __getattr__(self, name: str) -> Any:
+        if name in _ARRAY_METHODS:
+            return partial(_arrays().call_method, name, self)
+        if name == "flat":
+            return iter(scalars(self))
+        raise UnknownAttributeError(
+            f"An array of expressions has no '{name}' ({caller()}). {suggestion(name, _ARRAY_METHODS)}"
+        )
+
+
+class WorkArray(Array):
+    """What one of NumPy's functions gave. It belongs to no model, so its elements may be assigned."""
+
+    __slots__ = ()
+
+    def __setitem__(self, index: Any, value: Operand) -> None:
+        items = items_of(operand(value))
+        try:
+            self.items[index] = items if items.ndim else items.item()
+        except (IndexError, TypeError, ValueError) as error:
+            raise ElementError(f"This element of `{self!r}` cannot be assigned ({caller()}): {error}.") from None
+
+
+def _arrays() -> Any:
+    """The module of NumPy's operations, which needs the classes of this one."""
+    return import_module("acausal.language.arrays")
 
 
 def scalars(value: Any) -> list[Scalar]:
@@ -276,7 +362,7 @@ def operand(value: Any) -> Scalar:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         return operand(value.item())
     if isinstance(value, list | tuple | np.ndarray):
-        rows = [_items(operand(row)) for row in value]
+        rows = [items_of(operand(row)) for row in value]
         if len({row.shape for row in rows}) > 1:
             raise ModelError(f"The rows of this array differ in length ({caller()}).")
         return Array(np.stack(rows) if rows else np.empty(0, dtype=object))
@@ -315,9 +401,9 @@ def elementwise(function: Any, operands: Sequence[Scalar]) -> Expr:
 
 def _broadcast(function: Any, operands: Sequence[Scalar]) -> Array:
     try:
-        spread = np.broadcast_arrays(*map(_items, operands))
+        spread = np.broadcast_arrays(*map(items_of, operands))
     except ValueError:
-        shapes = " and ".join(str(_items(value).shape) for value in operands)
+        shapes = " and ".join(str(items_of(value).shape) for value in operands)
         raise ModelError(f"Arrays of shapes {shapes} do not fit together ({caller()}).") from None
     items = np.empty(spread[0].size, dtype=object)
     for i, args in enumerate(zip(*(array.flat for array in spread), strict=True)):
@@ -404,7 +490,7 @@ def _compared(op: str, source: Source, *args: Scalar) -> Condition:
 _condition = cast(Callable[..., Condition], apply)
 
 
-def _items(value: Scalar) -> NDArray[Any]:
+def items_of(value: Scalar) -> NDArray[Any]:
     """As a NumPy array of objects, which has no dimensions for a scalar."""
     if isinstance(value, Array):
         return value.items
@@ -413,14 +499,16 @@ def _items(value: Scalar) -> NDArray[Any]:
     return boxed
 
 
-def _wrapped(value: Any) -> Expr:
+def wrapped(value: Any, is_writable: bool = False) -> Expr:
     """What NumPy gave for an index or a sum, as an expression."""
-    return Array(value) if isinstance(value, np.ndarray) else cast(Expr, operand(value))
+    if isinstance(value, np.ndarray):
+        return WorkArray(value) if is_writable else Array(value)
+    return cast(Expr, operand(value))
 
 
 def _matrix_product(left: Operand, right: Operand) -> Expr:
-    a = _items(operand(left))
-    b = _items(operand(right))
+    a = items_of(operand(left))
+    b = items_of(operand(right))
     if not a.ndim or not b.ndim or a.shape[-1] != b.shape[max(b.ndim - 2, 0)]:
         raise ModelError(f"Shapes {a.shape} and {b.shape} do not fit in a matrix product ({caller()}).")
-    return _wrapped(a @ b)
+    return wrapped(a @ b)

@@ -129,6 +129,45 @@ def every(period: Scalar, start: Scalar = 0.0) -> Condition:
     return Condition("every", times, caller())
 
 
+def new(variable: Expr, /) -> Expr:
+    """The value that a variable gets at this event, for the right side of an `eq.when`.
+
+    A bare variable there is the value from before the event, which is Modelica's `pre`. `new` is the value that the
+    clauses that fire together with this one give it. If none of them sets it, the two are the same.
+
+    Parameters
+    ----------
+    variable : Expr or array
+        A variable that a clause sets, or one that the equations compute from such, as a connected input is.
+
+    Returns
+    -------
+    Expr
+
+    Examples
+    --------
+    A controller that acts on the sample of the same tick:
+
+    >>> import acausal as ac
+    >>> class Deadbeat(ac.Model):
+    ...     x: ac.Var = ac.var(start=1.0)
+    ...     sample: ac.Var = ac.discrete(0.0)
+    ...     u: ac.Var = ac.discrete(0.0)
+    ...
+    ...     def equations(self, eq):
+    ...         eq.add(ac.der(self.x) == self.u)
+    ...         eq.when(ac.every(1), set={self.sample: self.x})
+    ...         eq.when(ac.every(1), set={self.u: -ac.new(self.sample)})
+    >>> print(ac.compile(Deadbeat()).simulate(2, step=1)["x"].round(6) + 0)
+    [1. 0. 0.]
+    """
+    return elementwise(_new_value, [operand(variable)])
+
+
+def _new_value(value: Scalar) -> Scalar:
+    return Node("new", (as_number(value),)) if isinstance(value, Expr) else value
+
+
 def quantity(number: float, unit: str) -> Expr:
     """A constant with a unit. It is converted to SI, and takes part in the check of units.
 

@@ -38,6 +38,7 @@ _UNDEFINED = {  # the cause and the remedy, by operation
     "log": ("the logarithm of a number that is not positive", _KEEP_IN_RANGE),
     "log10": ("the logarithm of a number that is not positive", _KEEP_IN_RANGE),
     "asin": ("an inverse sine beyond 1", _KEEP_IN_RANGE),
+    "no_element": ("an index that is not a whole number from 0 to under that length", "Check what sets it."),
     "acos": ("an inverse cosine beyond 1", _KEEP_IN_RANGE),
 }
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal, TypeAlias
 
 from acausal.collector import collector_paused
@@ -29,7 +29,7 @@ from acausal.simulation.simulation import Simulation, run_to_end
 from acausal.simulation.state import RunState
 from acausal.simulation.summary import FinalEquation, final_equations, summary, sympy_equations
 
-Start: TypeAlias = OperatingPoint | Literal["steady"] | None
+Start: TypeAlias = OperatingPoint | Literal["steady"] | Values | None
 DEFAULT_INTERVALS = 500  # between the rows of a result; enough for a smooth plot
 
 
@@ -113,7 +113,10 @@ class System:
         self._lookup = Lookup(structure.flat)
         p = structure.parameters.defaults
         guessed = row_reader(structure, p, 0.0, guessed_row(structure, p))
-        self._dae = structure.dae(structure.select(guessed))
+        selection = structure.select(guessed)
+        self._dae = structure.dae(selection)
+        if any(when.firing is not None for when in structure.flat.whens):
+            structure.event_functions(selection)  # so that a wrong `ac.new` is refused in compiling
 
     @property
     def model(self) -> Model:
@@ -195,10 +198,11 @@ class System:
         inputs : dict or pandas.DataFrame, optional
             From free inputs, or their names, to numbers in their declared units, to `Series` or to pandas series.
             A data frame has a column for each input. An input that is left out has its default.
-        start : OperatingPoint or "steady", optional
+        start : OperatingPoint, "steady" or dict, optional
             By default the run begins at the time 0, from the model's start values. An operating point comes from
             `steady_state` or `Result.at`; the run takes over its time, and the parameters and inputs that are not given
-            anew. "steady" is the steady state for this run's `params` and `inputs`.
+            anew. "steady" is the steady state for this run's `params` and `inputs`. A dict from variables, or their
+            names, to numbers in their declared units replaces those start values for this run alone.
         rtol : float, default 1e-6
             The relative tolerance, from 1e-14 to under 1. Each step keeps its error in a state under
             `atol * nominal + rtol * abs(value)` in the mean over all states, and under 15 times that in any one.
@@ -264,7 +268,7 @@ class System:
         [0.0, 31.6, 43.2, 15.9, 5.9]
         """
         stop = positive(stop, "stop")
-        settings = settings_for(self, params, inputs, point_in(start))
+        settings = settings_with_start(self, params, inputs, start)
         start = starting_point(self, start, settings)
         began = _time_of(start)
         check_later(stop, began)
@@ -299,7 +303,7 @@ class System:
         inputs : dict or pandas.DataFrame, optional
             From free inputs, or their names, to numbers in their declared units or to series. They hold until
             `Simulation.set` changes them.
-        start : OperatingPoint or "steady", optional
+        start : OperatingPoint, "steady" or dict, optional
             Where the run begins. By default, at the time 0 from the model's start values.
         rtol : float, default 1e-6
             The relative tolerance.
@@ -342,14 +346,14 @@ class System:
         36.8
         """
         step = None if step is None else positive(step, "step")
-        settings = settings_for(self, params, inputs, point_in(start))
+        settings = settings_with_start(self, params, inputs, start)
         options = Options.checked(rtol, atol, solver, max_step)
         start = starting_point(self, start, settings)
         warn_of_series_outside(settings, _time_of(start), math.inf)
         return Simulation(settings, options, step, start, record)
 
     def steady_state(
-        self, *, inputs: Values | None = None, params: Values | None = None, start: OperatingPoint | None = None
+        self, *, inputs: Values | None = None, params: Values | None = None, start: Start = None
     ) -> OperatingPoint:
         """Find the operating point at which no state changes.
 
@@ -363,8 +367,8 @@ class System:
             start's time. An input that is left out has its value in `start`, or else its default.
         params : dict, optional
             From parameters, or their names, to numbers in their declared units.
-        start : OperatingPoint, optional
-            Where the search begins. By default, at the model's start values.
+        start : OperatingPoint or dict, optional
+            Where the search begins. By default, at the model's start values, of which a dict replaces some.
 
         Returns
         -------
@@ -397,8 +401,8 @@ class System:
         >>> round(rest[basin.volume], 6)
         200.0
         """
-        start = point_in(start)
-        settings = settings_for(self, params, inputs, start)
+        settings = settings_with_start(self, params, inputs, start)
+        start = given_point(start)
         if isinstance(settings.origin, LocalDate):
             t = _time_of(start)
             warn_of_series_outside(settings, t, t, settings_of(start) if start else None)
@@ -448,9 +452,19 @@ def settings_for(
     return settings
 
 
+def settings_with_start(
+    system: System, params: Values | None, inputs: Values | None, start: Start, name: str = "start"
+) -> Settings:
+    """The same for any `start`, with the start values that it gives if it is a dict."""
+    settings = settings_for(system, params, inputs, given_point(start, name))
+    if isinstance(start, Mapping):
+        settings.set_starts(start)
+    return settings
+
+
 def starting_point(system: System, start: Start, settings: Settings) -> OperatingPoint | None:
     """The point that `start` stands for, or None for the model's own start."""
-    point = point_in(start)
+    point = given_point(start)
     return _steady_point(settings, None) if isinstance(start, str) else point
 
 
@@ -465,6 +479,11 @@ def check_system(system: System) -> None:
         raise UsageError(f"Expected a compiled system, not a {type(system).__name__}. Pass ac.compile(model).")
 
 
+def given_point(start: Start, name: str = "start") -> OperatingPoint | None:
+    """As `point_in`, for the callers that also take start values in a dict."""
+    return None if isinstance(start, Mapping) else point_in(start, name)
+
+
 def point_in(start: Start, name: str = "start") -> OperatingPoint | None:
     """Check the argument `name`, and give it back if it is an operating point."""
     if isinstance(start, OperatingPoint):
@@ -473,5 +492,5 @@ def point_in(start: Start, name: str = "start") -> OperatingPoint | None:
         return None
     raise UsageError(
         f'{name} takes an operating point, from system.steady_state() or result.at(time), or "steady", not '
-        f"{start!r}. The start of one variable is a keyword of its model's constructor."
+        f"{start!r}. Start values go in a dict for `simulate`, and here in the keywords of the model's constructor."
     )

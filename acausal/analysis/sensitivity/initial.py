@@ -14,7 +14,7 @@ from acausal.errors import InitializationError, SimulationError
 from acausal.language.symbols import Symbol
 from acausal.language.units import Floats
 from acausal.results.result import OperatingPoint, rows_of
-from acausal.simulation.initialization.consistent_start import solve_start
+from acausal.simulation.initialization.consistent_start import solve_start, start_values_of
 from acausal.simulation.inputs import Inputs
 from acausal.simulation.state import RunState
 
@@ -42,7 +42,7 @@ def model_start(seeds: Seeds) -> tuple[OperatingPoint, Floats]:
         column = layout.columns[symbol]
         drow[:, column] = seeds.sensitivity_of(_start_expression(seeds, symbol, row[column]))
     for variable in layout.discretes:
-        drow[:, layout.columns[variable]] = seeds.sensitivity_of(variable.value)
+        drow[:, layout.columns[variable]] = seeds.sensitivity_of(settings.starts.get(variable, variable.value))
     tangent = Tangent(dae, seeds)
     tangent.load_sensitivities(0.0, row, drow)
     return OperatingPoint(settings, 0.0, row, sampled=False), tangent.drow()
@@ -116,8 +116,9 @@ def _converge(tangent: Tangent) -> bool:
 def _start_expression(seeds: Seeds, symbol: Symbol, value: float) -> object:
     """What a state's initial `value` came from: its start, its guess, or the bound that is nearest to zero."""
     starts = seeds.structure.starts
-    if symbol in starts.start_values:
-        return starts.start_values[symbol].value
+    start_values = start_values_of(seeds.settings)
+    if symbol in start_values:
+        return start_values[symbol].value
     if symbol in starts.guesses:
         return starts.guesses[symbol]
     for bounded, bound in (*starts.lower, *starts.upper):

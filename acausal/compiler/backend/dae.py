@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -29,6 +29,7 @@ class Layout:
     switches: list[Switch]
     clocks: list[Clock]
     parameters: list[Param]
+    internal: list[Symbol] = field(default_factory=list)  # held values that the user has not declared
 
     @cached_property
     def input_rates(self) -> list[Symbol]:
@@ -37,7 +38,7 @@ class Layout:
     @cached_property
     def held(self) -> list[Symbol]:
         """The symbols that only events change."""
-        return [*self.discretes, *self.switches, *self.clocks]
+        return [*self.discretes, *self.switches, *self.clocks, *self.internal]
 
     @property
     def at_held(self) -> slice:
@@ -52,7 +53,12 @@ class Layout:
     @property
     def at_clocks(self) -> slice:
         """Where the clocks are in `held`."""
-        return slice(self.at_switches.stop, len(self.held))
+        return slice(self.at_switches.stop, self.at_switches.stop + len(self.clocks))
+
+    @cached_property
+    def held_index(self) -> dict[Symbol, int]:
+        """Where each symbol is in `held`."""
+        return {symbol: k for k, symbol in enumerate(self.held)}
 
     @cached_property
     def columns(self) -> dict[Symbol, int]:

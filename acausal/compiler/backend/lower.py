@@ -65,6 +65,10 @@ class Graph:
         """All that has been lowered so far."""
         return self._values.keys()
 
+    def bind_lowered(self, node: Expr, value: Any) -> None:
+        """Give a symbol or a node a value that is already in CasADi."""
+        self._values[node] = value
+
     def knows(self, symbol: Symbol) -> bool:
         """Whether the symbol has a value in this graph yet."""
         return symbol in self._values
@@ -96,6 +100,8 @@ class Graph:
             return self._where(node, *map(_sx, args))
         if op == "lookup":
             return self._lookup(args[0], _sx(args[1]))
+        if op == "no_element":
+            return ca.SX(np.nan)
         if isinstance(node, Knots):
             return node
         raise KeyError(node)
@@ -169,10 +175,13 @@ def _power(base: Any, exponent: Any, is_positive: bool) -> Any:
         return raised(base)
     at_zero = _binary(ca.OP_EQ, base, _number(0.0))
     if not is_number:
-        at_zero = at_zero * (exponent > 0)  # else the slope in the exponent is 0 * log(0)
+        at_zero = at_zero * (exponent >= 0)  # else the slope in the exponent is 0 * log(0)
     safe_base = _binary(ca.OP_ADD, base, at_zero)  # 1 in place of 0
     power = _binary(ca.OP_MUL, raised(safe_base), _binary(ca.OP_SUB, _number(1.0), at_zero))
-    return power if is_number else power + at_zero * (exponent == 1) * base
+    if is_number:
+        return power
+    # These are the exponents at which the value or one of the first two derivatives is not zero.
+    return power + _if_else(at_zero, (exponent == 0) + (exponent == 1) * base + (exponent == 2) * base * base, _sx(0.0))
 
 
 def _gaussian_elimination(rows: list[Any]) -> list[Any]:

@@ -46,7 +46,7 @@ def expand(flat: FlatModel, streams: Streams) -> EventSources:
     for when in flat.whens:
         when.condition = continuous.condition(when.condition, when.origin, sampled=True)
         when.assignments = [
-            (at_instant.checked(target, when.origin), at_instant.value(value, when.origin))
+            (at_instant.checked(target, when.origin), at_instant.right_side(value, when.origin))
             for target, value in when.assignments
         ]
     for requirement in flat.requirements:
@@ -74,6 +74,7 @@ class _Expander:
         self._variabilities: dict[Expr, int] = {}
         self._written: dict[Expr, Expr] = {}  # each expanded condition, as the user wrote it
         self._has_met_every = False
+        self._takes_new = False
         self._origin: Origin  # of what is being expanded
 
     def equation(self, equation: FlatEquation) -> FlatEquation:
@@ -84,6 +85,11 @@ class _Expander:
     def value(self, expression: Scalar, origin: Origin) -> Scalar:
         self._origin = origin
         return fold(expression, self._visit, self._expanded)
+
+    def right_side(self, expression: Scalar, origin: Origin) -> Scalar:
+        """That of a clause, which alone may hold `ac.new`."""
+        self._takes_new = True
+        return self.value(expression, origin)
 
     def condition(self, condition: Scalar, origin: Origin, *, sampled: bool) -> Scalar:
         """A condition in terms of switches. Only a `sampled` one may hold a clock."""
@@ -116,6 +122,11 @@ class _Expander:
             return node.value
         if op == "in_si":
             return args[0]  # type: ignore[no-any-return]
+        if op == "new" and not self._takes_new:
+            raise ModelError(
+                f"ac.new is for the right side of an eq.when only, but is used otherwise {self._origin}. "
+                "Elsewhere, a bare variable already is its newest value."
+            )
         if op == "der":
             return time_derivative(args[0], varies)
         if op == "in_stream":

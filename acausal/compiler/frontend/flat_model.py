@@ -115,6 +115,7 @@ class When:
     assignments: list[tuple[Symbol, Scalar]]
     origin: Origin
     written: Scalar
+    firing: Symbol | None = None  # 1 while the clause fires, in a model that has an `ac.new`
 
 
 @dataclass(eq=False)

@@ -100,9 +100,12 @@ def _measure(flat: FlatModel, node: Expr, args: list[Any]) -> Measure | None:
     if op in RELATIONS or op == "atan2":
         _common(node.args, args, flat)
         return _NUMBER
+    if op == "delay":
+        _expect(node.args[1], args[1], SECONDS, "a delay", flat)
+        return _factor(args[0])
     if op == "der":
         return _product(args[0], _TIME, -1.0)
-    if op in ("neg", "abs", "in_stream", "actual_stream"):
+    if op in ("neg", "abs", "in_stream", "actual_stream", "new"):
         return _factor(args[0])
     if op == "sqrt":
         return _product(_NUMBER, _factor(args[0]), 0.5)

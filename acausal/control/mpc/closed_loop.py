@@ -65,7 +65,8 @@ def plant_settings_and_start(
         settings, _ = plant_settings_and_start(spec, plant, params, inputs, None)
         start = starting_point(plant, start, settings.on_clock_of(settings_of(spec.start)))
     if start is not None:
-        return settings_for(plant, params, inputs, point_in(start)), start
+        point = point_in(start)
+        return settings_for(plant, params, inputs, point), point
     if plant is spec.system:
         return settings_for(plant, params, inputs, spec.start), None if spec.initializes else spec.start
     check_mapping(inputs, "inputs")

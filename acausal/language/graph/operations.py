@@ -44,6 +44,7 @@ NUMERIC: dict[str, Callable[..., Any]] = {
     "select": np.where,  # its relations are no events
     "lookup": lambda knots, x: np.interp(x, knots.x, knots.y),
     "in_si": lambda x: x,  # drops the unit, for formulas on bare numbers
+    "no_element": lambda index, count: index * np.nan,  # what an index that varies gives outside its array
 }
 
 # Python's own, which are much quicker on single numbers, where they cannot raise an error.

@@ -25,6 +25,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(sp, name) for name in (*TRANSCENDENTAL, "sqrt", "sign", "floor", "atan2") if name != "log10"},
     **{name: getattr(sp, name.title()) for name in (*RELATIONS, *LOGIC, "abs")},
     "div": operator.truediv,
+    "no_element": lambda index, count: sp.nan,
     "log10": lambda x, **options: sp.log(x, **options) / sp.log(10),
     # SymPy's Max and Min take a long time to compare their arguments, unless told not to.
     "maximum": lambda a, b: sp.Max(a, b, evaluate=a.is_number and b.is_number),

@@ -13,6 +13,7 @@ from acausal.compiler.frontend.event_sources import Clock
 from acausal.compiler.frontend.flat_model import Origin, When
 from acausal.errors import SimulationError
 from acausal.language.expressions import Scalar
+from acausal.language.graph.traversal import nodes_in
 from acausal.language.symbols import Symbol
 from acausal.language.units import Floats
 from acausal.language.values import from_si
@@ -43,6 +44,8 @@ class Clauses:
         self._offsets = list(accumulate((len(when.assignments) for when in self._flat.whens), initial=0))
         self._texts: dict[When, tuple[str, list[str]]] = {}  # the condition and the targets, as the log shows them
         self._discretes: dict[Symbol, int] = {s: k for k, s in enumerate(state.structure.layout.discretes)}
+        places = state.structure.layout.held_index
+        self._flags = {k: places[when.firing] for k, when in enumerate(self._flat.whens) if when.firing is not None}
         conditions, _, _ = state.instance.clauses()
         self._holding = conditions != 0 if resumed else np.zeros(len(conditions), dtype=bool)
 
@@ -65,8 +68,11 @@ class Clauses:
         self._holding = holding
         if firing:
             switches[:] = old_switches  # the right sides see the values from before the event
+            flags = [self._flags[k] for k in firing if k in self._flags]
+            self._state.held[flags] = 1.0
             _, values, _ = instance.clauses()
             self._fire(firing, values.tolist())
+            self._state.held[flags] = 0.0
             switches[:] = new_switches
         return [self._flat.whens[k] for k in firing]
 
@@ -123,7 +129,8 @@ class Clauses:
     def _undefined_error(self, when: When, target: Symbol, expression: Scalar) -> SimulationError:
         flat = self._flat
         cited = flat.cite(f"{flat.text(target)} = {flat.text(expression)}", when.origin)
-        cause = undefined_in(expression, self._state.instance.reader(), flat, cited)
+        has_new = any(node.op == "new" for node in nodes_in(expression))  # which only the compiled clauses know
+        cause = None if has_new else undefined_in(expression, self._state.instance.reader(), flat, cited)
         return failure(self._state.time, cause or f"an event gives NaN:\n{cited}")
 
     def _conflict_error(self, target: Symbol, values: tuple[float, float], whens: tuple[When, When]) -> SimulationError:

@@ -1,8 +1,8 @@
 """Consistent initialization: find initial values that satisfy all equations.
 
 The initial equations take the model's degrees of freedom first. What is left goes to the start values, in this order:
-those given as constructor keywords, those declared, and last the guesses of states that have no start.
-Within each rank, states come before other variables.
+those of this run, those given as constructor keywords, those declared, and last the guesses of states that have no
+start. Within each rank, states come before other variables.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,11 +20,12 @@ from acausal.compiler.backend.dae import Dae
 from acausal.compiler.frontend.flat_model import FlatEquation
 from acausal.compiler.structural.blt import match_equations
 from acausal.compiler.structural.dummy_derivatives import Selection
+from acausal.compiler.structural.start_values import StartValue
 from acausal.compiler.structure import Structure
 from acausal.errors import AcausalWarning, InitializationError, ModelError, listing
 from acausal.language.expressions import Expr, Scalar
 from acausal.language.graph.traversal import evaluate
-from acausal.language.symbols import Symbol
+from acausal.language.symbols import Symbol, Var
 from acausal.language.units import Floats
 from acausal.results.rows import row_reader
 from acausal.results.settings import Settings
@@ -67,13 +69,27 @@ def guessed_row(structure: Structure, p: Floats) -> Floats:
     return row
 
 
+def start_values_of(settings: Settings) -> dict[Symbol, StartValue]:
+    """The start values of the kept variables: the model's, and in their place those that this run was given."""
+    declared = settings.structure.starts.start_values
+    return {**declared, **_run_starts(settings)} if settings.starts else declared
+
+
+def _run_starts(settings: Settings) -> dict[Symbol, StartValue]:
+    starts: dict[Symbol, StartValue] = {}
+    for variable, value in settings.starts.items():
+        sign, kept = settings.structure.aliases.resolve(variable)
+        starts[kept] = StartValue(sign * value, True, cast(Var, variable))
+    return starts
+
+
 def initialize(settings: Settings, inputs: Inputs, t: float) -> tuple[Floats, list[str]]:
     """The row of results at the start, before any `when`, and notes on the starts that were not kept."""
     structure = settings.structure
     row, _ = solve_start(settings, inputs, t)
     expected = [
         symbol
-        for symbol, start_value in structure.starts.start_values.items()
+        for symbol, start_value in start_values_of(settings).items()
         if start_value.by_keyword or symbol.derivative in structure.layout.columns
     ]
     return row, _notes_on_unkept(settings, t, row, expected)
@@ -86,13 +102,15 @@ def solve_start(settings: Settings, inputs: Inputs, t: float) -> tuple[Floats, D
     guess = guessed_row(structure, settings.p)
     guess[[layout.columns[symbol] for symbol in layout.inputs]] = inputs.at(t)
     guess[[layout.columns[symbol] for symbol in layout.input_rates]] = inputs.slopes
+    for symbol, start_value in _run_starts(settings).items():
+        guess[layout.columns[symbol]] = start_value.value
     selection = structure.select(row_reader(structure, settings.p, t, guess))
-    system = _initial_system(structure, selection, only_states=False)
+    system = _initial_system(settings, selection, only_states=False)
     try:
         row = _solve(system, settings, t, guess)
     except InitializationError as first_failure:
         # Structure cannot tell that some starts are singular together, or out of the model's reach.
-        fallback = _initial_system(structure, selection, only_states=True)
+        fallback = _initial_system(settings, selection, only_states=True)
         still_kept = set(fallback.dae.states)
         dropped = [symbol for symbol in system.dae.states if symbol not in still_kept]
         if not dropped:
@@ -105,21 +123,28 @@ def solve_start(settings: Settings, inputs: Inputs, t: float) -> tuple[Floats, D
             warnings.warn(f"{note} {first_failure}", AcausalWarning, stacklevel=3)
         system = fallback
     _check_bounds(settings, t, row)
+    _check_run_starts(settings, t, row)
     return row, system.dae
 
 
-def _initial_system(structure: Structure, selection: Selection, *, only_states: bool) -> _InitialSystem:
+def _initial_system(settings: Settings, selection: Selection, *, only_states: bool) -> _InitialSystem:
     """With `only_states`, the start values of other variables are mere guesses."""
-    dynamic = structure.dae(selection)
-    return dynamic.cached((_InitialSystem, only_states), lambda: _match_starts(structure, dynamic, only_states))
+    dynamic = settings.structure.dae(selection)
+    key = _InitialSystem, only_states, frozenset(_run_starts(settings))
+    return dynamic.cached(key, lambda: _match_starts(settings, dynamic, only_states))
 
 
-def _match_starts(structure: Structure, dynamic: Dae, only_states: bool) -> _InitialSystem:
+def _match_starts(settings: Settings, dynamic: Dae, only_states: bool) -> _InitialSystem:
     """Extend the matching of the model's equations by each initial equation, and then each start value, that fits."""
+    structure = settings.structure
     states = set(dynamic.states)
-    start_values = structure.starts.start_values
+    start_values = start_values_of(settings)
+    of_run = _run_starts(settings)
     candidates = [symbol for symbol in start_values if symbol in states or not only_states]
-    candidates.sort(key=lambda symbol: (not start_values[symbol].by_keyword, symbol not in states))
+    candidates = [symbol for symbol in candidates if symbol not in structure.layout.held_index]
+    candidates.sort(
+        key=lambda symbol: (symbol not in of_run, not start_values[symbol].by_keyword, symbol not in states)
+    )
     candidates += [state for state in dynamic.states if state not in start_values]
     if not structure.initial and states.issuperset(candidates[: len(states)]):
         return _InitialSystem(dynamic, [])
@@ -152,7 +177,7 @@ def _solve(system: _InitialSystem, settings: Settings, t: float, guess: Floats) 
     structure = settings.structure
     dae = system.dae
     layout = structure.layout
-    start_values = structure.starts.start_values
+    start_values = start_values_of(settings)
     fixed = [symbol for symbol in dae.states if symbol in start_values]
     values = structure.parameters.numbers([start_values[symbol].value for symbol in fixed], settings.p)
     start = guess.copy()
@@ -206,6 +231,20 @@ def _check_surplus(equation: FlatEquation, rivals: list[FlatEquation], evaluator
     )
 
 
+def _check_run_starts(settings: Settings, t: float, row: Floats) -> None:
+    """A start value that was given for this very run must not give way."""
+    flat = settings.structure.flat
+    value_of = row_reader(settings.structure, settings.p, t, row)
+    for variable, value in settings.starts.items():
+        if not math.isclose(value_of(variable), value, rel_tol=_SAME_RELATIVE, abs_tol=_SAME_ABSOLUTE):
+            raise failure(
+                t,
+                f"start= cannot set {flat.text(variable)}: the equations, eq.initial and the rest of start= give "
+                f"{flat.quantity(variable, value_of)}. Set a variable that is free to move, such as a state.",
+                InitializationError,
+            )
+
+
 def _check_bounds(settings: Settings, t: float, row: Floats) -> None:
     """Refuse a start that puts a differentiated variable outside its declared range, by more than rounding."""
     structure = settings.structure
@@ -221,7 +260,7 @@ def _check_bounds(settings: Settings, t: float, row: Floats) -> None:
 def _notes_on_unkept(settings: Settings, t: float, row: Floats, symbols: list[Symbol]) -> list[str]:
     """One note if any of these variables is not at its start value in the row, and otherwise none."""
     structure = settings.structure
-    start_values = structure.starts.start_values
+    start_values = start_values_of(settings)
     value_of = row_reader(structure, settings.p, t, row)
     symbols = [symbol for symbol in symbols if symbol in start_values]
     numbers = structure.parameters.numbers([start_values[symbol].value for symbol in symbols], settings.p)
