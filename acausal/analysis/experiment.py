@@ -17,7 +17,7 @@ from acausal.language.symbols import Declared, Param
 from acausal.language.units import Floats
 from acausal.numerics.options import Options
 from acausal.results.lookup import Key
-from acausal.results.result import OperatingPoint, rows_of
+from acausal.results.result import OperatingPoint, for_system, rows_of
 from acausal.results.settings import Settings, Values
 from acausal.simulation.coverage import warn_of_series_outside
 from acausal.simulation.system import Start, System, check_system, given_point, settings_with_start, steady_start
@@ -35,6 +35,7 @@ class Experiment:
         self, system: System, params: Values | None, inputs: Values | None, start: Start, options: Options
     ) -> None:
         check_system(system)
+        start = for_system(start, system)
         self.system = system
         self.options = options
         self.stated_start = start

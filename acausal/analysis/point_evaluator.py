@@ -18,7 +18,7 @@ from acausal.language.symbols import Symbol
 from acausal.language.units import Floats
 from acausal.numerics.newton import FactorizedJacobian
 from acausal.numerics.options import Options
-from acausal.results.result import OperatingPoint, rows_of, settings_of
+from acausal.results.result import OperatingPoint, for_system, rows_of, settings_of
 from acausal.results.rows import row_reader
 from acausal.results.settings import Settings, Values
 from acausal.simulation.evaluator import Evaluator, SwitchIteration
@@ -36,6 +36,7 @@ def point_of(
     `name` is what the caller's own signature calls `at`, for error messages.
     """
     check_system(system)
+    at = for_system(at, system)
     given = given_point(at, name)
     settings = settings_with_start(system, params, inputs, at, name)
     changes_values = any(values is not None and len(values) for values in (params, inputs))

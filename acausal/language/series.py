@@ -252,6 +252,11 @@ def came_from_pandas(series: Series) -> bool:
     return series._was_pandas
 
 
+def set_from_pandas(series: Series, was_pandas: bool) -> None:
+    """Restore that mark on a series that was saved."""
+    series._was_pandas = was_pandas
+
+
 def set_written_zone(series: Series, zone: tzinfo | None) -> None:
     """Note the first UTC offset in the cells of the file that a series was read from. See `local_zone`."""
     series._written_zone = zone

@@ -17,7 +17,7 @@ from acausal.numerics.options import Options
 from acausal.reports.notebook_html import system_html
 from acausal.reports.progress import ProgressOption
 from acausal.results.lookup import Key, Lookup
-from acausal.results.result import OperatingPoint, Result, has_ticked, rows_of, settings_of
+from acausal.results.result import OperatingPoint, Result, for_system, has_ticked, rows_of, settings_of
 from acausal.results.rows import row_reader
 from acausal.results.settings import Settings, Values
 from acausal.simulation.coverage import warn_of_series_outside
@@ -200,9 +200,9 @@ class System:
             A data frame has a column for each input. An input that is left out has its default.
         start : OperatingPoint, "steady" or dict, optional
             By default the run begins at the time 0, from the model's start values. An operating point comes from
-            `steady_state` or `Result.at`; the run takes over its time, and the parameters and inputs that are not given
-            anew. "steady" is the steady state for this run's `params` and `inputs`. A dict from variables, or their
-            names, to numbers in their declared units replaces those start values for this run alone.
+            `steady_state`, `Result.at` or `ac.load`; the run takes over its time, and the parameters and inputs that
+            are not given anew. "steady" is the steady state for this run's `params` and `inputs`. A dict from
+            variables, or their names, to numbers in their declared units replaces those start values for this run.
         rtol : float, default 1e-6
             The relative tolerance, from 1e-14 to under 1. Each step keeps its error in a state under
             `atol * nominal + rtol * abs(value)` in the mean over all states, and under 15 times that in any one.
@@ -268,6 +268,7 @@ class System:
         [0.0, 31.6, 43.2, 15.9, 5.9]
         """
         stop = positive(stop, "stop")
+        start = for_system(start, self)
         settings = settings_with_start(self, params, inputs, start)
         start = starting_point(self, start, settings)
         began = _time_of(start)
@@ -346,6 +347,7 @@ class System:
         36.8
         """
         step = None if step is None else positive(step, "step")
+        start = for_system(start, self)
         settings = settings_with_start(self, params, inputs, start)
         options = Options.checked(rtol, atol, solver, max_step)
         start = starting_point(self, start, settings)
@@ -401,6 +403,7 @@ class System:
         >>> round(rest[basin.volume], 6)
         200.0
         """
+        start = for_system(start, self)
         settings = settings_with_start(self, params, inputs, start)
         start = given_point(start)
         if isinstance(settings.origin, LocalDate):

@@ -228,7 +228,7 @@ def test_a_variable_outside_its_bounds_warns():
         ({"inputs": {"gain": 1}}, "params="),
         ({"inputs": {"u": ac.Series([0, 5], [1, -1])}}, "At t = 5 s of its series, u is -1"),
         ({"inputs": {"u": lambda t: t}}, "cannot be a function"),
-        ({"start": {"x": 1}}, "operating point"),
+        ({"start": [1.0]}, "operating point"),
     ],
 )
 def test_bad_arguments(options, message):

@@ -14,7 +14,7 @@ from acausal.control.ocp.formulation.spec import OcpSpec
 from acausal.errors import AcausalWarning
 from acausal.numerics.instants import check_later, just_after
 from acausal.reports.progress import Progress, ProgressOption
-from acausal.results.result import OperatingPoint, Result, rows_of, settings_of
+from acausal.results.result import OperatingPoint, Result, for_system, rows_of, settings_of
 from acausal.results.settings import Settings, Values
 from acausal.simulation.simulation import Simulation, advance_until, present_point, record_present_row
 from acausal.simulation.system import Start, System, check_system, lookup_of, point_in, settings_for, starting_point
@@ -61,6 +61,7 @@ def plant_settings_and_start(
 ) -> tuple[Settings, OperatingPoint | None]:
     """Where they are not given, the plant has the problem's inputs and start, as far as it can."""
     check_system(plant)
+    start = for_system(start, plant)
     if isinstance(start, str):
         settings, _ = plant_settings_and_start(spec, plant, params, inputs, None)
         start = starting_point(plant, start, settings.on_clock_of(settings_of(spec.start)))

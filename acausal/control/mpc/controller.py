@@ -32,7 +32,7 @@ from acausal.numerics.instants import positive
 from acausal.numerics.options import Options
 from acausal.reports.progress import ProgressOption
 from acausal.results.lookup import Key
-from acausal.results.result import OperatingPoint, settings_of
+from acausal.results.result import OperatingPoint, for_system, settings_of
 from acausal.results.settings import Settings, Values
 from acausal.simulation.coverage import warn_of_series_outside
 from acausal.simulation.simulation import Simulation, present_point
@@ -294,6 +294,7 @@ class MPC:
         began = perf_counter()
         if isinstance(state, Simulation):
             state = present_point(state)
+        state = for_system(state, self._spec.system)
         is_own_point = isinstance(state, OperatingPoint) and settings_of(state).structure is self._settings.structure
         measured = [] if is_own_point else given_values(self._settings, self._readings(state), "state")
         settings = self._updated_settings(state, measured, inputs, params)
