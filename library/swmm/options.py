@@ -15,7 +15,7 @@ INCH = 0.0254  # m
 _ACRE = 43560 * FOOT**2
 _GALLON = 3.785411784e-3  # m3
 _LEAST_AREA = 12.566 * FOOT**2  # SWMM's default plan area of a node: that of a manhole of 4 ft
-_FLOWS = {"CFS": FOOT**3, "GPM": _GALLON / 60, "MGD": 1e6 * _GALLON / DAY, "CMS": 1.0, "LPS": 1e-3, "MLD": 1e3 / DAY}
+FLOWS = {"CFS": FOOT**3, "GPM": _GALLON / 60, "MGD": 1e6 * _GALLON / DAY, "CMS": 1.0, "LPS": 1e-3, "MLD": 1e3 / DAY}
 _ROUTING = {"DYNWAVE": "dynamic", "DW": "dynamic", "STEADY": "steady", "NF": "steady"}
 _ROUTING |= dict.fromkeys(("KINWAVE", "XKINWAVE", "KW", "EKW"), "kinematic")
 INFILTRATION = ("HORTON", "MODIFIED_HORTON", "GREEN_AMPT", "MODIFIED_GREEN_AMPT", "CURVE_NUMBER")
@@ -32,6 +32,9 @@ _WITHOUT_EFFECT = [
     "REPORT_START_DATE", "REPORT_START_TIME", "SKIP_STEADY_STATE", "MAX_TRIALS", "HEAD_TOLERANCE", "SYS_FLOW_TOL",
     "LAT_FLOW_TOL", "MINIMUM_STEP", "THREADS", "TEMPDIR", "COMPATIBILITY", "SLOPE_WEIGHTING",
 ]  # fmt: skip
+# SWMM stops reading a time or a date at the first sign that does not fit.
+_TIME = re.compile(r"\+?(\d{1,7}):(\d{0,6})(?::(\d{1,9}(?:\.\d*)?))?[.,:\d]*")
+_DATE = re.compile(r"(\d{1,3}|[A-Z]{3})[-/.](\d{1,3})[-/.](\d{1,4})[,.]?")
 _LONGEST_RUN = 200 * 366 * DAY
 
 
@@ -84,14 +87,17 @@ class Options:
         self._read_methods(lines, file)
         self._read_period(lines)
         self._read_steps(lines)
+        if self.start.year < 100:
+            year = self.start.year
+            file.note(lines.given["START_DATE"], f"this is the year {year} AD, with its weekdays, as in SWMM.")
 
     def since_start(self, moment: datetime) -> float:
         return (moment - self.start).total_seconds()
 
     def _read_units(self, lines: _OptionLines) -> None:
-        units = lines.choice("FLOW_UNITS", *_FLOWS)
+        units = lines.choice("FLOW_UNITS", *FLOWS)
         self.is_us = is_us = units in ("CFS", "GPM", "MGD")
-        self.flow = _FLOWS[units]
+        self.flow = FLOWS[units]
         self.length = FOOT if is_us else 1.0
         self.rain = INCH if is_us else 1e-3
         self.land = _ACRE if is_us else 1e4
@@ -135,15 +141,16 @@ class Options:
         self.rule_step = seconds(lines.line("RULE_STEP", "0"), 1)
         self.variable_step = lines.line("VARIABLE_STEP", "0.75").value(1, "factor")
         lengthening = lines.line("LENGTHENING_STEP", "0")
-        self.lengthening_step = 0.0 if lengthening.words[1].startswith("-") else seconds(lengthening, 1, unit=1.0)
+        self.lengthening_step = max(seconds(lengthening, 1, unit=1.0, signed=True), 0.0)
 
 
-def seconds(line: Line, column: int, unit: float = HOUR) -> float:
-    """The time in a column, written as h:mm or h:mm:ss, or as a number of `unit`s."""
+def seconds(line: Line, column: int, unit: float = HOUR, *, signed: bool = False) -> float:
+    """The time in a column, written as h:mm or h:mm:ss, or as a number of `unit`s, which may be `signed`."""
     word = line.word(column, "time")
     if is_number(word):
-        return round(line.value(column, "time", least=0, most=_LONGEST_RUN / unit) * unit, 6)
-    found = re.fullmatch(r"(\d{1,7}):(\d{1,4})(?::(\d{1,6}(?:\.\d*)?))?", word)
+        most = _LONGEST_RUN / unit
+        return round(line.value(column, "time", least=-most if signed else 0, most=most) * unit, 6)
+    found = _TIME.fullmatch(word)
     if found is None:
         raise line.error(f"the time is '{word}'. Write it as 14:30, 14:30:00 or 14.5.")
     return sum(float(part or 0) * size for part, size in zip(found.groups(), (HOUR, 60, 1), strict=True))
@@ -176,8 +183,8 @@ def day_of_year(line: Line, column: int) -> int:
 
 @lru_cache(maxsize=64)
 def parsed_date(word: str) -> datetime | None:
-    found = re.fullmatch(r"(\d\d?|[A-Z]{3})[-/](\d\d?)[-/](\d{4})", word.upper())
-    if found is None:
+    found = _DATE.fullmatch(word.upper())
+    if found is None or not {"-", "/"}.intersection(word):  # 1.2.2020 has the day first, and SWMM refuses it
         return None
     month, day, year = found.groups()
     try:

@@ -165,11 +165,9 @@ class InputFile:
             if not path.is_relative_to(folder):
                 self.notes.append(f"{line.place}: its file is outside the folder of the input file, at {path}.")
         for line in self["FILES"]:
-            action, kind = _interface(line)
+            action, _ = _interface(line)
             if action == "SAVE":
                 self.note(line, "no such file is written.")
-            elif (action, kind) == ("USE", "RUNOFF"):
-                self.refuse(line, "reading a runoff file")
 
 
 def _interface(line: Line) -> tuple[str, str]:

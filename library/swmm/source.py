@@ -137,6 +137,12 @@ def is_number(word: str) -> bool:
     return _NUMBER.fullmatch(word) is not None
 
 
+def leading_number(text: str) -> float | None:
+    """The number with which a text begins, after any blanks."""
+    found = _NUMBER.match(text.lstrip())
+    return float(found[0]) if found and abs(float(found[0])) < _LARGEST else None
+
+
 def excerpt(text: str, longest: int = _LONGEST_EXCERPT) -> str:
     """Text from a file as a message may show it: cut short, and with what is not printable spelled out."""
     shown = "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text[:longest])
