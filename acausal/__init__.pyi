@@ -67,6 +67,7 @@ from acausal.language.functions import log as log
 from acausal.language.functions import log10 as log10
 from acausal.language.functions import maximum as maximum
 from acausal.language.functions import minimum as minimum
+from acausal.language.functions import new as new
 from acausal.language.functions import quantity as quantity
 from acausal.language.functions import sign as sign
 from acausal.language.functions import sin as sin
