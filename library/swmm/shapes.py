@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,51 +9,15 @@ from acausal import Floats
 from acausal.library.swmm.options import Options
 from acausal.library.swmm.sections import InputFile
 from acausal.library.swmm.source import Line, Names
+from acausal.library.swmm.standard_shapes import SIZE_CODES, STANDARD, Size, coded_size, scaled_size, standard_outline
 from acausal.library.swmm.tables import Tables
-from acausal.library.swmm.transects import Transect, read_transects
+from acausal.library.swmm.transects import Transect, read_streets, read_transects
 from acausal.library.water import Outline
+from acausal.library.water.streets import Street
 
-
-class _Standard(NamedTuple):
-    """The full area, the full hydraulic radius and the greatest width of a standard shape of height 1.
-
-    The figures are from the SWMM Reference Manual, volume II.
-    """
-
-    area: float
-    radius: float
-    width: float
-
-
-_STANDARD = {
-    "EGG": _Standard(0.5105, 0.1931, 2 / 3),
-    "HORSESHOE": _Standard(0.8293, 0.2538, 1.0),
-    "BASKETHANDLE": _Standard(0.7862, 0.2464, 0.944),
-    "GOTHIC": _Standard(0.6554, 0.2269, 0.84),
-    "CATENARY": _Standard(0.70277, 0.23172, 0.9),
-    "SEMIELLIPTICAL": _Standard(0.785, 0.242, 1.0),
-    "SEMICIRCULAR": _Standard(1.2697, 0.2946, 1.64),
-    "ARCH": _Standard(0.7879, 0.2991, 1.0),
-}
-# Their widths, in thousandths of the greatest, at even depths between the invert and the crown.
-_WIDTHS = {
-    "EGG": "325 427 508 582 642 696 746 791 836 866 896 926 956 970 985 1000 985 970 940 896 836 764 642 310",
-    "HORSESHOE": "588 877 890 903 916 928 941 954 967 980 993 999 999 993 980 960 933 898 854 800 733 650 543 392",
-    "BASKETHANDLE": "490 667 820 930 1000 1000 1000 997 994 988 982 967 948 928 904"
-    " 874 842 798 750 697 637 567 467 342",
-    "GOTHIC": "286 643 762 833 905 952 976 976 1000 1000 976 976 952 905 833 762 667 524 357",
-    "CATENARY": "667 822 911 978 1000 1000 989 978 956 933 889 844 800 756 700 633 556 444 333",
-    "SEMIELLIPTICAL": "700 980 1000 1000 1000 990 980 960 940 910 880 840 800 750 700 640 560 460 340",
-    "SEMICIRCULAR": "549 854 1000 1000 994 988 976 963 945 921 890 854 817 768 707 646 573 476 335",
-    "ARCH": "627 852 924 965 985 996 999 992 981 968 952 931 910 886 859 828 792 753 707 654 595 523 436 320",
-}
-# Of standard elliptical pipe that is full, for a minor axis of 1.
-_ELLIPSE_AREA = 1.2692
-_ELLIPSE_RADIUS = 0.3061
 _OTHERS = [
     "CIRCULAR", "FORCE_MAIN", "FILLED_CIRCULAR", "RECT_CLOSED", "RECT_OPEN", "TRAPEZOIDAL", "TRIANGULAR", "PARABOLIC",
-    "POWER", "RECT_TRIANGULAR", "RECT_ROUND", "MODBASKETHANDLE", "HORIZ_ELLIPSE", "VERT_ELLIPSE", "CUSTOM", "IRREGULAR",
-    "STREET", "DUMMY",
+    "POWER", "RECT_TRIANGULAR", "RECT_ROUND", "MODBASKETHANDLE", "CUSTOM", "IRREGULAR", "STREET", "DUMMY",
 ]  # fmt: skip
 
 
@@ -67,13 +30,33 @@ class Shapes:
         self._tables = tables
         self.lines: Names[Line] = Names("cross-section for the link")
         for line in file["XSECTIONS"]:
-            self.lines.add(line, line)
+            if line.name.upper() in self.lines:
+                file.note(line, f"this is a second cross-section of {line.name}, and replaces the first.")
+            self.lines[line.name.upper()] = line
         self.transects: Names[Transect] = read_transects(file, options.length)
+        self.streets: Names[Street] = read_streets(file, options.length)
         self._outlines: dict[tuple[str, ...], Outline] = {}
 
     @staticmethod
     def kind(line: Line) -> str:
-        return line.choice(1, "shape", [*_OTHERS, *_STANDARD])
+        return line.choice(1, "shape", [*_OTHERS, *STANDARD])
+
+    def roughness(self, line: Line) -> float | None:
+        """Manning's n of a transect or a street, which takes the place of the conduit's own."""
+        kind = self.kind(line)
+        if kind == "STREET":
+            return self.streets.find(line, 2).n
+        return self.transects.find(line, 2).roughness if kind == "IRREGULAR" else None
+
+    def meander(self, line: Line) -> float:
+        """The length of a conduit over that of its flood plain."""
+        return self.transects.find(line, 2).meander if self.kind(line) == "IRREGULAR" else 1.0
+
+    def barrels(self, line: Line) -> int:
+        """The number of barrels. A transect or a street has one, whatever the line says."""
+        if self.kind(line) in ("IRREGULAR", "STREET"):
+            return 1
+        return int(line.value(6, "number of barrels", 1.0, least=1))
 
     def outline(self, line: Line) -> Outline:
         """The outline of a line of [XSECTIONS]. Links of one shape and size share it."""
@@ -84,34 +67,55 @@ class Shapes:
 
     def _outline(self, line: Line, kind: str) -> Outline:
         if kind == "STREET":
-            self._file.refuse(line, "a street's cross-section")
+            return self.streets.find(line, 2).outline
         if kind == "IRREGULAR":
             return self.transects.find(line, 2).outline
+        if kind in STANDARD:
+            return standard_outline(kind, self._standard_size(line, kind))
         height = line.value(2, "height", least=1e-4, most=1e4) * self._unit
         if kind in ("CIRCULAR", "FORCE_MAIN"):
             return Outline.circle(height)
         if kind == "FILLED_CIRCULAR":
             filled = line.value(3, "depth of sediment", least=0, most=0.99 * height / self._unit) * self._unit
-            return Outline.traced(height - filled, lambda y: _chord(y + filled, height / 2), closed=True)
+            return _filled_circle(height, filled)
         if kind == "CUSTOM":
             return self._custom(line, height)
-        if kind in _STANDARD and kind != "ARCH":
-            return _standard(kind, height, height)
-        if kind.endswith(("ARCH", "ELLIPSE")) and not line.value(3, "width", 0.0):
-            self._file.refuse(line, "a size code without its height and width")
         width = line.value(3, "width", least=0 if kind == "TRAPEZOIDAL" else 1e-4, most=1e6) * self._unit
-        if kind == "ARCH":
-            return _standard(kind, height, width)
-        if kind.endswith("ELLIPSE"):
-            minor = height if kind == "HORIZ_ELLIPSE" else width
-            ellipse = Outline.traced(height, lambda y: _chord(y, height / 2) * width / height, closed=True)
-            return _fitted(ellipse, _ELLIPSE_AREA * minor**2, _ELLIPSE_RADIUS * minor)
-        closed = kind in ("RECT_CLOSED", "RECT_TRIANGULAR", "RECT_ROUND", "MODBASKETHANDLE")
+        if kind == "RECT_TRIANGULAR":
+            rise = line.size(4, "height of the triangle") * self._unit
+            depths = np.unique([0, min(rise, height), height])
+            return Outline.symmetric(depths, width * np.minimum(depths / rise, 1), closed=True)
+        if kind == "RECT_ROUND":
+            self._file.note(line, "the round bottom has its true hydraulic radius, where SWMM's formula has a fault.")
+        closed = kind in ("RECT_CLOSED", "RECT_ROUND", "MODBASKETHANDLE")
         outline = Outline.traced(height, self._widths(line, kind, height, width), closed=closed)
         removed = line.value(4, "number of walls left out", 0.0, least=0, most=2) if kind == "RECT_OPEN" else 0
         if removed:
             outline.radii = outline.areas / (width + (2 - removed) * outline.depths)
+        if kind == "TRAPEZOIDAL":  # its sides may differ
+            sides = sum(math.hypot(1, line.value(column, "side slope", 0.0)) for column in (4, 5))
+            outline.radii = outline.areas / np.maximum(width + sides * outline.depths, 1e-12)
         return outline
+
+    def _standard_size(self, line: Line, kind: str) -> Size:
+        """An ellipse or an arch has a size code in its third figure, or in its first if it has no width."""
+        height = line.value(2, "height", least=1e-4, most=1e4) * self._unit
+        if kind not in SIZE_CODES:
+            return scaled_size(kind, height, height)
+        width = line.value(3, "width", 0.0, least=0, most=1e6) * self._unit
+        column = 4 if width else 2
+        if line.value(column, "size code", 0.0) <= 0:
+            return scaled_size(kind, height, width)
+        size = coded_size(kind, int(line.value(column, "size code", least=1, most=len(SIZE_CODES[kind]))))
+        if width and not (
+            math.isclose(height, size.height, rel_tol=0.05) and math.isclose(width, size.width, rel_tol=0.05)
+        ):
+            self._file.note(
+                line,
+                "as in SWMM, the size code counts and not the height and width. It stands for "
+                f"{size.height / self._unit:.3g} by {size.width / self._unit:.3g}.",
+            )
+        return size
 
     def _widths(self, line: Line, kind: str, height: float, width: float) -> Callable[[Floats], Floats]:
         """The width as a function of the depth, for a shape that has a formula."""
@@ -120,9 +124,6 @@ class Shapes:
             if not width + flare:
                 raise line.error("the trapezoid has no width. Give it a bottom or sloping sides.")
             return lambda y: width + flare * y
-        if kind == "RECT_TRIANGULAR":
-            rise = line.size(4, "height of the triangle") * self._unit
-            return lambda y: width * np.minimum(y / rise, 1)
         if kind in ("RECT_ROUND", "MODBASKETHANDLE"):
             radius = max(line.value(4, "radius", 0.0) * self._unit, width / 2)
             rise = radius - math.sqrt(radius**2 - width**2 / 4)
@@ -145,20 +146,14 @@ class Shapes:
         return Outline.symmetric(depths * height, widths * height, closed=True)
 
 
+def _filled_circle(diameter: float, filled: float) -> Outline:
+    """A pipe with sediment. SWMM takes the wetted width of the sediment's surface at a greater depth than its own."""
+    outline = Outline.traced(diameter - filled, lambda y: _chord(y + filled, diameter / 2), closed=True)
+    true, taken = _chord(np.array([filled, 2 * filled * diameter / (diameter + filled)]), diameter / 2)
+    outline.radii[1:] = outline.areas[1:] / (outline.areas[1:] / outline.radii[1:] + taken - true)
+    return outline
+
+
 def _chord(depths: Floats, radius: float) -> Floats:
     """The width of a circle at these depths."""
     return 2 * np.sqrt(np.maximum(depths * (2 * radius - depths), 0))
-
-
-def _standard(kind: str, height: float, breadth: float) -> Outline:
-    shape = _STANDARD[kind]
-    widths = np.array([0, *_WIDTHS[kind].split(), 0], dtype=float) / 1000 * shape.width * breadth
-    outline = Outline.symmetric(np.linspace(0, height, len(widths)), widths, closed=True)
-    return _fitted(outline, shape.area * height * breadth, shape.radius * height)
-
-
-def _fitted(outline: Outline, area: float, radius: float) -> Outline:
-    """The outline, scaled to the published area and hydraulic radius when full."""
-    widen = area / outline.areas[-1]
-    deepen = radius / outline.radii[-1]
-    return Outline(outline.depths, outline.widths * widen, outline.areas * widen, outline.radii * deepen, closed=True)

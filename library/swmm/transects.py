@@ -1,4 +1,4 @@
-"""[TRANSECTS]: surveyed sections, whose banks and channel each convey by their own roughness."""
+"""[TRANSECTS] and [STREETS]: sections whose banks and channel each convey by their own roughness."""
 
 import math
 from dataclasses import replace
@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from acausal import Floats
 from acausal.library.swmm.sections import InputFile
 from acausal.library.swmm.source import Line, Names
 from acausal.library.water import Outline
+from acausal.library.water.streets import Street
+from acausal.library.water.transects import Roughness, surveyed_outline
 
 
 class Transect(NamedTuple):
@@ -17,21 +18,14 @@ class Transect(NamedTuple):
 
     outline: Outline
     roughness: float  # of the channel, to which the hydraulic radius refers
-
-
-class _Roughness(NamedTuple):
-    """Manning's n, in the order of an NC line. A bank with 0 has that of the channel."""
-
-    left: float
-    right: float
-    channel: float
+    meander: float = 1.0  # the length of the channel over that of the flood plain
 
 
 class _Survey(NamedTuple):
     """An X1 line, with the roughness that holds for it and the points of its GR lines."""
 
     line: Line
-    roughness: _Roughness
+    roughness: Roughness
     stations: list[float]
     elevations: list[float]
 
@@ -45,12 +39,12 @@ class _Survey(NamedTuple):
 def read_transects(file: InputFile, unit: float) -> Names[Transect]:
     """The transects of a file, whose lengths are in `unit` metres."""
     surveys: list[_Survey] = []
-    roughness = _Roughness(0.0, 0.0, 0.0)
+    roughness = Roughness(0.0, 0.0, 0.0)
     for line in file["TRANSECTS"]:
         kind = line.choice(0, "kind of line", ("NC", "X1", "GR"))
-        if kind == "NC":  # a 0 keeps the value from before
-            values = [line.value(column, "roughness", least=0) or before for column, before in enumerate(roughness, 1)]
-            roughness = _Roughness(*values)
+        if kind == "NC":  # a 0 keeps the value from before, and a bank that has none takes the channel's
+            left, right, channel = (line.value(k, "roughness", least=0) or n for k, n in enumerate(roughness, 1))
+            roughness = Roughness(left or channel, right or channel, channel)
         elif kind == "X1":
             surveys.append(_Survey(line, roughness, [], []))
         elif surveys:
@@ -66,44 +60,37 @@ def read_transects(file: InputFile, unit: float) -> Names[Transect]:
 
 def _transect(survey: _Survey, unit: float) -> Transect:
     line = survey.line
-    roughness = survey.roughness
-    if not roughness.channel:
+    if not survey.roughness.channel:
         raise line.error("the transect has no roughness for its channel. Put an NC line before it.")
     if len(set(survey.stations)) < 2 or len(set(survey.elevations)) < 2:
         raise line.error("the transect has no width or no depth. Give it GR lines.")
     meander = line.value(7, "meander factor", 0.0, least=0) or 1.0
-    widen = line.value(8, "width factor", 0.0, least=0) or 1.0
-    channel_n = roughness.channel * math.sqrt(meander)
-    levels = (np.array(survey.elevations) - min(survey.elevations)) * unit
+    across = unit * (line.value(8, "width factor", 0.0, least=0) or 1.0)
+    roughness = survey.roughness._replace(channel=survey.roughness.channel * math.sqrt(meander))
+    banks = line.value(3, "left bank") * across, line.value(4, "right bank") * across
     # An upright wall at each end rises to the highest point.
-    stations = np.pad(survey.stations, 1, mode="edge")
-    levels = np.pad(levels, 1, constant_values=levels.max())
-    n = np.where(stations[:-1] < line.value(3, "left bank"), roughness.left or roughness.channel, channel_n)
-    n = np.where(stations[1:] > line.value(4, "right bank"), roughness.right or roughness.channel, n)
-    n[[0, -1]] = n[[1, -2]]
-    return Transect(_compound_outline(np.diff(stations) * widen * unit, levels, n, channel_n), channel_n)
+    stations = np.pad(survey.stations, 1, mode="edge") * across
+    levels = np.pad(survey.elevations, 1, constant_values=max(survey.elevations)) * unit
+    return Transect(surveyed_outline(stations, levels, banks, roughness), roughness.channel, meander)
 
 
-def _compound_outline(runs: Floats, levels: Floats, n: Floats, channel_n: float) -> Outline:
-    """The outline of straight segments between `levels`, each with its horizontal run and its Manning's n.
-
-    The conveyance is summed over the parts that a change of roughness or dry ground divides. The hydraulic radius is
-    that which gives this sum with the channel's own roughness.
-    """
-    lows = np.minimum(levels[:-1], levels[1:])
-    rises = np.abs(np.diff(levels))
-    depths = levels.max() * np.linspace(0, 1, 101) ** 1.5  # closer near the bed
-    rows = []
-    for depth in np.maximum(depths, 1e-9):
-        wet = np.clip((depth - lows) / np.maximum(rises, 1e-12), 0, 1)  # the share of each segment
-        areas = np.maximum(runs * wet * (depth - lows - wet * rises / 2), 0)
-        parts = np.append(0, np.cumsum((n[1:] != n[:-1]) | (levels[1:-1] >= depth)))
-        part_areas = np.bincount(parts, areas)
-        part_perimeters = np.bincount(parts, wet * np.hypot(runs, rises))
-        part_radii = part_areas / np.maximum(part_perimeters, 1e-12)
-        conveyance = np.sum(np.bincount(parts, areas / n) * part_radii ** (2 / 3))
-        total = part_areas.sum() + 1e-9 * depth
-        rows.append((runs @ wet, total, max(conveyance * channel_n / total, 1e-9) ** 1.5))
-    widths, totals, radii = np.array(rows).T
-    totals[0] = radii[0] = 0.0
-    return Outline(depths, widths, totals, radii, closed=False)
+def read_streets(file: InputFile, unit: float) -> Names[Street]:
+    """The streets of a file, whose lengths are in `unit` metres."""
+    streets: Names[Street] = Names("street")
+    for line in file["STREETS"]:
+        width = line.size(1, "width")
+        backing = line.value(8, "width of the backing", 0.0, least=0)
+        street = Street(
+            width=width * unit,
+            curb_height=line.size(2, "height of the curb") * unit,
+            cross_slope=line.size(3, "cross slope") / 100,
+            n=line.size(4, "roughness"),
+            gutter_depression=line.value(5, "depression of the gutter", 0.0, least=0) * unit,
+            gutter_width=line.value(6, "width of the gutter", 0.0, least=0, most=width) * unit,
+            sides=int(line.value(7, "number of sides", 2.0, least=1, most=2)),
+            back_width=backing * unit,
+            back_slope=line.size(9, "slope of the backing") / 100 if backing else 0.0,
+            back_n=line.size(10 if backing else 4, "roughness"),
+        )
+        streets.add(line, street)
+    return streets
