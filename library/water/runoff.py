@@ -17,6 +17,7 @@ from acausal.library.water.substances import WATER
 SURFACES = ("bare", "paved", "pervious")
 _TOTALS = ("rain", "runon", "evaporation", "infiltration", "runoff")
 _NO_FLOW = ac.quantity(0.0, "m3/s")
+_SPECK = ac.quantity(LEAST, "m2")  # an area that counts as none
 _ROUNDING = 1e-9  # by which shares may add up to more than 1
 
 
@@ -235,7 +236,7 @@ class Subcatchment(ac.Model):
     def _check_areas(self, eq: ac.Equations, areas: dict[str, ac.Expr]) -> None:
         for name in SURFACES:
             if name not in self.surfaces:
-                limit = _ROUNDING * self.area if self.lids else 0
+                limit = _ROUNDING * self.area + _SPECK if self.lids else _SPECK
                 eq.require(areas[name] <= limit, f"it was built without a {name} surface, so that can have no area")
         if not self.lids:
             return

@@ -206,19 +206,20 @@ class GreenAmpt(Soil):
         zone_capacity = zone_depth * self.initial_deficit
         drying = dry * self.recovery_factor * root / (75 * _HOUR) * zone_capacity
 
-        front = (self.suction + ponded) * self.deficit / (ac.maximum(self.taken, 0) + FILM / 100)
+        front = (self.suction + ponded) * ac.maximum(self.deficit, 0) / (ac.maximum(self.taken, 0) + FILM / 100)
         rate = ac.minimum(available, conductivity * (1 + front))
         # Each is from 0 to 1: whether the supply is over the conductivity, and whether the event has ended.
         heavy = ac.clip(_SHARPNESS * (available / conductivity - 1), 0, 1)
         ended = ac.clip(1 - _SHARPNESS * self.wait, 0, 1) * (dry if self.modified else 1 - heavy)
 
         countdown = ac.minimum(self.recovery_factor / time_between, self.wait / _SETTLING)
+        room = zone_capacity - self.upper  # negative if the season has made the zone smaller, until it next gets wet
+        wetted = ac.minimum(rate, ac.maximum(room, (1 - dry) * room) / _SETTLING)
         dried = ac.minimum(drying, self.taken / _SETTLING)
         eq.add(
             der(self.wait) == heavy * (1 - self.wait) / _SETTLING - countdown,
-            der(self.upper)
-            == ac.clip(rate - drying, -self.upper / _SETTLING, (zone_capacity - self.upper) / _SETTLING),
+            der(self.upper) == wetted - ac.minimum(drying, self.upper / _SETTLING),
             der(self.taken) == (1 - ended) * rate - dried - ended * self.taken / _SETTLING,
-            der(self.deficit) == ended * ((zone_capacity - self.upper) / zone_depth - self.deficit) / _SETTLING,
+            der(self.deficit) == ended * (room / zone_depth - self.deficit) / _SETTLING,
         )
         return rate
