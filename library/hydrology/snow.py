@@ -28,7 +28,7 @@ _NO_FLOW = ac.quantity(0.0, "m3/s")
 _PACKS = ("ploughed", "impervious", "pervious")
 
 
-def frozen_share(temperature: Scalar, snow_temperature: Scalar) -> ac.Expr:
+def frozen_share(temperature: ac.Expr, snow_temperature: ac.Expr) -> ac.Expr:
     """The share of the precipitation that is snow: 1 up to the `snow_temperature`, and 0 just over it."""
     return 1 - ramp(temperature - snow_temperature, _SLEET)
 

@@ -1,6 +1,7 @@
 """[SNOWPACKS] as components."""
 
 import math
+from typing import Any
 
 from acausal import HOUR
 from acausal.library import hydrology
@@ -41,7 +42,9 @@ class SnowPacks:
         impervious = _impervious(subcatchment)
         ploughed = lines["PLOWABLE"].value(8, "ploughed share", least=0, most=1) if "PLOWABLE" in lines else 0.0
         areas = {"PLOWABLE": ploughed * impervious, "IMPERV": (1 - ploughed) * impervious, "PERV": 1 - impervious}
-        packs = {_PACKS[kind]: self._pack(kind, lines.get(kind)) for kind, area in areas.items() if area}
+        packs: dict[str, Any] = {
+            _PACKS[kind]: self._pack(kind, lines.get(kind)) for kind, area in areas.items() if area
+        }
         has_plough = areas["PLOWABLE"] and "REMOVAL" in lines
         return hydrology.Snow(
             **packs,
@@ -54,7 +57,10 @@ class SnowPacks:
         )
 
     def _lines(self, subcatchment: Line) -> dict[str, Line]:
-        if not subcatchment.has(8) or "SNOWPACKS" in self._layout.file.ignored:
+        if not subcatchment.has(8):
+            return {}
+        if "SNOWPACKS" in self._layout.file.ignored:
+            self._layout.file.note(subcatchment, "snow was ignored.")
             return {}
         lines = self._designs.find(subcatchment, 8)
         return {line.choice(1, "kind of ground", (*_PACKS, "REMOVAL")): line for line in lines}

@@ -314,7 +314,7 @@ class Subcatchment(ac.Model):
         returned = _NO_FLOW
         for unit in self.lids.values():
             taken = unit.from_impervious * impervious + unit.from_pervious * pervious
-            runon = 0 if self.surfaces else self.runon * unit.footprint / self._divisor(self.lid_area)
+            runon = 0 if self.surfaces else self.runon * unit.footprint / ac.maximum(self.lid_area, _SPECK)
             eq.add(unit.inflow == taken + runon, unit.rain == self.rain, unit.evaporation == self.evaporation)
             if self.aquifer:
                 eq.add(unit.intake == self.aquifer.intake)

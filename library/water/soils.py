@@ -5,7 +5,7 @@ Reference Manual, volume I, chapter 4. Rates are in m/s, so 1 mm/h is 1 / 3.6e6.
 """
 
 import math
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import acausal as ac
 from acausal import der
@@ -31,7 +31,7 @@ def check_factors(soil: ac.Model) -> None:
     check_scalar(soil, "recovery_factor")
 
 
-def give_rain(eq: ac.Equations, soil: "Soil", rain: ac.Expr) -> None:
+def give_rain(eq: ac.Equations, soil: Any, rain: ac.Expr) -> None:
     """Set the input `rain` of a soil whose law is written in it."""
     if getattr(soil, "needs_rain", False):
         eq.add(soil.rain == rain)

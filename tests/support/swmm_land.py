@@ -182,7 +182,8 @@ AQUIFERS = {
 WINTER = {
     "options": COMMON["options"].replace("0:00:10", "0:01:00").replace("04/03", "04/06"),
     "temperature": "TIMESERIES air|WINDSPEED MONTHLY" + " 15" * 12 + "|SNOWMELT 1 0.5 0.6 800 50 0|"
-    "ADC IMPERVIOUS 0.1 0.35 0.53 0.66 0.75 0.82 0.87 0.92 0.95 0.98|ADC PERVIOUS 0 0.1 0.2 0.3 0.4 0.5 0.6 0.7 0.8 0.9",
+    "ADC IMPERVIOUS 0.1 0.35 0.53 0.66 0.75 0.82 0.87 0.92 0.95 0.98|"
+    "ADC PERVIOUS 0 0.1 0.2 0.3 0.4 0.5 0.6 0.7 0.8 0.9",
     "timeseries": f"{RAIN}|air 0 -4|air 12 -2|air 30 -1|air 40 -15|air 50 6|air 60 -6|air 72 8|air 100 3|air 168 14",
 }
 
