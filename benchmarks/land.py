@@ -22,7 +22,9 @@ from acausal.library import swmm
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
 from swmm_reference import efficiency, run_swmm
 
-LAND = ["OPTIONS", "EVAPORATION", "TEMPERATURE", "RAINGAGES", "SUBCATCHMENTS", "SUBAREAS", "INFILTRATION", "LID_CONTROLS", "LID_USAGE", "AQUIFERS", "GROUNDWATER", "GWF", "SNOWPACKS", "CURVES", "TIMESERIES", "PATTERNS", "ADJUSTMENTS"]
+LAND = {"OPTIONS", "EVAPORATION", "TEMPERATURE", "RAINGAGES", "SUBCATCHMENTS", "SUBAREAS", "INFILTRATION", "SNOWPACKS"}
+LAND |= {"LID_CONTROLS", "LID_USAGE", "AQUIFERS", "GROUNDWATER", "GWF", "CURVES", "TIMESERIES", "PATTERNS"}
+LAND |= {"ADJUSTMENTS"}
 NODES = ("JUNCTIONS", "OUTFALLS", "STORAGE", "DIVIDERS")
 ROWS = 3000
 
@@ -39,6 +41,7 @@ def land_only(text):
             kept += [f"[{name.upper()}]", *(line for line in lines if " REMOVALS " not in line)]
     text = "\n".join([*kept, "[OUTFALLS]", *outfalls, ""])
     text = re.sub(r"(?ms)^\[LID_USAGE\].*?(?=^\[)", lambda m: re.sub(r'"[^"]*"|\S+\.(txt|rpt)', "*", m[0]), text)
+    text = re.sub(r'\bFILE[ \t]+"?([^"\s]+)"?', r'FILE "\1"', text)  # in the form whose folder `run_swmm` supplies
     return text if "[SUBCATCHMENTS]" in kept else None
 
 

@@ -11,7 +11,7 @@ from acausal.library.swmm.layout import Layout, Site
 from acausal.library.swmm.lid_units import LidControl
 from acausal.library.swmm.options import INFILTRATION
 from acausal.library.swmm.seasons import Seasons
-from acausal.library.swmm.snowpacks import SnowPacks
+from acausal.library.swmm.snowpacks import SnowPacks, impervious_share
 from acausal.library.swmm.source import Line, Names, grouped, is_number
 from acausal.library.water.constants import LEAST
 
@@ -55,11 +55,10 @@ class Land(Names[Line]):
         return self[outlet].name
 
     def subcatchment(self, line: Line) -> hydrology.Subcatchment:
-        options = self._layout.options
-        impervious = min(line.value(4, "percent impervious", least=0) / 100, 1.0)
         area, is_open = self._area(line)
-        width = line.value(5, "width", least=0) * options.length
-        slope = line.value(6, "percent slope", least=0) / 100
+        impervious = impervious_share(line, self._layout.file) if is_open else 0.0
+        width = line.value(5, "width", least=0) * self._layout.options.length if is_open else 0.0
+        slope = line.value(6, "percent slope", least=0) / 100 if is_open else 0.0
         conveyance = width * math.sqrt(slope)
         ground = self._ground(line, impervious, conveyance / area) if is_open else {"surfaces": ()}
         is_pervious = "pervious" in ground["surfaces"]

@@ -7,6 +7,7 @@ from acausal import HOUR
 from acausal.library import hydrology
 from acausal.library.swmm.climate import Climate
 from acausal.library.swmm.layout import Layout
+from acausal.library.swmm.sections import InputFile
 from acausal.library.swmm.source import Line, Names, grouped
 
 _PACKS = {"PLOWABLE": "ploughed", "IMPERV": "impervious", "PERV": "pervious"}
@@ -39,7 +40,7 @@ class SnowPacks:
                 next(iter(lines.values())),
                 "as in SWMM, melt coefficients in metric units act 3.24 times as strongly as written.",
             )
-        impervious = _impervious(subcatchment)
+        impervious = impervious_share(subcatchment, self._layout.file)
         ploughed = lines["PLOWABLE"].value(8, "ploughed share", least=0, most=1) if "PLOWABLE" in lines else 0.0
         areas = {"PLOWABLE": ploughed * impervious, "IMPERV": (1 - ploughed) * impervious, "PERV": 1 - impervious}
         packs: dict[str, Any] = {
@@ -96,7 +97,7 @@ class SnowPacks:
         shares["to_impervious"] *= bool(areas["IMPERV"])
         shares["to_pervious"] *= bool(areas["PERV"])
         target = self._subcatchments.find(line, 8) if shares["to_haul"] and line.has(8) else None
-        if target and self._lines(target) and _impervious(target) < 1:
+        if target and self._lines(target) and impervious_share(target, self._layout.file) < 1:
             self.hauls[subcatchment.name] = target.name
             if target.value(3, "area") != subcatchment.value(3, "area"):
                 self._layout.file.note(
@@ -109,5 +110,9 @@ class SnowPacks:
         return hydrology.Plough(threshold=threshold, **shares) if any(shares.values()) else None
 
 
-def _impervious(subcatchment: Line) -> float:
+def impervious_share(subcatchment: Line, file: InputFile) -> float:
+    """The impervious share in a line of [SUBCATCHMENTS]. Programs that divide by an area of 0 write NaN there."""
+    if subcatchment.word(4, "percent impervious").upper().lstrip("+-") == "NAN":
+        file.note(subcatchment, "the percent impervious is not a number, and counts as 100, as in SWMM.")
+        return 1.0
     return min(subcatchment.value(4, "percent impervious", least=0) / 100, 1.0)

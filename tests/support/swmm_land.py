@@ -77,6 +77,7 @@ SURFACES = {
     "no_area": below(ground="0 50 100 1"),
     "no_subareas": plot("1 50 100 1", ""),
     "over_100_percent": plot("1 120 100 1", "0.013 0.1 1.5 3 100 PERVIOUS"),
+    "nan_percent": plot("1 nan 100 1"),
     "given_twice": plot(subareas="0.1 0.1 9 9 0 OUTLET|$ 0.013 0.1 1.5 3 25 OUTLET"),
 }
 MONTHS = {
