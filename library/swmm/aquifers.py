@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import acausal as ac
 from acausal import HOUR
@@ -9,11 +10,13 @@ from acausal.library import hydrology
 from acausal.library.swmm.expressions import Formula
 from acausal.library.swmm.layout import Layout, Site
 from acausal.library.swmm.source import Line, Names, hint
-from acausal.library.water.constants import Scalar
+from acausal.library.water.constants import DRAWDOWN, Scalar
 
 _VARIABLES = ("HGW", "HSW", "HCB", "HGS", "KS", "K", "THETA", "PHI", "FI", "FU", "A")
 _STEP_WIDTH = 1e-3  # in the file's units, over which STEP and SGN rise
 _MISSING = -1e9  # SWMM's own mark for a value that is left out is under this
+_EMPTYING = ac.quantity(300.0, "s")  # in which an aquifer could take all that a storage unit holds
+_YIELD = ac.quantity(10.0, "m2/s")  # of a node, for each metre of depth: so much that it limits only a nearly dry one
 _METRE = ac.quantity(1.0, "m")
 _SPEED = ac.quantity(1.0, "m/s")
 
@@ -133,6 +136,22 @@ class Aquifers:
     def follows_node(self, name: str) -> bool:
         """Whether the stage of a subcatchment's aquifer is its node's level, and not a fixed one."""
         return self.lines[name].value(9, "fixed depth", 0.0) <= 0
+
+    def supply(self, site: Site, node: Any, lateral: ac.Expr, count: int) -> ac.Expr:
+        """The most that a node with this `lateral` inflow gives to each of its `count` aquifers, in m3/s.
+
+        In SWMM that is the node's inflow, net of what they take of the lateral part, so they get only a share of that.
+        """
+        # A link that holds no water may pass on the node's own inflow, which would be a circle.
+        ports = [port for port, end in zip(node.ports, site.ends, strict=True) if end.route.outline or not end.is_inlet]
+        piped = sum((ac.maximum(port.flow, 0) for port in ports), 0 * lateral)
+        if site.is_storage:
+            piped = piped + node.volume / _EMPTYING
+        if (
+            not site.is_outfall
+        ):  # its own losses fade under the drawdown, and the aquifer must get no more than it gives
+            piped = ac.minimum(piped, _YIELD * ac.maximum(node.depth - DRAWDOWN, 0))
+        return ac.maximum(piped, (piped + ac.maximum(lateral, 0)) / (count + 1))
 
     def _law(self, name: str, kind: str, unit: float) -> _Law | None:
         line = self._formulas.get((name, kind))

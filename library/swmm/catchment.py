@@ -3,21 +3,18 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import acausal as ac
-from acausal.library import water
 from acausal.library.hydrology.snow import frozen_share
 from acausal.library.swmm import weather
 from acausal.library.swmm.climate import Climate
+from acausal.library.swmm.inflows import Inflows
 from acausal.library.swmm.land import Land
 from acausal.library.swmm.layout import Layout, Site
 from acausal.library.swmm.nodes import receiver_column
 from acausal.library.swmm.source import Line, Names
-from acausal.library.water.constants import DRAWDOWN, Scalar
-
-# How fast a node can feed an aquifer, for each metre of depth: so fast that only a nearly dry node limits the flow.
-_YIELD = ac.quantity(10.0, "m2/s")
+from acausal.library.water.constants import Scalar
 
 
 @dataclass
@@ -40,6 +37,9 @@ class Delivery:
 
 class Catchment(ac.Model):
     """The base of `Network` that holds its land. A base and not a part, so that names begin with `subcatchment`."""
+
+    if TYPE_CHECKING:  # hidden, so that it is no keyword
+        inflows: Inflows
 
     _is_old = True  # until it is built: one that was pickled before there were aquifers and snow lacks their records
 
@@ -142,17 +142,16 @@ class Catchment(ac.Model):
 
     def _feed_aquifers(self, eq: ac.Equations, nodes: Mapping[str, Any], received: dict[Site | str, Delivery]) -> None:
         aquifers = self._land.aquifers
+        by_site: dict[Site, dict[str, Any]] = defaultdict(dict)
         for name in aquifers.lines:
-            aquifer = self.subcatchment[name].aquifer
-            if aquifer is None:
-                continue
-            site = aquifers.site(name)
+            if aquifer := self.subcatchment[name].aquifer:
+                by_site[aquifers.site(name)][name] = aquifer
+        for site, group in by_site.items():
             node = nodes[site.name]
-            if aquifers.follows_node(name):
-                eq.add(aquifer.stage == node.level)
-            if isinstance(node, water.Outfall):  # as in SWMM, only what reaches it is to be had
-                arriving = [*(port.flow for port in node.ports), *received[site].runoff.values()]
-                eq.add(aquifer.supply == sum(arriving, node.inflow))
-            else:  # a node's own losses fade under the drawdown, and the aquifer must get all that the node gives
-                eq.add(aquifer.supply == _YIELD * (node.depth - DRAWDOWN))
-            received[site].groundwater[name] = aquifer.flow
+            lateral = node.inflow + self.inflows.dry_flow(site) + received[site].flow
+            supply = aquifers.supply(site, node, lateral, len(group))
+            for name, aquifer in group.items():
+                eq.add(aquifer.supply == supply)
+                if aquifers.follows_node(name):
+                    eq.add(aquifer.stage == node.level)
+                received[site].groundwater[name] = aquifer.flow

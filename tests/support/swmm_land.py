@@ -177,7 +177,9 @@ AQUIFERS = {
     "impervious": aquifer(ground="1 100 100 1"),
     "under_lid": aquifer(top=0.5) | {k: v for k, v in LIDS["trench"].items() if k.startswith("lid")},
     "into_sewer": aquifer() | SEWER | {"groundwater": "$ A@ J@ 2 0.05 1 0.05 1 0 0 *"},
-    "from_sewer": aquifer(start="-3 -0.8 0.2") | SEWER | {"groundwater": "$ A@ J@ 2 0.01 1 0.01 1 0 0 -1"},
+    "from_sewer": aquifer(start="-3 -0.8 0.2") | SEWER | {"groundwater": "$ A@ J@ 2 0.003 1 0.003 1 0 0 -1"},
+    "from_small_sewer": aquifer(start="-3 -0.8 0.2") | SEWER | {"groundwater": "$ A@ J@ 2 0.1 1 0.1 1 0 0.5 -1"},
+    "from_outfall": aquifer("0.01 1 0.01 1 0 0.5 -1", start="-3 -0.8 0.2"),
 }
 
 WINTER = {
