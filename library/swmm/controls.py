@@ -230,5 +230,5 @@ class Controls(ac.Model):
 
 def actuator(link: Any) -> ac.Var:
     """The input that SWMM calls a link's setting."""
-    variable: ac.Var = link.speed if isinstance(link, water.RatedPump) else link.opening
+    variable: ac.Var = link.speed if isinstance(link, water.RatedPump | water.IdealPump) else link.opening
     return variable

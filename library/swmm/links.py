@@ -7,15 +7,20 @@ import numpy as np
 
 from acausal import HOUR, Floats
 from acausal.library import water
+from acausal.library.swmm.conveyance import initial_depth, initial_velocity, lengthening, roughness, seepage_rate, slope
 from acausal.library.swmm.layout import End, Layout, Route
+from acausal.library.swmm.options import FOOT
 from acausal.library.swmm.source import Line
-from acausal.library.swmm.storage import StorageProfile
+from acausal.library.swmm.storage import StorageProfile, pump_curve
 from acausal.library.water.conduits import LEAST_FALL, Brink
+from acausal.library.water.constants import Scalar
 from acausal.library.water.friction import Friction
 from acausal.library.water.link import Passage
 
-_AT_ONCE = ([0.0, 1.0], [0.0, 100.0])  # a pump curve that passes on whatever arrives
+_VISCOSITY = 1.1e-5 * FOOT**2  # m2/s; SWMM's, of water at 20 °C
 _HALF_STEP = 0.005  # m; a pump's step in flow is spread over twice this depth, so that the pump can settle on it
+_CONVECTION = {"NONE": "always", "PARTIAL": "calm", "FULL": "never"}  # by INERTIAL_DAMPING
+_NORMAL_FLOW = {"BOTH": "both", "SLOPE": "slope", "FROUDE": "froude", "NONE": "never"}
 # The cross-section that each type of weir must have.
 _WEIR_SHAPES = {
     "TRANSVERSE": "RECT_OPEN",
@@ -25,46 +30,12 @@ _WEIR_SHAPES = {
 }
 
 
-def make_link(route: Route, layout: Layout) -> Passage:
-    """The component for a link of the file."""
-    makers = {"CONDUITS": _conduit, "ORIFICES": _orifice, "WEIRS": _weir, "OUTLETS": _outlet, "PUMPS": _pump}
+def make_link(route: Route, layout: Layout, evaporation: Scalar, concentrations: dict[str, float]) -> Passage:
+    """The component for a link of the file. `concentrations` are those of the water that it holds at the start."""
+    if route.line.section == "CONDUITS":
+        return _conduit(route, layout, evaporation, concentrations)
+    makers = {"ORIFICES": _orifice, "WEIRS": _weir, "OUTLETS": _outlet, "PUMPS": _pump}
     return makers[route.line.section](route, layout)
-
-
-def roughness(route: Route, layout: Layout) -> float:
-    """A conduit's Manning's n."""
-    if route.shape and layout.shapes.kind(route.shape) == "IRREGULAR":
-        return layout.shapes.transects.find(route.shape, 2).roughness
-    return route.line.size(4, "roughness")
-
-
-def slope(route: Route, layout: Layout) -> float:
-    """The slope of a conduit as SWMM takes it: its fall over its horizontal run, and at least MIN_SLOPE."""
-    fall = max(abs(route.ends[0].invert - route.ends[1].invert), LEAST_FALL)
-    run = math.sqrt(route.length**2 - fall**2) if fall < route.length else route.length
-    return max(fall / run, layout.options.least_slope)
-
-
-def capacity(route: Route, layout: Layout) -> float:
-    """The normal flow of a full conduit."""
-    outline = route.outline
-    if outline is None:
-        return math.inf
-    speed = outline.radii[-1] ** (2 / 3) * math.sqrt(slope(route, layout)) / roughness(route, layout)
-    return float(route.barrels * outline.areas[-1] * speed)
-
-
-def initial_depth(route: Route, layout: Layout) -> float:
-    """The normal depth of a conduit's initial flow."""
-    outline = route.outline
-    if outline is None:
-        return 0.0
-    flow = _initial_flow(route, layout)
-    if not flow:
-        return 0.0
-    conveyance = outline.areas * outline.radii ** (2 / 3)
-    flows = np.maximum.accumulate(conveyance) / conveyance[-1] * capacity(route, layout)
-    return float(np.interp(abs(flow), flows, outline.depths))
 
 
 def initial_setting(route: Route) -> float:
@@ -73,55 +44,81 @@ def initial_setting(route: Route) -> float:
     return 0.0 if starts_off else 1.0
 
 
-def _initial_flow(route: Route, layout: Layout) -> float:
-    return route.line.value(7, "initial flow", 0.0) * layout.options.flow
-
-
-def _conduit(route: Route, layout: Layout) -> Passage:
-    line = route.line
+def _conduit(route: Route, layout: Layout, evaporation: Scalar, concentrations: dict[str, float]) -> Passage:
     options = layout.options
-    inlet, outlet = route.ends
-    if route.outline is None or route.shape is None:  # a dummy conduit
-        return water.RatedPump(curve=_AT_ONCE)
-    friction = _friction(route, route.shape, layout)
-    limit = line.value(8, "maximum flow", 0.0, least=0) * options.flow * route.barrels or None
-    shared: dict[str, Any] = {
-        "outline": route.outline,
-        "friction": friction,
-        "barrels": route.barrels,
-        "length": route.length,
-    }
-    if not options.dynamic:
-        if inlet.invert < outlet.invert - LEAST_FALL and options.routing == "kinematic":
-            raise line.error("the conduit runs uphill, which a kinematic wave cannot. Use FLOW_ROUTING DYNWAVE.")
-        top = inlet.invert if inlet.site.is_storage else inlet.site.floor
-        bottom = top - slope(route, layout) * route.length
-        return water.KinematicConduit(**shared, limit=limit, inlet_invert=top, outlet_invert=bottom)
-    losses = route.losses
-    depth = initial_depth(route, layout)
-    area = route.barrels * float(np.interp(depth, route.outline.depths, route.outline.areas))
-    return water.Conduit(
+    limit = max(route.line.value(8, "maximum flow", 0.0), 0) * options.flow * route.barrels or None
+    if route.outline is None or route.shape is None:
+        return _dummy(route, layout, limit)
+    shared: dict[str, Any] = {"outline": route.outline, "barrels": route.barrels, "length": route.length}
+    if options.dynamic:
+        return water.Conduit(**shared, **_frictions(route, route.shape, layout), **_dynamic(route, layout), limit=limit)
+    shared |= _bed(route, layout) | {"friction": water.Manning(n=roughness(route, layout)), "limit": limit}
+    seepage = seepage_rate(route, layout)
+    if options.routing == "steady":
+        if seepage:
+            layout.file.note(route.line, "under steady routing, the conduit's seepage was left out.")
+        return water.KinematicConduit(**shared)
+    return water.KinematicReach(
         **shared,
-        limit=limit,
-        inlet_invert=inlet.invert,
-        outlet_invert=outlet.invert,
-        loss=sum(losses.value(k, "loss coefficient", least=0) for k in (1, 2, 3)) if losses else 0.0,
-        flap=_flap(route, losses is not None and losses.yes(4, "flap gate")),
-        brinks=(_brink(inlet), _brink(outlet)),
-        lagging=_initial_flow(route, layout) / area if area else 0.0,
+        initial_depth=initial_depth(route, layout),
+        initial_concentration=concentrations,
+        seepage=seepage,
+        evaporation=0.0 if route.outline.closed else evaporation,
     )
 
 
-def _friction(route: Route, shape: Line, layout: Layout) -> Friction:
-    """Manning's law, or a force main's own under dynamic routing."""
+def _dummy(route: Route, layout: Layout, limit: float | None) -> water.IdealPump:
+    if route.ends[0].site.is_storage and not layout.options.dynamic:
+        layout.file.note(route.line, "a dummy conduit out of a storage unit carries nothing, as in SWMM.")
+        limit = 0.0
+    return water.IdealPump(limit=limit)
+
+
+def _bed(route: Route, layout: Layout) -> dict[str, float]:
+    """The inverts under kinematic or steady routing, where what reaches a junction enters whatever the offset."""
+    inlet, outlet = route.ends
+    rise = outlet.invert - inlet.invert
+    fall = slope(route, layout) * route.length
+    if rise > LEAST_FALL and layout.options.routing == "kinematic" and rise > layout.options.least_slope * route.length:
+        raise route.line.error("the conduit runs uphill, which a kinematic wave cannot. Use FLOW_ROUTING DYNWAVE.")
+    top = inlet.invert if inlet.site.is_storage else inlet.site.floor
+    return {"inlet_invert": top, "outlet_invert": top - fall}
+
+
+def _dynamic(route: Route, layout: Layout) -> dict[str, Any]:
+    """The keywords that only a conduit under dynamic wave routing has."""
     options = layout.options
-    n = roughness(route, layout)
-    if layout.shapes.kind(shape) != "FORCE_MAIN" or not options.dynamic:
-        return water.Manning(n=n)
+    inlet, outlet = route.ends
+    losses = route.losses
+    at_inlet, at_outlet, along = (losses.value(k, "loss coefficient", least=0) if losses else 0.0 for k in (1, 2, 3))
+    at_outfall = inlet.site.is_outfall or outlet.site.is_outfall
+    return {
+        "inlet_invert": inlet.invert,
+        "outlet_invert": outlet.invert,
+        "loss": along,
+        "end_losses": (at_inlet, at_outlet),
+        "flap": _flap(route, losses is not None and losses.yes(4, "flap gate")),
+        "brinks": (_brink(inlet), _brink(outlet)),
+        "convection": _CONVECTION[options.inertia],
+        "normal_flow": "slope" if at_outfall else _NORMAL_FLOW[options.normal_flow_limit],
+        "least_slope": slope(route, layout),
+        "lengthening": lengthening(route, layout),
+        "slot": options.slot,
+        "lagging": initial_velocity(route, layout),
+    }
+
+
+def _frictions(route: Route, shape: Line, layout: Layout) -> dict[str, Friction]:
+    """Manning's law. A force main has a law of its own, and while it is part full, SWMM's equivalent n."""
+    options = layout.options
+    if layout.shapes.kind(shape) != "FORCE_MAIN":
+        return {"friction": water.Manning(n=roughness(route, layout))}
     value = shape.size(3, "roughness of the force main")
+    part_full = water.Manning(n=roughness(route, layout))
     if options.hazen_williams:
-        return water.HazenWilliams(coefficient=value)
-    return water.DarcyWeisbach(roughness=value * options.rain)
+        return {"friction": water.HazenWilliams(coefficient=value), "part_full": part_full}
+    full = water.DarcyWeisbach(roughness=value * options.rain, viscosity=_VISCOSITY)
+    return {"friction": full, "part_full": part_full}
 
 
 def _brink(end: End) -> Brink:
@@ -218,14 +215,15 @@ def _pump(route: Route, layout: Layout) -> Passage:
     options = layout.options
     well = route.ends[0].site
     speed = initial_setting(route)
-    if well.is_outfall:
-        raise line.error("the pump draws from an outfall, which holds no water. Draw from a storage unit.")
     if not line.has(3):  # an ideal pump
-        return water.RatedPump(curve=_AT_ONCE, speed=speed)
-    kind, x, flows = layout.tables.curve(line, 3, *(f"PUMP{k}" for k in range(1, 6)))
+        return water.IdealPump(speed=speed)
+    kind, x, flows = pump_curve(line, layout)
+    if well.is_outfall and kind in ("PUMP2", "PUMP3", "PUMP4"):
+        layout.file.note(line, "the pump draws from an outfall, and so delivers nothing, as in SWMM.")
+        flows = 0 * flows
     heads = x * options.length
     flows = flows * options.flow
-    if kind == "PUMP1":  # its curve is of the volume in the well
+    if kind == "PUMP1" and not well.is_outfall:  # its curve is of the volume in the well
         profile = StorageProfile(well, layout)
         depths, volumes = profile.own_volumes()
         # A junction holds the curve's last volume when it is full.

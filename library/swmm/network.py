@@ -103,6 +103,8 @@ class Network(Catchment):
     link : dict of str to component
         By the file's names. SWMM's setting is a link's `opening`, or a pump's `speed`: an input, unless a rule or a
         pump's start and stop depths set it.
+    passed_volume : dict of str to Var
+        The water that each pump, orifice, weir and outlet has passed so far, in m³.
     ends : dict of str to pair of str
         The nodes at each link's inlet and outlet.
     subcatchment : dict of str to Subcatchment
@@ -157,7 +159,15 @@ class Network(Catchment):
         self.ends = {route.name: tuple(end.site.name for end in route.ends) for route in layout.routes.values()}
         self._splits = {site: split_divider(site, layout) for site in dividers}
         self.node: dict[str, Any] = {site.name: self._node(site) for site in layout.sites.values()}
-        self.link: dict[str, Any] = {route.name: make_link(route, layout) for route in layout.routes.values()}
+        concentrations = {pollutant.name: pollutant.initial for pollutant in self._pollutants.values()}
+        self.link: dict[str, Any] = {
+            route.name: make_link(route, layout, self.evaporation, concentrations) for route in layout.routes.values()
+        }
+        self.passed_volume = {
+            route.name: ac.total(unit="m3", nominal=100, description="Water that the link has passed so far.")
+            for route in layout.routes.values()
+            if route.line.section != "CONDUITS"
+        }
         self.branch = {site.name: self._node(branch) for site, (_, branch) in self._splits.items()}
         # Each passes 1 m3/s at speed 1, so that its speed is the diverted flow.
         self.diversion = {site.name: water.RatedPump(curve=([0, 1], [1, 1])) for site in dividers}
@@ -182,11 +192,21 @@ class Network(Catchment):
         for site, node in nodes.items():
             for port, end in zip(node.ports, site.ends, strict=True):
                 eq.connect(port, links[end.route].inlet if end.is_inlet else links[end.route].outlet)
-            if site.is_outfall and site.ends:
+                if end.is_inlet and isinstance(links[end.route], water.IdealPump):
+                    eq.add(links[end.route].arriving == _arriving(node, port))
+            if isinstance(node, water.Outfall) and site.ends:
                 end = site.ends[0]
                 _set_brink(eq, node, links[end.route], end)
         feed_nodes(eq, self, nodes, {site: delivered[site].flow for site in nodes})
+        eq.add([ac.der(total) == self.link[name].flow for name, total in getattr(self, "passed_volume", {}).items()])
         eq.add([actuator(self.link[name]) == setting for name, setting in self.controls.setting.items()])
+
+
+def _arriving(node: Any, leaving: water.WaterPort) -> ac.Expr | float:
+    """What flows into a node from outside, and by its other ports. As in SWMM, what floods is offered again."""
+    flows = [node.inflow + node.lateral, *(port.flow for port in node.ports if port is not leaving)]
+    flooding = node.flooding if isinstance(node, water.Node) else 0.0
+    return sum(ac.maximum(flow, 0) for flow in flows) + flooding
 
 
 def _set_brink(eq: ac.Equations, outfall: water.Outfall, link: Any, end: End) -> None:

@@ -8,8 +8,8 @@ import numpy as np
 import acausal as ac
 from acausal import DAY, HOUR
 from acausal.library import water
+from acausal.library.swmm.conveyance import capacity, initial_depth
 from acausal.library.swmm.layout import End, Layout, Route, Site
-from acausal.library.swmm.links import capacity, initial_depth
 from acausal.library.swmm.pollutants import Pollutants
 from acausal.library.swmm.source import Line
 from acausal.library.swmm.storage import StorageProfile
@@ -26,6 +26,9 @@ def make_node(
     shared: dict[str, Any] = {"links": len(site.ends), "floor": site.floor, "inflow": inflow}
     if site.is_outfall:
         return water.Outfall(**shared, stage=_stage(site, layout))
+    if not layout.options.dynamic and not site.is_storage and not any(end.is_inlet for end in site.ends):
+        layout.file.note(site.line, f"no link leaves {site.name}, so it is an outfall, as in SWMM.")
+        return water.Outfall(**shared, stage=site.floor)
     profile = StorageProfile(site, layout)
     storage = profile.keywords()
     if not isinstance(evaporation, ac.Expr):
@@ -47,9 +50,10 @@ def receiver_column(site: Site) -> int | None:
 
 def _depth_of_flows(site: Site, layout: Layout) -> float:
     """A junction without an initial depth starts at the mean of the initial flows' depths in its links."""
-    ends = [end for end in site.ends if layout.options.dynamic or end.is_inlet]
+    if not layout.options.dynamic:
+        return max(initial_depth(end.route, layout) for end in site.ends if end.is_inlet)
     depths = []
-    for end in ends:
+    for end in site.ends:
         depth = initial_depth(end.route, layout)
         depths.append(depth + end.route.ends[0].offset if depth else 0.0)
     return sum(depths) / max(len(depths), 1)

@@ -1,72 +1,102 @@
-"""The share of a conduit's water that the node at one end holds.
+"""The share of a link's water that the node at one end holds, under dynamic wave routing.
 
 SWMM gives each node the surface of the nearer half, from the depths at both ends. A node's volume must follow from its
 own depth alone for water to be conserved, so the depth at the far end is assumed here.
 """
 
+import math
+
 import numpy as np
 
 from acausal import Floats
-from acausal.library.swmm.layout import End
-from acausal.library.swmm.options import Options
+from acausal.library.swmm.conveyance import lengthening
+from acausal.library.swmm.layout import End, Layout
+from acausal.library.swmm.options import FOOT
 from acausal.library.water import Outline
 
-_INSTANT = 0.01  # the share that counts under steady routing
 _LAST_WIDTH = 0.96  # of its height: in SWMM, a fuller conduit goes on storing with the width that it has there
-_SLOT = 0.01  # of its width: or with this, under SURCHARGE_METHOD SLOT
+_SLOT_FROM = 0.985  # of its height: or, under SURCHARGE_METHOD SLOT, with Sjöberg's slot from here
+_NARROWEST_SLOT = 0.01  # of its width
 _RUNNING = 0.3  # of its height: how deep the upper end is taken to run while the lower is drowned
 _FREE_FALL = 0.25  # of its height: from this offset on, a conduit drops into its lower node
+_ORIFICE_LENGTH = 200 * FOOT  # the least length of the pipe that SWMM's orifice stores like
 
 
 class ConduitShare:
-    """The part of a conduit that counts towards the node at one `end`. `length` is that of all its barrels."""
+    """The part of a conduit that counts towards the node at one `end`."""
 
-    def __init__(self, end: End, outline: Outline, options: Options) -> None:
-        self.outline = outline
-        self._options = options
+    def __init__(self, end: End, outline: Outline, layout: Layout) -> None:
         route = end.route
-        if options.dynamic:
-            upper, lower = sorted(route.ends, key=lambda end: -end.invert)
-            self.offset = end.offset
-            self._rise = upper.invert - end.invert
-            # One that drops keeps its water at the upper node, though a steep one fills from below as well.
-            moved = min(lower.offset / (_FREE_FALL * outline.height), 1.0) / 2
-            share = 0.5 + moved if end is upper else 0.5 - moved * max(1 - self._rise / outline.height, 0)
-        else:  # a junction holds the water of the conduit that leaves it
-            self.offset = 0.0
-            self._rise = 0.0
-            share = 0.0
-            if end.is_inlet and not end.site.is_storage:
-                share = 1.0 if options.routing == "kinematic" else _INSTANT
-        self.length = share * route.length * route.barrels
-        self._half = route.length * route.barrels / 2
+        upper, lower = sorted(route.ends, key=lambda end: -end.invert)
+        self.outline = outline
+        self._slot = layout.options.slot
+        self._offset = end.offset
+        self._rise = upper.invert - end.invert
+        # One that drops keeps its water at the upper node, though a steep one fills from below as well.
+        moved = min(lower.offset / (_FREE_FALL * outline.height), 1.0) / 2
+        self._share = 0.5 + moved if end is upper else 0.5 - moved * max(1 - self._rise / outline.height, 0)
+        self._length = route.length * route.barrels * lengthening(route, layout)
+        # An outfall takes no part in the conduit's seepage and evaporation.
+        self._losing_length = route.length * route.barrels / sum(not end.site.is_outfall for end in route.ends)
 
     @property
     def breakpoints(self) -> Floats:
         """The node's depths between which the surface is about linear."""
-        return np.append(self.outline.depths + self.offset, self.outline.depths[::8] + self.offset + self._rise)
+        depths = self.outline.depths
+        in_slot = self.outline.height * np.linspace(1, 1.8, 17) if self._slot else []
+        return self._offset + np.concatenate([depths, depths[::8] + self._rise, in_slot])
 
     def surface(self, depths: Floats) -> Floats:
-        """The area of its water's surface, at the node's depths."""
-        return self.length * self._width(depths - self.offset)
+        """The area of the water's surface whose losses the node bears, at its depths."""
+        return self._losing_length * _width(self.outline, depths - self._offset)
 
     def plan_area(self, depths: Floats) -> Floats:
         """The plan area that it adds at the node's depths."""
-        if not self._options.dynamic:
-            return self.surface(depths)
         height = self.outline.height
-        near = depths - self.offset
+        near = depths - self._offset
         far = np.maximum(near - self._rise, np.minimum(near, _RUNNING * height))
-        middle = (np.minimum(near, height) + np.minimum(far, height)) / 2
-        length = np.where(near > height, max(self.length, self._half), self.length)
-        return np.asarray(length * (self._storing_width(near) + self._storing_width(middle)) / 2)
+        middle = (near + far) / 2 if self._slot else (np.minimum(near, height) + np.minimum(far, height)) / 2
+        share = np.where(near > height, max(self._share, 0.5), self._share)
+        return np.asarray(share * self._length * (self._storing_width(near) + self._storing_width(middle)) / 2)
+
+    @property
+    def drowned_area(self) -> float:
+        """The plan area that it adds while it is full at both ends."""
+        return self._length / 2 * float(self._storing_width(np.array(2 * self.outline.height)))
 
     def _storing_width(self, depths: Floats) -> Floats:
-        if not self.outline.closed:
-            return self._width(depths)
-        if self._options.slot:
-            return np.where(depths < self.outline.height, self._width(depths), _SLOT * self.outline.widths.max())
-        return self._width(np.minimum(depths, _LAST_WIDTH * self.outline.height))
+        outline = self.outline
+        if not outline.closed:
+            return _width(outline, depths)
+        if not self._slot:
+            return _width(outline, np.minimum(depths, _LAST_WIDTH * outline.height))
+        filling = np.maximum(depths / outline.height, 0)
+        slot = outline.widths.max() * np.maximum(0.5423 * np.exp(-(filling**2.4)), _NARROWEST_SLOT)
+        return np.where(filling < _SLOT_FROM, _width(outline, depths), slot)
 
-    def _width(self, depths: Floats) -> Floats:
-        return np.asarray(np.interp(depths, self.outline.depths, self.outline.widths, left=0))
+
+class OrificeShare:
+    """The surface that SWMM gives the junction at one `end` of an orifice, to steady its own solver."""
+
+    def __init__(self, end: End, layout: Layout) -> None:
+        route = end.route
+        self._outline = layout.shapes.outline(layout.shapes.lines.find(route.line, 0))
+        self._offset = route.ends[0].invert - end.site.floor
+        self._in_bottom = route.line.word(3, "type").upper().startswith("BOTTOM")
+        self._length = max(_ORIFICE_LENGTH, 2 * layout.options.routing_step * math.sqrt(9.81 * route.height))
+
+    @property
+    def breakpoints(self) -> Floats:
+        """The node's depths between which the surface is about linear."""
+        return self._offset + self._outline.depths[::4]
+
+    def plan_area(self, depths: Floats) -> Floats:
+        """The plan area that it adds at the node's depths."""
+        filled = depths - self._offset
+        if self._in_bottom:
+            return np.where(filled > 0, self._outline.areas[-1] / 2, 0.0)
+        return np.where(filled < self._outline.height, self._length / 2 * _width(self._outline, filled), 0.0)
+
+
+def _width(outline: Outline, depths: Floats) -> Floats:
+    return np.asarray(np.interp(depths, outline.depths, outline.widths, left=0))

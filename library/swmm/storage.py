@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 
 from acausal import HOUR, Floats
+from acausal.library.swmm.conveyance import seepage_rate
 from acausal.library.swmm.layout import End, Layout, Site
-from acausal.library.swmm.shares import ConduitShare
+from acausal.library.swmm.shares import ConduitShare, OrificeShare
 from acausal.library.swmm.source import Line
-from acausal.library.water.conduits import depth_at_capacity
+from acausal.library.swmm.tables import Curve
 from acausal.library.water.polyline import integral, thinned
 
 _SHAPES = ("TABULAR", "FUNCTIONAL", "CYLINDRICAL", "CONICAL", "PARABOL", "PYRAMIDAL")
 # The column of a divider's maximum depth, by its type.
 _DIVIDER_COLUMNS = {"OVERFLOW": 4, "CUTOFF": 5, "TABULAR": 5, "WEIR": 7}
-_SHAFT = 0.25  # of the least plan area: what a surcharged junction keeps, where SWMM's has none
+_SHAFT = 0.01  # m2: what a surcharged junction keeps, where SWMM's has none
+_LEAST_DEPTH = 0.01  # m, of a node
 _PASSING = 0.1  # m2, of a junction that stores nothing, under kinematic or steady routing
 _POND_DEPTH = 1e3  # m; any depth will do, since a node that ponds goes on upwards with its last area
 # A node's table is thinned until its depths are right to about these shares.
@@ -44,14 +46,13 @@ class StorageProfile:
         self._ponded_area = 0.0
         if not site.is_storage and layout.options.ponding:
             self._ponded_area = line.value(depth_column + 3, "ponded area", 0.0, least=0) * unit**2
-        crowns = [end.offset + end.route.height for end in site.ends if _raises_rim(end)]
-        self._crown = max(crowns, default=0.0) or math.inf
         if not site.is_storage or surcharge:
-            self.full = max([self.full, *crowns])
-        self.full = max(self.full, 0.01)
-        self._top = self.full + (0.0 if self._ponded_area else surcharge)
+            self.full = max([self.full, *(_crown(end) for end in site.ends if _raises_rim(end))])
+        self.full = max(self.full, _LEAST_DEPTH)
         if self.initial > self.full + surcharge + 1e-6:
             raise line.error("the initial depth is over the maximum depth. Lower it.")
+        surcharges = layout.options.dynamic and not self._ponded_area
+        self._top = self.full + (surcharge if surcharges else 0.0)
 
     def own_volumes(self) -> tuple[Floats, Floats]:
         """Of a storage unit, without its conduits: depths, and the volumes at them."""
@@ -60,21 +61,23 @@ class StorageProfile:
 
     def keywords(self) -> dict[str, Any]:
         """The keywords of a `Node` that describe its storage."""
-        shares = self._shares()
-        top = self._top
-        if shares and not self._layout.options.dynamic:
-            top = max(depth_at_capacity(share.outline) for share in shares.values())
-        depths = self._grid(top, *(share.breakpoints for share in shares.values()))
+        conduits = self._conduit_shares()
+        shares = [*conduits.values(), *self._orifice_shares()]
+        depths = self._grid(self._top, *(share.breakpoints for share in shares))
         own_areas = self._own_areas(depths)
-        areas = self._plan_areas(depths, own_areas, list(shares.values()))
-        seepage, surfaces = self._losses(depths, own_areas, shares)
+        areas = self._plan_areas(depths, own_areas, shares)
+        seepage, surfaces = self._losses(depths, own_areas, conduits)
         volumes = np.append(0.0, np.cumsum(areas * np.diff(depths)))
         depth_tolerance = _STORAGE_TOLERANCE if self._site.is_storage else _JUNCTION_TOLERANCE
-        tolerance = np.append(areas, areas[-1]) * depth_tolerance * (depths + 0.05) + 1e-3 * volumes
+        tolerance = np.append(areas, areas[-1]) * depth_tolerance * (depths + 0.05) + 1e-3 * volumes * (
+            depths < self._sealed_from - 1e-5
+        )
         table = np.array([depths, volumes, seepage, surfaces])[:, thinned(depths, volumes, tolerance)]
         if self._ponded_area:
-            pond = table[:, -1] + [_POND_DEPTH, _POND_DEPTH * self._ponded_area, 0, 0]
-            table = np.column_stack([table, pond])
+            area = self._ponded_area + sum(share.drowned_area for share in conduits.values())
+            if self._layout.options.dynamic:
+                area = max(area, self._layout.options.least_area)
+            table = np.column_stack([table, table[:, -1] + [_POND_DEPTH, _POND_DEPTH * area, 0, 0]])
         kept_depths, kept_volumes, kept_seepage, kept_surfaces = table
         return {
             "depths": kept_depths,
@@ -84,24 +87,39 @@ class StorageProfile:
             "ponds": bool(self._ponded_area),
         }
 
-    def _shares(self) -> dict[End, ConduitShare]:
-        """Of the conduits whose water counts at this node."""
+    @property
+    def _sealed_from(self) -> float:
+        """The depth over which the node is under pressure. With SWMM's slot, the conduits go on storing."""
         options = self._layout.options
-        shares = {end: ConduitShare(end, end.route.outline, options) for end in self._site.ends if end.route.outline}
-        return {end: share for end, share in shares.items() if share.length or options.dynamic}
+        if options.slot or not options.dynamic:
+            return math.inf
+        if self._site.is_storage:
+            return self.full
+        return max(map(_crown, self._site.ends), default=0.0) or math.inf
 
-    def _plan_areas(self, depths: Floats, own_areas: Floats, shares: list[ConduitShare]) -> Floats:
-        """The plan area of the node with its conduits, in each layer between two depths."""
+    def _conduit_shares(self) -> dict[End, ConduitShare]:
+        ends = self._site.ends if self._layout.options.dynamic else []
+        return {end: ConduitShare(end, end.route.outline, self._layout) for end in ends if end.route.outline}
+
+    def _orifice_shares(self) -> list[OrificeShare]:
+        if self._site.is_storage or not self._layout.options.dynamic:
+            return []
+        return [OrificeShare(end, self._layout) for end in self._site.ends if end.route.line.section == "ORIFICES"]
+
+    def _plan_areas(self, depths: Floats, own_areas: Floats, shares: list[ConduitShare | OrificeShare]) -> Floats:
+        """The plan area of the node with its links, in each layer between two depths."""
         options = self._layout.options
         middles = (depths[1:] + depths[:-1]) / 2
-        # With SWMM's slot the conduits go on storing, so that no layer is sealed.
-        sealed_from = self.full if self._site.is_storage else self._crown
-        sealed = middles > (math.inf if options.slot else sealed_from)
-        areas = np.where(middles < self.full, (own_areas[1:] + own_areas[:-1]) / 2, 0.0)
-        for share in shares:
-            areas += np.where(sealed, 0.0, share.plan_area(middles))
-        least = options.least_area if options.dynamic or not shares else _PASSING
-        return np.maximum(areas, least * np.where(sealed, _SHAFT, 1.0))
+        areas = (own_areas[1:] + own_areas[:-1]) / 2 + sum(share.plan_area(middles) for share in shares)
+        least = options.least_area if options.dynamic else max(_PASSING, self._wet_well() / self.full)
+        return np.where(middles > self._sealed_from, _SHAFT, np.maximum(areas, least))
+
+    def _wet_well(self) -> float:
+        """The volume of a junction from which a pump of type 1 draws: the last of its curve."""
+        pumps = [end.route.line for end in self._site.ends if end.is_inlet and end.route.line.section == "PUMPS"]
+        curves = [pump_curve(line, self._layout) for line in pumps if line.has(3) and not self._site.is_storage]
+        last = max((curve.x[-1] for curve in curves if curve.kind == "PUMP1"), default=0.0)
+        return float(last) * self._layout.options.length**3
 
     def _losses(self, depths: Floats, own_areas: Floats, shares: dict[End, ConduitShare]) -> tuple[Floats, Floats]:
         """The seepage and the area that evaporates at each depth, of the node with its conduits."""
@@ -109,14 +127,12 @@ class StorageProfile:
         for end, share in shares.items():
             if not share.outline.closed:
                 surfaces += share.surface(depths)
-            if end.route.losses:
-                rate = end.route.losses.value(5, "seepage rate", 0.0, least=0) * self._layout.options.rain / HOUR
-                seepage += rate * np.maximum.accumulate(share.surface(depths))
+            seepage += seepage_rate(end.route, self._layout) * np.maximum.accumulate(share.surface(depths))
         return seepage, surfaces
 
     def _grid(self, top: float, *more: Floats) -> Floats:
         """Rising depths from 0 to `top`, with those at which the plan area bends, and `more`."""
-        breakpoints = [np.array([self.full, self.initial, self._crown]), *more]
+        breakpoints = [np.array([self.full, self.initial, self._sealed_from]), *more]
         if self._site.is_storage:
             breakpoints.append(self.full * np.linspace(0, 1, 101) ** 2)
             if self._shape == "TABULAR":
@@ -178,8 +194,19 @@ def _areas_of_solid(line: Line, shape: str, depths: Floats) -> Floats:
     return (length + 2 * slope * depths) * (width + 2 * slope * depths)
 
 
+def _crown(end: End) -> float:
+    """The depth of the top of a link's end. SWMM counts a regulator's offset from the floor at either end."""
+    route = end.route
+    return (end.offset if route.line.section == "CONDUITS" else route.ends[0].offset) + route.height
+
+
 def _raises_rim(end: End) -> bool:
     """A node is at least as deep as the crowns of the links that leave it, and of the conduits that reach it."""
     line = end.route.line
     in_bottom = line.section == "ORIFICES" and line.word(3, "type").upper().startswith("BOTTOM")
     return line.section == "CONDUITS" or (end.is_inlet and not in_bottom)
+
+
+def pump_curve(line: Line, layout: Layout) -> Curve:
+    """The curve of a line of [PUMPS], in the file's units."""
+    return layout.tables.curve(line, 3, *(f"PUMP{k}" for k in range(1, 6)))

@@ -61,9 +61,10 @@ from acausal.library.water.conduits import Conduit, KinematicConduit
 from acausal.library.water.filters import DiscFilter
 from acausal.library.water.friction import DarcyWeisbach, HazenWilliams, Manning, PartFullRating
 from acausal.library.water.gates import FlapGate, Gate, Orifice, Throttle, Valve
+from acausal.library.water.kinematic import KinematicReach
 from acausal.library.water.link import Link
 from acausal.library.water.losses import Bend, LocalLoss, PressurePipe
-from acausal.library.water.metering import MeteringPump
+from acausal.library.water.metering import IdealPump, MeteringPump
 from acausal.library.water.nodes import Node, Outfall
 from acausal.library.water.outlines import Outline
 from acausal.library.water.ports import WaterPort
@@ -97,8 +98,10 @@ __all__ = [
     "GreenAmpt",
     "HazenWilliams",
     "Horton",
+    "IdealPump",
     "Junction",
     "KinematicConduit",
+    "KinematicReach",
     "LChannel",
     "LShaped",
     "LevelSensor",

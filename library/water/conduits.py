@@ -9,28 +9,51 @@ stop.
 
 import math
 from collections.abc import Sequence
-from typing import Literal
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
 import acausal as ac
 from acausal import der
-from acausal.library.water.checks import check_flap, check_scalar, check_type, check_value
+from acausal.library.water.brinks import brink_depth
+from acausal.library.water.checks import check_flap, check_scalar, check_type, check_value, is_scalar
 from acausal.library.water.constants import CREEP, FILM, GRAVITY, LEAST, SPEED, Scalar
 from acausal.library.water.friction import Flowing, Friction, Manning
 from acausal.library.water.link import Passage
 from acausal.library.water.outlines import Outline
-from acausal.library.water.polyline import polyline, thinned
 from acausal.library.water.sections import Section
 
 Brink = Literal["critical", "normal"] | None
+_CONVECTION = ("calm", "always", "never")
+_NORMAL_FLOW = ("both", "slope", "froude", "never")
 LEAST_FALL = 3e-4  # m; a level bed has the normal depth of one that falls by this
-_MOST_GAIN = 6.0  # of the conveyance squared, from the shallow end of a drowned conduit to its middle
-_HYDRAULIC_DEPTH = 0.8  # the area over the surface width, as a share of the depth: about that of a half-full pipe
 # The head is taken a moment ahead, which damps the surges between small manholes. Steady flow stays as it is.
 _LEAD = ac.quantity(4.0, "s")
+_HOLD = ac.quantity(4.0, "s")  # in which a flow that is over its limit is brought down to it
+# SWMM's limits on the flow switch on and off. Ours lift gradually, by these.
+_GAIN = 30.0  # on what the upper end is deeper than the lower, as a further fall
+_RELEASE = ac.quantity(100.0, "1/s")  # m/s for each metre over the crown
+_ADVERSE = ac.quantity(0.02, "m")  # of head against a rapid flow, at which it counts as calm
+_CLOSING = 0.02  # of the height, over which a part-full conduit takes on the friction law of a full one
+_FASTEST = ac.quantity(15.0, "m/s")
+_PUDDLE = ac.quantity(1e-5, "m2")  # keeps a ratio of two areas defined
 _ROOT_GUARD = ac.quantity(1e-6, "s2")  # keeps the slope of a square root finite at rest
 _NO_SECTION = Section()  # a friction law takes a section, and a conduit has only an outline
+
+
+class InletControl(Protocol):
+    """What limits the flow into a culvert."""
+
+    def capacity(self, depth: ac.Expr, slope: ac.Expr) -> ac.Expr:
+        """The greatest flow of one barrel, in m³/s, at a headwater depth and the barrel's slope."""
+
+
+class _Sections(NamedTuple):
+    """The water along a conduit, in the direction of its flow."""
+
+    upstream: Flowing
+    middle: Flowing
+    downstream: Flowing
 
 
 class _Conduit(Passage):
@@ -56,7 +79,7 @@ class _Conduit(Passage):
     outlet_invert: ac.Param = ac.param(unit="m", description="Level of the invert at the outlet.")
     limit: Scalar | None = None
     opening: ac.Var = ac.input(1.0, unit="1", min=0, max=1, description="Factor on the flow.")
-    depth: ac.Var = ac.var(unit="m", description="Depth at which the flow area is taken.")
+    depth: ac.Var = ac.var(unit="m", description="Mean depth.")
     velocity: ac.Var = ac.var(unit="m/s", description="Mean velocity, from inlet to outlet.")
 
     def build(self) -> None:
@@ -105,14 +128,20 @@ class KinematicConduit(_Conduit):
 
     def equations(self, eq: ac.Equations) -> None:
         super().equations(eq)
-        slope = (self.inlet_invert - self.outlet_invert) / self.length
-        eq.require(slope > 0, "a kinematic wave needs a falling bed")
-        water = self._water(self.depth)
+        water = self._at_inlet(eq)
         eq.add(
-            self.depth == ac.clip(self.inlet.head - self.inlet_invert, 0, depth_at_capacity(self.outline)),
-            self.velocity == ac.sqrt(slope / self.friction.resistance_at_slope(water, slope)),
+            self.depth == water.depth,
+            self.velocity == self._normal_velocity(water),
             self.flow == self._passing(water.area * self.velocity),
         )
+
+    def _at_inlet(self, eq: ac.Equations) -> Flowing:
+        eq.require(self.inlet_invert > self.outlet_invert, "a kinematic wave needs a falling bed")
+        return self._water(ac.clip(self.inlet.head - self.inlet_invert, 0, depth_at_capacity(self.outline)))
+
+    def _normal_velocity(self, water: Flowing) -> ac.Expr:
+        slope = (self.inlet_invert - self.outlet_invert) / self.length
+        return ac.sqrt(slope / self.friction.resistance_at_slope(water, slope))
 
 
 def depth_at_capacity(outline: Outline) -> float:
@@ -123,26 +152,45 @@ def depth_at_capacity(outline: Outline) -> float:
 
 
 class Conduit(_Conduit):
-    r"""A conduit under dynamic wave routing: the momentum balance between two nodes.
+    r"""A conduit under dynamic wave routing: SWMM's momentum balance between two nodes.
 
-    $$\frac{L}{g} \frac{du}{dt} = \Delta h - L S_f - K \frac{u |u|}{2g}, \quad Q = A u$$
+    $$\frac{L}{g} \frac{du}{dt} = \Delta h - \frac{Q |Q|}{A_w} \left(\frac{k L}{A_m} + \frac{1}{2g} \sum \frac{K}{A}
+    - \sigma \frac{A_2 - A_1}{g A_m^2}\right), \quad Q = A_1 u$$
 
-    Here $L$ is the `length`, $K$ the `loss`, $u$ the `velocity` and $S_f$ the friction slope. It has backwater,
-    surcharge and reverse flow, but no convective term.
+    Here $L$ is the `length`, and $k$ the resistance of the friction law. $A_1$, $A_m$ and $A_2$ are the flow areas
+    upstream, at the mean depth and downstream. Each minor loss $K$ counts at its own area $A$. $A_w$, and the
+    hydraulic radius for $k$, are those of the mean depth up to a Froude number of 0.5, and those upstream from 1. The
+    share $\sigma$ of the convective term falls from 1 to 0 between the same numbers.
 
-    The flow area $A$ is that of the mean depth in calm flow, and of the upstream depth in rapid flow. A conduit whose
-    lower end is the deeper carries its normal flow until the backwater reaches well up. The head is taken 4 s ahead
-    and friction acts over 4 s, which damps surges between manholes and leaves steady flow as it is.
+    While its upper end is not full, it carries at most the normal flow of the depth there, if the lower end is the
+    deeper or the flow is rapid. The head is taken 4 s ahead, and friction and the limits act over 4 s. That damps
+    surges between manholes, and leaves steady flow as it is.
 
     Parameters
     ----------
     loss : float or parameter, default 0
-        The sum of its minor losses, in velocity heads.
+        The minor loss along it, in velocity heads.
+    end_losses : pair of float or parameter, default (0, 0)
+        The minor losses at the inlet and at the outlet.
     flap : {0, 1, -1}, default 0
         A flap gate: 1 passes water forwards only, and -1 backwards only.
     brinks : pair of {None, "normal", "critical"}, default (None, None)
         For the inlet and for the outlet, the depth from which water falls freely when it leaves there: the normal
         depth, or with `"critical"` the lesser of the normal and the critical depth.
+    convection : {"calm", "always", "never"}, default "calm"
+        When the convective term counts. With `"always"`, $\sigma$ is 1.
+    normal_flow : {"both", "slope", "froude", "never"}, default "both"
+        What limits it to the normal flow: a deeper lower end (`"slope"`), rapid flow (`"froude"`), or both.
+    inlet_control : object, optional
+        The inlet of a culvert, whose capacity limits the flow in place of the normal flow, until the barrel is full.
+    part_full : friction law, optional
+        The law while either end is under its crown. By default, `friction` holds then too.
+    least_slope : float, default 0
+        The normal flow is that of at least this slope.
+    lengthening : float, default 1
+        A factor on the length in its inertia.
+    slot : bool, default False
+        The mean depth counts the head over the crown, as in a Preissmann slot.
 
     Examples
     --------
@@ -165,55 +213,62 @@ class Conduit(_Conduit):
     """
 
     loss: Scalar = 0.0
+    end_losses: tuple[Scalar, Scalar] = (0.0, 0.0)
     flap: Literal[-1, 0, 1] = 0
     brinks: tuple[Brink, Brink] = (None, None)
+    convection: Literal["calm", "always", "never"] = "calm"
+    normal_flow: Literal["both", "slope", "froude", "never"] = "both"
+    inlet_control: InletControl | None = None
+    part_full: Friction | None = None
+    least_slope: float = 0.0
+    lengthening: float = 1.0
+    slot: bool = False
     lagging: ac.Var = ac.var(
         unit="m/s",
         start=0.0,
         nominal=3 * SPEED,
-        description="The state: the velocity, less what the head will add in 4 s.",
+        description="The state: the velocity upstream, less what the head will add in 4 s.",
     )
 
     def build(self) -> None:
         super().build()
-        check_scalar(self, "loss")
+        for name in ("loss", "least_slope", "lengthening"):
+            check_scalar(self, name)
         check_flap(self)
-        is_pair = isinstance(self.brinks, Sequence) and len(self.brinks) == 2
-        are_known = is_pair and all(brink in (None, "normal", "critical") for brink in self.brinks)
+        check_type(self, "end_losses", _is_pair(self.end_losses) and all(map(is_scalar, self.end_losses)), "a pair")
+        are_known = _is_pair(self.brinks) and all(brink in (None, "normal", "critical") for brink in self.brinks)
         check_value(self, "brinks", are_known, "a pair, of which each is None, 'normal' or 'critical'")
+        check_value(self, "convection", self.convection in _CONVECTION, f"one of {_CONVECTION}")
+        check_value(self, "normal_flow", self.normal_flow in _NORMAL_FLOW, f"one of {_NORMAL_FLOW}")
+        check_value(self, "lengthening", self.lengthening >= 1, "at least 1")
+        for name, method in (("inlet_control", "capacity"), ("part_full", "resistance")):
+            value = getattr(self, name)
+            check_type(self, name, value is None or hasattr(value, method), f"an object with a method {method}")
 
     def equations(self, eq: ac.Equations) -> None:
         super().equations(eq)
-        inlet_depth = ac.maximum(self.inlet.head - self.inlet_invert, 0)
-        outlet_depth = ac.maximum(self.outlet.head - self.outlet_invert, 0)
-        water = self._water(self._flowing_depth(inlet_depth, outlet_depth))
-        response = GRAVITY / self.length  # the acceleration for each metre of head
-        drop = self.inlet_invert - self.outlet_invert + inlet_depth - outlet_depth
-        eq.add(
-            self.velocity == self.lagging + response * _LEAD * self._one_way(drop),
-            self.flow == self._passing(water.area * self._one_way(self.velocity)),
-        )
-        speed: ac.Expr = self.velocity
-        if any(self.brinks):  # friction then acts on the same flow, at the depths that the free fall leaves
-            inlet_depth = self._at_least_brink(eq, 0, inlet_depth)
-            outlet_depth = self._at_least_brink(eq, 1, outlet_depth)
-            carrying_area = water.area
-            water = self._water(self._flowing_depth(inlet_depth, outlet_depth))
-            speed = speed * (carrying_area + FILM * FILM) / (water.area + FILM * FILM)
-        wet = water._replace(radius=water.radius + FILM / 10)
-        resistance = self.friction.resistance(wet, speed) * self.length + self.loss / (2 * GRAVITY)
-        head = self._driving_head(eq, inlet_depth, outlet_depth)
-        if self.flap:  # a head against the gate can stop the water, but not turn it
-            moving = ac.clip(self.flap * speed / (10 * CREEP), 0, 1)
-            head = head * ac.where(self.flap * head > 0, 1, moving, event=False)
-        braking = resistance * (abs(speed) + CREEP)
-        # Friction brings a shallow flow to its balance at once. Here that takes a moment, and is linear in the speed.
-        slowing = 1 + _LEAD * response * (braking + ac.sqrt(abs(head) * resistance + _ROOT_GUARD))
-        eq.add(self.depth == water.depth, der(self.lagging) == response * (head - braking * speed) / slowing)
+        fall = self.inlet_invert - self.outlet_invert
+        downhill = 1 if eq.default(fall) >= 0 else -1
+        depths = [
+            ac.maximum(self.inlet.head - self.inlet_invert, 0),
+            ac.maximum(self.outlet.head - self.outlet_invert, 0),
+        ]
+        speed = self.lagging + _LEAD * self._response * self._one_way(fall + depths[0] - depths[1])
+        upstream = self._filled(ac.where(speed > 0, *depths, event=False))
+        eq.add(self.flow == self._passing(upstream.area * self._one_way(speed)))
 
-    def _one_way(self, value: ac.Expr) -> ac.Expr:
-        """The value, or 0 where its sign is against the flap gate."""
-        return self.flap * ac.maximum(self.flap * value, 0) if self.flap else value
+        # A free fall sets the depth only where the water leaves, so the flow above does not depend on it.
+        depths = [ac.maximum(d, self.brink(eq, end)) if self.brinks[end] else d for end, d in enumerate(depths)]
+        counted = depths if self.slot else [ac.minimum(depth, self.outline.height) for depth in depths]
+        middle = self._filled((counted[0] + counted[1]) / 2)
+        downstream = self._filled(ac.where(speed > 0, depths[1], depths[0], event=False))
+        acceleration = self._acceleration(speed, depths, _Sections(upstream, middle, downstream), downhill)
+        holding = (self._greatest_speed(upstream, *depths[::downhill], downhill) - downhill * speed) / _HOLD
+        eq.add(
+            self.depth == middle.depth,
+            self.velocity == self.flow / (middle.area + _PUDDLE),
+            der(self.lagging) == downhill * ac.minimum(downhill * acceleration, holding),
+        )
 
     def brink(self, eq: ac.Equations, end: int) -> ac.Expr:
         """The depth, in m, from which the present flow falls freely out of one end.
@@ -226,52 +281,92 @@ class Conduit(_Conduit):
             The inlet or the outlet.
         """
         outline = self.outline
-        full = Flowing(_NO_SECTION, float(outline.areas[-1]), float(outline.depths[-1]), float(outline.radii[-1]))
-        slope = eq.default(ac.maximum(abs(self.inlet_invert - self.outlet_invert), LEAST_FALL) / self.length)
-        full_speed = math.sqrt(slope / max(eq.default(self.friction.resistance(full, 1.0)), 1e-12))
-        speeds = full_speed * (outline.radii / outline.radii[-1]) ** (2 / 3)
-        if self.brinks[end] != "normal":
-            # The critical speed would be infinite at a crown, where the surface has no width.
-            widths = np.maximum(outline.widths, 0.2 * outline.widths.max() * (outline.depths / outline.height + 1e-6))
-            speeds = np.maximum(speeds, np.sqrt(9.81 * outline.areas / widths))
-        # The depth is nearly linear in the root of the flow, so few points will do. The last term makes the roots rise.
-        roots = np.sqrt(np.maximum.accumulate(self.barrels * outline.areas * speeds)) + 1e-3 * outline.depths
-        keep = thinned(roots, outline.depths, tolerance=0.01 * outline.depths + 0.003 * outline.height)
-        leaving = ac.smooth.sqrt(self.flow if end else -self.flow, ac.quantity(1e-5, "m3/s"))
-        return polyline(leaving, roots[keep], outline.depths[keep], ("m1.5/s0.5", "m"))
+        full = Flowing(_NO_SECTION, float(outline.areas[-1]), outline.height, float(outline.radii[-1]))
+        resistance = eq.default((self.part_full or self.friction).resistance(full, 1.0))
+        full_speed = math.sqrt(eq.default(self._slope) / max(resistance, 1e-12))
+        leaving = (self.flow if end else -self.flow) / self.barrels
+        return brink_depth(outline, leaving, full_speed, critical=self.brinks[end] != "normal")
 
-    def _at_least_brink(self, eq: ac.Equations, end: int, depth: ac.Expr) -> ac.Expr:
-        return ac.maximum(depth, self.brink(eq, end)) if self.brinks[end] else depth
+    @property
+    def _response(self) -> ac.Expr:
+        """The acceleration for each metre of head."""
+        return GRAVITY / (self.length * self.lengthening)
 
-    def _flowing_depth(self, inlet_depth: ac.Expr, outlet_depth: ac.Expr) -> ac.Expr:
-        """The mean depth in calm flow, and the upstream one in rapid flow. It is never more than that."""
-        inlet_depth = ac.minimum(inlet_depth, self.outline.height)
-        outlet_depth = ac.minimum(outlet_depth, self.outline.height)
-        upstream = ac.where(self.velocity > 0, inlet_depth, outlet_depth, event=False)
-        mean = (inlet_depth + outlet_depth) / 2
-        froude = abs(self.velocity) / ac.sqrt(_HYDRAULIC_DEPTH * GRAVITY * (mean + FILM))
-        calm = ac.clip(2 - 2 * froude, 0, 1)  # 1 up to a Froude number of 0.5, and 0 from 1
-        return upstream - calm * ac.maximum(upstream - mean, 0)
+    @property
+    def _slope(self) -> ac.Expr:
+        """That of the normal flow."""
+        fall = ac.maximum(abs(self.inlet_invert - self.outlet_invert), LEAST_FALL)
+        return ac.maximum(fall / self.length, self.least_slope)
 
-    def _driving_head(self, eq: ac.Equations, inlet_depth: ac.Expr, outlet_depth: ac.Expr) -> ac.Expr:
-        """The head that acts on the water.
+    def _filled(self, depth: ac.Expr) -> Flowing:
+        return self._water(ac.minimum(depth, self.outline.height))
 
-        Friction is taken at the shallow end, so a conduit whose lower end is deeper gains in conveyance: it carries
-        its normal flow until the backwater reaches well up.
-        """
-        fall = self.inlet_invert - self.outlet_invert
-        if eq.default(fall) >= 0:
-            sign = 1
-            upper, lower = inlet_depth, outlet_depth
-        else:
-            sign = -1
-            upper, lower = outlet_depth, inlet_depth
-            fall = -fall
-        drop = fall + upper - lower
-        # The conveyance squared goes with about this power of the depth, up to this share of the height.
-        power = 3 if self.outline.closed else 4
-        share = 0.85 if self.outline.closed else 1.0
-        upper, lower = (ac.minimum(depth, share * self.outline.height) + FILM for depth in (upper, lower))
-        deepening = ac.maximum((upper + lower) / (2 * upper), 1)
-        gain = ac.minimum(deepening**power, _MOST_GAIN)
-        return sign * ac.maximum(drop, ac.minimum(ac.maximum(drop, 0) * gain, fall) + ac.minimum(drop, 0))
+    def _one_way(self, value: ac.Expr) -> ac.Expr:
+        """The value, or 0 where its sign is against the flap gate."""
+        return self.flap * ac.maximum(self.flap * value, 0) if self.flap else value
+
+    def _celerity(self, water: Flowing) -> ac.Expr:
+        """The speed of a small wave."""
+        width = self.barrels * self.outline.surface_width(water.depth)
+        return ac.sqrt(GRAVITY * (water.area + _PUDDLE) / (width + FILM))
+
+    def _acceleration(self, speed: ac.Expr, depths: Sequence[ac.Expr], water: _Sections, downhill: int) -> ac.Expr:
+        """The momentum balance, for the speed upstream. `depths` are those at the inlet and at the outlet."""
+        upstream, middle, downstream = (section.area + _PUDDLE for section in water)
+        head = self.inlet_invert - self.outlet_invert + depths[0] - depths[1]
+        velocity = speed * upstream / middle
+        froude = velocity / self._celerity(water.middle)
+        rapid = ac.clip(2 * downhill * froude - 1, 0, 1) * ac.clip(1 + downhill * head / _ADVERSE, 0, 1)
+        area = middle + rapid * (upstream - middle)
+        radius = water.middle.radius + rapid * (water.upstream.radius - water.middle.radius) + FILM / 10
+
+        # Each resistance is a head over a velocity squared.
+        along = self._friction(water.middle._replace(radius=radius), velocity, depths) + self.loss / (2 * GRAVITY)
+        resistance = along * upstream / middle
+        if any(isinstance(loss, ac.Expr) or loss for loss in self.end_losses):
+            entering = ac.where(speed > 0, *self.end_losses, event=False)
+            leaving = sum(self.end_losses) - entering
+            resistance += (entering + leaving * upstream / downstream) / (2 * GRAVITY)
+        braking = resistance * upstream / area * abs(speed) + along * CREEP
+        if self.flap:  # a head against the gate can stop the water, but not turn it
+            moving = ac.clip(self.flap * speed / (10 * CREEP), 0, 1)
+            head = head * ac.where(self.flap * head > 0, 1, moving, event=False)
+        # Friction brings a shallow flow to its balance at once. Here that takes a moment, and is linear in the speed.
+        slowing = 1 + _LEAD * self._response * (braking + ac.sqrt(abs(head) * along + _ROOT_GUARD))
+        if self.convection != "never":
+            share = ac.clip(2 - 2 * abs(froude), 0, 1) if self.convection == "calm" else 1
+            head = head + share * velocity * abs(velocity) * (downstream - upstream) / (GRAVITY * area)
+        return self._response * (head - braking * speed) / slowing
+
+    def _friction(self, water: Flowing, velocity: ac.Expr, depths: Sequence[ac.Expr]) -> Scalar:
+        """The head lost by friction, over the velocity squared."""
+        resistance = self.friction.resistance(water, velocity)
+        if self.part_full is not None:
+            filling = ac.minimum(*depths) / ac.quantity(self.outline.height, "m")
+            share = ac.clip((1 - filling) / _CLOSING, 0, 1)
+            resistance += share * (self.part_full.resistance(water, velocity) - resistance)
+        return resistance * self.length
+
+    def _greatest_speed(self, upstream: Flowing, upper: ac.Expr, lower: ac.Expr, downhill: int) -> ac.Expr:
+        """The limit on the speed downhill, given the depths at the upper and the lower end."""
+        height = self.outline.height
+        if self.inlet_control is not None:
+            capacity = self.barrels * self.inlet_control.capacity(upper, self._slope)
+            return capacity / (upstream.area + _PUDDLE) + _RELEASE * ac.maximum(ac.minimum(upper, lower) - height, 0)
+        wet = upstream._replace(radius=upstream.radius + FILM / 10)
+        resistance = (self.part_full or self.friction).resistance_at_slope(wet, self._slope)
+        released = _RELEASE * ac.maximum(upper - height, 0)
+        most = _FASTEST + released
+        if self.normal_flow in ("both", "slope"):
+            deeper = ac.maximum(upper - ac.minimum(lower, height), 0)
+            most = ac.sqrt((self._slope + _GAIN * deeper / self.length) / resistance)
+        falls_freely = self.brinks[downhill > 0]
+        if self.normal_flow in ("both", "froude") and not falls_freely:
+            # A flow that is cut to the normal flow as it turns rapid stays critical, if that is more.
+            critical = ac.maximum(ac.sqrt(self._slope / resistance), self._celerity(upstream))
+            most = ac.minimum(most, critical + released)
+        return most
+
+
+def _is_pair(value: object) -> bool:
+    return isinstance(value, Sequence) and len(value) == 2

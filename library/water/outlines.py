@@ -18,6 +18,7 @@ _SHARES = (1 - np.cos(np.linspace(0, math.pi, 65))) / 2  # of the height; close 
 _FIRST = 1 - 1e-6
 _CLOSING = -0.96
 _LAST = -0.998
+_ROOF = 0.03  # of the height: a flat roof wets gradually, over this much
 _FILLED_AT_FIRST = math.acos(_FIRST) - _FIRST * math.sqrt(1 - _FIRST**2)
 
 
@@ -138,6 +139,24 @@ class Outline:
         areas, radii = self._thinned
         return polyline(depth, *areas, ("m", "m2")), polyline(depth, *radii, ("m", "m"))
 
+    def surface_width(self, depth: ac.Expr) -> ac.Expr:
+        """The width of the water's surface, in m. It falls to 0 under a roof.
+
+        Parameters
+        ----------
+        depth : Expr
+            From 0 to the height, in m.
+        """
+        return polyline(depth, *self._thinned_widths, ("m", "m"))
+
+    @cached_property
+    def _thinned_widths(self) -> tuple[Floats, Floats]:
+        widths = self.widths
+        if self.closed:
+            widths = np.minimum(widths, widths.max() * (1 - self.depths / self.height) / _ROOF)
+        keep = thinned(self.depths, widths, tolerance=0.03 * widths + 0.02 * widths.max())
+        return self.depths[keep], widths[keep]
+
     @cached_property
     def _thinned(self) -> list[tuple[Floats, Floats]]:
         """The tables of the area and of the radius over the depth, with as few points as will do."""
@@ -158,7 +177,7 @@ def _check_size(name: str, size: float) -> None:
 def _from_widths(depths: Floats, widths: Floats, closed: bool) -> Outline:
     perimeters = widths[0] + np.append(0.0, np.cumsum(np.hypot(2 * np.diff(depths), np.diff(widths))))
     if closed:
-        perimeters += widths[-1] * np.clip((depths / depths[-1] - 0.97) / 0.03, 0, 1)  # a flat roof wets gradually
+        perimeters += widths[-1] * np.clip(1 + (depths / depths[-1] - 1) / _ROOF, 0, 1)
     areas = integral(depths, widths)
     return Outline(depths, widths, areas, areas / np.maximum(perimeters, 1e-12), closed=closed)
 
@@ -180,3 +199,7 @@ class _Circle(Outline):
         filled = half_angle - cosine * ac.sqrt(1 - cosine * cosine) - _FILLED_AT_FIRST
         closing = (math.pi - math.acos(_LAST)) / (_LAST - _CLOSING) * ac.minimum(cosine - _CLOSING, 0)
         return radius * radius * filled, radius / 2 * filled / (half_angle + closing)
+
+    def surface_width(self, depth: ac.Expr) -> ac.Expr:
+        cosine = _FIRST - depth * ac.quantity((_FIRST - _LAST) / self.height, "1/m")
+        return ac.quantity(self.height, "m") * ac.sqrt(1 - cosine * cosine)
