@@ -80,6 +80,7 @@ nav:
           - how-to/control-loops.md
           - how-to/blowers.md
           - how-to/swmm.md
+          - how-to/water-quality.md
           - how-to/modelica.md
       - Simulation:
           - how-to/simulate.md

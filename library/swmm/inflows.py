@@ -7,9 +7,10 @@ from acausal import Floats
 from acausal.library.swmm.layout import Layout, Site
 from acausal.library.swmm.pollutants import Pollutant, Pollutants
 from acausal.library.swmm.source import Line
-from acausal.library.water.constants import Scalar
+from acausal.library.water.constants import Scalar, in_unit
 
 _KG_PER_M3 = ac.quantity(1.0, "kg/m3")
+_PATTERNS = range(3, 7)  # the columns of [DWF] that SWMM reads as patterns
 
 
 class Inflows(ac.Model):
@@ -50,7 +51,7 @@ class Inflows(ac.Model):
             if pollutant is None:
                 continue
             if line.choice(3, "type", ("CONCEN", "MASS"), "CONCEN") == "MASS":
-                unit = line.value(4, "factor", 1.0) * pollutant.unit / 1e3  # a mg/l of a litre is a mg
+                unit = line.value(4, "factor", 1.0) * pollutant.mass
                 signal = ac.input(self._signal(line, unit), unit="kg/s", description="External load.")
             else:
                 signal = ac.input(
@@ -69,25 +70,26 @@ class Inflows(ac.Model):
         """A node's dry-weather flow, in m3/s."""
         return self.dry_weather[site.name] * self._factors[site, None] if (site, None) in self._dry else 0.0
 
-    def load(self, site: Site, pollutant: Pollutant, external_flow: ac.Expr, runoff: Scalar) -> Scalar:
-        """What a node gets of a pollutant, in kg/s, with its sewage, its runoff and its external inflow."""
+    def load(self, site: Site, pollutant: Pollutant, external_flow: ac.Expr) -> Scalar:
+        """What a node gets of a pollutant, in kg/s, with its sewage and its external inflow."""
         key = (site, pollutant)
-        concentration = pollutant.in_dry_weather * _KG_PER_M3
+        concentration: Scalar = pollutant.in_dry_weather
         if key in self._dry:
             concentration = self._dry[key].value(2, "concentration") * pollutant.unit * _KG_PER_M3 * self._factors[key]
-        load = _carried(self.dry_flow(site), concentration) + _carried(runoff, pollutant.in_rain * _KG_PER_M3)
+        load = carried(self.dry_flow(site), concentration)
         if key in self._external:
             signal = self.pollutant[site.name][pollutant.name]
             line = self._external[key]
             is_mass = line.has(3) and line.words[3].upper().startswith("MASS")
-            load = load + (signal if is_mass else _carried(external_flow, signal))
+            load = load + (signal if is_mass else carried(external_flow, signal))
         return load
 
     def _lines(self, section: str) -> dict[tuple[Site, Pollutant | None], Line]:
         """The lines of a section, by node and pollutant. None stands for the flow itself."""
         lines: dict[tuple[Site, Pollutant | None], Line] = {}
         for line in self.layout.file[section]:
-            is_flow = line.word(1, "constituent").upper() == "FLOW"
+            constituent = line.word(1, "constituent").upper()
+            is_flow = constituent.startswith("FLOW") and constituent not in self.pollutants
             if is_flow or "POLLUTANTS" not in self.layout.file.ignored:
                 key = self.layout.sites.find(line, 0), None if is_flow else self.pollutants.find(line, 1)
                 if key in lines:
@@ -97,7 +99,7 @@ class Inflows(ac.Model):
 
     def _pattern(self, line: Line) -> Scalar:
         """The factor of the patterns that a line of [DWF] names."""
-        columns = [k for k in range(3, len(line.words)) if line.has(k)]
+        columns = [k for k in _PATTERNS if line.has(k)]
         if not columns:
             return 1.0
         name = "+".join(self.layout.tables.pattern_name(line, k) for k in columns)
@@ -132,6 +134,8 @@ def _held(series: ac.Series, times: Floats) -> Floats:
     return series.values[np.maximum(np.searchsorted(series.time, times, side="right") - 1, 0)]
 
 
-def _carried(flow: Scalar, concentration: ac.Expr) -> Scalar:
-    """The load that a flow brings. A withdrawal brings none."""
-    return ac.maximum(flow, 0) * concentration if isinstance(flow, ac.Expr) else 0.0
+def carried(flow: Scalar, concentration: Scalar) -> Scalar:
+    """The load that a flow brings, in kg/s. A withdrawal brings none."""
+    if not isinstance(flow, ac.Expr) or not (isinstance(concentration, ac.Expr) or concentration):
+        return 0.0
+    return ac.maximum(flow, 0) * in_unit(concentration, "kg/m3")

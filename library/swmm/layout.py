@@ -1,6 +1,6 @@
 """The topology of a network: which nodes there are, and where each link meets them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import acausal as ac
 from acausal.library.swmm.options import Options
@@ -72,7 +72,7 @@ class Layout:
     """A file, with its nodes and links found and joined."""
 
     def __init__(self, file: InputFile) -> None:
-        if not any(file[kind] for kind in _NODES):
+        if not any(file[kind] for kind in (*_NODES, "SUBCATCHMENTS")):
             raise ac.DataError(f"{file.path} has no nodes. A network needs [JUNCTIONS] or [OUTFALLS].")
         self.file = file
         self.options = Options(file)
@@ -88,6 +88,15 @@ class Layout:
             self.routes.find(line, 0)  # refuses the cross-section of a link that is not there
         for line in file["LOSSES"]:
             self.routes.find(line, 0).losses = line
+        if not self.options.dynamic:
+            self._open_dead_ends()
+
+    def _open_dead_ends(self) -> None:
+        """Under kinematic or steady routing, what reaches a junction that no link leaves has left the network."""
+        for site in self.sites.values():
+            if site.line.section == "JUNCTIONS" and not any(end.is_inlet for end in site.ends):
+                self.file.note(site.line, f"no link leaves {site.name}, so it is an outfall, as in SWMM.")
+                site.line = replace(site.line, section="OUTFALLS", words=[*site.line.words[:2], "FREE"])
 
     def _route(self, line: Line) -> Route:
         route = Route(line)

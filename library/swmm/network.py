@@ -14,10 +14,8 @@ from typing import Any
 
 import acausal as ac
 from acausal.library import water
-from acausal.library.swmm.catchment import Catchment
 from acausal.library.swmm.controls import Controls, actuator
-from acausal.library.swmm.feeds import feed_nodes
-from acausal.library.swmm.inflows import Inflows
+from acausal.library.swmm.feeds import Feeds
 from acausal.library.swmm.layout import End, Layout, Route, Site
 from acausal.library.swmm.links import make_link
 from acausal.library.swmm.nodes import diverted_flow, make_node, split_divider
@@ -79,7 +77,7 @@ def read_inp(path: str | os.PathLike[str], *, ignore: Iterable[str] = (), timezo
     return Network(path=path, ignore=_section_names(ignore), timezone=timezone)
 
 
-class Network(Catchment):
+class Network(Feeds):
     """The model of a SWMM input file, as `read_inp` returns it. Time 0 is its `start`.
 
     Roughness, discharge coefficients, crests and the subcatchments' values are parameters. The nodes' volumes are
@@ -115,6 +113,12 @@ class Network(Catchment):
         The potential rate, in m/s: an input, or 0 if the file has none.
     inflows : Model
         It has the parameters `dry_weather[node]`, and the inputs `pattern[name]` and `pollutant[node][name]`.
+    rdii : Model
+        It has the unit hydrographs `hydrograph[group][term]`, and each node's `area` and `flow`.
+    quality : Model
+        It has the `land_use`s with their laws, and each subcatchment's `surface` and runoff `concentration`.
+    interface : Model
+        It has the flows that are read from interface files, as inputs.
     controls : Model
         Its `setting[link]` is the present setting of a controlled link.
     branch, diversion : dict of str to component
@@ -148,8 +152,8 @@ class Network(Catchment):
         self._zone = None if self.timezone is None else zone_named(self.timezone)
         self._pollutants = Pollutants(layout)
         self.substances = tuple(pollutant.name for pollutant in self._pollutants.values())
-        self.inflows = Inflows(layout=layout, pollutants=self._pollutants)
         self._build_land(layout)
+        self._build_feeds(layout, self._pollutants)
         self._build_sewers()
         self.controls = Controls(layout=layout, nodes=lambda: self.node, links=lambda: self.link, gauges=self._gauges)
 
@@ -197,7 +201,7 @@ class Network(Catchment):
             if isinstance(node, water.Outfall) and site.ends:
                 end = site.ends[0]
                 _set_brink(eq, node, links[end.route], end)
-        feed_nodes(eq, self, nodes, {site: delivered[site].flow for site in nodes})
+        self._feed_nodes(eq, nodes, delivered)
         eq.add([ac.der(total) == self.link[name].flow for name, total in getattr(self, "passed_volume", {}).items()])
         eq.add([actuator(self.link[name]) == setting for name, setting in self.controls.setting.items()])
 

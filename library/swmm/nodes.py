@@ -25,10 +25,7 @@ def make_node(
     """The component for a node of the file."""
     shared: dict[str, Any] = {"links": len(site.ends), "floor": site.floor, "inflow": inflow}
     if site.is_outfall:
-        return water.Outfall(**shared, stage=_stage(site, layout))
-    if not layout.options.dynamic and not site.is_storage and not any(end.is_inlet for end in site.ends):
-        layout.file.note(site.line, f"no link leaves {site.name}, so it is an outfall, as in SWMM.")
-        return water.Outfall(**shared, stage=site.floor)
+        return water.Outfall(**shared, **pollutants.keywords(site), stage=_stage(site, layout))
     profile = StorageProfile(site, layout)
     storage = profile.keywords()
     if not isinstance(evaporation, ac.Expr):

@@ -1,14 +1,16 @@
-"""[POLLUTANTS] and [TREATMENT]: the substances of a network, and what its nodes remove."""
+"""[POLLUTANTS]: the substances of a network."""
 
 from typing import Any, NamedTuple
 
+import acausal as ac
 from acausal import DAY
 from acausal.library.swmm.layout import Layout, Site
-from acausal.library.swmm.source import Line, Names, is_number
+from acausal.library.swmm.source import Line, Names
+from acausal.library.swmm.treatment import read_treatments
 from acausal.library.water import Substance
 from acausal.library.water.substances import AGE, WATER
 
-_UNITS = {"MG/L": 1e-3, "UG/L": 1e-6, "#/L": 1e-3}
+UNITS = {"MG/L": 1e-3, "UG/L": 1e-6, "#/L": 1e-3}  # in kg/m3
 
 
 class Pollutant(NamedTuple):
@@ -19,6 +21,15 @@ class Pollutant(NamedTuple):
     in_rain: float
     in_dry_weather: float
     initial: float
+    in_groundwater: float = 0.0
+    in_rdii: float = 0.0
+    is_count: bool = False
+    snow_only: bool = False
+
+    @property
+    def mass(self) -> float:
+        """The size in kg of what the file's unit counts in a litre: a mg, a µg or one organism."""
+        return self.unit / 1e3
 
 
 class Pollutants(Names[Pollutant]):
@@ -28,43 +39,34 @@ class Pollutants(Names[Pollutant]):
         super().__init__("pollutant")
         for line in layout.file["POLLUTANTS"]:
             self.add(line, _pollutant(line, layout))
-        self._treatments: dict[tuple[Site, str], dict[str, float]] = {}
-        for line in layout.file["TREATMENT"]:
-            self._add_treatment(line, layout)
+        self._treatments = read_treatments(layout, self)
 
     def keywords(self, site: Site) -> dict[str, Any]:
-        """The keywords of a `Node` that concern pollutants."""
-        treatments = {kind: self._treatments.get((site, kind)) for kind in ("ceiling", "removal")}
-        return {**treatments, "initial_concentration": {p.name: p.initial for p in self.values()}}
-
-    def _add_treatment(self, line: Line, layout: Layout) -> None:
-        site = layout.sites.find(line, 0)
-        pollutant = self.find(line, 1)
-        result, _, formula = "".join(line.words[2:]).upper().partition("=")
-        if result not in ("C", "R") or not is_number(formula) or site.is_outfall:
-            layout.file.refuse(line, "treatment at an outfall, or other than C = number or R = number,")
-        elif result == "C":
-            ceiling = max(float(formula), 0.0) * pollutant.unit
-            self._treatments.setdefault((site, "ceiling"), {})[pollutant.name] = ceiling
-        else:
-            removal = min(max(float(formula), 0), 1)
-            self._treatments.setdefault((site, "removal"), {})[pollutant.name] = removal
+        """The keywords of a `Node` or an `Outfall` that concern pollutants."""
+        keywords: dict[str, Any] = {"treatment": self._treatments.get(site)}
+        if not site.is_outfall:
+            keywords["initial_concentration"] = {pollutant.name: pollutant.initial for pollutant in self.values()}
+        return keywords
 
 
 def _pollutant(line: Line, layout: Layout) -> Pollutant:
-    units = line.choice(1, "unit", _UNITS)
+    units = line.choice(1, "unit", UNITS)
     if units == "#/L":
-        layout.file.notes.append(f"{line.place}: a count of 1 in a litre is given as 0.001 kg/m3.")
+        layout.file.note(line, "a count of 1 in a litre is given as 0.001 kg/m3.")
     name = f"{line.name}_" if line.name in (AGE, WATER) else line.name  # these mean more to the library
-    decay = line.value(5, "decay coefficient", 0.0, least=0) / DAY
+    decay = line.value(5, "decay coefficient", 0.0) / DAY  # negative for growth
 
     def concentration(column: int) -> float:
-        return line.value(column, "concentration", 0.0, least=0) * _UNITS[units]
+        return line.value(column, "concentration", 0.0, least=0) * UNITS[units]
 
     return Pollutant(
-        name=Substance(name, decay) if decay else name,
-        unit=_UNITS[units],
+        name=Substance(name, decay if decay > 0 else ac.quantity(decay, "1/s")) if decay else name,
+        unit=UNITS[units],
         in_rain=concentration(2),
+        in_groundwater=concentration(3),
+        in_rdii=concentration(4),
         in_dry_weather=concentration(9),
         initial=concentration(10),
+        is_count=units == "#/L",
+        snow_only=line.yes(6, "choice of build-up under snow only"),
     )

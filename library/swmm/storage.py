@@ -59,6 +59,11 @@ class StorageProfile:
         depths = self._grid(self.full)
         return depths, integral(depths, self._own_areas(depths))
 
+    def own_areas(self) -> tuple[Floats, Floats]:
+        """Of a storage unit, without its conduits: depths, and the plan areas at them."""
+        depths = self._grid(self.full)
+        return depths, self._own_areas(depths)
+
     def keywords(self) -> dict[str, Any]:
         """The keywords of a `Node` that describe its storage."""
         conduits = self._conduit_shares()
