@@ -13,11 +13,10 @@ from acausal.library.water.conduits import LEAST_FALL
 
 def roughness(route: Route, layout: Layout) -> float:
     """A conduit's Manning's n."""
-    if route.shape and layout.shapes.kind(route.shape) == "IRREGULAR":
-        return layout.shapes.transects.find(route.shape, 2).roughness
-    n = route.line.size(4, "roughness")
-    is_main = route.shape and layout.shapes.kind(route.shape) == "FORCE_MAIN" and layout.options.dynamic
-    return _equivalent_n(route, route.shape, layout) if is_main and route.shape else n
+    shape = route.shape
+    if shape and layout.shapes.kind(shape) == "FORCE_MAIN" and layout.options.dynamic:
+        return _equivalent_n(route, shape, layout)
+    return (shape and layout.shapes.roughness(shape)) or route.line.size(4, "roughness")
 
 
 def _equivalent_n(route: Route, shape: Line, layout: Layout) -> float:
@@ -33,7 +32,10 @@ def _equivalent_n(route: Route, shape: Line, layout: Layout) -> float:
 def slope(route: Route, layout: Layout) -> float:
     """The slope of a conduit as SWMM takes it: its fall over its horizontal run, and at least MIN_SLOPE."""
     fall = max(abs(route.ends[0].invert - route.ends[1].invert), LEAST_FALL)
-    run = math.sqrt(route.length**2 - fall**2) if fall < route.length else route.length
+    length = route.length
+    if route.shape and layout.options.dynamic:  # which keeps a meandering channel's length for all else
+        length /= layout.shapes.meander(route.shape)
+    run = math.sqrt(length**2 - fall**2) if fall < length else length
     return max(fall / run, layout.options.least_slope)
 
 

@@ -23,6 +23,8 @@ class Site:
     name: str
     floor: float
     ends: list["End"] = field(default_factory=list)
+    more_ports: int = 0  # after those of its ends, for street inlets and exfiltration
+    spills_to_street: bool = False  # through inlets, so that it does not flood
 
     @property
     def is_outfall(self) -> bool:
@@ -125,10 +127,9 @@ class Layout:
         route.outline = self.shapes.outline(shape)
         route.height = route.outline.height
         route.length = route.line.value(3, "length", least=1e-3) * unit
-        if kind != "IRREGULAR":
-            route.barrels = int(shape.value(6, "number of barrels", 1.0, least=1))
-        if shape.value(7, "culvert code", 0.0):
-            self.file.refuse(shape, "a culvert's inlet control", "CULVERTS")
+        if not self.options.dynamic:  # SWMM's dynamic wave keeps the length of a meandering channel
+            route.length /= self.shapes.meander(shape)
+        route.barrels = self.shapes.barrels(shape)
         if kind == "FILLED_CIRCULAR":
             for end in route.ends:
                 end.offset += shape.value(3, "depth of sediment") * unit

@@ -7,6 +7,7 @@ import numpy as np
 
 from acausal import HOUR, Floats
 from acausal.library import water
+from acausal.library.swmm import culverts
 from acausal.library.swmm.conveyance import initial_depth, initial_velocity, lengthening, roughness, seepage_rate, slope
 from acausal.library.swmm.layout import End, Layout, Route
 from acausal.library.swmm.options import FOOT
@@ -101,6 +102,7 @@ def _dynamic(route: Route, layout: Layout) -> dict[str, Any]:
         "brinks": (_brink(inlet), _brink(outlet)),
         "convection": _CONVECTION[options.inertia],
         "normal_flow": "slope" if at_outfall else _NORMAL_FLOW[options.normal_flow_limit],
+        "inlet_control": culverts.inlet_control(route, layout),
         "least_slope": slope(route, layout),
         "lengthening": lengthening(route, layout),
         "slot": options.slot,
@@ -163,7 +165,7 @@ def _weir(route: Route, layout: Layout) -> Passage:
     unit = layout.options.length
     kind = line.choice(3, "type", [*_WEIR_SHAPES, "ROADWAY"])
     if kind == "ROADWAY":
-        layout.file.refuse(line, "a roadway weir")
+        return culverts.roadway_weir(route, layout)
     shape.choice(1, f"shape of a {kind} weir", [_WEIR_SHAPES[kind]])
     width = shape.value(3, "width", least=0) * unit
     side_slope = 0.0

@@ -22,6 +22,7 @@ from acausal.library.swmm.nodes import diverted_flow, make_node, split_divider
 from acausal.library.swmm.options import zone_named
 from acausal.library.swmm.pollutants import Pollutants
 from acausal.library.swmm.sections import InputFile
+from acausal.library.swmm.structures import Structures
 from acausal.library.water.checks import check_type
 
 RTOL = 1e-3  # ample for a network, whose laws are tables; the default costs many times more
@@ -77,7 +78,7 @@ def read_inp(path: str | os.PathLike[str], *, ignore: Iterable[str] = (), timezo
     return Network(path=path, ignore=_section_names(ignore), timezone=timezone)
 
 
-class Network(Feeds):
+class Network(Structures, Feeds):
     """The model of a SWMM input file, as `read_inp` returns it. Time 0 is its `start`.
 
     Roughness, discharge coefficients, crests and the subcatchments' values are parameters. The nodes' volumes are
@@ -105,6 +106,10 @@ class Network(Feeds):
         The water that each pump, orifice, weir and outlet has passed so far, in m³.
     ends : dict of str to pair of str
         The nodes at each link's inlet and outlet.
+    inlet : dict of str to StreetInlet
+        By the name of the conduit at whose lower end it lies.
+    exfiltration : dict of str to Exfiltration
+        By the name of each storage unit whose seepage is driven by suction.
     subcatchment : dict of str to Subcatchment
         By the file's names.
     rain : dict of str to Var
@@ -154,7 +159,9 @@ class Network(Feeds):
         self.substances = tuple(pollutant.name for pollutant in self._pollutants.values())
         self._build_land(layout)
         self._build_feeds(layout, self._pollutants)
+        self._reserve_ports(layout)
         self._build_sewers()
+        self._build_structures(layout, self.node)
         self.controls = Controls(layout=layout, nodes=lambda: self.node, links=lambda: self.link, gauges=self._gauges)
 
     def _build_sewers(self) -> None:
@@ -194,13 +201,14 @@ class Network(Feeds):
             arriving = from_links + nodes[site].inflow + nodes[site].lateral
             eq.add(links[route].speed == diverted_flow(site, layout, arriving))
         for site, node in nodes.items():
-            for port, end in zip(node.ports, site.ends, strict=True):
+            for port, end in zip(node.ports, site.ends, strict=False):
                 eq.connect(port, links[end.route].inlet if end.is_inlet else links[end.route].outlet)
                 if end.is_inlet and isinstance(links[end.route], water.IdealPump):
                     eq.add(links[end.route].arriving == _arriving(node, port))
             if isinstance(node, water.Outfall) and site.ends:
                 end = site.ends[0]
                 _set_brink(eq, node, links[end.route], end)
+        self._join_structures(eq, self.node, self.link)
         self._feed_nodes(eq, nodes, delivered)
         eq.add([ac.der(total) == self.link[name].flow for name, total in getattr(self, "passed_volume", {}).items()])
         eq.add([actuator(self.link[name]) == setting for name, setting in self.controls.setting.items()])

@@ -23,7 +23,7 @@ def make_node(
     site: Site, layout: Layout, pollutants: Pollutants, inflow: float | ac.Series, evaporation: Scalar
 ) -> water.Node | water.Outfall:
     """The component for a node of the file."""
-    shared: dict[str, Any] = {"links": len(site.ends), "floor": site.floor, "inflow": inflow}
+    shared: dict[str, Any] = {"links": len(site.ends) + site.more_ports, "floor": site.floor, "inflow": inflow}
     if site.is_outfall:
         return water.Outfall(**shared, **pollutants.keywords(site), stage=_stage(site, layout))
     profile = StorageProfile(site, layout)

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from acausal import HOUR, Floats
+from acausal import Floats
 from acausal.library.swmm.conveyance import seepage_rate
+from acausal.library.swmm.exfiltration import steady_seepage
 from acausal.library.swmm.layout import End, Layout, Site
 from acausal.library.swmm.shares import ConduitShare, OrificeShare
 from acausal.library.swmm.source import Line
@@ -44,7 +45,7 @@ class StorageProfile:
             self._surcharge_column = 6 if self._shape == "TABULAR" else 8
         surcharge = line.value(self._surcharge_column, "surcharge depth", 0.0, least=0, most=1e5) * unit
         self._ponded_area = 0.0
-        if not site.is_storage and layout.options.ponding:
+        if not site.is_storage and layout.options.ponding and not site.spills_to_street:
             self._ponded_area = line.value(depth_column + 3, "ponded area", 0.0, least=0) * unit**2
         if not site.is_storage or surcharge:
             self.full = max([self.full, *(_crown(end) for end in site.ends if _raises_rim(end))])
@@ -54,10 +55,15 @@ class StorageProfile:
         surcharges = layout.options.dynamic and not self._ponded_area
         self._top = self.full + (surcharge if surcharges else 0.0)
 
+    def own_plan(self) -> tuple[Floats, Floats]:
+        """Of a storage unit, without its conduits: depths, and the plan areas at them."""
+        depths = self._grid(self.full)
+        return depths, self._own_areas(depths)
+
     def own_volumes(self) -> tuple[Floats, Floats]:
         """Of a storage unit, without its conduits: depths, and the volumes at them."""
-        depths = self._grid(self.full)
-        return depths, integral(depths, self._own_areas(depths))
+        depths, areas = self.own_plan()
+        return depths, integral(depths, areas)
 
     def own_areas(self) -> tuple[Floats, Floats]:
         """Of a storage unit, without its conduits: depths, and the plan areas at them."""
@@ -89,7 +95,7 @@ class StorageProfile:
             "volumes": kept_volumes,
             "seepage": kept_seepage if seepage.any() else None,
             "surfaces": kept_surfaces if surfaces.any() else None,
-            "ponds": bool(self._ponded_area),
+            "ponds": bool(self._ponded_area) or self._site.spills_to_street,
         }
 
     @property
@@ -174,15 +180,8 @@ class StorageProfile:
         """The seepage and the area that evaporates, without the conduits."""
         if not self._site.is_storage:
             return 0 * areas, 0 * areas
-        line = self._site.line
-        column = self._surcharge_column
-        # After the evaporation factor comes a conductivity alone, or a suction, a conductivity and a deficit.
-        has_suction = line.has(column + 3)
-        rate = line.value(column + 3 if has_suction else column + 2, "conductivity", 0.0, least=0)
-        if rate and has_suction and line.value(column + 4, "moisture deficit"):
-            self._layout.file.refuse(line, "seepage that is driven by suction", "EXFILTRATION")
-        evaporating = line.value(column + 1, "evaporation factor", 0.0, least=0)
-        return rate * self._layout.options.rain / HOUR * np.maximum.accumulate(areas), evaporating * areas
+        evaporating = self._site.line.value(self._surcharge_column + 1, "evaporation factor", 0.0, least=0)
+        return steady_seepage(self._site, self._layout, areas), evaporating * areas
 
 
 def _areas_of_solid(line: Line, shape: str, depths: Floats) -> Floats:

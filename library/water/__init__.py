@@ -58,9 +58,13 @@ from acausal.library.water.balance import Balance, balances
 from acausal.library.water.boundaries import FixedLevel, FlowSource, FreeOutfall
 from acausal.library.water.channel import Channel, LChannel, SewerPipe
 from acausal.library.water.conduits import Conduit, KinematicConduit
+from acausal.library.water.culverts import InletControl, RoadwayWeir
+from acausal.library.water.exfiltration import Exfiltration
 from acausal.library.water.filters import DiscFilter
 from acausal.library.water.friction import DarcyWeisbach, HazenWilliams, Manning, PartFullRating
 from acausal.library.water.gates import FlapGate, Gate, Orifice, Throttle, Valve
+from acausal.library.water.inlet_designs import CombinationInlet, CurbOpening, Grate, RatedInlet, SlottedDrain
+from acausal.library.water.inlets import StreetInlet
 from acausal.library.water.kinematic import KinematicReach
 from acausal.library.water.link import Link
 from acausal.library.water.losses import Bend, LocalLoss, PressurePipe
@@ -76,11 +80,23 @@ from acausal.library.water.sensors import ConcentrationSensor, FlowSensor, Level
 from acausal.library.water.sides import SideWeir
 from acausal.library.water.soils import GreenAmpt, Horton, Soil
 from acausal.library.water.stores import Junction, Manhole, TabulatedTank, Tank
+from acausal.library.water.streets import Street, Swale
 from acausal.library.water.substances import Substance
 from acausal.library.water.treatment import Settling, Treatment
 from acausal.library.water.weirs import Weir
 
 __all__ = [
+    "InletControl",
+    "RoadwayWeir",
+    "Exfiltration",
+    "CombinationInlet",
+    "CurbOpening",
+    "Grate",
+    "RatedInlet",
+    "SlottedDrain",
+    "StreetInlet",
+    "Street",
+    "Swale",
     "Balance",
     "Bend",
     "Channel",

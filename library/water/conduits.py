@@ -41,7 +41,7 @@ _ROOT_GUARD = ac.quantity(1e-6, "s2")  # keeps the slope of a square root finite
 _NO_SECTION = Section()  # a friction law takes a section, and a conduit has only an outline
 
 
-class InletControl(Protocol):
+class _Inlet(Protocol):
     """What limits the flow into a culvert."""
 
     def capacity(self, depth: ac.Expr, slope: ac.Expr) -> ac.Expr:
@@ -181,7 +181,7 @@ class Conduit(_Conduit):
         When the convective term counts. With `"always"`, $\sigma$ is 1.
     normal_flow : {"both", "slope", "froude", "never"}, default "both"
         What limits it to the normal flow: a deeper lower end (`"slope"`), rapid flow (`"froude"`), or both.
-    inlet_control : object, optional
+    inlet_control : InletControl, optional
         The inlet of a culvert, whose capacity limits the flow in place of the normal flow, until the barrel is full.
     part_full : friction law, optional
         The law while either end is under its crown. By default, `friction` holds then too.
@@ -218,7 +218,7 @@ class Conduit(_Conduit):
     brinks: tuple[Brink, Brink] = (None, None)
     convection: Literal["calm", "always", "never"] = "calm"
     normal_flow: Literal["both", "slope", "froude", "never"] = "both"
-    inlet_control: InletControl | None = None
+    inlet_control: _Inlet | None = None
     part_full: Friction | None = None
     least_slope: float = 0.0
     lengthening: float = 1.0

@@ -27,7 +27,8 @@ class Outline:
 
     Unlike a `Section` it cannot change between runs, but it can be summed into a node's storage. Most are made by
     `Outline.circle`, `Outline.symmetric` or `Outline.traced`. In the equations, a circle follows its formula; another
-    outline is linear between as few points as keep it within 0.5 % of each value plus 0.2 % of the last.
+    outline is linear between as few points as keep it within 0.5 % of each value plus 0.2 % of the last, or
+    0.02 % if it is open.
 
     Parameters
     ----------
@@ -162,7 +163,8 @@ class Outline:
         """The tables of the area and of the radius over the depth, with as few points as will do."""
         tables = []
         for values in (self.areas, self.radii):
-            keep = thinned(self.depths, values, tolerance=0.005 * values + 0.002 * values[-1])
+            floor = (0.002 if self.closed else 0.0002) * values[-1]  # a gutter or a river is mostly far from full
+            keep = thinned(self.depths, values, tolerance=0.005 * values + floor)
             tables.append((self.depths[keep], values[keep]))
         return tables
 
