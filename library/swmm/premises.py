@@ -9,8 +9,8 @@ import numpy as np
 
 import acausal as ac
 from acausal import DAY, HOUR
+from acausal.library.swmm.conveyance import capacity, slope
 from acausal.library.swmm.layout import Layout, Route, Site
-from acausal.library.swmm.links import capacity, slope
 from acausal.library.swmm.options import date, seconds
 from acausal.library.swmm.source import Line, Names
 from acausal.library.swmm.storage import StorageProfile
