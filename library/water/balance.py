@@ -9,18 +9,32 @@ import numpy as np
 import acausal as ac
 from acausal.library.water.substances import MASS, WATER, Carrier, unit_of
 
+_KINDS = ("stored", "exchanged", "formed")
 _TERMS = ("initial", "inflow", "outflow", "formed", "final")
 
 
 class Account(NamedTuple):
-    """Running amounts of water and of substances, by name, which a component has stored, taken in or made."""
+    """Amounts of water and of substances that a component reports to `balances`. `Reacting` has an example.
+
+    Parameters
+    ----------
+    kind : {"stored", "exchanged", "formed"}
+        What it holds now; what has entered the network through it so far, less what has left; or what its reactions
+        have made so far, less what they have used.
+    amounts : dict of str to Expr
+        In m³ under `"water"`, and in kg under a substance's name. An array is summed.
+    """
 
     kind: Literal["stored", "exchanged", "formed"]
     amounts: Mapping[str, ac.Expr]
 
 
 class Accounted(Carrier):
-    """A component that stores water, or at which water or mass enters or leaves the network."""
+    """The base of a component that stores water, or at which water or mass enters or leaves the network.
+
+    Derive a source or a sink of your own from it, and return its totals from `accounts`, so that `balances` counts it.
+    `Reacting` does the same for a store, and has an example.
+    """
 
     def accounts(self) -> list[Account]:
         """The amounts that `balances` counts for this component."""
@@ -83,7 +97,8 @@ class Balance:
 def balances(result: ac.Result) -> dict[str, Balance]:
     """The balance of the water and of each substance, from the first row of a run to its last.
 
-    It counts the library's components only, so what a component of your own stores or removes shows as an error.
+    It counts the libraries' components, and those of your own that derive from `Accounted` or `Reacting`. What any
+    other stores or removes shows as an error.
 
     Parameters
     ----------
@@ -125,6 +140,8 @@ def balances(result: ac.Result) -> dict[str, Balance]:
     ]
     sums = {WATER: dict.fromkeys(_TERMS, 0.0)}
     for account in accounts:
+        if account.kind not in _KINDS:
+            raise ac.ModelError(f"An Account's kind is {account.kind!r}, but must be one of {', '.join(_KINDS)}.")
         for name, amount in account.amounts.items():
             terms = sums.setdefault(str(name), dict.fromkeys(_TERMS, 0.0))
             before = float(np.sum(first[amount]))

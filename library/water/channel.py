@@ -7,16 +7,17 @@ import numpy as np
 
 import acausal as ac
 from acausal import der
-from acausal.library.water.balance import Account, Accounted
+from acausal.library.water.balance import Account
 from acausal.library.water.channel_checks import check_structure
 from acausal.library.water.constants import FILM, GRAVITY, LEAST, SPEED, WETTING, Scalar, in_unit
 from acausal.library.water.ends import POOL_LEAD, POOL_LENGTH, EndPool, OpenEnd
 from acausal.library.water.faces import CONVECTIVE, Face, Neighbour, Side, advection, side
 from acausal.library.water.friction import Friction, Manning
 from acausal.library.water.ports import ChannelEnd, WaterPort, highest, holder_at, ports_at
+from acausal.library.water.reactions import Reacting
 from acausal.library.water.sections import Circular, LShaped, Section
 from acausal.library.water.sides import Exchange, SideWeir, over_weir, through_port
-from acausal.library.water.substances import CONCENTRATION, MASS, TRACE, WATER, formation, reacting, unit_of
+from acausal.library.water.substances import CONCENTRATION, MASS, TRACE, WATER, unit_of
 
 # Waves only a few cells long are an artefact of the grid, and left alone they would set the solver's step. So
 # the pressure is taken a moment ahead: this share of the time that a wave needs for a cell, but under a second.
@@ -25,7 +26,7 @@ _OVERLOADED = 3  # times a closed section's height: the head at which kinematic 
 _INLET, _OUTLET = 0, -1  # as indices of the cells, the inverts and the pools
 
 
-class Channel(Accounted):
+class Channel(Reacting):
     r"""An open channel or a closed conduit, by the one-dimensional Saint-Venant equations.
 
     It solves for the flow area $A$, the `level` $\eta$ and the `flow` $Q = A u$, and carries each `concentration`
@@ -94,6 +95,8 @@ class Channel(Accounted):
         At each face, from the inlet to the outlet, in m³/s and m/s. There is one more face than there are cells.
     concentration, mass : dict of str to array of Var
         Of each substance in each cell, in kg/m³ and kg.
+    reaction : list of Model
+        With a `reaction_model`: for each cell, the `rate` of each process.
 
     Notes
     -----
@@ -219,6 +222,9 @@ class Channel(Accounted):
     def _declare_substances(self) -> None:
         cells = self.cells
         starts = self.initial_concentration or {}
+        self._make_sites(cells)
+        if self._sites:
+            self.reaction = list(self._sites)
         self.concentration = {
             name: ac.var(
                 unit=unit_of(CONCENTRATION, name),
@@ -235,7 +241,7 @@ class Channel(Accounted):
         }
         self.formed = {
             name: ac.total(unit=unit_of(MASS, name), shape=cells, description="Mass formed in each cell so far.")
-            for name in reacting(self.substances)
+            for name in self.reactants()
         }
 
     def _end_port(self, end: int, inwards: ac.Expr) -> ChannelEnd:
@@ -347,6 +353,10 @@ class Channel(Accounted):
         water = ac.maximum(self.volume, 0)
         mixing_volume = water + self._dx * self.section.wetted(self.section.area(FILM)).width * WETTING
         dispersive_flow = self.dispersion / self._dx**2 * ac.minimum(water[:-1], water[1:])
+        formed_in_cells = [
+            self.formation(eq, water[k], [mass[k] for mass in self.mass.values()], self._concentration_in(k), k)
+            for k in range(self.cells if self.formed else 0)
+        ]
         for j, name in enumerate(self.substances):
             c, mass = self.concentration[name], self.mass[name]
             upwind = ac.where(flow[1:-1] > 0, c[:-1], c[1:], event=False)
@@ -354,7 +364,7 @@ class Channel(Accounted):
             loads = ac.concatenate(entering[j], inside, leaving[j])
             gain = loads[:-1] - loads[1:] + [sum(exchange.load[j] for exchange in cell) for cell in sideways]
             if name in self.formed:
-                formed = formation(name, mass, water)
+                formed = [cell[name] for cell in formed_in_cells]
                 gain += formed
                 eq.add(der(self.formed[name]) == formed)
             eq.add(der(mass) == gain, c == mass / mixing_volume)

@@ -17,19 +17,20 @@ from collections.abc import Sequence
 
 import acausal as ac
 from acausal import der
-from acausal.library.water.balance import Account, Accounted
+from acausal.library.water.balance import Account
 from acausal.library.water.checks import check_scalar
 from acausal.library.water.constants import FILM, LEAST, WETTING, Scalar, in_unit
 from acausal.library.water.ports import WaterPort, stores_at
 from acausal.library.water.profile import Band, bands_from_table, between, rises_at
-from acausal.library.water.substances import CONCENTRATION, MASS, TRACE, formation, reacting
+from acausal.library.water.reactions import Reacting
+from acausal.library.water.substances import CONCENTRATION, MASS, TRACE
 from acausal.library.water.weirs import weir_flow
 
 _VENT = 1e-3  # a sealed tank's surface under pressure, as a share of its area
 _RIM_COEFFICIENT = 0.6  # in Poleni's law: that of a sharp crest
 
 
-class _Store(Accounted):
+class _Store(Reacting):
     """A fully mixed store with two ports. A subclass gives its plan area over the depth, as bands."""
 
     floor: ac.Param = ac.param(0.0, unit="m", description="Level of the floor.")
@@ -44,18 +45,15 @@ class _Store(Accounted):
     outlet: WaterPort = ac.port(WaterPort, floor=floor, description="One of two like ports.")
 
     def build(self) -> None:
-        self.formed = ac.total(
-            unit=MASS, shape=reacting(self.substances), description="Of each reacting substance, so far."
-        )
+        super().build()
+        self.formed = ac.total(unit=MASS, shape=self.reactants(), description="Of each reacting substance, so far.")
 
     def equations(self, eq: ac.Equations) -> None:
         ports = (self.inlet, self.outlet)
         bands = self._bands()
         lost = self._lost()
         mixing_volume = ac.maximum(self.volume, 0) + bands[0].breadth * WETTING
-        formed = {
-            name: formation(name, self.mass[name], ac.maximum(self.volume, 0)) for name in reacting(self.substances)
-        }
+        formed = self.formation(eq, ac.maximum(self.volume, 0), self.mass, self.concentration)
         carried = sum(port.flow * ac.actual_stream(port.concentration) for port in ports)
         eq.add(
             der(self.volume) == sum(port.flow for port in ports) - lost,
@@ -73,7 +71,7 @@ class _Store(Accounted):
             )
 
     def accounts(self) -> list[Account]:
-        formed = dict(zip(reacting(self.substances), self.formed, strict=True))
+        formed = dict(zip(self.reactants(), self.formed, strict=True))
         return [Account("stored", self._amounts(self.volume, self.mass)), Account("formed", formed)]
 
     def _bands(self) -> list[Band]:
