@@ -4,6 +4,7 @@ from typing import ClassVar
 
 import acausal as ac
 from acausal import der
+from acausal.library.hydrology.blending import ramp
 from acausal.library.water.checks import check_scalar
 from acausal.library.water.constants import FILM, LEAST, Scalar
 from acausal.library.water.soils import DRIZZLE, SOAKING, Soil
@@ -80,9 +81,11 @@ class CurveNumber(Soil):
     def infiltration(self, eq: ac.Equations, available: ac.Expr, ponded: ac.Expr, dry: ac.Expr) -> ac.Expr:
         greatest = self._greatest_retention()
         # Each is from 0 to 1.
-        raining = ac.clip(self.rain / DRIZZLE, 0, 1)
-        has_room = ac.clip((greatest - self.taken) / _EDGE, 0, 1)
-        soaking = ac.clip((ponded - _PUDDLE) / _EDGE + 0.5, 0, 1) * has_room
+        raining = ramp(self.rain, DRIZZLE)
+        has_room = ramp(greatest - self.taken, _EDGE)
+        # Soaking stops just under the depth from which dry time counts, so that it does not stop short of it.
+        soaking = ramp(ponded - _PUDDLE + _EDGE, _EDGE) * has_room
+        flooded = ramp(ponded - _PUDDLE, _EDGE) * has_room
         on_curve = ac.clip(1 - self.ahead / _EDGE, 0, 1)
         ended = ac.clip(1 - _SHARPNESS * self.wait, 0, 1) * (1 - raining)
 
@@ -91,7 +94,7 @@ class CurveNumber(Soil):
         rate = ac.minimum(available, in_rain + (1 - raining) * soaking * ac.maximum(self.last_rate, 0))
         idle = raining * (1 - on_curve) + (1 - raining) * ac.maximum(1 - soaking, 1 - self.last_rate / DRIZZLE)
         drying = ac.minimum(idle, 1) * self.recovery_factor * greatest / self.drying_time
-        countdown = (1 - soaking) / (_BETWEEN_EVENTS * self.drying_time)
+        countdown = (1 - flooded) / (_BETWEEN_EVENTS * self.drying_time)
         eq.add(
             der(self.taken) == rate - ac.minimum(drying, self.taken / SOAKING),
             der(self.before) == ended * (self.taken - self.before) / SOAKING,

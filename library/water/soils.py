@@ -23,7 +23,7 @@ _SPENT = math.exp(-16)  # the freshness at which Horton's curve counts as flat
 
 def dryness(supply: ac.Expr, ponded: ac.Expr) -> ac.Expr:
     """1 on ground that gets no water and has none on it, falling to 0 under a drizzle or a film."""
-    return ac.clip(1 - supply / DRIZZLE - ponded / (FILM / 10), 0, 1)
+    return ac.clip(1 - supply / (DRIZZLE / 10) - ponded / (FILM / 10), 0, 1)
 
 
 def check_factors(soil: ac.Model) -> None:
