@@ -104,8 +104,8 @@ def test_an_implicit_model_is_refused(solver):
 @pytest.mark.parametrize(
     ("cells", "rtol", "with_c", "without"),
     [
-        (99, 1e-3, "idas", "idas"),
-        (100, 1e-3, "ros23", "idas"),
+        (99, 1e-6, "idas", "idas"),
+        (3, 1e-3, "ros23", "ros23"),
         (100, 1e-6, "rodas4", "idas"),
         (100, 1e-9, "idas", "idas"),
         (1000, 1e-4, "ros23", "ros23"),

@@ -19,8 +19,8 @@ from acausal.simulation.solvers.step_control import StepFunctions
 from acausal.simulation.solvers.window import MOST_STEPS, SAMPLES, Window
 
 # What "auto" goes by.
-_MEDIUM_MODEL = 100  # states, from which our Rosenbrock methods beat IDAS if they run in C
-_LARGE_MODEL = 1000  # states, from which ros23 beats it at a loose tolerance even without C
+_MEDIUM_MODEL = 100  # states, from which rodas4 beats IDAS if it runs in C
+_LARGE_MODEL = 1000  # states, from which ros23 runs at the tolerances that were asked for
 _LOOSE_RTOL = 1e-4  # from which order 2 is quicker than order 4
 _TIGHT_RTOL = 1e-8  # under which IDAS's higher order wins
 _DEAREST_FACTORIZATION = 3  # evaluations' worth; IDAS keeps its factors for many steps, and a Rosenbrock method cannot
@@ -57,18 +57,19 @@ class Solvers:
         """What "auto" stands for. IDAS pays for each restart, and in C, our own steps are cheaper than its."""
         states = len(self.window.order)
         rtol = options.rtol
-        is_implicit = self.window.problem["z"].numel() > 0
-        if is_implicit or states < _MEDIUM_MODEL or rtol < _TIGHT_RTOL:
+        if self.window.problem["z"].numel() or rtol < _TIGHT_RTOL:
             return replace(options, solver="idas")
-        if states >= _LARGE_MODEL and rtol >= _LOOSE_RTOL:
-            return replace(options, solver="ros23")
+        if rtol >= _LOOSE_RTOL:  # where IDAS can stall on the corners of laws that are tables
+            if states >= _LARGE_MODEL:
+                return replace(options, solver="ros23")
+            # It takes a tenth of the tolerances to be as accurate as IDAS, and here, more steps cost little.
+            return replace(options, solver="ros23", rtol=rtol / 10, atol=options.atol / 10)
+        if states < _MEDIUM_MODEL:
+            return replace(options, solver="idas")
         native = self.step_functions.native if library() else None
         if native is None or native.relative_cost > _DEAREST_FACTORIZATION:
             return replace(options, solver="idas")
-        if rtol < _LOOSE_RTOL:
-            return replace(options, solver="rodas4")
-        # It takes a tenth of the tolerances to be as accurate as IDAS, and here, more steps cost little.
-        return replace(options, solver="ros23", rtol=rtol / 10, atol=options.atol / 10)
+        return replace(options, solver="rodas4")
 
     def limits_step(self, options: Options) -> bool:
         """Whether a step may be no longer than one sample."""
