@@ -14,7 +14,6 @@ import multiprocessing
 import re
 import shutil
 import tempfile
-import time
 import warnings
 from collections import Counter
 from dataclasses import dataclass
@@ -23,7 +22,7 @@ from pathlib import Path
 
 import numpy as np
 from swmm.toolkit import solver
-from swmm.toolkit.shared_enum import NodeType, ObjectType
+from swmm.toolkit.shared_enum import NodePollutant, NodeResult, NodeType, ObjectType
 
 import acausal as ac
 from acausal.library import swmm, water
@@ -32,7 +31,7 @@ TOLERANCE = 0.05
 SHORT_STEPS = {"ROUTING_STEP": 1, "MINIMUM_STEP": 0.1, "WET_STEP": "0:00:05", "DRY_STEP": "0:01:00"}
 LEAST_CONCENTRATION = 1e-4  # in the file's unit; a load that makes a mean under this counts as none
 KG_PER_M3 = {"MG/L": 1e-3, "UG/L": 1e-6, "#/L": 1e-3}
-POUND = 0.45359237
+FLOW_UNITS = [0.3048**3, 6.30902e-5, 0.0438126, 1.0, 1e-3, 1 / 86.4]  # in m3/s, in the order of SWMM's codes
 
 
 @dataclass
@@ -43,7 +42,6 @@ class Run:
     volume: float
     balance: float
     until: float
-    seconds: float
 
 
 def units_of(text):
@@ -60,38 +58,45 @@ def run_swmm(path, until, options):
     options = {"THREADS": 1, **options}
     text = re.sub(rf"(?im)^[ \t]*({'|'.join(options)}|REPORT_START_\w+|SAVE)[ \t].*$", "", text)
     text = re.sub(r"(?ims)^\[LID_USAGE\].*?(?=^\[|\Z)", lambda m: re.sub(r'"[^"]*"|\S+\.(txt|rpt)', "*", m[0]), text)
+    text = re.sub(r"(?ims)^\[REPORT\].*?(?=^\[|\Z)", "", text)
     copy = path.with_suffix(".copy")
     copy.write_text(text + "\n[OPTIONS]\n" + "".join(f"{key} {value}\n" for key, value in options.items()), "latin-1")
-    began = time.process_time()
     solver.swmm_open(str(copy), f"{copy}.rpt", f"{copy}.out")
     start, end = (datetime(*solver.simulation_get_datetime(k)) for k in (0, 1))
     until = min(until, (end - start).total_seconds())
     solver.swmm_start(False)
-    solver.swmm_stride(math.ceil(until))
-    nodes = range(solver.project_get_count(ObjectType.NODE))
-    outfalls = [k for k in nodes if solver.node_get_type(k) == NodeType.OUTFALL]
-    units = units_of(text)
-    stats = [solver.outfall_get_stats(k) for k in outfalls]
-    loads = np.array([sum(of_outfall.get_totalLoad(k) for of_outfall in stats) for k in range(len(units))])
+    loads = outfall_loads(until) * [KG_PER_M3[unit] for unit in units_of(text)]
     volume = solver.system_get_routing_totals().outflow
     is_us = solver.simulation_get_unit(0) == 0
     solver.swmm_end()
     balance = abs(solver.swmm_get_mass_balance()[2]) / 100
     solver.swmm_close()
-    # A count is given in organisms, and one in a litre is 0.001 kg/m3 here.
-    sizes = [1e-6 if unit == "#/L" else POUND if is_us else 1.0 for unit in units]
-    return Run(loads * sizes, volume * (0.3048**3 if is_us else 1), balance, until, time.process_time() - began)
+    return Run(loads, volume * (0.3048**3 if is_us else 1), balance, until)
+
+
+def outfall_loads(until):
+    """Run SWMM, and sum flow times concentration over its steps. Its own totals are empty if there are no links."""
+    nodes = range(solver.project_get_count(ObjectType.NODE))
+    outfalls = [k for k in nodes if solver.node_get_type(k) == NodeType.OUTFALL]
+    loads = np.zeros(solver.project_get_count(ObjectType.POLLUT))
+    now = 0.0
+    while now < until:
+        before = now
+        now = solver.swmm_step() * 86400 or until
+        for k in outfalls:
+            passed = solver.node_get_result(k, NodeResult.TOTAL_INFLOW) * (min(now, until) - before)
+            loads += np.multiply(passed, solver.node_get_pollutant(k, NodePollutant.QUALITY))
+    return loads * FLOW_UNITS[solver.simulation_get_unit(1)]
 
 
 def run_ours(path, until):
-    began = time.process_time()
     network = swmm.read_inp(path)
     result = ac.compile(network).simulate(until, step=until / 1000, rtol=swmm.RTOL)
     outfalls = [node for node in network.node.values() if isinstance(node, water.Outfall)]
     loads = sum((result[node.mass][-1] for node in outfalls), np.zeros(len(network.substances)))
     volume = sum(np.maximum(np.diff(result[node.volume]), 0).sum() for node in outfalls)  # as SWMM, without backflow
     balance = max(balance.relative_error for balance in water.balances(result).values())
-    return Run(loads, volume, balance, until, time.process_time() - began)
+    return Run(loads, volume, balance, until)
 
 
 def apart(cap, function, *arguments):
@@ -120,10 +125,7 @@ def compare(path, until, units, cap):
         verdict = "within at short steps" if abs(difference) <= TOLERANCE else verdict
         figures += f", at short steps {difference:+.1%}"
     volume = (ours.volume - theirs.volume) / max(theirs.volume, 1.0)
-    return verdict, (
-        f"{figures} | volume {volume:+.1%} | balance {ours.balance:.0e}, SWMM's {theirs.balance:.0e}"
-        f" | {ours.seconds:.1f} s, SWMM {theirs.seconds:.1f} s"
-    )
+    return verdict, (f"{figures} | volume {volume:+.1%} | balance {ours.balance:.0e}, SWMM's {theirs.balance:.0e}")
 
 
 def main():
