@@ -148,4 +148,5 @@ def write_figure(drawn: Figure, target: Any, kind: str, dpi: int = 130) -> None:
     with rc_context({"svg.fonttype": "none", "svg.hashsalt": "acausal"}), warnings.catch_warnings():
         if kind == "svg":
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        drawn.savefig(target, format=kind, dpi=dpi, **({"metadata": {"Date": None}} if kind == "svg" else {}))
+        undated: dict[str, Any] = {"metadata": {"Date": None}} if kind == "svg" else {}
+        drawn.savefig(target, format=kind, dpi=dpi, **undated)

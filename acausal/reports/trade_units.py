@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from acausal.language.units import Floats, parse_unit, same_dimension
+from acausal.language.units import DAY, Floats, parse_unit, same_dimension
 
 
 class _Usage(NamedTuple):
@@ -17,9 +17,9 @@ class _Usage(NamedTuple):
     words: str = ""
 
 
-# The first that fits a variable's dimension and name applies.
+# Of those with a variable's dimension, the first applies that fits its name, or else its description.
 _USAGES = (
-    _Usage("Rain", "mm/h", "in/h", "rain|precip|snowfall"),
+    _Usage("Rain", "mm/h", "in/h", r"(?<![a-z])rain|precip|snowfall"),
     _Usage("Rate", "mm/h", "in/h", "evaporat|infiltrat|percolat"),
     _Usage("Velocity", "m/s", "ft/s"),
     _Usage("Flow", "m3/s", "ft3/s"),
@@ -27,11 +27,11 @@ _USAGES = (
     _Usage("Depth", "m", "ft", "depth"),
     _Usage("Level", "m", "ft", "level|head|stage"),
     _Usage("Length", "m", "ft"),
-    _Usage("Concentration", "mg/l", "mg/l", "concentration|solids"),
+    _Usage("Concentration", "mg/l", "mg/l", "concentration|solids|substance"),
     _Usage("Load", "kg/d", "lb/d", "load"),
     _Usage("Mass", "kg", "lb"),
-    _Usage("Power", "kW", "kW", "power"),
-    _Usage("Energy", "kWh", "kWh", "energy"),
+    _Usage("Power", "kW", "kW"),
+    _Usage("Energy", "kWh", "kWh", "energy|work|heat"),
     _Usage("Pressure", "kPa", "psi", "pressure"),
     _Usage("Age", "h", "h", r"\bage\b"),
 )
@@ -45,12 +45,13 @@ def trade_unit(name: str, description: str, unit: str | None, *, us: bool = Fals
     if not unit:
         return "", unit
     declared = parse_unit(unit)
-    own_words = f"{name.rpartition('.')[2]} {description}".lower()
-    for usage in _USAGES:
-        fits = same_dimension(parse_unit(usage.metric).dimension, declared.dimension)
-        if fits and re.search(usage.words, own_words + (f" {name}" if name.startswith("rain.") else "")):
-            return usage.quantity, usage.us if us else usage.metric if declared.is_si else unit
-    return "", unit
+    fitting = [usage for usage in _USAGES if same_dimension(parse_unit(usage.metric).dimension, declared.dimension)]
+    texts = (name.rpartition(".")[2].lower(), description.lower())
+    named = (usage for text in texts for usage in fitting if usage.words and re.search(usage.words, text))
+    usage = next(named, None) or next((usage for usage in fitting if not usage.words), None)
+    if usage is None:
+        return "", unit
+    return usage.quantity, usage.us if us else usage.metric if declared.is_si else unit
 
 
 def for_size(unit: str | None, greatest: float) -> str | None:
@@ -69,6 +70,16 @@ def typeset(unit: str | None) -> str:
     if not unit or unit in ("1", "-"):
         return ""
     return re.sub(r"(?<=[A-Za-z])[23](?![\d.])", lambda power: power[0].translate(_POWERS), unit).replace("degC", "°C")
+
+
+def hours_and_minutes(seconds: float) -> str:
+    """A duration as one would say it: 40 s, 25 min, 47 h 58 min or 30 d."""
+    if seconds < 600 and seconds % 60:
+        return f"{seconds:.3g} s"
+    if seconds > 4 * DAY:
+        return f"{seconds / DAY:.4g} d"
+    hours, minutes = divmod(round(seconds / 60), 60)
+    return " ".join([f"{hours} h"] * bool(hours) + [f"{minutes} min"] * bool(minutes or not hours))
 
 
 def plain_name(name: str) -> str:

@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from acausal.compiler.frontend.connection_sets import find_nodes
 from acausal.errors import ModelError, UnknownNameError, UsageError, counted
 from acausal.io.csv_output import Columns, write_csv
 from acausal.language.expressions import Scalar, scalars
 from acausal.language.graph.traversal import evaluate
-from acausal.language.model import Model
+from acausal.language.model import Model, Port
 from acausal.language.series import LocalDate, Series, came_from_pandas, in_utc
 from acausal.language.symbols import Declared, Derivative, Symbol
 from acausal.language.units import Floats
@@ -103,6 +104,13 @@ class _Values:
         """
         lookup = self._settings.lookup
         return lookup.part_name(thing) if isinstance(thing, Model) else lookup.name(lookup(thing))
+
+    @property
+    def connections(self) -> list[list[tuple[Model, Port]]]:
+        """Each group of ports that are joined, through any depth of parts. Each port comes with its own part."""
+        flat = self._settings.structure.flat
+        groups = {id(ports): ports for ports in find_nodes(flat).values() if len(ports) > 1}
+        return [[(flat.ports[port].instance.model, port) for port in ports] for ports in groups.values()]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.names)
@@ -538,6 +546,14 @@ def plotted_by_default(result: Result) -> Sequence[Symbol]:
 def is_dated(result: Result) -> bool:
     """Whether its tables have dates, unless they are asked not to."""
     return result._is_dated_by_default
+
+
+def thinned(result: Result, every: int) -> Result:
+    """A complete result with only each so manieth row, and the last."""
+    if every == 1 or not len(result.time):
+        return result
+    kept = np.union1d(np.arange(0, len(result.time), every), [len(result.time) - 1])
+    return Result(result._settings, result.time[kept], result._rows[kept], result.events, result.notes)
 
 
 def has_ticked(point: OperatingPoint) -> bool:
