@@ -133,9 +133,9 @@ def zone_from(name: str | None) -> tzinfo | None:
 
 
 def digests_of(paths: Iterable[str]) -> list[str]:
-    """The SHA-256 of each file that is still there, by which a later reader can tell that one has changed."""
+    """The SHA-256 of each data file that is still there, by which a later reader can tell that one has changed."""
     digests = []
-    for path in paths:
+    for path in (path for path in paths if not path.endswith(".py")):  # an upgrade changes the library's source
         with suppress(OSError), open(path, "rb") as file:
             digests.append(hashlib.file_digest(file, "sha256").hexdigest())
     return sorted(digests)

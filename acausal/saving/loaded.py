@@ -29,7 +29,10 @@ class _ByName:
 
     @property
     def _settings(self) -> NoReturn:
-        raise UsageError(
+        raise self._without_model()
+
+    def _without_model(self) -> UsageError:
+        return UsageError(
             f"{self._archive.path} was loaded without its model, so it has only values by name. "
             "Give the compiled model too: ac.load(path, system)."
         )
@@ -37,7 +40,7 @@ class _ByName:
     @property
     def model(self) -> NoReturn:
         """Refused, since the file holds no model."""
-        self._settings  # noqa: B018 (it raises)
+        raise self._without_model()
 
     @property
     def names(self) -> list[str]:

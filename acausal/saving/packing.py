@@ -122,9 +122,10 @@ def hidden_columns(structure: Structure) -> Iterator[tuple[str, Symbol, str]]:
     columns = structure.layout.columns
     for variable in flat.variables:
         name = flat.names[variable]
-        kept: Symbol | None = structure.aliases.kept(variable)
+        kept = structure.aliases.kept(variable)
         symbol: Symbol = variable
-        while kept is not None and (kept := kept.derivative) in columns:
+        while kept.derivative is not None and kept.derivative in columns:
+            kept = kept.derivative
             name = f"der({name})"
             symbol = derivative_of(symbol)
             yield name, symbol, DERIVATIVE
@@ -159,7 +160,7 @@ def packed_calibration(calibration: Calibration) -> Archive:
         "covariance": archive.add_data("covariance()", calibration.covariance.ravel()),
         "report": repr(calibration),
         "notes": list(calibration.notes),
-        **_given(archive, {name: entries[name].values for name in params}, settings.given_inputs()),
+        **_given(archive, {name: float(entries[name].values) for name in params}, settings.given_inputs()),
     }
     return archive
 
