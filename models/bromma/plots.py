@@ -16,58 +16,55 @@ _DAYS_SHOWN = 10
 def dispatch(ways: Mapping[str, Strategy]) -> Figure:
     """The specific energy of each strategy over the demand, and each blower's flow at the optimum."""
     demand = np.arange(6000, MOST_AIR + 1, 25)
-    figure = Figure(figsize=(10, 7), layout="constrained")
-    specific, shared = figure.subplots(2, sharex=True)
-    for name, (fleet, table) in ways.items():
-        specific_energy = 1000 * fleet.dispatch(demand, table).power / demand
-        (curve,) = specific.plot(demand, specific_energy, linewidth=1.2, label=name)
-        if name == "optimum":
-            curve.set(color="black", linestyle="dashed")
-    fleet = ways["optimum"].fleet
-    shared.stackplot(
-        demand, fleet.dispatch(demand).flows.T, colors=[f"C{kind}" for kind in fleet.kinds], edgecolor="white"
-    )
-    specific.set(title="Bromma: four ways to run the blowers", ylabel="energy [Wh/Nm3]")
-    shared.set(xlabel="demand [Nm3/h]", ylabel="each blower at the optimum [Nm3/h]", xmargin=0)
-    specific.legend(frameon=False)
-    specific.grid(alpha=0.3)
-    shared.legend(
-        shared.collections[::3], [machine.name for machine in fleet.machines], frameon=False, loc="upper left"
-    )
+    with ac.figure("Bromma: four ways to run the blowers", size=(10, 7), on_screen=False) as figure:
+        specific, shared = figure.subplots(2, sharex=True)
+        for name, (fleet, table) in ways.items():
+            specific_energy = 1000 * fleet.dispatch(demand, table).power / demand
+            (curve,) = specific.plot(demand, specific_energy, linewidth=1.2, label=name)
+            if name == "optimum":
+                curve.set(color="black", linestyle="dashed")
+        fleet = ways["optimum"].fleet
+        shared.stackplot(
+            demand, fleet.dispatch(demand).flows.T, colors=[f"C{kind}" for kind in fleet.kinds], edgecolor="white"
+        )
+        specific.set(ylabel="energy [Wh/Nm³]")
+        shared.set(xlabel="demand [Nm³/h]", ylabel="each blower at the optimum [Nm³/h]")
+        specific.legend()
+        shared.legend(shared.collections[::3], [machine.name for machine in fleet.machines], loc="upper left")
     return figure
 
 
 def schedules(runs: Mapping[str, Schedule]) -> Figure:
     """Each blower's flow over the first days of each schedule."""
-    figure = Figure(figsize=(11, 1.8 * len(runs)), layout="constrained")
-    column = figure.subplots(len(runs), sharex=True)
-    for axes, (name, run) in zip(column, runs.items(), strict=True):
-        shown = run.time[:-1] < _DAYS_SHOWN * DAY
-        labels = [f"{kind} {k}" for kind in ("new", "old") for k in (1, 2, 3)]
-        axes.stackplot(run.time[:-1][shown] / DAY, run.flows[shown].T, step="post", labels=labels, linewidth=0)
-        axes.set_title(name, loc="left", fontsize="medium")
-        axes.set(ylabel="Nm3/h", xmargin=0)
-    column[0].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
-    column[-1].set_xlabel("time [d]")
+    with ac.figure(
+        "Bromma: the flow of each blower under each schedule", size=(11, 1.8 * len(runs)), on_screen=False
+    ) as figure:
+        column = figure.subplots(len(runs), sharex=True)
+        for axes, (name, run) in zip(column, runs.items(), strict=True):
+            shown = run.time[:-1] < _DAYS_SHOWN * DAY
+            labels = [f"{kind} {k}" for kind in ("new", "old") for k in (1, 2, 3)]
+            axes.stackplot(run.time[:-1][shown] / DAY, run.flows[shown].T, step="post", labels=labels, linewidth=0)
+            axes.set_title(name)
+            axes.set(ylabel="Nm³/h")
+        column[0].legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
+        column[-1].set_xlabel("time [d]")
     return figure
 
 
 def control(runs: Mapping[str, ac.Result]) -> Figure:
     """The flow, the pressure, the widest valve and the power in each run of the dynamic model."""
     panels = {
-        "air [Nm3/h]": "station.flow",
+        "air [Nm³/h]": "station.flow",
         "manifold [kPa]": "manifold.pressure",
         "widest valve": "widest",
         "power [kW]": "station.power",
     }
-    figure = Figure(figsize=(10, 8), layout="constrained")
-    grid = figure.subplots(len(panels), sharex=True)
-    for name, run in runs.items():
-        for axes, (label, variable) in zip(grid, panels.items(), strict=True):
-            axes.plot(run.time / HOUR, run[variable], linewidth=1, label=name)
-            axes.set(ylabel=label, xmargin=0)
-            axes.grid(visible=True, alpha=0.3)
-    grid[0].set_title("Bromma: two ways to set the manifold's pressure")
-    grid[0].legend(frameon=False)
-    grid[-1].set_xlabel("time [h]")
+    with ac.figure("Bromma: two ways to set the manifold's pressure", size=(10, 8), on_screen=False) as figure:
+        grid = figure.subplots(len(panels), sharex=True)
+        for name, run in runs.items():
+            for axes, (label, variable) in zip(grid, panels.items(), strict=True):
+                axes.plot(run.time / HOUR, run[variable], label=name)
+                axes.set(ylabel=label)
+        grid[0].legend()
+        grid[-1].set_xlabel("time [h]")
     return figure
