@@ -58,16 +58,18 @@ class InletUse:
         if limit and design.sag:
             layout.file.note(line, "as in SWMM, an inlet with a rating curve does not heed its greatest flow.")
             limit = None
+        self.in_sag = self._is_placed_in_sag() if design.sag is None else design.sag
         self.open_area = design.open_area * self.count * (1 - clogged)
         self._keywords: dict[str, Any] = {
             "design": design.part,
             "street": street,
-            "sag": self._is_placed_in_sag() if design.sag is None else design.sag,
             "count": self.count,
             "clogged": clogged,
             "limit": limit,
             "local_depression": line.value(6, "local depression", 0.0, least=0) * options.length,
             "local_width": line.value(7, "width of the local depression", 0.0, least=0) * options.length,
+            "sag": self.in_sag,
+            "at_outfall": self.end.site.is_outfall,
             "invert": self.end.site.floor,
             "slope": slope(self.route, layout) if self.route.outline else 1.0,
         }
@@ -102,9 +104,7 @@ def read_inlets(layout: Layout) -> list[InletUse]:
             file.note(line, f"a {kind} inlet does not fit this link's cross-section, and is left out, as in SWMM.")
             continue
         use = InletUse(line, layout, design_lines, street)
-        if use.end.site.is_outfall:
-            file.note(line, "the street ends at an outfall, which holds no water, so the inlet is left out.")
-        elif use.end.site is not use.sewer:
+        if use.end.site is not use.sewer:
             uses.append(use)
     _share_backflow(uses)
     return uses

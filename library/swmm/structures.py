@@ -26,7 +26,7 @@ class Structures(ac.Model):
         for site in self._leaking:
             site.more_ports += 1
         for use in self._inlet_uses:
-            use.end.site.more_ports += 1
+            use.end.site.more_ports += 0 if use.end.site.is_outfall else 1
             use.sewer.more_ports += 1
             use.sewer.spills_to_street = True
 
@@ -52,11 +52,35 @@ class Structures(ac.Model):
         for use in self._inlet_uses:
             inlet = self.inlet[use.route.name]
             street = links[use.route.name]
-            eq.connect(port_of(use.end.site), inlet.inlet)
+            site = use.end.site
+            approach = street.flow
             eq.connect(port_of(use.sewer), inlet.outlet)
-            eq.add(inlet.approach == street.flow)
+            if site.is_outfall:  # which mixes nothing, so the inlet takes the street's own water
+                outfall = nodes[site.name]
+                eq.connect(outfall.ports[site.ends.index(use.end)], inlet.inlet)
+                if use.in_sag:
+                    approach = _arriving(site, outfall, links) / sum(u.end.site is site for u in self._inlet_uses)
+            else:
+                eq.connect(port_of(site), inlet.inlet)
+            eq.add(inlet.approach == approach)
             if isinstance(street, water.KinematicConduit):  # its water is not in the node at its end
-                eq.add(inlet.least_depth == street.depth + use.end.offset)
+                eq.add(inlet.least_depth == _depth_at_end(site, links))
+            elif site.is_outfall:
+                eq.add(inlet.least_depth == nodes[site.name].depth)
+
+
+def _arriving(site: Site, node: Any, links: Mapping[str, Any]) -> ac.Expr:
+    flows = (links[end.route.name].flow * (-1 if end.is_inlet else 1) for end in site.ends)
+    return ac.maximum(sum(flows, node.inflow + node.lateral), 0)
+
+
+def _depth_at_end(site: Site, links: Mapping[str, Any]) -> Scalar:
+    """Under kinematic or steady routing, a node is as deep as the deepest of the conduits that reach it."""
+    depth: Scalar = 0.0
+    for end in site.ends:
+        if end.route.outline and not end.is_inlet:
+            depth = ac.maximum(depth, links[end.route.name].depth + end.offset)
+    return depth
 
 
 def _rim(site: Site, nodes: Mapping[str, Any]) -> float | None:

@@ -48,11 +48,12 @@ class Gutter:
 
     def length_for_all(self, flow: ac.Expr) -> ac.Expr:
         """The length of curb opening that takes all of a flow (HEC-22, equations 4-22a and 4-24)."""
-        slope: Scalar = self.cross_slope
-        if self.depression:
-            in_gutter = self._share_in_gutter(ac.minimum(self._spread(flow), self._crown))
-            slope = slope + self.depression / self.width * in_gutter
-        return 0.6 * flow**0.42 * self._slope**0.3 / (self._n * slope) ** 0.6
+        length = 0.6 * flow**0.42 * self._slope**0.3 / self._n**0.6
+        if not self.depression:
+            return length / self.cross_slope**0.6
+        in_gutter = self._share_in_gutter(ac.minimum(self._spread(flow), self._crown))
+        length = length / (self.cross_slope + self.depression / self.width * in_gutter) ** 0.6
+        return length * ac.maximum(self._overflowing(flow), 1e-3)  # in SWMM, any length takes what the gutter holds
 
     def approach(self, flow: ac.Expr, grate_width: Scalar) -> Approach:
         """The flow in front of a grate (equations 4-16 and 4-20a). What passes over the crown adds no velocity."""
@@ -65,12 +66,21 @@ class Gutter:
             return Approach(frontal, ac.minimum(flow, to_crown) / area, self.cross_slope)
         area = area + self.depression / self.width * ac.minimum(spread, self.width) ** 2 / 2
         in_gutter = self._share_in_gutter(spread)
-        beyond = ac.clip((spread / self.width - 1) / _BLEND, 0, 1)
+        beyond = self._overflowing(flow)
         covered = self._area_within(ac.minimum(grate_width, self.width), spread) / self._area_within(self.width, spread)
         if self._crown > self.width:
             over = ac.clip((free_spread / self._crown - 1) / _BLEND, 0, 1)
             flow = flow + over * (to_crown / (1 - self._share_in_gutter(self._crown)) - flow)
         return Approach(in_gutter * (1 - beyond * (1 - covered)), flow / area, self.cross_slope)
+
+    def _filling(self, flow: ac.Expr) -> ac.Expr:
+        """The spread as a share of the gutter's width, which SWMM takes as if the depression were its only slope."""
+        conveyance = self._conveyance * (self.gutter_slope / self.cross_slope - 1) ** 1.67
+        return (flow / conveyance) ** 0.375 / self.width
+
+    def _overflowing(self, flow: ac.Expr) -> ac.Expr:
+        """0 while the depressed gutter holds all of the flow, and 1 once it spreads onto the road."""
+        return ac.clip((self._filling(flow) - 1) / _BLEND, 0, 1)
 
     def _area_within(self, width: Scalar, spread: ac.Expr) -> ac.Expr:
         """The flow area within a width of the curb, once the gutter is full."""
@@ -100,7 +110,7 @@ class Gutter:
             at_lip = on_road ** (_POWER - 1) * (1 - 1 / steeper)
             power = at_curb * reach + at_lip * on_road
             reach = reach - (1 - uniform / power ** (1 / _POWER)) * power / (at_curb + at_lip)
-        return ac.maximum(reach / steeper, reach - lip + self.width)
+        return self.width * ac.minimum(self._filling(flow), 1) + ac.maximum(reach - lip, 0)
 
 
 class SwaleBed:

@@ -160,7 +160,8 @@ class CurbOpening(InletDesign):
 
     $$Q_c = 3 L d^{1.5}, \qquad Q_c = 0.67 h L \sqrt{2 g d_o}$$
 
-    In a depressed gutter of width $W$, a weir of up to 12 ft passes $2.3 (L + 1.8 W) d^{1.5}$.
+    In a depressed gutter of width $W$, a weir of up to 12 ft passes $2.3 (L + 1.8 W) d^{1.5}$. As in SWMM, an opening
+    on a grade takes all of a flow that stays within such a gutter.
 
     Parameters
     ----------

@@ -43,6 +43,8 @@ class StreetInlet(Passage):
         The most that one inlet captures, in m³/s.
     local_depression, local_width : float, default 0
         The depth and the width of a further depression of the gutter at the inlet, in m.
+    at_outfall : bool, default False
+        The street's node holds no water. The capture then does not fade, and is at most the `approach`, in a sag too.
     rim : float or parameter, optional
         The level in the sewer, in m, over which water comes back. By default none does. Give the sewer's `Node`
         `ponds=True`, so that it does not flood first.
@@ -74,6 +76,7 @@ class StreetInlet(Passage):
     limit: Scalar | None = None
     local_depression: float = 0.0
     local_width: float = 0.0
+    at_outfall: bool = False
     rim: Scalar | None = None
     invert: ac.Param = ac.param(0.0, unit="m", description="Level of the gutter, from which the depth counts.")
     slope: ac.Param = ac.param(0.01, unit="1", min=LEAST**2, description="Slope of the street along its length.")
@@ -111,10 +114,12 @@ class StreetInlet(Passage):
             taken = self.count * self._unhindered(self.design._in_sag(self._bed(), depth))
         else:
             taken = self._on_grade(abs(self.approach) / (sides * _CFS), depth)
+        taken = sides * taken * _CFS
+        capture = ac.minimum(taken, abs(self.approach)) if self.at_outfall else taken * wetness(eq, self.inlet)
         over_rim = 0 * FILM if self.rim is None else ac.smooth.power(self.outlet.head - self.rim, 1, 5 * FILM)
         eq.add(
             self.depth == ac.maximum(self.inlet.head - self.invert, self.least_depth),
-            self.capture == sides * taken * _CFS * wetness(eq, self.inlet),
+            self.capture == capture,
             self.backflow == self.backflow_rate * over_rim,
             self.flow == self.capture - self.backflow,
         )
