@@ -10,7 +10,7 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any, NamedTuple
 
 import acausal as ac
-from acausal import HOUR, der
+from acausal import HOUR, Floats, der
 from acausal.library import water
 from acausal.library.swmm.expressions import Formula
 from acausal.library.swmm.layout import Layout, Site
@@ -27,7 +27,7 @@ _TRICKLE = 1e-9
 _LEAST_DEPTH = 1e-6
 _TRACE = 1e-6  # of the pollutant's unit: water with less counts as clean
 _STEP_WIDTH = 1e-3  # in the file's units: STEP and SGN rise over this
-_AREA_TOLERANCE = 0.005
+_TABLE_TOLERANCE = 0.005
 
 
 class Rule(NamedTuple):
@@ -55,6 +55,8 @@ class FormulaTreatment(water.Treatment):
     ----------
     residence_time : array of Var
         HRT, in s. It has one element if a formula uses it at a storage unit, and else none.
+    arriving : dict of str to Var
+        At a storage unit that holds the ends of conduits, the concentrations from which removals count, in kg/m³.
     """
 
     site: Site
@@ -67,11 +69,18 @@ class FormulaTreatment(water.Treatment):
         used = {name for rule in self.rules.values() for name in rule.formula.names}
         count = int("HRT" in used and self.site.is_storage)
         self.residence_time = ac.var(unit="s", start=0.0, nominal=HOUR, shape=count, description="The water's age.")
+        has_conduits = self.layout.options.dynamic and any(end.route.outline for end in self.site.ends)
+        lags = self.site.is_storage and has_conduits and any(rule.is_removal for rule in self.rules.values())
+        lagged = {key: p.initial for key, p in self.pollutants.items() if lags and (key in used or key in self.rules)}
+        self.arriving = {
+            key: ac.var(unit="kg/m3", start=initial, description="Concentration of the inflow, past the conduits.")
+            for key, initial in lagged.items()
+        }
         self._areas = None
-        if "AREA" in used and self.site.is_storage:
-            depths, areas = StorageProfile(self.site, self.layout).own_areas()
-            kept = thinned(depths, areas, _AREA_TOLERANCE * (areas + 0.01 * areas.max()) + 1e-9)
-            self._areas = depths[kept], areas[kept]
+        if self.site.is_storage:
+            profile = StorageProfile(self.site, self.layout)
+            self._areas = _table(*profile.own_areas())
+            self._volumes = _table(*profile.own_volumes())
 
     def removed(self, eq: ac.Equations, reactor: Reactor) -> Mapping[str, Scalar]:
         step = _step(self.layout)
@@ -88,6 +97,7 @@ class FormulaTreatment(water.Treatment):
             held = ac.maximum(reactor.concentration[pollutant.name] / ac.quantity(pollutant.unit, "kg/m3"), 0)
             entering[key] = load / flow
             mixed[key] = (held * volume + load * step) / mixture
+        entering |= self._lag(eq, entering, flow, volume, reactor.depth)
         values: dict[str, Scalar] = self._process_variables(flow, reactor.depth)
         values |= {f"R_{key}": 0.0 for key in self.pollutants}
         values |= entering | {key: mixed[key] for key, rule in self.rules.items() if not rule.is_removal}
@@ -106,6 +116,22 @@ class FormulaTreatment(water.Treatment):
             pollutant = self.pollutants[key]
             removed[pollutant.name] = drop * mixture / step * ac.quantity(pollutant.unit, "kg/s")
         return removed
+
+    def _lag(
+        self, eq: ac.Equations, entering: Mapping[str, ac.Expr], flow: ac.Expr, volume: Scalar, depth: ac.Expr
+    ) -> dict[str, ac.Expr]:
+        """The inflow's concentrations after mixing in the water that the node holds for its conduits.
+
+        A removal ties all that is stored to the inflow's concentration, so it matters that SWMM's comes that late.
+        """
+        lagged = {}
+        for key, arriving in self.arriving.items():
+            unit = ac.quantity(self.pollutants[key].unit, "kg/m3")
+            in_conduits = ac.maximum(volume - polyline(depth, *self._volumes, ("m", "1")), 0)
+            renewal = flow / (in_conduits + flow * _step(self.layout)) / ac.quantity(1.0, "s")
+            eq.add(der(arriving) == renewal * (entering[key] * unit - arriving))
+            lagged[key] = ac.maximum(arriving / unit, 0)
+        return lagged
 
     def _process_variables(self, flow: ac.Expr, depth: ac.Expr) -> dict[str, Scalar]:
         """In the file's units. The `flow` is in m3/s, but has no unit."""
@@ -145,6 +171,11 @@ def read_treatments(layout: Layout, pollutants: Names[Any]) -> dict[Site, Formul
         )
         for site, of_site in rules.items()
     }
+
+
+def _table(depths: Floats, values: Floats) -> tuple[Floats, Floats]:
+    kept = thinned(depths, values, _TABLE_TOLERANCE * (values + 1e-3 * values.max()) + 1e-9)
+    return depths[kept], values[kept]
 
 
 def _step(layout: Layout) -> float:
