@@ -175,7 +175,7 @@ class Network(Structures, Feeds):
             route.name: make_link(route, layout, self.evaporation, concentrations) for route in layout.routes.values()
         }
         self.passed_volume = {
-            route.name: ac.total(unit="m3", nominal=100, description="Water that the link has passed so far.")
+            route.name: ac.total(unit="m3", nominal=1e5, description="Water that the link has passed so far.")
             for route in layout.routes.values()
             if route.line.section != "CONDUITS"
         }

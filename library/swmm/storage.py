@@ -17,7 +17,9 @@ from acausal.library.water.polyline import integral, thinned
 _SHAPES = ("TABULAR", "FUNCTIONAL", "CYLINDRICAL", "CONICAL", "PARABOL", "PYRAMIDAL")
 # The column of a divider's maximum depth, by its type.
 _DIVIDER_COLUMNS = {"OVERFLOW": 4, "CUTOFF": 5, "TABULAR": 5, "WEIR": 7}
-_SHAFT = 0.01  # m2: what a surcharged junction keeps, where SWMM's has none
+# Under pressure, SWMM's node stores nothing. Ours takes this share more for each metre, as if its pipes stretched.
+_STRETCH = 0.01
+_LEAST_SHAFT = 1e-3  # m2
 _LEAST_DEPTH = 0.01  # m, of a node
 _PASSING = 0.1  # m2, of a junction that stores nothing, under kinematic or steady routing
 _POND_DEPTH = 1e3  # m; any depth will do, since a node that ponds goes on upwards with its last area
@@ -123,7 +125,10 @@ class StorageProfile:
         middles = (depths[1:] + depths[:-1]) / 2
         areas = (own_areas[1:] + own_areas[:-1]) / 2 + sum(share.plan_area(middles) for share in shares)
         least = options.least_area if options.dynamic else max(_PASSING, self._wet_well() / self.full)
-        return np.where(middles > self._sealed_from, _SHAFT, np.maximum(areas, least))
+        areas = np.maximum(areas, least)
+        sealed = middles > self._sealed_from
+        held = float(areas[~sealed] @ np.diff(depths)[~sealed])
+        return np.where(sealed, max(_STRETCH * held, _LEAST_SHAFT), areas)
 
     def _wet_well(self) -> float:
         """The volume of a junction from which a pump of type 1 draws: the last of its curve."""

@@ -127,7 +127,7 @@ class Node(_Meeting):
         unit=CONCENTRATION, nominal=TRACE, shape="substances", description="Of each substance in the node."
     )
     flooding: ac.Var = ac.var(unit="m3/s", description="Flow that is lost over the top.")
-    flooded_volume: ac.Var = ac.total(unit="m3", nominal=100, description="Water lost by flooding so far.")
+    flooded_volume: ac.Var = ac.total(unit="m3", nominal=1e5, description="Water lost by flooding so far.")
     flooded_mass: ac.Var = ac.total(
         unit=MASS, shape="substances", description="Of each substance, lost by flooding so far."
     )
