@@ -54,7 +54,7 @@ that its slope is finite. Beside a node without storage, a link leaks $10^{-9}$ 
 defines that head when everything is shut.
 """
 
-from acausal.library.water.balance import Balance, balances
+from acausal.library.water.balance import Account, Accounted, Balance, balances
 from acausal.library.water.boundaries import FixedLevel, FlowSource, FreeOutfall
 from acausal.library.water.channel import Channel, LChannel, SewerPipe
 from acausal.library.water.conduits import Conduit, KinematicConduit
@@ -73,6 +73,7 @@ from acausal.library.water.nodes import Node, Outfall
 from acausal.library.water.outlines import Outline
 from acausal.library.water.ports import WaterPort
 from acausal.library.water.pumps import Pump, PumpCurve, QuadraticCurve, TabulatedCurve, TwoPointCurve
+from acausal.library.water.reactions import Reacting
 from acausal.library.water.regulators import RatedOutlet, RatedPump, ShapedOrifice, ShapedWeir
 from acausal.library.water.runoff import Subcatchment
 from acausal.library.water.sections import Circular, LShaped, Rectangular, Section, Tabulated, Trapezoidal
@@ -97,6 +98,8 @@ __all__ = [
     "StreetInlet",
     "Street",
     "Swale",
+    "Account",
+    "Accounted",
     "Balance",
     "Bend",
     "Channel",
@@ -137,6 +140,7 @@ __all__ = [
     "QuadraticCurve",
     "RatedOutlet",
     "RatedPump",
+    "Reacting",
     "Rectangular",
     "Section",
     "Settling",

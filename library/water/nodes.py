@@ -15,7 +15,8 @@ from acausal.library.water.checks import check_scalar, check_type, check_value, 
 from acausal.library.water.constants import DRAWDOWN, WETTING, Scalar
 from acausal.library.water.polyline import Points, check_rising, polyline
 from acausal.library.water.ports import BoundaryPort, WaterPort
-from acausal.library.water.substances import CONCENTRATION, MASS, TRACE, WATER, formation, reacting
+from acausal.library.water.reactions import Reacting
+from acausal.library.water.substances import CONCENTRATION, MASS, TRACE, WATER
 from acausal.library.water.treatment import Treatment, removed_at, treated
 
 _SPILL_TIME = ac.quantity(1.0, "s")  # in which what is over the rim leaves
@@ -58,7 +59,7 @@ class _Meeting(Accounted):
         check_value(self, "links", self.links >= 0, "at least 0")
 
 
-class Node(_Meeting):
+class Node(_Meeting, Reacting):
     r"""A junction or a storage unit: a fully mixed store whose volume is a table of the depth.
 
     $$\frac{dV}{dt} = \sum Q + Q_i + Q_l - Q_f - Q_s - e A_e$$
@@ -134,6 +135,7 @@ class Node(_Meeting):
 
     def build(self) -> None:
         super().build()
+        Reacting.build(self)
         self._check_structure()
         bottom_area = float(self.volumes[1] / self.depths[1])
         self._bottom = ac.quantity(bottom_area, "m2")
@@ -142,7 +144,7 @@ class Node(_Meeting):
         self.ports = [ac.port(WaterPort, floor=self.floor, description="For one link.") for _ in range(self.links)]
         self.volume = ac.var(unit="m3", start=held, nominal=100 * bottom_area, description="Water stored.")
         self.mass = ac.var(unit=MASS, start=masses, shape=self.substances, description="Of each substance stored.")
-        changed = {*reacting(self.substances), *(self.removal or ()), *(self.ceiling or ()), *treated(self)}
+        changed = {*self.reactants(), *(self.removal or ()), *(self.ceiling or ()), *treated(self)}
         self._formed = [name for name in self.substances if name in changed]
         self.formed = ac.total(unit=MASS, shape=self._formed, description="By reactions and treatment, so far.")
         has_losses = self.seepage is not None or self.surfaces is not None
@@ -197,9 +199,9 @@ class Node(_Meeting):
         formed: dict[str, Scalar] = dict.fromkeys(self._formed, 0.0)
         removed = removed_at(eq, self, held)
         without_decay = removed if self.treatment is not None and self.treatment.replaces_decay else ()
-        for name in reacting(self.substances):
+        for name, rate in self.formation(eq, held, self.mass, self.concentration).items():
             if name not in without_decay:
-                formed[name] += formation(name, self.mass[name], held)
+                formed[name] += rate
         for name, rate in removed.items():
             formed[name] -= rate
         for name, share in (self.removal or {}).items():
