@@ -1,7 +1,8 @@
 """Networks from EPA SWMM's input files.
 
 `read_inp` turns a SWMM 5 input file into a `Network`, which is an ordinary model made of the water library's nodes,
-conduits, regulators and subcatchments. SWMM itself is not needed.
+conduits, regulators and subcatchments. SWMM itself is not needed. `write_inp` puts calibrated values
+back into a copy of the file.
 
 - Everything is in SI, whatever the file's units, and time 0 is the file's start.
 - Pass `rtol=swmm.RTOL`, which is 1e-3, to `simulate`, as the command does. The default of 1e-6 takes many times
@@ -12,5 +13,6 @@ conduits, regulators and subcatchments. SWMM itself is not needed.
 """
 
 from acausal.library.swmm.network import RTOL, Network, read_inp
+from acausal.library.swmm.writing import write_inp
 
-__all__ = ["RTOL", "Network", "read_inp"]
+__all__ = ["RTOL", "Network", "read_inp", "write_inp"]

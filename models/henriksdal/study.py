@@ -4,6 +4,7 @@ import multiprocessing
 import os
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from datetime import datetime
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -44,6 +45,7 @@ class Run(NamedTuple):
     outcome: PlantPerformance
     time: np.ndarray
     curves: Curves
+    origin: datetime | None = None
 
 
 def setup(request: Request, system: ac.System) -> Setup:
@@ -70,7 +72,7 @@ def run(request: Request) -> Run:
     except (ac.SimulationError, ac.Interrupted) as error:
         error.result = None  # it would have to be pickled on its way to the parent process
         raise
-    return Run(outcome(result), result.time, curves(result))
+    return Run(outcome(result), result.time, curves(result), None if result.dates is None else result.dates[0])
 
 
 def survey(request: Request) -> dict[str, Any] | None:
@@ -170,7 +172,9 @@ def _figures(runs: dict[tuple[str, str], Run], names: list[str]) -> dict[str, An
     from acausal.models.henriksdal import plots  # matplotlib is slow to load
 
     def figure(title: str, shown: dict[str, Run]) -> Any:
-        return plots.compared(title, {name: each.curves for name, each in shown.items()})
+        return plots.compared(
+            title, {name: each.curves for name, each in shown.items()}, next(iter(shown.values())).origin
+        )
 
     figures = {name: figure(f"Henriksdal: {name}", {s: runs[name, s] for s in ALL_STRATEGIES}) for name in names}
     if ("tunnel", "saint-venant") in runs:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -48,12 +49,12 @@ def survey(request: Request) -> dict[str, Any]:
 def _survey_records(request: Request, settings: Mapping[str, float], noise: Mapping[str, float]) -> dict[str, Any]:
     from acausal.models.soft_sensor import plots  # matplotlib is slow to load
 
-    records, noise = _given(request, settings["period"], noise)
+    records, noise, origin = _given(request, settings["period"], noise)
     fusion = analyse(records, noise, settings["tolerance"])
     smoothed = records.smoothed().estimates()
     print(_on_records(records, smoothed, fusion))
     _write(request.out, smoothed, fusion)
-    return {"records": plots.estimates("the records", smoothed, fusion)}
+    return {"records": plots.estimates("the records", smoothed, fusion, origin=origin)}
 
 
 def _survey_scenarios(request: Request, settings: Mapping[str, float], noise: Mapping[str, float]) -> dict[str, Any]:
@@ -107,8 +108,10 @@ def _parameters() -> list[str]:
     return [name for name in estimator().parameters if "." not in name]
 
 
-def _given(request: Request, period: float, noise: Mapping[str, float]) -> tuple[Records, dict[str, float]]:
-    """The user's records on one clock, checked for their units, and the noise of each of their samples."""
+def _given(
+    request: Request, period: float, noise: Mapping[str, float]
+) -> tuple[Records, dict[str, float], datetime | None]:
+    """The user's records on one clock, checked for their units, the noise of their samples, and their first date."""
     time, signals, steps, origin = aligned(request.series, RECORDS, period, request.stop)
     for name, values in signals.items():
         usual = np.nanmedian(values)
@@ -137,7 +140,7 @@ def _given(request: Request, period: float, noise: Mapping[str, float]) -> tuple
         print(f"Day 0 is {origin:%Y-%m-%d %H:%M}")
     # A record that is sparser than the period has its noise spread over several samples.
     sparse = {name: x * np.sqrt(max(steps.get(name, period) / period, 1)) for name, x in noise.items()}
-    return Records(time, signals, request.keywords), sparse
+    return Records(time, signals, request.keywords), sparse, origin
 
 
 def _on_records(records: Records, smoothed: Signals, fusion: Fusion) -> str:
