@@ -10,6 +10,7 @@ from acausal.library.swmm.hydrographs import Rdii
 from acausal.library.swmm.inflows import Inflows, carried
 from acausal.library.swmm.interfaces import Interfaces
 from acausal.library.swmm.layout import Layout, Site
+from acausal.library.swmm.periods import routed_periods
 from acausal.library.swmm.pollutants import Pollutant, Pollutants
 from acausal.library.swmm.quality import LandQuality
 from acausal.library.water.constants import Scalar
@@ -24,10 +25,13 @@ class Feeds(Catchment):
     rdii = cast("Rdii", None)
     interface = cast("Interfaces", None)
     quality = cast("LandQuality", None)
+    routed = cast("ac.Var", None)
 
     def _build_feeds(self, layout: Layout, pollutants: Pollutants) -> None:
         """The land must have been built."""
         self.inflows = Inflows(layout=layout, pollutants=pollutants)
+        if (periods := routed_periods(layout)) is not None:
+            self.routed = ac.input(periods, unit="1", description="1 within the file's events, and else 0.")
         self.rdii = Rdii(layout=layout)
         self.interface = Interfaces(layout=layout, pollutants=pollutants)
         receivers = [drain for name, drain in self._drains.items() if isinstance(drain, str) and drain != name]
@@ -55,6 +59,8 @@ class Feeds(Catchment):
                 rdii = self.interface.rdii.get(site.name, rdii)
                 routed = self.interface.inflow.get(site.name, 0.0)
             lateral = self.inflows.dry_flow(site) + delivery.flow + rdii + routed
+            if self.routed is not None:  # outside the events, it cancels the other inflow
+                lateral = self.routed * (lateral + node.inflow) - node.inflow
             if isinstance(lateral, ac.Expr):
                 eq.add(node.lateral == lateral)
             for pollutant in self.inflows.pollutants.values():
@@ -62,7 +68,7 @@ class Feeds(Catchment):
                 load += carried(rdii, pollutant.in_rdii)
                 if isinstance(routed, ac.Expr):
                     load += carried(routed, self.interface.concentration[site.name].get(pollutant.name, 0.0))
-                eq.add(node.load[pollutant.name] == load)
+                eq.add(node.load[pollutant.name] == (load if self.routed is None else self.routed * load))
 
     def _feed_quality(
         self, eq: ac.Equations, nodes: Mapping[str, Any], delivered: Mapping[Site | str, Delivery]

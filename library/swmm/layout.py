@@ -63,6 +63,7 @@ class Route:
     length: float = 0.0
     barrels: int = 1
     height: float = 0.0
+    saved_setting: float | None = None  # in a hot start file
     ends: list[End] = field(default_factory=list)
 
     @property

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+import acausal as ac
 from acausal import HOUR, Floats
 from acausal.library import water
 from acausal.library.swmm import culverts
@@ -31,21 +32,27 @@ _WEIR_SHAPES = {
 }
 
 
-def make_link(route: Route, layout: Layout, evaporation: Scalar, concentrations: dict[str, float]) -> Passage:
+def make_link(
+    route: Route, layout: Layout, evaporation: Scalar, seepage_factor: Scalar, concentrations: dict[str, float]
+) -> Passage:
     """The component for a link of the file. `concentrations` are those of the water that it holds at the start."""
     if route.line.section == "CONDUITS":
-        return _conduit(route, layout, evaporation, concentrations)
+        return _conduit(route, layout, evaporation, seepage_factor, concentrations)
     makers = {"ORIFICES": _orifice, "WEIRS": _weir, "OUTLETS": _outlet, "PUMPS": _pump}
     return makers[route.line.section](route, layout)
 
 
 def initial_setting(route: Route) -> float:
-    """0 for a pump that starts off, and 1 for any other link."""
+    """0 for a pump that starts off, and 1 for any other link, unless a hot start file has its setting."""
+    if route.saved_setting is not None:
+        return route.saved_setting
     starts_off = route.line.section == "PUMPS" and route.line.choice(4, "status", ("ON", "OFF"), "ON") == "OFF"
     return 0.0 if starts_off else 1.0
 
 
-def _conduit(route: Route, layout: Layout, evaporation: Scalar, concentrations: dict[str, float]) -> Passage:
+def _conduit(
+    route: Route, layout: Layout, evaporation: Scalar, seepage_factor: Scalar, concentrations: dict[str, float]
+) -> Passage:
     options = layout.options
     limit = max(route.line.value(8, "maximum flow", 0.0), 0) * options.flow * route.barrels or None
     if route.outline is None or route.shape is None:
@@ -63,7 +70,7 @@ def _conduit(route: Route, layout: Layout, evaporation: Scalar, concentrations: 
         **shared,
         initial_depth=initial_depth(route, layout),
         initial_concentration=concentrations,
-        seepage=seepage,
+        seepage=seepage and ac.quantity(seepage, "m/s") * seepage_factor,
         evaporation=0.0 if route.outline.closed else evaporation,
     )
 

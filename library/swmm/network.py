@@ -16,6 +16,7 @@ import acausal as ac
 from acausal.library import water
 from acausal.library.swmm.controls import Controls, actuator
 from acausal.library.swmm.feeds import Feeds
+from acausal.library.swmm.hot_starts import apply_hot_start
 from acausal.library.swmm.layout import End, Layout, Route, Site
 from acausal.library.swmm.links import make_link
 from acausal.library.swmm.nodes import diverted_flow, make_node, split_divider
@@ -110,6 +111,8 @@ class Network(Structures, Feeds):
         By the name of the conduit at whose lower end it lies.
     exfiltration : dict of str to Exfiltration
         By the name of each storage unit whose seepage is driven by suction.
+    routed : Var or None
+        With [EVENTS], an input that is 1 within them and 0 outside, where no water enters the nodes.
     subcatchment : dict of str to Subcatchment
         By the file's names.
     rain : dict of str to Var
@@ -160,8 +163,10 @@ class Network(Structures, Feeds):
         self._build_land(layout)
         self._build_feeds(layout, self._pollutants)
         self._reserve_ports(layout)
+        self._seepage_factor = self._land.seasons.conductivity("")  # the file's own, and no subcatchment's
         self._build_sewers()
-        self._build_structures(layout, self.node)
+        self._build_structures(layout, self.node, self._seepage_factor, self._land.seasons.recovery())
+        apply_hot_start(self, layout, self._pollutants)
         self.controls = Controls(layout=layout, nodes=lambda: self.node, links=lambda: self.link, gauges=self._gauges)
 
     def _build_sewers(self) -> None:
@@ -172,7 +177,8 @@ class Network(Structures, Feeds):
         self.node: dict[str, Any] = {site.name: self._node(site) for site in layout.sites.values()}
         concentrations = {pollutant.name: pollutant.initial for pollutant in self._pollutants.values()}
         self.link: dict[str, Any] = {
-            route.name: make_link(route, layout, self.evaporation, concentrations) for route in layout.routes.values()
+            route.name: make_link(route, layout, self.evaporation, self._seepage_factor, concentrations)
+            for route in layout.routes.values()
         }
         self.passed_volume = {
             route.name: ac.total(unit="m3", nominal=1e5, description="Water that the link has passed so far.")
@@ -184,7 +190,8 @@ class Network(Structures, Feeds):
         self.diversion = {site.name: water.RatedPump(curve=([0, 1], [1, 1])) for site in dividers}
 
     def _node(self, site: Site) -> water.Node | water.Outfall:
-        return make_node(site, self._layout, self._pollutants, self.inflows.external_flow(site), self.evaporation)
+        inflow = self.inflows.external_flow(site)
+        return make_node(site, self._layout, self._pollutants, inflow, self.evaporation, self._seepage_factor)
 
     def equations(self, eq: ac.Equations) -> None:
         layout = self._layout

@@ -20,7 +20,12 @@ _OUTFALLS = ("FREE", "NORMAL", "FIXED", "TIDAL", "TIMESERIES")
 
 
 def make_node(
-    site: Site, layout: Layout, pollutants: Pollutants, inflow: float | ac.Series, evaporation: Scalar
+    site: Site,
+    layout: Layout,
+    pollutants: Pollutants,
+    inflow: float | ac.Series,
+    evaporation: Scalar,
+    seepage_factor: Scalar,
 ) -> water.Node | water.Outfall:
     """The component for a node of the file."""
     shared: dict[str, Any] = {"links": len(site.ends) + site.more_ports, "floor": site.floor, "inflow": inflow}
@@ -35,6 +40,7 @@ def make_node(
         **storage,
         **pollutants.keywords(site),
         evaporation=0.0 if storage["surfaces"] is None else evaporation,
+        seepage_factor=1.0 if storage["seepage"] is None else seepage_factor,
         initial_depth=profile.initial if profile.initial or site.is_storage else _depth_of_flows(site, layout),
     )
 

@@ -84,6 +84,8 @@ class Node(_Meeting, Reacting):
         By substance, in kg/m³. By default the water is clean.
     seepage : sequence of float, optional
         The flow that is lost at each depth, in m³/s.
+    seepage_factor : float or Expr, default 1
+        A factor on that flow which may vary in time, as with the season.
     surfaces : sequence of float, optional
         The area that evaporates at each depth, in m².
     evaporation : float or Expr, default 0
@@ -120,6 +122,7 @@ class Node(_Meeting, Reacting):
     initial_depth: float = 0.0
     initial_concentration: Mapping[str, float] | None = None
     seepage: Points | None = None
+    seepage_factor: Scalar = 1.0
     surfaces: Points | None = None
     evaporation: Scalar = 0.0
     removal: Mapping[str, float] | None = None
@@ -160,6 +163,7 @@ class Node(_Meeting, Reacting):
         is_plain = is_scalar(self.initial_depth) and not isinstance(self.initial_depth, ac.Expr)
         check_type(self, "initial_depth", is_plain, "a plain number")
         check_scalar(self, "evaporation")
+        check_scalar(self, "seepage_factor")
         for name in ("seepage", "surfaces"):
             values = getattr(self, name)
             if values is not None:
@@ -175,7 +179,7 @@ class Node(_Meeting, Reacting):
         given = self.inflow + self.lateral
         wet = ac.minimum(self.depth / DRAWDOWN, 1)
         supplied = ac.where(given < 0, given * wet, given, event=False)
-        seeping = wet * self._at_depth(self.seepage, "m3/s")
+        seeping = wet * self.seepage_factor * self._at_depth(self.seepage, "m3/s")
         lost = seeping + wet * self._at_depth(self.surfaces, "m2") * self.evaporation
         excess = ac.maximum(self.volume - float(self.volumes[-1]), 0)
         eq.add(
