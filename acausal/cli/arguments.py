@@ -73,5 +73,5 @@ def context_of(path: str, options: argparse.Namespace, name: str = "", names: Co
                 f"--{key.replace('_', '-')} is for '{other}', which is no --input. {suggestion(other, names)}"
             )
         if values := general + [value for other, value in pairs if other == name]:
-            chosen[key] = values if key == "missing" else values[-1]
+            chosen[key] = values if key in ("missing", "tag") else values[-1]
     return ReadContext(path, **chosen)

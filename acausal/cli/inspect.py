@@ -9,7 +9,8 @@ import numpy as np
 
 from acausal.cli.arguments import context_of, source_from
 from acausal.errors import DataError, listing
-from acausal.io.context import duration_text, usual_step
+from acausal.io.context import Mask, duration_text, usual_step
+from acausal.io.rain import as_steps, check_rain
 from acausal.io.raw_series import RawSeries
 from acausal.io.series_file import chosen_column, columns_needed_for, read_raw_series, unit_of
 from acausal.io.tables.cells import CellKind
@@ -37,7 +38,8 @@ def inspect(options: argparse.Namespace) -> None:
             rows.append((name, _unit(samples, unit), *_figures(samples)))
             clocks.append(_clock(table, at, samples))
             if not np.isnan(samples.values).all():
-                samples.fill(hold=False)
+                filled = samples.fill(hold=context.depths is not None)
+                _note_rain(samples, filled, unit)
         except DataError as error:
             rows.append((name, "", "", "", "", "", "cannot be read"))
             errors.append(str(error))
@@ -57,6 +59,14 @@ def inspect(options: argparse.Namespace) -> None:
         raise DataError("\n".join(list(dict.fromkeys(errors))[:5]) or f"{path} has times, but no column of values.")
 
 
+def _note_rain(samples: RawSeries, filled: Mask, given: str | None) -> None:
+    context = samples.context
+    unit = unit_of(samples.column, given) if given else unit_from(samples.column.unit or "")
+    check_rain(samples, unit, context.depths is not None)
+    if context.gaps == "zero" or context.depths:
+        as_steps(samples, filled, unit)
+
+
 def _unit(samples: RawSeries, given: str | None) -> str:
     own = samples.column.unit
     return f"unknown: {own}" if own and not (given or unit_from(own)) else unit_of(samples.column, given) or "none"
@@ -70,7 +80,7 @@ def _figures(samples: RawSeries) -> tuple[str, str, str, str, str]:
 
 
 def _clock(table: TableFile, at: int, samples: RawSeries) -> str:
-    names = " and ".join(f"'{table.layout.name(k)}'" for k in table.time_columns(at))
+    names = " and ".join(f"'{table.layout.name(k)}'" for k in table.time_columns(at).values())
     length = samples.time[-1]
     origin = samples.origin
     dates = f", from {samples.moment(0)} to {origin + timedelta(seconds=length)}" if origin else ""

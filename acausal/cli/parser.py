@@ -15,15 +15,18 @@ STUDIES = {
 }
 READING = {
     "time_unit": ("UNIT", "of times that are numbers; by default s"),
-    "time_column": ("COLUMN", "the column of times, if it is not found"),
+    "time_column": ("COLUMN", "the column of times, if it is not found; or several, like Date,Hour"),
     "date_order": ("dmy|mdy|ymd", "for dates like 03/04/2024"),
     "timezone": ("ZONE", "of dates that have none, such as Europe/Copenhagen or +01:00"),
     "decimal": (".|,", "the decimal mark, for numbers like 1,234"),
     "missing": ("MARKER", "a cell that stands for a missing value"),
-    "duplicates": ("first|last|mean", "what to keep of rows with the same time"),
+    "duplicates": ("first|last|mean|sum", "what to keep of rows with the same time"),
     "tag": ("TAG", "the signal to take from a table that lists several"),
     "sheet": ("SHEET", "of a workbook"),
     "encoding": ("ENCODING", "such as cp1250, for text that is neither Unicode nor cp1252"),
+    "gaps": ("bridge|zero", "with zero, times that are not listed are dry, as in most records of rain"),
+    "depths": ("start|end", "each value is the depth in the interval that starts or ends at its time"),
+    "interval": ("TIME", "for --gaps zero and --depths, like 5min; by default the shortest of the common steps"),
 }
 _DATED = "add a last column of dates to that file; the model or an input must have dates"
 
@@ -66,7 +69,7 @@ def _simulation(command: ArgumentParser) -> None:
     add("--scenario", metavar="NAME", help="one of the study's named runs")
     add("--stop", metavar="TIME", help="seconds, or like 36h or 14d; by default the end of the inputs")
     add("--step", metavar="TIME", help="the time between rows of the result")
-    purpose = "feed an input from a text or xlsx file; may be repeated"
+    purpose = "feed an input from a text, Excel, Parquet or FDV file; may be repeated"
     add("--input", action="append", default=[], metavar="NAME=FILE[:COLUMN][@UNIT]", help=purpose)
     add("--rtol", type=float, help="the solver's relative tolerance; by default 1e-6")
     add("--atol", type=float, help="the solver's absolute tolerance; by default rtol / 100")
@@ -85,7 +88,7 @@ def _listing(command: ArgumentParser) -> None:
 
 
 def _file(command: ArgumentParser) -> None:
-    command.add_argument("file", metavar="FILE[:COLUMN][@UNIT]", help="a text or xlsx file")
+    command.add_argument("file", metavar="FILE[:COLUMN][@UNIT]", help="a text, Excel, Parquet or FDV file")
 
 
 def _bench(command: ArgumentParser) -> None:

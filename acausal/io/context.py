@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,9 +13,15 @@ from numpy.typing import NDArray
 from acausal.errors import DataError, listing
 from acausal.language.units import DAY, HOUR, Floats
 
-Integers = NDArray[np.int64]
+Integers = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
-_CHOICES = {"decimal": (".", ","), "date_order": ("dmy", "mdy", "ymd"), "duplicates": ("first", "last", "mean")}
+_CHOICES = {
+    "decimal": (".", ","),
+    "date_order": ("dmy", "mdy", "ymd"),
+    "duplicates": ("first", "last", "mean", "sum"),
+    "gaps": ("bridge", "zero"),
+    "depths": ("start", "end"),
+}
 
 
 @dataclass
@@ -23,15 +30,18 @@ class ReadContext:
 
     path: str
     time_unit: str | None = None
-    time_column: str | int | None = None
+    time_column: str | int | Sequence[str | int] | None = None
     date_order: str | None = None
     timezone: str | None = None
     decimal: str | None = None
     missing: Sequence[str | float] | None = None
     duplicates: str | None = None
-    tag: str | None = None
+    tag: str | Sequence[str] | None = None
     sheet: str | int | None = None
     encoding: str | None = None
+    gaps: str | None = None
+    depths: str | None = None
+    interval: float | str | None = None
     most_listed: int = 12  # places in one note
     notes: dict[str, bool] = field(default_factory=dict)  # each with whether it deserves a warning
 
@@ -45,9 +55,9 @@ class ReadContext:
     def note(self, text: str, *, warn: bool = True) -> None:
         self.notes[text] = warn
 
-    def lines(self, lines: Iterable[int]) -> str:
+    def lines(self, lines: Sequence[int] | Integers) -> str:
         """Like "lines 3, 4, 10 to 69"."""
-        ordered = np.unique(np.fromiter(lines, np.int64))
+        ordered = np.unique(lines)
         places = [
             place
             for first, last in ordered[runs(ordered)].tolist()
@@ -85,6 +95,11 @@ def duration_text(seconds: float) -> str:
 
 def usual_step(time: Floats) -> float:
     """The median of the steps that are not zero."""
-    steps = np.abs(np.diff(time))
-    steps = np.sort(steps[steps > 0])
-    return float(steps[(len(steps) - 1) // 2]) if len(steps) else 0.0
+    steps = np.diff(time)
+    np.abs(steps, out=steps)  # in place, as a record may have millions
+    moving = np.count_nonzero(steps)
+    if not moving:
+        return 0.0
+    middle = len(steps) - moving + (moving - 1) // 2
+    steps.partition(middle)
+    return float(steps[middle])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from functools import cache
+from functools import cache, lru_cache
 
 from acausal.errors import UnitError
 from acausal.language.units import parse_unit
@@ -21,8 +21,24 @@ _SUBSTANCE = re.compile(r"(?<=g)[ _-]?(?:N|P|O2|COD|BOD5?|[TV]?SS|TS|N[HO][2-4x]
 _ABOVE_DATUM = re.compile(r"m ?[+ü]?\.? ?(?:nh?n|a\.?s\.?l|aod|ahd|nap|o\.?h|ö\.?h|dvr ?90|vs|vp|ws|wc)\.?")
 # A ratio without its slash, such as m3h or mg_per_l.
 _FLOW = re.compile(r"(m3|l|mg|g|kg|mm)[_ ]?(?:per|p)?[_ ]?(s|min|hr?|d|day|l|m3)")
-_PLAIN = ("m", "cm", "mm", "ft", "m3", "kW", "kWh", "kPa", "bar", "degC", "°C", "%")  # also without brackets
-_RATE = re.compile(r"(n?m\^?3|m?l|[mk]?g|[mc]?m|ft3)/\w+", re.IGNORECASE)
+# Units also without brackets.
+_PLAIN = ("m", "cm", "mm", "ft", "m3", "kW", "kWh", "kPa", "hPa", "bar", "mbar", "psi", "degC", "°C", "degF", "°F", "%")
+_RATE = re.compile(r"(n?m\^?3|m?l|[mkuμ]?g|[mck]?m|ft3?|in|m?gal|[muμ]S)/\w+", re.IGNORECASE)
+_SCALED = re.compile(r"(?i)(?:0[.,](0*)1|1/1(0+)|(tenths?|hundredths?)(?: of)?(?: an?)?) ?([^\d.,].*)")
+# pint reads nearly any short word as some prefix and some unit: ppt as picopints, mb as millibarns. These are meant.
+_LIKELY = re.compile(
+    r"[kcdmuμn]?m|[Mhcdmuμ]?[lL]|[kmuμn]?g|[muμn]?s|[hkMm]?Pa|[mdc]?bar|[kMGm]?(W|Wh|J|V|A|VA|N|Hz|[oO]hm|Ω)|[mdμu]?S"
+    r"|[kmuμ]?mol|[Mk]?gal(lon)?s?|[mc]?m_?(H|Hg)|(in|ft|inch|feet|foot)_?(H|Hg)?|O|K|t|h|d|a|yr?|ha|min|mi|yd|lbf?s?"
+    r"|psi|atm|ppm|rpm|rad|deg[CFK]?|°[CFK]?|mph|kph|kn|kt|hp|k?cal|BTU|Btu|lx|oz|Nm|delta_deg[CF]"
+    r"|(kilo|hecto|deci|centi|milli|micro|mega)?(met(er|re)|lit(er|re)|gram|watt|joule|pascal|volt|ampere|newton|bar)s?"
+    r"|(second|minute|hour|day|week|month|year|acre|hectare|mile|yard|pound|tonne|knot|degree|radian|amp)s?|inches"
+    r"|percent|permille|kelvin|hertz|lux|dimensionless"
+)
+_MEASURAND = re.compile(
+    r"(?i)flow|discharge|level|depth|stage|rain|precip|temp(?!s\b|o\b)|pressure|velocity|flöde|föring|nivå|niveau|débit"
+    r"|debiet|abfluss|durchfluss|wasserstand|pegel|waterstand|vandstand|niederschlag|neerslag|nederbörd|nedbør|caudal"
+)
+_NO_LENGTH = re.compile(r"(?i)flow|discharge|temp|velocity")
 # Where a unit without brackets may begin.
 _GAP = re.compile(r"(?: in |[ _,:]+)(?=[^/]*(?:/[^ ]*)?$)")
 _FLOWS = {
@@ -34,19 +50,33 @@ _FLOWS = {
     "cmh": "m3/h",
     "mld": "Ml/d",
     "lpm": "l/min",
+    "lps": "l/s",
+    "cfm": "ft3/min",
+    "gph": "gallon/h",
+    "cumec": "m3/s",
+    "cumecs": "m3/s",
+    "fps": "ft/s",
 }
 # Left to itself, pint reads pH as picohenry, C as coulomb and M as molar.
 _WHOLE = {
     **_FLOWS,
-    **dict.fromkeys(("ph", "ntu", "fnu", "ftu", "db", "-"), "1"),
-    **dict.fromkeys(("c", "°c", "oc", "deg c", "degc", "grad c"), "degC"),
-    **dict.fromkeys(("°f", "deg f", "degf"), "degF"),
-    "pct": "%",
+    **dict.fromkeys(("ph", "ntu", "fnu", "ftu", "db", "psu", "-"), "1"),
+    **dict.fromkeys(("c", "°c", "° c", "*c", "oc", "deg c", "deg. c", "deg_c", "degc", "grad c", "celsius"), "degC"),
+    **dict.fromkeys(("f", "°f", "° f", "*f", "deg f", "deg. f", "deg_f", "degf", "fahrenheit"), "degF"),
+    **dict.fromkeys(("pct", "procent", "prozent", "%rh", "% rh"), "%"),
+    "mb": "mbar",
+    "psig": "psi",
 }
 # Our spelling of each word of a unit, by its lower case.
 _WORDS = {
     **{word.lower(): word for word in (*_PLAIN, "l", "mg", "kg", "g", "m2", "mbar", "ft3", "Hz", "rpm")},
     **dict.fromkeys(("nm3", "sm3", "cbm"), "m3"),
+    **dict.fromkeys(("in", "inch", "inches"), "in"),
+    **dict.fromkeys(("feet", "foot"), "ft"),
+    **dict.fromkeys(("meter", "meters", "metre", "metres"), "m"),
+    **dict.fromkeys(("millimeter", "millimeters", "millimetre", "millimetres"), "mm"),
+    **dict.fromkeys(("centimeter", "centimeters", "centimetre", "centimetres"), "cm"),
+    **dict.fromkeys(("liter", "liters", "litre", "litres", "ltr"), "l"),
 }
 _PERIODS = {
     "s": "s sec secs second seconds sek sekund sekunder sekunden",
@@ -74,8 +104,10 @@ def folded(text: str) -> str:
 def unit_from(text: str) -> str | None:
     """A unit in our spelling, or None if the text is none that we know."""
     text = _SUBSTANCE.sub("", tidied(text).strip("()[]{} ")).replace("^3", "3").replace(" per ", "/")
-    if not text or len(text) > _LONGEST_UNIT:
+    if not text or len(text) > _LONGEST_UNIT or text == "MG":  # which may be a million gallons
         return None
+    text = re.sub(r"(?i)^(degrees?|graden|grader|grad) (?=[cf](elsius|ahrenheit)?$)", "", text)
+    text = re.sub(r"(?i)^(?:cubic |cu\.? ?|kubik)(f|m)(?:eet|oot|t|eters?|etres?)?\b", _cubed, text)
     lower = text.lower()
     if text == "S":  # siemens, not seconds
         return text
@@ -84,11 +116,45 @@ def unit_from(text: str) -> str | None:
     if _ABOVE_DATUM.fullmatch(lower):
         return "m"
     spelt = _respelt_ratio(text)
+    is_likely = all(map(_LIKELY.fullmatch, re.findall(r"°?[^\W\d]+", spelt)))
+    return spelt if is_likely and _is_parsed(spelt) else None
+
+
+def unscaled(text: str) -> tuple[float, str]:
+    """The factor and the unit in `0.1 mm` or `tenths of mm`. Any other text has the factor 1."""
+    match = _SCALED.fullmatch(tidied(text))
+    if not match or not unit_from(match[4]):
+        return 1.0, text
+    decimals = len(match[1]) + 1 if match[1] is not None else len(match[2] or "") or 1 + (match[3][0] in "hH")
+    return 10.0**-decimals, match[4]
+
+
+def is_known_unit(text: str) -> bool:
+    return unit_from(unscaled(text)[1]) is not None
+
+
+def may_be_unit(text: str) -> bool:
+    """Whether a text that is no unit that we know may still be meant as one, unlike a remark or a serial number."""
+    if re.fullmatch(r"(?i)pp[tb]h?|mg|kcfs|ac-?ft|m[a-z]?[23]|[^\s:]{0,6}[/°?\ufffd][^\s:]{1,8}|\d\S* ?\S+/\w+", text):
+        return not re.fullmatch(r"(?i)n/a|s/n|on/off|off/on|[01]/[01]|yes/no|y/n", text)
+    return text.islower() and " " not in text and len(text) < 5 and _is_parsed(text)
+
+
+def says_measurand(text: str) -> bool:
+    """Whether it names something that plants and weather stations measure."""
+    return _MEASURAND.search(text) is not None
+
+
+def _cubed(match: re.Match[str]) -> str:
+    return "ft3" if match[1] in "fF" else "m3"
+
+
+def _is_parsed(text: str) -> bool:
     try:
-        parse_unit(spelt)
+        parse_unit(text)
     except UnitError:
-        return None
-    return spelt
+        return False
+    return True
 
 
 def _respelt_ratio(text: str) -> str:
@@ -101,23 +167,42 @@ def _respelt_ratio(text: str) -> str:
     return "/".join([above, *below])
 
 
+@lru_cache(maxsize=10_000)
 def split_heading(heading: str) -> tuple[str, str | None]:
     """The name, and the text that stands for the unit: `flow (m3/h)`, `flow, l/s` or `flow_m3h`."""
     heading = tidied(heading)
     if len(heading) > _LONGEST_HEADING:
         return heading, None
     brackets = [match for match in _BRACKETS.finditer(heading) if not _NO_UNIT.fullmatch(match[1].strip())]
-    known = [match for match in brackets if unit_from(match[1])]
+    brackets = [match for match in brackets if not _is_label(match[1].strip(), heading[: match.start()])]
+    known = [match for match in brackets if is_known_unit(match[1].strip().removeprefix("in "))]
     if known:
-        last = known[-1]
+        last = max(reversed(known), key=lambda match: not re.fullmatch(r"[A-Z]|in|min", match[1]))
         name = heading[: last.start()] + heading[last.end() :]
-        return name.strip(" :,"), last[1].strip()
-    for gap in _GAP.finditer(heading):
-        if _is_bare_unit(heading[gap.end() :]):
-            return heading[: gap.start()], heading[gap.end() :]
+        return name.strip(" :,"), last[1].strip().removeprefix("in ")
+    for text in dict.fromkeys((heading, without_remarks(heading))):
+        for gap in _GAP.finditer(text):
+            name = text[: gap.start()]
+            end = text[gap.end() :]
+            is_set_off = gap[0] == ", " or (end in ("C", "F") and "temp" in name.lower())
+            if _is_bare_unit(end) or (is_set_off and is_known_unit(end) and not _is_label(end, name)):
+                return name, end
     if brackets and brackets[-1].end() == len(heading):  # in the place of a unit, though none that we know
         return heading[: brackets[-1].start()].strip(" :,"), brackets[-1][1].strip()
     return heading, None
+
+
+def without_remarks(heading: str) -> str:
+    """Without whatever stands in brackets."""
+    return " ".join(_BRACKETS.sub("", heading).split())
+
+
+def _is_label(text: str, name: str) -> bool:
+    """Whether what could be a unit is none for this name, as in `Level (min)`, `Flow (in)` or `Flow (A)`."""
+    if not says_measurand(name) or re.search(r"(?i)time|duration|dauer|tid", name):
+        return False
+    is_letter = re.fullmatch(r"[AN-W]|[CFK]" if "temp" not in name.lower() else "[AN-W]", text)
+    return text.lower() in PERIODS or bool(is_letter) or (text.lower() == "in" and bool(_NO_LENGTH.search(name)))
 
 
 def _is_bare_unit(end: str) -> bool:

@@ -222,7 +222,7 @@ def test_a_total_whose_time_is_a_sum(read_mended):
         ("flow,level\n5,1\n7,2\n6,3\n", {"column": "level"}, "--time-column"),
         ("time,flow (l/s)\n0,1\n", {"unit": "m3/h"}, "in l/s by its heading"),
         ("time,flow\n,kbm/tm\n0,1\n", {}, "Give the unit"),
-        ("time,flow (buckets)\n0,1\n", {}, "Give the unit"),
+        ("time,flow (buckets/h)\n0,1\n", {}, "Give the unit"),
         ("time,flow\n0,1\n", {"encoding": "klingon"}, "is no encoding"),
         (b"\x1f\x8b\x08\0\0\0\x01\x02", {}, "not plain text"),
         (b"PK\x03\x04 and no more", {}, "damaged workbook"),

@@ -5,15 +5,17 @@ from __future__ import annotations
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 
+from acausal.io.formats.sheet import HEAD, Row, Sheet
 from acausal.io.tables import words
-from acausal.io.tables.cells import CellKind, kind_of
-from acausal.io.tables.delimited import HEAD, Row, Sheet
-from acausal.language.labels import split_heading, unit_from
+from acausal.io.tables.cells import CellKind, is_comment, kind_of
+from acausal.io.tables.preamble import Preamble
+from acausal.language.labels import is_known_unit, may_be_unit, split_heading, unit_from
 
 _DATED = (CellKind.DATE, CellKind.CLOCK)
-_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]|-\d|##+$)|//|```")  # but not a spreadsheet's #REF!
+_RULE = re.compile(r"[-=_+|;# ]*[-=_]{3}[-=_+|;# ]*")
+_KEYED = re.compile(r"[^(\[]*(: |=).*[^:]|\[[^\[\]]*\]|.*\|\*\|.*")  # or the title of a section
 _RATE = re.compile(r"(?i)[(\[]?(m[3³]|l|mg)/\w+[)\]]?")
 _LIKE_A_UNIT = re.compile(r"(?i)[(\[].*[)\]]|(?!dat|n/a)\w{1,5}/\w{1,4}")
 _MOST_HEADING_ROWS = 12
@@ -41,6 +43,7 @@ class TableLayout:
     first_line: int
     sample: list[list[str]]  # the first rows of data
     title_lines: list[int]
+    preamble: Preamble
 
     def name(self, k: int) -> str:
         return self.headings[k].text or str(k + 1)
@@ -49,14 +52,13 @@ class TableLayout:
         return [cells[k] for cells in self.sample if k < len(cells)]
 
 
-def is_comment(cell: str) -> bool:
-    return _COMMENT.match(cell) is not None
-
-
 def find_layout(sheet: Sheet) -> TableLayout | None:
     """None if the sheet has no rows with a time and a value."""
     head = _first_rows(sheet)
     kinds = [[] if is_comment(cells[0]) else [kind_of(cell) for cell in cells] for _, cells in head]
+    for above, own in pairwise(kinds):  # the date may stand only on the first row of each day
+        if above[:2] == list(_DATED) and own[:2] == [CellKind.BLANK, CellKind.CLOCK]:
+            own[0] = CellKind.DATE
     anchors = list(map(_anchor, kinds))
     counts = Counter(own for own, row in zip(anchors, kinds, strict=True) if own for _ in _filled_cells(row))
     if not counts:
@@ -79,7 +81,7 @@ def _first_rows(sheet: Sheet) -> list[Row]:
     rows: list[Row] = []
     for line, cells in islice(sheet.rows(), HEAD):
         cells = [cell.strip() for cell in cells]
-        if not any(cells):
+        if not any(cells) or _RULE.fullmatch("".join(cells)[:1000]):
             continue
         if len(rows) >= _LEAST_ROWS + _MOST_CELLS / len(cells):
             break
@@ -115,18 +117,23 @@ def _layout_with_headings(
 ) -> TableLayout:
     rows = [(line, _aligned(cells, kinds, sheet)) for line, cells in above]
     candidates = [row for row in rows[-_MOST_HEADING_ROWS:] if _may_be_headings(row[1], kinds)]
+    candidates = [row for row in candidates if not _is_statement(row[1], sheet)]
     comments = {line for line, cells in above if is_comment(cells[0])}
     candidates = [row for row in candidates if row[0] not in comments or len(row[1]) == len(kinds)]
     main = max(reversed(candidates), key=lambda row: _heading_score(row[1], kinds), default=None)
+    preamble = Preamble([row for row in above if main is None or row[0] != main[0]], sheet.separator)
     if main is None:
         units = _units_above(rows, kinds)
-        headings = [Heading("", units.get(k), kind, ()) for k, kind in enumerate(kinds)]
-        return TableLayout(sheet, headings, None, first_line, sample, [line for line, _ in above])
+        headings = [
+            Heading(name, units.get(k) or _unit(name, k, [], [], None), kind, ())
+            for k, (name, kind) in enumerate(zip(_names_above(preamble, kinds), kinds, strict=True))
+        ]
+        return TableLayout(sheet, headings, None, first_line, sample, [line for line, _ in above], preamble)
     line, texts = main
     below = [row for row in rows if row[0] > line]
     # A row with a number may be data with a broken time, so it is left for the body to judge.
-    first_line = next((at for at, cells in below if not _is_labels(cells)), first_line)
-    under = [cells for at, cells in below if at < first_line and at not in comments]
+    first_line = next((at for at, cells in below if at not in comments and not _is_labels(cells)), first_line)
+    under = [cells for at, cells in below if at < first_line and (at not in comments or len(cells) == len(kinds))]
     over = [cells for at, cells in candidates if line - 3 <= at < line]
     width = max(k + 1 for k, text in enumerate(texts) if text)
     if sheet.separator is None or len(texts) >= len(kinds):
@@ -136,31 +143,50 @@ def _layout_with_headings(
     stated = _units_above([row for row in rows if row[0] < line], kinds)
     kinds = [*kinds, *[CellKind.BLANK] * width]
     labels = [_padded(cells, width) for cells in (*under, *map(_fill_groups_right, over))]
+    unit_rows = list(filter(_is_units, beside))
     headings = [
-        Heading(text, _unit(text, k, beside, stated.get(k)), kinds[k], tuple(cells[k] for cells in labels))
+        Heading(text, _unit(text, k, beside, unit_rows, stated.get(k)), kinds[k], tuple(cells[k] for cells in labels))
         for k, text in enumerate(_padded(texts, width))
     ]
     passed = [at for at, cells in rows if at < line or (line < at < first_line and not _is_units(cells))]
-    return TableLayout(sheet, headings, line, first_line, sample, passed)
+    return TableLayout(sheet, headings, line, first_line, sample, passed, preamble)
 
 
 def _padded(cells: list[str], width: int) -> list[str]:
     return [*cells, *[""] * width][:width]
 
 
-def _unit(heading: str, k: int, beside: list[list[str]], stated: str | None) -> str | None:
+def _names_above(preamble: Preamble, kinds: list[CellKind]) -> list[str]:
+    """For a table without headings, whose channels may be listed above it."""
+    if listed := preamble.layout():
+        return _padded(listed, len(kinds))
+    numeric = [k for k, kind in enumerate(kinds) if kind is CellKind.NUMBER and k]
+    names = dict(zip(numeric, preamble.names(len(numeric)), strict=False))
+    return [names.get(k, "") for k in range(len(kinds))]
+
+
+def _unit(heading: str, k: int, beside: list[list[str]], unit_rows: list[list[str]], stated: str | None) -> str | None:
     """The first that we know, of the heading's own and those of the rows beside it; or else one that we do not."""
-    rows = [cells for cells in beside if k < len(cells) and not words.is_unit(cells[k])]
     own = heading if _RATE.fullmatch(heading) else split_heading(heading)[1]
-    meant = [unit for unit in (own, *(cells[k].strip("()[] ") for cells in rows if _is_units(cells)), stated) if unit]
-    possible = [*meant, *(split_heading(cells[k])[1] for cells in rows)]
-    return next((unit for unit in possible if unit and unit_from(unit)), meant[0] if meant else None)
+    if own and not (is_known_unit(own) or may_be_unit(own) or words.is_time(heading)):  # part of the name
+        own = None
+    in_rows = [cells[k].strip("()[] ") for cells in unit_rows if k < len(cells) and not words.is_unit(cells[k])]
+    meant = [unit for unit in (own, *in_rows, stated) if unit]
+    possible = [*meant, *(split_heading(cells[k])[1] for cells in beside if k < len(cells))]
+    return next((unit for unit in possible if unit and is_known_unit(unit)), meant[0] if meant else None)
+
+
+def _is_statement(cells: list[str], sheet: Sheet) -> bool:
+    """Whether it is a key and its value, like `Unit;cm` or `Offset = 0.00 m`."""
+    if words.is_unit(cells[0]) or words.is_zone(cells[0]):
+        return not any(map(words.is_time, cells[1:]))
+    return sheet.separator == " " and _KEYED.fullmatch(" ".join(cells).strip()) is not None
 
 
 def _aligned(cells: list[str], kinds: list[CellKind], sheet: Sheet) -> list[str]:
     """Headings in a comment lose its mark; between spaces, one heading may stand over a date and its time."""
     if is_comment(cells[0]):
-        cells = [cells[0].lstrip("#/ "), *cells[1:]]
+        cells = [cells[0].lstrip("#/; "), *cells[1:]]
         cells = cells[1:] if sheet.separator == " " and not cells[0] else cells
     if sheet.separator == " " and len(cells) == len(kinds) - 1 and CellKind.CLOCK in kinds[1:]:
         return [*cells[: kinds.index(CellKind.CLOCK)], "", *cells[kinds.index(CellKind.CLOCK) :]]
@@ -170,16 +196,20 @@ def _aligned(cells: list[str], kinds: list[CellKind], sheet: Sheet) -> list[str]
 def _may_be_headings(cells: list[str], kinds: list[CellKind]) -> bool:
     is_over_data = any(cell and kind is not CellKind.TEXT for cell, kind in zip(cells[1:], kinds[1:], strict=False))
     is_over_data = is_over_data or (CellKind.NUMBER not in kinds[1:] and any(cells[1:]))
-    is_named = any(map(words.says_time, cells)) and {*map(kind_of, cells)}.isdisjoint(_DATED)
+    is_named = (any(map(words.says_time, cells)) or _is_zone(cells[0])) and {*map(kind_of, cells)}.isdisjoint(_DATED)
     return is_over_data and (is_named or _is_labels(cells))
 
 
 def _heading_score(cells: list[str], kinds: list[CellKind]) -> tuple[bool, bool, bool, int]:
     """Of rows that are equal in this, the lowest holds the headings."""
     over = list(zip(cells, kinds, strict=False))
-    names_time = any(words.is_time(cell) for cell, kind in over if kind is not CellKind.TEXT)
+    names_time = any(words.is_time(cell) or _is_zone(cell) for cell, kind in over if kind is not CellKind.TEXT)
     covered = sum(bool(cell) for cell, kind in over if kind is CellKind.NUMBER)
     return 2 * covered >= kinds.count(CellKind.NUMBER), names_time, not _is_units(cells), covered
+
+
+def _is_zone(cell: str) -> bool:
+    return words.zones_in(cell[:40]) == [cell] and len(cell) > 3
 
 
 def _is_labels(cells: list[str]) -> bool:
@@ -194,15 +224,10 @@ def _is_units(cells: list[str]) -> bool:
 
 
 def _units_above(rows: list[Row], kinds: list[CellKind]) -> dict[int, str]:
-    """From a row like `Unit;m3/h;m` or, over a single column of values, a line like `Unit: m3/h`."""
-    numeric = [k for k, kind in enumerate(kinds) if kind is CellKind.NUMBER]
+    """From a row like `Unit;m3/h;m`."""
     for _, cells in reversed(rows):
-        label, _, rest = cells[0].partition(":")
-        if words.is_unit(label):
-            given = {k: cell for k, cell in enumerate([rest.strip(), *cells[1:]]) if cell}
-            if len(given) == 1 and (len(numeric) == 1 or len(kinds) == 2):
-                return dict.fromkeys(numeric[-1:], *given.values())
-            return {k: cell for k, cell in given.items() if k} if len(cells) >= len(kinds) else {}
+        if words.is_unit(cells[0]) and len(cells) >= len(kinds) and (len(kinds) == 2 or any(cells[2:])):
+            return {k: cell for k, cell in enumerate(cells) if k and cell}
     return {}
 
 

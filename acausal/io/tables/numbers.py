@@ -3,23 +3,30 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from acausal.errors import DataError
 from acausal.io.context import Mask, ReadContext, first_true, option_text
+from acausal.io.tables.cell_array import ZEROS, Bytes, spelt, whole_numbers
 from acausal.io.tables.cells import Column
 from acausal.language.units import Floats
 
 _OTHER = {".": ",", ",": "."}
 _NAMES = {".": "point", ",": "comma"}
-_STATES = {"true": "1", "on": "1", "yes": "1", "open": "1", "false": "0", "off": "0", "no": "0", "closed": "0"}
+_STATES = {"true": 1, "on": 1, "yes": 1, "open": 1, "false": 0, "off": 0, "no": 0, "closed": 0}
 # Words that stand for some value, so that to interpolate across them would be wrong.
 _MEANINGFUL = re.compile(rf"[+-]?(inf(inity)?|∞)|[<>].*|{'|'.join(_STATES)}|zero|nil|dry|t|trace|stop(ped)?|bdl|nd")
-_MARKER = re.compile(r"[^\d]*|#.*|-?0\.#[a-z]+0*|err:?0+")
-_NINES = [sign * nines for nines in (9999, 9999.9, 9999.99, 99999, 999999, 9999999) for sign in (1, -1)]
-_SENTINELS = [*_NINES, -99, -99.9, -99.99, -999, -999.9, -999.99, -999.25, -6999, -7999, -32767, -32768, 32767, 65535]
+_FAULT = r"\b(bad|error|fail(ed|ure)?|fault|invalid|timeout|no (good )?data|fehler|fejl)\b"
+_MARKER = re.compile(rf"[^\d]*|#.*|-?0\.#[a-z]+0*|err:? ?0+|\[-?0+\] ?[a-z].*|(?![-+.,]?0).*{_FAULT}.*")
+_NINES = [sign * nines for nines in (999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9) for sign in (1, -1)]
+_NINES += [sign * (10**count - 1) for count in range(6, 11) for sign in (1, -1)]
+_SENTINELS = [*_NINES, -99, -99.9, -99.99, -777, -999, -999.25, -6999, -7999, -8888, -32767, -32768, 32767, 65535]
+_HUGE = 1e30  # and beyond, a mark such as the largest number of single precision
+_EXACT_DIGITS = 15  # a whole number of so many, over a power of ten, is rounded as `float` would round it
 _EITHER = f"Give {option_text('decimal', ',')} or {option_text('decimal', '.')}."
 
 
@@ -41,8 +48,7 @@ def _grouped(mark: str, times: str = "+") -> str:
 
 def decimal_marks(column: Column) -> dict[str, int]:
     """The marks that some cell has where they cannot stand for thousands, each with the first such cell."""
-    marks = (mark for mark in _OTHER if mark in column.text)
-    found = {mark: column.find(rf"(?=.*[{mark}])(?!{_grouped(mark)}$){_valid(mark)}") for mark in marks}
+    found = {mark: column.find(rf"(?=.*[{mark}])(?!{_grouped(mark)}$){_valid(mark)}") for mark in _OTHER}
     return {mark: k for mark, k in found.items() if k is not None}
 
 
@@ -52,20 +58,25 @@ def without_unit(column: Column) -> Column:
     match = None if k is None else re.fullmatch(r"[-+\d.,' ]*\d ?((?![eE][-+\d])[^-+\d.,:' ].{0,12})", column.cells[k])
     if not match or column.unit or column.find(r".*\d(?<!" + re.escape(match[1]) + ")") is not None:
         return column
-    return replace(column, unit=match[1], cells=[cell.removesuffix(match[1]).rstrip() for cell in column.cells])
+    suffix = match[1].translate(ZEROS)
+    return replace(
+        column, unit=match[1], cells=column.cells.reshaped(lambda shape: shape.removesuffix(suffix).rstrip())
+    )
 
 
-def read_values(column: Column, style: NumberFormat, context: ReadContext) -> Floats:
-    """NaN where a cell is marked as missing."""
-    markers = {str(marker).strip().lower() for marker in context.missing or ()}
-    if markers:
-        column = replace(column, cells=["" if cell.lower() in markers else cell for cell in column.cells])
-    if column.find(r"[^#\n]*\d.*") is None:
-        column = replace(column, cells=[_STATES.get(cell.lower(), cell) for cell in column.cells])
-    present = column.where(lambda shape: _MEANINGFUL.fullmatch(shape.lower()) or not _MARKER.fullmatch(shape.lower()))
-    values = np.full(len(present), np.nan)
-    if present.any():
-        values[present] = read_numbers(column.only(present), style, context)
+def read_values(column: Column, style: NumberFormat, context: ReadContext, stated: Sequence[str] = ()) -> Floats:
+    """NaN where a cell is marked as missing. `stated` are the markers that the file itself names."""
+    markers = {str(marker).strip().lower() for marker in (*(context.missing or ()), *stated)}
+    cells = column.cells
+    for marker in markers:
+        if (marked := cells.equal_to(marker, str.lower)).any():
+            cells = cells.replaced(marked, cells.reshaped(lambda _: ""))
+    column = replace(column, cells=cells.reshaped(_unless_marker))
+    states = _STATES if column.find(r".*\d.*") is None else {}
+    others = column.cells.reshaped(lambda shape: "" if shape.lower() in states else shape)
+    values = read_numbers(replace(column, cells=others), style, context)
+    for state, value in states.items():
+        values[column.cells.equal_to(state, str.lower)] = value
     for marker in markers:
         with suppress(ValueError):
             values[values == float(marker.replace(",", "."))] = np.nan
@@ -78,41 +89,73 @@ def read_values(column: Column, style: NumberFormat, context: ReadContext) -> Fl
     return values
 
 
+def _unless_marker(shape: str) -> str:
+    return "" if _MARKER.fullmatch(shape.lower()) and not _MEANINGFUL.fullmatch(shape.lower()) else shape
+
+
 def _sentinels(values: Floats) -> Mask:
     """Which values are codes like -9999, far from all the others."""
-    suspect = np.isin(values, _SENTINELS) | (np.abs(values) >= 1e30)
-    rest = values[~suspect & ~np.isnan(values)]
-    if not len(rest):
+    least = np.fmin.reduce(values)
+    greatest = np.fmax.reduce(values)
+    suspect = (values >= _HUGE) | (values <= -_HUGE)
+    for code in (code for code in _SENTINELS if least <= code <= greatest):
+        suspect |= values == code
+    if not suspect.any():
+        return suspect
+    rest = ~suspect & ~np.isnan(values)
+    if not rest.any():
         return suspect & (values < 0)
-    far: Mask = (values < 5 * min(rest.min(), 0)) | (values > 3 * max(rest.max(), 0))
-    return suspect & far & bool(np.abs(rest).max() < 1e20)
+    least = values.min(where=rest, initial=0)
+    greatest = values.max(where=rest, initial=0)
+    far: Mask = (values < 5 * least) | (values > 3 * greatest)
+    return suspect & far & bool(max(-least, greatest) < 1e20)
 
 
 def read_numbers(column: Column, style: NumberFormat, context: ReadContext) -> Floats:
+    """NaN where a cell is empty."""
     mark = context.decimal or _decimal_mark(column, style, context)
-    fits = column.where(re.compile(_valid(mark)).fullmatch)
-    # A workbook's own numbers have points, whatever the text cells beside them have.
-    stored = ~fits & column.where(re.compile(r"-?0+\.0+(e[+-]0+)?").fullmatch) & (style.separator is None)
-    wrong = ~(fits | stored)
-    if _OTHER[mark] in column.text and (k := column.find(rf"[+-]?0[{_OTHER[mark]}]\d{{3}}")) is not None:
-        wrong[k] |= fits[k]
+    fits = re.compile(f"|{_valid(mark)}").fullmatch
+
+    def is_stored(shape: str) -> bool:  # a workbook's own numbers have points, whatever its text cells have
+        return style.separator is None and not fits(shape) and bool(re.fullmatch(r"-?0+\.0+(e[+-]0+)?", shape))
+
+    wrong = column.where(lambda shape: not (fits(shape) or is_stored(shape)))
+    if (k := column.find(rf"[+-]?0[{_OTHER[mark]}]\d{{3}}")) is not None:
+        wrong[k] = True
     if (k := first_true(wrong)) is not None:
-        others = f" So it is at {context.lines(column.lines[wrong][1:])}." if wrong.sum() > 1 else ""
-        how = f" with a decimal {_NAMES[mark]}" if _OTHER[mark] in column.cells[k] else ""
-        remedy = option_text("missing", column.cells[k][:60])
-        raise column.error(k, f"is not a number{how}.{others} Correct it, or skip it with {remedy}.")
-    text = column.text.translate(str.maketrans({_OTHER[mark]: None, " ": None, "'": None, mark: "."}))
-    numbers = np.fromiter(map(float, text.split("\n")), float, len(fits))
-    numbers[stored] = [float(cell) for cell in column.only(stored).cells]
+        raise _not_a_number(column, wrong, mark, context)
+    numbers = np.full(len(wrong), np.nan)
+    in_python = str.maketrans({_OTHER[mark]: None, " ": None, "'": None, mark: "."})
+    for shape, rows, digits in column.cells.by_shape():
+        if shape:
+            numbers[rows] = _floats(shape if is_stored(shape) else shape.translate(in_python), digits)
     if (k := first_true(np.isinf(numbers))) is not None:
         raise column.error(k, "is too large. Correct it, or leave the cell empty.")
     return numbers
 
 
+def _floats(shape: str, digits: Bytes) -> Floats:
+    if digits.shape[1] > _EXACT_DIGITS or "e" in shape.lower():
+        with np.errstate(over="ignore"):
+            return spelt(shape, digits).astype(float)
+    return whole_numbers(digits) / (-1.0 if shape[0] == "-" else 1.0) / 10 ** len(shape.partition(".")[2])
+
+
+def _not_a_number(column: Column, wrong: Mask, mark: str, context: ReadContext) -> DataError:
+    k = wrong.argmax()
+    cell = column.cells[k]
+    others = f" So it is at {context.lines(column.lines[wrong][1:])}." if wrong.sum() > 1 else ""
+    how = f" with a decimal {_NAMES[mark]}" if _OTHER[mark] in cell else ""
+    remedy = f"Correct it, or skip it with {option_text('missing', cell[:60])}."
+    if context.decimal and column.is_all(f"|{_valid(_OTHER[mark])}"):
+        remedy = f"Give {option_text('decimal', _OTHER[mark])}."
+    return column.error(k, f"is not a number{how}.{others} {remedy}")
+
+
 def _decimal_mark(column: Column, style: NumberFormat, context: ReadContext) -> str:
     """The mark that the column itself shows, or else that of the rest of the file. Refused if it is in doubt."""
     own = decimal_marks(column)
-    doubtful = {mark: k for mark in _OTHER if mark in column.text and (k := column.find(_grouped(mark))) is not None}
+    doubtful = {mark: k for mark in _OTHER if (k := column.find(_grouped(mark))) is not None}
     if len(own) == 2 and style.separator is not None:
         first, second = sorted(own.values())
         raise column.error(

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import accumulate
 
 import numpy as np
 
@@ -18,13 +16,12 @@ from acausal.language.labels import folded, unit_from
 
 def fill_dates_down(dates: Column, clocks: Column) -> Column:
     """A report may give the date only on the first row of each day."""
-    if "" not in dates.cells:
+    has_date = dates.where(len)
+    if has_date.all():
         return dates
-    filled: Iterable[str] = accumulate(dates.cells, lambda above, cell: cell or above)
-    has_clock = clocks.where(lambda shape: "0" in shape).tolist()
-    return replace(
-        dates, cells=[new if has else old for new, old, has in zip(filled, dates.cells, has_clock, strict=True)]
-    )
+    rows = np.arange(len(has_date))
+    above = np.maximum.accumulate(np.where(has_date, rows, 0))
+    return replace(dates, cells=dates.cells.take(np.where(clocks.where(lambda shape: "0" in shape), above, rows)))
 
 
 def data_rows(times: Sequence[Column], values: Column, labels: Column, context: ReadContext) -> Mask:
@@ -38,56 +35,67 @@ def data_rows(times: Sequence[Column], values: Column, labels: Column, context: 
     else:
         is_total |= has_label | (~_of_its_kind(labels) & labels.where(len) & ~values.where(len))
     keep: Mask = has_time.all(axis=0) & ~is_total
+    if keep.all() and len(keep):
+        return keep
+    if not keep.any():
+        raise times[0].error(0, f"is no time. Name the column of times with {option_text('time_column', 'NAME')}.")
+    last_kept = len(keep) - keep[::-1].argmax()
+    others = ~keep & (has_time.any(axis=0) | np.any([it.where(len) for it in (labels, values, *timed)], axis=0))
     skipped: dict[str, list[int]] = {}
-    for k in np.flatnonzero(~keep).tolist():
-        time = timed[has_time[:, k].argmin()]
-        cell, value = time.cells[k], values.cells[k]
-        if not (cell or value or labels.cells[k] or has_time[:, k].any()):
-            continue
+    rows = zip(*(column.cells.only(others) for column in (labels, values, *timed)), strict=True)
+    for k, (label, value, *cells) in zip(np.flatnonzero(others).tolist(), rows, strict=True):
+        lacking = has_time[:, k].argmin()
+        time = timed[lacking]
+        cell = cells[lacking]
         has_value = kind_of(value) is CellKind.NUMBER
-        if any(words.is_total(column.cells[k]) for column in (labels, values, *times)):
+        if any(map(words.is_total, (label, value, *cells))):
             what = "totals"
         elif folded(cell) == folded(time.heading) and folded(value) == folded(values.heading):
             what = "repeated headings"
         elif (
-            kind_of(value) is CellKind.TEXT
-            and (words.is_time(cell) or _is_other_unit(value, values))
-            and keep[k:].any()
+            kind_of(value) is CellKind.TEXT and (words.is_time(cell) or _is_other_unit(value, values)) and k < last_kept
         ):
             raise values.error(k, "begins another table, with other headings. Give each table its own file.")
-        elif has_value and cell[:1].isdigit() and keep[k:].any():
+        elif has_value and cell[:1].isdigit() and k < last_kept:
             raise time.error(k, "is not a date or a time that we know. Correct it, or remove the row.")
         else:
             what = "values without a time" if has_value else "remarks"
         skipped.setdefault(what, []).append(values.lines[k])
     for what, lines in skipped.items():
         context.note(f"{values}: skipped {what} at {context.lines(lines)}.")
-    if not keep.any():
-        raise times[0].error(0, f"is no time. Name the column of times with {option_text('time_column', 'NAME')}.")
     return keep
 
 
 def _of_its_kind(column: Column) -> Mask:
-    return column.where(lambda shape: kind_of(shape) is column.kind) & (
-        column.kind not in (CellKind.TEXT, CellKind.BLANK)
-    )
+    is_legible = column.kind not in (CellKind.TEXT, CellKind.BLANK)
+    return column.where(lambda shape: is_legible and kind_of(shape) is column.kind)
 
 
 def _is_other_unit(cell: str, values: Column) -> bool:
     return values.unit is not None and unit_from(cell) not in (None, "1", unit_from(values.unit))
 
 
-def tagged_rows(tags: Column, context: ReadContext) -> Mask:
-    """The rows of one signal, in a table that lists several."""
-    counts = Counter(tags.cells)
-    if context.tag is None or context.tag == "*":
-        if context.tag is None and 1 < len(counts.keys() - {""}) < len(tags.cells):
-            raise DataError(
-                f"{tags} tells several signals apart: {listing(counts, 20)}. "
-                f"Choose one with {option_text('tag', 'NAME')}, or every row with the tag *."
-            )
-        return np.ones(len(tags.cells), bool)
-    alike = [context.tag] if context.tag in counts else [tag for tag in counts if folded(tag) == folded(context.tag)]
-    if len(alike) != 1:
-        raise DataError(f"{tags} has no '{context.tag}'. {suggestion(context.tag, counts)}")
-    return np.array([cell == alike[0] for cell in tags.cells])
+def tagged_rows(columns: Sequence[Column], keep: Mask, context: ReadContext) -> Mask:
+    """Those of `keep` that are of one signal, in a table that lists several."""
+    wanted = [context.tag] if isinstance(context.tag, str | int) else list(context.tag or ())
+    if wanted and not columns:
+        raise DataError(f"{context.path} has no column of tags, so tag='{wanted[0]}' does not apply. Leave it out.")
+    for column in () if wanted else columns:
+        check_one_signal(column.only(keep), context)
+    for tag in (str(tag) for tag in wanted if tag != "*"):
+        found = [(column, list(column.only(keep).cells.distinct())) for column in columns]
+        alike = [(column, own) for column, tags in found for own in tags if own == tag]
+        alike = alike[:1] or [(column, own) for column, tags in found for own in tags if folded(own) == folded(tag)]
+        if len(alike) != 1:
+            raise DataError(f"{columns[0]} has no '{tag}'. {suggestion(tag, [it for _, tags in found for it in tags])}")
+        keep = keep & alike[0][0].cells.equal_to(alike[0][1])
+    return keep
+
+
+def check_one_signal(tags: Column, context: ReadContext) -> None:
+    names = [tag for tag in tags.cells.distinct() if tag]
+    if 1 < len(names) < len(tags.cells):
+        remedy = f"Choose one with {option_text('tag', 'NAME')}, or every row with the tag *."
+        if context.tag is not None:
+            remedy = "Add one of them to the tags, as a list or with another --tag."
+        raise DataError(f"{tags} tells several signals apart: {listing(names, 20)}. {remedy}")

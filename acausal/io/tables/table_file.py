@@ -5,34 +5,49 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from datetime import tzinfo
 from functools import cached_property
-from operator import itemgetter
 
 import numpy as np
 
-from acausal.collector import collector_paused
 from acausal.errors import DataError, listing, suggestion
-from acausal.io.context import Integers, ReadContext, option_text
+from acausal.io.context import ReadContext, option_text
+from acausal.io.formats.delimited import text_sheet
+from acausal.io.formats.fdv import fdv_sheet, is_fdv
+from acausal.io.formats.parquet import parquet_sheet
+from acausal.io.formats.sheet import Sheet, Source
+from acausal.io.formats.text import Text
+from acausal.io.formats.workbook import xls_sheets, xlsx_sheets
 from acausal.io.tables import words
-from acausal.io.tables.cells import CellKind, Column, kind_of, plain
-from acausal.io.tables.delimited import read_bytes, text_sheet
-from acausal.io.tables.layout import TableLayout, find_layout, is_comment
+from acausal.io.tables.body import Body
+from acausal.io.tables.cell_array import CellArray
+from acausal.io.tables.cells import CellKind, Column, kind_of
+from acausal.io.tables.layout import TableLayout, find_layout
 from acausal.io.tables.numbers import NumberFormat, decimal_marks
-from acausal.io.tables.workbook import workbook_sheets
-from acausal.io.timestamps.time_columns import time_columns
-from acausal.language.labels import folded, split_heading
+from acausal.io.timestamps.time_columns import Roles, TimeColumns
+from acausal.io.timestamps.zones import stated_zone
+from acausal.language.labels import folded, is_known_unit, split_heading, without_remarks
+
+_OPC_GOOD = "192"  # the quality code of a good value
+
+
+def _sheets(context: ReadContext) -> dict[str, Sheet]:
+    """The kind of file is told by its content, whatever its name."""
+    source = Source(context.path)
+    if source.start.startswith(b"\xd0\xcf\x11\xe0"):
+        return xls_sheets(source, context.sheet)
+    if source.start.startswith(b"PK\x03\x04"):
+        return xlsx_sheets(source, context.sheet)
+    if source.start.startswith(b"PAR1") and b"\0" in source.start:
+        return {"": parquet_sheet(source)}
+    text = Text(source, context.encoding)
+    return {"": fdv_sheet(text, context) if is_fdv(text) else text_sheet(text)}
 
 
 def open_table(context: ReadContext, column: str | int | None = None) -> TableFile:
     """Of a workbook's sheets, the only one with a table is taken, or the only one with this column."""
     path = context.path
-    raw = read_bytes(context.path)
-    if raw.startswith(b"\xd0\xcf\x11\xe0"):
-        raise DataError(f"{path} is an old or a locked workbook. Save it as xlsx or CSV, without a password.")
-    if raw.startswith(b"PK\x03\x04"):
-        sheets = workbook_sheets(path, raw, context.sheet)
-    else:
-        sheets = {"": text_sheet(path, raw, context.encoding)}
+    sheets = _sheets(context)
     layouts = {name: find_layout(sheet) for name, sheet in sheets.items()}
     tables = {name: TableFile(context, it) for name, it in layouts.items() if it and len(it.headings) > 1}
     if not tables:
@@ -67,6 +82,7 @@ class TableFile:
             lambda k: str(k + 1) == text,
             lambda k: loose in (folded(headings[k].text), folded(names[k])),
             lambda k: folded(names[k]) and folded(names[k]) == folded(split_heading(text)[0]),
+            lambda k: loose == folded(without_remarks(names[k])),
             lambda k: any(loose in (folded(label), folded(label + names[k])) for label in headings[k].labels),
             lambda k: not text.isdigit() and loose in map(folded, re.split(r"[\s:]+", names[k])),
         ]
@@ -89,94 +105,139 @@ class TableFile:
         """Those that are worth reading, if none is named."""
         headings = self.layout.headings
         others = [k for k, heading in enumerate(headings) if heading.kind not in (CellKind.DATE, CellKind.CLOCK)]
-        used = {*self.time_columns(-1), self.tag_column}
+        used = {*self.tag_columns, *(k for at in (-1, *others) for k in self.time_columns(at).values())}
         others = [k for k in others if k not in used]
         named = [k for k in others if not words.is_counter(headings[k].text) or not self.layout.heading_line]
         numeric = [k for k in named if headings[k].kind is CellKind.NUMBER and not words.is_quality(headings[k].text)]
         unseen = [k for k in named if headings[k].kind is not CellKind.NUMBER and headings[k].unit]
         return sorted(numeric + unseen) or [k for k in named if headings[k].text] or others
 
-    def time_columns(self, value: int) -> list[int]:
+    def time_columns(self, value: int) -> Roles:
         """The columns that together give the times of a column of values."""
-        wanted = self.context.time_column
-        return time_columns(self.layout, value, None if wanted is None else self.find(wanted))
+        return self._time_columns.of(value)
 
     @cached_property
-    def tag_column(self) -> int | None:
-        """In a table with a row for each measurement of several signals, the column that tells them apart."""
+    def _time_columns(self) -> TimeColumns:
+        wanted = self.context.time_column
+        if isinstance(wanted, str) and "," in wanted and not self.matches(wanted):
+            wanted = wanted.split(",")
+        names = [wanted] if isinstance(wanted, str | int | np.integer) else wanted or []
+        return TimeColumns(self.layout, list(map(self.find, names)))
+
+    @cached_property
+    def tag_columns(self) -> list[int]:
+        """In a table with a row for each measurement of several signals, the columns that tell them apart."""
         layout = self.layout
-        times = self.time_columns(-1)
-        tags = [k for k, it in enumerate(layout.headings) if words.is_tag(it.text) and k not in times]
-        return max(tags, key=lambda k: len(set(layout.sampled(k))), default=None)
+        roles = self.time_columns(-1)
+        others = [k for k in range(len(layout.headings)) if k not in roles.values()]
+        tags = [k for k in others if words.is_tag(layout.headings[k].text) and self._may_be_tags(k, r"\d+")]
+        if not layout.heading_line and roles.get("year") == 1:  # a station, before the parts of a date
+            tags.append(0)
+        times = list(zip(*map(layout.sampled, [*roles.values(), *tags]), strict=False))
+        if len(set(times)) < 0.7 * len(times) and not self.context.duplicates:
+            for k in (k for k in others if self._may_be_tags(k, r"\d{3,}")):
+                cells = layout.sampled(k)
+                is_repeated = 2 * len(set(cells)) <= len(cells) and not words.is_quality(layout.headings[k].text)
+                if is_repeated and len(set(zip(times, cells, strict=False))) == len(times):
+                    return [*tags, k]
+        return sorted(tags, key=lambda k: -len(set(layout.sampled(k))))
+
+    def _may_be_tags(self, k: int, number: str) -> bool:
+        is_number = self.layout.headings[k].kind is CellKind.NUMBER
+        return not is_number or all(re.fullmatch(number, cell) for cell in self.layout.sampled(k))
+
+    def quality_column(self, value: int) -> int | None:
+        """One of words to its right, or the next if that has the codes of OPC."""
+        headings = self.layout.headings
+        after = value + 1
+        if after < len(headings) and "qual" in headings[after].text.lower() and _OPC_GOOD in self.layout.sampled(after):
+            return after
+        return self._qualifier(value, words.is_quality)
+
+    def unit_column(self, value: int) -> int | None:
+        """One to its right; or the table's only one, if this is clearly what it measures."""
+        if (k := self._qualifier(value, words.is_unit)) is not None:
+            return k
+        headings = self.layout.headings
+        cells = set(self.layout.sampled(value + 1))
+        if cells and value + 1 < len(headings) and not headings[value + 1].text and all(map(_is_surely_unit, cells)):
+            return value + 1
+        is_main = words.is_value(headings[value].text) or self._values == [value]
+        return self._unit_columns[0] if len(self._unit_columns) == 1 and is_main else None
+
+    @cached_property
+    def _unit_columns(self) -> list[int]:
+        named = (k for k, heading in enumerate(self.layout.headings) if words.is_unit(heading.text))
+        return [
+            k
+            for k in named
+            if self.layout.headings[k].kind is CellKind.TEXT and any(map(is_known_unit, self.layout.sampled(k)))
+        ]
+
+    def _qualifier(self, value: int, is_wanted: Callable[[str], bool]) -> int | None:
+        """A column of text that qualifies the values to its left."""
+        headings = self.layout.headings
+        for k in range(value + 1, len(headings)):
+            if headings[k].kind is CellKind.NUMBER or (headings[k].kind is CellKind.BLANK and headings[k].unit):
+                break
+            if is_wanted(headings[k].text):
+                return k
+        return None
+
+    @cached_property
+    def _values(self) -> list[int]:
+        return self.value_columns()
+
+    @cached_property
+    def units_above(self) -> dict[int, str]:
+        """By column, those that the lines above the table state."""
+        if not self.layout.title_lines:
+            return {}
+        return self.layout.preamble.units({k: it.text for k, it in enumerate(self.layout.headings)}, self._values)
+
+    def zone(self, roles: Roles) -> tzinfo | None:
+        """The one that the headings of these columns state, or else the lines above the table."""
+        if self.context.timezone:
+            return None
+        headings = [self.layout.headings[k] for role, k in roles.items() if role != "zone"]
+        texts = [" ".join([it.text, it.unit or "", *it.labels]) for it in headings]
+        stated = [(f"the heading '{text.strip()}'", text) for text in texts if words.has_zone(text)]
+        if above := self.layout.preamble.zone:
+            stated.append((f"'{above.value}' at line {above.line}", above.value))
+        for place, text in stated[:1]:
+            if zone := stated_zone(text, alone=True):
+                return zone
+            self.context.note(
+                f"{self.context.path}: {place} is no time zone that we can be sure of, so the dates have none. "
+                f"Name it, like {option_text('timezone', 'Europe/Copenhagen')}.",
+                warn="local" not in text.lower(),
+            )
+        return None
 
     @cached_property
     def style(self) -> NumberFormat:
-        numbers = [cell for cells in self.layout.sample for cell in cells if kind_of(cell) is CellKind.NUMBER]
+        sheet = self.layout.sheet
+        numbers = CellArray.of(
+            cell for cells in self.layout.sample for cell in cells if kind_of(cell) is CellKind.NUMBER
+        )
         marks = list(decimal_marks(Column("", "", None, CellKind.NUMBER, np.empty(0, np.int64), numbers)))
-        return NumberFormat(self.layout.sheet.separator, marks[0] if len(marks) == 1 else None)
+        return NumberFormat(sheet.separator, marks[0] if len(marks) == 1 else sheet.decimal)
 
     def columns(self, wanted: Iterable[int]) -> dict[int, Column]:
         """The cells of these columns, and of the first, from every row of the body that is not blank."""
         layout = self.layout
-        indices = sorted({0, 1, *wanted})
-        columns = {}
-        with collector_paused():
-            lines, picked = self._body(indices)
-            for place, k in enumerate(indices):
-                cells = plain("\n".join(map(itemgetter(place), picked))).split("\n")[: len(lines)]
-                unit = layout.headings[k].unit
-                kind = layout.headings[k].kind
-                columns[k] = Column(self.context.path, layout.name(k), unit, kind, lines, [*map(str.strip, cells)])
-        return columns
+        indices = sorted({0, *wanted})
+        lines, cells = Body(layout, self.context, indices).read()
+        return {
+            k: Column(self.context.path, layout.name(k), self._unit(k), layout.headings[k].kind, lines, own)
+            for k, own in zip(indices, cells, strict=True)
+        }
 
-    def _body(self, indices: list[int]) -> tuple[Integers, list[tuple[str, ...]]]:
-        pick = itemgetter(*indices)
-        width = len(self.layout.headings)
-        first_line = self.layout.first_line
-        path = self.context.path
-        note = self.context.note
-        listed = self.context.lines
-        last_value = max(k for k in indices if k == 1 or self.layout.headings[k].kind is CellKind.NUMBER)
-        lines = []
-        picked = []
-        comments = []
-        misshapen = {}
-        last_whole = 0
-        for line, cells in self.layout.sheet.rows():
-            if line < first_line or not any(cells):
-                continue
-            if cells[0][:1] in "#/`" and is_comment(cells[0]):
-                comments.append(line)
-                continue
-            if len(cells) == width:
-                last_whole = line
-            elif self._is_misshapen(cells, last_value):
-                misshapen[line] = len(cells)
-                continue
-            else:
-                cells = cells + [""] * (width - len(cells))
-            lines.append(line)
-            picked.append(pick(cells))
-        for line, count in misshapen.items():
-            if line < last_whole or count > width or len(misshapen) > 3 or not last_whole:
-                raise DataError(
-                    f"{path}, line {line}: there are {count} cells under {width} headings. Look for a stray or "
-                    "missing separator, or a decimal comma between commas."
-                )
-        if misshapen:
-            note(f"{path}: the table is cut short at {listed(misshapen)}, which was skipped.")
-        if comments:
-            note(f"{path}: skipped comments at {listed(comments)}.", warn=False)
-        return np.array(lines, np.int64), picked
+    def _unit(self, k: int) -> str | None:
+        own = self.layout.headings[k].unit
+        return own if own and is_known_unit(own) else self.units_above.get(k, own)
 
-    def _is_misshapen(self, cells: list[str], last_value: int) -> bool:
-        """Whether a row of data has too few or too many cells to be sure which is which."""
-        kinds = [heading.kind for heading in self.layout.headings]
-        if self.layout.sheet.separator is None:
-            return False
-        if len(cells) > len(kinds):  # harmless if the rest is empty, or a remark
-            is_harmless = not any(cell.strip()[:1].isdigit() for cell in cells[len(kinds) :])
-        else:  # harmless if the value is simply absent, or only remarks are
-            is_harmless = len(cells) <= last_value or CellKind.NUMBER not in kinds[len(cells) :]
-        first = next((k for k, kind in enumerate(kinds) if kind not in (CellKind.TEXT, CellKind.BLANK)), 0)
-        return not is_harmless and first < len(cells) and kind_of(cells[first]) is kinds[first]
+
+def _is_surely_unit(cell: str) -> bool:
+    """Unlike a flag of one or two letters."""
+    return is_known_unit(cell) and (cell in ("m", "cm", "mm", "ft", "%", "bar") or "/" in cell or "°" in cell)

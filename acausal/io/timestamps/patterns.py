@@ -19,16 +19,20 @@ _MONTHS = (
     "december dezember desember décembre decembre diciembre dicembre dezembro",
 )
 _ZONES = {
-    -8: "pst",
+    -10: "hst",
+    -9: "akst",
+    -8: "pst akdt",
     -7: "pdt mst",
     -6: "mdt cst",
     -5: "cdt est",
     -4: "edt",
     0: "z utc gmt wet",
-    1: "cet mez bst west",
-    2: "cest mesz eet",
+    1: "cet met mez bst west",
+    2: "cest mest mesz mezt eet",
     3: "eest",
+    8: "awst",
     9: "jst",
+    9.5: "acst",
     10: "aest",
     11: "aedt",
     12: "nzst",
@@ -65,11 +69,15 @@ _DATES = [
     *(rf"{_TIMES[0]},? +{day}" for day in _DAYS),
     rf"{_DAYS[-1]}(?P<hour>00)(?:(?P<minute>00)(?P<second>00)?)?",
     rf"{_WEEKDAY}(?P<name>{_NAME}) +(?P<day>00?) {_TIMES[0]} (?P<year>0000)",
-    r"(?P<year>0000)[-/](?P<month>00)",
+    r"(?P<year>0000)[-/](?P<month>00?)",
     rf"(?P<name>{_NAME})\.?[- ](?P<year>0000)",
+    # As the columns of a date's parts are joined.
+    r"year (?P<year>0000|00), (?:month (?P<month>00?)(?:, day (?P<day>00?))?|day (?P<ordinal>0{1,3}))",
+    rf"year (?P<year>0000|00), month (?P<name>{_NAME})(?:, day (?P<day>00?))?",
 ]
+COMPACT_DATE = re.compile(r"(1[89]|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d\d){0,3}")
 _CLOCK = (
-    r"(?:(?P<day>0+)(?: ?d(?:ays?)?,? |\.(?=00:00:)))?"
+    r"(?:(?P<days>0+)(?: ?d(?:ays?)?,? |\.(?=00:00:)))?"
     rf"(?P<hour>0+):(?P<minute>00?)(?::(?P<second>00?))?{_FRACTION}{_HALF}(?: uhr)?{_ZONE}"
 )
 

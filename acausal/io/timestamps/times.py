@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import timedelta, timezone, tzinfo
+from itertools import islice
 
 import numpy as np
 
 from acausal.errors import DataError, UnitError
 from acausal.io.context import ReadContext, first_true, option_text, usual_step
+from acausal.io.formats.sheet import HEAD
 from acausal.io.tables import words
+from acausal.io.tables.cell_array import CellArray
 from acausal.io.tables.cells import CellKind, Column
 from acausal.io.tables.numbers import NumberFormat, read_numbers
-from acausal.io.timestamps.dates import read_clocks, read_dates
-from acausal.io.timestamps.zones import to_elapsed_seconds
+from acausal.io.timestamps.dates import no_offsets, read_clocks, read_dates
+from acausal.io.timestamps.patterns import COMPACT_DATE
+from acausal.io.timestamps.zones import stated_zone, to_elapsed_seconds
 from acausal.language.labels import unit_from
 from acausal.language.units import DAY, HOUR, TIME, Floats, parse_unit, seconds_in
 
@@ -24,7 +28,7 @@ _FIRST_SERIAL = 2e4  # 1954
 _LAST_SERIAL = 8e4  # 2119
 _FIRST_UNIX_TIME = 9e8  # 1998
 _LAST_UNIX_TIME = 4e9  # 2096
-_COMPACT = r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d\d){0,3}"
+_CLOCK_SECONDS = {"hour": HOUR, "minute": 60.0, "second": 1.0, "ms": 1e-3}
 
 
 @dataclass(frozen=True)
@@ -38,65 +42,122 @@ class Times:
     written_zone: tzinfo | None = None  # the oldest row's offset, if the cells alone give the zone
 
 
-def read_times(columns: Sequence[Column], style: NumberFormat, context: ReadContext) -> Times:
-    """From dates, times of day, elapsed times or numbers, which may be spread over several columns."""
-    first, *others = columns
-    if words.date_part(first.heading) == "year" and len(columns) >= 3:
-        first = _joined_date_parts(columns)
-        others = []
-    elif others and others[-1].kind is CellKind.TEXT:  # a zone, or AM and PM
-        joined = replace(columns[-2], cells=list(map("{} {}".format, columns[-2].cells, columns[-1].cells)))
-        first, *others = *columns[:-2], joined
-    if first.kind is CellKind.CLOCK:
-        return _from_clocks(first, context)
-    is_compact = not (context.time_unit or first.unit in ("s", "ms")) and first.find(f"(?!{_COMPACT}$).*") is None
-    if first.kind is CellKind.DATE or is_compact:
+def read_times(
+    columns: Mapping[str, Column], stated: tzinfo | None, style: NumberFormat, context: ReadContext
+) -> Times:
+    """From dates, times of day, elapsed times or numbers. `columns` are by role, and `stated` is the file's zone."""
+    columns = dict(columns)
+    if "half" in columns:
+        role = next(role for role in ("clock", "time", "hour") if role in columns)
+        columns[role] = replace(
+            columns[role], cells=CellArray.joined("{} {}", [columns[role].cells, columns["half"].cells])
+        )
+    first = _joined_date_parts(columns) if "year" in columns else columns["time"]
+    offsets = no_offsets(len(first.cells))
+    if first.kind is CellKind.DATE or _is_compact(first, context):
         form = "dates"
-        (wall, offsets) = read_dates(first, context)
+        wall, offsets = read_dates(first, context)
     else:
-        numbered = _from_numbers(first, style, context)
-        if not numbered.is_dated or numbered.timezone:
-            if others:
-                raise first.error(0, f"is no date to go with '{others[0].heading}'. Write dates like 2024-03-31.")
-            return numbered
-        form = numbered.form
-        wall = numbered.seconds
-        offsets = np.full(len(first.cells), np.nan)
-    for clock in others:
-        since_midnight, offsets = _time_of_day(clock, style, context)
+        times = (
+            _from_clocks(first, context)
+            if first.kind is CellKind.CLOCK
+            else _from_numbers(first, stated, style, context)
+        )
+        if not times.is_dated or times.timezone:
+            if "clock" in columns:
+                raise first.error(
+                    0, f"is no date to go with '{columns['clock'].heading}'. Write dates like 2024-03-31."
+                )
+            return replace(times, seconds=_with_clock_parts(times.seconds, columns, style, context))
+        form = times.form
+        wall = times.seconds
+    if "clock" in columns or "hour" in columns:
         form = f"{form} and times of day"
-        wall = wall // DAY * DAY + since_midnight
-    is_newest_first = np.sign(np.diff(wall)).sum() < 0
+        wall -= wall % DAY
+    if "clock" in columns:
+        since_midnight, offsets = _time_of_day(columns["clock"], style, context)
+        wall += since_midnight
+        del since_midnight
+    wall = _with_clock_parts(wall, columns, style, context)
+    if "zone" in columns:
+        offsets, stated = _zones_of_rows(columns["zone"], offsets)
+    is_newest_first = np.count_nonzero(wall[1:] < wall[:-1]) > np.count_nonzero(wall[1:] > wall[:-1])
     way = slice(None, None, -1 if is_newest_first else 1)  # summer time is judged oldest first
-    named = replace(first, heading=" ".join(c.heading for c in columns), lines=first.lines[way], cells=first.cells[way])
-    seconds, zone = to_elapsed_seconds(named, wall[way], offsets[way], context)
+    named = replace(first, heading=" ".join(column.heading for column in columns.values()))
+    if is_newest_first:
+        named = replace(named, lines=first.lines[way], cells=first.cells.reversed())
+    seconds, zone = to_elapsed_seconds(named, wall[way], offsets[way], stated, context)
     oldest = offsets[way][0]
     written = None if context.timezone or np.isnan(oldest) else timezone(timedelta(seconds=oldest))
     return Times(seconds[way], form, True, zone, written)
 
 
-def _joined_date_parts(columns: Sequence[Column]) -> Column:
-    """From columns of year, month, day and so on."""
-    template = "".join(["{}", "-{}", "-{}", " {}", ":{}", ":{}"][: len(columns)])
-    cells = list(map(template.format, *(column.cells for column in columns[:6])))
-    return replace(columns[0], kind=CellKind.DATE, cells=[re.sub(r"\.0+\b", "", cell) for cell in cells])
+def _is_compact(column: Column, context: ReadContext) -> bool:
+    """Whether its numbers are dates like 20240313."""
+    if context.time_unit or column.unit in ("s", "ms"):
+        return False
+    return column.is_all(r"\d{8}(\d\d){0,3}") and all(map(COMPACT_DATE.fullmatch, islice(column.cells, HEAD)))
+
+
+def _joined_date_parts(columns: Mapping[str, Column]) -> Column:
+    roles = [role for role in ("year", "month", "day", "ordinal") if role in columns]
+    template = ", ".join(f"{role.replace('ordinal', 'day')} {{}}" for role in roles)
+    parts = [columns[role].cells.reshaped(lambda shape: re.sub(r"[.,]0*$", "", shape)) for role in roles]
+    return replace(columns["year"], kind=CellKind.DATE, cells=CellArray.joined(template, parts))
+
+
+def _with_clock_parts(
+    seconds: Floats, columns: Mapping[str, Column], style: NumberFormat, context: ReadContext
+) -> Floats:
+    """Adds the columns of hours, minutes and so on, in place."""
+    for role in (role for role in _CLOCK_SECONDS if role in columns):
+        column = columns[role]
+        if role == "hour" and "half" in columns:
+            seconds += read_clocks(column, 24)[0]
+            continue
+        numbers = read_numbers(column, style, context)
+        most = {"hour": 24, "ms": 1000}.get(role, 60)
+        if (k := first_true((numbers < 0) | (numbers > most))) is not None:
+            raise column.error(k, f"is not from 0 to {most}, as a clock's {role} is. Correct it, or remove the row.")
+        seconds += numbers * _CLOCK_SECONDS[role]
+    return seconds
+
+
+def _zones_of_rows(column: Column, offsets: Floats) -> tuple[Floats, tzinfo | None]:
+    """Each row's offset from UTC, or else the one named zone of them all. A date's own offset goes first."""
+    offsets = offsets.copy()
+    names = column.cells.distinct()
+    for name, row in names.items():
+        zone = stated_zone(name, alone=True)
+        if zone and len(names) == 1 and zone.utcoffset(None) is None:
+            return offsets, zone
+        if zone is None or (offset := zone.utcoffset(None)) is None:
+            raise column.error(row, "is not an offset from UTC that we know. Write it like +01:00.")
+        offsets[column.cells.equal_to(name) & np.isnan(offsets)] = offset.total_seconds()
+    return offsets, None
 
 
 def _time_of_day(column: Column, style: NumberFormat, context: ReadContext) -> tuple[Floats, Floats]:
     if column.kind is CellKind.NUMBER:
         unit = _unit(column, context)
-        is_dotted = column.find(r"(?!\d\d?\.[0-5]\d$).*") is None
+        is_dotted = column.is_all(r"\d\d?\.\d\d") and all(cell[-2] < "6" for cell in column.cells)
         if unit or not is_dotted:
             numbers = read_numbers(column, style, context)
             is_whole = not (numbers % 1).any()
+            unit = None if unit == "h" and is_whole and numbers.max() >= 100 else unit  # such as 2330
             unit = unit or ("d" if numbers.max() <= 1 and not is_whole else None)
-            if unit or (numbers.max() <= 24 and is_whole):
-                return (numbers * seconds_in(unit or "h")).round(3), np.full(len(numbers), np.nan)
-            if not is_whole or (numbers % 100 >= 60).any() or numbers.max() < 100:
+            if unit or (numbers.max() <= 24 and is_whole and not column.is_all(r"\d{4,6}")):
+                return (numbers * seconds_in(unit or "h")).round(3), no_offsets(len(numbers))
+            if not is_whole or (numbers % 100 >= 60).any() or (numbers.max() < 100 and column.find(r"0\d{3}") is None):
                 raise column.error(
                     numbers.argmax(), f"is no time of day. Give its unit, like {option_text('time_unit', 's')}."
                 )
-            column = replace(column, cells=[cell.zfill(4 if numbers.max() <= 2400 else 6) for cell in column.cells])
+            has_seconds = numbers.max() > 2400 or column.find(r"\d{6}") is not None
+            hours, rest = np.divmod(numbers * (1 if has_seconds else 100), 10_000)
+            seconds = hours * HOUR + rest // 100 * 60 + rest % 100
+            if (k := first_true((seconds > DAY) | (rest >= 6000))) is not None:
+                raise column.error(k, "has a time that no clock shows. Correct it, or remove the row.")
+            return seconds, no_offsets(len(seconds))
     if column.kind is CellKind.DATE and column.find(r"\d\d?\.\d\d\.\d\d") is None:  # a time with a dummy date
         wall, offsets = read_dates(column, context)
         return wall % DAY, offsets
@@ -112,7 +173,7 @@ def _from_clocks(column: Column, context: ReadContext) -> Times:
     )
     if in_minutes:
         context.note(f"{column}: times like {column.cells[0]} are taken as minutes and seconds.", warn=False)
-        column = replace(column, cells=[re.sub(r"^(\d+):(?!.*:)", _with_hours, cell) for cell in column.cells])
+        column = replace(column, cells=CellArray.of(re.sub(r"^(\d+):(?!.*:)", _with_hours, it) for it in column.cells))
     seconds, offsets = read_clocks(column, np.inf)
     seconds = seconds - np.nan_to_num(offsets)
     period = HOUR if in_minutes else DAY
@@ -147,7 +208,11 @@ def _unit(column: Column, context: ReadContext) -> str | None:
     own = "h" if column.unit == "t" else own
     given = context.time_unit
     if own is None or parse_unit(own).dimension != TIME:
-        if given is None and column.unit and not re.search(r"(?i)utc|gmt|yy|hh|^-$", column.unit):
+        if (
+            given is None
+            and column.unit
+            and not (re.search(r"(?i)yy|hh|^-$|local", column.unit) or words.has_zone(column.unit))
+        ):
             raise DataError(
                 f"{column}: '{column.unit}' is not a unit of time. Give one, like {option_text('time_unit', 'h')}, or "
                 f"name the column of times with {option_text('time_column', 'NAME')}."
@@ -162,7 +227,7 @@ def _unit(column: Column, context: ReadContext) -> str | None:
     return own
 
 
-def _from_numbers(column: Column, style: NumberFormat, context: ReadContext) -> Times:
+def _from_numbers(column: Column, stated: tzinfo | None, style: NumberFormat, context: ReadContext) -> Times:
     unit = _unit(column, context)
     numbers = read_numbers(column, style, context)
     scale = seconds_in(unit or "s")
@@ -191,8 +256,8 @@ def _from_numbers(column: Column, style: NumberFormat, context: ReadContext) -> 
         if _FIRST_UNIX_TIME < low * size <= high * size < _LAST_UNIX_TIME and (
             unit is None or np.isclose(scale, size, atol=0)
         ):
-            nothing = np.zeros(len(numbers))
-            seconds, zone = to_elapsed_seconds(column, numbers * size, nothing, context)
+            numbers *= size
+            seconds, zone = to_elapsed_seconds(column, numbers, np.broadcast_to(0.0, len(numbers)), stated, context)
             return Times(seconds, f"Unix time in {name}", True, zone)
     if unit is None:
         remedy = f"Give the time unit, like {option_text('time_unit', 'd')}."
@@ -203,11 +268,15 @@ def _from_numbers(column: Column, style: NumberFormat, context: ReadContext) -> 
             return Times(clock, "times of day")
         if in_days:
             context.note(f"{column}: the times are taken as seconds, but their steps look like days or hours. {remedy}")
-    return Times((numbers - low) * scale, f"numbers in {unit or 's, since no unit was given'}")
+    numbers -= low
+    numbers *= scale
+    return Times(numbers, f"numbers in {unit or 's, since no unit was given'}")
 
 
 def _as_clock(numbers: Floats) -> Floats | None:
     """2330, 2345, 0 or 23.30, 23.45, 0.00: numbers that step evenly only as hours and minutes."""
+    if numbers.max() > 2400:
+        return None
     hours, minutes = np.divmod((numbers * (100 if (numbers % 1).any() else 1)).round(6), 100)
     steps = np.diff(hours * HOUR + minutes * 60) % DAY
     is_clock = len(steps) > 2 and 0 <= hours.min() < hours.max() <= 24 and minutes.max() < 60
@@ -221,7 +290,7 @@ def _is_whole(number: float, tolerance: float) -> bool:
 
 def _from_serials(column: Column, days: Floats) -> Floats:
     """A spreadsheet's days since 1900, moved to whole minutes or seconds where only rounding keeps them off."""
-    decimals = max(len(re.sub(r"^[^.,]*.?", "", shape)) for shape, _ in column.by_shape())
+    decimals = max(len(re.sub(r"^[^.,]*.?", "", shape)) for shape in column.cells.specimens.values())
     seconds = (days - _SERIAL_OF_1970) * DAY
     rounding = DAY * 10.0**-decimals / 2 + 1e-3
     for grid in (HOUR, 900.0, 60.0, 1.0):

@@ -1,4 +1,4 @@
-"""The sheets of an xlsx workbook, as rows of text."""
+"""The sheets of a workbook, as rows of text."""
 
 from __future__ import annotations
 
@@ -13,14 +13,18 @@ from functools import partial
 from typing import Any
 
 from acausal.errors import AcausalError, DataError, optional_import, suggestion
-from acausal.io.tables.delimited import LARGEST_FILE, Row, Sheet
+from acausal.io.formats.sheet import LARGEST_FILE, Row, Sheet, Source
 from acausal.language.labels import folded
+from acausal.language.units import DAY
 
 _DAY_ZERO = datetime(1899, 12, 31)
+_LAST_DAY = 2_900_000  # near the end of the calendar
 
 
-def workbook_sheets(path: str, raw: bytes, wanted: str | int | None) -> dict[str, Sheet]:
+def xlsx_sheets(source: Source, wanted: str | int | None) -> dict[str, Sheet]:
     """The sheet that is wanted, by name or by number from 1, or else all that are visible."""
+    path = source.path
+    raw = b"".join(source.chunks(LARGEST_FILE))
     with _as_data_error(path):
         members = zipfile.ZipFile(io.BytesIO(raw)).infolist()
         if not any(member.filename == "xl/workbook.xml" for member in members):
@@ -29,16 +33,52 @@ def workbook_sheets(path: str, raw: bytes, wanted: str | int | None) -> dict[str
             raise DataError(f"{path} unpacks to over the limit of {LARGEST_FILE // 10**6} MB. Save it as CSV.")
         openpyxl = optional_import("openpyxl", "xlsx")
         sheets = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True).worksheets
+    chosen = _chosen(path, {sheet.title: sheet.sheet_state == "visible" for sheet in sheets}, wanted)
+    return {
+        sheet.title: Sheet(f"xlsx, sheet '{sheet.title}'", None, partial(_rows, path, sheet))
+        for sheet in sheets
+        if sheet.title in chosen
+    }
+
+
+def xls_sheets(source: Source, wanted: str | int | None) -> dict[str, Sheet]:
+    """As `xlsx_sheets`, for the format of Excel 97 to 2003."""
+    xlrd = optional_import("xlrd", "xls")
+    try:
+        book = xlrd.open_workbook(file_contents=b"".join(source.chunks(LARGEST_FILE)), logfile=io.StringIO())
+    except Exception as error:  # xlrd lets those of struct and of indexing through
+        raise DataError(
+            f"{source.path} is a locked or a damaged workbook ({error}). Save it as xlsx or CSV, without a password."
+        ) from error
+
+    def value(cell: Any) -> Any:
+        if cell.ctype == xlrd.XL_CELL_DATE and 0 <= cell.value < _LAST_DAY:
+            is_span = cell.value < 366  # no record is of 1900
+            return (
+                timedelta(seconds=round(cell.value * DAY, 3))
+                if is_span
+                else xlrd.xldate_as_datetime(cell.value, book.datemode)
+            )
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code.get(cell.value, "#N/A")
+        return int(cell.value) if cell.ctype == xlrd.XL_CELL_NUMBER and cell.value.is_integer() else cell.value
+
+    def rows(sheet: Any) -> Iterator[Row]:
+        return enumerate(([_text(value(cell)) for cell in cells] for cells in sheet.get_rows()), 1)
+
+    chosen = _chosen(source.path, {sheet.name: not sheet.visibility for sheet in book.sheets()}, wanted)
+    return {name: Sheet(f"xls, sheet '{name}'", None, partial(rows, book.sheet_by_name(name))) for name in chosen}
+
+
+def _chosen(path: str, is_visible: dict[str, bool], wanted: str | int | None) -> list[str]:
     if wanted is None:
-        chosen = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
-    else:
-        chosen = [sheet for sheet in sheets if sheet.title == wanted]
-        chosen = chosen or [sheet for sheet in sheets if folded(sheet.title) == folded(str(wanted))]
-        chosen = chosen or [sheet for k, sheet in enumerate(sheets, 1) if str(k) == str(wanted)]
-        if not chosen:
-            titles = (sheet.title for sheet in sheets)
-            raise DataError(f"{path} has no sheet '{wanted}'. {suggestion(str(wanted), titles)}")
-    return {sheet.title: Sheet(f"xlsx, sheet '{sheet.title}'", None, partial(_rows, path, sheet)) for sheet in chosen}
+        return [title for title in is_visible if is_visible[title]]
+    chosen = [title for title in is_visible if title == wanted]
+    chosen = chosen or [title for title in is_visible if folded(title) == folded(str(wanted))]
+    chosen = chosen or [title for k, title in enumerate(is_visible, 1) if str(k) == str(wanted)]
+    if not chosen:
+        raise DataError(f"{path} has no sheet '{wanted}'. {suggestion(str(wanted), is_visible)}")
+    return chosen
 
 
 @contextmanager

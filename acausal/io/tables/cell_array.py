@@ -1,0 +1,266 @@
+"""Millions of cells of text, kept as their shapes and their digits.
+
+In a shape every digit is written 0. A column has only a few, such as 00.00.0000 or 0,00, so patterns are matched against
+those, and the digits of all the cells of one shape are worked on as one array.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from acausal.io.context import Integers, Mask
+
+Bytes = NDArray[np.uint8]
+ZERO = ord("0")
+ZEROS = str.maketrans("123456789", "0" * 9)
+_PLAIN = {0xFF01 + k: 0x21 + k for k in range(94)} | str.maketrans("\u2212\u2019\xa0\u202f\u2009\u3000", "-'    ")
+_BATCH = 1 << 16  # cells that are worked on at once, so that what is temporary stays small
+_MOST_PADDED = 1 << 23  # bytes of cells that are padded to the longest among them
+
+
+def plain(text: str) -> str:
+    """Without full-width digits, typographic signs, and the ="..." that keeps a spreadsheet from converting."""
+    text = text if text.isascii() else text.translate(_PLAIN)
+    return re.sub(r'(?m)^="(.*)"$', r"\1", text) if '="' in text else text
+
+
+def whole_numbers(digits: Bytes) -> Integers:
+    """The number that each row of at most 18 digits spells."""
+    numbers = np.zeros(len(digits), np.int64)
+    for place in digits.T:
+        numbers *= 10
+        numbers += place - ZERO
+    return numbers
+
+
+def spelt(shape: str, digits: Bytes) -> NDArray[np.bytes_]:
+    """The cells of one shape, in UTF-8."""
+    template = np.frombuffer(shape.encode() or b"\0", np.uint8)
+    letters = np.tile(template, (len(digits), 1))
+    letters[:, template == ZERO] = digits
+    return letters.view(f"S{len(template)}").ravel()
+
+
+def _groups(keys: Integers) -> Iterator[tuple[int, Integers]]:
+    """Each key, with the places that have it."""
+    order = np.argsort(keys, kind="stable")
+    ordered = keys[order]
+    for places in np.split(order, np.flatnonzero(ordered[1:] != ordered[:-1]) + 1) if len(keys) else ():
+        yield int(keys[places[0]]), places
+
+
+@dataclass(frozen=True, eq=False)
+class CellArray:
+    """Reads like a list of strings, though to fetch a single cell takes a pass over those before it."""
+
+    shapes: list[str]  # one may come twice, or have no cells
+    digits: list[Bytes]  # for each shape, a row of ASCII digits for each of its cells
+    shape_of: Integers  # for each cell
+
+    @classmethod
+    def of(cls, cells: Iterable[str]) -> CellArray:
+        store = CellStore()
+        store.add(*packed(list(cells)))
+        return store.finished()
+
+    @classmethod
+    def joined(cls, template: str, parts: Sequence[CellArray]) -> CellArray:
+        """Each cell is `template.format` of the cells of the parts."""
+        keys = np.zeros(len(parts[0]), np.int64)
+        for part in parts:
+            keys = keys * len(part.shapes) + part.shape_of
+        shapes: list[str] = []
+        digits = []
+        shape_of = np.empty(len(keys), np.int32)
+        places = [part._places() for part in parts]
+        for _, rows in _groups(keys):
+            own = [part.shape_of[rows[0]] for part in parts]
+            shape_of[rows] = len(shapes)
+            shapes.append(template.format(*(part.shapes[k] for part, k in zip(parts, own, strict=True))))
+            digits.append(np.hstack([part.digits[k][at[rows]] for part, k, at in zip(parts, own, places, strict=True)]))
+        return cls(shapes, digits, shape_of)
+
+    def __len__(self) -> int:
+        return len(self.shape_of)
+
+    def __getitem__(self, k: int | np.integer) -> str:
+        shape = self.shape_of[k]
+        place = np.count_nonzero(self.shape_of[:k] == shape)
+        return self._text(shape, place)
+
+    def __iter__(self) -> Iterator[str]:
+        for start, groups in self._batches():
+            cells = np.empty(min(_BATCH, len(self) - start), object)
+            for k, rows, digits in groups:
+                cells[rows - start] = [cell.decode() for cell in spelt(self.shapes[k], digits).tolist()]
+            yield from cells
+
+    def by_shape(self) -> Iterator[tuple[str, Integers, Bytes]]:
+        """A shape, some of the rows that have it, and their digits; until every row has come."""
+        for _, groups in self._batches():
+            yield from ((self.shapes[k], rows, digits) for k, rows, digits in groups)
+
+    def where(self, test: Callable[[str], object]) -> Mask:
+        """Which cells have a shape that passes the test."""
+        passes = np.array([bool(test(shape)) for shape in self.shapes], bool)
+        return np.full(len(self), passes.all()) if passes.all() or not passes.any() else passes[self.shape_of]
+
+    def equal_to(self, text: str, spelling: Callable[[str], str] = str) -> Mask:
+        """Which cells are this text, once their shapes have been respelt."""
+        wanted = np.frombuffer(re.sub(r"[^0-9]", "", text).encode(), np.uint8)
+        equal = np.zeros(len(self), bool)
+        for shape, rows, digits in self.by_shape():
+            if spelling(shape) == text.translate(ZEROS):
+                equal[rows] = (digits == wanted).all(axis=1)
+        return equal
+
+    def distinct(self) -> dict[str, int]:
+        """Each text with its first row, in the order of the rows."""
+        firsts: dict[str, int] = {}
+        for shape, rows, digits in self.by_shape():
+            is_new = np.append(True, (digits[1:] != digits[:-1]).any(axis=1))
+            texts, places = np.unique(spelt(shape, digits[is_new]), return_index=True)
+            for text, row in zip(texts.tolist(), rows[is_new][places].tolist(), strict=True):
+                firsts[text.decode()] = min(row, firsts.get(text.decode(), row))
+        return dict(sorted(firsts.items(), key=lambda pair: pair[1]))
+
+    @cached_property
+    def specimens(self) -> dict[int, str]:
+        """By row, the first cell of each shape whose first digit is a zero, and the first whose is not."""
+        wanted = [
+            {0, int((digits[:, :1] == ZERO).any(axis=1).argmax()), int((digits[:, :1] != ZERO).any(axis=1).argmax())}
+            if len(digits)
+            else set()
+            for digits in self.digits
+        ]
+        seen = [0] * len(self.shapes)
+        found = {}
+        for _, groups in self._batches():
+            for k, rows, _ in groups:
+                for place in (place for place in wanted[k] if 0 <= place - seen[k] < len(rows)):
+                    found[int(rows[place - seen[k]])] = self._text(k, place)
+                seen[k] += len(rows)
+            if len(found) == sum(map(len, wanted)):
+                break
+        return dict(sorted(found.items()))
+
+    def only(self, keep: Mask) -> CellArray:
+        kept = [[np.zeros(0, bool)] for _ in self.shapes]
+        for _, groups in self._batches():
+            for k, rows, _ in groups:
+                kept[k].append(keep[rows])
+        digits = [digits[np.concatenate(masks)] for digits, masks in zip(self.digits, kept, strict=True)]
+        return CellArray(self.shapes, digits, self.shape_of[keep])
+
+    def take(self, rows: Integers) -> CellArray:
+        shape_of = self.shape_of[rows]
+        places = self._places()[rows]
+        digits = [digits[:0] for digits in self.digits]
+        for k, own in _groups(shape_of):
+            digits[k] = self.digits[k][places[own]]
+        return CellArray(self.shapes, digits, shape_of)
+
+    def reversed(self) -> CellArray:
+        return CellArray(self.shapes, [digits[::-1] for digits in self.digits], self.shape_of[::-1])
+
+    def reshaped(self, change: Callable[[str], str]) -> CellArray:
+        """With each shape changed. If it loses digits, they are the last."""
+        shapes = list(map(change, self.shapes))
+        digits = [digits[:, : shape.count("0")] for shape, digits in zip(shapes, self.digits, strict=True)]
+        return CellArray(shapes, digits, self.shape_of)
+
+    def replaced(self, chosen: Mask, others: CellArray) -> CellArray:
+        """With the chosen cells taken from `others`."""
+        if not chosen.any():
+            return self
+        kept = self.only(~chosen)
+        taken = others.only(chosen)
+        shape_of = self.shape_of.astype(np.min_scalar_type(len(self.shapes) + len(others.shapes)))
+        shape_of[chosen] = taken.shape_of.astype(np.int64) + len(self.shapes)
+        return CellArray(kept.shapes + taken.shapes, kept.digits + taken.digits, shape_of)
+
+    def _text(self, shape: int | np.integer, place: int | np.integer) -> str:
+        text: str = spelt(self.shapes[shape], self.digits[shape][place : place + 1])[0].decode()
+        return text
+
+    def _places(self) -> NDArray[np.int32]:
+        """Each cell's place among those of its shape."""
+        places = np.empty(len(self), np.int32)
+        for _, rows in _groups(self.shape_of):
+            places[rows] = np.arange(len(rows))
+        return places
+
+    def _batches(self) -> Iterator[tuple[int, list[tuple[int, Integers, Bytes]]]]:
+        seen = [0] * len(self.shapes)
+        for start in range(0, len(self), _BATCH):
+            groups = []
+            for k, rows in _groups(self.shape_of[start : start + _BATCH]):
+                groups.append((k, rows + start, self.digits[k][seen[k] : seen[k] + len(rows)]))
+                seen[k] += len(rows)
+            yield start, groups
+
+
+def packed(cells: Sequence[str]) -> tuple[bytes, Integers, Integers]:
+    """The cells in UTF-8, with where each starts and ends. None may have a line end."""
+    data = plain("\n".join([*cells, ""])).encode(errors="replace")
+    ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
+    return data, np.append(0, ends + 1)[:-1], ends
+
+
+class CellStore:
+    """Gathers the cells of a column, block by block."""
+
+    def __init__(self) -> None:
+        self._numbers: dict[bytes, int] = {}  # of the shapes
+        self._digits: list[bytearray] = []
+        self._counts: list[int] = []
+        self._shape_of = [np.zeros(0, np.uint8)]
+
+    def add(self, data: bytes, starts: Integers, ends: Integers) -> None:
+        """The cells are `data[start:end]`."""
+        if not len(starts):
+            return
+        lengths = ends - starts
+        width = max(int(lengths.max()), 1)
+        if width * len(starts) > _MOST_PADDED and (half := len(starts) // 2):
+            self.add(data, starts[:half], ends[:half])
+            self.add(data, starts[half:], ends[half:])
+            return
+        if starts.max() + width > len(data):
+            data += bytes(width)
+        letters = sliding_window_view(np.frombuffer(data, np.uint8), width)[starts]
+        if lengths.min() < width:
+            letters *= np.arange(width) < lengths[:, None]
+        value = letters - ZERO  # which wraps round below zero
+        shapes = (letters - value * (value < 10)).view(f"S{width}").ravel()
+        shape_of = self._numbered(shapes)
+        for k, rows in _groups(shape_of):
+            self._digits[k] += letters[rows][:, value[rows[0]] < 10].tobytes()
+            self._counts[k] += len(rows)
+        self._shape_of.append(shape_of)
+
+    def finished(self) -> CellArray:
+        shapes = [plain(shape.decode()).strip() for shape in self._numbers]
+        digits = [
+            np.frombuffer(digits, np.uint8).reshape(count, shape.count("0"))
+            for shape, digits, count in zip(shapes, self._digits, self._counts, strict=True)
+        ]
+        return CellArray(shapes, digits, np.concatenate(self._shape_of))
+
+    def _numbered(self, shapes: NDArray[np.bytes_]) -> Integers:
+        changes = np.flatnonzero(np.append(True, shapes[1:] != shapes[:-1]))
+        changed = shapes[changes].tolist()
+        for shape in dict.fromkeys(changed):
+            if shape not in self._numbers:
+                self._numbers[shape] = len(self._numbers)
+                self._digits.append(bytearray())
+                self._counts.append(0)
+        numbers = np.fromiter(map(self._numbers.__getitem__, changed), np.min_scalar_type(len(self._numbers)))
+        return np.repeat(numbers, np.diff(changes, append=len(shapes)))
