@@ -44,7 +44,7 @@ def parser() -> ArgumentParser:
     top.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = top.add_subparsers(dest="command", required=True)
     for name, purpose, adders in (
-        ("run", "run a study or a model of your own", (_target, _simulation, _outputs, _reading)),
+        ("run", "run a study or a model of your own", (_target, _simulation, _outputs, _saved, _report, _reading)),
         ("check", "print a model's structure, or what is wrong with it, without simulating", (_target, _listing)),
         ("inspect", "show how a file of plant data is read", (_file, _reading)),
         ("serve", "run a model in step with the clock, as an OPC UA server", (_target, _simulation, _bench, _reading)),
@@ -80,7 +80,30 @@ def _outputs(command: ArgumentParser) -> None:
     add("--out", metavar="FILE", help="write every variable to this CSV file")
     add("--dated", action="store_true", help=_DATED)
     add("--plot", metavar="FILE", help="save a plot here; a study saves STUDY.png by default")
-    add("--report", metavar="FILE", help="write one HTML page with figures, balances, events, plots and a diagram")
+    add("--report", metavar="FILE", help="write one HTML page with the answer, its tables, a map, a profile and plots")
+
+
+def _saved(command: ArgumentParser) -> None:
+    add = command.add_argument_group("saved files", "These are NetCDF files, as ac.save writes them.").add_argument
+    add("--save", metavar="FILE", help="save the run here")
+    add("--start", metavar="FILE", help="go on from a saved point, or from the end of a saved run")
+    add("--params", metavar="FILE", help="take the parameters of a saved calibration; --set goes before them")
+
+
+def _report(command: ArgumentParser) -> None:
+    add = command.add_argument_group(
+        "the report", "Each needs --report. All but the first two may be repeated."
+    ).add_argument
+    add("--title", metavar="TEXT", help="its heading")
+    add("--units", choices=("metric", "us"), default="metric", help="of the report and of --plot; by default metric")
+    for name, metavar, purpose in (
+        ("compare", "FILE", "a saved run of this model, or another SWMM file to run, to set beside this run"),
+        ("min", "NAME=VALUE[@UNIT]", "a lower limit to check a variable against"),
+        ("max", "NAME=VALUE[@UNIT]", "an upper limit"),
+        ("overflow", "LINK", "a link that counts as an overflow, in place of those that are found"),
+        ("profile", "NAME,NAME...", "the nodes or channels that a longitudinal profile passes"),
+    ):
+        add(f"--{name}", action="append", default=[], metavar=metavar, help=purpose)
 
 
 def _listing(command: ArgumentParser) -> None:
