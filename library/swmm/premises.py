@@ -1,168 +1,175 @@
 """The premises of control rules, as conditions on a network."""
 
 import operator
-from collections.abc import Callable, Mapping
-from dataclasses import replace
-from typing import Any, NamedTuple
-
-import numpy as np
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
 
 import acausal as ac
 from acausal import DAY, HOUR
-from acausal.library.swmm.conveyance import capacity, slope
-from acausal.library.swmm.layout import Layout, Route, Site
-from acausal.library.swmm.options import date, seconds
-from acausal.library.swmm.source import Line, Names
-from acausal.library.swmm.storage import StorageProfile
+from acausal.library.swmm.expressions import Formula
+from acausal.library.swmm.layout import Layout
+from acausal.library.swmm.observables import DAY_ZERO, DAYS, OBJECTS, TIMERS, TIMES, Observables, Observation
+from acausal.library.swmm.options import date, day_of_year, seconds
+from acausal.library.swmm.rules import check_end, definitions
+from acausal.library.swmm.source import Line, is_number
 from acausal.library.water.constants import Scalar
-from acausal.library.water.polyline import polyline, thinned
 
-LINKS = ("LINK", "CONDUIT", "PUMP", "ORIFICE", "WEIR", "OUTLET")
 STATUSES = {"ON": 1.0, "OPEN": 1.0, "OFF": 0.0, "CLOSED": 0.0}
-_OBJECTS = ("NODE", "GAGE", "SIMULATION", *LINKS)
-_RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-_EQUALITIES = {"=": operator.eq, "<>": operator.ne}
-_TIMES = ("TIME", "CLOCKTIME", "TIMEOPEN", "TIMECLOSED")
-_DAYS = ("DATE", "DAY", "MONTH", "DAYOFYEAR")
-_OF_CONDUITS = ("DEPTH", "VELOCITY", "FULLFLOW", "FULLDEPTH", "LENGTH", "SLOPE")
+INEQUALITIES = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_EQUALITIES = ("=", "<>")
+_EQUAL = 1e-6  # quantities that are this close are equal, since a solver's are never exact
 
 
-class Observables(NamedTuple):
-    """What a rule can look at."""
+@dataclass(eq=False)
+class Premise:
+    """A comparison in a rule. Both sides are in the unit of the left one."""
 
-    node: Mapping[str, Any]
-    link: Mapping[str, Any]
-    gauge: Names[ac.Var]
-    setting: Callable[[Route], Scalar]
-    switched: Callable[[Route], Scalar]  # when it last opened or shut
-
-
-class Premise(NamedTuple):
-    """A comparison in a rule. Both sides are without a unit: in the file's units, or in seconds."""
-
-    left: Scalar
+    left: Observation
     relation: str
     right: Scalar
-    attribute: str
-    applies: Any = True  # a link has no TIMEOPEN while it is shut
+    applies: Any = True
 
-    def condition(self, moment: float, mask: Callable[[Scalar], Scalar]) -> Any:
-        """The condition under which it holds.
+    def condition(self, window: tuple[float, float], mask: Callable[[Scalar], Scalar]) -> Any:
+        """The condition under which it holds, or a bool.
 
-        A time is equal to another for a `moment`, in seconds. `mask` is applied to the quantities whose zero
-        crossings the solver follows.
+        A time equals another while it is later by a number of seconds within the `window`. `mask` is applied to the
+        quantities whose zero crossings the solver follows.
         """
-        excess: Any = self.left - self.right
-        if self.attribute in _TIMES and self.relation in _EQUALITIES:
-            within = (excess >= 0) & (excess < moment) if self.relation == "=" else (excess < 0) | (excess >= moment)
-            return within & self.applies
-        if self.attribute in (*_TIMES, *_DAYS, "STATUS", "SETTING", "INTENSITY"):
-            return (_RELATIONS | _EQUALITIES)[self.relation](excess, 0) & self.applies
-        if self.relation in _EQUALITIES:
-            return _RELATIONS["<" if self.relation == "=" else ">"](mask(abs(excess)), 1e-6)
-        return _RELATIONS[self.relation](mask(self.left), self.right)
+        excess: Any = self.left.value - self.right
+        if self.left.attribute in TIMES and self.relation in _EQUALITIES:
+            is_equal = all_of([excess >= window[0], excess < window[1]])
+            holds = is_equal if self.relation == "=" else negation(is_equal)
+        elif self.left.attribute in TIMES:
+            # SWMM's clock is a millisecond fast, so no time is ever just equal.
+            is_later = excess >= (-1e-3 if window[0] else 0)
+            holds = is_later if ">" in self.relation else negation(is_later)
+        else:
+            if isinstance(excess, ac.Expr) and self.left.attribute not in DAYS:
+                excess = mask(excess)
+            holds = _compared(excess, self.relation)
+        return all_of([holds, self.applies])
+
+    @property
+    def is_control(self) -> bool:
+        """Whether SWMM takes its two sides as a modulated setting's control value and set point."""
+        return self.left.attribute not in ("TIME", "CLOCKTIME") or self.relation not in _EQUALITIES
+
+    @property
+    def control_unit(self) -> float:
+        """The size of the control value's unit: timers count in hours, and the clock in days."""
+        return HOUR if self.left.attribute in TIMERS else _swmm_unit(self.left)
 
 
 class Premises:
-    """Reads premises. It adds an input to `calendar` for each count of days that one of them asks for."""
+    """Reads premises, with the named variables and expressions of the file."""
 
-    def __init__(self, layout: Layout, observables: Observables, calendar: dict[str, ac.Var]) -> None:
-        self._layout = layout
+    def __init__(self, layout: Layout, observables: Observables) -> None:
+        self._file = layout.file
         self._observables = observables
-        self._calendar = calendar
+        self._variables = definitions(layout.file, "VARIABLE")
+        self._expressions = definitions(layout.file, "EXPRESSION")
 
     def read(self, line: Line) -> Premise:
-        left, attribute, column = self._quantity(line, 1)
-        relation = line.choice(column, "relation", [*_RELATIONS, *_EQUALITIES])
-        applies: Any = True
-        if attribute in ("TIMEOPEN", "TIMECLOSED"):
-            setting = self._observables.setting(self._layout.routes.find(line, 2))
-            applies = setting > 0 if attribute == "TIMEOPEN" else setting <= 0
-        right: Scalar
-        if line.word(column + 1, "value").upper() in _OBJECTS:
-            right, _, _ = self._quantity(line, column + 1)
-        else:
-            right = self._value(line, column + 1, attribute)
-        return Premise(left, relation, right, attribute, applies)
+        left, column = self._side(line, 1)
+        relation = line.word(column, "relation")
+        if relation not in (*INEQUALITIES, *_EQUALITIES):
+            raise line.error(f"the relation is '{relation}'. Write =, <>, <, <=, > or >=, with a blank on each side.")
+        word = line.word(column + 1, "value").upper()
+        if not word.startswith((*OBJECTS, *self._variables, *self._expressions)) or self._is_constant(word):
+            check_end(line, column + 2)
+            return Premise(left, relation, _constant(line, column + 1, left.attribute), left.applies)
+        right, column = self._side(line, column + 1)
+        check_end(line, column)
+        value = right.value * (_swmm_unit(left) / _swmm_unit(right))
+        return Premise(left, relation, value, all_of([left.applies, right.applies]))
 
-    def _value(self, line: Line, column: int, attribute: str) -> float:
-        """The constant in a column, with which an attribute is compared."""
-        if attribute in _TIMES:
-            return seconds(line, column)
-        if attribute == "DATE":
-            return date(line, column).toordinal()
-        if attribute == "STATUS":
-            return STATUSES[line.choice(column, "status", STATUSES)]
-        if attribute == "DAYOFYEAR" and "/" in line.words[column]:
-            return date(replace(line, words=[f"{line.words[column]}/2001"]), 0).timetuple().tm_yday
-        return line.value(column, "value")
+    def _is_constant(self, word: str) -> bool:
+        return word not in self._variables and (is_number(word) or word in STATUSES)
 
-    def _quantity(self, line: Line, column: int) -> tuple[Scalar, str, int]:
-        """The quantity whose name begins in a column, its attribute, and the column after that name."""
-        kind = line.choice(column, "kind of object", _OBJECTS)
-        if kind == "SIMULATION":
-            attribute = line.choice(column + 1, "attribute", ("TIME", "CLOCKTIME", *_DAYS))
-            return self._of_time(attribute), attribute, column + 2
-        value: Scalar
-        if kind == "GAGE":
-            attribute = line.choice(column + 2, "attribute of a gauge", ["INTENSITY"])
-            value = _in_file_units(
-                self._observables.gauge.find(line, column + 1), self._layout.options.rain / HOUR, "m/s"
-            )
-        elif kind == "NODE":
-            attribute = line.choice(column + 2, "attribute", ("DEPTH", "MAXDEPTH", "HEAD", "VOLUME", "INFLOW"))
-            value = self._of_node(line, self._layout.sites.find(line, column + 1), attribute)
-        else:
-            route = self._layout.routes.find(line, column + 1)
-            known = ("FLOW", "STATUS", "SETTING", "TIMEOPEN", "TIMECLOSED", *(_OF_CONDUITS if route.outline else ()))
-            attribute = line.choice(column + 2, "attribute of this link", known)
-            value = self._of_link(route, attribute)
-        return value, attribute, column + 3
+    def _side(self, line: Line, column: int) -> tuple[Observation, int]:
+        """The quantity that begins in a column, and the column after it."""
+        word = line.word(column, "quantity").upper()
+        if word not in OBJECTS:
+            if definition := self._named(line, word, self._expressions if column == 1 else {}):
+                return self._expression(definition), column + 1
+            if variable := self._variable(line, word):
+                return variable, column + 1
+            if word in self._expressions:
+                return self._expression(self._expressions[word]), column + 1
+        return self._observables.read(line, column)
 
-    def _of_time(self, attribute: str) -> Scalar:
-        now = _in_file_units(ac.time, 1.0, "s")
-        days = self._layout.tables.calendar()
-        if attribute in _TIMES:
-            return now if attribute == "TIME" else (now - days.time[0]) % DAY
-        dates = self._layout.options.start.toordinal() + np.arange(len(days.time))
-        counts = {"DATE": dates, "DAY": days.weekday + 1, "MONTH": days.month + 1, "DAYOFYEAR": days.day_of_year + 1}
-        count = ac.input(ac.Series(days.time, counts[attribute], hold=True), description=f"The rules' {attribute}.")
-        return self._calendar.setdefault(attribute.lower(), count)
+    def _named(self, line: Line, word: str, defined: dict[str, Line]) -> Line | None:
+        """SWMM takes the first definition with whose name a word begins."""
+        name = next((name for name in defined if word.startswith(name)), None)
+        if name is not None and name != word:
+            self._file.note(line, f"{word} is read as {name}, with which it begins, as in SWMM. Rename one of them.")
+        return None if name is None else defined[name]
 
-    def _of_node(self, line: Line, site: Site, attribute: str) -> Scalar:
-        node = self._observables.node[site.name]
-        options = self._layout.options
-        if attribute == "INFLOW":
-            return _in_file_units(node.inflow + node.lateral, options.flow, "m3/s")
-        if attribute in ("DEPTH", "HEAD"):
-            return _in_file_units(node.depth if attribute == "DEPTH" else node.level, options.length, "m")
-        if site.is_outfall or (attribute == "VOLUME" and not site.is_storage):
-            self._layout.file.refuse(line, f"the {attribute} of a node in [{site.line.section}]")
-        profile = StorageProfile(site, self._layout)
-        if attribute == "MAXDEPTH":
-            return profile.full / options.length
-        depths, volumes = profile.own_volumes()
-        keep = thinned(depths, volumes, tolerance=0.002 * volumes + 1e-4 * volumes[-1] + 1e-9)
-        return polyline(node.depth, depths[keep], volumes[keep] / options.length**3, ("m", "1"))
+    def _variable(self, line: Line, word: str) -> Observation | None:
+        definition = self._named(line, word, self._variables)
+        return None if definition is None else self._observables.read(definition, 3)[0]
 
-    def _of_link(self, route: Route, attribute: str) -> Scalar:
-        link = self._observables.link[route.name]
-        layout = self._layout
-        unit = layout.options.length
-        values: dict[str, Callable[[], Scalar]] = {
-            "FLOW": lambda: _in_file_units(link.flow, layout.options.flow, "m3/s"),
-            "DEPTH": lambda: _in_file_units(link.depth, unit, "m"),
-            "VELOCITY": lambda: _in_file_units(abs(link.velocity), unit, "m/s"),
-            "FULLFLOW": lambda: capacity(route, layout) / route.barrels / layout.options.flow,
-            "FULLDEPTH": lambda: route.height / unit,
-            "LENGTH": lambda: route.length / unit,
-            "SLOPE": lambda: slope(route, layout),
-        }
-        if attribute in _TIMES:
-            return _in_file_units(ac.time - self._observables.switched(route), 1.0, "s")
-        return values[attribute]() if attribute in values else self._observables.setting(route)
+    def _expression(self, definition: Line) -> Observation:
+        def value_of(name: str) -> Scalar | None:
+            variable = self._variable(definition, name)
+            if variable is None:
+                return None
+            return choose(variable.applies, variable.value / _swmm_unit(variable), -1e10)  # SWMM's missing value
+
+        return Observation(Formula(definition, " ".join(definition.words[3:])).evaluate(value_of), "EXPRESSION")
 
 
-def _in_file_units(value: ac.Expr, size: float, unit: str) -> ac.Expr:
-    """The value as a multiple of the file's unit, which is `size` times the SI `unit`."""
-    return value / ac.quantity(size, unit)
+def all_of(conditions: Iterable[Any]) -> Any:
+    """The conjunction of conditions and bools, which is a bool if they decide it."""
+    conditions = list(conditions)
+    if not all(each for each in conditions if not isinstance(each, ac.Expr)):
+        return False
+    symbolic = [each for each in conditions if isinstance(each, ac.Expr)]
+    return reduce(operator.and_, symbolic) if symbolic else True
+
+
+def any_of(conditions: Iterable[Any]) -> Any:
+    """The disjunction of conditions and bools, which is a bool if they decide it."""
+    conditions = list(conditions)
+    if any(each for each in conditions if not isinstance(each, ac.Expr)):
+        return True
+    symbolic = [each for each in conditions if isinstance(each, ac.Expr)]
+    return reduce(operator.or_, symbolic) if symbolic else False
+
+
+def negation(condition: Any) -> Any:
+    return ~condition if isinstance(condition, ac.Condition) else not condition
+
+
+def choose(condition: Any, then: Scalar, otherwise: Scalar, *, event: bool = True) -> Scalar:
+    """`ac.where`, decided at once if the condition is a bool."""
+    if isinstance(condition, ac.Expr):
+        return ac.where(condition, then, otherwise, event=event)
+    return then if condition else otherwise
+
+
+def _compared(excess: Any, relation: str) -> Any:
+    if relation in _EQUALITIES:
+        is_equal = all_of([excess > -_EQUAL, excess < _EQUAL])
+        return is_equal if relation == "=" else negation(is_equal)
+    return INEQUALITIES[relation](excess, _EQUAL if relation in (">", "<=") else -_EQUAL)
+
+
+def _swmm_unit(quantity: Observation) -> float:
+    """The size of the unit in which SWMM holds a quantity. Its times are in days."""
+    return DAY if quantity.attribute in TIMES else 1.0
+
+
+def _constant(line: Line, column: int, attribute: str) -> float:
+    """The constant in a column, with which an attribute is compared."""
+    if attribute in TIMES:
+        return seconds(line, column, signed=True)
+    if attribute == "DATE":
+        return date(line, column).toordinal() - DAY_ZERO
+    if attribute == "STATUS":
+        return STATUSES[line.choice(column, "status", STATUSES)]
+    if attribute == "DAYOFYEAR" and not is_number(line.words[column]):
+        return day_of_year(line, column)
+    return line.value(column, "value")

@@ -1,11 +1,12 @@
 """[CONTROLS]: the lines of the control rules, sorted into their parts."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from acausal.library.swmm.sections import InputFile
 from acausal.library.swmm.source import Line
 
-_KEYWORDS = ("RULE", "IF", "AND", "OR", "THEN", "ELSE", "PRIORITY", "VARIABLE", "EXPRESSION")
+_KEYWORDS = ("RULE", "IF", "AND", "OR", "THEN", "ELSE", "PRIORITY")
+_DEFINITIONS = ("VARIABLE", "EXPRESSION")
 # The part of a rule that a keyword begins, after each part that it may follow.
 _PARTS = {
     "IF": {"RULE": "IF"},
@@ -27,23 +28,17 @@ class Rule:
     otherwise: list[Line] = field(default_factory=list)
     priority: float = 0.0
 
-    @property
-    def actions(self) -> list[Line]:
-        return [*self.then, *self.otherwise]
-
 
 def read_rules(file: InputFile) -> list[Rule]:
     """The rules of a file, in the order in which they prevail."""
     rules: list[Rule] = []
-    variables: dict[str, list[str]] = {}
     part = ""
     for line in file["CONTROLS"]:
-        keyword = line.choice(0, "first word", _KEYWORDS)
-        if keyword == "EXPRESSION":
-            file.refuse(line, "an expression in a rule")
-        elif keyword == "VARIABLE":
-            variables[line.word(1, "name").upper()] = line.words[3:]
-        elif keyword == "RULE":
+        keyword = line.choice(0, "first word", (*_KEYWORDS, *_DEFINITIONS))
+        if keyword in _DEFINITIONS:
+            continue
+        if keyword == "RULE":
+            check_end(line, 2)
             rules.append(Rule(line))
             part = keyword
         elif part not in _PARTS[keyword]:
@@ -54,7 +49,7 @@ def read_rules(file: InputFile) -> list[Rule]:
             if part == "IF":
                 if keyword != "OR":
                     rule.groups.append([])
-                rule.groups[-1].append(_expanded(line, variables))
+                rule.groups[-1].append(line)
             elif part == "THEN":
                 rule.then.append(line)
             elif part == "ELSE":
@@ -63,14 +58,21 @@ def read_rules(file: InputFile) -> list[Rule]:
                 rule.priority = line.value(1, "priority")
     for rule in rules:
         if not rule.then:
-            raise rule.line.error("the rule has no THEN. Add one.")
-    return sorted(rules, key=lambda rule: -rule.priority)
+            file.note(rule.line, "the rule has no THEN, so it does nothing.")
+    return sorted((rule for rule in rules if rule.then), key=lambda rule: -rule.priority)
 
 
-def _expanded(line: Line, variables: dict[str, list[str]]) -> Line:
-    """A premise, with a named variable on either side written out."""
-    if len(line.words) <= 3:
-        return line
-    keyword, left, *middle, right = line.words
-    words = [keyword, *variables.get(left.upper(), [left]), *middle, *variables.get(right.upper(), [right])]
-    return replace(line, words=words)
+def definitions(file: InputFile, keyword: str) -> dict[str, Line]:
+    """The lines that define a VARIABLE, or an EXPRESSION, by the name in capitals. The first of a name holds."""
+    lines: dict[str, Line] = {}
+    for line in file["CONTROLS"]:
+        if line.name.upper().startswith(keyword):
+            line.word(3, "definition")
+            lines.setdefault(line.words[1].upper(), line)
+    return lines
+
+
+def check_end(line: Line, column: int) -> None:
+    """Refuse a second clause on a line, from this column on."""
+    if line.has(column) and line.words[column].upper() in _KEYWORDS:
+        raise line.error(f"{line.words[column]} begins another clause. Give it a line of its own.")
