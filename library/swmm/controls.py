@@ -97,31 +97,42 @@ class Controls(ac.Model):
         if self.order:
             orders = {self.order[r.name]: order for r, order in self._orders.items() if r.name in self.order}
             eq.when(ac.every(self._period), set={**orders, **self._memory, self.ticked: ac.time})
-        latched: dict[ac.Expr, Scalar] = dict(self._latched.items())
-        timers: dict[ac.Expr, Scalar] = {}
+        changes: dict[ac.Expr, Scalar] = dict(self._latched.items())
+        differences = [abs(value - variable) for variable, value in changes.items()]
         for route in self._routes:
             command = self._command(route)
-            switched = self.switched[route.name]
             has_rules = isinstance(self._orders[route], ac.Expr) or self._orders[route] != NO_ORDER
             if not has_rules and any(self._levels(route)):  # its dead band makes a rest needless
-                eq.when(self._overdue(route) > 0, set={command: 1 - command, switched: ac.time})
-                continue
-            wanted = latched[command] = self._wanted(route)
-            was_open = self._varying.get(route, command)
-            if was_open is None:
-                continue
-            is_open = wanted > 0
-            if was_open is not command:
-                is_open = is_open | (wanted < 0) & (self.setting[route.name] > _SHUT)
-                latched[was_open] = ac.where(is_open, 1, 0)
-            keeps_status = is_open & (was_open > 0) | ~is_open & (was_open <= 0)
-            timers[switched] = ac.where(keeps_status, switched, ac.time + ac.where(is_open, 0, self._closing(route)))
-        if latched:
-            difference = sum(abs(value - variable) for variable, value in latched.items())
+                eq.when(self._overdue(route) > 0, set={command: 1 - command, self.switched[route.name]: ac.time})
+            else:
+                differences.append(self._follow(route, changes))
+        if differences:
             eq.when(self._awake, set={self.ready: 1})  # a round later, when the thresholds are watched again
-            eq.when(
-                (self.ready > 0) & (difference > 0), set={**latched, **timers, self.changed: ac.time, self.ready: 0}
-            )
+            eq.when((self.ready > 0) & (sum(differences) > 0), set={**changes, self.changed: ac.time, self.ready: 0})
+
+    def _follow(self, route: Route, changes: dict[ac.Expr, Scalar]) -> ac.Expr:
+        """Add what the rules assign for a link to `changes`, and give a measure of how much that would change.
+
+        The measure is made of discrete values alone, so that it is never out of date within an event.
+        """
+        command = self._command(route)
+        wanted = self._wanted(route)
+        difference = abs(wanted - command)
+        is_open = _select(wanted > 0, 1, 0)
+        was_open: Scalar = _select(command > 0, 1, 0)
+        if route in self._varying:
+            setting = self.setting[route.name]
+            opened = self._varying[route]
+            if opened is not None:
+                was_open = opened
+                is_open = changes[opened] = _select(wanted < 0, ac.where(self._is_open(route), 1, 0), is_open)
+                difference = difference + abs(is_open - opened)
+            wanted = _select(abs(wanted - NO_ORDER) > 0.5, wanted, _select(setting > 2 * _SHUT, setting, 0))
+        changes[command] = wanted
+        switched = self.switched[route.name]
+        moment = ac.time + (1 - is_open) * self._closing(route)
+        changes[switched] = _select(abs(is_open - was_open) > 0.5, moment, switched)
+        return difference
 
     def _actions(self, rule: Rule) -> list[Action]:
         """Those of a rule, in the order in which they prevail: SWMM takes the last that sets a link."""
@@ -165,7 +176,7 @@ class Controls(ac.Model):
             self._orders[route] = orders.at_any_time(clauses[route], now)
             law: Scalar = self._commands[route]
             for code, varying in orders.laws.get(route, {}).items():
-                law = ac.where(abs(self._commands[route] - code) < 0.5, varying, law, event=False)
+                law = _select(abs(self._commands[route] - code) < 0.5, varying, law)
             if route not in self._timed and not self._travel_time(route):
                 law = self._blended(law, orders, clauses[route], now)
             if law is not self._commands[route]:
@@ -202,7 +213,7 @@ class Controls(ac.Model):
             beyond = ac.discrete(NO_ORDER, unit="1", description="The order on the far side of a threshold.")
             self._latched = {**self._latched, beyond: order}
             depth = self.nodes()[site.name].depth / ac.quantity(1.0, "m")
-            share = ac.where(beyond >= 0, ac.clip(1 - (depth - threshold) / width, 0, 1), 0, event=False)
+            share = _select(beyond >= 0, ac.clip(1 - (depth - threshold) / width, 0, 1), 0)
             law = law + share * (beyond - law)
             action = clauses[0][1]
             self.layout.file.note(
@@ -216,17 +227,19 @@ class Controls(ac.Model):
         return self._commands.get(route, self.setting[route.name])
 
     def _wanted(self, route: Route) -> ac.Expr:
-        """The command that a link should have now: a rule's order, else what a pump's depths ask, else its setting."""
+        """The command that a link should have now: a rule's order, else what a pump's depths ask, else its own.
+
+        It is `NO_ORDER` for a varying setting that is to stay as it is.
+        """
         order = self.order.get(route.name, self._orders[route])
         wanted: ac.Expr = self._command(route)
         if route in self._varying:
-            setting = self.setting[route.name]
-            wanted = ac.where(wanted >= 0, wanted, ac.where(setting > 2 * _SHUT, setting, 0, event=False), event=False)
+            wanted = ac.maximum(wanted, NO_ORDER)
         if any(self._levels(route)):
-            wanted = ac.where(self._masked(self._overdue(route)) > 0, ac.where(wanted > 0, 0, 1), wanted)
+            wanted = ac.where(self._masked(self._overdue(route)) > 0, ac.where(self._is_open(route), 0, 1), wanted)
             if route.name in self.order:  # between ticks, the depths have their way
                 order = ac.where(ac.time < self.ticked + ac.quantity(1.5 * self._rest, "s"), order, NO_ORDER)
-        return ac.where(abs(order - NO_ORDER) > 0.5, order, wanted)
+        return _select(abs(order - NO_ORDER) > 0.5, order, wanted)
 
     def _overdue(self, pump: Route) -> ac.Expr:
         """How far the water is past the depth at which a pump is next to start or stop."""
@@ -297,6 +310,11 @@ class Controls(ac.Model):
         if 0 < start <= stop:
             raise line.error("the startup depth must be over the shutoff depth.")
         return start * unit, stop * unit
+
+
+def _select(condition: Any, then: Scalar, otherwise: Scalar) -> ac.Expr:
+    """A choice without an event of its own, for a condition that changes only at other events."""
+    return ac.where(condition, then, otherwise, event=False)
 
 
 def _varying_setting() -> ac.Var:

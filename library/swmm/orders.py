@@ -10,7 +10,7 @@ import acausal as ac
 from acausal.library.swmm.actions import Action, Truth, pid_update
 from acausal.library.swmm.layout import Layout, Route, Site
 from acausal.library.swmm.observables import DAYS, TIMES
-from acausal.library.swmm.premises import INEQUALITIES, Premise, all_of, choose, negation
+from acausal.library.swmm.premises import INEQUALITIES, Premise, choose, negation
 from acausal.library.water.constants import Scalar
 from acausal.library.water.polyline import polyline
 
@@ -95,9 +95,9 @@ class Orders:
             if is_plain or depth + side * _ASIDE < 0:
                 continue
             is_near = truth(premise) if premise.relation in (">", "<") else negation(truth(premise))
-            is_ordered = abs(near - NO_ORDER) > 0.5
+            beyond = choose(abs(near - NO_ORDER) > 0.5, far, NO_ORDER, event=False)
             width = side * min(max(_BAND_SHARE * depth, _NARROWEST_BAND), _WIDEST_BAND)
-            yield Band(site, depth, width, choose(all_of([is_near, is_ordered]), far, NO_ORDER))
+            yield Band(site, depth, width, choose(is_near, beyond, NO_ORDER))
 
     def _level(self, premise: Premise) -> tuple[Site, float] | None:
         """The node and the depth, in m, of a premise that compares a level with a constant."""
@@ -129,7 +129,8 @@ class Orders:
         if control is None:
             return action.value
         _, x, y = tables.curve(action.line, 6, "CONTROL")
-        return ac.clip(polyline(ac.maximum(control, x[0]), x, y, ("1", "1")), 0, action.most)
+        setting = polyline(ac.maximum(control, x[0]), x, y, ("1", "1"))
+        return setting if 0 <= y.min() <= y.max() <= action.most else ac.clip(setting, 0, action.most)
 
     def _loop_free(self, control: Premise) -> Scalar:
         """A control value. One that a setting may change at once is followed with a short lag, as in SWMM's steps."""

@@ -89,8 +89,9 @@ RULES = {
         "GAGE H INTENSITY > 1", raingages="G INTENSITY 0:10 1 TIMESERIES rain|H INTENSITY 0:10 1 TIMESERIES storm"
     ),
     "velocity": sewer(
-        controls=rule("IF LINK AB VELOCITY > 1", "AND LINK AB LENGTH = 120", "THEN CONDUIT CO STATUS = CLOSED")
+        controls=rule("IF LINK AB VELOCITY > 1.4", "AND LINK AB LENGTH < 121", "THEN CONDUIT CO STATUS = CLOSED")
     ),
+    "midnight": gated(rule("IF SIMULATION DAY = 7", "AND SIMULATION CLOCKTIME > 20:00", THROTTLE)),
 }
 
 
@@ -105,7 +106,10 @@ def both(folder, text):
 def test_a_rule_acts_as_in_swmm(case, tmp_path):
     _, result, theirs = both(tmp_path, RULES[case])
     link, tolerance = ("L", 0.01) if "L" in theirs.flow else ("CO", 0.04)
-    assert np.abs(result[f"link.{link}.flow"][1:] - theirs.flow[link]).mean() < tolerance * theirs.flow[link].max()
+    errors = np.abs(result[f"link.{link}.flow"][1:] - theirs.flow[link])
+    is_at_tick = theirs.time % 300 == 0  # such a row has the new setting here, and the old in SWMM
+    assert errors[~is_at_tick].mean() < tolerance * theirs.flow[link].max()
+    assert len(result.events) < (2500 if "PID" in RULES[case] else 60)
 
 
 @pytest.mark.parametrize(
