@@ -76,7 +76,9 @@ class Layout:
 
     def __init__(self, file: InputFile) -> None:
         if not any(file[kind] for kind in (*_NODES, "SUBCATCHMENTS")):
-            raise ac.DataError(f"{file.path} has no nodes. A network needs [JUNCTIONS] or [OUTFALLS].")
+            if not any(line.name.upper().startswith("END_") for line in file["OPTIONS"]):
+                raise ac.DataError(f"{file.path} has no nodes. A network needs [JUNCTIONS] or [OUTFALLS].")
+            file.notes.append(f"{file.path} has no nodes and no subcatchments, so there is nothing to simulate.")
         self.file = file
         self.options = Options(file)
         self.tables = Tables(file, self.options)

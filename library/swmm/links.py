@@ -149,8 +149,12 @@ def _flap(route: Route, own: bool) -> Any:
 
 
 def _regulator_keywords(route: Route, layout: Layout, gate_column: int) -> dict[str, Any]:
-    flap = _flap(route, route.line.yes(gate_column, "flap gate"))
-    return {"crest": route.ends[0].invert, "flap": flap, "free": not layout.options.dynamic}
+    inlet, outlet = route.ends
+    gated = route.line.yes(gate_column, "flap gate")
+    dynamic = layout.options.dynamic
+    if dynamic and outlet.site.floor > inlet.invert + 1e-3:
+        layout.file.note(route.line, f"the crest is under the floor of {outlet.site.name}, and counts from there.")
+    return {"crest": inlet.invert, "flap": _flap(route, gated), "flap_loss": gated, "free": not dynamic}
 
 
 def _orifice(route: Route, layout: Layout) -> Passage:

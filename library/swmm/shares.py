@@ -13,10 +13,10 @@ from acausal.library.swmm.conveyance import lengthening
 from acausal.library.swmm.layout import End, Layout
 from acausal.library.swmm.options import FOOT
 from acausal.library.water import Outline
+from acausal.library.water.conduits import slot_width
 
 _LAST_WIDTH = 0.96  # of its height: in SWMM, a fuller conduit goes on storing with the width that it has there
 _SLOT_FROM = 0.985  # of its height: or, under SURCHARGE_METHOD SLOT, with Sjöberg's slot from here
-_NARROWEST_SLOT = 0.01  # of its width
 _RUNNING = 0.3  # of its height: how deep the upper end is taken to run while the lower is drowned
 _FREE_FALL = 0.25  # of its height: from this offset on, a conduit drops into its lower node
 _ORIFICE_LENGTH = 200 * FOOT  # the least length of the pipe that SWMM's orifice stores like
@@ -71,7 +71,7 @@ class ConduitShare:
         if not self._slot:
             return _width(outline, np.minimum(depths, _LAST_WIDTH * outline.height))
         filling = np.maximum(depths / outline.height, 0)
-        slot = outline.widths.max() * np.maximum(0.5423 * np.exp(-(filling**2.4)), _NARROWEST_SLOT)
+        slot = outline.widths.max() * slot_width(filling)
         return np.where(filling < _SLOT_FROM, _width(outline, depths), slot)
 
 

@@ -9,7 +9,7 @@ stop.
 
 import math
 from collections.abc import Sequence
-from typing import Literal, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -190,7 +190,7 @@ class Conduit(_Conduit):
     lengthening : float, default 1
         A factor on the length in its inertia.
     slot : bool, default False
-        The mean depth counts the head over the crown, as in a Preissmann slot.
+        A Preissmann slot over the crown counts in the mean depth and in the flow areas, as in SWMM.
 
     Examples
     --------
@@ -299,7 +299,14 @@ class Conduit(_Conduit):
         return ac.maximum(fall / self.length, self.least_slope)
 
     def _filled(self, depth: ac.Expr) -> Flowing:
-        return self._water(ac.minimum(depth, self.outline.height))
+        """The water at a depth that may be over the crown."""
+        outline = self.outline
+        water = self._water(ac.minimum(depth, outline.height))
+        if not (self.slot and outline.closed):
+            return water
+        filling = ac.maximum(depth / ac.quantity(outline.height, "m"), 1)
+        box = ac.quantity(self.barrels * outline.height * float(outline.widths.max()), "m2")
+        return water._replace(area=water.area + box * (filling - 1) * slot_width(filling))
 
     def _one_way(self, value: ac.Expr) -> ac.Expr:
         """The value, or 0 where its sign is against the flap gate."""
@@ -366,6 +373,11 @@ class Conduit(_Conduit):
             critical = ac.maximum(ac.sqrt(self._slope / resistance), self._celerity(upstream))
             most = ac.minimum(most, critical + released)
         return most
+
+
+def slot_width(filling: Any) -> Any:
+    """Sjöberg's slot, as a share of a conduit's greatest width, given the depth over its height."""
+    return np.maximum(0.5423 * np.exp(-(filling**2.4)), 0.01)
 
 
 def _is_pair(value: object) -> bool:

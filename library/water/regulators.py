@@ -12,7 +12,7 @@ from typing import Literal
 
 import acausal as ac
 from acausal.library.water.checks import check_flap, check_scalar, check_type
-from acausal.library.water.constants import DRAWDOWN, FILM, GRAVITY, LEAST
+from acausal.library.water.constants import DRAWDOWN, FILM, GRAVITY, LEAST, Scalar
 from acausal.library.water.link import Actuated, Link
 from acausal.library.water.outlines import Outline
 from acausal.library.water.polyline import Points, check_rising, polyline
@@ -21,11 +21,12 @@ from acausal.library.water.weirs import drowned
 
 _METRE = ac.quantity(1.0, "m")
 _SHARP_CREST = 0.414  # the discharge coefficient of a sharp weir, over sqrt(2 g)
+_ARMCO = ac.quantity(2.083, "s/m0.5")  # 1.15 in feet
 _CONTRACTION = 0.1  # of the head: what each end contraction takes from a weir's width, by Francis's formula
 
 
 class _Regulator(Actuated):
-    """A link whose flow follows from the depths over its crest on the higher and the lower side.
+    r"""A link whose flow follows from the depths over its crest on the higher and the lower side.
 
     Parameters
     ----------
@@ -33,11 +34,15 @@ class _Regulator(Actuated):
         A flap gate: 1 passes water forwards only, and -1 backwards only.
     free : bool, default False
         It discharges freely, and feels no tailwater.
+    flap_loss : bool, default False
+        The flap gate of an orifice or a weir costs a head of $4 (v^2 / g) e^{-2.08 v / \sqrt{h}}$, where $v$ is the
+        velocity in the opening and $h$ the head on it. That is ARMCO's formula, in SI.
     """
 
     crest: ac.Param = ac.param(unit="m", description="Level of the crest, or of the bottom of the opening.")
     flap: Literal[-1, 0, 1] = 0
     free: bool = False
+    flap_loss: bool = False
 
     def build(self) -> None:
         check_flap(self)
@@ -59,6 +64,12 @@ class _Regulator(Actuated):
     def _discharge(self, high: ac.Expr, low: ac.Expr, forwards: ac.Expr) -> ac.Expr:
         """The flow from the higher side to the lower, given the depths there."""
         raise NotImplementedError
+
+    def _left_by_flap(self, ratio: ac.Expr) -> Scalar:
+        """The share of the head that the flap gate leaves, given the velocity over the root of the head."""
+        if not self.flap_loss:
+            return 1.0
+        return 1 - 4 * ratio * ratio / GRAVITY * ac.exp(-_ARMCO * ratio)
 
 
 def _root(head: ac.Expr) -> ac.Expr:
@@ -129,7 +140,13 @@ class ShapedOrifice(_Regulator):
         gap = self.share_open * self.outline.height * _METRE
         area, _ = self.outline.wetted(gap)
         root_of_head = self._in_floor(high, low, gap) if self.bottom else self._in_wall(high, low, gap)
-        return self.coefficient * area * ac.sqrt(2 * GRAVITY) * root_of_head
+        velocity = self.coefficient * ac.sqrt(2 * GRAVITY) * root_of_head
+        if self.flap_loss:
+            covered = ac.smooth.step(high - gap, 0.1 * gap + FILM)
+            as_weir = self._left_by_flap(velocity / ac.sqrt(high + FILM)) ** 1.5
+            as_orifice = self._left_by_flap(self.coefficient * ac.sqrt(2 * GRAVITY)) ** 0.5
+            velocity *= as_weir + covered * (as_orifice - as_weir)
+        return area * velocity
 
     def _in_floor(self, high: ac.Expr, low: ac.Expr, gap: ac.Expr) -> ac.Expr:
         """The root of the effective head. Up to a critical drop, the rim of the opening is a weir."""
@@ -219,11 +236,16 @@ class ShapedWeir(_Regulator):
         if self.coefficient_curve:
             middle = middle * _read_curve(self, "coefficient_curve", head, "1")
         ends = self.end_coefficient * self.side_slope * head**2.5
+        at_top = middle + ends
+        if self.flap_loss:
+            opening = (width + self.side_slope * head) * head + (FILM / 10) ** 2
+            left = self._left_by_flap((middle + ends) / (opening * ac.sqrt(head + FILM / 10)))
+            middle, ends = middle * left**1.5, ends * left**2.5
         weir = middle * drowned(high, low, 5 / 3 if self.side else 1.5) + ends * drowned(high, low, 2.5)
         if not self.surcharges:
             return weir
         jet = _jet_root(high, low, gap) / ac.sqrt(gap / 2 + LEAST * _METRE)
-        return _covered(high, gap, weir, (middle + ends) * jet)
+        return _covered(high, gap, weir, at_top * jet)
 
 
 class RatedOutlet(_Regulator):

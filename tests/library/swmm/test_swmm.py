@@ -63,7 +63,7 @@ def test_a_mass_inflow_is_in_the_pollutants_unit_each_second(tmp_path):
     "name", ["extran1", "extran3", "extran4", "extran6", "extran8a", "extran9", "Example1", "pystorms_theta"]
 )
 def test_the_published_networks(name):
-    network, result = simulated(path := reference_file(f"swmm/{name}.inp"), ignore=["WASHOFF"])
+    network, result = simulated(path := reference_file(f"swmm/{name}.inp"))
     theirs = run_swmm(path, 60, converged(5))
     ((name, outfall),) = [(name, node) for name, node in network.node.items() if isinstance(node, water.Outfall)]
     assert efficiency(result[outfall.flow][1:], theirs.inflow[name]) > 0.95
@@ -101,7 +101,7 @@ def test_it_is_an_ordinary_model(tmp_path):
 def test_the_command_runs_the_files_own_period(tmp_path, capsys):
     path = written(tmp_path, sewer(groundwater="S aquifer A 10"))
     assert main(["run", str(path)]) != 0
-    assert "--ignore GROUNDWATER" in capsys.readouterr().err
+    assert "no subcatchment 'S'" in capsys.readouterr().err
     out = tmp_path / "out.csv"
     assert main(["run", str(path), "--ignore", "groundwater", "--out", str(out)]) == 0
     assert "[GROUNDWATER] was ignored" in capsys.readouterr().err
