@@ -10,7 +10,7 @@ from acausal.library.water.constants import FILM, LEAST, Scalar
 from acausal.library.water.soils import DRIZZLE
 
 _FILLING = ac.quantity(60.0, "s")  # in which the last of a zone's water or of its room goes
-_THINNEST = FILM / 10  # as the upper zone gets thinner than this, its moisture tends to field capacity
+_THINNEST = FILM / 20  # as the upper zone gets thinner than this, its moisture tends to field capacity
 _LEAST_YIELD = 1e-4  # of the air in the upper zone, which divides the flows to give the rise of the water table
 _ONSET = 2e-4  # of moisture over field capacity, over which percolation sets in
 _SATURATED = 1e-3  # the air that is left in an upper zone that starts saturated
@@ -105,11 +105,12 @@ class Aquifer(ac.Model):
     # The air is a state in place of the moisture, so that the solver conserves water exactly.
     air: ac.Var = ac.var(
         unit="m",
-        start=ac.maximum(surface - initial_level, 0) * ac.maximum(porosity - initial_moisture, _SATURATED),
+        nominal=0.1,
+        start=ac.maximum(surface - initial_level, FILM) * ac.maximum(porosity - initial_moisture, _SATURATED),
         description="Depth of water that would fill the upper zone.",
     )
     depth: ac.Var = ac.var(
-        unit="m", start=ac.maximum(surface - initial_level, 0), description="Depth of the water table under the ground."
+        unit="m", start=ac.maximum(surface - initial_level, FILM), description="Depth of the water table under the ground."
     )
     level: ac.Var = ac.var(unit="m", description="Level of the water table.")
     moisture: ac.Var = ac.var(unit="1", description="Water in the upper zone, as a share of its volume.")

@@ -13,7 +13,8 @@ from acausal.library.water.checks import check_scalar
 from acausal.library.water.constants import FILM, LEAST, Scalar
 
 SOAKING = ac.quantity(10.0, "s")  # in which the last of a puddle goes
-DRIZZLE = ac.quantity(1e-9, "m/s")  # under this supply, the ground counts as dry
+DRIZZLE = ac.quantity(1e-9, "m/s")  # over which rain counts as begun; it also keeps a ratio of two rates defined
+_TRICKLE = ac.quantity(6e-11, "m/s")  # twice the supply at which SWMM's soils stop drying, as under run-on's long tail
 _SETTLING = ac.quantity(30.0, "s")  # stands for "at once"
 _INCH = ac.quantity(0.0254, "m")
 _HOUR = ac.quantity(ac.HOUR, "s")
@@ -22,8 +23,8 @@ _SPENT = math.exp(-16)  # the freshness at which Horton's curve counts as flat
 
 
 def dryness(supply: ac.Expr, ponded: ac.Expr) -> ac.Expr:
-    """1 on ground that gets no water and has none on it, falling to 0 under a drizzle or a film."""
-    return ac.clip(1 - supply / (DRIZZLE / 10) - ponded / (FILM / 10), 0, 1)
+    """1 on ground that gets no water and has none on it, falling to 0 under a trickle or a film."""
+    return ac.clip(1 - supply / _TRICKLE - ponded / (FILM / 10), 0, 1)
 
 
 def check_factors(soil: ac.Model) -> None:

@@ -165,6 +165,7 @@ AQUIFERS = {
     "constant": aquifer("0.003 0 0 0 0 0 *"),
     "filling": aquifer(top=0.35),
     "saturated": aquifer("0.002 1 0 0 0 0 * * 0.5 0.45", top=0.5),
+    "at_surface": aquifer("0.01 2 0 0 0 0 * * 0.8 0.33", "0.45 0.12 0.28 1 40 2 0.4 1 0.05", top=0.8),
     "tight": aquifer(soil="0.45 0.12 0.28 2 8 0 0.4 3 0", top=0.6),
     "dry": aquifer(start="-3 -0.1 0.13", top=0.3),
     "fixed_stage": aquifer("0.004 1 0.004 1 0 0.1 -0.5"),
