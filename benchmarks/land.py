@@ -30,7 +30,7 @@ ROWS = 3000
 
 
 def land_only(text):
-    """The file without its sewers and its pollutants, or None if it has no land."""
+    """The file without its sewers and its pollutants, or None if it has no land or no nodes."""
     kept = []
     outfalls = []
     for name, body in re.findall(r"(?ms)^\s*\[(\w+)\](.*?)(?=^\s*\[|\Z)", text):
@@ -42,7 +42,7 @@ def land_only(text):
     text = "\n".join([*kept, "[OUTFALLS]", *outfalls, ""])
     text = re.sub(r"(?ms)^\[LID_USAGE\].*?(?=^\[)", lambda m: re.sub(r'"[^"]*"|\S+\.(txt|rpt)', "*", m[0]), text)
     text = re.sub(r'\bFILE[ \t]+"?([^"\s]+)"?', r'FILE "\1"', text)  # in the form whose folder `run_swmm` supplies
-    return text if "[SUBCATCHMENTS]" in kept else None
+    return text if outfalls and "[SUBCATCHMENTS]" in kept else None
 
 
 def compare(path, wet_step):

@@ -110,7 +110,9 @@ class Aquifer(ac.Model):
         description="Depth of water that would fill the upper zone.",
     )
     depth: ac.Var = ac.var(
-        unit="m", start=ac.maximum(surface - initial_level, FILM), description="Depth of the water table under the ground."
+        unit="m",
+        start=ac.maximum(surface - initial_level, FILM),
+        description="Depth of the water table under the ground.",
     )
     level: ac.Var = ac.var(unit="m", description="Level of the water table.")
     moisture: ac.Var = ac.var(unit="1", description="Water in the upper zone, as a share of its volume.")
@@ -148,6 +150,7 @@ class Aquifer(ac.Model):
     def equations(self, eq: ac.Equations) -> None:
         eq.require(self.bottom < self.surface, "the bottom must be under the surface")
         eq.require(self.bottom <= self.initial_level, "the initial level must not be under the bottom")
+        eq.require(self.initial_level <= self.surface, "the initial level must not be over the surface")
         eq.require(
             (self.wilting_point < self.field_capacity) & (self.field_capacity < self.porosity),
             "the field capacity must be between the wilting point and the porosity",

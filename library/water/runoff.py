@@ -350,8 +350,9 @@ class Subcatchment(ac.Model):
 
     def _add_up(self, eq: ac.Equations, evaporated: ac.Expr) -> None:
         units = self.lids.values()
+        uncovered = (unit.footprint for unit in units if not unit.covered)
         rates = {
-            "rain": self.rain * sum((unit.footprint for unit in units if not unit.covered), self.open_area),
+            "rain": self.rain * sum(uncovered, self.open_area if self.surfaces else 0 * self.area),
             "runon": self.runon + (self.snow.brought if self.snow else 0),
             "evaporation": sum((unit.vapor for unit in units), evaporated),
             "infiltration": self._all_infiltration(),

@@ -209,6 +209,31 @@ SNOW = {
     "hauled": snowy(*PACKS, "REMOVAL 20 0 0 0 0 1 S_dump"),
     "dump": snowy(*PACKS),
 }
+US_WINTER = {
+    "options": WINTER["options"].replace("CMS", "CFS"),
+    "temperature": "TIMESERIES air|WINDSPEED MONTHLY" + " 10" * 12 + "|SNOWMELT 34 0.5 0.6 3000 50 0",
+    "timeseries": "rain 1:00 1|rain 1:30 2|rain 80:00 1|rain 80:30 1.5|air 0 25|air 30 20|air 50 45|air 168 55",
+    "evaporation": "CONSTANT 0.1",
+}
+US_GROUND = {"ground": "2 50 300 1", "subareas": "0.013 0.1 0.05 0.1 25 OUTLET", "soil": "3 0.2 3 5 0"}
+US_PLOTS = {
+    "snow": plot(**US_GROUND, snow="P@", snowpacks="P@ IMPERV 0.005 0.01 32 0.1 1 0 0|P@ PERV 0.003 0.01 30 0.1 0 0 0"),
+    "cell": lid(
+        "BC",
+        "SURFACE 4 0.1 0.1 1 3",
+        "SOIL 12 0.5 0.2 0.1 2 10 3",
+        "STORAGE 8 0.6 0.1 20",
+        "DRAIN 0.3 0.5 2 0 5 3",
+        usage="2 2500 30 0 100 0",
+        **US_GROUND,
+    ),
+    "aquifer": plot(
+        **US_GROUND,
+        aquifers="A@ 0.45 0.12 0.28 1 8 10 0.4 9 0.002 -10 1 0.3",
+        groundwater="$ A@ @ 6 0.01 1.5 0.004 1.2 1e-4 0.5 *",
+        gwf="$ LATERAL 0.001*Ksat*(HGW-HSW)*Area|$ DEEP 0.001*HGS",
+    ),
+}
 FILES = {
     "soils": file_of(SOILS),
     "surfaces": file_of(SURFACES),
@@ -216,4 +241,5 @@ FILES = {
     "lids": file_of(LIDS),
     "aquifers": file_of(AQUIFERS),
     "snow": file_of(SNOW, **WINTER),
+    "us_units": file_of(US_PLOTS, **US_WINTER),
 }
