@@ -1,6 +1,7 @@
 """The culvert codes of [XSECTIONS], and the roadway weirs of [WEIRS]."""
 
 import math
+from typing import Any
 
 from acausal.library.swmm.layout import Layout, Route
 from acausal.library.water.culverts import ENTRANCES, MITERED, InletControl, RoadwayWeir
@@ -35,12 +36,12 @@ def roadway_weir(route: Route, layout: Layout) -> RoadwayWeir:
     shape.choice(1, "shape of a ROADWAY weir", ["RECT_OPEN"])
     unit = layout.options.length
     road_width = line.value(10, "width of the road", 0.0, least=0) * unit
-    surface = line.words[11].lower() if road_width and line.has(11) else None
+    surface: Any = line.words[11].lower() if road_width and line.has(11) else None
     return RoadwayWeir(
         crest=route.ends[0].invert,
         free=not layout.options.dynamic,
         length=shape.size(3, "length") * unit,
         coefficient=line.value(5, "discharge coefficient", least=0) * math.sqrt(unit),
         surface=surface if surface in ("paved", "gravel") else None,
-        **({"road_width": road_width} if road_width else {}),
+        road_width=road_width or 1.0,  # without a surface, it has no effect
     )

@@ -5,18 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from acausal.library.swmm.conveyance import roughness, slope
 from acausal.library.swmm.layout import End, Layout, Route, Site
-from acausal.library.swmm.links import roughness, slope
 from acausal.library.swmm.source import Line, Names, grouped
-from acausal.library.water.inlet_designs import (
-    GRATES,
-    CombinationInlet,
-    CurbOpening,
-    Grate,
-    InletDesign,
-    RatedInlet,
-    SlottedDrain,
-)
+from acausal.library.water.inlet_designs import GRATES, CombinationInlet, CurbOpening, Grate, RatedInlet, SlottedDrain
 from acausal.library.water.inlets import BACKFLOW_RATE, MOST_INLETS, StreetInlet
 from acausal.library.water.streets import Street, Swale
 
@@ -36,7 +28,7 @@ _GRATE_KINDS = {
 class _Design(NamedTuple):
     """An inlet of [INLETS]."""
 
-    part: InletDesign
+    part: Any
     open_area: float  # 0 for a curve
     sag: bool | None = None  # a curve's type decides where it lies
 
@@ -50,6 +42,7 @@ class InletUse:
         self.end = _lower_end(self.route, layout)
         self.sewer = layout.sites.find(line, 2)
         self.count = int(line.value(3, "number of inlets", 1.0, least=1, most=MOST_INLETS))
+        self.sides = street.sides if isinstance(street, Street) else 1
         self.backflow_share = 1.0
         design = _read_design(design_lines, layout)
         options = layout.options
@@ -107,7 +100,20 @@ def read_inlets(layout: Layout) -> list[InletUse]:
         if use.end.site is not use.sewer:
             uses.append(use)
     _share_backflow(uses)
+    _note_differences(uses, layout)
     return uses
+
+
+def _note_differences(uses: list[InletUse], layout: Layout) -> None:
+    by_formula = [use for use in uses if use.open_area]
+    has_both_kinds = len({use.sides for use in by_formula}) > 1
+    for use in by_formula:
+        if use.in_sag and has_both_kinds:
+            layout.file.note(use.line, "it has its own street's number of sides. SWMM may take another inlet's.")
+    for use in uses if layout.options.ponding else ():
+        sewer = use.sewer.line
+        if sewer.section == "JUNCTIONS" and sewer.value(5, "ponded area", 0.0):
+            layout.file.note(sewer, "it spills through its inlets and does not pond. In SWMM it does both at once.")
 
 
 def _lower_end(route: Route, layout: Layout) -> End:
@@ -168,7 +174,7 @@ def _grate(line: Line, layout: Layout) -> _Design:
 def _curb(line: Line, unit: float) -> _Design:
     length = line.size(2, "length") * unit
     height = line.size(3, "height") * unit
-    throat = "VERTICAL"
+    throat: Any = "VERTICAL"
     if not line.words[1].upper().startswith("DROP"):
         throat = line.choice(4, "type of throat", ("HORIZONTAL", "INCLINED", "VERTICAL"), throat)
     return _Design(CurbOpening(length=length, height=height, throat=throat.lower()), length * height)

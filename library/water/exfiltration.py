@@ -68,7 +68,7 @@ class Exfiltration(Accounted):
             is_pair = isinstance(self.banks, tuple | list) and len(self.banks) == 2
             check_type(self, "banks", is_pair, "a pair of lists: the depths, and the areas")
             check_rising("An Exfiltration's banks", "depths", *self.banks)
-            check_value(self, "banks", np.min(self.banks) >= 0, "without negative values")
+            check_value(self, "banks", np.array(self.banks).min() >= 0, "without negative values")
         if self.bank_span is not None:
             is_span = is_numbers(self.bank_span) and len(self.bank_span) == 2 and np.diff(self.bank_span)[0] >= 0
             check_value(self, "bank_span", is_span, "two rising depths")

@@ -4,6 +4,7 @@ HEC-22 is the Federal Highway Administration's Urban Drainage Design Manual, thi
 SWMM has them in US units. So all values here are plain numbers of feet and seconds.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -44,13 +45,13 @@ class Gutter:
         self._crown = street.width / FOOT
         self._n = street.n
         self._slope = slope
-        self._conveyance = 0.56 / street.n * ac.sqrt(slope) * street.cross_slope**1.67  # the flow at a spread of 1
+        self._conveyance: ac.Expr = 0.56 / street.n * ac.sqrt(slope) * street.cross_slope**1.67  # at a spread of 1
 
     def length_for_all(self, flow: ac.Expr) -> ac.Expr:
         """The length of curb opening that takes all of a flow (HEC-22, equations 4-22a and 4-24)."""
-        length = 0.6 * flow**0.42 * self._slope**0.3 / self._n**0.6
+        length: ac.Expr = 0.6 * flow**0.42 * self._slope**0.3 / self._n**0.6
         if not self.depression:
-            return length / self.cross_slope**0.6
+            return length / math.pow(self.cross_slope, 0.6)
         in_gutter = self._share_in_gutter(ac.minimum(self._spread(flow), self._crown))
         length = length / (self.cross_slope + self.depression / self.width * in_gutter) ** 0.6
         return length * ac.maximum(self._overflowing(flow), 1e-3)  # in SWMM, any length takes what the gutter holds
@@ -75,7 +76,7 @@ class Gutter:
 
     def _filling(self, flow: ac.Expr) -> ac.Expr:
         """The spread as a share of the gutter's width, which SWMM takes as if the depression were its only slope."""
-        conveyance = self._conveyance * (self.gutter_slope / self.cross_slope - 1) ** 1.67
+        conveyance: ac.Expr = self._conveyance * (self.gutter_slope / self.cross_slope - 1) ** 1.67
         return (flow / conveyance) ** 0.375 / self.width
 
     def _overflowing(self, flow: ac.Expr) -> ac.Expr:

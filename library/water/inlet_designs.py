@@ -358,7 +358,7 @@ class RatedInlet(InletDesign):
         is_pair = isinstance(self.curve, tuple | list) and len(self.curve) == 2
         check_type(self, "curve", is_pair, "a pair of lists: the flows or depths, and the captures")
         check_rising("A RatedInlet's curve", "flows or depths", *self.curve)
-        check_value(self, "curve", np.min(self.curve) >= 0, "without negative values")
+        check_value(self, "curve", np.array(self.curve).min() >= 0, "without negative values")
 
     def _efficiency(self, bed: Bed, flow: ac.Expr, depth: ac.Expr) -> ac.Expr:
         return self._read(flow * FOOT**3) / flow

@@ -47,7 +47,7 @@ class StreetInlet(Passage):
         The street's node holds no water. The capture then does not fade, and is at most the `approach`, in a sag too.
     rim : float or parameter, optional
         The level in the sewer, in m, over which water comes back. By default none does. Give the sewer's `Node`
-        `ponds=True`, so that it does not flood first.
+        `ponds=True`, so that it does not flood first, and some 20 m² over the rim: a narrow shaft is slow to solve.
 
     Examples
     --------

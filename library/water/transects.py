@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from acausal import Floats
 from acausal.library.water.outlines import Outline
@@ -61,7 +62,7 @@ def surveyed_outline(stations: Floats, levels: Floats, banks: tuple[float, float
     return tabulated_outline(levels.max(), widths, totals, radii, closed=False)
 
 
-def _divisions(stations: Floats, banks: tuple[float, float], roughness: Roughness) -> Floats:
+def _divisions(stations: Floats, banks: tuple[float, float], roughness: Roughness) -> NDArray[np.bool_]:
     """Whether a part ends with each segment, at any depth. An upright face at a bank belongs to the channel."""
     ends = stations[1:]
     sloping = np.diff(stations) > 0
