@@ -224,7 +224,7 @@ class RunoffQuality(Carrier):
         use = self.land_uses[key]
         if use.sweeping is None or key not in self.next_sweep:
             return
-        changes = {self.next_sweep[key]: ac.time + use.sweeping.interval}
+        changes: dict[ac.Expr, ac.Expr] = {self.next_sweep[key]: ac.time + use.sweeping.interval}
         for name, law in (use.washoff or {}).items():
             if name in self._lying_on(use):
                 stock = self.buildup[key][name]

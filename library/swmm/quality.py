@@ -147,7 +147,7 @@ class LandQuality(Carrier):
         `runon` is the load that comes onto it, by pollutant, and `outflow` all that leaves it, with its LID drains.
         """
         land = self.lands[subcatchment]
-        background = self.in_rain
+        background: ac.Expr = self.in_rain
         if (ponded := self.ponded.get(subcatchment)) is not None:
             deposited = self.in_rain * land.rain * land.open_area
             eq.add(
