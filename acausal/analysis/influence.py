@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 from acausal.compiler.backend.dae import Dae
-from acausal.language.expressions import Expr, Scalar, make, rebuilt
-from acausal.language.graph.operations import NUMERIC
+from acausal.compiler.calculus import folded
+from acausal.language.expressions import Expr, Scalar
 from acausal.language.graph.traversal import fold, symbols_in
 from acausal.language.symbols import Symbol, derivative_of
 
@@ -36,7 +35,7 @@ class Influence:
         known.update((constants or {}).items())
 
         def simplified(expression: Scalar) -> Scalar:
-            return fold(expression, _fold_constants, known) if constants else expression
+            return fold(expression, folded, known) if constants else expression
 
         for block in dae.blocks:
             for symbol, written, _ in block.assignments:
@@ -64,18 +63,6 @@ class Influence:
             for cause in causes:
                 effects[cause].append(effect)
         return _reachable(list(symbols), effects)
-
-
-def _fold_constants(node: Expr, args: list[Any]) -> Scalar:
-    """The node with new arguments. Unlike `rebuilt`, this also turns a condition on numbers into a number."""
-    numbers = [arg for arg in args if isinstance(arg, float)]
-    if node.op == "and" and not all(numbers):
-        return 0.0
-    if node.op == "or" and any(numbers):
-        return 1.0
-    if args and len(numbers) == len(args) and node.op in NUMERIC:
-        return make(node.op, *args)
-    return rebuilt(node, args)
 
 
 def _reachable(pending: list[Symbol], edges: Mapping[Symbol, list[Symbol]]) -> set[Symbol]:

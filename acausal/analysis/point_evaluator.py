@@ -12,8 +12,11 @@ from scipy.sparse.linalg import splu
 
 from acausal.analysis.terms import dependent_parameters, resolved
 from acausal.compiler.backend.dae import Dae, jacobian
+from acausal.compiler.modes import mode_at
+from acausal.compiler.structure import Structure
 from acausal.errors import ModelError, listing
-from acausal.language.expressions import Scalar
+from acausal.language.expressions import Condition, Scalar
+from acausal.language.graph.traversal import symbols_in
 from acausal.language.symbols import Symbol
 from acausal.language.units import Floats
 from acausal.numerics.newton import FactorizedJacobian
@@ -50,19 +53,57 @@ def consistent_point(settings: Settings, at: OperatingPoint | None = None) -> Op
     return present_point(Simulation(settings, Options(), None, at))
 
 
+def refuse_zero_parameters(dae: Dae, settings: Settings, varied: Collection[Symbol]) -> None:
+    """A parameter whose being zero has taken a state away cannot be varied: any other value gives another model."""
+    varying = {symbol for symbol in varied if symbol in settings.structure.parameters.index}
+    for gate, value in dae.variation.assumed.items():
+        if not value and not isinstance(gate, Condition) and not varying.isdisjoint(symbols_in(gate)):
+            raise zero_parameter_error(settings.structure.flat.text(gate))
+
+
+def zero_parameter_error(gate: str) -> ModelError:
+    return ModelError(
+        f"{gate} is zero, which takes a state out of the model, so there is no derivative with respect to it. "
+        "Begin from a small value instead."
+    )
+
+
+def _check_still_zero(dae: Dae, settings: Settings) -> None:
+    """Refuse parameters for which a DAE that was made for other ones has too few states."""
+    parameters = settings.structure.parameters
+    for gate, value in dae.variation.assumed.items():
+        if (
+            all(symbol in parameters.index for symbol in symbols_in(gate))
+            and parameters.number(gate, settings.p) != value
+        ):
+            raise ModelError(
+                f"The problem was set up with `{settings.structure.flat.text(gate)}` at {value:g}, which decides the "
+                "model's states. Set it up again for these parameters."
+            )
+
+
 class PointEvaluator(Evaluator):
     """Evaluates and differentiates expressions at an operating point.
 
-    Unless a `dae` is given, it takes the one whose choice of dummy derivatives suits the point.
+    Unless a `dae` is given, it takes the one whose `mode` and dummy derivatives suit the point, of the model or of a
+    variant that is its `root`. `sliding` are the switches on whose thresholds the point was held.
     """
 
-    def __init__(self, at: OperatingPoint, dae: Dae | None = None) -> None:
+    def __init__(self, at: OperatingPoint, dae: Dae | None = None, root: Structure | None = None) -> None:
         settings = settings_of(at)
         structure = settings.structure
         row = rows_of(at)
         self.value_of = row_reader(structure, settings.p, at.time, row)
-        dae = dae or structure.dae(structure.select(self.value_of))
-        super().__init__(dae, settings, row[structure.layout.at_held].copy())
+        held = row[structure.layout.at_held].copy()
+        switches = held[structure.layout.at_switches]
+        self.sliding = [structure.layout.switches[k] for k in np.flatnonzero(switches % 1).tolist()]
+        np.floor(switches, out=switches)
+        if dae is None:
+            self.mode = mode_at(root or structure, self.value_of, held, settings.p)
+            dae = self.mode.dae
+        else:
+            _check_still_zero(dae, settings)
+        super().__init__(dae, settings, held)
         self.load(at.time, row)
 
     @property
@@ -97,6 +138,7 @@ class PointEvaluator(Evaluator):
         """
         dae = self.dae
         dependent = dependent_parameters(self.settings, symbols)
+        refuse_zero_parameters(dae, self.settings, [*symbols, *dependent])
         independent = dae.graph.vector(symbols)
         g_and_f = ca.vertcat(dae.alg, expression)
         by_dependent = jacobian(g_and_f, dae.graph.vector(dependent))

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from acausal.language import functions as f
-from acausal.language.expressions import Expr, Node, Scalar, make
+from acausal.language.expressions import Expr, Node, Scalar, make, rebuilt
+from acausal.language.graph.operations import NUMERIC
 from acausal.language.graph.traversal import fold, substitute, symbols_in
 from acausal.language.symbols import TIME, Knots, Symbol, derivative_of
 
@@ -113,6 +114,18 @@ def segment_slopes(knots: Knots) -> Any:
 def by_segment(values: Any, segment: Scalar) -> Scalar:
     """The entry of `values` at the number of a segment."""
     return Node("lookup", (Knots(np.arange(float(len(values))), values), segment))
+
+
+def folded(node: Expr, args: list[Any]) -> Scalar:
+    """The node with new arguments. Unlike `rebuilt`, this also turns a condition on numbers into a number."""
+    numbers = [arg for arg in args if isinstance(arg, float)]
+    if node.op == "and" and not all(numbers):
+        return 0.0
+    if node.op == "or" and any(numbers):
+        return 1.0
+    if args and len(numbers) == len(args) and node.op in NUMERIC:
+        return make(node.op, *args)
+    return rebuilt(node, args)
 
 
 def is_zero(value: Scalar) -> bool:

@@ -5,13 +5,12 @@
 2. Structural analysis eliminates aliases and reduces the index, by Pantelides' algorithm.
 3. The rest depends on the choice of dummy derivatives, which may change in a run. So `Structure` does it on demand:
    BLT sorting, tearing, and lowering to CasADi.
+4. A mode with other states, or sliding motion, is a variant of the `Structure`, for which index reduction runs again.
 
 No pass recurses over the size of the model.
 """
 
 from __future__ import annotations
-
-from collections.abc import Callable
 
 from acausal.compiler.backend.dae import Layout
 from acausal.compiler.backend.new_values import firing_flags
@@ -20,21 +19,21 @@ from acausal.compiler.frontend.event_sources import EventSources, ZeroCrossing
 from acausal.compiler.frontend.expand import expand
 from acausal.compiler.frontend.flat_model import FlatEquation, FlatModel, Origin
 from acausal.compiler.frontend.flatten import flatten
+from acausal.compiler.frontend.implied_events import with_implied_events
 from acausal.compiler.frontend.parameters import Parameters
-from acausal.compiler.frontend.roles import Roles, assign_roles
+from acausal.compiler.frontend.roles import assign_roles
 from acausal.compiler.frontend.unit_check import check_units
 from acausal.compiler.structural.aliases import Aliases, remove_aliases
 from acausal.compiler.structural.diagnostics import imbalance_error, lumped_matching, singularity_error
 from acausal.compiler.structural.dummy_derivatives import StateSelector
-from acausal.compiler.structural.hidden_constraints import expose_constraints
-from acausal.compiler.structural.index_reduction import Reduction, differentiated, pantelides
+from acausal.compiler.structural.hidden_constraints import reduce_index
 from acausal.compiler.structural.start_values import Starts
 from acausal.compiler.structure import Structure
 from acausal.errors import ModelError, StructureError
 from acausal.language.expressions import Scalar
 from acausal.language.graph.traversal import symbols_in
 from acausal.language.model import Model
-from acausal.language.symbols import Derivative, Symbol, Var, base_of
+from acausal.language.symbols import Derivative, Param, Symbol, Var, base_of
 
 
 def compile_model(model: Model) -> Structure:
@@ -49,7 +48,7 @@ def compile_model(model: Model) -> Structure:
             parameters.require_constant(value, f"ac.every {clock.origin}")
     roles = assign_roles(flat)
 
-    equations, aliases = remove_aliases(flat.equations, roles.unknowns)
+    written, aliases = remove_aliases(with_implied_events(flat, sources), roles.unknowns)
     initial = aliases.substitute(flat.initial)
     _substitute_in_events(aliases, flat, sources)
     variables = [variable for variable in roles.unknowns if variable not in aliases.table]
@@ -58,9 +57,10 @@ def compile_model(model: Model) -> Structure:
     def varies(symbol: Symbol) -> bool:
         return base_of(symbol) in continuous
 
-    reduction = _reduce_index(equations, variables, varies, flat, roles)
-    pairs = zip(reduction.equations, reduction.counts, strict=True)
-    equations = [each for equation, count in pairs for each in differentiated(equation, count, varies)]
+    reduction, combined = reduce_index(written, variables, varies, lambda symbol: isinstance(symbol, Param))
+    if reduction is None:
+        raise imbalance_error(flat, roles) or _unmatched_error(combined, variables, flat)
+    equations = reduction.all_equations(varies)
     layout = Layout(
         reduction.unknowns(), roles.inputs, roles.discretes, sources.switches, sources.clocks, flat.parameters
     )
@@ -70,23 +70,23 @@ def compile_model(model: Model) -> Structure:
     starts = Starts(roles.unknowns, aliases, initial)
     set_at_events = {aliases.kept(target) for when in flat.whens for target, _ in when.assignments}
     selector = StateSelector(reduction, starts.nominal, starts.start_values, set_at_events)
-    structure = Structure(flat, roles, aliases, layout, equations, initial, zero, parameters, starts, selector)
+    structure = Structure(
+        flat,
+        roles,
+        aliases,
+        layout,
+        written,
+        [*variables],
+        equations,
+        layout.unknowns,
+        initial,
+        zero,
+        parameters,
+        starts,
+        selector,
+    )
     structure.check_event_targets()
     return structure
-
-
-def _reduce_index(
-    equations: list[FlatEquation], variables: list[Var], varies: Callable[[Symbol], bool], flat: FlatModel, roles: Roles
-) -> Reduction:
-    """Pantelides' algorithm, again after each hidden constraint. Each lowers the degrees of freedom, so this ends."""
-    while True:
-        reduction = pantelides(equations, variables)
-        if reduction is None:
-            raise imbalance_error(flat, roles) or _unmatched_error(equations, variables, flat)
-        replacements = expose_constraints(reduction, varies)
-        if not replacements:
-            return reduction
-        equations = [replacements.get(i, equation) for i, equation in enumerate(equations)]
 
 
 def _unmatched_error(equations: list[FlatEquation], variables: list[Var], flat: FlatModel) -> StructureError:

@@ -397,7 +397,8 @@ def abs(x: Operand, /) -> Expr:
 def sign(x: Operand, /) -> Expr:
     """The sign of a value.
 
-    It makes an event only where `x` depends on time alone. For a jump that the solver should stop at, use `ac.where`.
+    Where it makes an equation jump, as in dry friction, it is an event, and the run may slide along `x = 0`. In a
+    continuous law, such as `sign(x) * sqrt(abs(x))`, it is none.
 
     Parameters
     ----------

@@ -61,7 +61,8 @@ class Evaluator:
         self.point = np.zeros(dae.point.numel())
         self.held = held
         self.nominal: Floats = dae.cached(
-            "nominal", lambda: np.array([self.structure.starts.nominal(s) for s in (*dae.states, *dae.torn)])
+            "nominal",
+            lambda: np.array([self.structure.starts.nominal(dae.in_rows(s)) for s in (*dae.states, *dae.torn)]),
         ).copy()
         self._at_continuous = slice(dae.layout.at_held.start)  # in a row
         self._values = self.bind_lasting(dae.values)
@@ -106,7 +107,12 @@ class Evaluator:
 
     def reader(self) -> Callable[[Symbol], float]:
         """What gives any symbol's present value, in SI."""
-        return row_reader(self.structure, self.settings.p, self.time, self.row().copy())
+        in_row = row_reader(self.structure, self.settings.p, self.time, self.row().copy())
+        if not self.dae.own_unknowns:
+            return in_row
+        (values,) = self.bind(self.dae.own_values)()
+        own = dict(zip(self.dae.own_unknowns, values.tolist(), strict=True))
+        return lambda symbol: own[symbol] if symbol in own else in_row(symbol)
 
     def solve(self) -> slice | None:
         """Solve the algebraic loops. Returns None, or if one has no solution, its slice of the torn variables."""

@@ -118,8 +118,8 @@ def _zero_pivot(block: Block, flat: FlatModel, value_of: Callable[[Symbol], floa
             return (
                 f"this equation does not determine {flat.text(symbol)}, whose factor `{flat.text(factor)}` "
                 f"is zero:\n{flat.describe(equation)}\n"
-                "An ideal switch, a zero time constant or an empty store changes which variables are free, and a "
-                "run cannot follow that. Use a small value instead of zero, or start on the other side of a switch."
+                "If a switch or a parameter makes it zero, no other equation takes this one's place. If a variable or "
+                "an input does, as in an empty store, give the factor a small lower limit, or write it with ac.where."
             )
     return None
 
@@ -211,7 +211,7 @@ def _too_fast(evaluator: Evaluator, speeds: Any, reason: str) -> str:
         what = f"it is solving for {torn}"
     return (
         f"the solver cannot go on ({reason}); {what}, in\n{flat.describe_all(equations, 4)}\n"
-        "If a value runs away, check the signs and units of its law. If the law jumps, as ac.sign and "
+        "If a value runs away, check the signs and units of its law. If the law jumps, as one with "
         "event=False may, write it with ac.where or ac.smooth. Otherwise set nominal= or loosen rtol."
     )
 

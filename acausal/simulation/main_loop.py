@@ -21,6 +21,7 @@ from acausal.results.recorder import Recorder
 from acausal.simulation.events.clocks import Clocks
 from acausal.simulation.events.iteration import EventIteration
 from acausal.simulation.events.jumps import JumpMonitor, ramp_inputs
+from acausal.simulation.events.mode_changes import Anchor
 from acausal.simulation.events.zero_crossings import EventBracket
 from acausal.simulation.failures import failure, stuck
 from acausal.simulation.inputs import Inputs
@@ -63,10 +64,9 @@ class MainLoop:
         self.clocks = clocks
         self.events = events
         self.recorder = recorder
-        self.notes: list[str] = []
+        self.notes = events.notes
         self.start_time = state.time
         self._jumps = JumpMonitor(state, self.notes)
-        self._uses_input_rates = state.structure.uses_input_rates
         self._last_event = state.time
         self._window_length = math.inf  # the longest worth trying, going by the recent events
         self._refined_length = math.inf  # a shorter limit for the next window alone
@@ -91,6 +91,11 @@ class MainLoop:
             self._integrate_window(until, longest if self.state.instance.integrator.limits_step else math.inf)
             progress(self.state.time)
 
+    @property
+    def steps_taken(self) -> int:
+        """By the solver, in the last window."""
+        return self._last_integrator.steps_taken
+
     def handle_instant(self, crossed: NDArray[np.bool_] | None = None, *, disturbed: bool = False) -> None:
         """Handle the present instant: update the inputs, do the event iteration if it is due, and record a row.
 
@@ -99,12 +104,14 @@ class MainLoop:
         """
         state = self.state
         t = state.time
+        anchor = None
         if disturbed or self.inputs.next_break <= just_after(t):
+            anchor = Anchor(state) if state.is_varied else None  # the inputs may move its constraints
             disturbed = self._update_inputs(t) or disturbed
         ticks = self.clocks.take(t)
         if disturbed or crossed is not None or ticks is not None or self.events.next_due <= just_after(t):
             self._jumps.before()
-            self.events.iterate(crossed, ticks)
+            self.events.iterate(crossed, ticks, anchor)
             self._jumps.after()
         if self.recorder.wants(t):
             self.recorder.add(t, state.instance.row())
@@ -116,17 +123,18 @@ class MainLoop:
         self.inputs.enter(t)
         values = self.inputs.at(t)
         jumps = bool((values != point[dae.at_u]).any())
-        if jumps and self._uses_input_rates and dae.states:
+        uses_input_rates = self.state.instance.variant.uses_input_rates
+        if jumps and uses_input_rates and dae.states and not self.state.is_varied:
             ramp_inputs(self.state, values, self.events.crossings)
         point[dae.at_u] = values
         point[dae.at_du] = self.inputs.slopes
-        return jumps or self._uses_input_rates
+        return jumps or uses_input_rates
 
     def _integrate_window(self, until: float, longest: float) -> None:
         """One pass of the main loop."""
         instance = self.state.instance
         crossings = self.events.crossings
-        integrator = instance.integrator
+        integrator = self._last_integrator = instance.integrator
         start = self.state.time
         end, samples_per_row = self._plan_window(start, until, min(self._window_length, self._refined_length, longest))
         is_refined = self._refined_length < math.inf

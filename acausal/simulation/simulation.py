@@ -200,10 +200,13 @@ class Simulation:
         rows = self._recorder.rows
         notes = self._notes.copy()
         if len(times):
+            notes += self._loop.events.sliding.notes()
             notes += self._loop.inputs.overruns(self._start_time, times[-1])
         if len(times) > 1:
             state = self._loop.state
-            notes += notes_on_scaling(state.instance, state.options, times, rows, self._places)
+            notes += notes_on_scaling(
+                state.model if state.is_varied else state.instance, state.options, times, rows, self._places
+            )
         return Result(self._settings, times, rows.copy() if copy else rows, self._log, notes, self._recorded)
 
     @property

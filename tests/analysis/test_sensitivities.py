@@ -154,8 +154,8 @@ def test_a_jump_that_is_no_event_is_refused_but_a_corner_is_not():
         return system(lambda m, eq: eq.add(der(m.v) == m.push - friction(m.v)), **fields)
 
     with pytest.raises(ac.SimulationError, match=r"(?s)the rate of v jumps where `v` changes sign.*ac.where"):
-        ac.sensitivities(slide(ac.sign), 1, wrt="push")
-    s = ac.sensitivities(slide(lambda v: ac.where(v > 0, 1, -1)), 1, wrt="push")
+        ac.sensitivities(slide(lambda v: ac.where(v > 0, 1, -1, event=False)), 1, wrt="push")
+    s = ac.sensitivities(slide(ac.sign), 1, wrt="push")
     assert s["v", "push"][-1] == pytest.approx(1 - 2 / 9)  # v = (push - 1) (t - 1 / (push + 1))
     drag = slide(lambda v: ac.sign(v) * v**2)
     assert_allclose(ac.sensitivities(drag, 1, wrt="push")["v", "push"], differences(drag, 1, "v", "push", 2), atol=1e-4)

@@ -160,8 +160,10 @@ def test_a_value_that_runs_away():
 
 
 def test_a_jump_without_an_event_does_not_hang():
-    with pytest.raises(ac.SimulationError, match=r"(?s)sign\(x\).*ac\.where") as caught:
-        system(lambda m, eq: eq.add(der(m.x) == -ac.sign(m.x) + 0.1), x=ac.var(start=0.9)).simulate(100)
+    with pytest.raises(ac.SimulationError, match=r"(?s)event=False.*ac\.where") as caught:
+        system(
+            lambda m, eq: eq.add(der(m.x) == ac.where(m.x > 0, -0.9, 1.1, event=False)), x=ac.var(start=0.9)
+        ).simulate(100)
     assert caught.value.time == pytest.approx(1, abs=0.05)
 
 

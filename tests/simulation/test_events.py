@@ -168,36 +168,42 @@ def test_many_events(step):
 
 
 @pytest.mark.parametrize("step", [3, 7, 13, 25, 200, None])
-def test_equal_levels_for_on_and_off_chatter_on_any_grid(step):
-    with pytest.raises(ac.ChatterError):
-        ac.compile(Well(off_level=2.0)).simulate(3600, step=step)
+def test_equal_levels_for_on_and_off_hold_the_level_on_any_grid(step):
+    r = ac.compile(Well(off_level=2.0)).simulate(3600, step=step)
+    assert (r["h"][-1], r["on"][-1]) == pytest.approx((2, 1 / 3))
 
 
-def test_equal_levels_chatter_also_where_the_equations_use_them():
+def test_equal_levels_slide_also_where_the_equations_use_them():
     def equations(m, eq):
         high, low = m.h > 2.3, m.h < 2.3
         eq.add(der(m.h) == 0.05 - 0.15 * m.on + ac.where(high, 0.001, 0) + ac.where(low, 0.001, 0))
         eq.when(high, set={m.on: 1})
         eq.when(low, set={m.on: 0})
 
-    with pytest.raises(ac.ChatterError):
-        system(equations, h=ac.var(start=1), on=ac.discrete(0)).simulate(1000)
+    r = system(equations, h=ac.var(start=1), on=ac.discrete(0)).simulate(1000)
+    assert (r["h"][-1], r["on"][-1]) == pytest.approx((2.3, 0.34))
 
 
 @pytest.mark.parametrize("stop", [300, DAY])
-def test_chatter_names_the_switch(stop):
+def test_chatter_that_is_counted_has_no_answer_and_names_the_switch(stop):
+    class Counting(Well):
+        starts: ac.Var = ac.discrete(0)
+
+        def equations(self, eq):
+            super().equations(eq)
+            eq.when(self.on > 0, set={self.starts: self.starts + 1})
+
     with pytest.raises(ac.ChatterError, match="hysteresis") as caught:
-        ac.compile(Well(off_level=2.0)).simulate(stop, step=10)
+        ac.compile(Counting(off_level=2.0)).simulate(stop, step=10)
     assert line_of("> self.on_level", Well) in str(caught.value)
     assert caught.value.time == pytest.approx(200)
     assert caught.value.result["h"][19] == pytest.approx(1.95)
 
 
 @pytest.mark.parametrize("stop", [201, 300, DAY])
-def test_sliding_on_a_where_is_chatter(stop):
+def test_sliding_on_a_where_holds_the_level(stop):
     compiled = system(lambda m, eq: eq.add(10 * der(m.h) == 0.05 - ac.where(m.h > 2, 0.15, 0)), h=ac.var(start=1))
-    with pytest.raises(ac.ChatterError, match="h > 2"):
-        compiled.simulate(stop)
+    assert compiled.simulate(stop)["h"][-1] == pytest.approx(2)
 
 
 def test_a_circle_of_events_is_chatter():
@@ -221,9 +227,9 @@ def test_bouncing_ball():
 
 @pytest.mark.parametrize("restitution", [0.3, 0.5, 0.8])
 def test_a_ball_that_comes_to_rest_does_not_fall_through(restitution):
-    with pytest.raises(ac.ChatterError) as caught:
-        ball(restitution).simulate(20)
-    assert caught.value.time == pytest.approx((1 + restitution) / (1 - restitution), abs=1e-2)
+    r = ball(restitution).simulate(20)
+    assert r.events[-1].time == pytest.approx((1 + restitution) / (1 - restitution), abs=1e-2)
+    assert r["h"][-1] == pytest.approx(0)
 
 
 def test_sampling_does_not_drift():

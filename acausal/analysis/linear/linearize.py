@@ -108,6 +108,11 @@ def linearize(
     if not isinstance(symbolic, int | np.bool_ | None):
         raise UsageError(f"symbolic is True or False, not {symbolic!r}.")
     evaluator = PointEvaluator(point_of(system, at, params, name="at"))
+    for switch in evaluator.sliding:
+        raise ModelError(
+            f"At this point the run slides along, or rests on, the threshold of `{switch.text}` ({switch.origin}). A "
+            "law that jumps there has no linear form. Choose a point on one side, or round the law with ac.smooth."
+        )
     input_terms = _input_terms(evaluator, inputs)
     output_terms = None if outputs is None else terms(evaluator.settings, outputs)
     state_terms = _state_terms(evaluator, output_terms or [])

@@ -22,6 +22,7 @@ from acausal.analysis.sensitivity.seeds import Seeds
 from acausal.analysis.sensitivity.simultaneous_events import EventCauses, resolve_simultaneous_events
 from acausal.analysis.sensitivity.tangent import AT_TIME, Snapshot, Tangent, Tangents
 from acausal.compiler.backend.dae import Dae
+from acausal.compiler.sliding import Surface
 from acausal.errors import ModelError, SimulationError
 from acausal.language.units import Floats
 from acausal.numerics.instants import just_after
@@ -89,7 +90,7 @@ class ForwardRun(MainLoop):
 
     def result(self) -> Result:
         """The rows so far."""
-        notes = self.notes + self.inputs.overruns(self.start_time, self.state.time)
+        notes = self.notes + self.events.sliding.notes() + self.inputs.overruns(self.start_time, self.state.time)
         return Result(
             self.state.settings, self.times[: self._recorded], self.rows[: self._recorded], self.events.log, notes
         )
@@ -103,7 +104,9 @@ class ForwardRun(MainLoop):
         self._event_functions = event_functions = state.instance.event_functions
         self._catch_up(t)
         self._firings.clear()
+        surfaces = state.surfaces
         super().handle_instant(crossed, disturbed=disturbed)
+        self._refuse_accumulation(surfaces)
 
         after = Snapshot.of(state)
         no_event = not self._firings and after.dae is tangent.dae and (state.held == tangent.held).all()
@@ -121,6 +124,18 @@ class ForwardRun(MainLoop):
             self.tangent = self._cross_event(before, after, causes, crossings)
         while self._recorded < len(self.times) and self.times[self._recorded] <= just_after(t):
             self._record()
+
+    def _refuse_accumulation(self, surfaces_before: tuple[Surface, ...]) -> None:
+        """Infinitely many events lead to a contact, or to sliding of a higher order, and the last are left out."""
+        state = self.state
+        for surface, order in zip(state.surfaces, state.sliding.orders if state.sliding else (), strict=True):
+            if self._seeds.strict and order > 1 and all(surface.own != other.own for other in surfaces_before):
+                switch = state.structure.layout.switches[surface.own[0]]
+                raise failure(
+                    state.time,
+                    f"the events of\n{state.structure.flat.cite(switch.text, switch.origin)}\npile up, and "
+                    "sensitivities cannot pass that. End the run before it, or round the law with ac.smooth.",
+                )
 
     def _catch_up(self, t: float) -> None:
         """Integrate the sensitivities up to `t`, and record them at the output times before it."""

@@ -90,7 +90,7 @@ def _approach(run: ForwardRun, steady: Tangent) -> bool:
 
     def count_steps(_: float) -> None:
         nonlocal steps
-        steps += _STEPS_PER_WINDOW + run.state.instance.integrator.steps_taken
+        steps += _STEPS_PER_WINDOW + run.steps_taken
         if steps > _MOST_SOLVER_STEPS:
             raise SimulationError
 

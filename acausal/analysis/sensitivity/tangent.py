@@ -10,6 +10,7 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
+from acausal.analysis.point_evaluator import zero_parameter_error
 from acausal.analysis.sensitivity.seeds import Seeds
 from acausal.compiler.backend.dae import Dae, jacobian
 from acausal.compiler.backend.event_functions import EventFunctions
@@ -77,6 +78,10 @@ class Tangent(Evaluator):
         if dtime is not None:
             self.dpoint[:, AT_TIME] = dtime
             self.dpoint[:, dae.at_u] += np.outer(dtime, self.point[dae.at_du])
+        if dae.variation.assumed:
+            gates = list(dae.variation.assumed)
+            for k in np.flatnonzero(self.sensitivity("gates", lambda: dae.graph.vector(gates)).any(axis=0)).tolist():
+                raise zero_parameter_error(self.structure.flat.text(gates[k]))
 
     def move_to(self, t: float, row: Floats) -> None:
         """Take a row of values, and keep the sensitivities."""
@@ -94,7 +99,7 @@ class Tangent(Evaluator):
 
     def drow(self) -> Floats:
         """The sensitivities of every variable."""
-        return self.sensitivity("row", lambda: self.dae.graph.vector(self.dae.layout.columns))
+        return self.sensitivity("row", lambda: self.dae.row)
 
     def sensitivity(self, name: str, expression: Callable[[], Any], *, implicit: bool = True) -> Floats:
         """The sensitivities of a CasADi vector, which is built only once for each `name`.

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from acausal.compiler.backend.lower import Graph, sparse_solve
 from acausal.compiler.frontend.event_sources import Clock, Switch
 from acausal.compiler.structural.blocks import Block
+from acausal.compiler.variation import Variation
 from acausal.language.symbols import TIME, Derivative, Param, Symbol, Var, derivative_of
 
 T = TypeVar("T")
@@ -72,14 +73,25 @@ class Dae:
     Every variable is an expression of (point, held, p). A point is (t, x, z, u, du): time, states, torn variables,
     inputs and their rates. `at_x` and its like are their slices of it. `held` is what only events change, and `p` the
     parameters. `zero` are the derivatives that vanish.
+
+    A variant may lack a derivative that the rows have a column for. If it `is_dynamic`, that is found by
+    differentiating along the solution. A DAE that serves for one instant has zero there.
     """
 
     def __init__(
-        self, layout: Layout, states: Sequence[Symbol], blocks: list[Block], zero: Sequence[Derivative]
+        self,
+        layout: Layout,
+        states: Sequence[Symbol],
+        blocks: list[Block],
+        zero: Sequence[Derivative],
+        variation: Variation,
+        *,
+        is_dynamic: bool,
     ) -> None:
         self.layout = layout
         self.states = states
         self.blocks = blocks
+        self.variation = variation
         self.torn = [symbol for block in blocks for symbol in block.iterated]
         self.residuals = [equation for block in blocks if block.iterated for equation in block.residuals]
         graph = self.graph = Graph()
@@ -105,6 +117,43 @@ class Dae:
         self.at_u = slice(self.at_z.stop, self.at_z.stop + len(layout.inputs))
         self.at_du = slice(self.at_u.stop, None)
         self.cache: dict[Any, Any] = {}  # what later layers build from this DAE
+        for symbol, value in variation.renamed.items():
+            if not graph.knows(symbol):
+                graph.bind(symbol, value)
+        self._bind_missing_derivatives(is_dynamic)
+
+    def _bind_missing_derivatives(self, is_dynamic: bool) -> None:
+        """The first derivatives come first, and then those of them."""
+        graph = self.graph
+        missing = [
+            symbol for symbol in self.layout.unknowns if isinstance(symbol, Derivative) and not graph.knows(symbol)
+        ]
+        for order in sorted({symbol.order for symbol in missing}):
+            symbols = [symbol for symbol in missing if symbol.order == order]
+            values = graph.vector(symbol.of for symbol in symbols)
+            rates = self.rates_of(values) if is_dynamic else ca.SX.zeros(len(symbols))
+            for symbol, rate in zip(symbols, rates.elements(), strict=True):
+                graph.bind_lowered(symbol, rate)
+
+    def rates_of(self, values: Any) -> Any:
+        """The time derivatives along the solution; 0 where one is undefined."""
+        if not values.numel():
+            return values
+        variables = ca.vertcat(self.t, self.x, self.u)
+        directions = ca.vertcat(1, self.ode, self.du)
+        if self.torn and ca.depends_on(values, self.z):  # by the implicit function theorem
+            z_rates = -sparse_solve(jacobian(self.alg, self.z), ca.jtimes(self.alg, variables, directions))
+            variables = ca.vertcat(variables, self.z)
+            directions = ca.vertcat(directions, z_rates)
+        rates = ca.densify(ca.jtimes(values, variables, directions))
+        return ca.if_else(ca.fabs(rates) < np.inf, rates, 0)
+
+    def in_rows(self, symbol: Symbol) -> Symbol:
+        """The symbol itself if it has a column, and else the one whose column gives a guess for it."""
+        while symbol not in self.layout.columns:
+            # A derivative that only a variant has enters its equation linearly, so any guess will do.
+            symbol = symbol.of if isinstance(symbol, Derivative) else self.variation.stand_ins[symbol]
+        return symbol
 
     def cached(self, key: Any, build: Callable[[], T]) -> T:
         """What `build` gives, which is called once for each key."""
@@ -117,7 +166,7 @@ class Dae:
         """Where the entries of a point, after the time, are in a row of results."""
         layout = self.layout
         symbols = (*self.states, *self.torn, *layout.inputs, *layout.input_rates)
-        return np.array([layout.columns[symbol] for symbol in symbols], dtype=np.int64)
+        return np.array([layout.columns[self.in_rows(symbol)] for symbol in symbols], dtype=np.int64)
 
     @cached_property
     def state_index(self) -> dict[Symbol, int]:
@@ -129,9 +178,26 @@ class Dae:
         return self.graph.vector(map(derivative_of, self.states))
 
     @cached_property
+    def row(self) -> Any:
+        """A row of results."""
+        return self.graph.vector(self.variation.shown.get(symbol, symbol) for symbol in self.layout.columns)
+
+    @cached_property
     def values(self) -> Any:
         """The function that gives a row of results."""
-        return self.function("values", [self.graph.vector(self.layout.columns)])
+        return self.function("values", [self.row])
+
+    @cached_property
+    def own_unknowns(self) -> list[Symbol]:
+        """Those that only a variant has, and that are in no row."""
+        assigned = (assignment.symbol for block in self.blocks for assignment in block.assignments)
+        torn = (symbol for block in self.blocks for symbol in block.torn)
+        return [symbol for symbol in (*self.states, *torn, *assigned) if symbol not in self.layout.columns]
+
+    @cached_property
+    def own_values(self) -> Any:
+        """The function that gives them."""
+        return self.function("own_values", [ca.densify(self.graph.vector(self.own_unknowns))])
 
     @cached_property
     def live(self) -> Any:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
 
-from acausal.compiler.backend.dae import Dae, jacobian
+from acausal.compiler.backend.dae import Dae
 from acausal.compiler.backend.lower import sparse_solve
 from acausal.compiler.calculus import linear_parts, root_of
 from acausal.compiler.frontend.event_sources import Switch, ZeroCrossing
@@ -30,18 +31,23 @@ class _Entry(NamedTuple):
 class EventFunctions:
     """The zero-crossing functions of a DAE, and its when-clauses and assertions, in CasADi.
 
-    The zero-crossing functions come in three runs. First are the time events: functions that are linear in time alone,
+    The zero-crossing functions come in four runs. First are the time events: functions that are linear in time alone,
     whose crossing is known beforehand. The rest are `watched` along the solution: the state events of the other
-    switches, and then the health of each state selection, which falls from 1 to 0 as the selection turns singular.
+    switches; the guards of a variant; and then the health of each state selection, which falls from 1 to 0 as the
+    selection turns singular.
 
     Attributes
     ----------
     choices : list
         Each group of constraints whose Jacobian varies, with its dummy derivatives.
     count : int
-        The number of functions in all three runs.
+        The number of functions in all four runs.
     watched : slice
-        The last two runs.
+        The last three runs.
+    at_guards, at_healths : slice
+        The last two.
+    frozen : ndarray
+        For each switch, whether a variant has replaced its functions, so that they do not tell its value.
     switch_of, in_equations : ndarray
         For each function of a switch: the number of the switch, and whether the equations hold it.
     must_be_defined : ndarray
@@ -70,23 +76,27 @@ class EventFunctions:
     ) -> None:
         graph = dae.graph
         switches = dae.layout.switches
-        entries = _time_events_first(switches)
+        guards = dae.variation.guards
+        entries = _time_events_first(switches, dae.variation.crossings)
         zero_crossings = [entry.zero_crossing for entry in entries]
         due = [entry.due for entry in entries if entry.due is not None]
 
         self.choices = choices
-        self.count = len(zero_crossings) + len(choices)
+        self.count = len(zero_crossings) + len(guards) + len(choices)
+        self.at_guards = slice(len(zero_crossings), len(zero_crossings) + len(guards))
+        self.at_healths = slice(self.at_guards.stop, self.count)
+        self.frozen = np.array([switch in dae.variation.crossings for switch in switches], dtype=bool)
         self.watched = slice(len(due), self.count)
         self.switch_of = np.array([entry.switch for entry in entries], dtype=int)
         self.in_equations = np.array([switches[k].in_equations for k in self.switch_of], dtype=bool)
-        defined = [not switches[k].may_be_undefined for k in self.switch_of] + [False] * len(choices)
+        defined = [not switches[k].may_be_undefined for k in self.switch_of] + [False] * (len(guards) + len(choices))
         self.must_be_defined = np.array(defined[self.watched], dtype=bool)
         self.watched_expressions = [zero_crossing.value for zero_crossing in zero_crossings[len(due) :]]
 
         self.health = ca.vcat([ca.SX(0, 1), *(_health(dae, group, choice) for group, choice in choices)])
-        values = ca.vertcat(graph.vector(zero_crossing.value for zero_crossing in zero_crossings), self.health)
-        scales = ca.vertcat(graph.vector(zero_crossing.scale for zero_crossing in zero_crossings), self.health)
-        rates = _rates(dae, values)
+        values = ca.vertcat(graph.vector([*(each.value for each in zero_crossings), *guards]), self.health)
+        scales = ca.vertcat(graph.vector([*(each.scale for each in zero_crossings), *[1.0] * len(guards)]), self.health)
+        rates = dae.rates_of(values)
         _, self.watched_values = ca.vertsplit(values, [0, len(due), self.count])
         _, self.watched_rates = ca.vertsplit(rates, [0, len(due), self.count])
         self.needs_torn = bool(dae.torn) and bool(ca.depends_on(self.watched_values, dae.z))
@@ -100,12 +110,15 @@ class EventFunctions:
         self.clauses = _clauses(dae, whens, requirements)
 
 
-def _time_events_first(switches: list[Switch]) -> list[_Entry]:
-    entries = [
-        _Entry(k, zero_crossing, _due_time(zero_crossing))
-        for k, switch in enumerate(switches)
-        for zero_crossing in switch.zero_crossings
-    ]
+def _time_events_first(switches: list[Switch], replaced: Mapping[Switch, Sequence[Scalar]]) -> list[_Entry]:
+    """The order is the same in every variant."""
+    entries = []
+    for k, switch in enumerate(switches):
+        for j, zero_crossing in enumerate(switch.zero_crossings):
+            due = _due_time(zero_crossing)
+            if due is None and switch in replaced:
+                zero_crossing = zero_crossing._replace(value=replaced[switch][j])
+            entries.append(_Entry(k, zero_crossing, due))
     return sorted(entries, key=lambda entry: entry.due is None)
 
 
@@ -125,20 +138,6 @@ def _clauses(dae: Dae, whens: list[When], requirements: list[Requirement]) -> An
     assigned = dae.graph.vector(value for when in whens for _, value in when.assignments)
     asserted = dae.graph.vector(requirement.condition for requirement in requirements)
     return dae.function("clauses", [conditions, assigned, asserted])
-
-
-def _rates(dae: Dae, values: Any) -> Any:
-    """The time derivatives along the solution; 0 where one is undefined."""
-    if not values.numel():
-        return values
-    variables = ca.vertcat(dae.t, dae.x, dae.u)
-    directions = ca.vertcat(1, dae.ode, dae.du)
-    if dae.torn and ca.depends_on(values, dae.z):  # by the implicit function theorem
-        z_rates = -sparse_solve(jacobian(dae.alg, dae.z), ca.jtimes(dae.alg, variables, directions))
-        variables = ca.vertcat(variables, dae.z)
-        directions = ca.vertcat(directions, z_rates)
-    rates = ca.densify(ca.jtimes(values, variables, directions))
-    return ca.if_else(ca.fabs(rates) < np.inf, rates, 0)
 
 
 def _health(dae: Dae, group: ConstraintGroup, choice: Choice) -> Any:

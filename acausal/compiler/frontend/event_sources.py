@@ -27,7 +27,7 @@ class ZeroCrossing(NamedTuple):
 class Switch(Symbol):
     """A relation, or the whole part of a number, which the solver holds fixed between events."""
 
-    __slots__ = ("in_equations", "live", "may_be_undefined", "origin", "zero_crossings")
+    __slots__ = ("in_equations", "is_implied", "live", "may_be_undefined", "origin", "zero_crossings")
 
     def __init__(self, text: str, live: Scalar, origin: Origin) -> None:
         super().__init__(f"({text})")
@@ -36,6 +36,7 @@ class Switch(Symbol):
         self.zero_crossings: list[ZeroCrossing] = []
         self.in_equations = False  # or else it is only in the conditions of clauses and assertions
         self.may_be_undefined = False  # true inside a branch, which matters only while it is taken
+        self.is_implied = False  # by a `sign` or a `minimum`, which an optimizer takes as it stands
 
     @property
     def text(self) -> str:
@@ -61,6 +62,7 @@ class EventSources:
 
     switches: list[Switch] = field(default_factory=list)
     clocks: list[Clock] = field(default_factory=list)
+    signs: set[Expr] = field(default_factory=set)  # each `sign` that was written, and has no switch
 
 
 def inequality_crossing(switch: Switch, relation: Expr) -> ZeroCrossing:

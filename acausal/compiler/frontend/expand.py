@@ -151,6 +151,8 @@ class _Expander:
         expanded = rebuilt(node, args)
         if isinstance(expanded, Condition):
             self._written[expanded] = node
+        elif op == "sign" and isinstance(expanded, Expr):
+            self.sources.signs.add(expanded)
         return expanded
 
     def _is_corner_in_time(self, op: str, args: list[Any]) -> bool:

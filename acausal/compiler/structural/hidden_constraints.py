@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import random
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +20,13 @@ from scipy.sparse.linalg import splu
 from acausal.compiler.calculus import coefficients, is_zero, without
 from acausal.compiler.frontend.flat_model import FlatEquation
 from acausal.compiler.structural.elimination import CANCELLED, GaussianElimination, Row
-from acausal.compiler.structural.index_reduction import Reduction, differentiated, nth_derivative
+from acausal.compiler.structural.index_reduction import Reduction, differentiated, nth_derivative, pantelides
 from acausal.language.expressions import Scalar, make
 from acausal.language.graph.traversal import evaluate, symbols_in
-from acausal.language.symbols import Param, Symbol
+from acausal.language.symbols import Symbol
 
 SymbolicRow = dict[int, Scalar]
+SymbolTest = Callable[[Symbol], bool]
 
 _LARGEST_UNSCREENED = 20  # equations; in a larger block, a sparse LU first is quicker than our own elimination
 _SMALLEST_PIVOT = 1e-9  # of that LU, on rows that are scaled to 1, for the block to be surely regular
@@ -38,7 +39,22 @@ class _Entry(NamedTuple):
     number: float
 
 
-def expose_constraints(reduction: Reduction, varies: Callable[[Symbol], bool]) -> dict[int, FlatEquation]:
+def reduce_index(
+    equations: list[FlatEquation], variables: Sequence[Symbol], varies: SymbolTest, is_constant: SymbolTest
+) -> tuple[Reduction | None, list[FlatEquation]]:
+    """Pantelides' algorithm, again after each hidden constraint. Each lowers the degrees of freedom, so this ends.
+
+    Returns the reduction, or None if the system is singular, and the equations as they then stand.
+    """
+    while True:
+        reduction = pantelides(equations, variables)
+        replacements = {} if reduction is None else expose_constraints(reduction, varies, is_constant)
+        if not replacements:
+            return reduction, equations
+        equations = [replacements.get(i, equation) for i, equation in enumerate(equations)]
+
+
+def expose_constraints(reduction: Reduction, varies: SymbolTest, is_constant: SymbolTest) -> dict[int, FlatEquation]:
     """Replacements for equations, by their number; none if no block is singular in this way."""
     generator = random.Random(0)
     # A dependence must hold for any parameter values, so it is sought at arbitrary ones.
@@ -50,7 +66,7 @@ def expose_constraints(reduction: Reduction, varies: Callable[[Symbol], bool]) -
             if not equation.has_repeats or equation.explicit(reduction.matched(block[0])) is not None:
                 continue
         columns = {reduction.matching.column_of[i] for i in block}
-        rows = _constant_rows(reduction, block, columns)
+        rows = _constant_rows(reduction, block, columns, is_constant)
         if len(block) == 1 and not any(is_zero(value) for row in rows.values() for value in row.values()):
             continue
         numbers = {i: {j: float(evaluate(value, arbitrary)) for j, value in rows[i].items()} for i in rows}
@@ -65,17 +81,19 @@ def expose_constraints(reduction: Reduction, varies: Callable[[Symbol], bool]) -
     return replacements
 
 
-def _constant_rows(reduction: Reduction, block: list[int], columns: set[int]) -> dict[int, SymbolicRow]:
-    """Those rows of a block's Jacobian that depend on parameters alone, by equation."""
-    rows = {i: _constant_row(reduction, i, columns) for i in block}
+def _constant_rows(
+    reduction: Reduction, block: list[int], columns: set[int], is_constant: SymbolTest
+) -> dict[int, SymbolicRow]:
+    """Those rows of a block's Jacobian that are constant, by equation."""
+    rows = {i: _constant_row(reduction, i, columns, is_constant) for i in block}
     return {i: row for i, row in rows.items() if row is not None}
 
 
-def _constant_row(reduction: Reduction, i: int, columns: set[int]) -> SymbolicRow | None:
+def _constant_row(reduction: Reduction, i: int, columns: set[int], is_constant: SymbolTest) -> SymbolicRow | None:
     leading = {symbol: j for symbol, j in reduction.leading(i).items() if j in columns}
     row: SymbolicRow = {}
     for symbol, factor in coefficients(reduction.equations[i].residual, leading).items():
-        if factor is None or not all(isinstance(other, Param) for other in symbols_in(factor)):
+        if factor is None or not all(map(is_constant, symbols_in(factor))):
             return None
         row[leading[symbol]] = factor
     return row or dict.fromkeys(leading.values(), 0.0)

@@ -37,6 +37,11 @@ class Reduction:
         j = self.matching.column_of[i]
         return nth_derivative(self.variables[j], self.signature[i][j])
 
+    def all_equations(self, varies: Callable[[Symbol], bool]) -> list[FlatEquation]:
+        """Each equation, followed by its derivatives."""
+        pairs = zip(self.equations, self.counts, strict=True)
+        return [each for equation, count in pairs for each in differentiated(equation, count, varies)]
+
     def unknowns(self) -> list[Symbol]:
         """Each variable, followed by its derivatives."""
         pairs = zip(self.variables, self.orders, strict=True)

@@ -66,7 +66,7 @@ def chatter_error(flat: FlatModel, t: float, switches: Iterable[Switch], whens: 
         targets = ", ".join(flat.text(target) for target, _ in when.assignments)
         cited.append(flat.cite(f"when {flat.text(when.written)}, setting {targets}", when.origin))
     lines = [
-        "the model chatters: this switches back and forth while time hardly advances.",
+        "the model chatters: this switches back and forth while time hardly advances, and has no mean motion.",
         *cited[:_MOST_CITED],
         "Give it hysteresis (switch on at one level and off at another), a minimum time between changes, or a "
         "gradual law such as ac.smooth.step.",

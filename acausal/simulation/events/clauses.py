@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import accumulate
 from typing import TypeAlias
 
@@ -68,13 +68,20 @@ class Clauses:
         self._holding = holding
         if firing:
             switches[:] = old_switches  # the right sides see the values from before the event
-            flags = [self._flags[k] for k in firing if k in self._flags]
-            self._state.held[flags] = 1.0
-            _, values, _ = instance.clauses()
-            self._fire(firing, values.tolist())
-            self._state.held[flags] = 0.0
+            self._assign(self._fire(firing, self._log))
             switches[:] = new_switches
         return [self._flat.whens[k] for k in firing]
+
+    def replay(self, clauses: Sequence[int], *, spare_assigned: bool) -> None:
+        """Fire these clauses in turn, unlogged, and take the conditions as they then stand for no edges.
+
+        With `spare_assigned`, what other clauses have set at this event keeps its value.
+        """
+        state = self._state
+        for k in clauses:
+            if not spare_assigned or state.assigned.keys().isdisjoint(t for t, _ in self._flat.whens[k].assignments):
+                self._assign(self._fire([k], []))
+        self._holding = state.instance.clauses()[0] != 0
 
     def check_assertions(self) -> None:
         """Raise if the condition of an `eq.require` is false."""
@@ -89,9 +96,13 @@ class Clauses:
             remedy = "The component is outside the range that it was written for: change what drives it there."
             raise failure(self._state.time, f"an assertion failed{breach}\n{remedy}")
 
-    def _fire(self, firing: list[int], all_values: list[float]) -> None:
-        """The clauses act at once: none sees what another sets."""
+    def _fire(self, firing: list[int], log: list[Event]) -> _Assigned:
+        """What the clauses assign. They act at once: none sees what another sets, but through `ac.new`."""
+        flags = [self._flags[k] for k in firing if k in self._flags]
+        self._state.held[flags] = 1.0
+        all_values = self._state.instance.clauses()[1].tolist()
         self._state.before_firing(firing)
+        self._state.held[flags] = 0.0
         assigned: _Assigned = {}
         for k in firing:
             when = self._flat.whens[k]
@@ -104,14 +115,19 @@ class Clauses:
                 if not math.isclose(earlier, sign * value, rel_tol=_SAME_VALUE):
                     raise self._conflict_error(target, (sign * earlier, value), (rival, when))
             if not isinstance(when.condition, Clock):  # plain samples would swamp the log
-                self._log_clause(when, values)
-        self._assign(assigned)
+                log.append(self._entry(when, values))
+        return assigned
 
     def _assign(self, assigned: _Assigned) -> None:
         """Set the discrete variables, and reinitialize the continuous ones, which must be made states for that."""
         state = self._state
         continuous = {symbol for symbol in assigned if symbol not in self._discretes}
-        if not continuous <= state.instance.dae.state_index.keys():
+        if continuous:
+            row = state.instance.row()
+            columns = state.structure.layout.columns
+            state.jumps.update((symbol, assigned[symbol][0] - row[columns[symbol]]) for symbol in continuous)
+        state.assigned.update((symbol, value) for symbol, (value, _) in assigned.items())
+        if not (state.is_varied or continuous <= state.instance.dae.state_index.keys()):
             state.select_again(keep=continuous)
         dae = state.instance.dae
         for symbol, (value, when) in assigned.items():
@@ -119,7 +135,7 @@ class Clauses:
                 state.held[self._discretes[symbol]] = value
             elif symbol in dae.state_index:
                 state.instance.point[dae.at_x.start + dae.state_index[symbol]] = value
-            else:
+            elif not state.is_varied:  # there, the next mode is entered with what was assigned
                 raise failure(
                     state.time,
                     f"eq.when {when.origin} sets {self._flat.text(symbol)}, but here the constraints determine it. "
@@ -143,10 +159,10 @@ class Clauses:
         ]
         return failure(self._state.time, "\n".join(lines))
 
-    def _log_clause(self, when: When, values: list[float]) -> None:
+    def _entry(self, when: When, values: list[float]) -> Event:
         if when not in self._texts:
             names = [self._flat.text(target) for target, _ in when.assignments]
             self._texts[when] = self._flat.text(when.written), names
         condition, names = self._texts[when]
         shown = (from_si(target, value) for (target, _), value in zip(when.assignments, values, strict=True))
-        self._log.append(event_at(self._state.time, condition, when.origin, dict(zip(names, shown, strict=True))))
+        return event_at(self._state.time, condition, when.origin, dict(zip(names, shown, strict=True)))

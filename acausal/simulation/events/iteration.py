@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from acausal.compiler.backend.event_functions import EventFunctions
 from acausal.compiler.frontend.flat_model import When
+from acausal.compiler.sliding import Surface
 from acausal.language.units import Floats
 from acausal.numerics.instants import just_after
 from acausal.results.event import Event
 from acausal.simulation.events.chatter import ChatterDetector, chatter_error
 from acausal.simulation.events.clauses import Clauses, event_at
+from acausal.simulation.events.mode_changes import Anchor, ModeChanges
+from acausal.simulation.events.sliding import GUARD_FLOOR, Sliding
 from acausal.simulation.events.switching import LOCATION_ERROR, Mask, Switching
 from acausal.simulation.events.zero_crossings import NOISE, CrossingDetector
 from acausal.simulation.failures import failure, undefined, undefined_in
@@ -36,6 +41,8 @@ class EventIteration:
         It shares the floors, peaks and scales that each event sets.
     log : list of Event
         The events so far.
+    notes : list of str
+        What the result is to tell the user, besides the notes of `sliding`.
     next_due : float
         When the next switch on time alone changes.
     span : float
@@ -44,34 +51,50 @@ class EventIteration:
 
     def __init__(self, state: RunState, *, resumed: bool) -> None:
         layout = state.structure.layout
-        functions = state.instance.event_functions
         self._state = state
         self._flat = state.structure.flat
-        self._functions = functions
+        self._layout = layout
         self._switches = layout.switches
         self._switch_values = state.held[layout.at_switches]
         self._clock_values = state.held[layout.at_clocks]
         self._is_start = not resumed
 
-        # For each zero-crossing function. Those of the switches come first, and then the healths.
-        self._floor, self._peak, self._scale = np.zeros((3, functions.count))
-        self._at_switches = slice(len(functions.switch_of))
-        self._at_healths = slice(len(functions.switch_of), None)
+        # For each zero-crossing function. Those of the switches come first, and are the same in every mode.
+        self._at_switches = slice(len(self._functions.switch_of))
+        self._floor, self._peak, self._scale = np.zeros((3, self._at_switches.stop))
+        self._fit_arrays()
 
-        watched = functions.watched
-        self.crossings = CrossingDetector(
-            self._floor[watched], self._peak[watched], self._scale[watched], state.options
-        )
         self.log: list[Event] = []
+        self.notes: list[str] = []
         self.next_due = math.inf
         self.span = 0.0
         self._clauses = Clauses(state, self.log, resumed=resumed)
         self._chatter = ChatterDetector(self._flat, layout.switches)
+        self._modes = ModeChanges(state, self.notes)
+        self.sliding = Sliding(state, self._clauses, self.log)
+        self._anchor: Anchor | None = None
+        self._was_small: set[int] = set()  # the switches whose last crossing was hardly more than the solver's error
 
-    def iterate(self, crossed: Mask | None = None, ticks: Floats | None = None) -> None:
+    @property
+    def _functions(self) -> EventFunctions:
+        return self._state.instance.event_functions
+
+    def _fit_arrays(self) -> None:
+        """Make room for the guards and the healths of the present mode."""
+        functions = self._functions
+        arrays = np.zeros((3, functions.count))
+        arrays[:, self._at_switches] = [array[self._at_switches] for array in (self._floor, self._peak, self._scale)]
+        self._floor, self._peak, self._scale = arrays
+        watched = functions.watched
+        self.crossings = CrossingDetector(
+            self._floor[watched], self._peak[watched], self._scale[watched], self._state.options
+        )
+
+    def iterate(self, crossed: Mask | None = None, ticks: Floats | None = None, anchor: Anchor | None = None) -> None:
         """Do the event iteration at the present instant, and prepare the zero-crossing detection that follows it.
 
         `crossed` are the watched zero-crossing functions that were located here, and `ticks` the clocks that are due.
+        `anchor` is the run before its inputs were changed, if that is not the present point.
         """
         state = self._state
         functions = self._functions
@@ -85,20 +108,47 @@ class EventIteration:
         switching = Switching(state, self._floor[own], located[own], faint[own], directions[own])
         switches_before = self._switch_values.copy()
         instance_before = state.instance
+        first_entry = len(self.log)
+        state.assigned.clear()
+        self._anchor = anchor or (Anchor(state) if state.is_varied or state.mode.may_change else None)
 
+        exits = located[functions.at_guards].nonzero()[0].tolist()
+        leaving = [self.sliding.exit_by(guard)[0].own[0] for guard in exits]
+        if exits:
+            self._review_sliding(switching, {}, exits)
+        self._follow_mode(switching)
         fired = self._find_fixed_point(switching, ticks)
+        crossings = [k for k in located[own].nonzero()[0].tolist() if not functions.frozen[functions.switch_of[k]]]
+        is_renewed = len(crossings) < np.count_nonzero(located[own])  # a function of one side has crossed
+        proposed = self._proposals(switching.undecided, self._piling_up(crossings, fired), fired)
+        for _ in range(len(self._switches) if proposed or state.surfaces else 0):
+            if not self._review_sliding(switching, proposed, renew=is_renewed):
+                break
+            self._follow_mode(switching)
+            fired += self._find_fixed_point(switching, None)
+            proposed = self._proposals(switching.undecided, [], [])
+            is_renewed = False
 
-        values, _, scales, _, _, due = state.instance.evaluate_events.outputs
+        if state.instance.variant is not instance_before.variant:
+            self._fit_arrays()
+        values, _, scales, _, _, due = (
+            state.instance.evaluate_events()
+            if state.is_varied or self._anchor
+            else state.instance.evaluate_events.outputs
+        )
         self.next_due = float(due[due > just_after(state.time)].min(initial=math.inf))
         self._scale[:] = np.where(np.isfinite(scales), scales, 0.0)
         self._set_floors(switching)
-        for k in located[own].nonzero()[0].tolist():
-            self._check_chatter(k, faint[k], list(dict.fromkeys(fired)))
-        self._peak[own][switching.moved[functions.switch_of]] = 0.0
-        if functions.choices:
-            is_due = state.instance is not instance_before or bool(located[self._at_healths].any())
-            self._review_selection(values[self._at_healths], is_due)
-        self._log_switches(switches_before)
+        for k in crossings:
+            if not self._functions.frozen[functions.switch_of[k]]:
+                self._check_chatter(k, faint[k], list(dict.fromkeys(fired)))
+        for switch in leaving:
+            self._chatter.crossed(switch, state.time, self.span, idle=False, fired=fired)
+        self._peak[own][(switching.moved | functions.frozen)[functions.switch_of]] = 0.0
+        if self._functions.choices:
+            is_due = state.instance is not instance_before or bool(located[functions.at_healths].any())
+            self._review_selection(values[self._functions.at_healths], is_due)
+        self._log_switches(switches_before, self.sliding.record(first_entry))
         self.check_defined()
         self._clauses.check_assertions()
 
@@ -107,16 +157,22 @@ class EventIteration:
         state = self._state
         switches = self._switch_values
         fired: list[When] = []
+        may_slide = True
         for _ in range(_SPARE_ROUNDS + 2 * (len(switches) + len(self._flat.whens))):
             state.solve()
             # At the very start, conditions count as they stand before any of them turns.
             new_switches = switches.copy() if self._is_start else switching.next_values()
+            if may_slide and switching.is_cycling():
+                may_slide = self._review_sliding(switching, self._proposals(switching.undecided, [], []))
+                if may_slide:
+                    continue
             row_before = state.instance.row().copy() if self._functions.choices else None
             firing = self._clauses.step(switches, new_switches, self._clock_values, ticks)
             if row_before is not None:
                 self._leave_singular_selection(row_before)
             if not (firing or len(switching.last_moved) or self._is_start or ticks is not None):
                 return fired
+            self._follow_mode(switching)
             if firing:
                 switching.allow_turning()
             fired += firing
@@ -124,6 +180,71 @@ class EventIteration:
             self._is_start = False
         cycling = [self._switches[k] for k in switching.last_moved]
         raise chatter_error(self._flat, state.time, cycling, dict.fromkeys(fired[-_CLAUSES_CITED:]))
+
+    def _follow_mode(self, switching: Switching) -> None:
+        """Go into the mode of the present held values, and on along the surfaces that the run is still on."""
+        state = self._state
+        if self._anchor is None or not (state.is_varied or state.has_left_mode()):
+            return
+        surfaces = state.surfaces
+        before = self._switch_values.copy()
+        self._modes.settle(self._anchor, set(switching.last_moved.tolist()))
+        if surfaces:
+            self.sliding.resume(surfaces, self._anchor.row())
+        switching.moved |= before != self._switch_values
+
+    def _piling_up(self, crossings: list[int], fired: list[When]) -> list[int]:
+        """Those of these functions that have twice in a row come back from hardly more than the solver's error."""
+        options = self._state.options
+        piling = []
+        for k in crossings:
+            switch = int(self._functions.switch_of[k])
+            if not self._peak[k] < (_FAINT if fired else NOISE) * (options.atol + options.rtol * self._scale[k]):
+                self._was_small.discard(switch)
+            elif switch in self._was_small:
+                piling.append(k)
+            else:
+                self._was_small.add(switch)
+        return piling
+
+    def _proposals(self, undecided: list[int], piling: list[int], fired: list[When]) -> dict[Surface, bool]:
+        """The surfaces of these functions, each with whether its switches are undecided."""
+        proposed: dict[Surface, bool] = {}
+        if not (undecided or piling):
+            return proposed
+        state = self._state
+        row = state.instance.row().copy()
+        taken = {k for surface in state.surfaces for k in surface.own}
+        throwing = [k for k, when in enumerate(self._flat.whens) if when in fired]
+        for function in (*undecided, *piling):
+            switch = int(self._functions.switch_of[function])
+            if switch in taken:
+                continue
+            surface = self.sliding.contact(switch, throwing) if function in piling else None
+            surface = surface or self.sliding.surface_of(function, row, self.span)
+            if surface is not None:
+                proposed[surface] = function in undecided
+                taken.update(surface.own)
+        return proposed
+
+    def _review_sliding(
+        self, switching: Switching, proposed: dict[Surface, bool], exits: Sequence[int] = (), *, renew: bool = False
+    ) -> bool:
+        """Enter and leave surfaces. Returns whether that has changed anything."""
+        state = self._state
+        surfaces = state.surfaces
+        changeable = slice(self._layout.at_switches.stop)
+        renew = renew or bool(surfaces and not exits and self._anchor and self._anchor.have_changed(changeable))
+        if not (proposed or exits or renew):
+            return False
+        held = state.held.copy()
+        decided = self.sliding.review(state.instance.row().copy(), self.span, proposed, exits, renew=renew)
+        state.solve()
+        self._anchor = Anchor(state)  # a new surface has taken the states onto itself
+        state.assigned.clear()
+        switching.decided += decided
+        switching.moved |= held[self._layout.at_switches] != self._switch_values
+        return state.surfaces != surfaces or bool(decided) or not np.array_equal(held, state.held)
 
     def check_defined(self) -> None:
         """Raise if a variable, or a relation that matters, is NaN at the present point."""
@@ -142,6 +263,9 @@ class EventIteration:
         options = self._state.options
         switch_of = self._functions.switch_of
         self._floor[self._at_switches] = switching.new_floors()
+        if self._state.surfaces:
+            self._floor[self._functions.at_guards] = GUARD_FLOOR
+            self._peak[self._functions.at_guards] = 0.0
         # A function whose rate is only a fast state's error will fall back by that error before it goes on.
         for k in switching.misled.nonzero()[0].tolist():
             size = max(self._scale[k], self._peak[self._at_switches][switch_of == switch_of[k]].max())
@@ -149,7 +273,7 @@ class EventIteration:
 
     def _healths(self) -> Floats:
         values, *_ = self._state.instance.evaluate_events()
-        return values[self._at_healths]
+        return values[self._functions.at_healths]
 
     def _leave_singular_selection(self, row_before: Floats) -> None:
         """Select other states if this round has made the selection singular. What it made NaN is taken from before."""
@@ -159,7 +283,7 @@ class EventIteration:
 
     def _review_selection(self, healths: Floats, is_due: bool) -> None:
         """Dynamic state selection: select again if the health has decayed, and set the floors for the next time."""
-        floor = self._floor[self._at_healths]
+        floor = self._floor[self._functions.at_healths]
         if is_due or (healths < floor).any():
             self._state.select_again()
             healths = self._healths()
@@ -178,10 +302,10 @@ class EventIteration:
             siblings = np.flatnonzero(switch_of == switch_of[k])
             self._floor[siblings] = np.minimum(self._floor[siblings], -min(in_a_row, _MOST_HYSTERESIS) * tolerance)
 
-    def _log_switches(self, before: Floats) -> None:
+    def _log_switches(self, before: Floats, logged: set[int]) -> None:
         """Log each switch in an equation that has changed. One in a `when` is logged by its clause."""
         for k in (before != self._switch_values).nonzero()[0].tolist():
             switch = self._switches[k]
-            if switch.in_equations:
+            if switch.in_equations and k not in logged:
                 changes = {switch.text: float(self._switch_values[k])}
                 self.log.append(event_at(self._state.time, switch.text, switch.origin, changes))

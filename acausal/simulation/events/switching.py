@@ -23,6 +23,7 @@ LOCATION_ERROR = 1e-9  # that event location may leave
 _TORN_ERROR = 1e-3  # of atol: what solving the algebraic loops may add to that
 _TINY = 1e-299  # keeps a floor under zero where there is neither scale nor rate
 _SAME_RATE = 1e-9  # relative
+_TURNS_IN_A_CYCLE = 4  # twice there and back
 
 
 class Switching:
@@ -47,6 +48,8 @@ class Switching:
         Those that changed in the last round.
     misled : array of bool
         The functions at zero whose rates point against the way that the solution took them.
+    decided : list of int
+        The switches that stay as they are unless their functions are clearly negative.
     """
 
     def __init__(self, state: RunState, floor: Floats, located: Mask, faint: Mask, directions: Floats) -> None:
@@ -61,6 +64,8 @@ class Switching:
         self._location_errors = np.zeros(count)  # how far from zero a located function turned out to be
         self._false_speeds = np.full(count, np.nan)  # the size of a rate that pointed the wrong way at first
         self._turned = np.zeros(count, dtype=bool)  # changed by direction, which may happen once between firings
+        self._turns: dict[int, int] = {}  # how often each has changed by direction
+        self.decided: list[int] = []
         self._seen: set[bytes] = set()  # the held values of the rounds so far
         self._one_by_one = False
         self.moved = np.zeros(count, dtype=bool)
@@ -89,10 +94,18 @@ class Switching:
         rates = np.where(self.misled, -rates, rates)
 
         rising = at_zero & (rates > 0)
-        falling = at_zero & (rates < 0) & ~self._turned[switch_of]
+        self._pointing_back = at_zero & (rates < 0)
         negative = (values < np.where(self.moved[switch_of], -zero_band, self._floor)) & ~rising
         # A faint function that crosses while it rises has crossed by the solver's error alone.
         forced = self._located & ~(self._faint & rising) & is_first_round
+        if self.decided:
+            is_decided = np.isin(switch_of, self.decided)
+            self._pointing_back &= ~is_decided
+            negative &= ~is_decided | (values < -state.options.atol - state.options.rtol * scales)
+        if state.surfaces:
+            for mask in (self._pointing_back, negative, forced):
+                mask[state.instance.event_functions.frozen[switch_of]] = False
+        falling = self._pointing_back & ~self._turned[switch_of]
         (changing,) = (forced | falling | negative).nonzero()
         changing = self._avoid_cycle(changing, falling)
 
@@ -104,7 +117,21 @@ class Switching:
             new[changed] = np.where(by_one_crossing, targets[changing], live[changed])
             self.moved[changed] = True
             self._turned[changed] |= (falling & ~forced)[changing]
+            for k in changed[falling[changing]].tolist():
+                self._turns[k] = self._turns.get(k, 0) + 1
         return new
+
+    @property
+    def undecided(self) -> list[int]:
+        """The functions that were at zero and falling in the last round: their switches would change back at once."""
+        return self._pointing_back.nonzero()[0].tolist()  # type: ignore[no-any-return]
+
+    def is_cycling(self) -> bool:
+        """Whether clauses keep turning a function back and forth. It says so once for each few turns."""
+        if max(self._turns.values(), default=0) < _TURNS_IN_A_CYCLE:
+            return False
+        self._turns.clear()
+        return True
 
     def _note_located(self, values: Floats, rates: Floats, scales: Floats) -> None:
         """Note how the functions stand where the crossing was located, before the event changes anything."""

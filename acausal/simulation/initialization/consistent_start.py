@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import cast
 
@@ -18,8 +19,8 @@ from numpy.typing import NDArray
 
 from acausal.compiler.backend.dae import Dae
 from acausal.compiler.frontend.flat_model import FlatEquation
+from acausal.compiler.modes import Mode, mode_at
 from acausal.compiler.structural.blt import match_equations
-from acausal.compiler.structural.dummy_derivatives import Selection
 from acausal.compiler.structural.start_values import StartValue
 from acausal.compiler.structure import Structure
 from acausal.errors import AcausalWarning, InitializationError, ModelError, listing
@@ -30,12 +31,17 @@ from acausal.language.units import Floats
 from acausal.results.rows import row_reader
 from acausal.results.settings import Settings
 from acausal.simulation.evaluator import Evaluator
+from acausal.simulation.events.mode_changes import turn_as_leaks_would
 from acausal.simulation.failures import failure, undefined, unsolved
 from acausal.simulation.inputs import Inputs
 
 _SAME_RELATIVE = 1e-7  # the two sides of a surplus initial equation may differ by the error of solving the rest
 _SAME_ABSOLUTE = 1e-9  # in SI
 _SPARE_ROUNDS = 100  # of setting the switches, beyond one for each
+
+
+class _OtherModeError(Exception):
+    """Carries held values that call for other states."""
 
 
 @dataclass
@@ -104,39 +110,104 @@ def solve_start(settings: Settings, inputs: Inputs, t: float) -> tuple[Floats, D
     guess[[layout.columns[symbol] for symbol in layout.input_rates]] = inputs.slopes
     for symbol, start_value in _run_starts(settings).items():
         guess[layout.columns[symbol]] = start_value.value
-    selection = structure.select(row_reader(structure, settings.p, t, guess))
-    system = _initial_system(settings, selection, only_states=False)
+    row, dae, mode = _solve_in_its_mode(settings, t, guess)
+    if mode.structure is not structure:
+        row, dae = _keeping_more_starts(settings, t, guess, (row, dae), mode)
+    _check_bounds(settings, t, row)
+    _check_run_starts(settings, t, row)
+    return row, dae
+
+
+def _solve_in_its_mode(settings: Settings, t: float, guess: Floats) -> tuple[Floats, Dae, Mode]:
+    """Begin in the mode of the guess, and begin again whenever the switches lead to one that has not been tried."""
+    guess = guess.copy()
+    tried: list[Mode] = []
+    while True:
+        if tried:  # so that a singular mode, which leads to another, counts as tried
+            tried.append(_mode_of(settings, t, guess))
+        tried.append(_regular_mode(settings, t, guess))
+        try:
+            return *_solve_in_mode(settings, t, guess, tried), tried[-1]
+        except _OtherModeError as other:
+            guess[settings.structure.layout.at_held] = other.args[0]
+
+
+def _mode_of(settings: Settings, t: float, row: Floats) -> Mode:
+    structure = settings.structure
+    return mode_at(structure, row_reader(structure, settings.p, t, row), row[structure.layout.at_held], settings.p)
+
+
+def _regular_mode(settings: Settings, t: float, guess: Floats) -> Mode:
+    """That of the guess. If it is singular, as when all diodes block, switches are turned in `guess`."""
+    structure = settings.structure
+    held = guess[structure.layout.at_held]
+    mode = _mode_of(settings, t, guess)
+    if mode.singular:
+        turn_as_leaks_would(mode, settings, t, guess, held)
+        mode = _mode_of(settings, t, guess)
+    for switch in mode.switches if mode.singular else ():
+        k = structure.layout.held_index[switch]
+        held[k] = 1 - held[k]
+        neighbour = _mode_of(settings, t, guess)
+        if not neighbour.singular:
+            return neighbour
+        held[k] = 1 - held[k]
+    return mode
+
+
+def _keeping_more_starts(
+    settings: Settings, t: float, guess: Floats, found: tuple[Floats, Dae], mode: Mode
+) -> tuple[Floats, Dae]:
+    """A valve that is shut may be as consistent as an open one, but only that keeps the start of its flow."""
+    layout = settings.structure.layout
+    started = list(mode.path[0].dae.states)
+    for switch in mode.switches:
+        row, _ = found
+        moved = _moved(settings, row, started)
+        if not moved:
+            break
+        trial = guess.copy()
+        trial[layout.at_held] = row[layout.at_held]
+        trial[layout.columns[switch]] = 1 - row[layout.columns[switch]]
+        with suppress(InitializationError):
+            other, dae, _ = _solve_in_its_mode(settings, t, trial)
+            if len(_moved(settings, other, started)) < len(moved):
+                found = other, dae
+    return found
+
+
+def _solve_in_mode(settings: Settings, t: float, guess: Floats, tried: list[Mode]) -> tuple[Floats, Dae]:
+    """In the last of the modes that have been tried."""
+    system = _initial_system(settings, tried[-1], only_states=False)
     try:
-        row = _solve(system, settings, t, guess)
+        row = _solve(system, settings, t, guess, tried)
     except InitializationError as first_failure:
         # Structure cannot tell that some starts are singular together, or out of the model's reach.
-        fallback = _initial_system(settings, selection, only_states=True)
+        fallback = _initial_system(settings, tried[-1], only_states=True)
         still_kept = set(fallback.dae.states)
         dropped = [symbol for symbol in system.dae.states if symbol not in still_kept]
         if not dropped:
             raise
         try:
-            row = _solve(fallback, settings, t, guess)
+            row = _solve(fallback, settings, t, guess, tried)
         except InitializationError:
             raise first_failure from None
         for note in _notes_on_unkept(settings, t, row, dropped):
             warnings.warn(f"{note} {first_failure}", AcausalWarning, stacklevel=3)
         system = fallback
-    _check_bounds(settings, t, row)
-    _check_run_starts(settings, t, row)
     return row, system.dae
 
 
-def _initial_system(settings: Settings, selection: Selection, *, only_states: bool) -> _InitialSystem:
+def _initial_system(settings: Settings, mode: Mode, *, only_states: bool) -> _InitialSystem:
     """With `only_states`, the start values of other variables are mere guesses."""
-    dynamic = settings.structure.dae(selection)
     key = _InitialSystem, only_states, frozenset(_run_starts(settings))
-    return dynamic.cached(key, lambda: _match_starts(settings, dynamic, only_states))
+    return mode.dae.cached(key, lambda: _match_starts(settings, mode, only_states))
 
 
-def _match_starts(settings: Settings, dynamic: Dae, only_states: bool) -> _InitialSystem:
+def _match_starts(settings: Settings, mode: Mode, only_states: bool) -> _InitialSystem:
     """Extend the matching of the model's equations by each initial equation, and then each start value, that fits."""
-    structure = settings.structure
+    structure = mode.structure
+    dynamic = mode.dae
     states = set(dynamic.states)
     start_values = start_values_of(settings)
     of_run = _run_starts(settings)
@@ -150,7 +221,7 @@ def _match_starts(settings: Settings, dynamic: Dae, only_states: bool) -> _Initi
         return _InitialSystem(dynamic, [])
 
     on_left = {equation.lhs for equation in structure.initial}
-    unknowns = [*structure.layout.unknowns, *(symbol for symbol in structure.layout.discretes if symbol in on_left)]
+    unknowns = [*structure.unknowns, *(symbol for symbol in structure.layout.discretes if symbol in on_left)]
     index = {symbol: j for j, symbol in enumerate(unknowns)}
 
     def has_other_than_states(equation: FlatEquation) -> bool:
@@ -172,7 +243,7 @@ def _match_starts(settings: Settings, dynamic: Dae, only_states: bool) -> _Initi
     return _InitialSystem(structure.lowered(fixed, used, unknowns), surplus)
 
 
-def _solve(system: _InitialSystem, settings: Settings, t: float, guess: Floats) -> Floats:
+def _solve(system: _InitialSystem, settings: Settings, t: float, guess: Floats, tried: list[Mode]) -> Floats:
     """The row that solves the initial system."""
     structure = settings.structure
     dae = system.dae
@@ -184,7 +255,7 @@ def _solve(system: _InitialSystem, settings: Settings, t: float, guess: Floats) 
     start[[layout.columns[symbol] for symbol in fixed]] = values
     evaluator = Evaluator(dae, settings, start[layout.at_held])
     evaluator.load(t, start)
-    failed = _solve_with_switches(evaluator)
+    failed = _solve_with_switches(evaluator, tried)
     if failed is not None or not evaluator.is_finite():
         cause = undefined(evaluator) if failed is None else unsolved(evaluator, failed)
         raise failure(t, f"the start failed: {cause}", InitializationError)
@@ -193,7 +264,7 @@ def _solve(system: _InitialSystem, settings: Settings, t: float, guess: Floats) 
     return evaluator.row().copy()
 
 
-def _solve_with_switches(evaluator: Evaluator) -> slice | None:
+def _solve_with_switches(evaluator: Evaluator, tried: list[Mode]) -> slice | None:
     """Set the switches by the guess. Then solve, set them by the solution, and repeat until they stay.
 
     This is apart from `Evaluator.iterate_switches`, which begins with switches that are nearly right. Here a failed
@@ -209,6 +280,11 @@ def _solve_with_switches(evaluator: Evaluator) -> slice | None:
             failed = evaluator.solve() if solving else None
             solved_for = switches.copy()
             switches[:] = evaluator.live_switches()
+            if not tried[-1].holds(evaluator.held, evaluator.settings.p):
+                is_new = not any(mode.holds(evaluator.held, evaluator.settings.p) for mode in tried)
+                if is_new and len(tried) < _SPARE_ROUNDS + len(switches):
+                    raise _OtherModeError(evaluator.held.copy())
+                break
         switches[:] = solved_for
     return failed
 
@@ -259,14 +335,19 @@ def _check_bounds(settings: Settings, t: float, row: Floats) -> None:
 
 def _notes_on_unkept(settings: Settings, t: float, row: Floats, symbols: list[Symbol]) -> list[str]:
     """One note if any of these variables is not at its start value in the row, and otherwise none."""
+    value_of = row_reader(settings.structure, settings.p, t, row)
+    moved = [settings.structure.flat.quantity(variable, value_of) for variable in _moved(settings, row, symbols)]
+    return [f"Not every start could be kept; the run began with {listing(moved)}."] if moved else []
+
+
+def _moved(settings: Settings, row: Floats, symbols: list[Symbol]) -> list[Var]:
+    """Those that are not at their start values in the row, as the variables that the values were given to."""
     structure = settings.structure
     start_values = start_values_of(settings)
-    value_of = row_reader(structure, settings.p, t, row)
     symbols = [symbol for symbol in symbols if symbol in start_values]
     numbers = structure.parameters.numbers([start_values[symbol].value for symbol in symbols], settings.p)
-    moved = [
-        structure.flat.quantity(start_values[symbol].variable, value_of)
+    return [
+        start_values[symbol].variable
         for symbol, number in zip(symbols, numbers, strict=True)
         if not math.isclose(row[structure.layout.columns[symbol]], number, abs_tol=_SAME_ABSOLUTE)
     ]
-    return [f"Not every start could be kept; the run began with {listing(moved)}."] if moved else []

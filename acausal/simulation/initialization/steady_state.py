@@ -99,7 +99,7 @@ def _simulate_towards_rest(loop: MainLoop) -> float:
 
     def count_steps(_: float) -> None:
         nonlocal steps_left
-        steps_left -= _STEPS_PER_WINDOW + state.instance.integrator.steps_taken
+        steps_left -= _STEPS_PER_WINDOW + loop.steps_taken
         if steps_left < 0:
             raise _TooManyStepsError
 

@@ -8,15 +8,17 @@ import casadi as ca
 import numpy as np
 
 from acausal.analysis.influence import Influence
-from acausal.analysis.point_evaluator import PointEvaluator
+from acausal.analysis.point_evaluator import PointEvaluator, refuse_zero_parameters
 from acausal.analysis.terms import dependent_parameters
 from acausal.compiler.backend.dae import Dae, jacobian
+from acausal.compiler.modes import Mode
 from acausal.control.ocp.formulation.declared_bounds import declared_bounds, violable_bounds
 from acausal.control.ocp.formulation.dependence import Feedthrough, influence_through_events
 from acausal.control.ocp.formulation.scaling import Scaling
 from acausal.control.ocp.formulation.smoothing import Smoother
 from acausal.control.ocp.formulation.spec import OcpSpec
 from acausal.control.ocp.formulation.switches import Switches
+from acausal.control.ocp.formulation.trials import TrialRun
 from acausal.errors import ModelError
 from acausal.language.graph.traversal import symbols_in
 from acausal.language.symbols import TIME, derivative_of
@@ -55,10 +57,12 @@ class Dynamics:
         The parameters that follow from the free ones, each with its expression.
     """
 
-    def __init__(self, spec: OcpSpec, scaling: Scaling, *, is_linear: bool) -> None:
-        original = PointEvaluator(spec.start).dae
+    def __init__(self, spec: OcpSpec, scaling: Scaling, guess: TrialRun, *, is_linear: bool) -> None:
+        mode = PointEvaluator(spec.start).mode
+        original = mode.dae
         self.dependent_parameters = dependent_parameters(settings_of(spec.start), spec.parameter_symbols)
         decisions = [*spec.control_symbols, *spec.parameter_symbols, *self.dependent_parameters]
+        refuse_zero_parameters(original, settings_of(spec.start), decisions)
         influence = influence_through_events(spec, original)
         affected = influence.effects_of(decisions) - set(decisions)
         state_bounds, other_bounds = declared_bounds(spec, set(original.states), affected)
@@ -67,8 +71,9 @@ class Dynamics:
         all_goals = goals.with_constraints([bound.constraint for bound in self.state_bounds])
 
         self.switches = Switches(spec, original, influence.causes_of(all_goals.expressions))
+        self.switches.refuse_changes_of_states(mode, guess)
         smoother = Smoother(spec, self.switches, scaling)
-        self.dae = dae = _smoothed_dae(spec, original, smoother)
+        self.dae = dae = _smoothed_dae(mode, smoother)
         self.goals = goals.rewritten(smoother.rewrite)
         self.feedthrough = Feedthrough(spec, dae)
 
@@ -129,12 +134,12 @@ class Dynamics:
         return ca.Function("dynamics", arguments, list(map(ca.densify, values)), {"cse": True})
 
 
-def _smoothed_dae(spec: OcpSpec, original: Dae, smoother: Smoother) -> Dae:
-    structure = structure_of(spec.system)
+def _smoothed_dae(mode: Mode, smoother: Smoother) -> Dae:
+    structure = mode.structure
     equations = [
         equation.rewritten(smoother.rewrite(equation.lhs), smoother.rewrite(equation.rhs))
         for equation in structure.equations
     ]
     if all(new is old for new, old in zip(equations, structure.equations, strict=True)):
-        return original
-    return structure.lowered(original.states, equations, structure.layout.unknowns)
+        return mode.dae
+    return structure.lowered(mode.dae.states, equations, structure.unknowns)

@@ -7,6 +7,7 @@ import warnings
 from acausal.compiler.backend.dae import Dae
 from acausal.compiler.frontend.event_sources import Switch
 from acausal.compiler.frontend.flat_model import When
+from acausal.compiler.modes import Mode
 from acausal.control.ocp.formulation import freezing
 from acausal.control.ocp.formulation.dependence import Feedthrough, clauses_that_set
 from acausal.control.ocp.formulation.goal_jumps import INEQUALITIES, jumps_in_goals, turns_inside_a_step
@@ -34,14 +35,15 @@ class Switches:
     def __init__(self, spec: OcpSpec, dae: Dae, needed: set[Symbol]) -> None:
         self._spec = spec
         self._dae = dae
-        feedthrough = Feedthrough(spec, dae)
+        self._needed = needed
+        self._feedthrough = feedthrough = Feedthrough(spec, dae)
         variables: list[Symbol] = [*dae.states, *spec.control_symbols, *spec.parameter_symbols]
         if spec.has_free_end:
             variables.append(TIME)
 
         unknown = feedthrough.effects_of(*variables, *dae.layout.discretes)
         relevant = [switch for switch in _switches_in_equations(spec, dae) if switch in needed]
-        self.known = {switch for switch in relevant if switch not in unknown or _operation(switch) == "select"}
+        self.known = {switch for switch in relevant if switch not in unknown or _is_taken_as_it_stands(switch)}
         jumps = [switch for switch in relevant if switch not in self.known]
         self.smoothed = [switch for switch in jumps if spec.switches == "smooth" and _is_inequality(switch)]
         self.frozen = set(jumps) - set(self.smoothed)
@@ -56,10 +58,28 @@ class Switches:
         self._checked_patterns: set[bytes] = set()
         self._reported_decisions: set[str] = set()
 
+    def refuse_changes_of_states(self, mode: Mode, guess: TrialRun) -> None:
+        """An optimum has one set of states, so an ideal switch must be frozen. Smoothing gives it a leak instead."""
+        if not mode.may_change:
+            return
+        spec = self._spec
+        modes = [mode] if spec.switches == "smooth" else [mode, *guess.modes()]
+        if spec.switches == "freeze" and all(other.structure is mode.structure for other in modes):
+            return
+        gates = [gate for other in modes for gate in other.structure.variation.assumed]
+        causes = self._feedthrough.causes_of(*gates)
+        moving = self.known if spec.switches == "freeze" else self._needed
+        switches = [switch for switch in self._dae.layout.switches if switch in causes and switch in moving]
+        if switches:
+            raise ModelError(
+                "An ideal switch changes which variables are states, and an optimizer cannot follow that:\n"
+                f"{freezing.cite(spec, switches, [])}\nGive it a small resistance and a small leak."
+            )
+
     def warn_of_unseen_jumps(self, guess: TrialRun) -> None:
         """Warn of each switch in time that turns inside a step, and of each jump that is left in the goals."""
         text = structure_of(self._spec.system).flat.text
-        unreported = {switch.text for switch in self.known if _operation(switch) != "select"}
+        unreported = {switch.text for switch in self.known if not _is_taken_as_it_stands(switch)}
         remedy = "where the optimizer may blur or miss it. Let the steps meet there, or feed it as a series."
         for event in guess.events:
             steps = (event.time - guess.times[0]) / (guess.times[1] - guess.times[0])
@@ -128,6 +148,11 @@ def _switches_in_equations(spec: OcpSpec, dae: Dae) -> list[Switch]:
 
 def _operation(switch: Switch) -> str:
     return switch.live.op if isinstance(switch.live, Expr) else ""
+
+
+def _is_taken_as_it_stands(switch: Switch) -> bool:
+    """Whether it picks a table's segment, or the branch of a `sign` or a `minimum`."""
+    return switch.is_implied or _operation(switch) == "select"
 
 
 def _is_inequality(switch: Switch) -> bool:

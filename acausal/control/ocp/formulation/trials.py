@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
+from acausal.compiler.modes import Mode, mode_at
 from acausal.control.ocp.formulation.spec import OcpSpec
 from acausal.errors import SimulationError
 from acausal.language.expressions import Scalar
@@ -52,6 +54,13 @@ class TrialRun:
         value_of = row_reader(self._settings.structure, self._settings.p, self.times, self._rows)
         values: Floats = np.broadcast_to(evaluate(expression, value_of), self.times.shape)
         return np.where(np.isfinite(values), values, 0.0)
+
+    def modes(self) -> Iterator[Mode]:
+        """That of the ideal switches at each edge."""
+        structure = self._settings.structure
+        p = self._settings.p
+        for time, row in zip(self.times, self._rows, strict=True):
+            yield mode_at(structure, row_reader(structure, p, time, row), row[structure.layout.at_held], p)
 
     def magnitude(self, expression: Scalar) -> float:
         """The largest absolute value of the expression."""

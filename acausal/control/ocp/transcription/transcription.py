@@ -38,7 +38,7 @@ class Transcription:
         self.spec = spec
         self.first_guess = simulate_guess(spec, spec.start)
         self.scaling = scaling = Scaling(spec, self.first_guess)
-        self.dynamics = dynamics = Dynamics(spec, scaling, is_linear=linear_at is not None)
+        self.dynamics = dynamics = Dynamics(spec, scaling, self.first_guess, is_linear=linear_at is not None)
         dynamics.switches.warn_of_unseen_jumps(self.first_guess)
         dynamics.switches.warn_of_lost_effects(spec.start)
         _check_change_weights(spec, self.first_guess)
