@@ -18,9 +18,11 @@ from acausal.language.component import field_defaults
 from acausal.language.expressions import scalars
 from acausal.language.series import earliest, local_zone
 from acausal.models.study import Request, Setup, Study
-from acausal.results.settings import Settings
+from acausal.results.result import for_system, settings_of
 from acausal.simulation.coverage import begins_far_later
-from acausal.simulation.system import lookup_of, steady_start, structure_of
+from acausal.simulation.system import lookup_of, settings_for, steady_start, structure_of
+
+_OF_ONE_RUN = ("save", "start", "compare", "min", "max", "overflow", "profile")  # options that only `run` has
 
 
 def set_values(study: Study, options: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -37,11 +39,14 @@ def request_from(study: Study, options: argparse.Namespace) -> Request:
         )
     keywords, values = set_values(study, options)
     files = assignments(options.input, "--input")
+    if getattr(options, "params", None):
+        values = {**saved_params(options.params), **values}
     if twice := files.keys() & {*keywords, *values}:
         raise ac.ModelError(f"{min(twice)} is given by both --set and --input. Keep one.")
     series = {name: _series(name, files, options) for name in files}
     stop = duration(options.stop, "--stop") if options.stop else _end_of(list(series.values())) or None
     one_run = any(option is not None for option in (options.step, options.out, options.rtol, options.atol))
+    one_run = one_run or any(getattr(options, name, None) for name in _OF_ONE_RUN)
     return Request(keywords, values, series, options.scenario, stop, one_run, options.out)
 
 
@@ -64,15 +69,46 @@ def on_model_clock(request: Request, system: ac.System, options: argparse.Namesp
     return replace(request, stop=min(ends, default=None))
 
 
-def run_arguments(system: ac.System, setup: Setup, request: Request, options: argparse.Namespace) -> dict[str, Any]:
+def saved_params(path: str) -> dict[str, float]:
+    """What --params gives: the parameters, and the inputs that were fitted."""
+    saved = ac.load(path)
+    if isinstance(saved, ac.Result | ac.OperatingPoint):
+        raise ac.ModelError(f"--params takes a saved calibration, and {path} has a run. Give it to --start.")
+    return {name: saved[name] for name in (*saved.params, *saved.parameters)}
+
+
+def saved_start(path: str, system: ac.System) -> ac.OperatingPoint:
+    """What --start gives."""
+    saved = ac.load(path)
+    if not isinstance(saved, ac.Result | ac.OperatingPoint):
+        raise ac.ModelError(f"--start takes a saved run or point, and {path} has parameters. Give it to --params.")
+    return for_system(saved.at(saved.time[-1]) if isinstance(saved, ac.Result) else saved, system)
+
+
+def on_saved_clock(request: Request, start: ac.OperatingPoint, options: argparse.Namespace) -> Request:
+    """With the default stop counted from the date at which the saved run began."""
+    origin = settings_of(start).origin
+    if options.stop or not request.series or not origin:
+        return request
+    return replace(request, stop=min(float(series.time_from(origin)[-1]) for series in request.series.values()))
+
+
+def run_arguments(
+    system: ac.System,
+    setup: Setup,
+    request: Request,
+    options: argparse.Namespace,
+    start: ac.OperatingPoint | None = None,
+) -> dict[str, Any]:
     """The keywords that `simulate` and `start` share."""
-    if unset := unset_inputs(system, setup.inputs):
+    if start is None and (unset := unset_inputs(system, setup.inputs)):
         name = lookup_of(system).name(unset[0])
         raise ac.ModelError(f"The input {name} has no value. Give --set {name}=VALUE or --input {name}=FILE.")
     given: dict[str, Any] = {"inputs": setup.inputs, "params": request.params(system)}
-    if options.dated and Settings(structure_of(system), lookup_of(system), **given).origin is None:
+    if options.dated and settings_for(system, start=start, **given).origin is None:
         raise ac.ModelError("--dated needs an --input whose file has dates, or a model that has a start date.")
-    start = steady_start(system, **given) if setup.from_steady_state else None
+    if start is None and setup.from_steady_state:
+        start = steady_start(system, **given)
     return {**given, "start": start, "rtol": setup.rtol if options.rtol is None else options.rtol, "atol": options.atol}
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import glob
-import math
 import sys
 import warnings
 from collections.abc import Mapping, Sequence
@@ -15,18 +14,18 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import acausal as ac
-from acausal.cli.arguments import duration
 from acausal.cli.outputs import check_outputs, protect_inputs
 from acausal.cli.parser import STUDIES
-from acausal.cli.report import Report
-from acausal.cli.request import on_model_clock, request_from, run_arguments
+from acausal.cli.planned_run import PlannedRun
+from acausal.cli.report.command import Report
+from acausal.cli.request import request_from
 from acausal.cli.targets import compiled, load_target
-from acausal.models.study import Request, Setup, Study
+from acausal.models.study import Request, Study
 from acausal.reports.plots import save_animation, save_figure
 from acausal.simulation.system import structure_of
 
 _MOST_SHOWN = 20
-_MOST_ROWS = 50_000  # a study's own step grows so that a long run has no more
+_OF_THE_REPORT = ("title", "compare", "min", "max", "overflow", "profile")
 
 
 class _Transcript(StringIO):
@@ -44,7 +43,9 @@ class _Transcript(StringIO):
 def run(options: argparse.Namespace) -> None:
     study = load_target(options.target, options.ignore)
     plot = options.plot or (f"{options.target}.png" if study.plot and options.target in STUDIES else None)
-    check_outputs(options, options.out, plot, options.report)
+    check_outputs(options, options.out, plot, options.report, options.save)
+    for name in (name for name in _OF_THE_REPORT if getattr(options, name) and not options.report):
+        raise ac.ModelError(f"--{name} is for the report, so give --report FILE too.")
     warned = []
     show = warnings.showwarning
 
@@ -55,7 +56,7 @@ def run(options: argparse.Namespace) -> None:
     warnings.showwarning = show_and_keep
     request = request_from(study, options)
     stem = Path(plot or f"{Path(options.target).stem}.png")
-    protect_inputs([options.out, plot, options.report, *(_earlier_figures(stem) if study.survey else ())])
+    protect_inputs([options.out, plot, options.report, options.save, *(_earlier_figures(stem) if study.survey else ())])
     report = Report(study, request, options, warned) if options.report else None
     with redirect_stdout(_Transcript()) as transcript:
         figures = study.survey(request) if study.survey else None
@@ -95,44 +96,61 @@ def _one_run(
     study: Study, request: Request, options: argparse.Namespace, plot: str | None, report: Report | None
 ) -> None:
     system = compiled(study, request)
-    request = on_model_clock(request, system, options)
-    setup = study.setup(request, system)
-    protect_inputs([options.out, plot, options.report], structure_of(system).flat.files)
+    run = PlannedRun(study, system, request, options)
+    protect_inputs([options.out, plot, options.report, options.save], structure_of(system).flat.files)
+    if report and not run.setup.simulate:
+        report.check(system, run.arguments)
+    others = {name: _compared_run(name, system, request, options) for name in options.compare}
+    protect_inputs([options.out, plot, options.report, options.save])
     try:
-        result = _simulate(setup, system, request, options)
+        detailed = run.simulate()
     except (ac.SimulationError, ac.Interrupted) as stopped:
-        if options.out and stopped.result is not None and len(stopped.result.time):
-            stopped.result.to_csv(options.out, *_columns(study, stopped.result), dated=options.dated)
-            print(f"The rows up to t = {stopped.result.time[-1]:g} s are in {options.out}.", file=sys.stderr)
+        if stopped.result is not None and len(stopped.result.time):
+            for path in _keep(study, run.as_asked(stopped.result), options):
+                print(f"The rows up to t = {stopped.result.time[-1]:g} s are in {path}.", file=sys.stderr)
         if report and stopped.result is not None:
-            report.of_run(system, stopped.result, failure=str(stopped))
+            report.of_runs(system, {"": stopped.result}, failure=str(stopped))
         raise
-    if options.out:  # first, so that nothing below can lose the run
-        result.to_csv(options.out, *_columns(study, result), dated=options.dated)
+    result = run.as_asked(detailed)
+    written = _keep(study, result, options)  # first, so that nothing below can lose the run
     for note in result.notes:
         print(f"note: {note}", file=sys.stderr)
     text = study.report(result.model, result) if study.report else ""
     print(text or _overview(system, result))
-    if options.out:
-        print(f"Wrote {options.out}.")
+    print(*(f"Wrote {path}.\n" for path in written), sep="", end="")
     if plot:
-        result.plot(*(study.plot(result.model) if study.plot else ()), path=plot)
+        keys = study.plot(result.model) if study.plot else ()
+        result.plot(*keys, path=plot, title=Path(options.target).name, units=options.units)
         print(f"Wrote {plot}.")
     if report:
-        report.of_run(system, result, text)
+        labels = _labels([*others, options.save or options.target])
+        report.of_runs(system, dict(zip(labels, [*others.values(), detailed], strict=True)), text)
 
 
-def _columns(study: Study, result: ac.Result) -> Sequence[str]:
-    return study.columns(result.model) if study.columns else ()
+def _keep(study: Study, result: ac.Result, options: argparse.Namespace) -> list[str]:
+    """Write what --out and --save ask for, and give the paths."""
+    if options.out:
+        result.to_csv(options.out, *(study.columns(result.model) if study.columns else ()), dated=options.dated)
+    if options.save:
+        ac.save(result, options.save)
+    return [path for path in (options.out, options.save) if path]
 
 
-def _simulate(setup: Setup, system: ac.System, request: Request, options: argparse.Namespace) -> ac.Result:
-    if setup.stop is None:
-        raise ac.ModelError("Say how long to run, for example with --stop 24h.")
-    own_step = setup.step and setup.step * math.ceil(setup.stop / setup.step / _MOST_ROWS)
-    step = duration(options.step, "--step") if options.step else own_step
-    simulate = setup.simulate or system.simulate
-    return simulate(setup.stop, step=step, progress=True, **run_arguments(system, setup, request, options))
+def _compared_run(path: str, system: ac.System, request: Request, options: argparse.Namespace) -> ac.Result:
+    """A saved run of this system, or a run of another SWMM file with the same options."""
+    if path.lower().endswith(".inp"):
+        study = load_target(path, options.ignore)
+        return PlannedRun(study, compiled(study, request), request, options).simulate()
+    saved = ac.load(path, system)
+    if not isinstance(saved, ac.Result):
+        raise ac.ModelError(f"--compare takes a whole run, as --save writes it, and {path} has none.")
+    return saved
+
+
+def _labels(paths: Sequence[str]) -> list[str]:
+    """The files' bare names, unless two are the same."""
+    stems = [Path(path).stem for path in paths]
+    return stems if len(set(stems)) == len(stems) else [*paths[:-1], "this run"]
 
 
 def _overview(system: ac.System, result: ac.Result) -> str:

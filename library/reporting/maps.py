@@ -86,7 +86,7 @@ def plot_map(
     courses = _courses(network, places)
     extent = np.ptp(np.concatenate([list(places.values()), *courses.values()]), axis=0)
     stretch = 1 / math.cos(math.radians(min(abs(next(iter(places.values()))[1]), 85))) if _in_degrees(network) else 1.0
-    height = float(np.clip(8.5 * stretch * extent[1] / max(extent[0], 1e-9), 2.8, 7.5)) + 1.0
+    height = float(np.clip(8.5 * stretch * extent[1] / max(extent[0], 1e-9), 2.8, 6.0)) + 1.0
     with ac.figure(title, size=(9.0, height), path=path) as figure:
         axes = figure.subplots()
         axes.set_axis_off()

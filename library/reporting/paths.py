@@ -25,6 +25,7 @@ class Step(NamedTuple):
     label: str
     backwards: bool = False  # it is passed from its outlet to its inlet
     rim: float | None = None  # the depth of a network's node
+    inverts: tuple[float, ...] | None = None  # in its file, of a conduit whose kinematic law does without its offsets
 
 
 class _Graph:
@@ -36,6 +37,7 @@ class _Graph:
         self.after: dict[Any, list[Any]] = {}
         self.before: dict[Any, list[Any]] = {}
         self.sites: dict[Any, Any] = {}
+        self.inverts: dict[Any, tuple[float, ...]] = {}
         networks = networks_in(run)
         for network in networks:
             self._add_network(network)
@@ -51,6 +53,8 @@ class _Graph:
         layout = layout_of(network)
         self.labels |= {part: name for named in (network.node, network.link) for name, part in named.items()}
         self.sites |= {network.node[site.name]: (site, layout) for site in layout.sites.values()}
+        for route in () if layout.options.dynamic else layout.routes.values():
+            self.inverts[network.link[route.name]] = tuple(end.invert for end in route.ends)
         for name, (inlet, outlet) in network.ends.items():
             self._join(network.node[inlet], network.link[name])
             self._join(network.link[name], network.node[outlet])
@@ -148,7 +152,7 @@ def path_through(run: Run, along: Sequence[Any] | None) -> list[Step]:
     directions = [second not in graph.after.get(first, ()) for first, second in pairwise(parts)]
     against = [*directions, *directions[-1:]] or [False]
     return [
-        Step(run.name(part), graph.labels[part], backwards, graph.rim(part))
+        Step(run.name(part), graph.labels[part], backwards, graph.rim(part), graph.inverts.get(part))
         for part, backwards in zip(parts, against, strict=True)
     ]
 

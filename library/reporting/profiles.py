@@ -120,14 +120,15 @@ def _pieces(run: Run, steps: Sequence[Step], size: float) -> list[_Piece]:
     """In units of so many metres."""
     pieces = []
     for step, part in zip(steps, _parts(run, steps), strict=True):
-        piece = _piece(run, part, step.rim)
+        piece = _piece(run, part, step)
         if step.backwards and len(piece.x):
             piece = _Piece(piece.x[-1] - piece.x[::-1], *(None if y is None else y[::-1] for y in piece[1:]))  # type: ignore[arg-type]
         pieces.append(_Piece(*(None if values is None else values / size for values in piece)))  # type: ignore[arg-type]
     return pieces
 
 
-def _piece(run: Run, part: Any, rim: float | None) -> _Piece:
+def _piece(run: Run, part: Any, step: Step) -> _Piece:
+    rim = step.rim
     if isinstance(part, STORES):
         floor = np.array([constant(run, part.floor)])
         return _Piece(np.zeros(1), floor, None if rim is None else floor + rim, np.array([greatest(run, part.level)]))
@@ -142,7 +143,7 @@ def _piece(run: Run, part: Any, rim: float | None) -> _Piece:
         crown = part.section.crown
         return _Piece(x, beds, None if crown is None else beds + constant(run, crown), np.maximum(levels, beds))
     if isinstance(part, water.Conduit | water.KinematicConduit):
-        inverts = np.array([constant(run, part.inlet_invert), constant(run, part.outlet_invert)])
+        inverts = np.array(step.inverts or [constant(run, part.inlet_invert), constant(run, part.outlet_invert)])
         heads = np.array([greatest(run, part.inlet.head), greatest(run, part.outlet.head)])
         own = inverts + greatest(run, part.depth)
         # Where it falls freely into a node, the water in it stands higher than there.

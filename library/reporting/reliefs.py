@@ -1,5 +1,6 @@
 """Which links of a network are overflows, and where their water goes."""
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
@@ -14,21 +15,24 @@ _RAISED = 0.05  # m; an exit that is so much higher than another is dry in dry w
 def reliefs_of(network: swmm.Network) -> dict[Route, str]:
     """Each weir and each other overflow, with the outfall by which its water leaves; empty if it stays in the network.
 
-    A relief is a weir or a raised exit at a node that has another way out, or the weir of a basin that only reliefs
-    fill. It is an overflow if it leads to other outfalls than the node's water reaches in dry weather.
+    A relief is a weir, a raised exit or a diverted link at a node that has another way out, or the weir of a basin that
+    only reliefs fill. It is an overflow if it leads to other outfalls than the node's water reaches in dry weather.
     """
     layout = network.controls.layout
     sites = list(layout.sites.values())
     sills = {route: _sill(route, network.link[route.name]) for route in layout.routes.values()}
-    reliefs = {route for site in sites for route in _reliefs_among(_exits(site), sills)}
+    reliefs = {route for site in sites for route in _reliefs_among([r for r in _exits(site) if r in sills], sills)}
+    # A divider's diverted link begins at a node of its own, which has the divider's name.
+    sources = {route: layout.sites[route.ends[0].site.name.upper()] for route in sills}
+    reliefs |= {route for route, source in sources.items() if source is not route.ends[0].site}
     reliefs |= {route for route in sills if _is_weir(route) and _is_on_a_branch(route.ends[0].site, reliefs)}
-    reached: dict[Site, set[str]] = {site: set() for site in sites}
+    reached: dict[Site, set[str]] = defaultdict(set)
     for outfall in (site for site in sites if site.is_outfall):
         for site in _upstream(outfall, reliefs):
             reached[site].add(outfall.name)
     leaving = {}
-    for route in sills:
-        source, target = (end.site for end in route.ends)
+    for route, source in sources.items():
+        target = route.ends[1].site
         is_other_way = route in reliefs and reached[target].isdisjoint(reached[source])
         if reached[target] and (is_other_way or (_is_weir(route) and target.is_outfall)):
             leaving[route] = min(reached[target])

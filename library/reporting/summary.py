@@ -36,7 +36,7 @@ class Summary:
     ----------
     totals : pandas.Series
         `overflow`, `spills`, `flooding`, `flooded nodes`, `surcharged nodes`, `pump starts`, `energy`, `outflow` and
-        `limits passed`. Those that the model cannot have are left out.
+        `limits exceeded`. Those that the model cannot have are left out.
     overflows : pandas.DataFrame
         For each weir and each other overflow: `volume`, `duration`, `spills`, the `peak` flow, and the `receiver` by
         which its water leaves the model. One without a receiver is internal, and does not count in the totals.
@@ -52,7 +52,7 @@ class Summary:
         For each place where water leaves: `volume`, `duration`, the `peak` flow, and the mass of each substance in kg.
     limits : pandas.DataFrame
         For each side of each limit: the `side`, the `limit` and the `extreme` value in the variable's `unit`, and for
-        how long (`duration`) and how many `times` it was passed.
+        how long (`duration`) and how many `times` it was exceeded.
     """
 
     totals: "pd.Series[float]"
@@ -154,7 +154,7 @@ def summarize(
         "pump starts": (len(pumps), pumps["starts"].sum()),
         "energy": (len(pumps) or blowers, pumps["energy"].sum() + sum(blowers)),
         "outflow": (len(outfalls), outfalls["volume"].clip(lower=0).sum()),
-        "limits passed": (len(passed), (passed["times"] > 0).sum()),
+        "limits exceeded": (len(passed), (passed["times"] > 0).sum()),
     }
     series = pd.Series({name: float(value) for name, (applies, value) in totals.items() if applies}, dtype=float)
     series.attrs["units"] = {name: _UNITS[name] for name in series.index if name in _UNITS}

@@ -84,8 +84,8 @@ def test_a_report_holds_the_run_and_keeps_names_as_text():
     assert all(link.startswith(("#", "data:image/")) for link in page.links)
     assert "column '<b>rain</b>': 1 missing value" in "".join(page.sections["notes"])
     figures = page.sections["key-figures"]
-    assert figures[figures.index(f"tanks.{NAME}.volume") :][1:6] == ["m3", "10", "25", "40", "40"]
-    assert page.sections["balances"][-8:-1] == ["water", "m3", "10", "30", "0", "0", "40"]
+    assert figures[figures.index(f"tanks.{NAME}: volume") :][1:6] == ["m³", "10", "25", "40", "40"]
+    assert page.sections["balances"][-8:-1] == ["water", "m³", "10", "30", "0", "0", "40"]
     assert "2024-04-03 10:00:20" in page.sections["events"]
     assert {f"source.port, tanks.{NAME}.inlet", "rain sets source.flow"} <= {*page.sections["connections"]}
     headings = Path("run.csv").read_text().partition("\n")[0]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from swmm.toolkit import shared_enum, solver
-from swmm_networks import inp, sewer
+from swmm_networks import divided, inp, sewer
 
 import acausal as ac
 from acausal.library import reporting, swmm, water
@@ -102,6 +102,11 @@ def test_what_counts_as_an_overflow(tmp_path, sections, expected):
     assert list(reporting.summarize(beginning, overflows=["Out"]).overflows.index) == ["Out"]
     with pytest.raises(ac.UnknownNameError, match="Did you mean 'Out'"):
         reporting.summarize(beginning, overflows=["Outt"])
+
+
+def test_a_dividers_diverted_link_is_an_overflow(tmp_path):
+    beginning = ac.compile(network_of(tmp_path, divided("CUTOFF 0.2"))).start().result()
+    assert len(reporting.summarize(beginning).overflows.query("receiver != ''")) == 1
 
 
 def test_a_pond_counts_as_flooding(tmp_path):

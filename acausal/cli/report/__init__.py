@@ -1,0 +1,1 @@
+"""The HTML report. It is here since it draws on the library."""
