@@ -80,6 +80,7 @@ nav:
           - how-to/control-loops.md
           - how-to/blowers.md
           - how-to/swmm.md
+          - how-to/hydrology.md
           - how-to/water-quality.md
           - how-to/modelica.md
       - Simulation:
@@ -137,6 +138,7 @@ nav:
       - explanation/estimation.md
       - explanation/data-files.md
       - explanation/swmm.md
+      - explanation/hydrology.md
       - explanation/stored-formats.md
       - explanation/architecture.md
       - validation.md

@@ -114,7 +114,11 @@ class Network(Structures, Feeds):
     routed : Var or None
         With [EVENTS], an input that is 1 within them and 0 outside, where no water enters the nodes.
     subcatchment : dict of str to Subcatchment
-        By the file's names.
+        By the file's names. Each holds its `lids`, `aquifer` and `snow`.
+    factor : dict of str to Var
+        The monthly factors on the land that vary, by kind: inputs.
+    temperature, wind, season : Var
+        With snow: the air's temperature in °C, the wind in m/s, and the season from -1 to 1. They are inputs.
     rain : dict of str to Var
         The intensity at each gauge that is used, in m/s: an input.
     evaporation : Var or float
