@@ -22,6 +22,7 @@ _STRETCH = 0.01
 _LEAST_SHAFT = 1e-3  # m2
 _LEAST_DEPTH = 0.01  # m, of a node
 _PASSING = 0.1  # m2, of a junction that stores nothing, under kinematic or steady routing
+_OVER_RIM = 20.0  # m2, of a node that spills through inlets: they then take a second to drain it, as flooding does
 _POND_DEPTH = 1e3  # m; any depth will do, since a node that ponds goes on upwards with its last area
 # A node's table is thinned until its depths are right to about these shares.
 _STORAGE_TOLERANCE = 0.004
@@ -91,6 +92,8 @@ class StorageProfile:
             if self._layout.options.dynamic:
                 area = max(area, self._layout.options.least_area)
             table = np.column_stack([table, table[:, -1] + [_POND_DEPTH, _POND_DEPTH * area, 0, 0]])
+        elif self._site.spills_to_street:
+            table = np.column_stack([table, table[:, -1] + [_POND_DEPTH, _POND_DEPTH * _OVER_RIM, 0, 0]])
         kept_depths, kept_volumes, kept_seepage, kept_surfaces = table
         return {
             "depths": kept_depths,

@@ -84,4 +84,5 @@ def _depth_at_end(site: Site, links: Mapping[str, Any]) -> Scalar:
 
 
 def _rim(site: Site, nodes: Mapping[str, Any]) -> float | None:
-    return None if site.is_outfall else site.floor + float(nodes[site.name].depths[-1])
+    """The level from which a node spills into the street: the foot of its last layer."""
+    return None if site.is_outfall else site.floor + float(nodes[site.name].depths[-2])
