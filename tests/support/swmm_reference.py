@@ -1,6 +1,9 @@
 """Run EPA SWMM on an input file, with its own settings or converged, and keep what the comparison needs."""
 
+import contextlib
+import math
 import re
+import shutil
 import tempfile
 import time
 from dataclasses import dataclass
@@ -22,6 +25,7 @@ class Reference:
     depth: dict
     inflow: dict
     quality: dict
+    entered: float
     outflow: float
     flooded: float
     continuity: float  # SWMM's own error, in per cent
@@ -37,28 +41,25 @@ def converged(routing_step):
         "LENGTHENING_STEP": 0,
         "HEAD_TOLERANCE": 1e-6,
         "MAX_TRIALS": 20,
+        "SKIP_STEADY_STATE": "NO",
     }
 
 
-def run_swmm(path, step, options=None):
-    """Report every `step` seconds, from the start, on one thread."""
-    text = Path(path).read_text("latin-1")
-    clock = f"{int(step // 3600)}:{int(step % 3600 // 60):02}:{int(step % 60):02}"
-    options = {"REPORT_STEP": clock, "THREADS": 1, **(options or {})}
-    text = re.sub(rf"(?im)^\s*({'|'.join(options)}|REPORT_START_\w+)\s.*$", "", text)
-    text = re.sub(
-        r"(?i)\[OPTIONS\]", "\n".join(["[OPTIONS]", *(f"{k} {v}" for k, v in options.items())]), text, count=1
-    )
-    text = re.sub(r"(?ims)^\[(REPORT|FILES)\].*?(?=^\[|\Z)", "", text) + "\n[REPORT]\nNODES ALL\nLINKS ALL\n"
-    with tempfile.TemporaryDirectory() as folder:
+def run_swmm(path, step, options=None, until=math.inf):
+    """Report every `step` seconds, from the start, on one thread. It runs in a copy of the file's folder."""
+    path = Path(path).resolve()
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        shutil.copytree(path.parent, folder, copy_function=shutil.copyfile, ignore=_models, dirs_exist_ok=True)
+        Path(folder).chmod(0o700)
         files = [str(Path(folder, f"run.{kind}")) for kind in ("inp", "rpt", "out")]
-        Path(files[0]).write_text(text.replace('FILE "', f'FILE "{Path(path).resolve().parent}/'), "latin-1")
+        Path(files[0]).write_text(_reporting(path.read_text("latin-1"), step, options or {}), "latin-1")
         began = time.process_time()
         try:
             solver.swmm_open(*files)
             solver.swmm_start(True)
-            while solver.swmm_stride(86400):
-                pass
+            reached = 0.0
+            while reached < until:
+                reached = 86400 * solver.swmm_stride(math.ceil(min(86400, until - reached))) or until
             totals = solver.system_get_routing_totals()
             solver.swmm_end()
         except Exception as error:
@@ -66,6 +67,21 @@ def run_swmm(path, step, options=None):
             raise RuntimeError(Path(files[1]).read_text("latin-1")) from error
         solver.swmm_close()
         return _read(files[2], step, totals, time.process_time() - began)
+
+
+def _models(folder, names):
+    return [name for name in names if name.lower().endswith(".inp")]
+
+
+def _reporting(text, step, options):
+    """The same file with these options. It reports all nodes and links, and saves no side files."""
+    clock = f"{int(step // 3600)}:{int(step % 3600 // 60):02}:{int(step % 60):02}"
+    options = {"REPORT_STEP": clock, "THREADS": 1, **options}
+    text = re.sub(rf"(?im)^[ \t]*({'|'.join(options)}|REPORT_START_\w+|SAVE)[ \t].*$", "", text.rstrip("\x1a"))
+    text = re.sub(r"(?ims)^\[REPORT\].*?(?=^\[|\Z)", "", text)
+    text = re.sub(r"(?ims)^\[LID_USAGE\].*?(?=^\[|\Z)", lambda found: re.sub(r'"[^"]*"', "*", found[0]), text)
+    lines = ["[REPORT]", "NODES ALL", "LINKS ALL", "[OPTIONS]", *(f"{name} {value}" for name, value in options.items())]
+    return "\n".join([text, *lines, ""])
 
 
 def _read(path, step, totals, seconds):
@@ -90,6 +106,7 @@ def _read(path, step, totals, seconds):
         of_nodes(NodeAttribute.INVERT_DEPTH, length),
         of_nodes(NodeAttribute.TOTAL_INFLOW, flow),
         of_nodes(NodeAttribute.POLLUT_CONC_0, 1e-3) if pollutants else {},
+        (totals.dwInflow + totals.wwInflow + totals.gwInflow + totals.iiInflow + totals.exInflow) * length**3,
         totals.outflow * length**3,
         totals.flooding * length**3,
         totals.pctError,
