@@ -135,7 +135,7 @@ def is_known_unit(text: str) -> bool:
 
 def may_be_unit(text: str) -> bool:
     """Whether a text that is no unit that we know may still be meant as one, unlike a remark or a serial number."""
-    if re.fullmatch(r"(?i)pp[tb]h?|mg|kcfs|ac-?ft|m[a-z]?[23]|[^\s:]{0,6}[/°?\ufffd][^\s:]{1,8}|\d\S* ?\S+/\w+", text):
+    if re.fullmatch(r"(?i)pp[tb]h?|mg|kcfs|ac-?ft|m[a-z]?[23]|[^\s:]{0,8}[/°?\ufffd][^\s:]{1,8}|\d\S* ?\S+/\w+", text):
         return not re.fullmatch(r"(?i)n/a|s/n|on/off|off/on|[01]/[01]|yes/no|y/n", text)
     return text.islower() and " " not in text and len(text) < 5 and _is_parsed(text)
 

@@ -290,7 +290,7 @@ TWO_DAYS = "".join(f"{{0}}2021031{day}{{2}}{day - 2}\n{{1}}2021031{day}{{2}}9\n"
         ("Who,Date,RD\n" + TWO_DAYS.format("North,", "South,", ","), "North, South.*--tag", {"tag": "North"}),
         ("A 2021 3 13 0 0 1\nA 2021 3 14 0 0 2\nB 2021 3 15 0 0 9\n", "A, B.*--tag", {"tag": "A"}),
         ("time,TDS (ppt)\n0,1\n86400,2\n", "'g/kg'.*'1'", {"unit": "1"}),
-        ("id,when,x\n7,0,1\n7,86400,2\n", "--time-column", {"time_column": "when", "column": "x"}),
+        ("id,when,x\n7,0,1\n7,0,1\n7,86400,2\n", "--time-column", {"time_column": "when", "column": "x"}),
     ],
 )
 def test_following_the_advice_gives_the_right_result(read, content, advice, options):

@@ -15,6 +15,7 @@ from acausal.io.formats.text import Text, too_wide
 from acausal.io.tables.cells import CellKind, kind_of
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_CONVINCING = 200  # lines of numbers and dates, which is more than any list of settings has
 _DECLARED = re.compile(r'"?sep=([\t;|,])"?\s*', re.IGNORECASE)
 _MARKUP = re.compile(
     r'\s*(?:(?P<XML><\?xml)|(?P<HTML><(?:!doctype|html|table))|(?P<JSON>[\[\s]*\{\s*"))', re.IGNORECASE
@@ -97,9 +98,12 @@ class _Dialect:
 
 def _separator(lines: Sequence[str]) -> str:
     """The mark that cuts the lines into numbers and dates."""
-    scores = {
-        mark: sum(_numeric_share(line, mark) for line in lines if not line.startswith("#")) for mark in _SEPARATORS
-    }
+    scores = dict.fromkeys(_SEPARATORS, 0.0)
+    for line in (line for line in lines if not line.startswith("#")):
+        for mark in _SEPARATORS:
+            scores[mark] += _numeric_share(line, mark)
+        if max(scores.values()) > _CONVINCING:
+            break
     # Commas and spaces also occur within cells, so they must do clearly better than the others.
     best = next(mark for mark in _SEPARATORS if scores[mark] >= max(scores.values()) / 2)
     # 2024-03-13 2,41 could be an hour and a value, but then the headings would have a comma too.
@@ -126,7 +130,7 @@ def _dated_width(head: Sequence[str], separator: str) -> int | None:
     """The cells in a row that begins with a date and a time, if such rows are followed by some with the time alone."""
     width = None
     for line in head:
-        cells = _cells(line[:1000], separator)
+        cells = _cells(line, separator) if len(line) < 1000 else []
         kinds = list(map(kind_of, cells[:2]))
         if kinds == [CellKind.DATE, CellKind.CLOCK]:
             width = len(cells)

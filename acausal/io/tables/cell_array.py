@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from acausal.io.context import Integers, Mask
@@ -22,6 +21,8 @@ ZERO = ord("0")
 ZEROS = str.maketrans("123456789", "0" * 9)
 _PLAIN = {0xFF01 + k: 0x21 + k for k in range(94)} | str.maketrans("\u2212\u2019\xa0\u202f\u2009\u3000", "-'    ")
 _BATCH = 1 << 16  # cells that are worked on at once, so that what is temporary stays small
+_WORD = 8  # bytes, which are compared as one number
+_FIRST_BYTES = np.array([256**count - 1 for count in range(_WORD + 1)], np.uint64)
 _MOST_PADDED = 1 << 23  # bytes of cells that are padded to the longest among them
 
 
@@ -33,7 +34,7 @@ def plain(text: str) -> str:
 
 def whole_numbers(digits: Bytes) -> Integers:
     """The number that each row of at most 18 digits spells."""
-    numbers = np.zeros(len(digits), np.int64)
+    numbers = np.zeros(len(digits), np.int32 if digits.shape[1] < 5 else np.int64)
     for place in digits.T:
         numbers *= 10
         numbers += place - ZERO
@@ -228,21 +229,26 @@ class CellStore:
         if not len(starts):
             return
         lengths = ends - starts
-        width = max(int(lengths.max()), 1)
+        width = -(-max(int(lengths.max()), 1) // _WORD) * _WORD
         if width * len(starts) > _MOST_PADDED and (half := len(starts) // 2):
             self.add(data, starts[:half], ends[:half])
             self.add(data, starts[half:], ends[half:])
             return
         if starts.max() + width > len(data):
             data += bytes(width)
-        letters = sliding_window_view(np.frombuffer(data, np.uint8), width)[starts]
-        if lengths.min() < width:
-            letters *= np.arange(width) < lengths[:, None]
+        # Each item of this view is the `width` bytes from one place on, so that a cell is copied in one go.
+        windows = np.ndarray(len(data) - width + 1, f"V{width}", data, strides=(1,))
+        letters = windows[starts].view(np.uint8).reshape(-1, width)
+        for word, words in enumerate(letters.view("<u8").T):
+            if lengths.min() < (word + 1) * _WORD:
+                words &= _FIRST_BYTES[np.clip(lengths - word * _WORD, 0, _WORD)]
         value = letters - ZERO  # which wraps round below zero
-        shapes = (letters - value * (value < 10)).view(f"S{width}").ravel()
-        shape_of = self._numbered(shapes)
+        is_digit = value < 10
+        value *= is_digit
+        shape_of = self._numbered(letters - value)
         for k, rows in _groups(shape_of):
-            self._digits[k] += letters[rows][:, value[rows[0]] < 10].tobytes()
+            own = letters if len(rows) == len(letters) else letters.take(rows, axis=0)
+            self._digits[k] += own[:, is_digit[rows[0]]].tobytes()
             self._counts[k] += len(rows)
         self._shape_of.append(shape_of)
 
@@ -254,13 +260,25 @@ class CellStore:
         ]
         return CellArray(shapes, digits, np.concatenate(self._shape_of))
 
-    def _numbered(self, shapes: NDArray[np.bytes_]) -> Integers:
-        changes = np.flatnonzero(np.append(True, shapes[1:] != shapes[:-1]))
-        changed = shapes[changes].tolist()
-        for shape in dict.fromkeys(changed):
+    def _numbered(self, letters: Bytes) -> Integers:
+        """The number of each row's shape. Only a few of the rows are looked up."""
+        words = letters.view(np.uint64).T
+        if len(words) == 1:
+            distinct = np.sort(words[0])
+            distinct = distinct[np.append(True, distinct[1:] != distinct[:-1])]
+            return self._looked_up(distinct.view(f"S{_WORD}"))[np.searchsorted(distinct, words[0])]
+        is_new = np.zeros(len(letters), bool)
+        is_new[0] = True
+        for word in words:
+            is_new[1:] |= word[1:] != word[:-1]
+        numbers = self._looked_up(letters[is_new].view(f"S{letters.shape[1]}").ravel())
+        return np.repeat(numbers, np.diff(np.flatnonzero(is_new), append=len(letters)))
+
+    def _looked_up(self, shapes: NDArray[np.bytes_]) -> Integers:
+        listed = shapes.tolist()
+        for shape in dict.fromkeys(listed):
             if shape not in self._numbers:
                 self._numbers[shape] = len(self._numbers)
                 self._digits.append(bytearray())
                 self._counts.append(0)
-        numbers = np.fromiter(map(self._numbers.__getitem__, changed), np.min_scalar_type(len(self._numbers)))
-        return np.repeat(numbers, np.diff(changes, append=len(shapes)))
+        return np.fromiter(map(self._numbers.__getitem__, listed), np.min_scalar_type(len(self._numbers)))

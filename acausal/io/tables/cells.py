@@ -28,11 +28,14 @@ class CellKind(Enum):
     CLOCK = "times of day"
     DATE = "dates"
 
+    __hash__ = object.__hash__  # that of Enum is slow, and rows of kinds are counted
+
 
 def is_comment(cell: str) -> bool:
     return _COMMENT.match(cell) is not None
 
 
+@lru_cache(maxsize=1000)
 def kind_of(cell: str) -> CellKind:
     return _kind_of_shape(plain(cell).strip().translate(ZEROS))
 
@@ -47,7 +50,7 @@ def _kind_of_shape(shape: str) -> CellKind:
         return CellKind.NUMBER
     if match_clock(shape):
         return CellKind.CLOCK
-    return CellKind.DATE if match_date(shape) else CellKind.TEXT
+    return CellKind.DATE if shape.count("0") > 2 and match_date(shape) else CellKind.TEXT
 
 
 @dataclass(frozen=True)

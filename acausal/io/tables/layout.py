@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from dataclasses import dataclass
+from functools import cache
 from itertools import islice, pairwise
 
 from acausal.io.formats.sheet import HEAD, Row, Sheet
@@ -59,15 +60,18 @@ def find_layout(sheet: Sheet) -> TableLayout | None:
     for above, own in pairwise(kinds):  # the date may stand only on the first row of each day
         if above[:2] == list(_DATED) and own[:2] == [CellKind.BLANK, CellKind.CLOCK]:
             own[0] = CellKind.DATE
-    anchors = list(map(_anchor, kinds))
-    counts = Counter(own for own, row in zip(anchors, kinds, strict=True) if own for _ in _filled_cells(row))
+    filled = list(map(cache(_filled_cells), map(tuple, kinds)))
+    anchors = list(map(_anchor, kinds, filled))
+    counts: Counter[tuple[int, CellKind]] = Counter()
+    for own, cells in zip(anchors, filled, strict=True):
+        counts.update({own: len(cells)} if own else {})
     if not counts:
         return None
     anchor = max(counts, key=lambda anchor: (counts[anchor], anchor[1] in _DATED, -anchor[0]))
     body = [k for k, own in enumerate(anchors) if own == anchor]
-    outlines = Counter(_filled_cells(kinds[k]) for k in reversed(body))
+    outlines = Counter(filled[k] for k in reversed(body))
     usual = max(outlines, key=lambda outline: outlines[outline] * (len(outline) - 0.9))  # a date alone is a diary
-    start = next(k for k in body if _filled_cells(kinds[k]) == usual)
+    start = next(k for k in body if filled[k] == usual)
     while start and anchors[start - 1] == anchor:  # data that merely looks unusual
         start -= 1
     body = [k for k in body if k >= start]
@@ -89,15 +93,14 @@ def _first_rows(sheet: Sheet) -> list[Row]:
     return rows
 
 
-def _anchor(kinds: list[CellKind]) -> tuple[int, CellKind] | None:
+def _anchor(kinds: list[CellKind], filled: tuple[tuple[int, CellKind], ...]) -> tuple[int, CellKind] | None:
     """Where a row that may be data has its first date or time, or else its first number."""
-    filled = _filled_cells(kinds)
     if not filled or (len(filled) == 1 and CellKind.TEXT in kinds[: filled[0][0]]):
         return None
     return next((pair for pair in filled if pair[1] in _DATED), filled[0])
 
 
-def _filled_cells(kinds: list[CellKind]) -> tuple[tuple[int, CellKind], ...]:
+def _filled_cells(kinds: tuple[CellKind, ...]) -> tuple[tuple[int, CellKind], ...]:
     return tuple((k, kind) for k, kind in enumerate(kinds) if kind not in (CellKind.TEXT, CellKind.BLANK))
 
 
@@ -106,7 +109,8 @@ def _most_common_width(kinds: list[list[CellKind]], body: list[int]) -> int:
 
 
 def _column_kind(kinds: list[CellKind]) -> CellKind:
-    counts = Counter(kind for kind in kinds if kind not in (CellKind.TEXT, CellKind.BLANK))
+    counts = Counter(kinds)
+    del counts[CellKind.TEXT], counts[CellKind.BLANK]
     if counts:
         return counts.most_common(1)[0][0]
     return CellKind.TEXT if CellKind.TEXT in kinds else CellKind.BLANK

@@ -217,9 +217,8 @@ class TableFile:
     @cached_property
     def style(self) -> NumberFormat:
         sheet = self.layout.sheet
-        numbers = CellArray.of(
-            cell for cells in self.layout.sample for cell in cells if kind_of(cell) is CellKind.NUMBER
-        )
+        cells = CellArray.of(cell for cells in self.layout.sample for cell in cells)
+        numbers = cells.only(cells.where(lambda shape: kind_of(shape) is CellKind.NUMBER))
         marks = list(decimal_marks(Column("", "", None, CellKind.NUMBER, np.empty(0, np.int64), numbers)))
         return NumberFormat(sheet.separator, marks[0] if len(marks) == 1 else sheet.decimal)
 
