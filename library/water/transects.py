@@ -70,4 +70,4 @@ def _divisions(stations: Floats, banks: tuple[float, float], roughness: Roughnes
     at_right = (ends == banks[1]) & np.append(sloping[1:], True) & (roughness.right != roughness.channel)
     divisions = np.where(ends == banks[0], at_left, at_right)
     divisions[-2:] = True  # as in SWMM, the last segment is a part of its own
-    return divisions
+    return np.asarray(divisions)
