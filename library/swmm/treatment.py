@@ -18,6 +18,7 @@ from acausal.library.swmm.source import Line, Names
 from acausal.library.swmm.storage import StorageProfile
 from acausal.library.water.constants import Scalar
 from acausal.library.water.polyline import polyline, thinned
+from acausal.library.water.substances import formation, reacting
 from acausal.library.water.treatment import Reactor
 
 _PROCESS = ("HRT", "DT", "FLOW", "DEPTH", "AREA")
@@ -43,7 +44,7 @@ class FormulaTreatment(water.Treatment):
     Parameters
     ----------
     site : Site
-        The node. Only a storage unit's own water is treated: that of a junction is in its conduits.
+        The node. The water that it holds for its conduits is not treated, so a junction treats only its inflow.
     layout : Layout
         The file.
     pollutants : Pollutants
@@ -70,7 +71,8 @@ class FormulaTreatment(water.Treatment):
         count = int("HRT" in used and self.site.is_storage)
         self.residence_time = ac.var(unit="s", start=0.0, nominal=HOUR, shape=count, description="The water's age.")
         has_conduits = self.layout.options.dynamic and any(end.route.outline for end in self.site.ends)
-        lags = self.site.is_storage and has_conduits and any(rule.is_removal for rule in self.rules.values())
+        self._holds_conduits = self.site.is_storage and has_conduits
+        lags = self._holds_conduits and any(rule.is_removal for rule in self.rules.values())
         lagged = {key: p.initial for key, p in self.pollutants.items() if lags and (key in used or key in self.rules)}
         self.arriving = {
             key: ac.var(unit="kg/m3", start=initial, description="Concentration of the inflow, past the conduits.")
@@ -85,7 +87,10 @@ class FormulaTreatment(water.Treatment):
     def removed(self, eq: ac.Equations, reactor: Reactor) -> Mapping[str, Scalar]:
         step = _step(self.layout)
         flow = ac.maximum(reactor.inflow / ac.quantity(1.0, "m3/s"), _TRICKLE)
-        volume = reactor.volume / ac.quantity(1.0, "m3") if self.site.is_storage else 0.0
+        whole = reactor.volume / ac.quantity(1.0, "m3") if self.site.is_storage else 0.0
+        volume = whole
+        if self._holds_conduits:
+            volume = ac.clip(polyline(reactor.depth, *self._volumes, ("m", "1")), 0, whole)
         mixture = volume + flow * step
         for age in self.residence_time:
             eq.add(der(age) == (volume - flow * age / ac.quantity(1.0, "s")) / (mixture + _LITRE))
@@ -97,7 +102,7 @@ class FormulaTreatment(water.Treatment):
             held = ac.maximum(reactor.concentration[pollutant.name] / ac.quantity(pollutant.unit, "kg/m3"), 0)
             entering[key] = load / flow
             mixed[key] = (held * volume + load * step) / mixture
-        entering |= self._lag(eq, entering, flow, volume, reactor.depth)
+        entering |= self._lag(eq, entering, flow, whole - volume)
         values: dict[str, Scalar] = self._process_variables(flow, reactor.depth)
         values |= {f"R_{key}": 0.0 for key in self.pollutants}
         values |= entering | {key: mixed[key] for key, rule in self.rules.items() if not rule.is_removal}
@@ -115,10 +120,14 @@ class FormulaTreatment(water.Treatment):
             values[f"R_{key}"] = share
             pollutant = self.pollutants[key]
             removed[pollutant.name] = drop * mixture / step * ac.quantity(pollutant.unit, "kg/s")
+        if self._holds_conduits:  # in which decay goes on
+            in_conduits = (whole - volume) * ac.quantity(1.0, "m3")
+            for name in reacting(self.treats):
+                removed[name] -= formation(name, reactor.concentration[name] * in_conduits, in_conduits)
         return removed
 
     def _lag(
-        self, eq: ac.Equations, entering: Mapping[str, ac.Expr], flow: ac.Expr, volume: Scalar, depth: ac.Expr
+        self, eq: ac.Equations, entering: Mapping[str, ac.Expr], flow: ac.Expr, in_conduits: Scalar
     ) -> dict[str, ac.Expr]:
         """The inflow's concentrations after mixing in the water that the node holds for its conduits.
 
@@ -127,7 +136,6 @@ class FormulaTreatment(water.Treatment):
         lagged = {}
         for key, arriving in self.arriving.items():
             unit = ac.quantity(self.pollutants[key].unit, "kg/m3")
-            in_conduits = ac.maximum(volume - polyline(depth, *self._volumes, ("m", "1")), 0)
             renewal = flow / (in_conduits + flow * _step(self.layout)) / ac.quantity(1.0, "s")
             eq.add(der(arriving) == renewal * (entering[key] * unit - arriving))
             lagged[key] = ac.maximum(arriving / unit, 0)

@@ -123,6 +123,14 @@ TREATED = {
         timeseries="flush 0 500|flush 0:20 500|flush 0:50 20|flush 2 20",
         treatment="B TSS R = 0.3",
     ),
+    "small beside its conduits": sewer(
+        "RECT_OPEN 2 6 0 0",
+        junctions="A 10 3|C 9.2 3",
+        storage="B 9.6 3 0 FUNCTIONAL 0 0 40",
+        pollutants="TSS MG/L 0 0 0 20",
+        inflows='A FLOW "" FLOW 1 1 0.5|A TSS "" CONCEN 1 1 90',
+        treatment="B TSS C = TSS * exp(-DT / 100)",
+    ),
     "junction": pipes("B TSS C = 3 * SQRT(TSS)"),
     "outfall": pipes("Out TSS R = 0.2 + FLOW"),
 }
