@@ -1,5 +1,6 @@
 """Control rules and the start and stop depths of pumps, as events."""
 
+import math
 from collections.abc import Callable, Mapping
 from functools import cache
 from itertools import pairwise
@@ -20,7 +21,10 @@ from acausal.library.swmm.source import Names
 from acausal.library.water.constants import Scalar
 
 _FAR = 1e6  # from any threshold
-_SHORTEST_PERIOD = 10.0  # s, of PID controllers; each tick restarts the solver
+# Each tick of a PID controller restarts the solver. It ticks at SWMM's routing step if that takes a few seconds in all.
+_MOST_TICKS = 12_000
+_NODES_PER_TICK = 20  # that double a tick's cost
+_LONGEST_PERIOD = 10.0  # s, unless the routing step is longer
 # The rules rest for a routing step, kept within these, in s.
 _SHORTEST_REST = 1.0
 _LONGEST_REST = 60.0
@@ -82,7 +86,7 @@ class Controls(ac.Model):
         pumps = [route for route in self.layout.routes.values() if any(self._levels(route))]
         self._routes = list(dict.fromkeys([*(action.route for action in actions), *pumps]))
         clocked = {action.route: None for action in actions if options.rule_step or action.kind == "PID"}
-        self._period = options.rule_step or max(options.routing_step, _SHORTEST_PERIOD)
+        self._period = options.rule_step or self._pid_period()
         self._rest = min(max(options.routing_step, _SHORTEST_REST), self._period / 2 if clocked else _LONGEST_REST)
         self._awake = ac.time >= self.changed + ac.quantity(self._rest, "s")
         self._varying = {a.route: None for a in actions if a.kind != "CONSTANT" and a.route not in clocked}
@@ -133,6 +137,11 @@ class Controls(ac.Model):
         moment = ac.time + (1 - is_open) * self._closing(route)
         changes[switched] = _select(abs(is_open - was_open) > 0.5, moment, switched)
         return difference
+
+    def _pid_period(self) -> float:
+        step = max(self.layout.options.routing_step, 0.1)
+        affordable = self.layout.options.duration * (1 + len(self.layout.sites) / _NODES_PER_TICK) / _MOST_TICKS
+        return step * max(math.ceil(min(affordable, _LONGEST_PERIOD) / step), 1)
 
     def _actions(self, rule: Rule) -> list[Action]:
         """Those of a rule, in the order in which they prevail: SWMM takes the last that sets a link."""

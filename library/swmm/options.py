@@ -33,7 +33,7 @@ _WITHOUT_EFFECT = [
     "LAT_FLOW_TOL", "MINIMUM_STEP", "THREADS", "TEMPDIR", "COMPATIBILITY", "SLOPE_WEIGHTING",
 ]  # fmt: skip
 # SWMM stops reading a time or a date at the first sign that does not fit.
-_TIME = re.compile(r"\+?(\d{1,7}):(\d{0,6})(?::(\d{1,9}(?:\.\d*)?))?[.,:\d]*")
+_TIME = re.compile(r"\+?(\d{1,7}):(\d{0,6})(?::(\d{1,9}(?:\.\d*)?))?(?:[.,:][.,:\d]*)?")
 _DATE = re.compile(r"(\d{1,3}|[A-Z]{3})[-/.](\d{1,3})[-/.](\d{1,4})[,.]?")
 _LONGEST_RUN = 200 * 366 * DAY
 
@@ -104,10 +104,8 @@ class Options:
 
     def _read_methods(self, lines: _OptionLines, file: InputFile) -> None:
         routing = lines.choice("FLOW_ROUTING", *_ROUTING, "NONE")
-        self.routes = routing != "NONE" and not file.switch("IGNORE_ROUTING")
-        if not self.routes:
-            file.refuse(lines.given.get("IGNORE_ROUTING") or lines.given["FLOW_ROUTING"], "a run without routing")
-        self.routing = _ROUTING.get(routing, "dynamic")
+        self.routes = file.routes
+        self.routing = _ROUTING[routing] if self.routes else "dynamic"
         self.dynamic = self.routing == "dynamic"
         self.infiltration = lines.choice("INFILTRATION", *INFILTRATION)
         self.offsets_are_levels = lines.choice("LINK_OFFSETS", "DEPTH", "ELEVATION") == "ELEVATION"
@@ -152,7 +150,7 @@ def seconds(line: Line, column: int, unit: float = HOUR, *, signed: bool = False
         return round(line.value(column, "time", least=-most if signed else 0, most=most) * unit, 6)
     found = _TIME.fullmatch(word)
     if found is None:
-        raise line.error(f"the time is '{word}'. Write it as 14:30, 14:30:00 or 14.5.")
+        raise line.error(f"the time is '{word}'. Write it as 14:30, 14:30:00 or 14.5.", (column, "1"))
     return sum(float(part or 0) * size for part, size in zip(found.groups(), (HOUR, 60, 1), strict=True))
 
 

@@ -144,12 +144,11 @@ class Orders:
         options = self._layout.options
         step = max(options.routing_step, 1e-3)
         steps = 1.0 if options.rule_step else self._period / step
-        if steps > 1 or (options.dynamic and options.variable_step):
-            self._layout.file.note(
-                action.line,
-                f"the PID acts every {self._period:g} s, as SWMM's does with a fixed routing step of {step:g} s. "
-                "SWMM's depends on its step, since it forgets an error that changes slowly.",
-            )
+        self._layout.file.note(
+            action.line,
+            f"the PID acts every {self._period:g} s, as SWMM's does at a fixed routing step of {step:g} s. SWMM's "
+            "forgets an error that changes slowly, so it may oscillate, in a way that depends on the step.",
+        )
         previous = ac.discrete(0.0, description="A PID controller's error at the last tick.")
         earlier = ac.discrete(0.0, description="A PID controller's error at the tick before that.")
         self.errors += [previous, earlier]

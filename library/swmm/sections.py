@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from types import MappingProxyType
 
@@ -47,6 +48,10 @@ _DEPENDENTS = {
     "HYDROGRAPHS": ("RDII",),
     "INLETS": ("INLET_USAGE",),
 }
+# What is left out if the flows are not routed.
+_ROUTED = ("CONDUITS", "PUMPS", "ORIFICES", "WEIRS", "OUTLETS", "XSECTIONS", "LOSSES", "INLET_USAGE", "CONTROLS")
+_ROUTED_LOADS = ("INFLOWS", "DWF", "RDII", "TREATMENT", "EVENTS")
+_MOST_WORDS = 40  # that SWMM reads of a line
 _INTERFACES = ("RAINFALL", "RUNOFF", "HOTSTART", "RDII", "INFLOWS", "OUTFLOWS")
 # The lines that name a file: the column of their keyword, the keyword, and the column of the name.
 _NAMING_FILES = {
@@ -63,15 +68,16 @@ class InputFile:
     paths: tuple[Path, ...] = ()  # its own, and those of the files that it names, whether they are used or not
     _drawings: Mapping[str, list[tuple[int, str]]] = MappingProxyType({})  # each text, with its first line's number
 
-    def __init__(self, path: Path, ignore: Iterable[str]) -> None:
+    def __init__(self, path: Path, ignore: Iterable[str], patches: Mapping[int, list[str]] | None = None) -> None:
+        """`patches` are words that replace those of a line, by its number. A line without words is left out."""
         self.path = path
         self.notes: list[str] = []
         self.ignored = {_full_name(name) for name in ignore}
         self._split(read_text(path))
-        self.paths = (path.resolve(), *(file for _, file in self._side_files()))
+        self._sections = {name: list(self._as_read(lines, patches or {})) for name, lines in self._sections.items()}
+        self.paths = (path.resolve(), *(file for _, file in self.side_files()))
         self._check_ignored()
         self._drop_ignored()
-        self._refuse_sections()
         self._note_files()
 
     def __getitem__(self, section: str) -> list[Line]:
@@ -86,6 +92,21 @@ class InputFile:
         rows = (row.strip() for _, text in self._drawings.get("TITLE", []) for row in text.split("\n"))
         return "\n".join(row for row in rows if row and not row.startswith(";"))
 
+    @property
+    def routes(self) -> bool:
+        """Whether flows are routed through the sewers."""
+        methods = [line for line in self["OPTIONS"] if line.name.upper().startswith("FLOW_ROUTING") and line.has(1)]
+        return not (self.switch("IGNORE_ROUTING") or any(line.words[1].upper().startswith("NONE") for line in methods))
+
+    @property
+    def unknown(self) -> list[str]:
+        """The sections that SWMM does not have."""
+        return [name for name, lines in self._sections.items() if lines and name not in _SECTIONS]
+
+    def refuse_unknown_sections(self) -> None:
+        for name in self.unknown:
+            raise self[name][0].error(f"SWMM has no such section. {hint(name, _SECTIONS)} {_remedy(excerpt(name))}")
+
     def note(self, line: Line, text: str) -> None:
         """Tell the user something about a line, once."""
         note = str(line.error(text))
@@ -95,7 +116,7 @@ class InputFile:
     def refuse(self, line: Line, what: str, key: str | None = None) -> None:
         """Raise an error for something that is not supported, or only note it if its `key` is ignored."""
         if key not in self.ignored:
-            raise line.error(f"{what} is not supported. {_remedy([key or line.section])}")
+            raise line.error(f"{what} is not supported. {_remedy(key or line.section)}")
         self.note(line, f"{what} was ignored.")
 
     def switch(self, option: str) -> bool:
@@ -106,7 +127,7 @@ class InputFile:
     def interface(self, kind: str) -> Line | None:
         """The line of [FILES] that uses a file of a kind such as HOTSTART. The file's name is in its column 2."""
         lines = [line for line in self["FILES"] if _interface(line) == ("USE", kind)]
-        return lines[-1] if lines else None
+        return lines[-1] if lines and (self.routes or kind not in ("RDII", "INFLOWS")) else None
 
     def _split(self, text: str) -> None:
         self._sections: dict[str, list[Line]] = {}
@@ -122,6 +143,15 @@ class InputFile:
                 self.note(lines[0], "the text before the first section is taken as the title, as in SWMM.")
                 drawings["TITLE"] = [(first, body)]
         self._drawings = drawings
+
+    def _as_read(self, lines: list[Line], patches: Mapping[int, list[str]]) -> Iterator[Line]:
+        for line in lines:
+            words = patches.get(line.number, line.words)
+            if len(words) > _MOST_WORDS and line.section not in self.ignored:
+                self.note(line, f"only the first {_MOST_WORDS} words of a line are read, as in SWMM.")
+                words = words[:_MOST_WORDS]
+            if words:
+                yield line if words is line.words else replace(line, words=words)
 
     def _check_ignored(self) -> None:
         for name in self.ignored - {*_SECTIONS, *self._sections, *_IGNORABLE_COLUMNS}:
@@ -142,8 +172,11 @@ class InputFile:
         for name in [name for name in self._sections if name in self.ignored]:
             if lines := self._sections.pop(name):
                 self.notes.append(f"{lines[0].place} was ignored.")
+        if not self.routes:
+            self.notes.append(f"{self.path} turns routing off, so it has no links, and no water reaches its nodes.")
+            self._sections = {k: v for k, v in self._sections.items() if k not in (*_ROUTED, *_ROUTED_LOADS)}
 
-    def _side_files(self) -> Iterator[tuple[Line, Path]]:
+    def side_files(self) -> Iterator[tuple[Line, Path]]:
         """The regular files that this one names, each with the line that does."""
         for section, (keyword_column, keyword, name_column) in _NAMING_FILES.items():
             for line in self[section]:
@@ -152,16 +185,9 @@ class InputFile:
                     if path is not None and os.path.isfile(path):
                         yield line, path.resolve()
 
-    def _refuse_sections(self) -> None:
-        unknown = {name: lines[0] for name, lines in self._sections.items() if lines and name not in _SECTIONS}
-        names = list(unknown)[:10]
-        reasons = [f"{unknown[name].place}: SWMM has no such section. {hint(name, _SECTIONS)}" for name in names]
-        if reasons:
-            raise ac.DataError("\n".join([*reasons, _remedy([excerpt(name) for name in names])]))
-
     def _note_files(self) -> None:
         folder = self.path.parent.resolve()
-        for line, path in self._side_files():
+        for line, path in self.side_files():
             if not path.is_relative_to(folder):
                 self.notes.append(f"{line.place}: its file is outside the folder of the input file, at {path}.")
         for line in self["FILES"]:
@@ -177,11 +203,10 @@ def _interface(line: Line) -> tuple[str, str]:
     return action if line.has(2) else "NO", kind
 
 
-def _remedy(keys: list[str]) -> str:
-    if not set(keys).isdisjoint(_NETWORK):
+def _remedy(key: str) -> str:
+    if key in _NETWORK:
         return "Change the line."
-    flags = " ".join(f"--ignore {key}" for key in keys)
-    return f"To run without, give {flags}, or ignore={keys} to read_inp."
+    return f"To run without, give --ignore {key}, or ignore={[key]} to read_inp."
 
 
 def _full_name(name: str) -> str:

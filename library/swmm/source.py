@@ -7,6 +7,7 @@ import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
+from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
@@ -15,6 +16,7 @@ import acausal as ac
 # Only these blanks part words. Others, such as a no-break space, may be half of a letter in another code page.
 _WORD = re.compile(r'"([^"]*)"?|([^ \t\f\v"][^ \t\f\v]*)')
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
+_OTHER_SIGNS = re.compile(r"(?<=[\d.])[^\0-\x7f]+$")  # that SWMM lets follow a number, such as a no-break space
 _LARGEST = 1e30  # a greater number is taken to be a mistake
 _MOST_BYTES = 500_000_000
 _LONGEST_EXCERPT = 40  # characters of a file that a message shows in one piece
@@ -23,10 +25,15 @@ Thing = TypeVar("Thing")
 
 
 class LineError(ac.DataError):
-    """A refusal of a `line`. If the line names something that is not there, `missing` is that name, in capitals."""
+    """A refusal of a `line`.
 
-    line: "Line | None" = None
+    If the line names something that is not there, `missing` is that name, in capitals. `stand_in` is a column with a
+    word for it that would do, with which the reading can go on to the next fault.
+    """
+
+    line: "Line"
     missing: str | None = None
+    stand_in: tuple[int, str] | None = None
 
 
 @dataclass(frozen=True)
@@ -49,12 +56,13 @@ class Line:
     def place(self) -> str:
         return f"{self.path}, line {self.number}" + (f", [{excerpt(self.section)}]" if self.section else "")
 
-    def error(self, problem: str) -> LineError:
+    def error(self, problem: str, stand_in: tuple[int, str] | None = None) -> LineError:
         """The refusal of this line. Long words of it that the problem quotes are cut short."""
         for word in sorted(self.words, key=len, reverse=True)[:100]:
             problem = problem.replace(word, excerpt(word)).replace(word.upper(), excerpt(word.upper()))
         error = LineError(f"{self.place}: {excerpt(problem, _LONGEST_PROBLEM)}")
         error.line = self
+        error.stand_in = stand_in
         return error
 
     def has(self, column: int) -> bool:
@@ -63,7 +71,7 @@ class Line:
 
     def word(self, column: int, what: str) -> str:
         if column >= len(self.words):
-            raise self.error(f"the line ends before its {what}. Add it.")
+            raise self.error(f"the line ends before its {what}. Add it.", (column, "1"))
         return self.words[column]
 
     def value(
@@ -72,21 +80,24 @@ class Line:
         """The number in a column. Without a `default`, it must be there."""
         if default is not None and not self.has(column):
             return default
-        word = self.word(column, what)
+        word = _OTHER_SIGNS.sub("", self.word(column, what)) or "0"  # SWMM reads "" as 0
         if not is_number(word) or not abs(float(word)) < _LARGEST:
-            remedy = " Write it with a decimal point." if is_number(word.replace(",", ".")) and "," in word else ""
-            raise self.error(f"the {what} is '{word}', which is not a number.{remedy}")
+            has_comma = "," in word and is_number(word.replace(",", "."))
+            remedy = " Write it with a decimal point." if has_comma else ""
+            stand_in = word.replace(",", ".") if has_comma else str(min(max(1.0, least), most))
+            raise self.error(f"the {what} is '{word}', which is not a number.{remedy}", (column, stand_in))
         value = float(word)
         if not least <= value <= most:
             bound = f"at least {least:g}" if value < least else f"at most {most:g}"
-            raise self.error(f"the {what} is {word}, but must be {bound}.")
+            stand_in = str(min(max(abs(value), least), most))
+            raise self.error(f"the {what} is {word}, but must be {bound}.", (column, stand_in))
         return value
 
     def size(self, column: int, what: str) -> float:
         """The number in a column, which must be positive."""
         value = self.value(column, what)
         if value <= 0:
-            raise self.error(f"the {what} is {self.words[column]}, but must be more than 0.")
+            raise self.error(f"the {what} is {self.words[column]}, but must be more than 0.", (column, "1"))
         return value
 
     def choice(self, column: int, what: str, choices: Collection[str], default: str | None = None) -> str:
@@ -96,7 +107,7 @@ class Line:
         word = self.word(column, what)
         matches = [choice for choice in choices if word.upper().startswith(choice)]
         if not matches:
-            raise self.error(f"the {what} is '{word}'. {hint(word, choices)}")
+            raise self.error(f"the {what} is '{word}'. {hint(word, choices)}", _nearest(column, word, choices))
         return max(matches, key=len)
 
     def yes(self, column: int, what: str, default: bool = False) -> bool:
@@ -119,7 +130,7 @@ class Names(dict[str, Thing]):
         """The thing that a line names in a column."""
         name = line.word(column, self.kind)
         if name.upper() not in self:
-            error = line.error(f"there is no {self.kind} '{name}'. {hint(name, self)}")
+            error = line.error(f"there is no {self.kind} '{name}'. {hint(name, self)}", _nearest(column, name, self))
             error.missing = name.upper()
             raise error
         return self[name.upper()]
@@ -156,6 +167,12 @@ def hint(word: str, choices: Collection[str]) -> str:
     if 0 < len(choices) <= 30:
         return f"Choose from {', '.join(map(excerpt, choices))}."
     return "Define it, or correct the name."
+
+
+def _nearest(column: int, word: str, choices: Collection[str]) -> tuple[int, str] | None:
+    """A stand-in for a word that is not among the choices."""
+    some = list(islice(choices, 100))
+    return (column, get_close_matches(word.upper()[:200], some, n=1, cutoff=0)[0]) if some else None
 
 
 def split_lines(path: Path, section: str, text: str, first: int = 1) -> list[Line]:

@@ -1,5 +1,7 @@
 """Reading SWMM files: what makes no difference, what is refused, and what is broken."""
 
+import re
+
 import numpy as np
 import pytest
 from swmm_networks import CASES, STORM, gated, land, sewer
@@ -104,7 +106,6 @@ def test_the_files_own_switches_are_obeyed(tmp_path):
         ("barrels", "BC B C 120 0.013 0 0", "BC B C 120 0.013", "ends before its offset"),
         ("barrels", "CO C Out", "CO C Outt", "Did you mean 'OUT'"),
         ("barrels", "CO C Out", "CX C Out", "no cross-section"),
-        ("barrels", "CO C Out", "CO C C", "one node"),
         ("barrels", "C 9.2 3", "a 9.2 3", "already a node"),
         ("barrels", "BC CIRCULAR", "BC CIRCLE", "Did you mean 'CIRCULAR'"),
         ("barrels", "storm 0:40", "storm 0:10", "not later"),
@@ -124,6 +125,75 @@ def test_the_files_own_switches_are_obeyed(tmp_path):
 def test_a_broken_file_gets_its_line(case, right, wrong, message, tmp_path):
     with pytest.raises(ac.DataError, match=rf"line {marked_line(CASES[case], right)}\b.*{message}"):
         read(tmp_path, CASES[case].replace(right, wrong, 1))
+
+
+def refused_lines(folder, text):
+    with pytest.raises(ac.DataError) as refusal:
+        read(folder, text)
+    return [int(number) for number in re.findall(r"\.inp, line (\d+)", str(refusal.value))]
+
+
+FAULTS = {
+    "END_TIME 0:30": "END_TIME 0h30",
+    "A 10 3": "A ten 3",
+    "B 9.6 3": "B 9,6 -3",
+    "AB A B 120": "AB A B -120",
+    "BC B C": "BC B Z",
+    "CO CIRCULAR": "CO CIRCLE",
+    "S 60 8 4 7 0": "S 60",
+    "rain 0:20 70": "rain 0:20 wet",
+    "RULE R": "RULE R IF",
+    "IF NODE C DEPTH": "IF NODE C HEIGHT",
+    "[TAGS]\nx": "[MY_OWN]\nx",
+}
+
+
+@pytest.mark.parametrize("count", [1, 2, len(FAULTS)])
+def test_a_refusal_lists_each_fault_and_nothing_else(count, tmp_path):
+    closing = "THEN CONDUIT CO STATUS = CLOSED"
+    rules = f"RULE R|IF SIMULATION TIME > 1|{closing}|RULE S|IF NODE C DEPTH > 1|{closing}"
+    sound = land("END_TIME 0:30", controls=rules, tags="x", dwf="A FLOW 0.1")
+    faults = list(FAULTS.items())
+    for first in range(0, len(faults), count):
+        text = sound
+        expected = []
+        for right, wrong in faults[first : first + count]:
+            expected.append(text[: text.index(right) + len(right)].count("\n") + 1)
+            text = text.replace(right, wrong, 1)
+        assert refused_lines(tmp_path, text) == sorted(expected)
+
+
+def test_a_refusal_is_kept_short(tmp_path):
+    text = sewer(junctions="|".join(f"J{k} {'x' * 5000} 3" for k in range(100)))
+    with pytest.raises(ac.DataError, match="There may be more") as refusal:
+        read(tmp_path, text)
+    assert len(str(refusal.value)) < 20 * (len(str(tmp_path)) + 150)
+
+
+@pytest.mark.parametrize("option", ["IGNORE_ROUTING YES", "FLOW_ROUTING NONE"])
+def test_without_routing_only_the_land_is_simulated(option, tmp_path):
+    routed, unrouted = (ac.compile(read(tmp_path, land(each))).simulate(3600, step=600) for each in ("", option))
+    assert unrouted["subcatchment.S.runoff"] == pytest.approx(routed["subcatchment.S.runoff"], rel=1e-3)
+    assert not unrouted["node.A.depth"].any()
+
+
+@pytest.mark.parametrize(
+    ("right", "odd", "note"),
+    [
+        ("[OPTIONS]", "Town model\n[OPTIONS]", "taken as the title"),
+        ("[JUNCTIONS]", "[JUNC] and manholes", None),
+        ("[XSECTIONS]", "[COORDINATES]\nA 1,5\n[XSECT", None),
+        ("ROUTING_STEP 1", "ROUTING_STEPS 0:00:01\nMIN_SLOPE", "no value"),
+        ("/2020", "/20", "the year 20 AD"),
+        ("120 0.013 0 0", '120\xa0 0.013 "" 0', None),
+        ("storm 0 0", "storm -1 0 0:0: 0 0:10", "no sample"),
+        ("storm 2:00 0.1", "storm" + "".join(f" {k} 0.1" for k in range(2, 30)), "first 40 words"),
+    ],
+)
+def test_what_swmm_accepts_is_read(right, odd, note, tmp_path):
+    network = read(tmp_path, sewer().replace(right, odd))
+    assert note is None or any(note in each for each in network.notes)
+    assert outflow(network) == pytest.approx(outflow(read(tmp_path, sewer())), rel=1e-3)
 
 
 @pytest.mark.parametrize(
