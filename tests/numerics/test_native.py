@@ -13,6 +13,7 @@ from pathlib import Path
 import casadi as ca
 import numpy as np
 import pytest
+from generated_models import without_c
 from helpers import diffusion, system
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -164,3 +165,21 @@ def test_python_fills_each_struct_in_the_order_of_its_c_fields(monkeypatch):
     declared = [re.findall(r"(\w+)[,;]", body) for body in bodies]
     assert len({tuple(fields) for fields in filled}) == 4
     assert [fields for fields in filled if fields not in declared] == []
+
+
+@pytest.mark.parametrize("solver", ["ros23", "rodas4"])
+def test_the_steps_on_a_dae_agree_with_the_plain_ones_in_every_row(solver):
+    def rows():
+        def equations(m, eq):
+            eq.add(der(m.x) == [m.y - m.x[0], 1e3 * (ac.sin(m.w) - m.x[1])], der(m.sum) == m.y * m.w)
+            eq.add(m.y + ac.tanh(m.w) == m.u - m.x[1], m.w + m.w**3 == ac.tanh(m.y) + m.x[0])
+
+        compiled = system(equations, x=ac.var(shape=2), y=ac.var(), w=ac.var(), sum=ac.total(), u=ac.input())
+        result = compiled.simulate(
+            6, step=0.1, inputs={"u": ac.Series([0, 2, 6], [0, 3, -1])}, solver=solver, rtol=1e-3
+        )
+        return result.to_pandas().to_numpy()
+
+    in_c = rows()
+    with without_c():
+        assert np.abs(rows() - in_c).max() < 1e-9

@@ -94,11 +94,81 @@ def test_a_ring_with_totals_keeps_its_mass(solver):
     assert_allclose(result["x"], compiled.simulate(5, solver="idas", rtol=1e-10)["x"], rtol=1e-4)
 
 
-@BOTH
-def test_an_implicit_model_is_refused(solver):
+def test_cvodes_refuses_an_implicit_model():
     compiled = system(lambda m, eq: eq.add(der(m.x) == m.y, m.y + ac.exp(m.y) == m.x), x=ac.var(), y=ac.var())
     with pytest.raises(ac.ModelError, match=r"y must be iterated for\. Use solver='idas'"):
-        compiled.simulate(1, solver=solver)
+        compiled.simulate(1, solver="cvodes")
+
+
+@pytest.mark.parametrize(("solver", "order"), [("ros23", 2), ("rodas4", 4)])
+def test_the_order_of_a_step_on_a_dae(solver, order, monkeypatch):
+    """The same x = 1 / (1 + t + t^2), with its rate as the root of an implicit equation."""
+    monkeypatch.setattr("acausal.simulation.solvers.step_control._FIRST_STEP", 60)
+
+    def equations(m, eq):
+        eq.add(der(m.x) == -m.u * m.y, m.y + ac.exp(m.y) == m.x**2 + ac.exp(m.x**2))
+
+    compiled = system(equations, x=ac.var(start=1.0), y=ac.var(guess=1.0), u=ac.input())
+
+    def error(h):
+        run = compiled.start(step=h, solver=solver, rtol=0.5, inputs={"u": ac.Series([0, 1], [1, 3])})
+        run.advance(h)
+        assert run._loop.state.instance.integrator.steps_taken == 1
+        return run["x"] - 1 / (1 + h + h**2)
+
+    assert np.log2(error(0.008) / error(0.004)) == pytest.approx(order + 1, abs=0.3)
+
+
+def implicit_ring(size):
+    """x decays at the rate y[0] = x, which is hidden in a loop whose equations say nothing of their own variables."""
+
+    def equations(m, eq):
+        odd = [y + y**3 - m.x - m.x**3 for y in m.y]
+        eq.add(der(m.x) == -m.y[0], [odd[k - 1] + (-1) ** k * 3 * odd[k - 2] == 0 for k in range(size)])
+        eq.when(m.y[1] < 0.5, set={m.when: ac.time})
+
+    return system(equations, x=ac.var(start=1.0), y=ac.var(shape=size, guess=1.0), when=ac.discrete(0))
+
+
+@BOTH
+@pytest.mark.parametrize("size", [3, 9, 70])
+def test_loops_of_any_size_and_their_events(solver, size, monkeypatch):
+    monkeypatch.setattr("acausal.simulation.solvers.integrator.continue_by_bdf2", None)  # no step may fail
+    result = implicit_ring(size).simulate(1, step=0.1, solver=solver, rtol=1e-5)
+    assert_allclose(result["y"].T, np.tile(np.exp(-result.time), (size, 1)), rtol=1e-4)
+    assert result["when"][-1] == pytest.approx(math.log(2), rel=1e-4)
+
+
+@BOTH
+def test_a_growing_mode_behind_a_loop_is_not_damped(solver):
+    """x leaves its unstable equilibrium for 1, with either sign of the residual."""
+    for sign in (1, -1):
+
+        def equations(m, eq, sign=sign):
+            eq.add(der(m.x) == 1e3 * m.y * (1 - m.x**2), sign * (m.y + m.y**3) == sign * m.x)
+
+        compiled = system(equations, x=ac.var(start=1e-7), y=ac.var())
+        assert compiled.simulate(1e4, solver=solver, rtol=1e-3)["x"][-1] == pytest.approx(1, abs=1e-3)
+
+
+@BOTH
+def test_a_law_that_is_flat_at_the_start(solver):
+    """The flow is the root of the time, so its Jacobian is singular at first."""
+    compiled = system(lambda m, eq: eq.add(der(m.x) == m.q, m.q * abs(m.q) == ac.time), x=ac.var(), q=ac.var())
+    assert compiled.simulate(4, solver=solver, rtol=1e-5)["x"][-1] == pytest.approx(16 / 3, rel=1e-4)
+
+
+@pytest.mark.parametrize(("samples", "solver"), [(2, "idas"), (101, "rodas4")])
+def test_a_long_series_turns_the_choice_for_a_dae(samples, solver):
+    """Each x is the integral of a zigzag, which an implicit equation passes on."""
+
+    def equations(m, eq):
+        eq.add(der(m.x) == m.y, m.y + ac.exp(m.y) == m.u + ac.exp(m.u))
+
+    compiled = system(equations, x=ac.var(shape=100), y=ac.var(), u=ac.input())
+    inputs = {"u": ac.Series(np.linspace(0, 10, samples), np.arange(samples) % 2)}
+    assert integrator_of(compiled, inputs=inputs)._options.solver == solver
+    assert compiled.simulate(10, step=0.05, inputs=inputs)["x"][-1] == pytest.approx(5, rel=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -124,6 +194,15 @@ def test_a_model_whose_factors_are_dense_stays_with_idas():
         eq.add([der(m.x[k]) == m.x[(7 * k + 1) % 601] + m.x[k * k % 601] - 3 * m.x[k] for k in range(601)])
 
     assert integrator_of(system(equations, x=ac.var(shape=601, start=1.0)))._options.solver == "idas"
+
+
+def test_a_long_series_outweighs_a_dear_factorization():
+    def equations(m, eq):
+        eq.add([der(m.x[k]) == m.x[k - 1] + m.x[k - 12] + m.u - 3 * m.x[k] for k in range(144)])
+
+    compiled = system(equations, x=ac.var(shape=144), u=ac.input(0.0))
+    assert integrator_of(compiled)._options.solver == "idas"
+    assert integrator_of(compiled, inputs={"u": ac.Series(range(100), range(100))})._options.solver == "rodas4"
 
 
 @pytest.mark.parametrize("solver", ["idas", "rodas4"])

@@ -8,3 +8,9 @@ from generated_models import errors_of, faults
 def test_every_solver_is_about_as_accurate_as_the_tolerance_and_as_idas(seed):
     name, errors = errors_of(seed)
     assert not faults(errors), name
+
+
+@pytest.mark.parametrize("seed", [1, 3, 5])
+def test_so_are_the_rosenbrock_methods_on_implicit_models(seed):
+    name, errors = errors_of(seed, implicit=True)
+    assert not faults(errors), name

@@ -2,9 +2,10 @@
 
 A model is a cascade of stages. Each is written once, on functions that both acausal and NumPy have.
 
-    python tests/support/generated_models.py FIRST_SEED COUNT
+    python tests/support/generated_models.py FIRST_SEED COUNT [implicit]
 
-runs many of them, and prints each solver's errors in units of the tolerance.
+runs many of them, and prints each solver's errors in units of the tolerance. In an implicit model, each stage gets its
+signal as the root of an algebraic loop, so the reference is the same.
 """
 
 import os
@@ -29,6 +30,7 @@ ON_NUMBERS = SimpleNamespace(
     sin=np.sin, exp=np.exp, tanh=np.tanh, abs=abs, clip=lambda x, a, b: min(max(x, a), b), table=np.interp
 )
 SOLVERS = ("idas", "auto", "cvodes", "rosenbrock", "ros23", "rodas4")
+FOR_LOOPS = ("idas", "ros23", "rodas4")
 RTOLS = (1e-6, 1e-3, 1e-6, 1e-4)
 # In tolerances. A solver holds each step to about one, and the errors of a run's hundreds of steps add up.
 ALWAYS_ALLOWED, MOST_ERROR = 50, 500
@@ -134,7 +136,8 @@ def solved(rates, t, x, event):
 class Generated:
     """The states of the cascade; a tank that a relay on one of them fills; and for a large model, many more."""
 
-    def __init__(self, seed):
+    def __init__(self, seed, implicit=False):
+        self.implicit = implicit
         random = np.random.default_rng(seed)
         kinds = [random.choice(SOURCES), *random.choice(FOLLOWERS, random.integers(1, 4))]
         self.stages = [kind(random) for kind in kinds]
@@ -148,30 +151,39 @@ class Generated:
         self.extra = 0 if self.bulk == "small" else int(random.choice([110, 110, 110, 1100]))
         self.name = f"{seed}: {' '.join(kind.__name__ for kind in kinds)}, {self.bulk} {self.extra}"
 
-    def rates(self, f, x, on):
+    def rates(self, f, x, on, signals=None):
         rates, signal = [], None
         for stage, first in zip(self.stages, self.firsts, strict=False):
             rates += stage.rates(f, x[first : first + len(stage.start)], signal)
-            signal = x[first]
+            signal = (x if signals is None else signals)[first]
         return [*rates, 0.3 * (on - x[len(rates)])]
+
+    def hidden(self, m, eq):
+        """Each stage's signal as the root of a loop: in turn, of two equations and of one."""
+        for k, ((z, w), first) in enumerate(zip(m.z, self.firsts, strict=False)):
+            x = m.x[first]
+            if k % 2:
+                eq.add(z + z**3 == x + x**3, w == 0)
+            else:
+                eq.add(z + ac.tanh(w) == x + ac.tanh(x**2), w + w**3 - ac.tanh(z) == x**2 + x**6 - ac.tanh(x))
+        return {first: m.z[k, 0] for k, first in enumerate(self.firsts[:-1])}
 
     @cached_property
     def compiled(self):
         def equations(m, eq):
-            eq.add(
-                [
-                    self.seconds * ac.der(x) == rate
-                    for x, rate in zip(m.x, self.rates(ON_SYMBOLS, m.x, m.on), strict=True)
-                ]
-            )
+            signals = self.hidden(m, eq) if self.implicit else m.x
+            rates = self.rates(ON_SYMBOLS, m.x, m.on, signals)
+            eq.add([self.seconds * ac.der(x) == rate for x, rate in zip(m.x, rates, strict=True)])
             if self.extra:
                 upstream = ac.concatenate(m.x[self.firsts[-2]], m.more[:-1])
                 eq.add(self.seconds * ac.der(m.more) == (10 * (upstream - m.more) if self.bulk == "chain" else 0))
             if self.watched is not None:
-                eq.when(m.x[self.watched] > self.levels[0], set={m.on: 1})
-                eq.when(m.x[self.watched] < self.levels[1], set={m.on: 0})
+                eq.when(signals[self.watched] > self.levels[0], set={m.on: 1})
+                eq.when(signals[self.watched] < self.levels[1], set={m.on: 0})
 
         more = {"more": ac.var(shape=self.extra, start=1.0)} if self.extra else {}
+        if self.implicit:
+            more["z"] = ac.var(shape=(len(self.stages), 2))
         return system(equations, x=ac.var(shape=len(self.start), start=self.start), on=ac.discrete(0), **more)
 
     @cached_property
@@ -227,13 +239,14 @@ def without_c():
         os.environ.update(before)
 
 
-def errors_of(seed):
+def errors_of(seed, implicit=False):
     """Each solver's error on one model, at a tolerance that the seed picks."""
-    model, rtol = Generated(seed), RTOLS[seed % len(RTOLS)]
-    errors = {solver: model.error(solver, rtol) for solver in SOLVERS}
+    model, rtol = Generated(seed, implicit), RTOLS[seed % len(RTOLS)]
+    errors = {solver: model.error(solver, rtol) for solver in (FOR_LOOPS if implicit else SOLVERS)}
     del model.compiled  # which has made its choice of code
     with without_c():
-        slow = ["auto", "rodas4"] + ["ros23"] * (rtol >= 1e-4)  # in Python, its 100,000 steps at 1e-6 take too long
+        slow = ["auto"] * (not implicit) + ["rodas4"]
+        slow += ["ros23"] * (rtol >= 1e-4)  # in Python, its 100,000 steps at 1e-6 take too long
         errors |= {f"{solver} without C": model.error(solver, rtol) for solver in slow}
     return f"{model.name}, rtol {rtol:g}", errors
 
@@ -243,11 +256,11 @@ def faults(errors):
     return {solver: round(float(error), 1) for solver, error in errors.items() if not error <= limit}
 
 
-def main(first, number):
+def main(first, number, implicit):
     found = defaultdict(list)
     for seed in range(first, first + number):
         try:
-            name, errors = errors_of(seed)
+            name, errors = errors_of(seed, implicit)
         except ac.SimulationError as error:
             print(seed, error, flush=True)
             continue
@@ -261,4 +274,4 @@ def main(first, number):
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*map(int, sys.argv[1:3]), implicit="implicit" in sys.argv)

@@ -1,4 +1,4 @@
-/* Left-looking sparse LU of W = I - h gamma J, in a pattern that is known beforehand and so without pivoting. */
+/* Left-looking sparse LU of W = M - h gamma J, in a pattern that is known beforehand and so without pivoting. */
 
 #include "native.h"
 
@@ -6,7 +6,9 @@ struct Factors {
     const int32_t *starts, *rows;             /* J's pattern, by columns */
     const int32_t *lower_starts, *lower_rows; /* L's pattern, under the diagonal */
     const int32_t *upper_starts, *upper_rows; /* U's, over it. Both have ones on the diagonal */
-    double *lower, *upper, *inverse_pivots, *column;
+    double *lower, *upper;
+    const double *masses; /* M's diagonal */
+    double *inverse_pivots, *column;
     int64_t size;
 };
 
@@ -17,7 +19,7 @@ double factorize_matrix(const Factors *f, const double *jacobian, double h_gamma
     double growth = 0;
     for (int64_t j = 0; j < f->size; j++) {
         double largest = 1, added = 0;
-        column[j] = 1;
+        column[j] = f->masses[j];
         for (int32_t k = f->starts[j]; k < f->starts[j + 1]; k++) {
             column[f->rows[k]] -= h_gamma * jacobian[k];
             const double size = fabs(column[f->rows[k]]);

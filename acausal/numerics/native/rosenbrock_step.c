@@ -8,10 +8,12 @@ typedef struct { double gamma, worst_error, atol, rtol; } Constants;
 
 typedef struct {
     Machine *machine;
-    const Factors *factors; /* of W = I - h gamma df/dx */
+    const Factors *factors; /* of W = M - h gamma df/dx */
     const double *inverse_pivots;
     const int32_t *output_places, *jacobian_places; /* among the machine's values */
     const int32_t *blocks;                          /* the diagonal block that each state is in */
+    const double *masses;                           /* M's diagonal */
+    const int32_t *algebraic, *followed;            /* the places of such unknowns */
 
     const double *alpha, *a, *c, *gamma_i, *e, *d; /* the method's coefficients */
     const double *defect_thetas;
@@ -30,12 +32,13 @@ typedef struct {
     double *last_g;
     double *x_samples, *q_samples;
 
-    int64_t stages, a_rows, defect_count, size, model_states, g_count, output_count, jacobian_count;
+    int64_t stages, a_rows, defect_count, size, algebraic_count, followed_count, g_count, output_count, jacobian_count;
 } Step;
 
 #define MOST_GROWTH 1e10 /* in the LU factors. Past it the step is rejected, since a shorter one needs no pivoting */
 #define ROUNDING 1e-14   /* of a state */
 #define EACH_STATE for (int64_t k = 0; k < s->size; k++)
+#define EACH_ALGEBRAIC for (const int32_t *z = s->algebraic; z < s->algebraic + s->algebraic_count; z++)
 #define EACH_G for (int64_t k = 0; k < s->g_count; k++)
 
 /* f and g at the time t and the states `x_argument`. */
@@ -123,7 +126,7 @@ static double dense_output_error(const Step *s, double t, double h, double theta
     add_variation(s, s->inside);
     EACH_STATE {
         const double dx_dtheta = s->x1[k] - s->x0[k] + of_d0 * s->d0[k] + of_d1 * s->d1[k];
-        defect[k] = gamma * (h * s->inside[k] - dx_dtheta);
+        defect[k] = gamma * (h * s->inside[k] - s->masses[k] * dx_dtheta);
     }
     solve_factorized(s->factors, defect);
     return error_norm(s, defect);
@@ -135,7 +138,16 @@ static void set_weights(const Step *s, double h) {
         s->weights[k] = 1 / (s->constants->atol + s->constants->rtol * size);
     }
     /* Of what is only followed, the mean counts and not the integral. */
-    for (int64_t k = s->model_states; k < s->size && h > 1; k++) s->weights[k] /= h;
+    for (int64_t k = 0; k < s->followed_count && h > 1; k++) s->weights[s->followed[k]] /= h;
+}
+
+/* Set each algebraic variable's error to how far it ends from the root of its equation. */
+static void set_algebraic_errors(const Step *s, double h, double *restrict errors) {
+    double *restrict distances = s->d0; /* which is not in use yet */
+    EACH_STATE distances[k] = 0;
+    EACH_ALGEBRAIC distances[*z] = s->constants->gamma * h * s->at_stage[*z];
+    solve_factorized(s->factors, distances);
+    EACH_ALGEBRAIC errors[*z] = distances[*z];
 }
 
 /* The larger of the embedded error estimate and the errors of the dense output. */
@@ -144,6 +156,7 @@ static double step_error(const Step *s, double t, double h) {
     set_weights(s, h);
     EACH_STATE s->scratch[k] = 0 * s->at_stage[k]; /* NaN, if the next step could not begin */
     add_stages(s, s->scratch, 1, s->e, s->stages);
+    if (s->algebraic_count) set_algebraic_errors(s, h, s->scratch);
     double error = error_norm(s, s->scratch);
     if (error > 1) return error;
 
@@ -176,6 +189,7 @@ double attempt(const Step *s, double t, double h) {
             const double h_gamma_i = h * s->gamma_i[i];
             EACH_STATE u[k] = gamma * h * (f[k] + h_gamma_i * df_dt[k]);
             add_stages(s, u, gamma, s->c + i * s->stages, i);
+            EACH_ALGEBRAIC u[*z] = gamma * h * (f[*z] + h_gamma_i * df_dt[*z]); /* where M is zero */
             solve_factorized(s->factors, u);
         }
     }

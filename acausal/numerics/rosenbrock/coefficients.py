@@ -3,9 +3,11 @@
 The symbols are those of Hairer and Wanner, Solving Ordinary Differential Equations II (1996), section IV.7, in the
 form that needs no product with the Jacobian. A step of size h from (t, x0) solves for each stage u[i] in turn:
 
-    W = I - h gamma df/dx
-    W u[i] = gamma (h f(t + alpha[i] h, x0 + sum_j a[i, j] u[j]) + sum_j c[i, j] u[j] + h^2 gamma_i[i] df/dt)
+    W = M - h gamma df/dx
+    W u[i] = gamma (h f(t + alpha[i] h, x0 + sum_j a[i, j] u[j]) + M sum_j c[i, j] u[j] + h^2 gamma_i[i] df/dt)
     x1 = x0 + sum_j m[j] u[j]
+
+The equations are M dx/dt = f. M is diagonal, with 0 for an algebraic equation (section VI.4) and 1 for any other.
 
 The error estimate is sum_j e[j] u[j], where e is m less the weights of the embedded method. The dense output, at the
 share theta of the step, is

@@ -14,7 +14,7 @@ from acausal.numerics.native.library import CStruct, library
 from acausal.numerics.native.tape import Machine, Tape
 from acausal.numerics.options import Options
 from acausal.numerics.rosenbrock.coefficients import DEFECT_THETAS, METHODS
-from acausal.numerics.rosenbrock.step import diagonal_blocks
+from acausal.numerics.rosenbrock.step import RowKinds, diagonal_blocks
 
 
 class _ColumnPattern(NamedTuple):
@@ -82,7 +82,7 @@ class NativeRosenbrockStep:
         p: Floats,
         x_samples: Floats,
         q_samples: Floats,
-        model_states: int,
+        kinds: RowKinds,
         options: Options,
     ) -> None:
         method = METHODS[options.solver]
@@ -92,6 +92,7 @@ class NativeRosenbrockStep:
         t_argument = np.zeros(1)
         x_argument = np.zeros(size)
         inverse_pivots = np.ones(size)
+        masses = kinds.masses(size)
         factors = CStruct(  # `Factors` in factor.c
             starts=symbolic.jacobian.starts,
             rows=symbolic.jacobian.rows,
@@ -101,6 +102,7 @@ class NativeRosenbrockStep:
             upper_rows=symbolic.upper.rows,
             lower=np.zeros(len(symbolic.lower.rows)),
             upper=np.zeros(len(symbolic.upper.rows)),
+            masses=masses,
             inverse_pivots=inverse_pivots,
             column=np.zeros(size),
             size=size,
@@ -112,6 +114,9 @@ class NativeRosenbrockStep:
             output_places=tape.places,
             jacobian_places=symbolic.jacobian_places,
             blocks=symbolic.blocks,
+            masses=masses,
+            algebraic=kinds.algebraic,
+            followed=kinds.followed,
             alpha=method.alpha,
             a=method.a,
             c=method.c,
@@ -142,7 +147,8 @@ class NativeRosenbrockStep:
             a_rows=len(method.a),
             defect_count=len(DEFECT_THETAS),
             size=size,
-            model_states=model_states,
+            algebraic_count=len(kinds.algebraic),
+            followed_count=len(kinds.followed),
             g_count=g_count,
             output_count=len(tape.places),
             jacobian_count=len(symbolic.jacobian_places),

@@ -9,6 +9,7 @@ import numpy as np
 
 from acausal.compiler.backend.event_functions import EventFunctions
 from acausal.errors import ModelError, listing
+from acausal.language.series import Series
 from acausal.language.units import Floats
 from acausal.numerics.capture_stderr import attempt
 from acausal.numerics.kernel import Kernel
@@ -18,10 +19,11 @@ from acausal.simulation.evaluator import Evaluator
 from acausal.simulation.solvers.implicit_steps import continue_by_bdf2
 from acausal.simulation.solvers.samples import WindowSamples
 from acausal.simulation.solvers.selection import Solvers
-from acausal.simulation.solvers.step_control import Stepper
+from acausal.simulation.solvers.step_control import DaeStepper, Stepper
 from acausal.simulation.solvers.window import HALT, SAMPLES, Window
 
 _MOST_SAMPLES = 125  # in a window; progress is shown, and rows are safe from an interrupt, only between windows
+_MANY_RESTARTS = 100  # samples of an input, from which the restarts rule the cost of a run
 _CROSSING_WEIGHT = 1e4  # times atol: a followed zero-crossing function is resolved to a ten-thousandth of its size
 _REASONS = {  # by a part of SUNDIALS's return code
     "TOO_MUCH_WORK": "it takes too many steps",
@@ -57,7 +59,9 @@ class Integrator:
         self._evaluator = evaluator
         self._solvers = dae.cached(Solvers, lambda: Solvers(Window(dae, event_functions, evaluator.nominal)))
         self._asked = options
-        self._options = self._solvers.chosen(options)
+        signals = evaluator.settings.signals
+        restarts_often = any(isinstance(signal, Series) and len(signal) >= _MANY_RESTARTS for signal in signals)
+        self._options = self._solvers.chosen(options, restarts_often=restarts_often)
         self._long_first_step = self._options.solver == "idas" and not dae.torn
         self._message = ""  # what the solver said of the last window
         window = self._solvers.window
@@ -72,7 +76,7 @@ class Integrator:
         first_of_model = len(self._p) - len(evaluator.settings.p)
         self._p[first_of_model:] = evaluator.settings.p
         self._window_p = self._p[:first_of_model]
-        self._kernel: Kernel | Stepper
+        self._kernel: Kernel | Stepper | DaeStepper
         if is_ours:
             self._bind_stepper()
         else:
@@ -80,10 +84,15 @@ class Integrator:
 
     def _bind_stepper(self) -> None:
         functions = self._solvers.step_functions
-        states = len(self._evaluator.dae.states)
-        self._kernel = Stepper(functions, self._x0, self._p, states, self._options, self.limits_step)
+        if len(self._z0):
+            self._kernel = DaeStepper(
+                functions, self._x0, self._z0, self._p, self.count, self._options, self.limits_step
+            )
+            self._z = self._kernel.z
+        else:
+            self._kernel = Stepper(functions, self._x0, self._p, self.count, self._options, self.limits_step)
+            self._z = np.zeros((self.count, 0))
         self._x = self._kernel.x
-        self._z = np.zeros((SAMPLES, 0))
         self._q = self._kernel.q
 
     def _bind_casadi(self) -> None:
@@ -141,7 +150,14 @@ class Integrator:
         good = 1 + reached
         if reached and not np.isfinite(samples.points[reached]).all():
             good = 1 + int(np.isfinite(samples.at(slice(1, good))).all(axis=1).argmin())
-        if good <= self.count and dae.torn and HALT not in self._message and duration is None:
+        stopped_at_crossing = self.controls_torn and not self._message and good > reached
+        if (
+            good <= self.count
+            and dae.torn
+            and not stopped_at_crossing
+            and HALT not in self._message
+            and duration is None
+        ):
             self.variation[good:] = self.variation[good - 1]
             good = continue_by_bdf2(evaluator, samples.points, good, self._options)
         return good
@@ -149,6 +165,11 @@ class Integrator:
     def _integrate(self) -> None:
         self._x[:, 0] = np.nan  # marks the samples that the solver does not reach
         _, self._message = attempt(self._kernel)
+
+    @property
+    def controls_torn(self) -> bool:
+        """Whether the iterated variables are held to the tolerances at every sample, as the states are."""
+        return isinstance(self._kernel, DaeStepper)
 
     @property
     def steps_taken(self) -> int:
@@ -163,7 +184,7 @@ class Integrator:
 
 def _check_solver(evaluator: Evaluator, solver: str) -> None:
     torn = evaluator.dae.torn
-    if torn and solver in ("cvodes", *METHODS):
+    if torn and solver == "cvodes":
         raise ModelError(
             f"{solver.upper()} takes only explicit models, and "
             f"{listing(map(evaluator.structure.flat.text, torn))} must be iterated for. Use solver='idas'."

@@ -24,6 +24,7 @@ _LARGE_MODEL = 1000  # states, from which ros23 runs at the tolerances that were
 _LOOSE_RTOL = 1e-4  # from which order 2 is quicker than order 4
 _TIGHT_RTOL = 1e-8  # under which IDAS's higher order wins
 _DEAREST_FACTORIZATION = 3  # evaluations' worth; IDAS keeps its factors for many steps, and a Rosenbrock method cannot
+_DEAREST_WITH_RESTARTS = 50  # at each of which IDAS factorizes again and again, as its step grows
 
 # Tolerances are tightened, so that one rtol gives about the accuracy of IDAS with every solver.
 _WORST_ERROR = 15  # tolerances, that any one state may have under CasADi's solvers
@@ -42,9 +43,9 @@ class Solvers:
         # By their options, and then by their number of samples and whether their first step is long.
         self._integrators: dict[tuple[Any, ...], dict[tuple[int, bool], Any]] = {}
 
-    def chosen(self, options: Options) -> Options:
-        """The solver that runs, with the tolerances that it needs."""
-        chosen = self._automatic(options) if options.solver == "auto" else options
+    def chosen(self, options: Options, *, restarts_often: bool = False) -> Options:
+        """The solver that runs, with the tolerances that it needs. A long series of inputs `restarts_often`."""
+        chosen = self._automatic(options, restarts_often) if options.solver == "auto" else options
         if chosen.solver != "ros23":
             return chosen
         # The errors of its many steps add up to the tolerance to the power 2/3 (Hairer and Wanner, IV.8, for RADAU5).
@@ -53,23 +54,27 @@ class Solvers:
         atol = min(chosen.atol, factor * options.atol)
         return replace(chosen, rtol=rtol, atol=atol)
 
-    def _automatic(self, options: Options) -> Options:
+    def _automatic(self, options: Options, restarts_often: bool) -> Options:
         """What "auto" stands for. IDAS pays for each restart, and in C, our own steps are cheaper than its."""
         states = len(self.window.order)
         rtol = options.rtol
-        if self.window.problem["z"].numel() or rtol < _TIGHT_RTOL:
+        is_implicit = self.window.problem["z"].numel() > 0
+        if rtol < _TIGHT_RTOL or (is_implicit and not restarts_often):
             return replace(options, solver="idas")
-        if rtol >= _LOOSE_RTOL:  # where IDAS can stall on the corners of laws that are tables
+        if rtol >= _LOOSE_RTOL and not is_implicit:  # where IDAS can stall on the corners of laws that are tables
             if states >= _LARGE_MODEL:
                 return replace(options, solver="ros23")
             # It takes a tenth of the tolerances to be as accurate as IDAS, and here, more steps cost little.
             return replace(options, solver="ros23", rtol=rtol / 10, atol=options.atol / 10)
-        if states < _MEDIUM_MODEL:
-            return replace(options, solver="idas")
+        return replace(options, solver="rodas4" if self._rodas4_pays(restarts_often) else "idas")
+
+    def _rodas4_pays(self, restarts_often: bool) -> bool:
+        if len(self.window.order) < _MEDIUM_MODEL:
+            return False
         native = self.step_functions.native if library() else None
-        if native is None or native.relative_cost > _DEAREST_FACTORIZATION:
-            return replace(options, solver="idas")
-        return replace(options, solver="rodas4")
+        if native is None:
+            return restarts_often and not self.step_functions.kinds.need_pivoting
+        return native.relative_cost <= (_DEAREST_WITH_RESTARTS if restarts_often else _DEAREST_FACTORIZATION)
 
     def limits_step(self, options: Options) -> bool:
         """Whether a step may be no longer than one sample."""

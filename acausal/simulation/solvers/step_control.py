@@ -1,4 +1,4 @@
-"""Step-size control: Rosenbrock steps through a window, for explicit models.
+"""Step-size control: Rosenbrock steps through a window.
 
 SUNDIALS begins each window at order 1 with a tiny step, and runs on past a zero crossing to the window's end. A
 one-step method keeps its step size from window to window, and this one stops at the first sample past a crossing.
@@ -15,12 +15,14 @@ import numpy as np
 
 from acausal.compiler.backend.dae import jacobian
 from acausal.language.units import Floats
+from acausal.numerics.kernel import Kernel
 from acausal.numerics.native.tape import Tape
 from acausal.numerics.options import Options
 from acausal.numerics.rosenbrock.coefficients import METHODS
 from acausal.numerics.rosenbrock.native_step import NativeRosenbrockStep, SymbolicFactorization
-from acausal.numerics.rosenbrock.step import RosenbrockStep
-from acausal.simulation.solvers.window import MOST_STEPS, SAMPLES, Window
+from acausal.numerics.rosenbrock.step import RosenbrockStep, RowKinds
+from acausal.simulation.solvers.loop_pivots import LoopPivots
+from acausal.simulation.solvers.window import MOST_STEPS, Window
 
 # The controller of Hairer, Nørsett and Wanner, Solving Ordinary Differential Equations I, section II.4.
 _SAFETY = 0.85  # their fac
@@ -36,14 +38,37 @@ _AT_SPACING = 1  # among the window's parameters
 
 
 class StepFunctions:
-    """The functions of (t, x, p) that a Rosenbrock step needs, in the window's scaled time and states."""
+    """The functions of (t, x, p) that a Rosenbrock step needs, in the window's scaled time and states.
+
+    For a DAE, x also holds the iterated variables, f their residuals, and p the entries of `pivots`.
+
+    Attributes
+    ----------
+    order : array of int
+        The order in which x has the window's states and then its iterated variables.
+    """
 
     def __init__(self, window: Window) -> None:
         problem = window.problem
-        inputs = [problem[name] for name in ("t", "x", "p")]
-        outputs = [ca.densify(output) for output in (problem["ode"], window.heights, window.halt)]
-        self.rates = ca.Function("rates", inputs, outputs)
-        tape = Tape.of(self.rates, window.tables, jacobian=True)
+        t, x, z, p, f = (problem[name] for name in ("t", "x", "z", "p", "ode"))
+        states = x.numel()
+        self.order = np.arange(states)
+        self.pivots = None
+        if z.numel():
+            x = ca.vertcat(x, z)
+            self.pivots = LoopPivots([t, x, p], problem["alg"], z)
+            f = ca.vertcat(f, self.pivots.residuals)
+            self.order = _sparse_order(f, x)
+            x = x[self.order.tolist(), 0]
+            f = f[self.order.tolist(), 0]
+            p = ca.vertcat(p, self.pivots.entries)
+        is_algebraic = self.order >= states
+        is_followed = (self.order >= len(window.order)) & ~is_algebraic
+        algebraic, followed = (np.flatnonzero(kind).astype(np.int32) for kind in (is_algebraic, is_followed))
+        self.kinds = RowKinds(algebraic, followed, need_pivoting=self.pivots is not None and not self.pivots.are_sound)
+        outputs = [ca.densify(output) for output in (f, window.heights, window.halt)]
+        self.rates = ca.Function("rates", [t, x, p], outputs)
+        tape = None if self.kinds.need_pivoting else Tape.of(self.rates, window.tables, jacobian=True)
         self.native = None if tape is None else SymbolicFactorization.of(tape)  # None if the C code cannot be used
 
     @cached_property
@@ -56,6 +81,15 @@ class StepFunctions:
         return ca.Function("jacobian", [t, x, p], [df_dx, ca.densify(jacobian(f, t))])
 
 
+def _sparse_order(f: Any, x: Any) -> Any:
+    """An approximate minimum degree ordering. Running sums take no part in the elimination, and so have no say."""
+    pattern = ca.jacobian_sparsity(f, x)
+    rows, columns = map(np.array, pattern.get_triplet())
+    is_read = np.isin(rows, columns)
+    coupled = ca.Sparsity.triplet(*pattern.shape, rows[is_read].tolist(), columns[is_read].tolist())
+    return np.array((coupled + coupled.T + ca.Sparsity.diag(x.numel())).amd())
+
+
 class Stepper:
     """Our Rosenbrock integrator, in the place of a `Kernel` of one of CasADi's.
 
@@ -64,19 +98,21 @@ class Stepper:
     """
 
     def __init__(
-        self, functions: StepFunctions, x0: Floats, p: Floats, model_states: int, options: Options, limits_step: bool
+        self, functions: StepFunctions, x0: Floats, p: Floats, samples: int, options: Options, limits_step: bool
     ) -> None:
         self._x0 = x0
         self._p = p
-        self._longest = 1.0 if limits_step else SAMPLES
+        self._longest = 1.0 if limits_step else samples
         self._exponent = -1 / METHODS[options.solver].error_order
-        self.x = np.zeros((SAMPLES, len(x0)))
-        self.q = np.zeros((SAMPLES, functions.rates.nnz_out(1)))
+        self.x = np.zeros((samples, len(x0)))
+        self.q = np.zeros((samples, functions.rates.nnz_out(1)))
         self._step: RosenbrockStep | NativeRosenbrockStep
         if functions.native is None:
-            self._step = RosenbrockStep(functions.rates, functions.jacobian, p, self.x, self.q, model_states, options)
+            self._step = RosenbrockStep(
+                functions.rates, functions.jacobian, p, self.x, self.q, functions.kinds, options
+            )
         else:
-            self._step = NativeRosenbrockStep(functions.native, p, self.x, self.q, model_states, options)
+            self._step = NativeRosenbrockStep(functions.native, p, self.x, self.q, functions.kinds, options)
         self._next_seconds = 0.0  # the size of the next step, unscaled so that it holds for the next window
         self._attempts = 0  # in the last window
 
@@ -128,3 +164,47 @@ class Stepper:
     def _failure(self, code: str) -> RuntimeError:
         self._next_seconds = 0.0
         return RuntimeError(code)
+
+
+class DaeStepper:
+    """A `Stepper` for a DAE. It integrates from `x0` and `z0`, and also fills `z` with the iterated variables."""
+
+    def __init__(
+        self,
+        functions: StepFunctions,
+        x0: Floats,
+        z0: Floats,
+        p: Floats,
+        samples: int,
+        options: Options,
+        limits_step: bool,
+    ) -> None:
+        assert functions.pivots is not None
+        self._pivots = functions.pivots
+        self._given = x0, z0
+        self._given_p = p
+        self._order = functions.order
+        self._inverse_order = functions.order.argsort()
+        self._start = np.zeros(len(self._order))
+        self._ordered_start = np.zeros(len(self._order))
+        self._p = np.zeros(len(p) + self._pivots.entries.numel())
+        self._pivots_kernel = Kernel(self._pivots.function, np.zeros(1), self._start, p)
+        self._stepper = Stepper(functions, self._ordered_start, self._p, samples, options, limits_step)
+        self._samples = np.zeros_like(self._stepper.x)
+        self.x = self._samples[:, : len(x0)]
+        self.z = self._samples[:, len(x0) :]
+        self.q = self._stepper.q
+        self.stats = self._stepper.stats
+
+    def __call__(self) -> None:
+        given = len(self._given_p)
+        np.concatenate(self._given, out=self._start)
+        self._start.take(self._order, out=self._ordered_start)
+        self._p[:given] = self._given_p
+        (self._p[given:],) = self._pivots_kernel()
+        self._pivots.complete(self._p[given:])
+        self._stepper.x[:, self._inverse_order[0]] = np.nan  # marks the samples that it does not reach
+        try:
+            self._stepper()
+        finally:
+            self._stepper.x.take(self._inverse_order, axis=1, out=self._samples, mode="clip")  # "clip" is unbuffered
