@@ -6,7 +6,7 @@ import numpy as np
 
 import acausal as ac
 from acausal import DAY
-from acausal.library.control import PID, Lag
+from acausal.library.control import PID
 
 MINUTE = 60.0
 _MEASURED_IN = ac.quantity(1, "g/m3")
@@ -33,8 +33,8 @@ class BenchmarkLoop(ac.Model):
     output: ac.Var = ac.var(unit="1", description="What the actuator delivers.")
 
     def build(self) -> None:
-        self.sensor = [Lag(time_constant=lag) for lag in self.sensor_lags]
-        self.actuator = [Lag(time_constant=lag) for lag in self.actuator_lags]
+        self.sensor = ac.var(unit="g/m3", shape=len(self.sensor_lags), start=1.0, description="After each lag.")
+        self.actuator = ac.var(shape=len(self.actuator_lags), start=self.offset, description="After each lag.")
         self.controller = PID(
             kp=self.gain,
             ti=self.integral_time,
@@ -47,18 +47,18 @@ class BenchmarkLoop(ac.Model):
         )
 
     def equations(self, eq: ac.Equations) -> None:
-        sensed = _through(eq, self.sensor, self.concentration / _MEASURED_IN)
-        noisy = sensed + self.noise * self.deviation / _MEASURED_IN
+        noisy = _through(eq, self.sensor, self.sensor_lags, self.concentration) + self.noise * self.deviation
         eq.add(
-            self.controller.measurement == ac.clip(noisy, 0, self.sensor_range / _MEASURED_IN),
-            self.output == _through(eq, self.actuator, self.controller.output),
+            self.controller.measurement == ac.clip(noisy, 0, self.sensor_range) / _MEASURED_IN,
+            self.output == _through(eq, self.actuator, self.actuator_lags, self.controller.output),
         )
 
 
-def _through(eq: ac.Equations, lags: Sequence[Lag], signal: ac.Expr) -> ac.Expr:
-    for lag in lags:
-        eq.add(lag.u == signal)
-        signal = lag.y
+def _through(eq: ac.Equations, stages: ac.Var, lags: Sequence[float], signal: ac.Expr) -> ac.Expr:
+    """The signal after a row of first-order lags, whose time constants are in s."""
+    for stage, lag in zip(stages, lags, strict=True):
+        eq.add(ac.der(stage) == (signal - stage) / ac.quantity(lag, "s"))
+        signal = stage
     return signal
 
 

@@ -26,23 +26,15 @@ class ActivatedSludgePlant(ac.Model):
     ----------
     control : {"open", "closed"}, default "open"
         Constant aeration and recycle, or the benchmark's default controllers.
-    measured : bool, default False
-        The influent is given by its COD and TKN, in place of its components.
     """
 
     control: str = CONTROLS[0]
-    measured: bool = False
 
     def build(self) -> None:
         if self.control not in CONTROLS:
             raise ac.ModelError(f"control is {self.control!r}, but must be {' or '.join(CONTROLS)}.")
         self.asm1 = self.reaction_model = biology.ASM1()
         self.substances = self.asm1.substances
-
-    def _influent(self, flow: float, sewage: Mapping[str, float], totals: Mapping[str, float], **others: Any) -> Any:
-        if self.measured:
-            return biology.Influent(flow=flow, measured=totals, **others)
-        return biology.Influent(flow=flow, concentration=sewage, **others)
 
     def _build_line(
         self, volumes: Sequence[float], klas: Sequence[float], flows: Mapping[str, float], **carbon: Any
@@ -80,7 +72,7 @@ class Bsm1(ActivatedSludgePlant):
 
     def build(self) -> None:
         super().build()
-        self.influent = self._influent(AVERAGE_FLOW, AVERAGE_SEWAGE, {"COD": 381.19, "TKN": 54.4256})
+        self.influent = biology.Influent(flow=AVERAGE_FLOW, concentration=AVERAGE_SEWAGE)
         flows = {"carbon": 0, "recycle": 55_338, "return": 18_446, "waste": 385}
         self._build_line([1000, 1000, 1333, 1333, 1333], [0, 0, 240, 240, 84], flows)
         self.waste = biology.Effluent()

@@ -11,8 +11,6 @@ AVERAGE_SEWAGE = {
     **{"S_I": 27.226191, "S_S": 58.176186, "X_I": 92.499001, "X_S": 363.94347, "X_BH": 50.683288},
     **{"S_NH": 23.859466, "S_ND": 5.651606, "X_ND": 16.129816, "S_ALK": 7.0},
 }
-_TOTALS = {"COD": 592.528, "TKN": 55.2455}
-_FRACTIONS = {"S_I": 0.04595, "S_S": 0.09818, "X_I": 0.15611, "X_BH": 0.08554, "S_ND": 0.1023, "X_ND": 0.29197}
 
 
 class Bsm2(ActivatedSludgePlant):
@@ -34,9 +32,8 @@ class Bsm2(ActivatedSludgePlant):
     def build(self) -> None:
         super().build()
         self.substances = (*self.asm1.substances, biology.TEMPERATURE)
-        fraction = _FRACTIONS if self.measured else None
-        self.influent = self._influent(
-            AVERAGE_FLOW, AVERAGE_SEWAGE, _TOTALS, temperature=AVERAGE_TEMPERATURE, fraction=fraction
+        self.influent = biology.Influent(
+            flow=AVERAGE_FLOW, concentration=AVERAGE_SEWAGE, temperature=AVERAGE_TEMPERATURE
         )
         self.bypass = biology.Bypass(capacity=60_000)
         self.primary = biology.PrimaryClarifier(volume=900)
