@@ -7,17 +7,19 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from acausal.analysis.sensitivity.differences import accurate_run, differenced
 from acausal.analysis.sensitivity.forward_solution import ForwardSolution
 from acausal.analysis.sensitivity.initial import model_start, steady_state_sensitivity
 from acausal.analysis.sensitivity.seeds import Seeds
 from acausal.analysis.terms import Term, terms
+from acausal.compiler.resting import resting_structures
 from acausal.errors import ModelError
 from acausal.language.series import Series
 from acausal.language.symbols import Declared, Param
 from acausal.language.units import Floats
 from acausal.numerics.options import Options
 from acausal.results.lookup import Key
-from acausal.results.result import OperatingPoint, for_system, rows_of
+from acausal.results.result import OperatingPoint, Result, for_system, rows_of
 from acausal.results.settings import Settings, Values
 from acausal.simulation.coverage import warn_of_series_outside
 from acausal.simulation.system import Start, System, check_system, given_point, settings_with_start, steady_start
@@ -102,14 +104,27 @@ class Experiment:
     def run(self, seeds: Seeds, values: Floats, times: Floats, only: Sequence[Term] | None = None) -> ForwardSolution:
         """Simulate with forward sensitivities, and keep those that `only` some terms need, or else all."""
         seeds.load(self.settings_at(values))
+        if self.settings.structure.layout.delays:
+            return ForwardSolution(seeds, lambda columns: self._differenced(seeds, values, times, columns), only)
         start = self.start(values)
         if start is None:
-            return ForwardSolution(seeds, *model_start(seeds), times, resumed=False, only=only)
-        if self._starts_steady:
+            return ForwardSolution.integrated(seeds, *model_start(seeds), times, resumed=False, only=only)
+        if self._starts_steady and len(resting_structures(self.settings.structure)) > 1:
+            drow = self._differenced(seeds, values, np.array([start.time]), slice(None))[1][0]
+        elif self._starts_steady:
             drow = steady_state_sensitivity(seeds, start)
         else:
             drow = np.zeros((seeds.directions, len(rows_of(start))))
-        return ForwardSolution(seeds, start, drow, times, resumed=True, only=only)
+        return ForwardSolution.integrated(seeds, start, drow, times, resumed=True, only=only)
+
+    def _differenced(
+        self, seeds: Seeds, values: Floats, times: Floats, columns: list[int] | slice
+    ) -> tuple[Result, Floats]:
+        def run_at(changed: Floats) -> Result:
+            return accurate_run(self.settings_at(changed), self.options, self.start(changed), times)
+
+        directions = seeds.weights / np.array([term.scale for term in self.varied])
+        return differenced(run_at, values, directions, columns)
 
     def _split(self, values: Floats) -> tuple[Values, Values]:
         """The varied parameters and the varied inputs."""

@@ -15,7 +15,8 @@ from acausal.language.symbols import Symbol, derivative_of
 class Influence:
     """The directed graph from each variable of a DAE to those that it is computed from.
 
-    With `over_time`, a state depends on its derivative; without it, only what acts at one instant counts.
+    With `over_time`, a state depends on its derivative, and a delay on its source. Without it,
+    only what acts at one instant counts.
     Discrete variables and switches have no causes, unless `also` adds them. The values in `constants` are
     propagated first, so that what they rule out, such as a branch that is not taken, is no cause.
     """
@@ -31,6 +32,7 @@ class Influence:
         self._causes: dict[Symbol, list[Symbol]] = {}
         if over_time:
             self._causes.update({state: [derivative_of(state)] for state in dae.states})
+            self._causes.update({delay.level: [delay.source] for delay in dae.layout.delays})
         known: dict[Expr, Scalar] = {}
         known.update((constants or {}).items())
 

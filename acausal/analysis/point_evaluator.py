@@ -15,7 +15,7 @@ from acausal.compiler.backend.dae import Dae, jacobian
 from acausal.compiler.modes import mode_at
 from acausal.compiler.structure import Structure
 from acausal.errors import ModelError, listing
-from acausal.language.expressions import Condition, Scalar
+from acausal.language.expressions import Scalar
 from acausal.language.graph.traversal import symbols_in
 from acausal.language.symbols import Symbol
 from acausal.language.units import Floats
@@ -24,6 +24,7 @@ from acausal.numerics.options import Options
 from acausal.results.result import OperatingPoint, for_system, rows_of, settings_of
 from acausal.results.rows import row_reader
 from acausal.results.settings import Settings, Values
+from acausal.simulation.delays import hold_outputs
 from acausal.simulation.evaluator import Evaluator, SwitchIteration
 from acausal.simulation.simulation import Simulation, present_point
 from acausal.simulation.system import Start, System, check_system, given_point, settings_with_start, starting_point
@@ -54,10 +55,12 @@ def consistent_point(settings: Settings, at: OperatingPoint | None = None) -> Op
 
 
 def refuse_zero_parameters(dae: Dae, settings: Settings, varied: Collection[Symbol]) -> None:
-    """A parameter whose being zero has taken a state away cannot be varied: any other value gives another model."""
-    varying = {symbol for symbol in varied if symbol in settings.structure.parameters.index}
+    """A parameter or input whose being zero has taken a state away cannot be varied: that gives another model."""
+    if not dae.variation.assumed:
+        return
+    varying = dae.graph.vector(symbol for symbol in varied if symbol not in dae.state_index)
     for gate, value in dae.variation.assumed.items():
-        if not value and not isinstance(gate, Condition) and not varying.isdisjoint(symbols_in(gate)):
+        if not value and varying.numel() and ca.depends_on(dae.graph.lower(gate), varying):
             raise zero_parameter_error(settings.structure.flat.text(gate))
 
 
@@ -98,8 +101,10 @@ class PointEvaluator(Evaluator):
         switches = held[structure.layout.at_switches]
         self.sliding = [structure.layout.switches[k] for k in np.flatnonzero(switches % 1).tolist()]
         np.floor(switches, out=switches)
+        hold_outputs(structure.layout, row, held)
         if dae is None:
-            self.mode = mode_at(root or structure, self.value_of, held, settings.p)
+            given = np.concatenate([row[structure.layout.at_given][: 2 * len(structure.layout.inputs)], held])
+            self.mode = mode_at(root or structure, self.value_of, given, settings.p)
             dae = self.mode.dae
         else:
             _check_still_zero(dae, settings)

@@ -45,10 +45,10 @@ class Mode(NamedTuple):
     closed: tuple[Assumed, ...]
     singular: Assumed
 
-    def holds(self, held: Floats, p: Floats) -> bool:
-        """Whether it is also the mode of these held values."""
+    def holds(self, given: Floats, p: Floats) -> bool:
+        """Whether it is also the mode of these inputs, their rates and the held values."""
         steps = zip(self.path, self.closed, strict=True)
-        return all(not gated.moves or gated.closed(held, p) == closed for gated, closed in steps)
+        return all(not gated.moves or gated.closed(given, p) == closed for gated, closed in steps)
 
     @property
     def may_change(self) -> bool:
@@ -86,20 +86,24 @@ class GatedDae:
         solved = {*structure.variables}
         self.dae = dae
         self._structure = structure
-        self._gates = gates = Gates(dae.blocks, {*layout.parameters, *layout.held} - solved)
+        self._gates = gates = Gates(dae.blocks, {*layout.parameters, *layout.held} - solved, set(layout.inputs))
         values = dae.graph.vector(gates.expressions)
-        self._are_open = ca.Function("gates", [dae.held, dae.p], [ca.densify(values != 0)])
-        self.moves = bool(gates.expressions and layout.held and ca.depends_on(values, dae.held))
+        given = ca.vertcat(dae.u, dae.du, dae.held)
+        is_open = values != 0
+        if gates.expressions and layout.inputs:  # an input that only passes through zero closes nothing
+            is_open = ca.logic_or(is_open, ca.densify(ca.jtimes(values, dae.u, dae.du)) != 0)
+        self._are_open = ca.Function("gates", [given, dae.p], [ca.densify(is_open)])
+        self.moves = bool(gates.expressions and given.numel() and ca.depends_on(values, given))
         self._is_condition = np.array([gate in gates.conditions for gate in gates.expressions], dtype=bool)
         self._closed: dict[bytes, Assumed] = {}
         self._is_singular: dict[tuple[int, bytes], bool] = {}
         self._variants: dict[frozenset[tuple[int, float]], Structure | None] = {}
 
-    def closed(self, held: Floats, p: Floats) -> Assumed:
+    def closed(self, given: Floats, p: Floats) -> Assumed:
         """The values of the gates of the blocks that are singular. It is empty if the DAE is regular."""
         if not len(self._is_condition):
             return {}
-        is_open = self._are_open(held, p).full().ravel() != 0
+        is_open = self._are_open(given, p).full().ravel() != 0
         key = is_open.tobytes()
         found = self._closed.get(key)
         if found is None:
@@ -143,7 +147,7 @@ class GatedDae:
 def mode_at(
     root: Structure,
     value_of: Callable[[Symbol], float],
-    held: Floats,
+    given: Floats,
     p: Floats,
     last: Mode | None = None,
     keep: Collection[Symbol] = (),
@@ -165,7 +169,7 @@ def mode_at(
         if not path:
             root_selection = selection
         path.append(_gated(structure, dae))
-        closed.append(path[-1].closed(held, p))
+        closed.append(path[-1].closed(given, p))
         if not closed[-1]:
             return Mode(structure, selection, tuple(path), tuple(closed), {})
         variant = path[-1].variant(closed[-1])

@@ -42,7 +42,7 @@ def compile_model(model: Model) -> Structure:
     streams = connect(flat)
     parameters = Parameters(flat)
     check_units(flat)
-    sources = expand(flat, streams)
+    sources, delays = expand(flat, streams)
     for clock in sources.clocks:
         for value in (clock.period, clock.start):
             parameters.require_constant(value, f"ac.every {clock.origin}")
@@ -52,6 +52,11 @@ def compile_model(model: Model) -> Structure:
     initial = aliases.substitute(flat.initial)
     _substitute_in_events(aliases, flat, sources)
     variables = [variable for variable in roles.unknowns if variable not in aliases.table]
+    for delay in delays:
+        delay.rewrite(aliases.substitution())
+        variables += [delay.source, delay.output]
+        written += delay.equations()
+        initial.append(delay.initial_equation())
     continuous = {*variables, *roles.inputs}
 
     def varies(symbol: Symbol) -> bool:
@@ -64,7 +69,8 @@ def compile_model(model: Model) -> Structure:
     layout = Layout(
         reduction.unknowns(), roles.inputs, roles.discretes, sources.switches, sources.clocks, flat.parameters
     )
-    layout.internal += firing_flags(flat.whens)
+    layout.delays += delays
+    layout.internal += [*firing_flags(flat.whens), *(symbol for delay in delays for symbol in delay.stretch)]
     zero = _vanishing_derivatives(equations + initial, flat, layout)
 
     starts = Starts(roles.unknowns, aliases, initial)

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from typing import Any, TypeVar
 
 from acausal.compiler.backend.dae import Dae, Layout
 from acausal.compiler.backend.event_functions import EventFunctions
@@ -25,6 +26,8 @@ from acausal.compiler.variation import Variation
 from acausal.errors import ModelError, StructureError
 from acausal.language.graph.traversal import symbols_in
 from acausal.language.symbols import Derivative, Symbol, base_of
+
+T = TypeVar("T")
 
 
 @dataclass(eq=False)
@@ -49,6 +52,13 @@ class Structure:
     selector: StateSelector
     variation: Variation = field(default_factory=Variation)
     _daes: dict[Selection, Dae] = field(default_factory=dict)
+    _variants: dict[Any, Any] = field(default_factory=dict)
+
+    def cached(self, key: Any, build: Callable[[], T]) -> T:
+        """The variants that `build` gives, which is called once for each key."""
+        if key not in self._variants:
+            self._variants[key] = build()
+        return self._variants[key]  # type: ignore[no-any-return]
 
     def variant(self, written: list[FlatEquation], variables: list[Symbol], variation: Variation) -> Structure:
         """The structure of other equations, with the same rows of results. Raises StructureError if it is singular."""
@@ -82,7 +92,12 @@ class Structure:
             selector=StateSelector(reduction, nominal, self.starts.start_values, self.selector.set_at_events),
             variation=variation,
             _daes={},
+            _variants={},
         )
+
+    def with_initial(self, initial: list[FlatEquation]) -> Structure:
+        """The same with other initial equations."""
+        return replace(self, initial=initial, _daes={}, _variants={})
 
     def select(
         self, value_of: Callable[[Symbol], float], fallback: Selection | None = None, keep: Collection[Symbol] = ()
@@ -102,6 +117,10 @@ class Structure:
                 raise singularity_error(self.flat, group.equations, [])
             choices.append(choice)
         return tuple(choices)
+
+    def select_anywhere(self) -> Selection:
+        """A choice of states, where it does not matter which."""
+        return self.select(_arbitrary_values())
 
     def dae(self, selection: Selection) -> Dae:
         """The DAE for a choice of states, built on first use."""

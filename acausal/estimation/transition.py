@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,11 +13,13 @@ from scipy.optimize import linear_sum_assignment
 
 from acausal.analysis.arguments import Deviation
 from acausal.analysis.experiment import Experiment, scales_of
+from acausal.analysis.influence import Influence
 from acausal.analysis.sensitivity.forward_solution import ForwardSolution
 from acausal.analysis.terms import Term
+from acausal.errors import AcausalWarning
 from acausal.language.series import Series
 from acausal.language.units import Floats
-from acausal.results.result import OperatingPoint, rows_of
+from acausal.results.result import OperatingPoint, rows_of, settings_of
 from acausal.results.settings import Settings
 
 # The costs of the assignment in `Transition.covariance_root`, beside which the count of dependent variables is small.
@@ -92,17 +95,18 @@ class Transition:
         nominal = np.array([*map(structure.starts.nominal, states), *[1.0] * len(layout.discretes)])
         self._variable_scales = nominal + np.nan_to_num(np.abs(rows_of(start.result)[0, self._columns]), posinf=0.0)
         self._drow = self._unit_changes()
+        _warn_of_delays(experiment)
         self.initial = self._filter_point(start, experiment.settings, experiment.values)
 
     def advance(self, point: FilterPoint, t: float, settings: Settings) -> FilterPoint:
         """Simulate from a point up to `t`, with the inputs of `settings`."""
-        return self._run(point.time, point.row, point.estimated, settings, t)
+        return self._run(point, point.row, point.estimated, settings, t)
 
     def shifted(self, point: FilterPoint, change: Floats) -> FilterPoint:
         """The consistent point at the same time, after a change of the state vector."""
         row = point.row + change @ self._drow
         estimated = point.estimated + change[self.variable_count :] * self._estimated_scales
-        return self._run(point.time, row, np.clip(estimated, *self._estimated_bounds), point.settings, point.time)
+        return self._run(point, row, np.clip(estimated, *self._estimated_bounds), point.settings, point.time)
 
     def relinearized(self, point: FilterPoint) -> FilterPoint:
         """The same point, with Jacobians with respect to its own state vector."""
@@ -110,6 +114,7 @@ class Transition:
 
     def operating_point(self, point: FilterPoint) -> OperatingPoint:
         settings = self._experiment.settings_at(point.estimated, point.settings)
+        settings.history = settings_of(point.solution.result).history
         return OperatingPoint(settings, point.time, point.row, sampled=True)
 
     def covariance_root(self, point: FilterPoint, deviations: Sequence[Deviation]) -> Floats:
@@ -154,11 +159,12 @@ class Transition:
                 drow[self.variable_count + k, columns[symbol]] = self._estimated_scales[k] * term.scale
         return drow
 
-    def _run(self, start_time: float, row: Floats, estimated: Floats, settings: Settings, t: float) -> FilterPoint:
-        run_settings = self._experiment.settings_at(estimated, _with_series_cut(settings, start_time, t))
+    def _run(self, point: FilterPoint, row: Floats, estimated: Floats, settings: Settings, t: float) -> FilterPoint:
+        run_settings = self._experiment.settings_at(estimated, _with_series_cut(settings, point.time, t))
+        run_settings.history = settings_of(point.solution.result).history
         self._seeds.load(run_settings)
-        start = OperatingPoint(run_settings, start_time, row, sampled=True)
-        solution = ForwardSolution(self._seeds, start, self._drow, np.array([t]), resumed=True)
+        start = OperatingPoint(run_settings, point.time, row, sampled=True)
+        solution = ForwardSolution.integrated(self._seeds, start, self._drow, np.array([t]), resumed=True)
         return self._filter_point(solution, settings, estimated)
 
     def _filter_point(self, solution: ForwardSolution, settings: Settings, estimated: Floats) -> FilterPoint:
@@ -168,6 +174,24 @@ class Transition:
         jacobian = np.eye(self.size)
         jacobian[: self.variable_count] = (solution.drows[0][:, self._columns] / self._variable_scales).T
         return FilterPoint(solution, settings, estimated, vector, jacobian)
+
+
+def _warn_of_delays(experiment: Experiment) -> None:
+    """The past of a delay is not in the state vector, so a filter takes it as known. That is exact for an input's."""
+    structure = experiment.settings.structure
+    if not structure.layout.delays:
+        return
+    dae = structure.dae(structure.select_anywhere())
+    estimated = {*dae.states, *experiment.symbols}
+    influence = Influence(dae, over_time=False)
+    for delay in structure.layout.delays:
+        if not estimated.isdisjoint(influence.causes_of([delay.source])):
+            warnings.warn(
+                f"The filter takes the past of `{delay.label}` ({delay.origin}) as known. Its predictions follow the "
+                "delay, but no measurement corrects what has gone into it, nor a state or a parameter by way of it.",
+                AcausalWarning,
+                stacklevel=5,
+            )
 
 
 def _with_series_cut(settings: Settings, start: float, end: float) -> Settings:

@@ -5,6 +5,7 @@ All take scalars or arrays, and work element by element. On plain numbers they g
 
 from __future__ import annotations
 
+import math
 from typing import cast
 
 from acausal.errors import ModelError, UsageError
@@ -127,6 +128,46 @@ def every(period: Scalar, start: Scalar = 0.0) -> Condition:
     if any(isinstance(value, Array) for value in times):
         raise UsageError(f"ac.every takes one period and one start, not an array ({caller()}). Write one for each.")
     return Condition("every", times, caller())
+
+
+def delay(expression: Operand, seconds: Operand) -> Expr:
+    """The value that an expression had some time ago: a transport delay, or dead time.
+
+    Pulses and jumps come out as they went in. Before the start of a run, the expression counts as having had its value
+    at the start. A run that goes on from `Result.at` has the true past.
+
+    Parameters
+    ----------
+    expression : Expr or array
+        Anything that an equation may hold.
+    seconds : float, Expr or array
+        The delay, which is zero or more. It may be a parameter, or vary with the time and the variables.
+
+    Returns
+    -------
+    Expr
+        In the unit of `expression`.
+
+    Examples
+    --------
+    >>> import acausal as ac
+    >>> class Late(ac.Model):
+    ...     x: ac.Var = ac.var(start=1.0)
+    ...
+    ...     def equations(self, eq):
+    ...         eq.add(ac.der(self.x) == -ac.delay(self.x, 1))
+    >>> print(ac.compile(Late()).simulate(2)["x"][-1].round(4))
+    -0.5
+    """
+    return elementwise(_delayed, [operand(expression), operand(seconds)])
+
+
+def _delayed(value: Scalar, seconds: Scalar) -> Scalar:
+    if isinstance(seconds, float) and not 0 <= seconds < math.inf:
+        raise ModelError(f"A delay must be a finite time of zero or more, not {seconds:g} s ({caller()}).")
+    if isinstance(value, float) or (isinstance(seconds, float) and seconds == 0):
+        return as_number(value)
+    return Node("delay", (as_number(value), as_number(seconds)))
 
 
 def new(variable: Expr, /) -> Expr:

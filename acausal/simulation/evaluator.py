@@ -77,6 +77,10 @@ class Evaluator:
         totals = self.structure.starts.totals
         return self.dae.cached("totals", lambda: np.array([state in totals for state in self.dae.states], dtype=bool))
 
+    def given(self) -> Floats:
+        """The inputs, their rates and the held values, as in a row."""
+        return np.concatenate([self.point[self.dae.at_u.start :], self.held])
+
     def bind(self, function: Any) -> Kernel:
         """A function of (point, held, p), bound to this evaluator's."""
         return Kernel(function, self.point, self.held, self.settings.p)

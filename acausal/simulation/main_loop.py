@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 from typing import NoReturn
 
 import numpy as np
@@ -72,6 +73,7 @@ class MainLoop:
         self._refined_length = math.inf  # a shorter limit for the next window alone
         self._failure_times: deque[float] = deque(maxlen=_STALL_FAILURES)
         self._failures_in_a_row = 0
+        self._iterated_at = math.nan
 
     def advance(self, until: float, max_spacing: float, progress: Callable[[float], None]) -> None:
         """Run to `until`. A model that is nonlinear in time is sampled at least every `max_spacing` seconds."""
@@ -89,6 +91,10 @@ class MainLoop:
         longest = SAMPLES * (self.state.options.max_step or max_spacing)
         while just_after(self.state.time) < until:
             self._integrate_window(until, longest if self.state.instance.integrator.limits_step else math.inf)
+            if self.events.delays is not None:
+                self.events.delays.cut(self.state.time)
+                if self._iterated_at != self.state.time:
+                    self.handle_instant()
             progress(self.state.time)
 
     @property
@@ -109,6 +115,10 @@ class MainLoop:
             anchor = Anchor(state) if state.is_varied else None  # the inputs may move its constraints
             disturbed = self._update_inputs(t) or disturbed
         ticks = self.clocks.take(t)
+        if self.events.delays is not None:  # each window ends in an event, which takes up what has been recorded
+            self.events.delays.cut(t)
+            self._iterated_at = t
+            disturbed = True
         if disturbed or crossed is not None or ticks is not None or self.events.next_due <= just_after(t):
             self._jumps.before()
             self.events.iterate(crossed, ticks, anchor)
@@ -128,7 +138,7 @@ class MainLoop:
             ramp_inputs(self.state, values, self.events.crossings)
         point[dae.at_u] = values
         point[dae.at_du] = self.inputs.slopes
-        return jumps or uses_input_rates
+        return jumps or uses_input_rates or self.state.has_left_mode()
 
     def _integrate_window(self, until: float, longest: float) -> None:
         """One pass of the main loop."""
@@ -136,13 +146,28 @@ class MainLoop:
         crossings = self.events.crossings
         integrator = self._last_integrator = instance.integrator
         start = self.state.time
-        end, samples_per_row = self._plan_window(start, until, min(self._window_length, self._refined_length, longest))
+        length = min(self._window_length, self._refined_length, longest)
+        end, samples_per_row = self._plan_window(start, until, length)
+        planned = end - start
+        delays = self.events.delays
+        if delays is not None and (limit := start + delays.longest_window(planned)) < end:
+            end, samples_per_row = self._plan_window(start, limit, length)
         is_refined = self._refined_length < math.inf
         self._refined_length = math.inf
 
-        reached = integrator.window(end, self.inputs.at(end), crossings.sizes, crossings.floor)
+        window = partial(integrator.window, end, self.inputs.at(end), crossings.sizes, crossings.floor)
+        outcome = (window(), None) if delays is None else delays.integrate(window, end)
+        if outcome is None:
+            return
+        reached, coarse = outcome
+        spacing = (end - start) / integrator.count
 
         bracket = crossings.detect(instance, reached)
+        if coarse is not None and (bracket is None or coarse < bracket.sample) and not self._is_resolved(spacing):
+            # A delayed expression bends too sharply for these samples. Keep those before, and look closer.
+            if self._accept(coarse + 1, samples_per_row):
+                self._window_length = (end - start) / _GROWTH
+            return
         good = reached if bracket is None else bracket.sample
         if reached > 1 and instance.dae.torn:  # a root on another branch can fake a crossing, so that sample counts too
             strayed = instance.loops.first_on_other_branch(integrator.samples.points[: min(good + 1, reached)])
@@ -152,7 +177,6 @@ class MainLoop:
         if not self._accept(good, samples_per_row):
             return
 
-        spacing = (end - start) / integrator.count
         if bracket is not None:
             self._locate_event(bracket, reached, spacing)
         elif reached <= integrator.count:
@@ -160,7 +184,7 @@ class MainLoop:
             instance.expect_rows(0)
         else:
             if not is_refined:
-                self._window_length = max(self._window_length, _GROWTH * (end - start))
+                self._window_length = max(self._window_length, _GROWTH * planned)
             self._failures_in_a_row = 0
             self.handle_instant()
 
@@ -221,7 +245,7 @@ class MainLoop:
         """Locate the zero crossing just ahead and handle its event, or have the next window look closer."""
         instance = self.state.instance
         crossed = bracket.crossed
-        is_resolved = spacing <= _FINEST_SPACING * max(abs(self.state.time), _NEAR_ZERO * self.events.span)
+        is_resolved = self._is_resolved(spacing)
         if is_resolved:
             instance.point[:] = instance.integrator.samples.point(bracket.sample)
             if instance.dae.torn:
@@ -240,6 +264,10 @@ class MainLoop:
         self._last_event = t
         self._failures_in_a_row = 0
         self.handle_instant(crossed)
+
+    def _is_resolved(self, spacing: float) -> bool:
+        """Whether samples so close together are as close as they can be."""
+        return spacing <= _FINEST_SPACING * max(abs(self.state.time), _NEAR_ZERO * self.events.span)
 
     def _recover(self, spacing: float, reached: int) -> None:
         """The solver failed within `spacing` of the present point. Try a shorter window, or give up."""

@@ -20,6 +20,7 @@ from acausal.results.result import OperatingPoint, Result, has_ticked, rows_of
 from acausal.results.settings import Settings, Values
 from acausal.simulation.bounds import notes_on_bounds
 from acausal.simulation.coverage import warn_of_series_outside
+from acausal.simulation.delays import with_own_history
 from acausal.simulation.events.clocks import Clocks
 from acausal.simulation.events.iteration import EventIteration
 from acausal.simulation.initialization.consistent_start import initialize
@@ -91,6 +92,7 @@ class Simulation:
                 row, self._notes = initialize(settings, inputs, t)
             else:
                 row = rows_of(start)
+            self._settings = settings = with_own_history(settings, t, row, resumed=start is not None)
             state = RunState(settings, options, t, row)
             events = EventIteration(state, resumed=start is not None)
             self._log = events.log

@@ -95,6 +95,8 @@ class RunState:
         Those that the run slides on, and the equations of that.
     assigned, jumps : dict
         What the clauses of the present event have set each variable to, and by how much they last changed each state.
+    first_row : array or None
+        The row that the run was started from, until its first event iteration. Its mode may not allow those values.
     before_firing : callable
         Called with the `when` clauses that are about to fire. Sensitivities listen here.
     """
@@ -115,8 +117,9 @@ class RunState:
         self.jumps: dict[Symbol, float] = {}
         self.surfaces: tuple[Surface, ...] = ()
         self.sliding: SlidingModel | None = None
+        self.first_row: Floats | None = row
         self._instances: dict[Dae, DaeInstance] = {}
-        self.mode: Mode = mode_at(self.root, self._reader(t, row), self.held, settings.p)
+        self.mode: Mode = mode_at(self.root, self._reader(t, row), self._given(row), settings.p)
         self._load(self.mode.structure, self.mode.selection, t, row)
         self.model: Evaluator = (
             Evaluator(self.mode.path[0].dae, settings, self.held) if self.is_varied else self.instance
@@ -132,8 +135,8 @@ class RunState:
         return self.instance.variant is not self.root
 
     def has_left_mode(self) -> bool:
-        """Whether the held values call for another mode than the present one."""
-        return not self.mode.holds(self.held, self.settings.p)
+        """Whether the inputs and the held values call for another mode than the present one."""
+        return self.mode.may_change and not self.mode.holds(self.instance.given(), self.settings.p)
 
     def solve(self) -> None:
         """Solve the algebraic loops, or raise."""
@@ -151,7 +154,7 @@ class RunState:
         """Go to this row, in the mode of the held values, and slide on these surfaces. False if it cannot slide."""
         t = self.time
         value_of = self._reader(t, row)
-        self.mode = mode = mode_at(self.root, value_of, self.held, self.settings.p, self.mode, keep)
+        self.mode = mode = mode_at(self.root, value_of, self._given(row), self.settings.p, self.mode, keep)
         variant, selection = mode.structure, mode.selection
         self.sliding = sliding_model(variant, mode.dae, tuple(surfaces)) if surfaces else None
         if self.sliding is not None:
@@ -164,6 +167,10 @@ class RunState:
         self.surfaces = () if self.sliding is None else tuple(surfaces)
         self._load(variant, selection, t, row)
         return len(self.surfaces) == len(surfaces)
+
+    def _given(self, row: Floats) -> Floats:
+        layout = self.structure.layout
+        return np.concatenate([row[layout.at_given.start : layout.at_held.start], self.held])
 
     def _reader(self, t: float, row: Floats) -> Callable[[Symbol], float]:
         return row_reader(self.structure, self.settings.p, t, row)

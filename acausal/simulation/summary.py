@@ -112,6 +112,7 @@ def summary(structure: Structure, dae: Dae) -> str:
     """What printing a system shows."""
     flat = structure.flat
     layout = structure.layout
+    switches = len(layout.switches) - len(layout.delays)
     iterated = sum(bool(block.iterated) for block in dae.blocks)
     linear = sum(block.linear for block in dae.blocks)
     differentiated = sum(equation.order == 1 for equation in structure.equations)
@@ -130,9 +131,11 @@ def summary(structure: Structure, dae: Dae) -> str:
         + (f", with {counted(linear, 'linear loop')}" if linear else ""),
         "iterated for": named(dae.torn) + (f", in {counted(iterated, 'loop')}" if iterated else ""),
         "index reduction": f"{counted(differentiated, 'equation')} differentiated" if differentiated else "not needed",
-        "events": f"{counted(len(layout.switches), 'switch')}, {counted(len(flat.whens), 'when clause')}, "
+        "events": f"{counted(switches, 'switch')}, {counted(len(flat.whens), 'when clause')}, "
         + counted(len(layout.clocks), "clock"),
     }
+    if layout.delays:
+        rows["delays"] = named([delay.output for delay in layout.delays])
     title = (
         f"{flat.instances[0]}: {counted(len(flat.instances) - 1, 'part')}, "
         f"{counted(len(flat.equations), 'equation')}, {counted(len(flat.variables), 'variable')}"

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import copy
 import math
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal, TypeAlias
 
 from acausal.collector import collector_paused
 from acausal.compiler.pipeline import compile_model
+from acausal.compiler.resting import resting_structures
 from acausal.compiler.structure import Structure
-from acausal.errors import ModelError, UsageError
+from acausal.errors import AcausalWarning, ModelError, SimulationError, UsageError
 from acausal.language.model import Model
 from acausal.language.series import LocalDate, earliest
+from acausal.language.units import Floats
 from acausal.numerics.instants import check_later, positive
 from acausal.numerics.options import Options
 from acausal.reports.notebook_html import system_html
@@ -21,6 +25,7 @@ from acausal.results.result import OperatingPoint, Result, for_system, has_ticke
 from acausal.results.rows import row_reader
 from acausal.results.settings import Settings, Values
 from acausal.simulation.coverage import warn_of_series_outside
+from acausal.simulation.delays import hold_outputs
 from acausal.simulation.events.iteration import EventIteration
 from acausal.simulation.initialization.consistent_start import guessed_row, initialize
 from acausal.simulation.initialization.steady_state import solve_steady_state
@@ -360,7 +365,8 @@ class System:
         """Find the operating point at which no state changes.
 
         It is the equilibrium nearest to the start, whether stable or not. Where there are many, as in a closed network,
-        it is the one that keeps the contents. Totals (`ac.total`) and sampled variables keep their values.
+        it is the one that keeps the contents. Sampled controllers and filters come to rest too, and a delay passes its
+        signal on. Totals (`ac.total`), counters and time stamps keep their values.
 
         Parameters
         ----------
@@ -424,9 +430,28 @@ def _steady_point(settings: Settings, start: OperatingPoint | None) -> Operating
         row, _ = initialize(settings, inputs, t)
     else:
         row = rows_of(start)
-    state = RunState(settings, Options(), t, row)
-    solve_steady_state(state, inputs, EventIteration(state, resumed=start is not None))
-    return OperatingPoint(settings, t, state.instance.row().copy(), sampled=start is not None and has_ticked(start))
+    layout = settings.structure.layout
+    row = row.copy()
+    hold_outputs(layout, row, row[layout.at_held])
+
+    def at_rest(root: Structure) -> Floats:
+        state = RunState(settings, Options(), t, row, root)
+        solve_steady_state(state, inputs, EventIteration(state, resumed=start is not None))
+        return state.instance.row().copy()
+
+    *sampled, held = resting_structures(settings.structure)
+    try:
+        rest = at_rest(sampled[0] if sampled else held)
+    except SimulationError as error:
+        if not sampled:
+            raise
+        rest = at_rest(held)
+        message = f"The sampled variables do not come to rest, so they keep their values. With them free: {error}"
+        warnings.warn(message, AcausalWarning, stacklevel=3)
+    hold_outputs(layout, rest, rest[layout.at_held])
+    settings = copy.copy(settings)
+    settings.history = ()  # it has always been so
+    return OperatingPoint(settings, t, rest, sampled=start is not None and has_ticked(start))
 
 
 # The internal interface: what our other packages may ask of a system.

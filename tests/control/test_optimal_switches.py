@@ -6,28 +6,11 @@ from helpers import model
 
 import acausal as ac
 from acausal import der
-from acausal.library import control
 
 
 def compiled(equations, **fields):
     m = model(equations, **{"x": ac.var(start=0.0), "u": ac.input(0.0), **fields})
     return ac.compile(m), m
-
-
-class Delayed(ac.Model):
-    direct: float = 0.0
-    x: ac.Var = ac.var(start=0.0)
-    u: ac.Var = ac.input(0.0)
-
-    def build(self):
-        self.pipe = control.DeadTime(u=self.u, delay=2.0, samples=4)
-
-    def equations(self, eq):
-        eq.add(der(self.x) == self.pipe.y + self.direct * self.u)
-
-
-def delayed():
-    return ac.compile(m := Delayed()), m
 
 
 def sampled():
@@ -69,7 +52,7 @@ def reaching(system, m, **arguments):
     return ac.OptimalControl(system, [m.u], 10, 10, **arguments).minimize(integral=m.u**2, final=(m.x - 1) ** 2)
 
 
-@pytest.mark.parametrize("plant", [delayed, sampled, dosed, thresholded, on_the_other_branch, interlocked])
+@pytest.mark.parametrize("plant", [sampled, dosed, thresholded, on_the_other_branch, interlocked])
 def test_freezing_that_cuts_a_control_off_is_not_advised_and_is_named(plant):
     system, m = plant()
     with pytest.raises(ac.ModelError, match="would cut u off from x") as raised:
@@ -89,9 +72,13 @@ def test_a_constraint_can_be_cut_off_too():
     assert best.replay().violations["x <= 0.1"] > 0.3
 
 
-def test_a_delayed_effect_beside_a_direct_one_is_named():
-    system = ac.compile(m := Delayed(direct=0.1))
-    with pytest.warns(ac.AcausalWarning, match=r"cuts u off from pipe\.past"):
+def test_a_sampled_effect_beside_a_direct_one_is_named():
+    def equations(m, eq):
+        eq.add(der(m.x) == m.held + 0.1 * m.u)
+        eq.when(ac.every(1), set={m.held: m.u})
+
+    system, m = compiled(equations, held=ac.discrete(0))
+    with pytest.warns(ac.AcausalWarning, match="cuts u off from held"):
         reaching(system, m, switches="freeze").solve()
 
 

@@ -108,6 +108,26 @@ def test_a_dog_clutch_keeps_the_momentum():
     assert r["torque"][3] == pytest.approx(0.75)
 
 
+def test_a_resistance_that_is_zero_from_a_point_on_shares_the_charge():
+    def equations(m, eq):
+        eq.add(der(m.a) == -m.i, 2 * der(m.b) == m.i, m.R * m.i == m.a - m.b)
+
+    compiled = system(equations, a=ac.var(start=3), b=ac.var(start=0), i=ac.var(), R=ac.param(1.0))
+    r = compiled.simulate(2, start=compiled.simulate(1).at(1), params={"R": 0})
+    assert (r["a"][0], r["b"][-1]) == pytest.approx((1, 1))
+
+
+def test_a_switch_that_an_input_works():
+    def equations(m, eq):
+        eq.add(der(m.i) == 1 - m.v, m.on * m.v + (1 - m.on) * m.i == 0)
+
+    compiled = system(equations, i=ac.var(), v=ac.var(), on=ac.input(1.0))
+    r = compiled.simulate(3, step=0.5, inputs={"on": ac.Series([0, 1, 2], [1, 0, 1], hold=True)})
+    assert r["i"] == pytest.approx([0, 0.5, 0, 0, 0, 0.5, 1])
+    with pytest.raises(ac.ModelError, match="on is zero"):
+        ac.linearize(compiled, at=r.at(1.5))
+
+
 def test_a_friction_clutch_locks_and_slips_again():
     def equations(m, eq):
         eq.add(der(m.a) == T / 2 - m.torque, der(m.b) == m.torque, m.torque == ac.sign(m.a - m.b))

@@ -357,3 +357,9 @@ def test_a_timer_that_is_not_running_may_be_infinite():
 
     r = system(equations, x=ac.var(), due=ac.discrete(math.inf)).simulate(7)
     assert [event.time for event in r.events] == pytest.approx([1, 3, 4, 6])
+
+
+def test_a_limit_that_a_corner_in_time_just_touches():
+    tent = ac.minimum(T, 4 - T) / 2
+    r = system(lambda m, eq: eq.add(m.y == ac.minimum(tent, 1)), y=ac.var()).simulate(4, step=1)
+    assert r["y"] == pytest.approx([0, 0.5, 1, 0.5, 0])

@@ -37,6 +37,6 @@ def test_a_dead_end_behind_a_root_law():
 
 
 def test_a_factor_that_vanishes_is_named():
-    compiled = system(lambda m, eq: eq.add(m.tau * der(m.y) == 1 - m.y), tau=ac.input(0), y=ac.var())
+    compiled = system(lambda m, eq: eq.add(m.tau * der(m.y) == 1), tau=ac.param(0), y=ac.var())
     with pytest.raises(ac.InitializationError, match=r"does not determine der\(y\), whose factor `tau` is zero"):
         compiled.simulate(1)

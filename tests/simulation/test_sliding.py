@@ -159,6 +159,25 @@ def test_a_twisting_controller_arrives_in_finite_time():
     assert r["v"][8:] == pytest.approx(0, abs=1e-6)
 
 
+def test_a_spiral_into_where_two_thresholds_meet():
+    def equations(m, eq):
+        eq.add(der(m.x) == -ac.sign(m.x) + 2 * ac.sign(m.y), der(m.y) == -2 * ac.sign(m.x) - ac.sign(m.y))
+
+    r = system(equations, x=ac.var(start=1), y=ac.var(start=1)).simulate(3, step=1)
+    assert np.abs(r["x"]) + np.abs(r["y"]) == pytest.approx([2, 0, 0, 0], abs=1e-5)  # which falls by 2 a second
+
+
+def test_events_that_pile_up_with_nothing_after_them_are_chatter():
+    def equations(m, eq):
+        eq.add(der(m.a) == 0.75 * m.hose - 0.5, der(m.b) == 0.75 * (1 - m.hose) - 0.5)
+        eq.when(m.a < 0, set={m.hose: 1})
+        eq.when(m.b < 0, set={m.hose: 0})
+
+    with pytest.raises(ac.ChatterError) as caught:
+        system(equations, a=ac.var(start=1), b=ac.var(start=1), hose=ac.discrete(0)).simulate(20)
+    assert caught.value.time == pytest.approx(8, abs=1e-4)
+
+
 def ball():
     def equations(m, eq):
         eq.add(der(m.h) == m.v, der(m.v) == m.lift - 9.81)
@@ -168,7 +187,7 @@ def ball():
     return system(equations, h=ac.var(start=1), v=ac.var(start=0), **fields)
 
 
-@pytest.mark.parametrize(("e", "floor"), [(0.7, 0), (0.1, 0), (0.9, 0), (0.7, 5)])
+@pytest.mark.parametrize(("e", "floor"), [(0.7, 0), (0, 0), (0.1, 0), (0.9, 0), (0.7, 5)])
 def test_a_ball_comes_to_rest_and_is_lifted_off_again(e, floor):
     lift = ac.Series([0, 10, 12], [0, 0, 19.62])
     r = ball().simulate(12, step=0.5, params={"e": e, "floor": floor}, start={"h": floor + 1}, inputs={"lift": lift})

@@ -8,6 +8,7 @@ from test_events import Well
 
 import acausal as ac
 from acausal import der
+from acausal.library.control import PID
 
 
 def feedback(m, eq):
@@ -164,3 +165,28 @@ def test_the_steady_state_behind_many_switches():
         eq.add(der(m.h) == ac.concatenate(1, spills[:-1]) - spills)
 
     assert system(equations, h=ac.var(shape=40, start=0)).steady_state()["h"] == pytest.approx(3)
+
+
+def sampled_loop(**keywords):
+    def equations(m, eq):
+        eq.add(m.pid.measurement == m.h, 50 * der(m.h) == m.pid.output - m.k * ac.sqrt(m.h))
+        eq.when(ac.every(5), set={m.ticks: m.ticks + 1, m.meter: m.meter + m.h, m.mean: 0.9 * m.mean + 0.1 * m.h})
+
+    pid = PID(kp=1, ti=60, period=5, setpoint=4, low=0, **keywords)
+    sampled = {name: ac.discrete(0) for name in ("ticks", "meter", "mean")}
+    return system(equations, pid=pid, h=ac.var(start=1), k=ac.param(0.5), **sampled)
+
+
+@pytest.mark.parametrize(("keywords", "level"), [({"high": 5}, 4), ({"high": 5, "td": 4}, 4), ({"high": 0.75}, 2.25)])
+def test_a_sampled_controller_comes_to_rest_but_a_counter_and_a_meter_do_not(keywords, level):
+    compiled = sampled_loop(**keywords)
+    rest = compiled.steady_state()
+    assert (rest["h"], rest["mean"], rest["ticks"], rest["meter"]) == pytest.approx((level, level, 0, 0))
+    assert compiled.simulate(100, start=rest)["h"] == pytest.approx(level)
+
+
+def test_the_steady_state_of_a_sampled_loop_has_sensitivities_and_can_be_trimmed():
+    compiled = sampled_loop(high=5)
+    s = ac.sensitivities(compiled, 20, wrt="k", start="steady")
+    assert (s["h", "k"][-1], s["pid.output", "k"][-1]) == pytest.approx((0, 2), abs=1e-4)
+    assert ac.trim(compiled, {"pid.output": 1.5}, "pid.setpoint")["h"] == pytest.approx(9)

@@ -11,10 +11,11 @@ import numpy as np
 from acausal.analysis.influence import Influence
 from acausal.analysis.linear.channels import Channels, improper, unit_scale
 from acausal.analysis.linear.linear_model import LinearModel
+from acausal.analysis.linear.pade import closed_by_pade, delays_between
 from acausal.analysis.point_evaluator import PointEvaluator, point_of
 from acausal.analysis.terms import Term, resolved, terms
 from acausal.errors import ModelError, UsageError, optional_import
-from acausal.language.symbols import Declared, Param, derivative_of
+from acausal.language.symbols import Declared, Param, Var, derivative_of
 from acausal.language.units import Floats
 from acausal.results.lookup import Key
 from acausal.results.settings import Values
@@ -36,6 +37,7 @@ def linearize(
     *,
     params: Values | None = None,
     symbolic: Literal[False] = False,
+    pade: int = 4,
 ) -> LinearModel: ...
 @overload
 def linearize(
@@ -46,6 +48,7 @@ def linearize(
     *,
     params: Values | None = None,
     symbolic: Literal[True],
+    pade: int = 4,
 ) -> SymbolicModel: ...
 def linearize(
     system: System,
@@ -55,6 +58,7 @@ def linearize(
     *,
     params: Values | None = None,
     symbolic: bool = False,
+    pade: int = 4,
 ) -> LinearModel | SymbolicModel:
     """Linearize a system at an operating point.
 
@@ -78,6 +82,9 @@ def linearize(
     symbolic : bool, default False
         Give the matrices in SymPy, which needs the extra `symbolic`. With `at`, only the branches that are active
         there are kept. Without it they all stay, as `Max`, `Min` and `Piecewise`.
+    pade : int, default 4
+        The order, from 0 to 12, of the Padé approximation that stands for each `ac.delay`, and so the number of states
+        that it adds. Order 4 has the phase within a degree up to the frequency 4 / delay, in rad/s.
 
     Returns
     -------
@@ -117,6 +124,13 @@ def linearize(
     output_terms = None if outputs is None else terms(evaluator.settings, outputs)
     state_terms = _state_terms(evaluator, output_terms or [])
     channels = Channels(state_terms, input_terms, state_terms if output_terms is None else output_terms)
+    delays = delays_between(evaluator, channels, pade, symbolic=bool(symbolic))
+    if delays:
+        cut = channels._replace(
+            inputs=[*channels.inputs, *(Term(delay.label, delay.level) for delay in delays)],
+            outputs=[*channels.outputs, *(Term(delay.source.label, delay.source) for delay in delays)],
+        )
+        return closed_by_pade(_numeric_model(evaluator, cut), evaluator, delays, pade)
     if symbolic:
         optional_import("sympy", "symbolic")
         from acausal.analysis.linear.symbolic import symbolic_model
@@ -166,7 +180,7 @@ def _numeric_model(evaluator: PointEvaluator, channels: Channels) -> LinearModel
     n = len(states)
     m = len(inputs)
     input_symbols = channels.input_symbols
-    time_varying = [k for k, symbol in enumerate(input_symbols) if not isinstance(symbol, Param)]
+    time_varying = [k for k, symbol in enumerate(input_symbols) if isinstance(symbol, Var)]
     input_rates = [derivative_of(input_symbols[k]) for k in time_varying]
     rates = evaluator.dae.graph.vector(map(derivative_of, channels.state_symbols))
     jacobian = evaluator.jacobian(

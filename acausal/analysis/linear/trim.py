@@ -12,6 +12,7 @@ import numpy as np
 from acausal.analysis.point_evaluator import PointEvaluator, point_of
 from acausal.analysis.terms import Term, given_values, resolved, terms
 from acausal.compiler.backend.dae import jacobian
+from acausal.compiler.resting import resting_structures
 from acausal.errors import InitializationError, ModelError, SimulationError, counted, listing
 from acausal.language.expressions import Scalar
 from acausal.language.symbols import Param, Symbol
@@ -92,8 +93,10 @@ def trim(
     residuals = [resolved(settings, term.written) - value for term, value in targets]
 
     obstacle = "Check that they are within reach, or give a start that is nearer."
-    for guess in _initial_guesses(system, initial, free_inputs):
-        root = _solve_trim_equations(PointEvaluator(guess), residuals, free_inputs)
+    structures = resting_structures(settings.structure)
+    guesses = _initial_guesses(system, initial, free_inputs)
+    for evaluator in (PointEvaluator(guess, root=structure) for guess in guesses for structure in structures):
+        root = _solve_trim_equations(evaluator, residuals, free_inputs)
         if root is None:
             continue
         try:

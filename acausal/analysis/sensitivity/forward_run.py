@@ -28,6 +28,7 @@ from acausal.language.units import Floats
 from acausal.numerics.instants import just_after
 from acausal.results.recorder import MOST_VALUES, Recorder
 from acausal.results.result import OperatingPoint, Result, has_ticked, rows_of
+from acausal.simulation.delays import with_own_history
 from acausal.simulation.events.clocks import Clocks
 from acausal.simulation.events.iteration import EventIteration
 from acausal.simulation.events.jumps import RAMP_DURATION
@@ -61,6 +62,7 @@ class ForwardRun(MainLoop):
         kept = len(drow[0, columns])
         _check_size(len(times), width + seeds.directions * kept)
         state = FiringLogState(seeds, t, rows_of(start))
+        state.settings = with_own_history(settings, t, rows_of(start), resumed=resumed)
         inputs = Inputs(settings, t)
         if frozen:
             inputs.freeze(t)
@@ -140,6 +142,9 @@ class ForwardRun(MainLoop):
     def _catch_up(self, t: float) -> None:
         """Integrate the sensitivities up to `t`, and record them at the output times before it."""
         if t > self.tangent.time:
+            for delay in self.state.structure.layout.delays:  # the last window may have corrected its guess
+                places = [self.state.structure.layout.held_index[symbol] for symbol in delay.stretch]
+                self.tangent.held[places] = self.state.held[places]
             just_before = t - (just_after(t) - t)
             on_the_way = self.times[self._recorded : np.searchsorted(self.times, just_before)]
             self._integrator().follow(np.append(on_the_way, t), self._record)

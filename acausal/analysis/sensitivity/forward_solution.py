@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,20 +20,14 @@ from acausal.simulation.failures import failure
 
 
 class ForwardSolution:
-    """Runs from `start`, whose sensitivities are `drow`, and keeps the `result` and its sensitivities at `times`.
+    """The `result` of a run, and its sensitivities.
 
     `drows` is indexed by time, direction and variable. To save memory, it can hold `only` what some terms need.
+    `solve` gives both, for the columns that are to be kept.
     """
 
     def __init__(
-        self,
-        seeds: Seeds,
-        start: OperatingPoint,
-        drow: Floats,
-        times: Floats,
-        *,
-        resumed: bool,
-        only: Sequence[Term] | None = None,
+        self, seeds: Seeds, solve: Callable[[list[int] | slice], tuple[Result, Floats]], only: Sequence[Term] | None
     ) -> None:
         columns = seeds.structure.layout.columns
         self._places = columns  # of each variable, along the last axis of drows
@@ -43,16 +37,33 @@ class ForwardSolution:
             needed = dict.fromkeys(symbol for symbol in symbols if symbol in columns)
             self._places = {symbol: k for k, symbol in enumerate(needed)}
             kept = [columns[symbol] for symbol in needed]
-        run = ForwardRun(seeds, start, drow, times, resumed=resumed, columns=kept)
-        try:
-            run.complete()
-        except SimulationError as error:
-            error.result = run.result()
-            raise
-        self.result: Result = run.result()
-        self.drows = run.drows
+        self.result, self.drows = solve(kept)
         self._seeds = seeds
         self._dp = seeds.dp  # the seeds will be loaded with the next run's
+
+    @classmethod
+    def integrated(
+        cls,
+        seeds: Seeds,
+        start: OperatingPoint,
+        drow: Floats,
+        times: Floats,
+        *,
+        resumed: bool,
+        only: Sequence[Term] | None = None,
+    ) -> ForwardSolution:
+        """By the sensitivity equations, from `start`, whose sensitivities are `drow`."""
+
+        def solve(columns: list[int] | slice) -> tuple[Result, Floats]:
+            run = ForwardRun(seeds, start, drow, times, resumed=resumed, columns=columns)
+            try:
+                run.complete()
+            except SimulationError as error:
+                error.result = run.result()
+                raise
+            return run.result(), run.drows
+
+        return cls(seeds, solve, only)
 
     def values(self, term: Term) -> Floats:
         """In the term's own unit, at each time."""

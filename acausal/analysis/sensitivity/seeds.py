@@ -35,6 +35,7 @@ class Seeds:
         self.structure = settings.structure
         self.options = options
         self.strict = strict
+        self.weights = weights
         self.directions = len(weights)
         self._seeds: dict[Symbol, Floats] = dict(zip(varied, weights.T, strict=True))
         self._dependent = dependent_parameters(settings, varied)

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from acausal.compiler.backend.lower import Graph, sparse_solve
+from acausal.compiler.frontend.delays import Delay
 from acausal.compiler.frontend.event_sources import Clock, Switch
 from acausal.compiler.structural.blocks import Block
 from acausal.compiler.variation import Variation
@@ -31,6 +32,7 @@ class Layout:
     clocks: list[Clock]
     parameters: list[Param]
     internal: list[Symbol] = field(default_factory=list)  # held values that the user has not declared
+    delays: list[Delay] = field(default_factory=list)
 
     @cached_property
     def input_rates(self) -> list[Symbol]:
@@ -45,6 +47,11 @@ class Layout:
     def at_held(self) -> slice:
         """Where `held` is in a row of results."""
         return slice(len(self.columns) - len(self.held), len(self.columns))
+
+    @property
+    def at_given(self) -> slice:
+        """Where the inputs, their rates and then `held` are in a row of results."""
+        return slice(len(self.unknowns), len(self.columns))
 
     @property
     def at_switches(self) -> slice:

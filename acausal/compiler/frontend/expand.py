@@ -2,6 +2,7 @@
 
 `der` of an expression is differentiated, the stream operators are replaced by their mixes, and units are dropped. Each
 relation that can change between events becomes a switch with a zero-crossing function, and each `ac.every` a clock.
+Each `ac.delay` becomes a variable of its own.
 """
 
 from __future__ import annotations
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from acausal.compiler.calculus import by_segment, segment_at, segment_slopes, time_derivative
+from acausal.compiler.frontend.delays import Delay
 from acausal.compiler.frontend.event_sources import (
     Clock,
     EventSources,
@@ -37,10 +39,10 @@ _ARITHMETIC = frozenset(("add", "sub", "mul", "div", "neg"))
 _CORNERS = ("abs", "sign", "maximum", "minimum", "select", "lookup")  # not smooth, but as a rule no events
 
 
-def expand(flat: FlatModel, streams: Streams) -> EventSources:
+def expand(flat: FlatModel, streams: Streams) -> tuple[EventSources, list[Delay]]:
     """Rewrite the equations, clauses and assertions of `flat` in place."""
-    continuous = _Expander(flat, streams, events=True)
-    at_instant = _Expander(flat, streams, events=False)
+    continuous = _Expander(flat, streams)
+    at_instant = _Expander(flat, streams, continuous)
     flat.equations = list(map(continuous.equation, flat.equations))
     flat.initial = list(map(at_instant.equation, flat.initial))
     for when in flat.whens:
@@ -51,7 +53,7 @@ def expand(flat: FlatModel, streams: Streams) -> EventSources:
         ]
     for requirement in flat.requirements:
         requirement.condition = continuous.condition(requirement.condition, requirement.origin, sampled=False)
-    return continuous.sources
+    return continuous.sources, continuous.delays
 
 
 def varies(symbol: Expr) -> bool:
@@ -61,9 +63,15 @@ def varies(symbol: Expr) -> bool:
 
 
 class _Expander:
-    """Expands expressions, each shared node once. Without `events`, for one instant, it makes no switches."""
+    """Expands expressions, each shared node once. One for an instant makes no switches.
 
-    def __init__(self, flat: FlatModel, streams: Streams, *, events: bool) -> None:
+    That one is given the `continuous` expander, which takes the delays, since their sources run all the time.
+    """
+
+    def __init__(self, flat: FlatModel, streams: Streams, continuous: _Expander | None = None) -> None:
+        events = continuous is None
+        self.delays: list[Delay] = []
+        self._continuous = continuous
         self.sources = EventSources()
         self._flat = flat
         self._streams = streams
@@ -127,6 +135,8 @@ class _Expander:
                 f"ac.new is for the right side of an eq.when only, but is used otherwise {self._origin}. "
                 "Elsewhere, a bare variable already is its newest value."
             )
+        if op == "delay":
+            return self._delayed(node, *args)
         if op == "der":
             return time_derivative(args[0], varies)
         if op == "in_stream":
@@ -154,6 +164,19 @@ class _Expander:
         elif op == "sign" and isinstance(expanded, Expr):
             self.sources.signs.add(expanded)
         return expanded
+
+    def _delayed(self, node: Expr, expression: Scalar, duration: Scalar) -> Scalar:
+        if self._continuous is not None:
+            return self._continuous.value(node, self._origin)
+        self._refuse_sampling(expression)
+        if not isinstance(expression, Expr):
+            return expression
+        is_discrete = not self._variability(expression)
+        delay = Delay(self._text(node), expression, duration, self._origin, is_discrete=is_discrete)
+        self.delays.append(delay)
+        self.sources.switches.append(delay.switch)
+        self._flat.names.update((variable, variable.label) for variable in (delay.source, delay.output))
+        return delay.output
 
     def _is_corner_in_time(self, op: str, args: list[Any]) -> bool:
         """The solver could step over a pulse made of corners in time, so each is an event."""

@@ -1,7 +1,7 @@
 """Find the blocks that an ideal switch or a zero parameter makes singular, and write the equations without it.
 
-A *gate* is an expression that only events and parameters change, and that can take an unknown out of an equation: the
-condition of a `where`, a factor, or the time constant under a derivative. It is *closed* when it is zero.
+A *gate* is an expression of held values, parameters and inputs that can take an unknown out of an equation: the
+condition of a `where`, a factor, or the time constant under a derivative. It is *closed* while it stays at zero.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from acausal.compiler.structural.blocks import Block
 from acausal.compiler.structural.hidden_constraints import expose_constraints
 from acausal.compiler.structural.index_reduction import pantelides
 from acausal.language.expressions import Expr, Node, Scalar, make
-from acausal.language.graph.traversal import fold, nodes_in
+from acausal.language.graph.traversal import fold, nodes_in, symbols_in
 from acausal.language.symbols import Derivative, Param, Symbol
 
 Assumed = Mapping[Expr, float]  # the value that stands for each gate: 0 if it is closed, and 1 for a true condition
@@ -30,7 +30,7 @@ class Gates:
     Attributes
     ----------
     constant : set of Symbol
-        What changes only at events: the given `constants`, and the unknowns that are computed from them alone.
+        The given `constants` and `inputs`, and the unknowns that are computed from them alone.
     expressions : list of Expr
         The gates.
     conditions : set of Expr
@@ -39,11 +39,12 @@ class Gates:
         Each block that has gates, with their numbers.
     """
 
-    def __init__(self, blocks: Sequence[Block], constants: set[Symbol]) -> None:
-        self.constant = constants
+    def __init__(self, blocks: Sequence[Block], constants: set[Symbol], inputs: set[Symbol]) -> None:
+        self.constant = constants | inputs
+        self._with_inputs = inputs  # and the unknowns that are computed from them
         self.conditions: set[Expr] = set()
         self.blocks: list[tuple[Block, list[int]]] = []
-        self._is_constant: dict[Expr, bool] = {}
+        self._known: dict[Expr, bool] = {}
         numbers: dict[Expr, int] = {}
         for block in blocks:
             gates = list(self._gates_of_loop(block)) if block.torn else self._gates_of_assignment(*block.assignments[0])
@@ -54,8 +55,11 @@ class Gates:
     def _gates_of_loop(self, block: Block) -> Iterator[Expr]:
         sides = (side for equation in block.equations for side in (equation.lhs, equation.rhs))
         for node in nodes_in(*sides):
-            if node.op in ("mul", "div", "where") and not self._changes_only_at_events(node):
-                yield from self._gates_among(node)
+            if node.op in ("mul", "div", "where") and not self._is_given(node):
+                for gate in self._gates_among(node):
+                    # Newton's method copes with a valve that an input shuts, and an optimizer must be able to open it.
+                    if block.linear or self._with_inputs.isdisjoint(symbols_in(gate)):
+                        yield gate
 
     def _gates_of_assignment(self, symbol: Symbol, value: Scalar, equation: FlatEquation) -> list[Expr]:
         is_rate = type(symbol) is Derivative
@@ -67,6 +71,8 @@ class Gates:
                     return []
             if not is_rate:
                 self.constant.add(symbol)
+                if not self._with_inputs.isdisjoint(equation.symbols):
+                    self._with_inputs.add(symbol)
             return []
         if not isinstance(value, Expr) or value.op != "div":
             return self._time_constants(value) if is_rate and isinstance(value, Expr) else []
@@ -76,7 +82,7 @@ class Gates:
     def _gates_among(self, node: Expr) -> Iterator[Expr]:
         """Those among the arguments of a product, a quotient or a `where`, and the conditions inside them."""
         for arg in node.args[:1] if node.op == "where" else node.args:
-            if isinstance(arg, Expr) and self._changes_only_at_events(arg):
+            if isinstance(arg, Expr) and self._is_given(arg):
                 inner = [part.args[0] for part in (node, *nodes_in(arg)) if part.op == "where"]
                 conditions = [condition for condition in inner if isinstance(condition, Expr)]
                 self.conditions.update(conditions)
@@ -90,7 +96,7 @@ class Gates:
             if not isinstance(node, Expr) or node in seen:
                 continue
             seen.add(node)
-            if self._changes_only_at_events(node):
+            if self._is_given(node):
                 yield node
             if node.op == "where":
                 yield from self._gates_among(node)
@@ -104,16 +110,16 @@ class Gates:
         for node in pending:
             if type(node) is Node and node.op in _LINEAR and len(pending) < _MOST_SEARCHED:
                 divisor = node.args[-1]
-                if node.op == "div" and isinstance(divisor, Expr) and self._changes_only_at_events(divisor):
+                if node.op == "div" and isinstance(divisor, Expr) and self._is_given(divisor):
                     found.append(divisor)
                 pending += node.args
         return found
 
-    def _changes_only_at_events(self, root: Expr) -> bool:
+    def _is_given(self, root: Expr) -> bool:
         """A depth-first search that ends at the first variable, which is seldom far."""
         if isinstance(root, Symbol):
             return root in self.constant
-        known = self._is_constant
+        known = self._known
         path = [root]
         while path:
             node = path[-1]

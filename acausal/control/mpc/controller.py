@@ -315,7 +315,8 @@ class MPC:
             is_consistent = present.correct(measured)
         present.time = time
         self._steps_since += 1
-        start = present.operating_point(settings)
+        own_point = state if isinstance(state, OperatingPoint) and is_own_point else None
+        start = present.operating_point(self._solver.with_history(settings, time, own_point))
         self._dynamics.switches.warn_of_lost_effects(start)
 
         measured_symbols = symbols_in(*(term.written for term, _ in measured))

@@ -17,6 +17,7 @@ from acausal.language.symbols import Symbol
 from acausal.language.units import Floats
 from acausal.results.result import OperatingPoint, rows_of
 from acausal.results.settings import Settings
+from acausal.simulation.delays import hold_outputs
 
 _MAX_ITERATIONS = 40
 _STEP_TOLERANCE = 1e-9
@@ -65,6 +66,9 @@ class ControllerState:
         """Set those that the optimizer has, in its order."""
         self.evaluator.point[self._optimized_states] = values
 
+    def set_held(self, symbol: Symbol, value: float) -> None:
+        self.evaluator.held[self.evaluator.dae.layout.held_index[symbol]] = value
+
     def set_parameters(self, settings: Settings) -> None:
         if not np.array_equal(settings.p, self.evaluator.settings.p):
             self._begin_at(self.operating_point(settings))
@@ -73,6 +77,7 @@ class ControllerState:
         """Take all but these inputs from a point of the same system. Returns whether the model has a solution there."""
         evaluator = self.evaluator
         evaluator.held[:] = rows_of(at)[evaluator.dae.layout.at_held]
+        hold_outputs(evaluator.dae.layout, rows_of(at), evaluator.held)
         evaluator.load(at.time, rows_of(at))
         for symbol, value in inputs.items():
             self[symbol] = value

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+import math
 from collections.abc import Collection
 
 import numpy as np
@@ -21,8 +23,10 @@ from acausal.control.ocp.transcription.linear_scheme import LinearScheme
 from acausal.control.ocp.transcription.transcription import Transcription
 from acausal.language.symbols import Symbol
 from acausal.language.units import Floats
-from acausal.results.result import OperatingPoint, settings_of
+from acausal.results.result import OperatingPoint, rows_of, settings_of
 from acausal.results.settings import Settings
+from acausal.simulation.delays import with_own_history
+from acausal.simulation.history import History
 
 _MAX_ITERATIONS = 200  # of IPOPT from a cold start: half of what an open-loop solve may take
 _FAR_BOUND = 1e3  # times the scale of a constraint. PIQP would print a warning for an infinite one
@@ -54,6 +58,7 @@ class RecedingHorizonSolver:
         self._plan_age = 0.0  # in periods
         self._was_optimal = False  # whether the workspace holds an optimum to warm start from
         self._is_first = True
+        self._history: tuple[History, ...] = ()
         self._mode.reset()
         self._restarts.reset()
 
@@ -66,6 +71,29 @@ class RecedingHorizonSolver:
         if self._plan is not None:
             self._plan_age = (time - self._plan.data[transcription.data.start_time[0]]) / self._spec.period
             present.set_states(self._planned_for_now(self._plan, transcription.variables.states))
+            for delay, table in zip(transcription.delays, transcription.variables.sources, strict=True):
+                two_steps = np.hstack([table[:-1], table[1:]])[: self._spec.steps]
+                present.set_held(delay.level, delay.weights(0.0) @ self._planned_for_now(self._plan, two_steps))
+
+    def with_history(self, settings: Settings, time: float, point: OperatingPoint | None) -> Settings:
+        """The settings, with the past of the delays: that of a point of the same system, or else what was planned."""
+        if not settings.structure.layout.delays:
+            return settings
+        if point is not None or not self._history:
+            known = point or self._spec.start
+            own = with_own_history(settings_of(known), known.time, rows_of(known), resumed=True)
+            self._history = own.history
+        planned: dict[Symbol, list[Floats]] = {}
+        if self._plan is not None:
+            began = self._plan.data[self._transcription.data.start_time[0]]
+            for delay, table in zip(self._transcription.delays, self._transcription.variables.sources, strict=True):
+                sources = self._workspace.in_si(table[-self._spec.steps :], self._plan.values)
+                planned[delay.source] = delay.pieces(began, sources[: math.ceil((time - began) / self._spec.period)])
+        for each, history in zip(settings.structure.layout.delays, self._history, strict=True):
+            history.extend(planned.get(each.source, []), time)
+        settings = copy.copy(settings)
+        settings.history = self._history
+        return settings
 
     def before_jumps(self, settings: Settings, time: float) -> dict[Symbol, float]:
         """The value until now of each forecast that jumps at this time."""

@@ -23,6 +23,7 @@ class WarmStart:
             *variables.algebraics,
             variables.algebraics_after_end,
             *variables.slacks,
+            *variables.sources,
         ):
             # Backwards, so that a blocked move takes the value of its second step.
             self._variable_sources[table[-2::-1]] = table[:0:-1]

@@ -40,6 +40,9 @@ def guess_from(workspace: Workspace, trial: TrialRun) -> None:
         guess[places] = algebraics[:-1] + node.place * np.diff(algebraics, axis=0)
     if variables.algebraics_after_end.size:
         guess[variables.algebraics_after_end] = algebraics[1:]
+    for delay, table in zip(transcription.delays, variables.sources, strict=True):
+        source = at_edges([delay.source])
+        guess[table[-spec.steps :]] = source[:-1] + np.diff(source, axis=0) * [node.place for node in nodes]
     guess[variables.controls] = at_edges(spec.control_symbols)[:-1]
     guess[variables.parameters] = at_edges(spec.parameter_symbols)[0]
     guess[variables.horizon] = spec.guessed_horizon

@@ -16,6 +16,7 @@ from acausal.language.units import Floats
 from acausal.numerics.instants import RESOLUTION
 from acausal.results.result import OperatingPoint, Result, column_of, rows_of, settings_of
 from acausal.results.settings import Settings
+from acausal.simulation.delays import hold_outputs
 from acausal.simulation.inputs import Inputs
 from acausal.simulation.system import settings_for
 
@@ -161,9 +162,11 @@ class Solution(Result):
         rows = rows_of(self.start)[None]
         omits_states = len(dynamics.states) < len(dynamics.dae.states)
         omits_events = bool(settings.structure.flat.whens) and self._transcription.spec.switches != "freeze"
-        if omits_states or omits_events:
+        if omits_states or omits_events or dynamics.dae.layout.delays:
             try:
-                rows = rows_of(self._simulate(_COMPLETION_RTOL))
+                run = self._simulate(_COMPLETION_RTOL)
+                rows = rows_of(run)
+                settings.history = settings_of(run).history
             except SimulationError as error:
                 if error.result is not None and len(error.result.time):
                     rows = rows_of(error.result)
@@ -187,6 +190,7 @@ class Solution(Result):
         for time, row in zip(self._plan.edges.tolist(), rows, strict=True):
             inputs.enter(time)
             evaluator.held[:] = row[dae.layout.at_held]
+            hold_outputs(dae.layout, row, evaluator.held)
             # As in a simulation, a switch in time that turns on a row has turned.
             evaluator.load(time + RESOLUTION * max(abs(time), spec.period), row)
             evaluator.point[dae.at_u] = inputs.at(time)

@@ -133,9 +133,9 @@ class Clauses:
         for symbol, (value, when) in assigned.items():
             if symbol in self._discretes:
                 state.held[self._discretes[symbol]] = value
-            elif symbol in dae.state_index:
+            if symbol in dae.state_index:  # as a sampled variable is too, on the way to a steady state
                 state.instance.point[dae.at_x.start + dae.state_index[symbol]] = value
-            elif not state.is_varied:  # there, the next mode is entered with what was assigned
+            elif symbol in continuous and not state.is_varied:  # there, the next mode takes what was assigned
                 raise failure(
                     state.time,
                     f"eq.when {when.origin} sets {self._flat.text(symbol)}, but here the constraints determine it. "

@@ -13,6 +13,7 @@ from acausal.compiler.sliding import Surface
 from acausal.language.units import Floats
 from acausal.numerics.instants import just_after
 from acausal.results.event import Event
+from acausal.simulation.delays import Delays
 from acausal.simulation.events.chatter import ChatterDetector, chatter_error
 from acausal.simulation.events.clauses import Clauses, event_at
 from acausal.simulation.events.mode_changes import Anchor, ModeChanges
@@ -39,6 +40,8 @@ class EventIteration:
     ----------
     crossings : CrossingDetector
         It shares the floors, peaks and scales that each event sets.
+    delays : Delays or None
+        None if the model has none, or the run is one towards a steady state.
     log : list of Event
         The events so far.
     notes : list of str
@@ -72,6 +75,7 @@ class EventIteration:
         self._chatter = ChatterDetector(self._flat, layout.switches)
         self._modes = ModeChanges(state, self.notes)
         self.sliding = Sliding(state, self._clauses, self.log)
+        self.delays = Delays(state) if layout.delays and state.root is state.structure else None
         self._anchor: Anchor | None = None
         self._was_small: set[int] = set()  # the switches whose last crossing was hardly more than the solver's error
 
@@ -110,8 +114,10 @@ class EventIteration:
         instance_before = state.instance
         first_entry = len(self.log)
         state.assigned.clear()
+        state.jumps.clear()
         self._anchor = anchor or (Anchor(state) if state.is_varied or state.mode.may_change else None)
 
+        state.first_row = None
         exits = located[functions.at_guards].nonzero()[0].tolist()
         leaving = [self.sliding.exit_by(guard)[0].own[0] for guard in exits]
         if exits:
@@ -121,6 +127,8 @@ class EventIteration:
         crossings = [k for k in located[own].nonzero()[0].tolist() if not functions.frozen[functions.switch_of[k]]]
         is_renewed = len(crossings) < np.count_nonzero(located[own])  # a function of one side has crossed
         proposed = self._proposals(switching.undecided, self._piling_up(crossings, fired), fired)
+        if state.jumps:
+            proposed |= self._plastic_impacts(crossings, switches_before, fired)
         for _ in range(len(self._switches) if proposed or state.surfaces else 0):
             if not self._review_sliding(switching, proposed, renew=is_renewed):
                 break
@@ -160,6 +168,9 @@ class EventIteration:
         may_slide = True
         for _ in range(_SPARE_ROUNDS + 2 * (len(switches) + len(self._flat.whens))):
             state.solve()
+            if self.delays and self.delays.update():
+                self._follow_mode(switching)
+                state.solve()
             # At the very start, conditions count as they stand before any of them turns.
             new_switches = switches.copy() if self._is_start else switching.next_values()
             if may_slide and switching.is_cycling():
@@ -205,7 +216,19 @@ class EventIteration:
                 piling.append(k)
             else:
                 self._was_small.add(switch)
+        if piling:  # the motion may be spiralling into where several thresholds meet
+            values = self._state.instance.evaluate_events()[0][self._at_switches]
+            is_near = np.abs(values) < NOISE * (options.atol + options.rtol * self._scale[self._at_switches])
+            piling += np.flatnonzero(is_near & np.isin(self._functions.switch_of, list(self._was_small))).tolist()
         return piling
+
+    def _plastic_impacts(self, crossings: list[int], before: Floats, fired: list[When]) -> dict[Surface, bool]:
+        """The contacts of bounces whose restitution is zero. Those pile up at once."""
+        rates = self._state.instance.evaluate_events.outputs[1]
+        switches = (int(self._functions.switch_of[k]) for k in crossings if abs(rates[k]) < self._state.options.atol)
+        throwing = [k for k, when in enumerate(self._flat.whens) if when in fired]
+        contacts = (self.sliding.contact(k, float(before[k]), throwing) for k in switches)
+        return {surface: False for surface in contacts if surface is not None and self.sliding.is_bounce(surface)}
 
     def _proposals(self, undecided: list[int], piling: list[int], fired: list[When]) -> dict[Surface, bool]:
         """The surfaces of these functions, each with whether its switches are undecided."""
@@ -220,7 +243,11 @@ class EventIteration:
             switch = int(self._functions.switch_of[function])
             if switch in taken:
                 continue
-            surface = self.sliding.contact(switch, throwing) if function in piling else None
+            surface = (
+                self.sliding.contact(switch, float(self._switch_values[switch]), throwing)
+                if function in piling
+                else None
+            )
             surface = surface or self.sliding.surface_of(function, row, self.span)
             if surface is not None:
                 proposed[surface] = function in undecided

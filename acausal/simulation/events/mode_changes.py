@@ -33,7 +33,7 @@ class Anchor:
         state.instance.polish()
         self._state = state
         self._held = state.held.copy()
-        self.values = state.instance.row().copy()
+        self.values = (state.instance.row() if state.first_row is None else state.first_row).copy()
 
     def row(self) -> Floats:
         """Those values, but for what the event has set so far."""
@@ -42,7 +42,7 @@ class Anchor:
         instance = state.instance
         row = self.values.copy()
         inputs = instance.point[instance.dae.at_u.start :]
-        row[layout.at_held.start - len(inputs) : layout.at_held.start] = inputs
+        row[layout.at_given.start : layout.at_held.start] = inputs
         np.copyto(row[layout.at_held], state.held, where=state.held != self._held)
         for symbol, value in state.assigned.items():
             row[layout.columns[symbol]] = value

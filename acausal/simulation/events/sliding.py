@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from acausal.compiler.sliding import Impact, Side, Surface
+from acausal.language.graph.traversal import symbols_in
 from acausal.language.units import Floats
 from acausal.numerics.instants import time_text
 from acausal.results.event import Event
@@ -48,8 +49,11 @@ class Sliding:
         """The two-sided surface of a zero-crossing function, if it has one."""
         return self._probe.surface_of(function, row, span)
 
-    def contact(self, switch: int, clauses: list[int]) -> Surface | None:
-        """The surface on which these clauses have just thrown the states back, if one of them alone did."""
+    def contact(self, switch: int, value: float, clauses: list[int]) -> Surface | None:
+        """The surface on which these clauses have just thrown the states back, if one of them alone did.
+
+        `value` is that of the switch on the side that they came from.
+        """
         state = self._state
         structure = state.structure
         whens = structure.flat.whens
@@ -62,8 +66,15 @@ class Sliding:
         if len({clause for clause, _, _ in jumps}) != 1:
             return None
         clause, assignment, jump = max(jumps, key=lambda entry: abs(entry[2]))
-        side = Side(((switch, float(self._switches[switch])),), ())
+        side = Side(((switch, value),), ())
         return Surface((switch,), (side,), Impact(clause, assignment, float(np.sign(jump)))) if jump else None
+
+    def is_bounce(self, contact: Surface) -> bool:
+        """Whether the new speed is computed from the old. One that is merely set to zero may go on through."""
+        assert contact.impact is not None
+        structure = self._state.structure
+        target, value = structure.flat.whens[contact.impact.clause].assignments[contact.impact.assignment]
+        return structure.aliases.kept(target) in set(symbols_in(value))
 
     def resume(self, surfaces: Sequence[Surface], row: Floats) -> None:
         """Go on along those of the surfaces that the run is still on. It must be at `row`, and not sliding."""

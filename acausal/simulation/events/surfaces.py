@@ -148,9 +148,11 @@ class SurfaceProbe:
         """A continuous law, such as where(h > 0, sqrt(h), 0), cannot hold the motion on its threshold."""
         copy = self._copy
         model = copy.model
-        states = model.dae.point_columns[: len(model.dae.states)]
-        rates = [self._layout.columns[derivative_of(state)] for state in model.dae.states]
-        nominal = model.nominal[: len(states)]
+        columns = self._layout.columns
+        continuous = [k for k, state in enumerate(model.dae.states) if derivative_of(state) in columns]
+        states = model.dae.point_columns[continuous]
+        rates = [columns[derivative_of(model.dae.states[k])] for k in continuous]
+        nominal = model.nominal[continuous]
         tolerances = copy.options.tolerances(row[states], nominal)
 
         def gaps(at: Floats) -> Floats:

@@ -105,6 +105,10 @@ class Switching:
         if state.surfaces:
             for mask in (self._pointing_back, negative, forced):
                 mask[state.instance.event_functions.frozen[switch_of]] = False
+        if (
+            len(self.last_moved) > 1
+        ):  # one may have turned by a direction that another, which moved with it, has changed
+            self._turned[[k for k in self.last_moved.tolist() if self._turns.get(k) == 1]] = False
         falling = self._pointing_back & ~self._turned[switch_of]
         (changing,) = (forced | falling | negative).nonzero()
         changing = self._avoid_cycle(changing, falling)

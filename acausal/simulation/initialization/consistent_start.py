@@ -7,6 +7,7 @@ start. Within each rank, states come before other variables.
 
 from __future__ import annotations
 
+import copy
 import math
 import warnings
 from collections.abc import Sequence
@@ -110,8 +111,11 @@ def solve_start(settings: Settings, inputs: Inputs, t: float) -> tuple[Floats, D
     guess[[layout.columns[symbol] for symbol in layout.input_rates]] = inputs.slopes
     for symbol, start_value in _run_starts(settings).items():
         guess[layout.columns[symbol]] = start_value.value
-    row, dae, mode = _solve_in_its_mode(settings, t, guess)
-    if mode.structure is not structure:
+    try:
+        row, dae, mode = _solve_in_its_mode(settings, t, guess)
+    except InitializationError as error:
+        row, dae, mode = _solve_with_guessed_past(settings, t, guess, error)
+    if mode.structure.variation.assumed:
         row, dae = _keeping_more_starts(settings, t, guess, (row, dae), mode)
     _check_bounds(settings, t, row)
     _check_run_starts(settings, t, row)
@@ -134,7 +138,29 @@ def _solve_in_its_mode(settings: Settings, t: float, guess: Floats) -> tuple[Flo
 
 def _mode_of(settings: Settings, t: float, row: Floats) -> Mode:
     structure = settings.structure
-    return mode_at(structure, row_reader(structure, settings.p, t, row), row[structure.layout.at_held], settings.p)
+    return mode_at(structure, row_reader(structure, settings.p, t, row), row[structure.layout.at_given], settings.p)
+
+
+def _solve_with_guessed_past(
+    settings: Settings, t: float, guess: Floats, error: InitializationError
+) -> tuple[Floats, Dae, Mode]:
+    """A loop through a delay, as y == delay(y, 1) + u is, may fix no value at the start. Its past is then the guess."""
+    structure = settings.structure
+    delays = structure.layout.delays
+    if not delays:
+        raise error
+    guess = guess.copy()
+    for delay in delays:
+        value = evaluate(delay.expression, row_reader(structure, settings.p, t, guess))
+        guess[[structure.layout.columns[symbol] for symbol in (delay.level, delay.output)]] = value
+    levels = {delay.level for delay in delays}
+    initial = [equation for equation in structure.initial if equation.lhs not in levels]
+    free = copy.copy(settings)
+    free.structure = structure.cached(_solve_with_guessed_past, lambda: structure.with_initial(initial))
+    try:
+        return _solve_in_its_mode(free, t, guess)
+    except InitializationError:
+        raise error from None
 
 
 def _regular_mode(settings: Settings, t: float, guess: Floats) -> Mode:
@@ -221,7 +247,7 @@ def _match_starts(settings: Settings, mode: Mode, only_states: bool) -> _Initial
         return _InitialSystem(dynamic, [])
 
     on_left = {equation.lhs for equation in structure.initial}
-    unknowns = [*structure.unknowns, *(symbol for symbol in structure.layout.discretes if symbol in on_left)]
+    unknowns = [*structure.unknowns, *(symbol for symbol in structure.layout.held if symbol in on_left)]
     index = {symbol: j for j, symbol in enumerate(unknowns)}
 
     def has_other_than_states(equation: FlatEquation) -> bool:
@@ -280,8 +306,8 @@ def _solve_with_switches(evaluator: Evaluator, tried: list[Mode]) -> slice | Non
             failed = evaluator.solve() if solving else None
             solved_for = switches.copy()
             switches[:] = evaluator.live_switches()
-            if not tried[-1].holds(evaluator.held, evaluator.settings.p):
-                is_new = not any(mode.holds(evaluator.held, evaluator.settings.p) for mode in tried)
+            if not tried[-1].holds(evaluator.given(), evaluator.settings.p):
+                is_new = not any(mode.holds(evaluator.given(), evaluator.settings.p) for mode in tried)
                 if is_new and len(tried) < _SPARE_ROUNDS + len(switches):
                     raise _OtherModeError(evaluator.held.copy())
                 break

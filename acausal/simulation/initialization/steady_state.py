@@ -61,7 +61,7 @@ def solve_steady_state(state: RunState, inputs: Inputs, events: EventIteration) 
     recorder = Recorder(len(state.structure.layout.columns), state.time, None)
     loop = MainLoop(state, inputs, Clocks.stopped(), events, recorder)
     loop.handle_instant(disturbed=True)
-    if not state.instance.dae.states or _solve_by_newton(state, events):
+    if _solve_by_newton(state, events):
         return
     step = _simulate_towards_rest(loop)
     if not _solve_by_continuation(state, events, step):
@@ -71,6 +71,8 @@ def solve_steady_state(state: RunState, inputs: Inputs, events: EventIteration) 
 def _solve_by_newton(state: RunState, events: EventIteration) -> bool:
     """Go to Newton's root, if it is an isolated one and is on this side of all switches and bounds."""
     instance = state.instance
+    if not instance.dae.states:
+        return True
     start = instance.point.copy()
     problem = _euler_step(instance, math.inf)
     root = newton(problem, start[instance.dae.at_xz], only_regular=True, most_steps=_MOST_ITERATIONS)
@@ -124,7 +126,8 @@ def _simulate_towards_rest(loop: MainLoop) -> float:
 def _depends_on_time(instance: DaeInstance) -> bool:
     dae = instance.dae
     functions = instance.event_functions
-    has_time_switches = functions.watched.start > 0
+    timed = (dae.layout.switches[k] for k in functions.switch_of[: functions.watched.start])
+    has_time_switches = not {delay.switch for delay in dae.layout.delays}.issuperset(timed)
     return has_time_switches or bool(ca.depends_on(ca.vertcat(dae.ode, dae.alg, functions.watched_values), dae.t))
 
 
@@ -135,7 +138,7 @@ def _solve_by_continuation(state: RunState, events: EventIteration, step: float)
         unknowns = instance.point[instance.dae.at_xz]
         before = unknowns.copy()
         held_before = state.held.copy()
-        if _is_at_rest(instance, _STILL):
+        if not instance.dae.states or _is_at_rest(instance, _STILL):
             return True
         after = newton(_euler_step(instance, step), before, most_steps=_MOST_ITERATIONS)
         unknowns[:] = before if after is None else after

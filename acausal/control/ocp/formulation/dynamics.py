@@ -12,6 +12,7 @@ from acausal.analysis.point_evaluator import PointEvaluator, refuse_zero_paramet
 from acausal.analysis.terms import dependent_parameters
 from acausal.compiler.backend.dae import Dae, jacobian
 from acausal.compiler.modes import Mode
+from acausal.compiler.resting import with_delays_cut
 from acausal.control.ocp.formulation.declared_bounds import declared_bounds, violable_bounds
 from acausal.control.ocp.formulation.dependence import Feedthrough, influence_through_events
 from acausal.control.ocp.formulation.scaling import Scaling
@@ -47,6 +48,8 @@ class Dynamics:
         Time, inputs, parameters and frozen values.
     outputs : list of Symbol
         The other symbols that the goals name.
+    delays : list of Delay
+        Those that the goals need. Their levels are among `given`, and their sources among `outputs`.
     output_causes : set of Symbol
         All that the outputs depend on, over time.
     goals : Goals
@@ -58,7 +61,7 @@ class Dynamics:
     """
 
     def __init__(self, spec: OcpSpec, scaling: Scaling, guess: TrialRun, *, is_linear: bool) -> None:
-        mode = PointEvaluator(spec.start).mode
+        mode = PointEvaluator(spec.start, root=with_delays_cut(structure_of(spec.system))).mode
         original = mode.dae
         self.dependent_parameters = dependent_parameters(settings_of(spec.start), spec.parameter_symbols)
         decisions = [*spec.control_symbols, *spec.parameter_symbols, *self.dependent_parameters]
@@ -92,7 +95,9 @@ class Dynamics:
         known = [TIME, *layout.inputs, *layout.input_rates, *layout.parameters, *layout.held]
         self.given = [symbol for symbol in known if symbol in needed]
         given = set(self.given)
-        self.outputs = [symbol for symbol in symbols_in(*self.goals.expressions) if symbol not in given]
+        self.delays = [delay for delay in layout.delays if delay.level in given]
+        named = symbols_in(*self.goals.expressions, *(delay.source for delay in self.delays))
+        self.outputs = [symbol for symbol in named if symbol not in given]
         self.output_causes = smoothed_influence.causes_of(self.outputs)
         self._refuse_control_rates(spec)
         self._function = self._build_function(PointEvaluator(spec.start, dae))

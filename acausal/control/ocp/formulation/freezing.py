@@ -22,7 +22,7 @@ from acausal.simulation.system import structure_of
 
 _MAX_CITED = 12
 REMEDY = (
-    "Optimize a model in which continuous equations take their place, such as a few lags in a row for a dead time or "
+    "Optimize a model in which continuous equations take their place, such as a lag or an ac.delay for "
     "a sampler, or make the variable that they set a control."
 )
 

@@ -38,6 +38,7 @@ class Switches:
         self._needed = needed
         self._feedthrough = feedthrough = Feedthrough(spec, dae)
         variables: list[Symbol] = [*dae.states, *spec.control_symbols, *spec.parameter_symbols]
+        variables += (delay.level for delay in dae.layout.delays)
         if spec.has_free_end:
             variables.append(TIME)
 
@@ -70,10 +71,15 @@ class Switches:
         causes = self._feedthrough.causes_of(*gates)
         moving = self.known if spec.switches == "freeze" else self._needed
         switches = [switch for switch in self._dae.layout.switches if switch in causes and switch in moving]
-        if switches:
+        changes = any(other.structure is not mode.structure for other in modes)
+        inputs = [
+            symbol for symbol in self._dae.layout.inputs if changes and symbol in causes and symbol in self._needed
+        ]
+        if switches or inputs:
+            cited = freezing.cite(spec, switches, []) or f"  {structure_of(spec.system).flat.text(inputs[0])}"
             raise ModelError(
                 "An ideal switch changes which variables are states, and an optimizer cannot follow that:\n"
-                f"{freezing.cite(spec, switches, [])}\nGive it a small resistance and a small leak."
+                f"{cited}\nGive it a small resistance and a small leak."
             )
 
     def warn_of_unseen_jumps(self, guess: TrialRun) -> None:

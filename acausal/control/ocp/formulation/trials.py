@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from acausal.compiler.modes import Mode, mode_at
+from acausal.compiler.resting import with_delays_cut
 from acausal.control.ocp.formulation.spec import OcpSpec
 from acausal.errors import SimulationError
 from acausal.language.expressions import Scalar
@@ -57,10 +58,10 @@ class TrialRun:
 
     def modes(self) -> Iterator[Mode]:
         """That of the ideal switches at each edge."""
-        structure = self._settings.structure
+        structure = with_delays_cut(self._settings.structure)
         p = self._settings.p
         for time, row in zip(self.times, self._rows, strict=True):
-            yield mode_at(structure, row_reader(structure, p, time, row), row[structure.layout.at_held], p)
+            yield mode_at(structure, row_reader(structure, p, time, row), row[structure.layout.at_given], p)
 
     def magnitude(self, expression: Scalar) -> float:
         """The largest absolute value of the expression."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -20,6 +21,7 @@ class GivenSymbols(NamedTuple):
     rate_controls: list[Symbol]  # the controls whose rate of change is used
     constants: list[Symbol]  # fixed parameters and frozen values
     forecasts: list[Symbol]  # the inputs that are not controls
+    delayed: list[Symbol]  # the levels of the delays
 
     @classmethod
     def of(cls, spec: OcpSpec, dynamics: Dynamics) -> GivenSymbols:
@@ -27,11 +29,14 @@ class GivenSymbols(NamedTuple):
         given = set(dynamics.given)
         controls = set(spec.control_symbols)
         fixed = {*layout.held, *layout.parameters} - {*spec.parameter_symbols, *dynamics.dependent_parameters}
+        delayed = [delay.level for delay in dynamics.delays]
+        fixed -= set(delayed)
         disturbances = [symbol for symbol in layout.inputs if symbol not in controls]
         return cls(
             rate_controls=[symbol for symbol in spec.control_symbols if derivative_of(symbol) in given],
             constants=[symbol for symbol in dynamics.given if symbol in fixed],
             forecasts=[symbol for symbol in disturbances if symbol in given or derivative_of(symbol) in given],
+            delayed=delayed,
         )
 
 
@@ -48,7 +53,7 @@ class StepConstants(NamedTuple):
 class StepGiven:
     """Gives `Dynamics.given` as a CasADi vector, at a place in a step or just after one of its edges.
 
-    With a free end, `forecast` is replaced by one that moves with the step.
+    With a free end, `forecast` is replaced by one that moves with the step. `delayed` gives the delayed values.
     """
 
     def __init__(
@@ -59,7 +64,9 @@ class StepGiven:
         begin: Any,
         constants: StepConstants,
         forecast: StepForecast,
+        delayed: Callable[[float], Any],
     ) -> None:
+        self._delayed = delayed
         self._begin = begin
         self._length = constants.length
         self._offset = edge_offset(begin + self._length, self._length)
@@ -73,31 +80,31 @@ class StepGiven:
         """`place` is a share of the step. At 0 and at 1, this is the limit from within."""
         time = self._begin + self._offset + place * (self._length - 2 * self._offset)
         rise = self._forecast.rise
-        return self._at(time, self._forecast.mean + (place - 0.5) * rise, rise / self._length)
+        return self._at(time, self._forecast.mean + (place - 0.5) * rise, rise / self._length, place)
 
     def after_start(self) -> Any:
         """The controls have moved, and what jumps at the step's start has jumped."""
-        return self._at(self._begin + self._offset, self._forecast.start, self._forecast.start_slope)
+        return self._at(self._begin + self._offset, self._forecast.start, self._forecast.start_slope, 0.0)
 
     def after_end(self, time: Any = None) -> Any:
         """What jumps at the step's end has jumped, but the controls have not yet moved."""
         if time is None:
             time = self._begin + self._length + self._offset
-        return self._at(time, self._forecast.end, self._forecast.end_slope)
+        return self._at(time, self._forecast.end, self._forecast.end_slope, 1.0)
 
-    def _at(self, time: Any, forecasts: Any, forecast_rates: Any) -> Any:
-        return self._function(time, *self._constants, forecasts, forecast_rates)
+    def _at(self, time: Any, forecasts: Any, forecast_rates: Any, place: float) -> Any:
+        return self._function(time, *self._constants, forecasts, forecast_rates, self._delayed(place))
 
 
 def _given_function(spec: OcpSpec, dynamics: Dynamics, symbols: GivenSymbols) -> Any:
-    """From time, the fields of StepConstants, the forecasts and their rates, to `Dynamics.given`."""
+    """From time, the fields of StepConstants, the forecasts, their rates and what is delayed, to `Dynamics.given`."""
     graph = Graph()
     length = Symbol()
     previous_controls = [Symbol() for _ in symbols.rate_controls]
     constants = StepConstants(
         [length], spec.control_symbols, previous_controls, spec.parameter_symbols, symbols.constants
     )
-    groups = [[TIME], *constants, symbols.forecasts, list(map(derivative_of, symbols.forecasts))]
+    groups = [[TIME], *constants, symbols.forecasts, list(map(derivative_of, symbols.forecasts)), symbols.delayed]
     arguments = [graph.new("given", group) for group in groups]
     for control, previous in zip(symbols.rate_controls, previous_controls, strict=True):
         graph.bind(derivative_of(control), (control - previous) / length)

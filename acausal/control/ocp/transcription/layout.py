@@ -16,6 +16,7 @@ from acausal.control.ocp.formulation.forecast import StepForecast
 from acausal.control.ocp.formulation.scaling import Scaling
 from acausal.control.ocp.formulation.spec import OcpSpec
 from acausal.control.ocp.transcription.constraints import DiscreteConstraint
+from acausal.control.ocp.transcription.delays import DiscreteDelay
 from acausal.control.ocp.transcription.given import GivenSymbols
 from acausal.control.ocp.transcription.scheme import Scheme
 from acausal.errors import ModelError
@@ -56,6 +57,8 @@ class VariableLayout(VectorLayout):
         Just after a step's end, if they can jump there and the goals need them. Otherwise it has no columns.
     controls : table
         The steps of a block share their places.
+    sources : list of tables
+        For each delay, its source at each node. The first lines are the steps before the horizon.
     slacks : list of tables
         For each constraint. A terminal constraint's has one line. `all_slacks` has them all in one.
     parameters, horizon : array
@@ -70,6 +73,7 @@ class VariableLayout(VectorLayout):
         scheme: Scheme,
         constraints: list[DiscreteConstraint],
         remembered: list[Scalar],
+        delays: list[DiscreteDelay],
     ) -> None:
         super().__init__()
         steps = spec.steps
@@ -89,6 +93,9 @@ class VariableLayout(VectorLayout):
         moves = self._table(len(spec.blocks), list(map(scaling.of, spec.control_symbols)))
         self.controls = np.repeat(moves, spec.blocks, axis=0)
         self.memory = self._table(steps + 1, list(map(scaling.of, remembered)))
+        self.sources = [
+            self._table(delay.past_steps + steps, [scaling.of(delay.source)] * len(scheme.nodes)) for delay in delays
+        ]
         self.slacks = [
             self.add(1 if constraint.stated.final else steps, len(constraint.slack_weights(scheme.nodes)))
             for constraint in constraints

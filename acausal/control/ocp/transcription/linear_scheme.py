@@ -47,7 +47,7 @@ class LinearScheme(Scheme):
                 "what varies an input."
             )
         evaluator = PointEvaluator(at, dynamics.dae)
-        inputs = set(dynamics.dae.layout.inputs)
+        inputs = {*dynamics.dae.layout.inputs, *(delay.level for delay in dynamics.delays)}
         self._input_places = [
             k for k, symbol in enumerate(dynamics.given) if symbol in inputs or isinstance(symbol, Derivative)
         ]

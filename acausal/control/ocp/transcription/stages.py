@@ -12,6 +12,7 @@ from acausal.control.ocp.formulation.dynamics import Dynamics
 from acausal.control.ocp.formulation.forecast import StepForecast
 from acausal.control.ocp.formulation.spec import OcpSpec
 from acausal.control.ocp.transcription.constraints import ConstraintRow, DiscreteConstraint
+from acausal.control.ocp.transcription.delays import DiscreteDelay
 from acausal.control.ocp.transcription.given import GivenSymbols, StepConstants, StepGiven
 from acausal.control.ocp.transcription.goal_function import GoalFunction
 from acausal.control.ocp.transcription.layout import DataLayout, StepView, VariableLayout
@@ -38,7 +39,10 @@ class StageBuilder:
         goals: GoalFunction,
         variables: VariableLayout,
         data: DataLayout,
+        delays: list[DiscreteDelay],
     ) -> None:
+        self._delays = delays
+        self._source_scales = [variables.scales[table[0, 0]] for table in variables.sources]
         self._spec = spec
         self._dynamics = dynamics
         self._scheme = scheme
@@ -59,6 +63,9 @@ class StageBuilder:
             inner_states=variables.inner_states,
             algebraics=variables.algebraics,
             slacks=variables.slacks,
+            sources=[table[-spec.steps :] for table in variables.sources],
+            earlier_sources=[table[: spec.steps] for table in variables.sources],
+            later_sources=[table[1 : spec.steps + 1] for table in variables.sources],
         )
         self._data = StepView(
             data,
@@ -96,7 +103,9 @@ class StageBuilder:
         terminal = StageTerms(slice(-1, None), cost_weight * after_end.final)
 
         memory_update = (variables["end_memory"] - at_nodes[-1].memory) / self._memory_scales
-        model_rows = ca.vertcat(equations.residuals, end_residuals, memory_update)
+        model_rows = ca.vertcat(
+            equations.residuals, end_residuals, memory_update, *self._source_rows(equations.outputs)
+        )
         if model_rows.numel():
             path.rows += [ConstraintRow(row, equality=True) for row in ca.vertsplit(model_rows)]
         for k, (constraint, slacks) in enumerate(zip(constraints, variables["slacks"], strict=True)):
@@ -136,9 +145,25 @@ class StageBuilder:
             algebraics=variables["algebraics"],
             length=length,
             offsets=data["offsets"],
-            given=StepGiven(spec, self._dynamics, symbols, begin, constants, StepForecast(*data["forecasts"])),
+            given=StepGiven(
+                spec, self._dynamics, symbols, begin, constants, StepForecast(*data["forecasts"]), self._delayed
+            ),
             integrand=self._goals.integrand,
         )
+
+    def _delayed(self, place: float) -> Any:
+        """The delayed values at a place of the step, from the sources in the two steps that it looks back to."""
+        steps = zip(self._delays, self._variables["earlier_sources"], self._variables["later_sources"], strict=True)
+        values = [ca.dot(ca.DM(delay.weights(place)), ca.vertcat(earlier, later)) for delay, earlier, later in steps]
+        return ca.vcat([self._scheme.symbol_type(0, 1), *values])
+
+    def _source_rows(self, outputs: list[Any]) -> list[Any]:
+        """The equations that make the sources of this step those of the model."""
+        places = {symbol: k for k, symbol in enumerate(self._dynamics.outputs)}
+        return [
+            (sources - ca.vcat([at_node[places[delay.source]] for at_node in outputs])) / scale
+            for delay, sources, scale in zip(self._delays, self._variables["sources"], self._source_scales, strict=True)
+        ]
 
     def _change_cost(self, step: StepSymbols, start_outputs: Any) -> Any:
         """The weighted squares of the changes in this step."""

@@ -12,6 +12,7 @@ from acausal.control.ocp.formulation.spec import OcpSpec
 from acausal.control.ocp.formulation.trials import TrialRun, simulate_guess
 from acausal.control.ocp.transcription.collocation import DirectCollocation
 from acausal.control.ocp.transcription.constraints import DiscreteConstraint
+from acausal.control.ocp.transcription.delays import DiscreteDelay
 from acausal.control.ocp.transcription.free_start import add_free_start
 from acausal.control.ocp.transcription.given import GivenSymbols
 from acausal.control.ocp.transcription.goal_function import GoalFunction
@@ -47,12 +48,15 @@ class Transcription:
             DiscreteConstraint(stated, spec, dynamics, scaling) for stated in dynamics.goals.constraints
         ]
         self.scheme = self._choose_scheme(linear_at)
+        self.delays = [DiscreteDelay(delay, spec, dynamics, self.scheme.nodes) for delay in dynamics.delays]
         self.given = GivenSymbols.of(spec, dynamics)
         self.goals = GoalFunction(dynamics, self.given.rate_controls)
-        self.variables = VariableLayout(spec, dynamics, scaling, self.scheme, self.constraints, self.goals.remembered)
+        self.variables = VariableLayout(
+            spec, dynamics, scaling, self.scheme, self.constraints, self.goals.remembered, self.delays
+        )
         self.data = DataLayout(spec.steps, self.given, self.scheme.offset_count, len(self.constraints))
 
-        builder = StageBuilder(spec, dynamics, self.scheme, self.goals, self.variables, self.data)
+        builder = StageBuilder(spec, dynamics, self.scheme, self.goals, self.variables, self.data, self.delays)
         path, terminal = builder.terms(self.given, self.constraints)
         stages = [builder.stage(path), builder.stage(terminal)]
         self.free_start = add_free_start(spec, dynamics, self.variables)
@@ -76,6 +80,7 @@ class Transcription:
         in_weights = set(symbols_in(*(change.weight for change in dynamics.goals.changes)))
         weights_need_start = not in_weights.isdisjoint(dynamics.outputs)
         with_start = weights_need_start or any(constraint.holds_at_start for constraint in self.constraints)
+        with_start = with_start or bool(dynamics.delays)
         if linear_at is not None:
             return LinearScheme(dynamics, linear_at, spec.period, spec.degree, with_start=with_start)
         if spec.method == "shooting":
@@ -93,6 +98,7 @@ class Transcription:
                 variables.algebraics_after_end,
                 variables.states[1:],
                 variables.memory[1:],
+                *(table[-self.spec.steps :] for table in variables.sources),
             ]
         )
         steps, per_step = in_steps.shape

@@ -97,6 +97,8 @@ class Workspace:
         if self.transcription.free_start is None:
             self._fix(self._variables.states[0], initial.states)
         self._fix(self._variables.memory[0], initial.memory)
+        for delay, table in zip(self.transcription.delays, self._variables.sources, strict=True):
+            self._fix(table[: delay.past_steps], delay.past(settings, now, present))
         self.relax(constraints=False, state_bounds=False)
         if is_first:
             self._free_memory_without_past(measured)
