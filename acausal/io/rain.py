@@ -17,6 +17,7 @@ from acausal.language.units import DAY, HOUR, TIME, Floats, parse_unit, seconds_
 _USUAL_INTERVALS = [60 * minutes for minutes in (1, 2, 3, 5, 6, 10, 15, 20, 30, 60, 180, 360, 720, 1440)]
 _JITTER = 0.11  # the share by which a step may miss the interval; months differ by a tenth
 _RAIN_UNIT = re.compile(r"(mm|in|inch|[uμ]m)/\w+")
+_LEAST_RISING = 8  # depths in a row that would hardly do so by chance
 _MM = 1e-3
 
 
@@ -52,6 +53,11 @@ def as_steps(samples: RawSeries, filled: Mask, unit: str | None) -> Steps:
         starts = time
     values = samples.values
     if context.depths and not _is_rate(_known(samples, unit)):
+        if len(values) >= _LEAST_RISING and values[-1] > values[1] > 0 and (np.diff(values) >= 0).all():
+            context.note(
+                f"{samples.column}: the values never fall, so they may be a running total, and not each interval's "
+                "depth. If so, take their differences first."
+            )
         values = values * HOUR / lengths
         unit = f"{unit}/h"
     elif short := np.count_nonzero(steps < (1 - _JITTER) * interval):

@@ -200,7 +200,7 @@ def chosen_column(table: TableFile, column: str | int | None) -> int:
 
 def columns_needed_for(table: TableFile, at: int) -> list[int]:
     """The column of values `at`, and those that give its times, tags, quality flags and units."""
-    beside = (table.quality_column(at), table.unit_column(at))
+    beside = (table.quality_column(at), table.limit_column(at), table.unit_column(at))
     return [k for k in (at, *table.time_columns(at).values(), *table.tag_columns, *beside) if k is not None]
 
 
@@ -244,6 +244,9 @@ def _qualified(table: TableFile, at: int, columns: Mapping[int, Column]) -> Colu
             is_bad = marks.where(_BAD.match)
         words_only = marks.cells.reshaped(lambda shape: shape.partition("0")[0] or "bad quality")
         values = replace(values, cells=values.cells.replaced(is_bad, words_only))
+    if (k := table.limit_column(at)) is not None and (is_limit := columns[k].where({"<", ">"}.__contains__)).any():
+        lines = table.context.lines(values.lines[is_limit])
+        table.context.note(f"{values}: a limit, marked < or >, is taken as the value at {lines}.")
     if (k := table.unit_column(at)) is not None:
         values = _with_unit_of_rows(values, columns[k])
     if values.unit is None:

@@ -113,6 +113,8 @@ def unit_from(text: str) -> str | None:
         return text
     if lower in _WHOLE or lower in PERIODS:
         return _WHOLE.get(lower) or PERIODS[lower]
+    if re.match(r"[\d.]+ ?[^\W\d]", text):  # an amount, like the 1 h of a rain's total
+        return None
     if _ABOVE_DATUM.fullmatch(lower):
         return "m"
     spelt = _respelt_ratio(text)

@@ -49,7 +49,7 @@ class Bench:
         self.system = system
         self.speed = checked_speed(speed)
         self.state: Literal["running", "paused", "failed"] = "running"
-        self.steps = self.missed = 0
+        self.steps = self.missed = self.resets = 0
         self.failure = ""
         self.on_change: list[Callable[[], Awaitable[None]]] = []
         self.on_step: list[Callable[[OperatingPoint], None]] = []
@@ -103,7 +103,7 @@ class Bench:
             raise ModelError(f"{name} is {value}, but must be a finite number.")
         structure_of(self.system).parameters.check(symbol, in_si, settings_of(self.point).p)
 
-    async def write(self, values: Mapping[str, float]) -> None:
+    async def write(self, values: Mapping[str, float], on_taken: Callable[[], None] = lambda: None) -> None:
         """Set inputs, all at one instant. If the model cannot take them, it goes on as it was and this raises."""
         async with self._lock:
             try:
@@ -114,6 +114,7 @@ class Bench:
                 raise
             self.log(", ".join(f"{name} = {value!r}" for name, value in values.items()))
             self._take_point()
+            on_taken()
         await self._publish()
 
     async def pause(self) -> None:
@@ -136,6 +137,7 @@ class Bench:
             self._simulation = await self._solve(self._begin)
             self.state = "paused" if self.state == "paused" else "running"
             self.failure = ""
+            self.resets += 1
             self._take_point()
             self._record()
             self._woken.set()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 from datetime import UTC, datetime
 from typing import Any
 
@@ -11,11 +11,11 @@ from asyncua import ua
 from asyncua.server.server import Server
 from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.object_ids import ObjectIds
-from asyncua.ua.status_codes import StatusCodes
 
 from acausal.errors import AcausalError
 from acausal.language.symbols import Declared, Kind
 from acausal.realtime.bench import Bench
+from acausal.realtime.opcua_values import status
 from acausal.results.result import column_of, settings_of
 from acausal.simulation.system import structure_of
 
@@ -33,10 +33,6 @@ def node_id(identifier: str | int, namespace: int = 0) -> ua.NodeId:
     return ua.NodeId(identifier, namespace)  # type: ignore[arg-type]
 
 
-def status(name: str = "Good") -> ua.StatusCode:
-    return ua.StatusCode(getattr(StatusCodes, name))
-
-
 class Nodes:
     """A value is worked out when it is read or subscribed to, so that a large model costs little in each step."""
 
@@ -44,8 +40,9 @@ class Nodes:
         self._server = server
         self._bench = bench
         self._space = server.iserver.aspace
-        self._live: list[tuple[Any, Callable[..., ua.DataValue]]] = []
         self._stamp = datetime.now(UTC)
+        self._written: dict[ua.NodeId, datetime | None] = {}  # the source timestamps that came with inputs
+        self._resets = bench.resets
         self.inputs = {node_id(name, MODEL): name for name in bench.system.inputs}
 
     async def build(self) -> None:
@@ -55,11 +52,15 @@ class Nodes:
         await self._add_controls()
         self._bench.on_change.append(self._notify)
 
+    def keep_stamps(self, stamps: Mapping[ua.NodeId, datetime | None]) -> None:
+        """Of inputs that were just written. Those that came without one get the present time."""
+        self._written |= {node: stamp or datetime.now(UTC) for node, stamp in stamps.items()}
+
     async def _notify(self) -> None:
         self._stamp = datetime.now(UTC)
-        for attribute, read in [pair for pair in self._live if pair[0].datachange_callbacks]:
-            for handle, subscriber in list(attribute.datachange_callbacks.items()):
-                await subscriber(handle, read())
+        if self._resets != self._bench.resets:
+            self._resets = self._bench.resets
+            self._written.clear()
 
     def _add_model(self) -> None:
         flat = structure_of(self._bench.system).flat
@@ -84,7 +85,8 @@ class Nodes:
 
         def read() -> ua.DataValue:
             quality = "UncertainLastUsableValue" if bench.state == "failed" else "Good"
-            return self._stamped(float(column_of(bench.point, symbol)), ua.VariantType.Double, quality)
+            value = float(column_of(bench.point, symbol))
+            return self._stamped(value, ua.VariantType.Double, quality, self._written.get(own))
 
         def bound(value: Any) -> float:  # NaN is how a range says that it has no limit
             si = (
@@ -148,9 +150,8 @@ class Nodes:
 
         return call
 
-    def _stamped(self, value: object, kind: ua.VariantType, quality: str = "Good") -> ua.DataValue:
-        stamp: Any = self._stamp
-        return ua.DataValue(ua.Variant(value, kind), status(quality), SourceTimestamp=stamp, ServerTimestamp=stamp)
+    def _stamped(self, value: object, kind: ua.VariantType, quality: str = "Good", stamp: Any = None) -> ua.DataValue:
+        return ua.DataValue(ua.Variant(value, kind), status(quality), SourceTimestamp=stamp or self._stamp)
 
     def _add_object(self, parent: ua.NodeId, own: ua.NodeId, name: str, description: str) -> ua.NodeId:
         attributes = ua.ObjectAttributes(Description=ua.LocalizedText(description))
@@ -166,7 +167,6 @@ class Nodes:
         self._add(parent, ObjectIds.HasComponent, own, f"{own.NamespaceIndex}:{name}", attributes, definition)
         attribute = self._space[own].attributes[AttributeIds.Value]
         attribute.value_callback = lambda *_: read()
-        self._live.append((attribute, read))
 
     def _add_property(self, parent: ua.NodeId, name: str, value: object) -> None:
         attributes = _variable(ua.Variant(value), getattr(ObjectIds, type(value).__name__), "", writable=False)
@@ -195,6 +195,8 @@ def _variable(value: ua.Variant, data_type: int, description: str, *, writable: 
     attributes.DataType = node_id(data_type)
     attributes.ValueRank = ua.ValueRank.Scalar
     attributes.Description = ua.LocalizedText(description)
-    access = ua.AccessLevel.CurrentRead.mask | (ua.AccessLevel.CurrentWrite.mask if writable else 0)
+    access = ua.AccessLevel.CurrentRead.mask | (
+        ua.AccessLevel.CurrentWrite.mask | ua.AccessLevel.TimestampWrite.mask if writable else 0
+    )
     attributes.AccessLevel = attributes.UserAccessLevel = access
     return attributes

@@ -1,4 +1,4 @@
-"""The OPC UA server of a bench: who may connect, and which writes it takes."""
+"""The OPC UA server of a bench: where it listens, and who may connect."""
 
 from __future__ import annotations
 
@@ -15,16 +15,14 @@ from typing import Any
 
 from asyncua import ua
 from asyncua.crypto.permission_rules import User, UserRole
-from asyncua.server.address_space import AttributeService
 from asyncua.server.server import Server
 from asyncua.server.user_managers import UserManager
-from asyncua.ua.attribute_ids import AttributeIds
 from cryptography import x509
 
 from acausal.collector import collector_paused
-from acausal.errors import AcausalError, DataError, ModelError
+from acausal.errors import DataError, ModelError
 from acausal.realtime.bench import Bench
-from acausal.realtime.opcua_nodes import BENCH, MODEL, Nodes, status
+from acausal.realtime.opcua_requests import BenchServer
 
 _ENCRYPTED = [
     ua.SecurityPolicyType.Basic256Sha256_SignAndEncrypt,
@@ -38,18 +36,16 @@ async def serving(bench: Bench, options: argparse.Namespace, password: str) -> A
     """Gives the address to connect to."""
     if not options.traceback:
         logging.getLogger("asyncua").setLevel(logging.CRITICAL)  # it prints a traceback for a client that drops
-    server = Server(user_manager=_Users(bench, options.user, password))
+    server = BenchServer(bench, _Users(bench, options.user, password))
     server.set_server_name(f"acausal {version('acausal')}: {Path(options.target).name}")
-    nodes = Nodes(server, bench)
     with collector_paused():
         await server.init()
         await _secure(server, options)
-        await nodes.build()
-    server.iserver.attribute_service = _Writes(server, bench, nodes)
+        await server.bench_nodes.build()
     host = f"[{options.host}]" if ":" in options.host else options.host
     server.set_endpoint(f"opc.tcp://{host}:{options.port}")
     try:
-        await server.start()
+        port = await server.listen(options.host, options.port)
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error
         raise ModelError(
@@ -57,7 +53,7 @@ async def serving(bench: Bench, options: argparse.Namespace, password: str) -> A
         ) from None
     try:
         with _old_objects_unscanned():
-            yield f"opc.tcp://{host}:{server.bserver and server.bserver.port}"
+            yield f"opc.tcp://{host}:{port}"
     finally:
         await server.stop()
 
@@ -116,51 +112,3 @@ class _Users(UserManager):
             return None
         self._bench.log("a client connected")
         return User(role=UserRole.User, name=self._name)
-
-
-class _Writes(AttributeService):
-    """The inputs in one request are set at one instant, and each gets its own status."""
-
-    def __init__(self, server: Server, bench: Bench, nodes: Nodes) -> None:
-        super().__init__(server.iserver.aspace)
-        self._bench = bench
-        self._inputs = nodes.inputs
-
-    async def write(self, params: ua.WriteParameters, user: User | None = None) -> list[ua.StatusCode]:
-        results = []
-        values = {}
-        taken = []
-        for item in params.NodesToWrite:
-            if item.NodeId.NamespaceIndex not in (MODEL, BENCH) or item.NodeId not in self._aspace:
-                results += await super().write(ua.WriteParameters([item]), user or User(role=UserRole.Admin))
-                continue
-            if refusal := self._refusal(item):
-                self._bench.log(f"refused a write to {item.NodeId.Identifier!s}: {': '.join(refusal)}")
-            else:
-                values[self._inputs[item.NodeId]] = getattr(item.Value.Value, "Value", 0.0)
-                taken.append(len(results))
-            results.append(status(refusal[0] if refusal else "Good"))
-        try:
-            if values:
-                await self._bench.write(values)
-        except AcausalError as error:
-            name = "BadInvalidState" if self._bench.state == "failed" else "BadOutOfRange"
-            self._bench.log(f"refused a write to {', '.join(values)}: {name}: {error}")
-            for k in taken:
-                results[k] = status(name)
-        return results
-
-    def _refusal(self, item: ua.WriteValue) -> tuple[str, str] | None:
-        variant = item.Value.Value
-        quality = item.Value.StatusCode
-        if item.NodeId not in self._inputs or item.AttributeId != AttributeIds.Value:
-            return "BadNotWritable", "only the value of a free input can be written"
-        if item.IndexRange or (quality and not quality.is_good()):
-            return "BadWriteNotSupported", "an input takes no index range and no status"
-        if variant is None or variant.VariantType != ua.VariantType.Double or not isinstance(variant.Value, float):
-            return "BadTypeMismatch", "an input takes one Double"
-        try:
-            self._bench.check(self._inputs[item.NodeId], variant.Value)
-        except AcausalError as error:
-            return "BadOutOfRange", str(error)
-        return None

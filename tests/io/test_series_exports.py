@@ -204,6 +204,39 @@ EXPORTS = {
         "T,Observed,Q\n7.5,2021-03-13 06:00,15\n7.9,2021-03-13 07:00,30\n",
         ("Q", None, None),
     ),
+    "a date of the export": (
+        "Export date,Timestamp,Q\n2021-04-01,2021-03-13 06:00,15\n2021-04-01,2021-03-13 07:00,30\n",
+        (None, None, None),
+    ),
+    "a unit of the series": (
+        "#ts_unitsymbol;m³/s\n#Timestamp;Value;Quality Code\n2021-03-13T06:00+01:00;15;200\n2021-03-13T07:00+01:00;30;200\n",
+        (None, "m3/s", 1),
+    ),
+    "settings wider than the table": (
+        "dataType,name,Gauged Flow\ndataType,units,m3/s\ndata,first,2021-03-13\n2021-03-13 06:00,15\n2021-03-13 07:00,30,E\n",
+        (None, "m3/s", None),
+    ),
+    "a zone under its key": (
+        "latitude,longitude,timezone\n52.5,13.4,Europe/Berlin\n\ntime,rain (mm)\n2021-03-13T06:00,15\n2021-03-13T07:00,30\n",
+        (None, "mm", 1),
+    ),
+    "a zone after the period": (
+        "Dates (month/day/year): 03/13/2021 through 03/13/2021 in UTC\nT2M     Temperature at 2 Meters (C)\n"
+        "YEAR,MO,DY,HR,RH2M,T2M\n2021,3,13,6,80,15\n2021,3,13,7,80,30\n",
+        ("T2M", "degC", 0),
+    ),
+    "a legend with places": (
+        "17-21 RR   : precipitation amount in 0.1 mm\n\n SOUID,      DATE,   RR\n100522,2021031306,  150\n100522,2021031307,  300\n",
+        ("RR", "mm", None),
+    ),
+    "a period in brackets": (
+        "Navn;Tid(norsk normaltid);Nedbør (1 t)\nDemo;13.03.2021 06:00;15\nDemo;13.03.2021 07:00;30\n",
+        (None, None, 1),
+    ),
+    "days of the year without headings": ("101,2021,72,600,15\n101,2021,72,700,30\n", (None, None, None)),
+    "the day first without headings": ("13 3 2021 6 15\n13 3 2021 7 30\n", (None, None, None)),
+    "hours with the date left out": ("03/13/2021 6 15\n7 30\n", (None, None, None)),
+    "a for AM": ("Date\tTime\tQ\n13/03/2021\t6:00 a\t15\n13/03/2021\t7:00 a\t30\n", (None, None, None)),
     "a flow survey": (FDV.format("202103130600 202103130700 60", "   15   50 0.50   3012345 0.51"), ("flow", "l/s", 0)),
     "a survey with short years": (
         FDV.format("2103130600 2103130700   60", "    1   15         1   30 0.51"),
@@ -255,6 +288,15 @@ def test_summer_time_by_a_pair_of_abbreviations(read):
 def test_milliseconds_in_a_column(read):
     rows = "".join(f"2021/03/13,10:00:0{k // 2},{k % 2 * 500},{k}\n" for k in range(4))
     assert read("Date,Time,ms,LEVEL\n" + rows).time.tolist() == [0, 0.5, 1, 1.5]
+
+
+def test_years_alone(read):
+    series = read("Year,Q\n2020,1\n2021,2\n")
+    assert (series.origin, series.time.tolist()) == (datetime(2020, 1, 1), [0, 366 * 86400])
+
+
+def test_a_limit_of_detection_in_its_own_column(read_mended):
+    assert "taken as the value at line 2" in read_mended("t,,Value\n0,<,0.5\n1,,2\n")[1]
 
 
 def test_days_and_hours_of_a_run(read):
@@ -331,6 +373,8 @@ def test_a_station_and_a_parameter_take_a_tag_each(read):
     [
         ("t a b\n0 1 2\n1000 15\n2 1 2\n", "line 3: .*which is blank"),
         ("#CUNITcm|*|\n20210313060000 15\n#CUNITm3/s|*|\n20210313070000 30\n", "line 3: another table"),
+        ("Temp,Q\n5.5,1\n5.7,2\n", "does not look like a time"),
+        ("1 20210313 0600  5012      3  1    0.4\n   3.333  3.333\n1 20210314 0600  5012 1 1 0.2\n", "line 3: .*fewer"),
         ('<?xml version="1.0"?>\n<a>1 2</a>\n', "is XML"),
         ('[\n {"t": 1, "v": 2},\n {"t": 2, "v": 3}\n]', "is JSON"),
         (FDV.format("soon", "    1    1 0.50"), "line 11: .*interval"),

@@ -78,6 +78,16 @@ def test_months_keep_their_totals(read):
     assert series.values_in("mm/d") == pytest.approx([0, 2, 1, 3, 0])
 
 
+def test_events_of_a_km2_file_add_up_to_their_stated_depths(read):
+    first = "1 20210313 0607  5012      3  1    7.4\n   3.333100.000 20.000\n"
+    series = read(first + "1 20210314 0100  5012      2  1    0.4\n   3.333  3.333\n", gaps="zero")
+    assert (series.origin, fallen(series)) == (datetime(2021, 3, 13, 6, 7), pytest.approx(7.8, abs=1e-3))
+
+
+def test_a_running_total_is_remarked_on(read_mended):
+    assert "running total" in read_mended("t,rain (mm)\n" + "".join(f"{k}0,{k}\n" for k in range(9)), depths="end")[1]
+
+
 def test_the_tips_of_a_bucket(read, read_mended):
     times = ["13 00:00:07", "13 00:00:50", "13 00:00:50", "13 00:02:31", "13 09:14:02"]
     content = record("rain (mm)", [0.2] * 5, times)

@@ -156,7 +156,7 @@ def test_a_write_drives_the_model_and_reset_undoes_it(client, folder):
         ("tank.h", 2.0, "BadNotWritable"),
         ("tank.q", 2.0, "BadNotWritable"),
         ("Time", 2.0, "BadNotWritable"),
-        ("tank.absent", 2.0, "BadUserAccessDenied|BadNodeIdUnknown"),
+        ("tank.absent", 2.0, "BadNodeIdUnknown"),
     ],
 )
 def test_a_bad_write_is_refused_and_the_run_goes_on(client, name, value, refusal):

@@ -70,7 +70,7 @@ class _Dialect:
         else:
             rows = self._delimited(first, lines, later)
         for line, cells in rows:
-            lacks_date = len(cells) + 1 == self.dated_width and kind_of(cells[0]) is CellKind.CLOCK
+            lacks_date = len(cells) + 1 == self.dated_width and kind_of(cells[0]) in (CellKind.CLOCK, CellKind.NUMBER)
             yield line, ["", *cells] if lacks_date else cells
 
     def _delimited(self, first: int, lines: list[str], later: Iterator[tuple[int, str]]) -> Iterator[Row]:
@@ -132,10 +132,11 @@ def _dated_width(head: Sequence[str], separator: str) -> int | None:
     for line in head:
         cells = _cells(line, separator) if len(line) < 1000 else []
         kinds = list(map(kind_of, cells[:2]))
-        if kinds == [CellKind.DATE, CellKind.CLOCK]:
+        in_hours = separator == " " and kinds[1:] == [CellKind.NUMBER] and len(cells) <= 3
+        if kinds == [CellKind.DATE, CellKind.CLOCK] or (kinds[:1] == [CellKind.DATE] and in_hours):
             width = len(cells)
-        elif kinds == [CellKind.CLOCK, CellKind.NUMBER] and len(cells) + 1 == width:
-            return width
+        elif kinds[1:] == [CellKind.NUMBER] and len(cells) + 1 == width and kinds[0] is not CellKind.DATE:
+            return width if kinds[0] is CellKind.CLOCK or (in_hours and kinds[0] is CellKind.NUMBER) else None
     return None
 
 

@@ -58,7 +58,8 @@ def find_layout(sheet: Sheet) -> TableLayout | None:
     head = _first_rows(sheet)
     kinds = [[] if is_comment(cells[0]) else [kind_of(cell) for cell in cells] for _, cells in head]
     for above, own in pairwise(kinds):  # the date may stand only on the first row of each day
-        if above[:2] == list(_DATED) and own[:2] == [CellKind.BLANK, CellKind.CLOCK]:
+        is_timed = own[1:2] == [CellKind.CLOCK] or (sheet.separator == " " and own[1:] == [CellKind.NUMBER] * 2)
+        if above[:1] == [CellKind.DATE] and own[:2] == [CellKind.BLANK, *above[1:2]] and is_timed:
             own[0] = CellKind.DATE
     filled = list(map(cache(_filled_cells), map(tuple, kinds)))
     anchors = list(map(_anchor, kinds, filled))
@@ -122,6 +123,10 @@ def _layout_with_headings(
     rows = [(line, _aligned(cells, kinds, sheet)) for line, cells in above]
     candidates = [row for row in rows[-_MOST_HEADING_ROWS:] if _may_be_headings(row[1], kinds)]
     candidates = [row for row in candidates if not _is_statement(row[1], sheet)]
+    # Settings, such as the record's first date, may have more cells than the table.
+    last_dated = max((at for at, cells in rows if CellKind.DATE in map(kind_of, cells[1:])), default=0)
+    if len(rows[-1][1] if rows else ()) > len(kinds) and last_dated == rows[-1][0]:
+        candidates = [row for row in candidates if any(map(words.is_time, row[1]))]
     comments = {line for line, cells in above if is_comment(cells[0])}
     candidates = [row for row in candidates if row[0] not in comments or len(row[1]) == len(kinds)]
     main = max(reversed(candidates), key=lambda row: _heading_score(row[1], kinds), default=None)

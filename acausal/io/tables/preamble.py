@@ -6,10 +6,11 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 from acausal.io.formats.sheet import Row
 from acausal.io.tables import words
-from acausal.language.labels import folded, is_known_unit, may_be_unit, says_measurand, split_heading
+from acausal.language.labels import PERIODS, folded, is_known_unit, may_be_unit, says_measurand, split_heading
 
 _LONGEST = 500  # characters of a line that are looked at
 _MOST_WORDS = 5  # in a column's name, at the start of a legend
@@ -21,7 +22,7 @@ _SYSTEM = r"(?i)si|us|metric|english|imperial|standard|\d\S*"  # of units, or a 
 # A line about these has a unit of its own, which need not be that of the values.
 _SETTING = re.compile(r"(?i)offset|range|reference|alarm|limit|accuracy|resolution|altitude|interval|[)\]][\s:=,]+-?\d")
 _ZONE_IN_PROSE = re.compile(
-    r"(?i)\b(?:times?|timestamps?|dates?|zeit\w*|tid\w*|tijd\w*)\b[^\d:]{0,30}?\b(?:in|are|is|i) (.*)"
+    r"(?i)\b(?:times?|timestamps?|dates?|zeit\w*|tid\w*|tijd\w*)\b(?:[^\d:]{0,30}?\b(?:in|are|is|i)|.* in(?= \S+$)) (.*)"
 )
 _MISSING = re.compile(
     r"(?i)(?:missing|no.?data|invalid|fehlwert\w*|fehlkennung)(?: ?(?:values?|data|codes?|marker))*"
@@ -45,6 +46,10 @@ class Preamble:
     def __init__(self, rows: Sequence[Row], separator: str | None) -> None:
         joint = " " if separator == " " else ", "
         self._statements = [it for line, cells in rows for it in _statements(line, joint.join(filter(None, cells)))]
+        for (_, keys), (line, values) in pairwise(rows):  # a small table, with its keys above their values
+            if len(keys) == len(values) > 2 and separator != " ":
+                pairs = zip(keys[1:], values[1:], strict=True)
+                self._statements += [Statement(line, "", key, value) for key, value in pairs if words.is_zone(key)]
 
     @cached_property
     def zone(self) -> Statement | None:
@@ -97,7 +102,7 @@ class Preamble:
     @staticmethod
     def _is_of_values(statement: Statement, heading: str) -> bool:
         subject = words.unit_subject(statement.key) or ""
-        if not subject or words.is_value(subject):
+        if not subject or words.is_value(subject) or re.fullmatch(r"ts|(time)?series|data(type)?|parameter", subject):
             return " " not in statement.value or is_known_unit(statement.value)
         return says_measurand(subject) and (words.is_value(heading) or not heading) and is_known_unit(statement.value)
 
@@ -134,11 +139,15 @@ class Preamble:
 
 def _statements(line: int, text: str) -> Iterator[Statement]:
     for part in text[:_LONGEST].split("|*|"):
-        part = part.strip().lstrip("#;/*! ")
+        part = re.sub(r"^\d+- ?\d+ +(?=[A-Za-z])", "", part.strip().lstrip("#;/*! "))  # a field's place in a line
         if "|*|" in text and (key := next(filter(part.startswith, _ZRXP), None)):
             yield Statement(line, part, _ZRXP[key], part.removeprefix(key))
         elif match := _STATEMENT.fullmatch(part):
-            yield Statement(line, part, match[1], match[2].strip(" ,"))
+            key, value = match[1], match[2].strip(" ,")
+            inner = _STATEMENT.fullmatch(value)
+            if inner and words.is_unit(inner[1]) and words.unit_subject(key) is None:  # as in `data, unit, m`
+                key, value = f"{key} {inner[1]}", inner[2]
+            yield Statement(line, part, key, value)
         elif part:
             yield Statement(line, part, "", "")
 
@@ -152,11 +161,13 @@ def _unit_in(text: str) -> str | None:
     after_in = [" ".join(match[1].split()[:n]) for match in re.finditer(r"\bin ([^,;()]+)", text) for n in (4, 3, 2, 1)]
     first = [word for word in text.strip(" :=").split()[:1] if len(word) > 1 and word not in ("in", "min", "at")]
     bare = [phrase for phrase in (*phrases, *first) if not re.match(r"[\d-]", phrase)]
-    return next((unit for unit in (*bracketed, *after_in, *bare) if is_known_unit(unit) and not _is_label(unit)), None)
-
-
-def _is_label(unit: str) -> bool:
-    """Such as a period in "total (day)"."""
-    return re.fullmatch(r"[A-Z1-]", unit) is not None or (
-        words.period_in(unit) is not None and "/" not in unit and " " not in unit
+    return next(
+        (unit for unit in (*bracketed, *after_in, *bare) if is_known_unit(unit) and not _is_label(unit, text)), None
     )
+
+
+def _is_label(unit: str, text: str) -> bool:
+    """Such as the period in "total (day)", or a letter."""
+    if unit in ("C", "F"):
+        return "temp" not in text.lower()
+    return unit.lower() in PERIODS or re.fullmatch(r"[A-Z1-]", unit) is not None

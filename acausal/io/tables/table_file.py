@@ -14,6 +14,7 @@ from acausal.errors import DataError, listing, suggestion
 from acausal.io.context import ReadContext, option_text
 from acausal.io.formats.delimited import text_sheet
 from acausal.io.formats.fdv import fdv_sheet, is_fdv
+from acausal.io.formats.km2 import is_km2, km2_sheet
 from acausal.io.formats.parquet import parquet_sheet
 from acausal.io.formats.sheet import Sheet, Source
 from acausal.io.formats.text import Text
@@ -41,7 +42,9 @@ def _sheets(context: ReadContext) -> dict[str, Sheet]:
     if source.start.startswith(b"PAR1") and b"\0" in source.start:
         return {"": parquet_sheet(source)}
     text = Text(source, context.encoding)
-    return {"": fdv_sheet(text, context) if is_fdv(text) else text_sheet(text)}
+    if is_fdv(text):
+        return {"": fdv_sheet(text, context)}
+    return {"": km2_sheet(text) if is_km2(text) else text_sheet(text)}
 
 
 def open_table(context: ReadContext, column: str | int | None = None) -> TableFile:
@@ -131,7 +134,9 @@ class TableFile:
         roles = self.time_columns(-1)
         others = [k for k in range(len(layout.headings)) if k not in roles.values()]
         tags = [k for k in others if words.is_tag(layout.headings[k].text) and self._may_be_tags(k, r"\d+")]
-        if not layout.heading_line and roles.get("year") == 1:  # a station, before the parts of a date
+        if (
+            not layout.heading_line and "time" not in roles and min(roles.values()) == 1
+        ):  # a station, before the parts of a date
             tags.append(0)
         times = list(zip(*map(layout.sampled, [*roles.values(), *tags]), strict=False))
         if len(set(times)) < 0.7 * len(times) and not self.context.duplicates:
@@ -153,6 +158,12 @@ class TableFile:
         if after < len(headings) and "qual" in headings[after].text.lower() and _OPC_GOOD in self.layout.sampled(after):
             return after
         return self._qualifier(value, words.is_quality)
+
+    def limit_column(self, value: int) -> int | None:
+        """One to its left, with the < of a value that is under the limit of detection."""
+        cells = set(self.layout.sampled(value - 1)) if value else set()
+        is_named = bool(value) and words.is_limit(self.layout.headings[value - 1].text)
+        return value - 1 if is_named or (cells & {"<", ">"} and cells <= {"<", ">", "=", ""}) else None
 
     def unit_column(self, value: int) -> int | None:
         """One to its right; or the table's only one, if this is clearly what it measures."""

@@ -88,8 +88,18 @@ def is_tag(heading: str) -> bool:
     return re.fullmatch(_TAG, folded(heading)) is not None
 
 
+def is_station(heading: str) -> bool:
+    return is_tag(heading) and re.match(r"stn|station|site|ga[u]?ge|coop", folded(heading)) is not None
+
+
 def is_quality(heading: str) -> bool:
     return not {"quality", "status", "kvalitet", "qualität", "flag"}.isdisjoint(_words(heading))
+
+
+def is_limit(heading: str) -> bool:
+    return (
+        re.fullmatch(r"limietsymbool|resultqualifier(notation)?|sign|operator|vorzeichen", folded(heading)) is not None
+    )
 
 
 def is_unit(label: str) -> bool:
@@ -115,6 +125,7 @@ def zones_in(text: str) -> list[str]:
     """Names like Europe/Oslo, offsets like UTC+1, and abbreviations, which must be in capitals."""
     names = "|".join(name.upper() for name in ZONE_HOURS if name != "z")
     offset = r"(?i:utc|gmt)(?: ?[+-] ?\d\d?(?::?[0-5]\d|\.\d+)?|0)?"
+    text = re.sub(r"(?i)(norsk|dansk|svensk) normaltid", "CET", text)
     return re.findall(rf"{_IANA}|(?<![A-Za-z])(?:{offset}|{names})(?![A-Za-z])", tidied(text))
 
 

@@ -31,6 +31,7 @@ _CLOCK_PARTS = ("hour", "minute", "second", "ms")
 _FIRST_YEAR = 1800  # of a column that only its numbers show to be one of years
 _HAS_TIME = re.compile(r"\d[ T,]+(?!0?0:00(:00)?$)\d\d?[:.]\d\d|^\d{10,14}$")
 _LIKE_A_CLOCK = re.compile(r"\d\d?\.[0-5]\d(\.\d\d)?|0[.,]\d{3,}|([0-2]\d)([0-5]\d){1,2}|.* \d\d?:\d\d.*")
+_DUMMY_DATE = re.compile(r"1899|1900|1970")
 _CLOCK_DIGITS = re.compile(r"([01]?\d|2[0-4])?[0-5]?\d")
 
 
@@ -60,15 +61,16 @@ class TimeColumns:
         if suffixes and suffixes <= {"am", "pm"}:
             roles["half"] = after
             after += 1
-        if (zone := after if after != value and self._holds_zones(after) else self._zone_column) not in (None, value):
-            roles["zone"] = zone or 0
+        zone = after if after != value and self._holds_zones(after) else self._zone_column
+        if zone is not None and zone != value and not any(words.has_zone(self._texts[k]) for k in roles.values()):
+            roles["zone"] = zone
         return roles
 
     def _given(self) -> Roles:
         """From the largest part to the smallest: a date or a year, and so on."""
         first, second, *_ = self._chosen
         is_year = self._kinds[first] is CellKind.NUMBER and self._fits(first, "year")
-        days = ["ordinal"] if words.date_part(self._texts[second]) == "ordinal" else ["month", "day"]
+        days = ["ordinal"] if is_year and self._is_ordinal(second) else ["month", "day"]
         names = ["year", *days] if is_year else ["time"]
         rest = self._chosen[len(names) :]
         is_clock = len(rest) == 1 or (rest and self._kinds[rest[0]] is CellKind.CLOCK)
@@ -76,6 +78,12 @@ class TimeColumns:
         if len(self._chosen) > len(names):
             raise DataError(f"time_column has {len(self._chosen)} columns, but there are only {', '.join(names)}.")
         return dict(zip(names, self._chosen, strict=False))
+
+    def _is_ordinal(self, k: int) -> bool:
+        """Whether the column after a year has its days, and not its months."""
+        if words.date_part(self._texts[k]) in ("ordinal", "month"):
+            return words.date_part(self._texts[k]) == "ordinal"
+        return self._fits(k, "ordinal") and not (self._fits(k, "month") and self._fits(k + 1, "day"))
 
     def _of_kind(self, kind: CellKind) -> list[int]:
         return [k for k, own in enumerate(self._kinds) if own is kind]
@@ -112,19 +120,31 @@ class TimeColumns:
     def _unnamed_parts(self) -> Roles:
         """Numbers side by side that run like a year, a month, a day and so on, with a value after them."""
         width = len(self._kinds)
-        for year in (k for k in range(min(width - 3, 4)) if self._fits(k, "year", _FIRST_YEAR)):
-            if not (self._fits(year + 1, "month") and self._fits(year + 2, "day")):
-                continue
+        for year in (k for k in range(min(width - 1, 4)) if self._fits(k, "year", _FIRST_YEAR)):
             if any(map(words.is_time, self._texts[:year])):
                 break
-            roles = {"year": year, "month": year + 1, "day": year + 2}
-            ends_in_minutes = width == year + 6 and self._fits(year + 4, "minute")  # as in SWMM's rain files
-            for k, part in zip(range(year + 3, width - 1), _CLOCK_PARTS[:3], strict=False):
-                if not self._fits(k, part) or not (ends_in_minutes or self._repeats(list(roles.values()))):
-                    break
-                roles[part] = k
-            return roles
+            years = _numbers(self._layout.sampled(year))
+            changes = sum(earlier != later for earlier, later in pairwise(years))
+            if changes <= 1 + len(years) / 10 and (roles := self._date_around(year)):
+                after = max(roles.values()) + 1
+                ends_in_minutes = width == after + 3 and self._fits(after + 1, "minute")  # as in SWMM's rain files
+                for k, part in zip(range(after, width - 1), _CLOCK_PARTS[:3], strict=False):
+                    if not self._fits(k, part) or not (ends_in_minutes or self._repeats(list(roles.values()))):
+                        break
+                    roles[part] = k
+                return roles
         return {}
+
+    def _date_around(self, year: int) -> Roles:
+        """`first` and `middle` are a day and a month, in an order that the dates must show."""
+        if year + 3 < len(self._kinds) and self._fits(year + 1, "month") and self._fits(year + 2, "day"):
+            return {"year": year, "month": year + 1, "day": year + 2}
+        if any(self._texts):
+            return {}
+        if year >= 2 and self._fits(year - 2, "day") and self._fits(year - 1, "day"):
+            return {"first": year - 2, "middle": year - 1, "year": year}
+        is_ordinal = year + 3 < len(self._kinds) and self._fits(year + 1, "ordinal") and self._repeats([year, year + 1])
+        return {"year": year, "ordinal": year + 1} if is_ordinal else {}
 
     @cached_property
     def _candidates(self) -> list[int]:
@@ -139,7 +159,9 @@ class TimeColumns:
         if not (named and words.may_be_temperature(texts[named[0]]) and dates and not self._repeats(dates[:1])):
             dates = [k for k in dates if not named or k < named[0] or words.is_time(texts[k])]
         if dates:
-            return [k for k in dates if words.says_time(texts[k])] or dates
+            dates = [k for k in dates if words.says_time(texts[k])] or dates
+            # One that never changes, like that of the export, gives way; but not to times of day with a dummy date.
+            return [k for k in dates if len(set(sampled(k))) > 1 and not _DUMMY_DATE.search(sampled(k)[0])] or dates
         compact = [k for k in numbers if all(map(COMPACT_DATE.fullmatch, filter(None, sampled(k))))]
         if numbered_dates := [k for k in numbers if words.says_date(texts[k])]:
             return numbered_dates
@@ -200,6 +222,10 @@ class TimeColumns:
         if self._kinds[k] is CellKind.CLOCK:
             return is_named or repeats or is_next
         if not text:  # only a leading zero or its steps tell 0730 from a value
+            if is_next and k < len(self._kinds) - 1 and self._kinds[k] is CellKind.NUMBER:
+                days = self._layout.sampled(k - 1)
+                if "" in days or (repeats and self._is_ordinal(k - 1) and all(map(_CLOCK_DIGITS.fullmatch, cells))):
+                    return True
             is_digits = all(re.fullmatch(r"([01]\d|2[0-4])[0-5]\d([0-5]\d)?", cell) for cell in cells)
             return is_next and is_digits and k < len(self._kinds) - 1 and (repeats or any(c[0] == "0" for c in cells))
         if words.may_be_temperature(text) or text == "H":

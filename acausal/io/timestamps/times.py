@@ -20,7 +20,7 @@ from acausal.io.tables.numbers import NumberFormat, read_numbers
 from acausal.io.timestamps.dates import no_offsets, read_clocks, read_dates
 from acausal.io.timestamps.patterns import COMPACT_DATE
 from acausal.io.timestamps.zones import stated_zone, to_elapsed_seconds
-from acausal.language.labels import unit_from
+from acausal.language.labels import says_measurand, unit_from
 from acausal.language.units import DAY, HOUR, TIME, Floats, parse_unit, seconds_in
 
 _SERIAL_OF_1970 = 25569  # a spreadsheet counts days from 1900
@@ -102,6 +102,9 @@ def _is_compact(column: Column, context: ReadContext) -> bool:
 def _joined_date_parts(columns: Mapping[str, Column]) -> Column:
     roles = [role for role in ("year", "month", "day", "ordinal") if role in columns]
     template = ", ".join(f"{role.replace('ordinal', 'day')} {{}}" for role in roles)
+    if "first" in columns:
+        roles = ["first", "middle", "year"]
+        template = "{}/{}/{}"
     parts = [columns[role].cells.reshaped(lambda shape: re.sub(r"[.,]0*$", "", shape)) for role in roles]
     return replace(columns["year"], kind=CellKind.DATE, cells=CellArray.joined(template, parts))
 
@@ -150,7 +153,7 @@ def _time_of_day(column: Column, style: NumberFormat, context: ReadContext) -> t
                 return (numbers * seconds_in(unit or "h")).round(3), no_offsets(len(numbers))
             if not is_whole or (numbers % 100 >= 60).any() or (numbers.max() < 100 and column.find(r"0\d{3}") is None):
                 raise column.error(
-                    numbers.argmax(), f"is no time of day. Give its unit, like {option_text('time_unit', 's')}."
+                    numbers.argmax(), f"is no time of day. Give its unit, like {option_text('time_unit', 'h')}."
                 )
             has_seconds = numbers.max() > 2400 or column.find(r"\d{6}") is not None
             hours, rest = np.divmod(numbers * (1 if has_seconds else 100), 10_000)
@@ -235,6 +238,18 @@ def _from_numbers(column: Column, stated: tzinfo | None, style: NumberFormat, co
     says_date = words.says_date(column.heading)
     low = numbers.min()
     high = numbers.max()
+    if (
+        unit is None
+        and words.date_part(column.heading) == "year"
+        and 1800 < low <= high < 2200
+        and not (numbers % 1).any()
+    ):
+        years = (numbers - 1970).astype(np.int64).astype("datetime64[Y]")
+        return Times(years.astype("datetime64[s]").astype(float), "years", True)
+    if context.time_column is None and not words.says_time(column.heading) and _is_no_time(column):
+        raise column.error(
+            0, f"does not look like a time. Name the column of times with {option_text('time_column', 'NAME')}."
+        )
     # Such as 0.0104167, which is a quarter of an hour in days and nothing round in seconds.
     in_days = 0 < step < 1 and _is_whole(step * 1440, 0.02) and not _is_whole(step * 1000, 1e-3) and step > 1e-4
     if low > _FIRST_SERIAL and high < _LAST_SERIAL and (scale == DAY or unit is None):
@@ -271,6 +286,13 @@ def _from_numbers(column: Column, stated: tzinfo | None, style: NumberFormat, co
     numbers -= low
     numbers *= scale
     return Times(numbers, f"numbers in {unit or 's, since no unit was given'}")
+
+
+def _is_no_time(column: Column) -> bool:
+    """By its heading, which names a station or something that is measured."""
+    return words.is_station(column.heading) or (
+        says_measurand(column.heading) and not words.period_in(column.heading) and not column.unit
+    )
 
 
 def _as_clock(numbers: Floats) -> Floats | None:
