@@ -22,6 +22,7 @@ from acausal.library.swmm.links import make_link
 from acausal.library.swmm.nodes import diverted_flow, make_node, split_divider
 from acausal.library.swmm.options import zone_named
 from acausal.library.swmm.pollutants import Pollutants
+from acausal.library.swmm.remarks import remark_on_sewers
 from acausal.library.swmm.sections import InputFile
 from acausal.library.swmm.structures import Structures
 from acausal.library.water.checks import check_type
@@ -176,6 +177,7 @@ class Network(Structures, Feeds):
     def _build_sewers(self) -> None:
         layout = self._layout
         dividers = [s for s in layout.sites.values() if s.line.section == "DIVIDERS" and not layout.options.dynamic]
+        remark_on_sewers(layout)
         self.ends = {route.name: tuple(end.site.name for end in route.ends) for route in layout.routes.values()}
         self._splits = {site: split_divider(site, layout) for site in dividers}
         self.node: dict[str, Any] = {site.name: self._node(site) for site in layout.sites.values()}

@@ -18,7 +18,10 @@ _SHAPES = ("TABULAR", "FUNCTIONAL", "CYLINDRICAL", "CONICAL", "PARABOL", "PYRAMI
 # The column of a divider's maximum depth, by its type.
 _DIVIDER_COLUMNS = {"OVERFLOW": 4, "CUTOFF": 5, "TABULAR": 5, "WEIR": 7}
 # Under pressure, SWMM's node stores nothing. Ours takes this share more for each metre, as if its pipes stretched.
+# Less is slower to solve. A rising main takes less all the same, or it would smear the pulses of its pumps.
 _STRETCH = 0.01
+_SEALED_STRETCH = 0.001
+_SEALED_FROM = 10.0  # m of surcharge depth, from which the one gives way to the other
 _LEAST_SHAFT = 1e-3  # m2
 _LEAST_DEPTH = 0.01  # m, of a node
 _PASSING = 0.1  # m2, of a junction that stores nothing, under kinematic or steady routing
@@ -30,7 +33,10 @@ _JUNCTION_TOLERANCE = 0.02
 
 
 class StorageProfile:
-    """The vertical profile of a junction, a divider or a storage unit. `full` and `initial` are its depths."""
+    """The vertical profile of a junction, a divider or a storage unit.
+
+    `full` and `initial` are its depths, and `surcharge` is how far over the first it can rise before it floods.
+    """
 
     def __init__(self, site: Site, layout: Layout) -> None:
         self._site = site
@@ -47,16 +53,16 @@ class StorageProfile:
             self._shape = line.choice(4, "shape", _SHAPES)
             self._surcharge_column = 6 if self._shape == "TABULAR" else 8
         surcharge = line.value(self._surcharge_column, "surcharge depth", 0.0, least=0, most=1e5) * unit
-        self._ponded_area = 0.0
+        self.ponded_area = 0.0
         if not site.is_storage and layout.options.ponding and not site.spills_to_street:
-            self._ponded_area = line.value(depth_column + 3, "ponded area", 0.0, least=0) * unit**2
+            self.ponded_area = line.value(depth_column + 3, "ponded area", 0.0, least=0) * unit**2
         if not site.is_storage or surcharge:
             self.full = max([self.full, *(_crown(end) for end in site.ends if _raises_rim(end))])
         self.full = max(self.full, _LEAST_DEPTH)
         if self.initial > self.full + surcharge + 1e-6:
             raise line.error("the initial depth is over the maximum depth. Lower it.")
-        surcharges = layout.options.dynamic and not self._ponded_area
-        self._top = self.full + (surcharge if surcharges else 0.0)
+        surcharges = layout.options.dynamic and not self.ponded_area
+        self.surcharge = surcharge if surcharges else 0.0
 
     def own_plan(self) -> tuple[Floats, Floats]:
         """Of a storage unit, without its conduits: depths, and the plan areas at them."""
@@ -77,7 +83,7 @@ class StorageProfile:
         """The keywords of a `Node` that describe its storage."""
         conduits = self._conduit_shares()
         shares = [*conduits.values(), *self._orifice_shares()]
-        depths = self._grid(self._top, *(share.breakpoints for share in shares))
+        depths = self._grid(self.full + self.surcharge, *(share.breakpoints for share in shares))
         own_areas = self._own_areas(depths)
         areas = self._plan_areas(depths, own_areas, shares)
         seepage, surfaces = self._losses(depths, own_areas, conduits)
@@ -87,8 +93,8 @@ class StorageProfile:
             depths < self._sealed_from - 1e-5
         )
         table = np.array([depths, volumes, seepage, surfaces])[:, thinned(depths, volumes, tolerance)]
-        if self._ponded_area:
-            area = self._ponded_area + sum(share.drowned_area for share in conduits.values())
+        if self.ponded_area:
+            area = self.ponded_area + self.drowned_area()
             if self._layout.options.dynamic:
                 area = max(area, self._layout.options.least_area)
             table = np.column_stack([table, table[:, -1] + [_POND_DEPTH, _POND_DEPTH * area, 0, 0]])
@@ -100,8 +106,12 @@ class StorageProfile:
             "volumes": kept_volumes,
             "seepage": kept_seepage if seepage.any() else None,
             "surfaces": kept_surfaces if surfaces.any() else None,
-            "ponds": bool(self._ponded_area) or self._site.spills_to_street,
+            "ponds": bool(self.ponded_area) or self._site.spills_to_street,
         }
+
+    def drowned_area(self) -> float:
+        """The plan area that its conduits add while they are full."""
+        return sum(share.drowned_area for share in self._conduit_shares().values())
 
     @property
     def _sealed_from(self) -> float:
@@ -131,7 +141,8 @@ class StorageProfile:
         areas = np.maximum(areas, least)
         sealed = middles > self._sealed_from
         held = float(areas[~sealed] @ np.diff(depths)[~sealed])
-        return np.where(sealed, max(_STRETCH * held, _LEAST_SHAFT), areas)
+        stretch = max(_STRETCH * _SEALED_FROM / max(self.surcharge, _SEALED_FROM), _SEALED_STRETCH)
+        return np.where(sealed, max(stretch * held, _LEAST_SHAFT), areas)
 
     def _wet_well(self) -> float:
         """The volume of a junction from which a pump of type 1 draws: the last of its curve."""
