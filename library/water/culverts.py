@@ -16,7 +16,7 @@ from acausal.library.water.checks import check_value, is_numbers
 from acausal.library.water.constants import FILM, LEAST, WETTING, Scalar
 from acausal.library.water.outlines import Outline
 from acausal.library.water.polyline import Points, polyline, thinned
-from acausal.library.water.regulators import _Regulator
+from acausal.library.water.regulators import Regulator
 
 _FOOT = 0.3048
 _UNSUBMERGED = 0.95  # of the height: the inlet is free up to this headwater
@@ -170,7 +170,7 @@ def _coefficients(entrance: int | Sequence[float]) -> Sequence[float]:
     )
 
 
-class RoadwayWeir(_Regulator):
+class RoadwayWeir(Regulator):
     r"""Flow over a road, as beside a culvert that is overtopped.
 
     $$Q = k_t C L h_1^{1.5}$$

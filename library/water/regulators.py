@@ -25,7 +25,7 @@ _ARMCO = ac.quantity(2.083, "s/m0.5")  # 1.15 in feet
 _CONTRACTION = 0.1  # of the head: what each end contraction takes from a weir's width, by Francis's formula
 
 
-class _Regulator(Actuated):
+class Regulator(Actuated):
     r"""A link whose flow follows from the depths over its crest on the higher and the lower side.
 
     Parameters
@@ -89,7 +89,7 @@ def _covered(high: ac.Expr, gap: ac.Expr, as_weir: ac.Expr, as_orifice: ac.Expr)
     return as_weir + ac.smooth.step(high - gap, 0.1 * gap + FILM) * (as_orifice - as_weir)
 
 
-class ShapedOrifice(_Regulator):
+class ShapedOrifice(Regulator):
     r"""An orifice of any outline, in a wall or in the floor, which is a weir until it is covered.
 
     It shuts from the top, to a gap $a$ that is $x$ times its height and has the area $A$. With $C$ the `coefficient`,
@@ -164,7 +164,7 @@ class ShapedOrifice(_Regulator):
         return _covered(high, gap, free * drowned(high, low, 1.5), _jet_root(high, low, gap))
 
 
-class ShapedWeir(_Regulator):
+class ShapedWeir(Regulator):
     r"""A weir with a rectangular, triangular or trapezoidal notch.
 
     $$Q = C b h_1^{1.5} + C_e s h_1^{2.5}$$
@@ -248,7 +248,7 @@ class ShapedWeir(_Regulator):
         return _covered(high, gap, weir, at_top * jet)
 
 
-class RatedOutlet(_Regulator):
+class RatedOutlet(Regulator):
     r"""An outlet whose flow is a rating of the depth over its crest: a power law, or a curve.
 
     $$Q = x C h_1^n$$
