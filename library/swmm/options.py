@@ -115,7 +115,8 @@ class Options:
         self.least_area = lines.line("MIN_SURFAREA", "0").value(1, "area", least=0) * self.length**2 or _LEAST_AREA
         self.least_slope = lines.line("MIN_SLOPE", "0").value(1, "slope", least=0, most=99) / 100
         self.inertia = lines.choice("INERTIAL_DAMPING", "PARTIAL", "NONE", "FULL")
-        self.normal_flow_limit = lines.choice("NORMAL_FLOW_LIMITED", "BOTH", "SLOPE", "FROUDE", "NONE")
+        limit = lines.choice("NORMAL_FLOW_LIMITED", "BOTH", "SLOPE", "FROUDE", "NONE", "NO", "YES")
+        self.normal_flow_limit = {"NO": "SLOPE", "YES": "FROUDE"}.get(limit, limit)  # the words of SWMM 5.0
 
     def _read_period(self, lines: _OptionLines) -> None:
         first = lines.line("START_DATE", "01/01/2004")
@@ -145,7 +146,7 @@ class Options:
 def seconds(line: Line, column: int, unit: float = HOUR, *, signed: bool = False) -> float:
     """The time in a column, written as h:mm or h:mm:ss, or as a number of `unit`s, which may be `signed`."""
     word = line.word(column, "time")
-    if is_number(word):
+    if not word or is_number(word):
         most = _LONGEST_RUN / unit
         return round(line.value(column, "time", least=-most if signed else 0, most=most) * unit, 6)
     found = _TIME.fullmatch(word)

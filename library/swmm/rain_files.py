@@ -21,7 +21,7 @@ _NOAA_DAY = re.compile(
     r"(?:\w\w(\d{4})(\d\d)(\d{4})\d{3}|[ ,]\w\w[ ,](\d{4})[ ,](\d\d)[ ,](\d\d))"
 )
 _NOAA_READING = re.compile(r"(\d\d)(\d\d)[ ,]?([ \d-]\d{5})[ ,]?(.?)")
-_NOAA_ONLINE = re.compile(r"COOP:.*(\d{4})(\d\d)(\d\d) (\d\d):(\d\d)")
+_NOAA_ONLINE = re.compile(r"\s*COOP:.*(\d{4})(\d\d)(\d\d) (\d\d):(\d\d)")
 _NOAA_MISSING = 9999  # hundredths of an inch, and more
 _CANADIAN_DAY = re.compile(r"\w{7}(\d{3,4})(\d\d)(\d\d)(123|159)((?:[ \d-]{6}.){23,95}[ \d-]{6}.?)\s*")
 _BINARY_STAMP = b"SWMM5-RAIN"
@@ -56,7 +56,7 @@ class RainFile:
         for row in rows[:_HEADER_ROWS]:
             if found := _NOAA_DAY.match(row):
                 return self._noaa(self._noaa_days(rows), HOUR if found[1] == "HPCP" else 900.0)
-            if row.startswith("COOP:") and (element := re.search("HPCP|QPCP", rows[0])):
+            if row.lstrip().startswith("COOP:") and (element := re.search("HPCP|QPCP", rows[0])):
                 return self._noaa(self._noaa_online(rows, element.start()), HOUR if element[0] == "HPCP" else 900.0)
             if found := _CANADIAN_DAY.fullmatch(row):
                 return self._canadian(rows, found[4])

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from types import MappingProxyType
 
@@ -105,19 +106,19 @@ class InputFile:
 
     def refuse_unknown_sections(self) -> None:
         for name in self.unknown:
-            raise self[name][0].error(f"SWMM has no such section. {hint(name, _SECTIONS)} {_remedy(excerpt(name))}")
+            remedy = f"To run without, give --ignore {excerpt(name)}, or ignore={[excerpt(name)]} to read_inp."
+            raise self[name][0].error(f"SWMM has no such section. {hint(name, _SECTIONS)} {remedy}")
 
     def note(self, line: Line, text: str) -> None:
         """Tell the user something about a line, once."""
         note = str(line.error(text))
-        if note not in self.notes:
+        if note not in self._noted:
+            self._noted.add(note)
             self.notes.append(note)
 
-    def refuse(self, line: Line, what: str, key: str | None = None) -> None:
-        """Raise an error for something that is not supported, or only note it if its `key` is ignored."""
-        if key not in self.ignored:
-            raise line.error(f"{what} is not supported. {_remedy(key or line.section)}")
-        self.note(line, f"{what} was ignored.")
+    @cached_property
+    def _noted(self) -> set[str]:
+        return set(self.notes)
 
     def switch(self, option: str) -> bool:
         """Whether an option such as IGNORE_RAINFALL is YES."""
@@ -201,12 +202,6 @@ def _interface(line: Line) -> tuple[str, str]:
     action = line.choice(0, "action", ("USE", "SAVE", "NO", "SCRATCH"))
     kind = line.choice(1, "kind of file", _INTERFACES)
     return action if line.has(2) else "NO", kind
-
-
-def _remedy(key: str) -> str:
-    if key in _NETWORK:
-        return "Change the line."
-    return f"To run without, give --ignore {key}, or ignore={[key]} to read_inp."
 
 
 def _full_name(name: str) -> str:

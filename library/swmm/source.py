@@ -17,6 +17,8 @@ import acausal as ac
 _WORD = re.compile(r'"([^"]*)"?|([^ \t\f\v"][^ \t\f\v]*)')
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
 _OTHER_SIGNS = re.compile(r"(?<=[\d.])[^\0-\x7f]+$")  # that SWMM lets follow a number, such as a no-break space
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_WINDOWS_1252 = {0xDC00 + k: bytes([k]).decode("cp1252", errors="ignore") or chr(k) for k in range(0x80, 0x100)}
 _LARGEST = 1e30  # a greater number is taken to be a mistake
 _MOST_BYTES = 500_000_000
 _LONGEST_EXCERPT = 40  # characters of a file that a message shows in one piece
@@ -243,12 +245,24 @@ def read_bytes(path: Path) -> bytes:
 def read_text(path: Path) -> str:
     """The text of a file in UTF-16 or UTF-8, or else in Windows-1252. Its lines end in a line feed alone."""
     data = read_bytes(path)
-    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    for encoding in ("utf-16",) if is_utf16 else ("utf-8", "cp1252", "latin-1"):
-        try:
-            text = data.removeprefix(codecs.BOM_UTF8).decode(encoding).rstrip("\0\x1a")
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n")
-    raise ac.DataError(f"{path} is not a text file. Save it from SWMM, or as UTF-8.")
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = data.decode("utf-16", errors="replace")
+    else:
+        text = _decoded(data.removeprefix(codecs.BOM_UTF8))
+    text = text.rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text:
+        number = text.count("\n", 0, text.index("\0")) + 1
+        raise Line(path, number, "", []).error("it has a zero byte, so it is not a text file. Save it again as UTF-8.")
+    return text
+
+
+def _decoded(data: bytes) -> str:
+    """A file that is mostly UTF-8 stays so, with any stray bytes in Windows-1252."""
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        text = data.decode(errors="surrogateescape")
+    stray = len(_STRAY_BYTE.findall(text))
+    if len(re.findall(r"[^\0-\x7f]", text)) < 2 * stray:
+        text = data.decode("ascii", errors="surrogateescape")
+    return text.translate(_WINDOWS_1252)

@@ -4,7 +4,7 @@ import numpy as np
 
 import acausal as ac
 from acausal import HOUR, Floats
-from acausal.library.swmm.climate import Climate, monthly_adjustment
+from acausal.library.swmm.climate import monthly_adjustment
 from acausal.library.swmm.layout import Layout
 from acausal.library.swmm.options import date, seconds
 from acausal.library.swmm.rain_files import RainFile, Readings
@@ -40,12 +40,6 @@ def rain(line: Line, layout: Layout) -> ac.Series:
 def snow_catch(line: Line) -> float:
     """The factor on the readings of a gauge while it snows."""
     return line.value(3, "snow catch factor", least=0)
-
-
-def evaporation(layout: Layout) -> tuple[float | ac.Series, bool]:
-    """The potential rate, and whether it holds only while it does not rain."""
-    climate = Climate(layout)
-    return climate.evaporation, climate.dry_only
 
 
 def _readings(line: Line, layout: Layout) -> Readings:

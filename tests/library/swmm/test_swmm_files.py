@@ -8,6 +8,7 @@ from swmm_networks import CASES, STORM, gated, land, sewer
 
 import acausal as ac
 from acausal.library import swmm
+from acausal.library.swmm.sections import InputFile
 
 
 def read(folder, content, **arguments):
@@ -50,6 +51,16 @@ def test_parts_carry_the_files_names(tmp_path):
     assert (list(network.node), network.ends["CO"]) == (["A", "B", "C", "Å 1.2"], ("C", "Å 1.2"))
     assert (str(network.start), network.duration) == ("2020-03-06 22:30:00", 7200)
     assert ac.compile(network).simulate(1)["node.Å 1.2.depth"][0] == 0
+
+
+def test_a_stray_byte_does_not_garble_the_names(tmp_path):
+    assert "Sø" in read(tmp_path, b"; 20 \xb0C\n" + sewer().replace("Out", "Sø").encode()).node
+
+
+def test_drawings_and_the_title_are_read_on_demand(tmp_path):
+    (path := tmp_path / "network.inp").write_text(sewer(title=";;Notes|Town; east", coordinates="A 1 2 ;m|B x"))
+    file = InputFile(path, ())
+    assert (file.title, [line.words for line in file["COORDINATES"]]) == ("Town; east", [["A", "1", "2"], ["B", "x"]])
 
 
 def test_series_and_rain_may_be_in_other_files(tmp_path):

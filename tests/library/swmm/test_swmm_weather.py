@@ -61,7 +61,7 @@ def noaa(start, reading):
 
 def online(element, value, minute):
     rows = [
-        f"COOP:310301       202003{27 + hour // 24} {hour % 24:02}:{minute} {value(depth):<8} {flag}   "
+        f"      COOP:310301 202003{27 + hour // 24} {hour % 24:02}:{minute} {value(depth):<8} {flag}   "
         for hour, depth, flag in READINGS[:-1]
     ]
     return f"STATION           DATE           {element}     Flag\n-------\n" + "\n".join(rows) + "\n"
