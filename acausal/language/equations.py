@@ -27,7 +27,7 @@ from acausal.language.symbols import Derivative, Param, Symbol, Var
 from acausal.language.values import spread
 
 Stated = Condition | bool | Iterable[Condition | bool]  # type checkers take `0 == x` for a bool
-_METHODS = ("add", "initial", "connect", "node", "default", "when", "require", "start_date", "read_from")
+_METHODS = ("add", "initial", "connect", "node", "default", "when", "require", "warn", "start_date", "read_from")
 
 
 class Statements:
@@ -39,6 +39,7 @@ class Statements:
         self.connections: list[tuple[tuple[Port, ...], Source]] = []
         self.whens: list[tuple[Scalar, list[tuple[Var | Derivative, Scalar]], Source]] = []
         self.requirements: list[tuple[Scalar, str, Source]] = []
+        self.warnings: list[tuple[Scalar, str, Source]] = []
         self.start_dates: list[tuple[LocalDate, Source]] = []
         self.files: list[str] = []
 
@@ -186,14 +187,22 @@ class Equations:
         message : str, optional
             What is wrong if it fails. The error adds the instance, the line and the values.
         """
-        source = caller()
-        if not isinstance(message, str | None):
-            raise UsageError(
-                f"eq.require takes one condition and a message in words, not {message!r:.80} ({source}). "
-                "Join conditions with &."
-            )
-        for item in scalars(condition):
-            self._statements.requirements.append((as_condition(item, source), message, source))
+        self._statements.requirements += _assertions("require", condition, message)
+
+    def warn(self, condition: Operand, message: str = "") -> None:
+        """State an assertion that does not stop a run. The first time that it fails, the result gets a note.
+
+        `simulate` and `steady_state` also give an `AcausalWarning`. The moment is located as an event is, so a failure
+        between two rows is seen too.
+
+        Parameters
+        ----------
+        condition : Condition or array
+            What ought to hold. Each element of an array is checked by itself.
+        message : str, optional
+            What is wrong if it fails. The note adds the time, the instance, the line and the values.
+        """
+        self._statements.warnings += _assertions("warn", condition, message)
 
     def node(self, port: Port) -> tuple[Port, ...]:
         """Find all the ports that are joined with one, so that a component can adapt to its neighbours.
@@ -299,6 +308,16 @@ class Equations:
         def __getattr__(self, name):
             hint = suggestion("require" if name.startswith("assert") else name, _METHODS)
             raise UnknownAttributeError(f"eq has no method '{name}' ({caller()}). {hint}")
+
+
+def _assertions(method: str, condition: Operand, message: str) -> list[tuple[Scalar, str, Source]]:
+    source = caller()
+    if not isinstance(message, str | None):
+        raise UsageError(
+            f"eq.{method} takes one condition and a message in words, not {message!r:.80} ({source}). "
+            "Join conditions with &."
+        )
+    return [(as_condition(item, source), message, source) for item in scalars(condition)]
 
 
 def _assignment(variable: Any, value: Any, source: Source) -> tuple[Var | Derivative, Scalar]:

@@ -271,6 +271,8 @@ def run_to_end(run: Simulation, stop: float, progress: ProgressOption) -> Result
     rows = run._recorder.rows
     times[-1] = stop  # and not a time that only rounds to it
     result = run._result(copy=False)
+    for note in run._loop.events.breaches:
+        warnings.warn(note, AcausalWarning, stacklevel=3)
     for note in notes_on_bounds(run._settings, run._loop.state.options, times, rows, run._places):
         warnings.warn(note, AcausalWarning, stacklevel=3)
         result.notes.append(note)

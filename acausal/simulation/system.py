@@ -26,6 +26,7 @@ from acausal.results.rows import row_reader
 from acausal.results.settings import Settings, Values
 from acausal.simulation.coverage import warn_of_series_outside
 from acausal.simulation.delays import hold_outputs
+from acausal.simulation.events.clauses import Clauses
 from acausal.simulation.events.iteration import EventIteration
 from acausal.simulation.initialization.consistent_start import guessed_row, initialize
 from acausal.simulation.initialization.steady_state import solve_steady_state
@@ -415,14 +416,15 @@ class System:
         if isinstance(settings.origin, LocalDate):
             t = _time_of(start)
             warn_of_series_outside(settings, t, t, settings_of(start) if start else None)
-        return _steady_point(settings, start)
+        return _steady_point(settings, start, warns=True)
 
 
 def _time_of(start: OperatingPoint | None) -> float:
     return 0.0 if start is None else start.time
 
 
-def _steady_point(settings: Settings, start: OperatingPoint | None) -> OperatingPoint:
+def _steady_point(settings: Settings, start: OperatingPoint | None, *, warns: bool = False) -> OperatingPoint:
+    """Unless it `warns` of what an `eq.warn` finds there, that is left to the run that starts from it."""
     t = _time_of(start)
     inputs = Inputs(settings, t)
     inputs.freeze(t)
@@ -437,6 +439,8 @@ def _steady_point(settings: Settings, start: OperatingPoint | None) -> Operating
     def at_rest(root: Structure) -> Floats:
         state = RunState(settings, Options(), t, row, root)
         solve_steady_state(state, inputs, EventIteration(state, resumed=start is not None))
+        for note in Clauses(state, [], resumed=True).check_assertions() if warns else ():
+            warnings.warn(note, AcausalWarning, stacklevel=4)
         return state.instance.row().copy()
 
     *sampled, held = resting_structures(settings.structure)

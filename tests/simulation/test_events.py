@@ -363,3 +363,13 @@ def test_a_limit_that_a_corner_in_time_just_touches():
     tent = ac.minimum(T, 4 - T) / 2
     r = system(lambda m, eq: eq.add(m.y == ac.minimum(tent, 1)), y=ac.var()).simulate(4, step=1)
     assert r["y"] == pytest.approx([0, 0.5, 1, 0.5, 0])
+
+
+def test_a_warning_is_given_once_even_between_rows_and_the_run_goes_on():
+    def equations(m, eq):
+        eq.add(der(m.x) == ac.cos(T))
+        eq.warn(m.x < 0.5, "too high")
+
+    with pytest.warns(ac.AcausalWarning, match=r"t = 0\.523\d* s, Small warns: too high") as caught:
+        r = system(equations, x=ac.var()).simulate(4 * math.pi, step=2 * math.pi)
+    assert (len(caught), len(r.notes), len(r.time)) == (1, 1, 3)

@@ -126,6 +126,7 @@ class Requirement:
     message: str
     origin: Origin
     written: Scalar
+    only_warns: bool = False  # from `eq.warn`
 
 
 class PortPlace(NamedTuple):

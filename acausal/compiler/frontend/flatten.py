@@ -145,6 +145,8 @@ def _collect(instance: Instance, flat: FlatModel, nodes: dict[Port, tuple[Port, 
         flat.whens.append(When(condition, list(assignments), Origin(instance, source), condition))
     for condition, message, source in stated.requirements:
         flat.requirements.append(Requirement(condition, message, Origin(instance, source), condition))
+    for condition, message, source in stated.warnings:
+        flat.requirements.append(Requirement(condition, message, Origin(instance, source), condition, only_warns=True))
     dates += ((date, Origin(instance, source)) for date, source in stated.start_dates)
     if stated.files:
         flat.files |= {*stated.files}

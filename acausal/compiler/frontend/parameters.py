@@ -40,7 +40,7 @@ class Parameters:
         self.dependent = self._dependent_in_order()
         self._given = np.array([s.value if isinstance(s.value, float) else np.nan for s in self.symbols], dtype=float)
         self._bounded = [symbol for symbol in self.symbols if symbol.min is not None or symbol.max is not None]
-        self._required = [requirement for requirement in flat.requirements if self._is_static(requirement.written)]
+        self._required = [r for r in flat.requirements if not r.only_warns and self._is_static(r.written)]
         self.defaults = self._computed({})
         self._latest: tuple[bytes, dict[Expr, Any]] = b"", {}  # a vector, and the values of nodes that go with it
 
@@ -112,7 +112,7 @@ class Parameters:
         """Whether an assertion can be checked before the run."""
         if not all(symbol in self.index for symbol in symbols_in(condition)):
             return False
-        return not any(node.op == "every" for node in nodes_in(condition))
+        return not any(node.op in ("every", "delay", "new") for node in nodes_in(condition))
 
     def _dependent_in_order(self) -> list[tuple[Param, Expr]]:
         written: dict[Param, Expr] = {s: s.value for s in self.symbols if isinstance(s.value, Expr)}

@@ -17,6 +17,7 @@ from acausal.language.graph.traversal import nodes_in
 from acausal.language.symbols import Symbol
 from acausal.language.units import Floats
 from acausal.language.values import from_si
+from acausal.numerics.instants import time_text
 from acausal.results.event import Event
 from acausal.simulation.failures import failure, undefined_in
 from acausal.simulation.state import RunState
@@ -44,6 +45,7 @@ class Clauses:
         self._offsets = list(accumulate((len(when.assignments) for when in self._flat.whens), initial=0))
         self._texts: dict[When, tuple[str, list[str]]] = {}  # the condition and the targets, as the log shows them
         self._discretes: dict[Symbol, int] = {s: k for k, s in enumerate(state.structure.layout.discretes)}
+        self._warned: set[int] = set()
         places = state.structure.layout.held_index
         self._flags = {k: places[when.firing] for k, when in enumerate(self._flat.whens) if when.firing is not None}
         conditions, _, _ = state.instance.clauses()
@@ -83,18 +85,24 @@ class Clauses:
                 self._assign(self._fire([k], []))
         self._holding = state.instance.clauses()[0] != 0
 
-    def check_assertions(self) -> None:
-        """Raise if the condition of an `eq.require` is false."""
+    def check_assertions(self) -> list[str]:
+        """Raise if the condition of an `eq.require` is false. Returns a note for each `eq.warn` that newly is."""
         instance = self._state.instance
         flat = self._flat
         if not flat.requirements:
-            return
+            return []
         _, _, conditions = instance.clauses()
-        failed = np.flatnonzero(conditions == 0)
-        if len(failed):
-            breach = flat.breach(flat.requirements[failed[0]], instance.reader())
-            remedy = "The component is outside the range that it was written for: change what drives it there."
-            raise failure(self._state.time, f"an assertion failed{breach}\n{remedy}")
+        notes = []
+        for k in np.flatnonzero(conditions == 0).tolist():
+            if k in self._warned:
+                continue
+            breach = flat.breach(flat.requirements[k], instance.reader())
+            if not flat.requirements[k].only_warns:
+                remedy = "The component is outside the range that it was written for: change what drives it there."
+                raise failure(self._state.time, f"an assertion failed{breach}\n{remedy}")
+            self._warned.add(k)
+            notes.append(f"At {time_text(self._state.time)}, {flat.requirements[k].origin.instance} warns{breach}")
+        return notes
 
     def _fire(self, firing: list[int], log: list[Event]) -> _Assigned:
         """What the clauses assign. They act at once: none sees what another sets, but through `ac.new`."""

@@ -46,6 +46,8 @@ class EventIteration:
         The events so far.
     notes : list of str
         What the result is to tell the user, besides the notes of `sliding`.
+    breaches : list of str
+        Those of the notes that are from an `eq.warn`.
     next_due : float
         When the next switch on time alone changes.
     span : float
@@ -69,6 +71,7 @@ class EventIteration:
 
         self.log: list[Event] = []
         self.notes: list[str] = []
+        self.breaches: list[str] = []
         self.next_due = math.inf
         self.span = 0.0
         self._clauses = Clauses(state, self.log, resumed=resumed)
@@ -158,7 +161,9 @@ class EventIteration:
             self._review_selection(values[self._functions.at_healths], is_due)
         self._log_switches(switches_before, self.sliding.record(first_entry))
         self.check_defined()
-        self._clauses.check_assertions()
+        if breaches := self._clauses.check_assertions():
+            self.notes += breaches
+            self.breaches += breaches
 
     def _find_fixed_point(self, switching: Switching, ticks: Floats | None) -> list[When]:
         """Solve, switch and fire in rounds, until one changes nothing. Returns the clauses that fired, in order."""
