@@ -22,7 +22,6 @@ from acausal.numerics.options import Options
 from acausal.results.settings import Settings
 from acausal.simulation.failures import failure
 from acausal.simulation.history import BEGIN, END, FAR, MIDDLE, TOLERANCE, History, constant_piece, value_of
-from acausal.simulation.solvers.window import SAMPLES
 from acausal.simulation.state import DaeInstance, RunState
 
 _SAME_TIME = 8 * RESOLUTION  # more than the main loop's own rounding, so that the end of a stretch is never missed
@@ -242,8 +241,7 @@ class _SourceFunctions:
         passed_on = ca.fabs(jacobian(sources, unknowns)) @ errors if unknowns.numel() else ca.SX(len(delays), 1)
         outputs = [sources, looked_back_to, dae.rates_of(looked_back_to), ca.densify(passed_on)]
         self.present = ca.Function("delays", [dae.point, dae.held, dae.p, errors], outputs)
-        at_point = dae.function("sources", [sources, looked_back_to])
-        self.sampled = at_point.map(SAMPLES + 1, [False, True, True], [False, False])
+        self.sources = dae.function("sources", [sources, looked_back_to])
         self.needs_torn = bool(dae.torn) and bool(ca.depends_on(ca.vertcat(sources, looked_back_to), dae.z))
 
 
@@ -255,9 +253,8 @@ class _SourceReader:
         self._options = options
         self._functions = functions = instance.dae.cached(_SourceFunctions, lambda: _SourceFunctions(instance.dae))
         self._errors = np.zeros(len(instance.nominal))
-        self._points = np.zeros((SAMPLES + 1, len(instance.point)))
+        self._points = np.zeros((0, len(instance.point)))
         self._present = Kernel(functions.present, instance.point, instance.held, instance.settings.p, self._errors)
-        self._sampled = Kernel(functions.sampled, self._points, instance.held, instance.settings.p)
 
     def present(self) -> list[Floats]:
         """Each source, the time that is looked back to, the rate of that, and the error that the source may have."""
@@ -270,6 +267,11 @@ class _SourceReader:
         instance = self._instance
         start = instance.point.copy()
         errors = self.present()[3].copy()
+        size = instance.integrator.count + 1
+        if size != len(self._points):
+            self._points = np.zeros((size, len(start)))
+            mapped = self._functions.sources.map(size, [False, True, True], [False, False])
+            self._sampled = Kernel(mapped, self._points, instance.held, instance.settings.p)
         points = self._points[:reached]
         points[:] = instance.integrator.samples.at(slice(0, reached))
         for point in points[1:] if self._functions.needs_torn else ():
@@ -279,7 +281,7 @@ class _SourceReader:
         instance.point[:] = points[-1]
         np.fmax(errors, self.present()[3], out=errors)
         instance.point[:] = start
-        sources, looked_back_to = (output.reshape(SAMPLES + 1, -1)[:reached] for output in self._sampled())
+        sources, looked_back_to = (output.reshape(size, -1)[:reached] for output in self._sampled())
         is_defined = np.isfinite(sources).all(axis=1)
         count = reached if is_defined.all() else int(is_defined.argmin())
         return points[:count, 0], sources[:count], looked_back_to[:count], errors

@@ -15,7 +15,6 @@ from acausal.language.units import Floats
 from acausal.numerics.kernel import Kernel
 from acausal.numerics.newton import Problem, newton, roots, within
 from acausal.simulation.branches import BorderKind, Branches
-from acausal.simulation.solvers.window import SAMPLES
 
 # These are shares of a nominal value.
 _ROUNDING_SLACK = 1e-15  # how far the root of a guess may pass a bound
@@ -64,6 +63,7 @@ class LoopSolver:
         self._is_fold = np.equal(branches.kinds, BorderKind.FOLD)
         self._kept_sides: Floats | None = None
         self._slack = _ROUNDING_SLACK
+        self._sampled: dict[int, tuple[Floats, Kernel]] = {}  # by the number of points
         self._has_strayed = np.zeros(len(dae.torn), dtype=bool)  # to another branch, in the integrator's hands
 
     def solve(self) -> slice | None:
@@ -131,9 +131,9 @@ class LoopSolver:
         wanted = self._wanted_sides()
         if not wanted.any():
             return None
-        sampled, borders = self._sampled_borders
-        sampled[: len(points)] = points
-        values = borders()[0].reshape(len(sampled), -1)[: len(points)]
+        sampled, borders = self._sampled_borders(len(points))
+        sampled[:] = points
+        values = borders()[0].reshape(len(points), -1)
         strays = (values + self._slack * self._is_bound) * wanted < 0
         if not strays.any():
             return None
@@ -204,12 +204,13 @@ class LoopSolver:
         self._z[:] = z
         return self._sides() * wanted < 0
 
-    @cached_property
-    def _sampled_borders(self) -> tuple[Floats, Kernel]:
-        """An array for the points of a window, and what evaluates the borders at all of them."""
-        points = np.zeros((SAMPLES + 1, len(self._point)))
-        mapped = self._branches.sides.map(len(points), [False, True, True], [False])
-        return points, Kernel(mapped, points, self._held, self._p)
+    def _sampled_borders(self, count: int) -> tuple[Floats, Kernel]:
+        """An array for so many points of a window, and what evaluates the borders at all of them."""
+        if count not in self._sampled:
+            points = np.zeros((count, len(self._point)))
+            mapped = self._branches.sides.map(count, [False, True, True], [False])
+            self._sampled[count] = points, Kernel(mapped, points, self._held, self._p)
+        return self._sampled[count]
 
     @cached_property
     def _nearness(self) -> Kernel:

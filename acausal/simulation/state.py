@@ -23,7 +23,6 @@ from acausal.results.settings import Settings
 from acausal.simulation.evaluator import Evaluator
 from acausal.simulation.failures import failure, unsolved
 from acausal.simulation.solvers.integrator import Integrator
-from acausal.simulation.solvers.window import SAMPLES
 
 
 class DaeInstance(Evaluator):
@@ -65,7 +64,9 @@ class DaeInstance(Evaluator):
     @cached_property
     def sampled_zero_crossings(self) -> Kernel:
         """The watched zero-crossing functions at all the points of the integrator's window."""
-        mapped = self.event_functions.zero_crossings.map(SAMPLES + 1, [False, True, True], [False])
+        mapped = self.event_functions.zero_crossings.map(
+            len(self.integrator.samples.points), [False, True, True], [False]
+        )
         return Kernel(mapped, self.integrator.samples.points, self.held, self.settings.p)
 
     def undefined_zero_crossings(self) -> NDArray[np.bool_]:

@@ -220,9 +220,9 @@ class System:
             function of `ac.time` is looked at 1,200 times in the run. Set this if that is too seldom.
         solver : {"auto", "idas", "cvodes", "ros23", "rodas4", "rosenbrock"}, default "auto"
             "idas" and "cvodes" are the BDF methods of SUNDIALS. "ros23" and "rodas4" are Rosenbrock methods of order 2
-            and 4, which lose nothing at a restart, and "rosenbrock" is CasADi's. Only "idas" and "rosenbrock" take a
-            model with nonlinear algebraic loops. "auto" is IDAS, except for models of 100 states or more that have no
-            such loop, where it takes "ros23" or "rodas4" if that is likely to be quicker.
+            and 4, which lose nothing at a restart, and "rosenbrock" is CasADi's. All but "cvodes" take a model with
+            nonlinear algebraic loops. "auto" is IDAS, but takes "ros23" or "rodas4" where that is likely to be quicker:
+            at a loose tolerance, in a large model, or with a long series as an input.
         progress : bool or callable, optional
             By default a long run shows its progress on a terminal or in a notebook. True shows it anywhere, and False
             never. A function is called with the model's time, in seconds, as the run goes on.

@@ -82,13 +82,7 @@ class CrossingDetector:
         if not len(self.floor):
             return None
         self.directions = np.zeros(len(self.floor))
-        if instance.event_functions.needs_torn:
-            for point in instance.integrator.samples.at(slice(1, count)):
-                instance.point[:] = point
-                instance.polish()
-                point[:] = instance.point
-        (sampled,) = instance.sampled_zero_crossings()
-        self._values = values = sampled.reshape(-1, len(self.floor))[:count]
+        self._values = values = self._sample(instance, count)
         tolerance = self.tolerance
         has_left_zero = (self.floor < 0) & (np.maximum.accumulate(values) > NOISE * tolerance)
         floors = np.where(has_left_zero, 0.0, self.floor)
@@ -105,6 +99,22 @@ class CrossingDetector:
             return None
         self.directions = values[first] - values[max(first - 1, 0)]
         return EventBracket(first, is_below[first], floors[first])
+
+    def _sample(self, instance: DaeInstance, count: int) -> Floats:
+        """The functions at the first `count` points. Torn variables are polished, unless their errors cannot matter."""
+        evaluate = instance.sampled_zero_crossings
+        values = evaluate.outputs[0].reshape(-1, len(self.floor))[:count]
+        if instance.event_functions.needs_torn:
+            if instance.integrator.controls_torn:
+                evaluate()
+                if (values - self.floor > NOISE * self.tolerance).all():
+                    return values
+            for point in instance.integrator.samples.at(slice(1, count)):
+                instance.point[:] = point
+                instance.polish()
+                point[:] = instance.point
+        evaluate()
+        return values
 
     def accept(self, count: int) -> None:
         """The run has passed the first `count` points of the last window."""
