@@ -13,7 +13,7 @@ from acausal.analysis.terms import in_shape_of, index_of, terms, terms_of_key
 from acausal.errors import UsageError, counted, listing
 from acausal.language.units import Floats
 from acausal.numerics.options import Options
-from acausal.reports.plots import Curve, plot_curves
+from acausal.reports.plots import Panel, Trace, plot_panels
 from acausal.results.lookup import Key
 from acausal.results.settings import Values
 from acausal.simulation.system import Start, System
@@ -42,6 +42,9 @@ def sensitivities(
     The forward sensitivity equations are integrated with the model, under the same error control. At each event, jump
     conditions account for the shift of its time. A parameter acts through all that is written in it: other parameters,
     starts, defaults of inputs, thresholds, the right sides of `when`, and the periods of clocks.
+
+    A model with an `ac.delay` is differentiated by central differences of whole runs instead, which are good to about
+    four digits.
 
     Parameters
     ----------
@@ -170,10 +173,10 @@ class Sensitivities:
             The figure.
         """
         shown = keys or self._experiment.system.states[:_DEFAULT_PANELS] or self.result.names[:_DEFAULT_PANELS]
-        curves = []
+        panels = []
         for term in terms(self._experiment.settings, shown):
-            panel = f"{term.name}, {term.unit_text or 'change'} for 1 %"
-            for name, for_whole_scale in zip(self.parameters, self._solution.sensitivities(term).T, strict=True):
-                curves.append(Curve(name, for_whole_scale / 100, panel, False))
+            columns = zip(self.parameters, self._solution.sensitivities(term).T, strict=True)
+            traces = [Trace(name, self.time, None, for_whole_scale / 100) for name, for_whole_scale in columns]
+            panels.append(Panel(term.name, f"{term.unit_text or 'change'} for 1 %", traces))
         self._experiment.settings.check_output(path)
-        return plot_curves(self.time, curves, path)
+        return plot_panels("", panels, path)
