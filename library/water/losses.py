@@ -1,10 +1,15 @@
 """Local losses, and the pressure pipe."""
 
 import math
+from collections.abc import Sequence
+
+import numpy as np
 
 import acausal as ac
 from acausal import der
-from acausal.library.water.constants import CREEP, FILM, GRAVITY, LEAST, SPEED, Scalar
+from acausal.library.water.cavitation import VAPOUR_HEAD, warn_of_vapour
+from acausal.library.water.checks import check_scalar, check_type, is_numbers
+from acausal.library.water.constants import CREEP, FILM, GRAVITY, LEAST, SPEED, Scalar, in_unit
 from acausal.library.water.faces import driving_head
 from acausal.library.water.friction import DarcyWeisbach, Flowing, Friction
 from acausal.library.water.gates import jet_speed
@@ -120,12 +125,18 @@ class PressurePipe(Passage):
     $$\frac{L}{g} \frac{dv}{dt} = \Delta h - L S_f - K \frac{v |v|}{2g}, \quad Q = \frac{\pi D^2}{4} v$$
 
     Here $L$ is the `length`, $D$ the `diameter`, $K$ the `loss`, $v$ the `velocity` and $S_f$ the friction slope. It
-    has mass oscillations, but no water hammer. The water starts at rest.
+    has mass oscillations, but no water hammer, for which there is `ElasticPipe`. The water starts at rest. A run warns
+    when the pressure at an end falls under the `vapour_head`.
 
     Parameters
     ----------
     friction : friction law, default DarcyWeisbach()
         The law of $S_f$.
+    profile : pair of float, optional
+        The levels of its axis at the inlet and at the outlet, in m. They serve only for that warning. By default it
+        lies at the datum, or as low as the water in a store at its other end.
+    vapour_head : float or parameter, default -10.1
+        The pressure head at which the water boils, in m.
 
     Examples
     --------
@@ -149,11 +160,16 @@ class PressurePipe(Passage):
     diameter: ac.Param = ac.param(unit="m", min=LEAST, description="Inner diameter.")
     loss: ac.Param = ac.param(0.0, unit="1", min=0, description="Sum of the minor losses, in velocity heads.")
     friction: Friction = DarcyWeisbach()
+    profile: Sequence[float] | None = None
+    vapour_head: Scalar = VAPOUR_HEAD
     velocity: ac.Var = ac.var(unit="m/s", start=0.0, nominal=SPEED, description="Mean velocity, from inlet to outlet.")
 
     def build(self) -> None:
         if not isinstance(self.friction, Friction):
             raise ac.ModelError(f"PressurePipe.friction must be a law such as Manning(n=0.013), not {self.friction!r}.")
+        is_pair = is_numbers(self.profile) and np.shape(self.profile) == (2,)
+        check_type(self, "profile", self.profile is None or is_pair, "two levels, such as (0, 12)")
+        check_scalar(self, "vapour_head")
         self.section = Circular(diameter=self.diameter)
 
     def equations(self, eq: ac.Equations) -> None:
@@ -172,3 +188,15 @@ class PressurePipe(Passage):
             der(u) == acceleration - (1 - self.supply(eq, u, CREEP)) * u / _DRY_STOP,
             self.flow == area * moving * self.supply(eq, moving, CREEP) + leak(eq, self.inlet, self.outlet),
         )
+        self._watch_pressure(eq)
+
+    def _watch_pressure(self, eq: ac.Equations) -> None:
+        vapour_head = in_unit(self.vapour_head, "m")
+        for k, (end, other) in enumerate(((self.inlet, self.outlet), (self.outlet, self.inlet))):
+            if self.profile is not None:
+                warn_of_vapour(eq, end.head - ac.quantity(self.profile[k], "m"), vapour_head)
+            elif not has_storage(eq, end):
+                level = ac.minimum(other.head, 0) if has_storage(eq, other) else 0.0
+                warn_of_vapour(
+                    eq, end.head - level, vapour_head, ". If the pipe lies under the datum, give its profile"
+                )

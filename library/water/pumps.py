@@ -270,10 +270,15 @@ class Pump(Link):
         total_head = ac.maximum(self.lift + self.resistance * self.flow**2, 0)
         eq.add(
             self.lift == ac.maximum(self.outlet.head, self.discharge) - self.inlet.head,
-            self.power == DENSITY * GRAVITY * self.flow * total_head / efficiency,
+            self.power == self._driven_share * DENSITY * GRAVITY * self.flow * total_head / efficiency,
             der(self.energy) == self.power,
             der(self.volume) == self.flow,
         )
+
+    @property
+    def _driven_share(self) -> Scalar:
+        """Of the power, that the motor gives."""
+        return 1.0
 
     @property
     def _affinity_speed(self) -> ac.Expr:
