@@ -7,6 +7,8 @@ from typing import Any
 
 STUDIES = {
     "bromma": "acausal.models.bromma.study",
+    "bsm1": "acausal.models.bsm1.study",
+    "bsm2": "acausal.models.bsm2.study",
     "fredericia": "acausal.models.fredericia.study",
     "henriksdal": "acausal.models.henriksdal.study",
     "pump-station": "acausal.models.pump_station.study",
