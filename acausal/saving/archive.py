@@ -22,6 +22,7 @@ PARAMETERS = "parameters"
 
 # The kinds of entry, beside those that a model declares.
 DERIVATIVE = "derivative"
+DELAYED = "delayed"
 SWITCH = "switch"
 DATA = "data"  # an array with its own length, which the details refer to
 

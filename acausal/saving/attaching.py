@@ -21,9 +21,12 @@ from acausal.results.result import OperatingPoint, Result
 from acausal.results.rows import row_reader
 from acausal.results.settings import Settings
 from acausal.saving.archive import Archive, date_from, digests_of
-from acausal.saving.packing import carried_symbols, hidden_columns
+from acausal.saving.packing import carried_symbols, delay_names, hidden_columns
+from acausal.simulation.history import History
 from acausal.simulation.initialization.consistent_start import guessed_row
 from acausal.simulation.system import System, lookup_of, structure_of
+
+_HISTORY_COLUMNS = 13  # in format 1; polynomials of another degree would need a migration
 
 
 def attached_point(archive: Archive, system: System) -> OperatingPoint:
@@ -110,7 +113,19 @@ def _settings(archive: Archive, system: System, params: dict[str, float]) -> Set
     origin = date_from(archive.details["origin"])
     if origin and (isinstance(origin, LocalDate) or not structure.flat.start_date):
         settings.origin = origin
+    settings.history = _histories(archive, structure)
     return settings
+
+
+def _histories(archive: Archive, structure: Structure) -> tuple[History, ...]:
+    """The past of each delay. A steady state has none."""
+    saved = archive.details.get("history")
+    if not saved:
+        return ()
+    names = delay_names(structure)
+    if lacking := [name.partition(": ")[2] for name in names if name not in saved]:
+        raise ModelError(f"{archive.path} does not have the past of {listing(lacking)}. Keep the delays as they were.")
+    return tuple(History(archive.entries[saved[name]].values.reshape(-1, _HISTORY_COLUMNS)) for name in names)
 
 
 def _in_present_unit(archive: Archive, name: str, symbol: Declared, value: Any) -> Any:
@@ -137,7 +152,9 @@ def _fill(rows: Floats, columns: dict[Symbol, int], archive: Archive, structure:
     """Put the saved values into these columns, in SI. Returns the symbols of those that the file has nothing for."""
     named: list[tuple[str, Symbol]] = [(structure.flat.names[symbol], symbol) for symbol in structure.flat.variables]
     named += [(name, symbol) for name, symbol, _ in hidden_columns(structure)]
-    filled: set[Symbol] = set(structure.layout.clocks)  # which are 0 between ticks
+    layout = structure.layout
+    stretches = {symbol for delay in layout.delays for symbol in delay.stretch}  # a run takes them from the history
+    filled: set[Symbol] = {*layout.clocks, *layout.internal} - stretches  # which are 0 between events
     named.sort(key=lambda pair: pair[1] not in columns)  # an alias serves only where its variable was not saved
     for name, symbol in named:
         sign, kept = structure.aliases.resolve(symbol)

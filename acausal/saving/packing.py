@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict
 from numbers import Real
 from typing import Any
@@ -32,6 +32,7 @@ from acausal.results.result import (
 )
 from acausal.results.settings import Settings
 from acausal.saving.archive import (
+    DELAYED,
     DERIVATIVE,
     PARAMETERS,
     POINT,
@@ -93,6 +94,10 @@ def _packed_values(values: OperatingPoint | Result, holds: str, time: Floats) ->
         "origin": date_details(settings.origin),
         "start date": date_details(flat.start_date),
         "sources": digests_of(flat.files),
+        "history": {
+            name: archive.add_data(f"history of {name}", history.table.ravel())
+            for name, history in zip(delay_names(structure), settings.history, strict=False)
+        },
         **_given(archive, settings.given_params(), settings.given_inputs()),
     }
     return archive
@@ -117,11 +122,18 @@ def _given(archive: Archive, params: Mapping[str, float], inputs: Mapping[str, f
 
 
 def hidden_columns(structure: Structure) -> Iterator[tuple[str, Symbol, str]]:
-    """What a row holds beside the variables, each with its name and its kind: the derivatives and the switches."""
+    """What a row holds beside the variables, each with its name and its kind: derivatives, delays and switches."""
     flat = structure.flat
     columns = structure.layout.columns
-    for variable in flat.variables:
-        name = flat.names[variable]
+    delayed = {
+        variable: f"{role} {name}"
+        for name, delay in zip(delay_names(structure), structure.layout.delays, strict=True)
+        for role, variable in (("source of", delay.source), ("output of", delay.output))
+    }
+    for variable in [*flat.variables, *delayed]:
+        name = delayed.get(variable) or flat.names[variable]
+        if variable in delayed:
+            yield name, variable, DELAYED
         kept = structure.aliases.kept(variable)
         symbol: Symbol = variable
         while kept.derivative is not None and kept.derivative in columns:
@@ -129,17 +141,29 @@ def hidden_columns(structure: Structure) -> Iterator[tuple[str, Symbol, str]]:
             name = f"der({name})"
             symbol = derivative_of(symbol)
             yield name, symbol, DERIVATIVE
+    switches = structure.layout.switches
+    for name, switch in zip(_numbered("switch", (switch.text for switch in switches)), switches, strict=True):
+        yield name, switch, SWITCH
+
+
+def delay_names(structure: Structure) -> list[str]:
+    return list(_numbered("delay", (delay.label for delay in structure.layout.delays)))
+
+
+def _numbered(kind: str, texts: Iterable[str]) -> Iterator[str]:
+    """Names for things that have only their text, which two may share."""
     seen: Counter[str] = Counter()
-    for switch in structure.layout.switches:
-        seen[switch.text] += 1
-        yield f"switch {seen[switch.text]}: {switch.text}", switch, SWITCH
+    for text in texts:
+        seen[text] += 1
+        yield f"{kind} {seen[text]}: {text}"
 
 
 def carried_symbols(structure: Structure) -> list[Symbol]:
     """The variables that hold a run's past, and that no equation can give back. Totals can begin again at 0."""
     layout = structure.layout
     differentiated = (s for s in layout.unknowns if isinstance(s, Declared) and s.derivative in layout.columns)
-    return [*(symbol for symbol in differentiated if symbol.kind is not Kind.TOTAL), *layout.discretes]
+    delayed = {variable for delay in layout.delays for variable in (delay.source, delay.output)}
+    return [s for s in (*differentiated, *layout.discretes) if s.kind is not Kind.TOTAL and s not in delayed]
 
 
 def packed_calibration(calibration: Calibration) -> Archive:

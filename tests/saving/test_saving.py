@@ -116,6 +116,24 @@ def test_a_run_goes_on_in_another_process(run):
     assert_allclose([e.time for e in rest.events], [e.time for e in run.events if e.time > 180], atol=1e-4)
 
 
+@pytest.mark.parametrize("from_a_result", [False, True])
+def test_a_delay_keeps_its_past(from_a_result):
+    class Pipe(ac.Model):
+        x = ac.var(start=0.0)
+        count = ac.discrete(0)
+        late = ac.var(shape=2)
+
+        def equations(self, eq):
+            eq.add(ac.der(self.x) == ac.cos(ac.time), self.late == [ac.delay(self.x, 2), ac.delay(self.count, 2.5)])
+            eq.when(ac.every(1), set={self.count: self.count + 1})
+
+    first = ac.compile(Pipe()).simulate(4, step=1, rtol=1e-8)
+    ac.save(first if from_a_result else first.at(3), "pipe.nc")
+    start = ac.load("pipe.nc").at(3) if from_a_result else ac.load("pipe.nc")
+    rest = ac.compile(Pipe()).simulate(7, step=1, start=start, rtol=1e-8)
+    assert_allclose(rest["late"], np.transpose([np.sin(rest.time - 2), rest.time - 2]), atol=1e-5)
+
+
 def test_a_loaded_point_serves_wherever_a_point_does(run):
     ac.save(run, "run.nc")
     point = ac.load("run.nc").at(100)
