@@ -50,7 +50,8 @@ def run(options: argparse.Namespace) -> None:
     show = warnings.showwarning
 
     def show_and_keep(message: Warning | str, *others: Any, **keywords: Any) -> None:
-        warned.append(str(message))
+        if not str(message).startswith("Glyph "):  # a letter that a PNG lacks, and the page has
+            warned.append(str(message))
         show(message, *others, **keywords)
 
     warnings.showwarning = show_and_keep

@@ -3,7 +3,7 @@
 import math
 import os
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -209,7 +209,7 @@ def _mark_volumes(
     return [label for _, label in sorted(names, key=lambda pair: -pair[0])]
 
 
-def _name(axes: "Axes", names: Sequence[tuple[str, Floats, str]], courses: Iterable[Floats]) -> None:
+def _name(axes: "Axes", names: Sequence[tuple[str, Floats, str]], courses: Collection[Floats]) -> None:
     """Write each label near its place, where it hides least of the network and of the other labels."""
     figure: Any = axes.figure
     with warnings.catch_warnings(action="ignore"):  # a letter that the font lacks is warned of when it is shown
@@ -218,7 +218,8 @@ def _name(axes: "Axes", names: Sequence[tuple[str, Floats, str]], courses: Itera
     def in_points(places: Any) -> Floats:
         return np.asarray(axes.transData.transform(places) * 72 / figure.dpi)
 
-    along = [np.linspace(course[:-1], course[1:], 6).reshape(-1, 2) for course in courses]
+    samples = max(_MANY_LINES // max(len(courses), 1) // 10, 6)
+    along = [np.linspace(course[:-1], course[1:], samples).reshape(-1, 2) for course in courses]
     drawn = in_points(np.concatenate([*along, [place for _, place, _ in names]]))
     drawn = np.unique(np.round(drawn / 4), axis=0) * 4
     frame = axes.bbox.get_points() * 72 / figure.dpi

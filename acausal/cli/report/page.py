@@ -142,8 +142,7 @@ class ReportPage:
         is_network = all(isinstance(run.model, swmm.Network) for run in runs.values())
         keys = [self.plot] if isinstance(self.plot, str | ac.Expr) else self.plot
         paths = [self.profiles] if isinstance(self.profiles, str | ac.Model) else self.profiles
-        count = len({*self.notes, *notes_of(runs)})
-        caution = remark(f"See also the {counted(count, 'note')} at the end, on what was assumed." if count else "")
+        caution = remark("The notes at the end say what was assumed." if self.notes or notes_of(runs) else "")
         answer = headlines(runs, summaries, us=us)
         return {
             "Summary": answer and answer + caution,
