@@ -129,7 +129,8 @@ def test_a_pump_with_a_rising_main_starts_stops_and_runs_dry():
             "top": FixedLevel(level=7),
         }
 
-    r = run(network(make, substances=("s",)), 900, step=10)
+    with pytest.warns(ac.AcausalWarning, match="vapour"):  # as the pump stops
+        r = run(network(make, substances=("s",)), 900, step=10)
     assert np.abs(r["pump.flow"][[0, 11]]).max() < 1e-7
     assert r["pump.flow"][5] > 0.3
     assert 0.29 < r["well.depth"][-1] < 0.32
