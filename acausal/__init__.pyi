@@ -58,6 +58,7 @@ from acausal.language.functions import clip as clip
 from acausal.language.functions import concatenate as concatenate
 from acausal.language.functions import cos as cos
 from acausal.language.functions import cosh as cosh
+from acausal.language.functions import delay as delay
 from acausal.language.functions import der as der
 from acausal.language.functions import every as every
 from acausal.language.functions import exp as exp
