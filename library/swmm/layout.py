@@ -113,7 +113,9 @@ class Layout:
             route.ends.append(end)
             site.ends.append(end)
         if route.ends[0].site is route.ends[1].site:
-            raise line.error("the link begins and ends at one node. Name another.")
+            if not self.options.dynamic:
+                raise line.error("the link begins and ends at one node. Name another.")
+            self.file.note(line, "the link begins and ends at one node, so it takes no water anywhere.")
         if line.section not in ("PUMPS", "OUTLETS"):
             self._read_shape(route, self.shapes.lines.find(line, 0))
         return route

@@ -22,6 +22,7 @@ from acausal.library.swmm.links import make_link
 from acausal.library.swmm.nodes import diverted_flow, make_node, split_divider
 from acausal.library.swmm.options import zone_named
 from acausal.library.swmm.pollutants import Pollutants
+from acausal.library.swmm.refusals import read_or_refuse
 from acausal.library.swmm.remarks import remark_on_sewers
 from acausal.library.swmm.sections import InputFile
 from acausal.library.swmm.structures import Structures
@@ -156,7 +157,10 @@ class Network(Structures, Feeds):
     def build(self) -> None:
         check_type(self, "path", isinstance(self.path, str | os.PathLike), "the path of an input file")
         check_type(self, "timezone", isinstance(self.timezone, str | None), "a name such as 'Europe/Copenhagen'")
-        self._layout = layout = Layout(InputFile(Path(self.path), _section_names(self.ignore)))
+        read_or_refuse(Path(self.path), _section_names(self.ignore), self._build_from)
+
+    def _build_from(self, file: InputFile) -> None:
+        self._layout = layout = Layout(file)
         options = layout.options
         self.start = options.start
         self.duration = options.duration
@@ -202,6 +206,9 @@ class Network(Structures, Feeds):
     def equations(self, eq: ac.Equations) -> None:
         layout = self._layout
         delivered = self._feed_land(eq, self.node)
+        if not layout.options.routes:
+            for site in layout.sites.values():
+                delivered.pop(site, None)
         eq.read_from(*layout.file.paths)
         if any(line.name.upper() == "START_DATE" for line in layout.file["OPTIONS"]):
             eq.start_date(self.start.replace(tzinfo=self._zone))

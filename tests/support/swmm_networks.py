@@ -179,7 +179,7 @@ CASES = {
     "timers": pumped(
         "P PUMP4 0 0.3 4 0.3",
         controls="RULE off|IF PUMP L TIMEOPEN > 0:10:30|THEN PUMP L STATUS = OFF"
-        "|RULE on|IF PUMP L TIMECLOSED > 0:20|AND NODE T DEPTH > 1|THEN PUMP L STATUS = ON",
+        "|RULE on|IF PUMP L TIMECLOSED > 0:20:10|AND NODE T DEPTH > 1|THEN PUMP L STATUS = ON",
     ),
     "shut conduit": sewer(
         peak=0.1,
