@@ -13,7 +13,7 @@ the others.
 - A port that is not connected is shut, so an overflow needs a `FreeOutfall` behind its weir. `acausal check` lists
   such ports.
 - Anything may start dry: an outflow fades over the last millimetre of depth in the store that it leaves.
-- No component switches by events.
+- No component switches by events, but for `CheckValve`.
 - A value outside a keyword's range is refused. Whether a law holds for your case is for you to judge, unless its
   component says that the run stops.
 
@@ -59,6 +59,8 @@ from acausal.library.water.boundaries import FixedLevel, FlowSource, FreeOutfall
 from acausal.library.water.channel import Channel, LChannel, SewerPipe
 from acausal.library.water.conduits import Conduit, KinematicConduit
 from acausal.library.water.culverts import InletControl, RoadwayWeir
+from acausal.library.water.elastic_pipe import ElasticPipe
+from acausal.library.water.envelope import Envelope, surge_envelope
 from acausal.library.water.exfiltration import Exfiltration
 from acausal.library.water.filters import DiscFilter
 from acausal.library.water.friction import DarcyWeisbach, HazenWilliams, Manning, PartFullRating
@@ -83,41 +85,41 @@ from acausal.library.water.soils import GreenAmpt, Horton, Soil
 from acausal.library.water.stores import Junction, Manhole, TabulatedTank, Tank
 from acausal.library.water.streets import Street, Swale
 from acausal.library.water.substances import Substance
+from acausal.library.water.surge import AirVessel, CheckValve, InertialPump
 from acausal.library.water.treatment import Settling, Treatment
 from acausal.library.water.weirs import Weir
 
 __all__ = [
-    "InletControl",
-    "RoadwayWeir",
-    "Exfiltration",
-    "CombinationInlet",
-    "CurbOpening",
-    "Grate",
-    "RatedInlet",
-    "SlottedDrain",
-    "StreetInlet",
-    "Street",
-    "Swale",
     "Account",
     "Accounted",
+    "AirVessel",
     "Balance",
     "Bend",
     "Channel",
+    "CheckValve",
     "Circular",
+    "CombinationInlet",
     "ConcentrationSensor",
     "Conduit",
+    "CurbOpening",
     "DarcyWeisbach",
     "DiscFilter",
+    "ElasticPipe",
+    "Envelope",
+    "Exfiltration",
     "FixedLevel",
     "FlapGate",
     "FlowSensor",
     "FlowSource",
     "FreeOutfall",
     "Gate",
+    "Grate",
     "GreenAmpt",
     "HazenWilliams",
     "Horton",
     "IdealPump",
+    "InertialPump",
+    "InletControl",
     "Junction",
     "KinematicConduit",
     "KinematicReach",
@@ -138,19 +140,25 @@ __all__ = [
     "Pump",
     "PumpCurve",
     "QuadraticCurve",
+    "RatedInlet",
     "RatedOutlet",
     "RatedPump",
     "Reacting",
     "Rectangular",
+    "RoadwayWeir",
     "Section",
     "Settling",
     "SewerPipe",
     "ShapedOrifice",
     "ShapedWeir",
     "SideWeir",
+    "SlottedDrain",
     "Soil",
+    "Street",
+    "StreetInlet",
     "Subcatchment",
     "Substance",
+    "Swale",
     "Tabulated",
     "TabulatedCurve",
     "TabulatedTank",
@@ -163,4 +171,5 @@ __all__ = [
     "WaterPort",
     "Weir",
     "balances",
+    "surge_envelope",
 ]
