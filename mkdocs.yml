@@ -85,6 +85,8 @@ nav:
           - how-to/modelica.md
       - Simulation:
           - how-to/simulate.md
+          - how-to/save.md
+          - how-to/report.md
           - how-to/initial-values.md
           - how-to/troubleshooting.md
           - how-to/plant-data.md
@@ -126,6 +128,7 @@ nav:
           - reference/air.md
           - reference/control.md
           - reference/swmm.md
+          - reference/reporting.md
       - reference/studies.md
       - reference/command.md
   - Explanation:

@@ -9,6 +9,7 @@ from acausal.analysis.sensitivity.sensitivities import Sensitivities as Sensitiv
 from acausal.analysis.sensitivity.sensitivities import sensitivities as sensitivities
 from acausal.analysis.uncertainty.propagate import propagate as propagate
 from acausal.analysis.uncertainty.uncertainty import Uncertainty as Uncertainty
+from acausal.cli.report.page import write_report as write_report
 from acausal.control.mpc.closed_loop import ClosedLoop as ClosedLoop
 from acausal.control.mpc.controller import MPC as MPC
 from acausal.control.mpc.move import Move as Move
