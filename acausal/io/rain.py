@@ -60,7 +60,7 @@ def as_steps(samples: RawSeries, filled: Mask, unit: str | None) -> Steps:
             )
         values = values * HOUR / lengths
         unit = f"{unit}/h"
-    elif short := np.count_nonzero(steps < (1 - _JITTER) * interval):
+    elif short := int(np.count_nonzero(steps < (1 - _JITTER) * interval)):
         context.note(
             f"{samples.column}: {counted(short, 'value')} held for less than the interval, until the next row."
         )

@@ -11,8 +11,7 @@ from acausal.errors import DataError, counted, listing
 from acausal.io.context import Integers, Mask, ReadContext, duration_text, option_text, runs, usual_step
 from acausal.io.tables import words
 from acausal.io.tables.cells import Column
-from acausal.io.timestamps.dates import date_at
-from acausal.io.timestamps.times import Times
+from acausal.io.timestamps.dates import Times, date_at
 from acausal.language.units import Floats
 
 
@@ -128,7 +127,8 @@ class RawSeries:
             )
         merged = np.where(differ[starts] & ~np.isnan(least), _one_of_each_group(values, group, rule), least)
         self.values = np.where(jumps, values, merged[group])
-        return is_first | jumps
+        keep: Mask = is_first | jumps
+        return keep
 
     def _note_missing(self, missing: Integers, how: str) -> None:
         stretches = missing[runs(missing)]

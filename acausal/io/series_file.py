@@ -53,7 +53,7 @@ def read_series(
     depths: Literal["start", "end"] | None = None,
     interval: float | str | None = None,
 ) -> Series:
-    """Read a time series from one column of a text, Excel, Parquet or FDV file, such as a SCADA or logger export.
+    """Read a time series from one column of a text, Excel, Parquet, FDV or KM2 file, such as a SCADA or logger export.
 
     The separator, the headings, the units and the format of dates and numbers are found from the file. Where the file
     is ambiguous, the error names the option that settles it. Whatever was skipped or filled in is listed in the
@@ -123,7 +123,8 @@ def read_series(
 
     A rain gauge that lists the depth at the end of each wet five minutes:
 
-    >>> _ = Path("rain.csv").write_text("time,rain (mm)\\n2024-05-01 00:05,1\\n2024-05-01 00:10,2\\n2024-05-01 01:00,1\\n")
+    >>> rows = ["time,rain (mm)", "2024-05-01 00:05,1", "2024-05-01 00:10,2", "2024-05-01 01:00,1"]
+    >>> _ = Path("rain.csv").write_text("\\n".join(rows))
     >>> rain = ac.read_series("rain.csv", gaps="zero", depths="end")
     >>> (rain.time / 60).tolist(), rain.values_in("mm/h").round().tolist()
     ([0.0, 0.0, 5.0, 10.0, 55.0, 60.0], [0.0, 12.0, 24.0, 0.0, 12.0, 0.0])

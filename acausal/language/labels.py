@@ -32,7 +32,7 @@ _LIKELY = re.compile(
     r"|psi|atm|ppm|rpm|rad|deg[CFK]?|°[CFK]?|mph|kph|kn|kt|hp|k?cal|BTU|Btu|lx|oz|Nm|delta_deg[CF]"
     r"|(kilo|hecto|deci|centi|milli|micro|mega)?(met(er|re)|lit(er|re)|gram|watt|joule|pascal|volt|ampere|newton|bar)s?"
     r"|(second|minute|hour|day|week|month|year|acre|hectare|mile|yard|pound|tonne|knot|degree|radian|amp)s?|inches"
-    r"|percent|permille|kelvin|hertz|lux|dimensionless"
+    r"|percent|permille|kelvin|hertz|lux|dimensionless|tons?|torr|m?Ah|dBm|counts?|cP|cSt|dam|hm|\w+_\w+"
 )
 _MEASURAND = re.compile(
     r"(?i)flow|discharge|level|depth|stage|rain|precip|temp(?!s\b|o\b)|pressure|velocity|flöde|föring|nivå|niveau|débit"
@@ -123,7 +123,9 @@ def unit_from(text: str) -> str | None:
 
 
 def unscaled(text: str) -> tuple[float, str]:
-    """The factor and the unit in `0.1 mm` or `tenths of mm`. Any other text has the factor 1."""
+    """The factor and the unit in `0.1 mm`, `tenths of mm` or `mm/5 min`. Any other text has the factor 1."""
+    if (per := re.fullmatch(r"(\w+) ?/ ?([1-9]\d*) ?(min|h)", tidied(text))) and unit_from(per[1]):
+        return 1 / int(per[2]), f"{per[1]}/{per[3]}"
     match = _SCALED.fullmatch(tidied(text))
     if not match or not unit_from(match[4]):
         return 1.0, text

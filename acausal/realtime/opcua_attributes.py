@@ -23,6 +23,7 @@ from acausal.realtime.opcua_values import (
     refusal,
     stamped,
     status,
+    status_of,
 )
 
 _MOST_CONTINUATIONS = 100  # of browsing, for one connection
@@ -78,7 +79,7 @@ class Access:
             index_range(item.IndexRange)
             problem = self._problem(item)
         except ServiceError as error:
-            problem = ua.StatusCode(error.code).name, "there is no such node, attribute or index range"
+            problem = status_of(error).name, "there is no such node, attribute or index range"
         if problem:
             self._bench.log(f"refused a write to {item.NodeId.Identifier!s:.200}: {': '.join(problem)}")
             raise refusal(problem[0])

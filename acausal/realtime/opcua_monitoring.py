@@ -10,7 +10,7 @@ from asyncua.common.utils import ServiceError
 
 from acausal.realtime.opcua_items import MonitoredItem
 from acausal.realtime.opcua_subscriptions import Subscription, Subscriptions
-from acausal.realtime.opcua_values import check_timestamps, refusal, status
+from acausal.realtime.opcua_values import check_timestamps, refusal, status, status_of
 
 
 def each(operations: Sequence[Any] | None, perform: Callable[[Any], Any], result: Any = None) -> list[Any]:
@@ -22,7 +22,7 @@ def each(operations: Sequence[Any] | None, perform: Callable[[Any], Any], result
         try:
             results.append(perform(operation) or status())
         except ServiceError as error:
-            code = ua.StatusCode(error.code)
+            code = status_of(error)
             results.append(result(StatusCode=code) if result else code)
     return results
 

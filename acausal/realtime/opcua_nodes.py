@@ -151,7 +151,8 @@ class Nodes:
         return call
 
     def _stamped(self, value: object, kind: ua.VariantType, quality: str = "Good", stamp: Any = None) -> ua.DataValue:
-        return ua.DataValue(ua.Variant(value, kind), status(quality), SourceTimestamp=stamp or self._stamp)
+        source: Any = stamp or self._stamp
+        return ua.DataValue(ua.Variant(value, kind), status(quality), SourceTimestamp=source)
 
     def _add_object(self, parent: ua.NodeId, own: ua.NodeId, name: str, description: str) -> ua.NodeId:
         attributes = ua.ObjectAttributes(Description=ua.LocalizedText(description))

@@ -17,13 +17,14 @@ from asyncua.server.server import Server
 from asyncua.server.uaprocessor import UaProcessor
 from asyncua.ua.object_ids import ObjectIds
 from asyncua.ua.ua_binary import nodeid_from_binary, struct_from_binary
+from asyncua.ua.uaerrors import UaError
 
 from acausal.realtime.bench import Bench
 from acausal.realtime.opcua_attributes import Access
 from acausal.realtime.opcua_monitoring import Monitoring
 from acausal.realtime.opcua_nodes import Nodes, node_id
 from acausal.realtime.opcua_subscriptions import PublishRequest, Subscriptions
-from acausal.realtime.opcua_values import refusal, status
+from acausal.realtime.opcua_values import refusal, status, status_of
 
 _ACCESS = ("Read", "HistoryRead", "Write", "Call", "Browse", "BrowseNext")
 _MONITORING = (
@@ -125,7 +126,7 @@ class _Requests(UaProcessor):
             result = getattr(services, re.sub(r"\B(?=[A-Z])", "_", service).lower())(request)
             reply(await result if inspect.isawaitable(result) else result)
         except ServiceError as error:
-            reply(ua.StatusCode(error.code))
+            reply(status_of(error))
         except Exception as error:  # the client is owed an answer, and the run goes on
             reply(status("BadInternalError"))
             self._bench.log(f"could not serve a {service} request: {error!r}")
@@ -139,7 +140,7 @@ class _Requests(UaProcessor):
 def _decoded(service: str, body: Any) -> Any:
     try:
         return struct_from_binary(getattr(ua, f"{service}Parameters"), body)
-    except (ValueError, ua.UaError) as error:
+    except (ValueError, UaError) as error:
         raise refusal(next((_INVALID[name] for name in _INVALID if name in str(error)), "BadDecodingError")) from None
 
 

@@ -8,6 +8,7 @@ import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import count
 from typing import Any
 
@@ -100,7 +101,7 @@ class Subscription:
         for interval in self._samplers.keys() - self._groups.keys():
             self._samplers.pop(interval).cancel()
         for interval in self._groups.keys() - self._samplers.keys() - {0.0}:
-            self._samplers[interval] = Timer(interval, lambda interval=interval: self.sample(interval))  # type: ignore[misc]
+            self._samplers[interval] = Timer(interval, partial(self.sample, interval))
 
     def sample(self, interval: float) -> None:
         has_changed = self._sampled.get(interval) != self._owner.changes
@@ -113,7 +114,7 @@ class Subscription:
         for timer in filter(None, (self._publisher, *self._samplers.values())):
             timer.cancel()
 
-    def next_result(self) -> ua.PublishResult:
+    def next_result(self) -> Any:
         """With as many notifications as a message may have. One without any keeps the subscription alive."""
         notifications: list[ua.MonitoredItemNotification] = []
         for item in self.items.values() if self.is_enabled else ():
@@ -124,13 +125,13 @@ class Subscription:
             self._sequence = self._sequence % (2**32 - 1) + 1
             if len(self.unacknowledged) > _MOST_UNACKNOWLEDGED:
                 del self.unacknowledged[next(iter(self.unacknowledged))]
-        result.AvailableSequenceNumbers = list(self.unacknowledged)  # type: ignore[arg-type]
-        result.MoreNotifications = self._has_notifications()  # type: ignore[assignment]
+        result.AvailableSequenceNumbers = list(self.unacknowledged)
+        result.MoreNotifications = self._has_notifications()
         self.late_since = time.monotonic() if result.MoreNotifications else None
         self._silent = 0
         return result
 
-    def farewell(self, why: str) -> ua.PublishResult:
+    def farewell(self, why: str) -> Any:
         return self._result([ua.StatusChangeNotification(status(why))])
 
     def _result(self, data: list[Any]) -> Any:

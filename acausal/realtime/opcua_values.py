@@ -25,6 +25,11 @@ def refusal(name: str) -> ServiceError:
     return ServiceError(getattr(StatusCodes, name))
 
 
+def status_of(error: ServiceError) -> ua.StatusCode:
+    code: Any = error.code
+    return ua.StatusCode(code)
+
+
 def check_timestamps(wanted: ua.TimestampsToReturn) -> None:
     if wanted == _STAMPS.Invalid:
         raise refusal("BadTimestampsToReturnInvalid")

@@ -209,15 +209,18 @@ EXPORTS = {
         (None, None, None),
     ),
     "a unit of the series": (
-        "#ts_unitsymbol;m³/s\n#Timestamp;Value;Quality Code\n2021-03-13T06:00+01:00;15;200\n2021-03-13T07:00+01:00;30;200\n",
+        "#ts_unitsymbol;m³/s\n#Timestamp;Value;Quality Code\n"
+        "2021-03-13T06:00+01:00;15;200\n2021-03-13T07:00+01:00;30;200\n",
         (None, "m3/s", 1),
     ),
     "settings wider than the table": (
-        "dataType,name,Gauged Flow\ndataType,units,m3/s\ndata,first,2021-03-13\n2021-03-13 06:00,15\n2021-03-13 07:00,30,E\n",
+        "dataType,name,Gauged Flow\ndataType,units,m3/s\ndata,first,2021-03-13\n"
+        "2021-03-13 06:00,15\n2021-03-13 07:00,30,E\n",
         (None, "m3/s", None),
     ),
     "a zone under its key": (
-        "latitude,longitude,timezone\n52.5,13.4,Europe/Berlin\n\ntime,rain (mm)\n2021-03-13T06:00,15\n2021-03-13T07:00,30\n",
+        "latitude,longitude,timezone\n52.5,13.4,Europe/Berlin\n\n"
+        "time,rain (mm)\n2021-03-13T06:00,15\n2021-03-13T07:00,30\n",
         (None, "mm", 1),
     ),
     "a zone after the period": (
@@ -226,7 +229,8 @@ EXPORTS = {
         ("T2M", "degC", 0),
     ),
     "a legend with places": (
-        "17-21 RR   : precipitation amount in 0.1 mm\n\n SOUID,      DATE,   RR\n100522,2021031306,  150\n100522,2021031307,  300\n",
+        "17-21 RR   : precipitation amount in 0.1 mm\n\n SOUID,      DATE,   RR\n"
+        "100522,2021031306,  150\n100522,2021031307,  300\n",
         ("RR", "mm", None),
     ),
     "a period in brackets": (
@@ -279,6 +283,10 @@ def test_exports(read, name):
 )
 def test_words_in_brackets(read, heading, unit):
     assert read(f"time;{heading}\n0;1\n").unit == unit
+
+
+def test_a_depth_for_so_many_minutes(read):
+    assert read("t,rain (mm/5min)\n0,1\n300,2\n").values_in("mm/h") == pytest.approx([12, 24])
 
 
 def test_summer_time_by_a_pair_of_abbreviations(read):

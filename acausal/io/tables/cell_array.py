@@ -1,7 +1,7 @@
 """Millions of cells of text, kept as their shapes and their digits.
 
-In a shape every digit is written 0. A column has only a few, such as 00.00.0000 or 0,00, so patterns are matched against
-those, and the digits of all the cells of one shape are worked on as one array.
+In a shape every digit is written 0. A column has only a few, such as 00.00.0000 or 0,00, so patterns are matched
+against those, and the digits of all the cells of one shape are worked on as one array.
 """
 
 from __future__ import annotations
@@ -34,7 +34,7 @@ def plain(text: str) -> str:
 
 def whole_numbers(digits: Bytes) -> Integers:
     """The number that each row of at most 18 digits spells."""
-    numbers = np.zeros(len(digits), np.int32 if digits.shape[1] < 5 else np.int64)
+    numbers: Integers = np.zeros(len(digits), np.int32) if digits.shape[1] < 5 else np.zeros(len(digits), np.int64)
     for place in digits.T:
         numbers *= 10
         numbers += place - ZERO
@@ -222,7 +222,7 @@ class CellStore:
         self._numbers: dict[bytes, int] = {}  # of the shapes
         self._digits: list[bytearray] = []
         self._counts: list[int] = []
-        self._shape_of = [np.zeros(0, np.uint8)]
+        self._shape_of: list[Integers] = [np.zeros(0, np.uint8)]
 
     def add(self, data: bytes, starts: Integers, ends: Integers) -> None:
         """The cells are `data[start:end]`."""
@@ -266,7 +266,7 @@ class CellStore:
         if len(words) == 1:
             distinct = np.sort(words[0])
             distinct = distinct[np.append(True, distinct[1:] != distinct[:-1])]
-            return self._looked_up(distinct.view(f"S{_WORD}"))[np.searchsorted(distinct, words[0])]
+            return np.take(self._looked_up(distinct.view(f"S{_WORD}")), np.searchsorted(distinct, words[0]))
         is_new = np.zeros(len(letters), bool)
         is_new[0] = True
         for word in words:

@@ -64,8 +64,9 @@ def find_layout(sheet: Sheet) -> TableLayout | None:
     filled = list(map(cache(_filled_cells), map(tuple, kinds)))
     anchors = list(map(_anchor, kinds, filled))
     counts: Counter[tuple[int, CellKind]] = Counter()
-    for own, cells in zip(anchors, filled, strict=True):
-        counts.update({own: len(cells)} if own else {})
+    for place, cells in zip(anchors, filled, strict=True):
+        if place:
+            counts[place] += len(cells)
     if not counts:
         return None
     anchor = max(counts, key=lambda anchor: (counts[anchor], anchor[1] in _DATED, -anchor[0]))

@@ -138,7 +138,8 @@ def _floats(shape: str, digits: Bytes) -> Floats:
     if digits.shape[1] > _EXACT_DIGITS or "e" in shape.lower():
         with np.errstate(over="ignore"):
             return spelt(shape, digits).astype(float)
-    return whole_numbers(digits) / (-1.0 if shape[0] == "-" else 1.0) / 10 ** len(shape.partition(".")[2])
+    numbers: Floats = whole_numbers(digits) / float(10 ** len(shape.partition(".")[2]))
+    return -numbers if shape[0] == "-" else numbers
 
 
 def _not_a_number(column: Column, wrong: Mask, mark: str, context: ReadContext) -> DataError:

@@ -22,7 +22,8 @@ _SYSTEM = r"(?i)si|us|metric|english|imperial|standard|\d\S*"  # of units, or a 
 # A line about these has a unit of its own, which need not be that of the values.
 _SETTING = re.compile(r"(?i)offset|range|reference|alarm|limit|accuracy|resolution|altitude|interval|[)\]][\s:=,]+-?\d")
 _ZONE_IN_PROSE = re.compile(
-    r"(?i)\b(?:times?|timestamps?|dates?|zeit\w*|tid\w*|tijd\w*)\b(?:[^\d:]{0,30}?\b(?:in|are|is|i)|.* in(?= \S+$)) (.*)"
+    r"(?i)\b(?:times?|timestamps?|dates?|zeit\w*|tid\w*|tijd\w*)\b"
+    r"(?:[^\d:]{0,30}?\b(?:in|are|is|i)|.* in(?= \S+$)) (.*)"
 )
 _MISSING = re.compile(
     r"(?i)(?:missing|no.?data|invalid|fehlwert\w*|fehlkennung)(?: ?(?:values?|data|codes?|marker))*"
@@ -161,9 +162,8 @@ def _unit_in(text: str) -> str | None:
     after_in = [" ".join(match[1].split()[:n]) for match in re.finditer(r"\bin ([^,;()]+)", text) for n in (4, 3, 2, 1)]
     first = [word for word in text.strip(" :=").split()[:1] if len(word) > 1 and word not in ("in", "min", "at")]
     bare = [phrase for phrase in (*phrases, *first) if not re.match(r"[\d-]", phrase)]
-    return next(
-        (unit for unit in (*bracketed, *after_in, *bare) if is_known_unit(unit) and not _is_label(unit, text)), None
-    )
+    known = filter(is_known_unit, (*bracketed, *after_in, *bare))
+    return next((unit for unit in known if not _is_label(unit, text)), None)
 
 
 def _is_label(unit: str, text: str) -> bool:

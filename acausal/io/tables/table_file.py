@@ -134,10 +134,8 @@ class TableFile:
         roles = self.time_columns(-1)
         others = [k for k in range(len(layout.headings)) if k not in roles.values()]
         tags = [k for k in others if words.is_tag(layout.headings[k].text) and self._may_be_tags(k, r"\d+")]
-        if (
-            not layout.heading_line and "time" not in roles and min(roles.values()) == 1
-        ):  # a station, before the parts of a date
-            tags.append(0)
+        if not layout.heading_line and "time" not in roles and min(roles.values()) == 1:
+            tags.append(0)  # a station, before the parts of a date
         times = list(zip(*map(layout.sampled, [*roles.values(), *tags]), strict=False))
         if len(set(times)) < 0.7 * len(times) and not self.context.duplicates:
             for k in (k for k in others if self._may_be_tags(k, r"\d{3,}")):

@@ -33,6 +33,7 @@ _ZONE = r"(time|zeit|tids|tijd)zone?(name|id|code|offset)?|tz(cd)?|(utc|gmt)offs
 _VALUE = (
     r"(numerieke|meet|mess|mät|måle|measured|data|result)?(value|val|waarde|wert|värde|værdi|verdi|valeur|valor)|result"
 )
+_LIMIT = r"limietsymbool|resultqualifier(notation)?|sign|operator|vorzeichen"
 _RAIN = r"rain|precip|prcp|[hq]pcp|qgag|regn|regen|nedbør|nederbörd|niederschlag|neerslag|pluie|lluvia|chuva|pioggia"
 _IANA = r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific|US|Canada|Etc)/[\w/+-]+"
 _TOTAL = r"(grand |sub)?totals?|totalt|sum|summe|summa|i ?alt|gesamt|mean|average|avg|median|min(imum)?|max(imum)?|maks"
@@ -97,9 +98,7 @@ def is_quality(heading: str) -> bool:
 
 
 def is_limit(heading: str) -> bool:
-    return (
-        re.fullmatch(r"limietsymbool|resultqualifier(notation)?|sign|operator|vorzeichen", folded(heading)) is not None
-    )
+    return re.fullmatch(_LIMIT, folded(heading)) is not None
 
 
 def is_unit(label: str) -> bool:

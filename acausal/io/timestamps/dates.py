@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from datetime import datetime, timedelta
+from dataclasses import dataclass
+from datetime import datetime, timedelta, tzinfo
 from functools import cache
 
 import numpy as np
@@ -23,6 +24,17 @@ _DAY_FIELDS = ("year", "month", "day", "first", "middle", "last", "week", "weekd
 _Matcher = Callable[[str], re.Match[str] | None]
 
 
+@dataclass(frozen=True)
+class Times:
+    """The time of each row. `form` says in words how the file wrote it."""
+
+    seconds: Floats  # since 1970, if they are dated
+    form: str
+    is_dated: bool = False
+    timezone: tzinfo | None = None
+    written_zone: tzinfo | None = None  # the oldest row's offset, if the cells alone give the zone
+
+
 def date_at(seconds: float) -> datetime:
     return EPOCH + timedelta(seconds=float(seconds))
 
@@ -35,8 +47,8 @@ def read_dates(column: Column, context: ReadContext) -> tuple[Floats, Floats]:
     for form, rows, digits in _forms(changes, match_date):
         for name, values in _fields(form, digits, _DAY_FIELDS).items():
             fields[name][rows] = values
-        if name := form.groupdict().get("name"):
-            fields["month"][rows] = month_of(name)
+        if month := form.groupdict().get("name"):
+            fields["month"][rows] = month_of(month)
         if "first" in form.groupdict():
             fields["dotted"][rows] = form["mark"] == "."
             fields["dashed"][rows] = form["mark"] == "-"

@@ -27,7 +27,7 @@ _RANGES = {
     "second": (0, 60),
     "ms": (0, 999),
 }
-_CLOCK_PARTS = ("hour", "minute", "second", "ms")
+_CLOCK_PARTS: tuple[str, ...] = ("hour", "minute", "second", "ms")
 _FIRST_YEAR = 1800  # of a column that only its numbers show to be one of years
 _HAS_TIME = re.compile(r"\d[ T,]+(?!0?0:00(:00)?$)\d\d?[:.]\d\d|^\d{10,14}$")
 _LIKE_A_CLOCK = re.compile(r"\d\d?\.[0-5]\d(\.\d\d)?|0[.,]\d{3,}|([0-2]\d)([0-5]\d){1,2}|.* \d\d?:\d\d.*")
