@@ -65,4 +65,4 @@ def _curve(run: ac.Result, name: str) -> tuple[ac.Floats, Any]:
         return run.time / DAY, run[name]
     day = (run.time[:-1] // DAY).astype(int)
     means = np.bincount(day, run[name][:-1]) / np.bincount(day)
-    return np.arange(len(means)) + 0.5, means
+    return np.arange(0.5, len(means), dtype=np.float64), means
