@@ -54,7 +54,7 @@ class Lag(_Following):
     0.632
     """
 
-    time_constant: ac.Param = ac.param(min=_SHORTEST, description="Time constant, in s.")
+    time_constant: ac.Param = ac.param(min=0, description="Time constant, in s. At 0, `y` is `u`.")
 
     def equations(self, eq: ac.Equations) -> None:
         super().equations(eq)
@@ -116,12 +116,16 @@ class _Recording(_Block):
 
 
 class DeadTime(_Recording):
-    """A dead time, or transport delay, made by sampling.
+    """A dead time, or transport delay.
 
     $$y(t) = u(t - L)$$
 
-    Here $L$ is `delay`. The input is sampled `samples` times in each delay, and the output is linear between those
-    samples. So it blurs what is quicker than one sample. Each sample is an event.
+    Here $L$ is `delay`. It is `ac.delay` as a block, so pulses and jumps pass unchanged.
+
+    Parameters
+    ----------
+    samples : int, default 20
+        Has no effect, since the input is not sampled.
 
     Examples
     --------
@@ -133,11 +137,14 @@ class DeadTime(_Recording):
     30.0
     """
 
-    delay: ac.Param = ac.param(min=_SHORTEST, description="Dead time, in s.")
+    stamp: ac.Var = ac.discrete(0, description="Has no effect, since the input is not sampled.")
+    delay: ac.Param = ac.param(min=0, description="Dead time, in s.")
+
+    def build(self) -> None:
+        """It needs no shift register."""
 
     def equations(self, eq: ac.Equations) -> None:
-        share = self._record(eq, self.delay, self.u)
-        eq.add(self.y == self.past[-1] + share * (self.past[-2] - self.past[-1]))
+        eq.add(self.y == ac.delay(self.u, self.delay))
 
 
 class MovingAverage(_Recording):
