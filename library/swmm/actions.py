@@ -93,7 +93,7 @@ def pid_update(line: Line, control: Premise, errors: tuple[ac.Var, ac.Var], step
     gain, integral_time, derivative_time = (line.value(column, "PID coefficient") for column in (6, 7, 8))
     previous, earlier = errors
     value, target = control.left.value, control.right
-    scale = ac.where(abs(target) > 0, target, ac.where(abs(value) > 0, value, 1, event=False), event=False)
+    scale = ac.where(ac.abs(target) > 0, target, ac.where(ac.abs(value) > 0, value, 1, event=False), event=False)
     error = (target - value) / scale
     minutes = step / 60
     is_stuck = abs(error - previous) < _PID_TOLERANCE * steps

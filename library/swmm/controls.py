@@ -227,8 +227,8 @@ class Controls(ac.Model):
             action = clauses[0][1]
             self.layout.file.note(
                 action.line,
-                f"the rules for {action.route.name} have no dead band. Where SWMM would switch it at every step, it "
-                f"takes the mean setting that holds the level in {site.name}.",
+                f"the rules for {action.route.name} have no dead band at a level in {site.name}. Where SWMM would "
+                "switch it at every step, it takes the mean setting that holds that level.",
             )
         return law
 
@@ -248,7 +248,7 @@ class Controls(ac.Model):
             wanted = ac.where(self._masked(self._overdue(route)) > 0, ac.where(self._is_open(route), 0, 1), wanted)
             if route.name in self.order:  # between ticks, the depths have their way
                 order = ac.where(ac.time < self.ticked + ac.quantity(1.5 * self._rest, "s"), order, NO_ORDER)
-        return _select(abs(order - NO_ORDER) > 0.5, order, wanted)
+        return _select(ac.abs(order - NO_ORDER) > 0.5, order, wanted)
 
     def _overdue(self, pump: Route) -> ac.Expr:
         """How far the water is past the depth at which a pump is next to start or stop."""

@@ -119,7 +119,7 @@ class Observables:
         if attribute == "MAXDEPTH":
             return profile.full / options.length
         if not site.is_storage:
-            return self._wet_well(line, site) * node.depth / ac.quantity(profile.full, "m")
+            return self._wet_well(line, site) * _in_file_units(node.depth, profile.full, "m")
         depths, volumes = profile.own_volumes()
         keep = thinned(depths, volumes, tolerance=0.002 * volumes + 1e-4 * volumes[-1] + 1e-9)
         return polyline(node.depth, depths[keep], volumes[keep] / options.length**3, ("m", "1"))

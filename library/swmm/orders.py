@@ -6,11 +6,14 @@ An order is a setting, or `NO_ORDER`, or a number under that, which stands for a
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 import acausal as ac
 from acausal.library.swmm.actions import Action, Truth, pid_update
 from acausal.library.swmm.layout import Layout, Route, Site
 from acausal.library.swmm.observables import DAYS, TIMES
 from acausal.library.swmm.premises import INEQUALITIES, Premise, choose, negation
+from acausal.library.swmm.storage import StorageProfile
 from acausal.library.water.constants import Scalar
 from acausal.library.water.polyline import polyline
 
@@ -19,6 +22,7 @@ NO_ORDER = -1.0
 _BAND_SHARE = 0.005  # of the depth
 _NARROWEST_BAND = 0.002  # m
 _WIDEST_BAND = 0.02  # m
+_BAND_VOLUME = 100.0  # m3, at most, so that the band of a lake does not delay its outflow
 _ASIDE = 1e-4  # m, from a threshold to a depth that is surely on one side of it
 
 Clause = tuple[list[list[Premise]], Action]  # an action with the premises of its rule
@@ -95,9 +99,15 @@ class Orders:
             if is_plain or depth + side * _ASIDE < 0:
                 continue
             is_near = truth(premise) if premise.relation in (">", "<") else negation(truth(premise))
-            beyond = choose(abs(near - NO_ORDER) > 0.5, far, NO_ORDER, event=False)
-            width = side * min(max(_BAND_SHARE * depth, _NARROWEST_BAND), _WIDEST_BAND)
-            yield Band(site, depth, width, choose(is_near, beyond, NO_ORDER))
+            beyond = choose(ac.abs(near - NO_ORDER) > 0.5, far, NO_ORDER, event=False)
+            yield Band(site, depth, side * self._band_width(site, depth), choose(is_near, beyond, NO_ORDER))
+
+    def _band_width(self, site: Site, depth: float) -> float:
+        width = min(max(_BAND_SHARE * depth, _NARROWEST_BAND), _WIDEST_BAND)
+        if site.is_storage:
+            area = float(np.interp(depth, *StorageProfile(site, self._layout).own_areas()))
+            width = min(width, max(_BAND_VOLUME / max(area, 1.0), 2 * _ASIDE))
+        return width
 
     def _level(self, premise: Premise) -> tuple[Site, float] | None:
         """The node and the depth, in m, of a premise that compares a level with a constant."""

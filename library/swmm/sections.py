@@ -74,6 +74,7 @@ class InputFile:
         self.path = path
         self.notes: list[str] = []
         self.ignored = {_full_name(name) for name in ignore}
+        self._sections: dict[str, list[Line]] = {}
         self._split(read_text(path))
         self._sections = {name: list(self._as_read(lines, patches or {})) for name, lines in self._sections.items()}
         self.paths = (path.resolve(), *(file for _, file in self.side_files()))
@@ -131,7 +132,6 @@ class InputFile:
         return lines[-1] if lines and (self.routes or kind not in ("RDII", "INFLOWS")) else None
 
     def _split(self, text: str) -> None:
-        self._sections: dict[str, list[Line]] = {}
         drawings: dict[str, list[tuple[int, str]]] = {}
         for name, first, body in _bodies(self.path, text):
             if name in _DRAWING:

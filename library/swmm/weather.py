@@ -87,6 +87,6 @@ def _adjustment(times: Floats, layout: Layout) -> Floats:
     """
     days = layout.tables.calendar()
     months = days.month[np.searchsorted(days.time, np.maximum(times, 0), side="right") - 1].astype(int)
-    factors = np.r_[1.0, np.maximum(monthly_adjustment(layout, "RAIN"), 0)[months[:-1]]]
+    factors = np.append(1.0, np.maximum(monthly_adjustment(layout, "RAIN"), 0)[months[:-1]])
     factors[: 2 if times[0] <= 0 else 1] = 1.0
     return factors
