@@ -232,7 +232,7 @@ class Climate:
         if missing := np.flatnonzero(~is_known & (self._days < self._layout.options.duration)).tolist():
             since = first + timedelta(days=missing[0])
             file.note(line, f"{element} is missing on {len(missing)} days, first on {since}. The last value holds.")
-        return np.append(default, values[is_known])[np.cumsum(is_known)]
+        return np.take(np.append(default, values[is_known]), np.cumsum(is_known))
 
     def _daily_cycle(self) -> ac.Series:
         """The temperature along sine arcs, from the lowest at sunrise to the highest three hours before sunset."""
