@@ -17,14 +17,14 @@ from acausal.simulation.delays import Delays
 from acausal.simulation.events.chatter import ChatterDetector, chatter_error
 from acausal.simulation.events.clauses import Clauses, event_at
 from acausal.simulation.events.mode_changes import Anchor, ModeChanges
+from acausal.simulation.events.proposals import Proposals
 from acausal.simulation.events.sliding import GUARD_FLOOR, Sliding
 from acausal.simulation.events.switching import LOCATION_ERROR, Mask, Switching
-from acausal.simulation.events.zero_crossings import NOISE, CrossingDetector
+from acausal.simulation.events.zero_crossings import FAINT, NOISE, CrossingDetector
 from acausal.simulation.failures import failure, undefined, undefined_in
 from acausal.simulation.state import RunState
 
 _SPARE_ROUNDS = 100  # beyond two for each switch and clause, which a chain of events could need
-_FAINT = 4  # times atol: a zero-crossing function that has stayed under this has not been clear of zero
 _MOST_HYSTERESIS = NOISE / 4  # tolerances, by which the floor of an idly crossed function is lowered
 _CLAUSES_CITED = 4  # the last ones to fire, in the error for an iteration that does not end
 
@@ -78,9 +78,9 @@ class EventIteration:
         self._chatter = ChatterDetector(self._flat, layout.switches)
         self._modes = ModeChanges(state, self.notes)
         self.sliding = Sliding(state, self._clauses, self.log)
+        self._proposals = Proposals(state, self.sliding)
         self.delays = Delays(state) if layout.delays and state.root is state.structure else None
         self._anchor: Anchor | None = None
-        self._was_small: set[int] = set()  # the switches whose last crossing was hardly more than the solver's error
 
     @property
     def _functions(self) -> EventFunctions:
@@ -111,7 +111,7 @@ class EventIteration:
         if crossed is not None:
             located[functions.watched] = crossed
             directions[functions.watched] = self.crossings.directions
-        faint = self._peak < _FAINT * state.options.atol + LOCATION_ERROR * self._scale
+        faint = self._peak < FAINT * state.options.atol + LOCATION_ERROR * self._scale
         switching = Switching(state, self._floor[own], located[own], faint[own], directions[own])
         switches_before = self._switch_values.copy()
         instance_before = state.instance
@@ -128,17 +128,8 @@ class EventIteration:
         self._follow_mode(switching)
         fired = self._find_fixed_point(switching, ticks)
         crossings = [k for k in located[own].nonzero()[0].tolist() if not functions.frozen[functions.switch_of[k]]]
-        is_renewed = len(crossings) < np.count_nonzero(located[own])  # a function of one side has crossed
-        proposed = self._proposals(switching.undecided, self._piling_up(crossings, fired), fired)
-        if state.jumps:
-            proposed |= self._plastic_impacts(crossings, switches_before, fired)
-        for _ in range(len(self._switches) if proposed or state.surfaces else 0):
-            if not self._review_sliding(switching, proposed, renew=is_renewed):
-                break
-            self._follow_mode(switching)
-            fired += self._find_fixed_point(switching, None)
-            proposed = self._proposals(switching.undecided, [], [])
-            is_renewed = False
+        is_renewed = bool(len(crossings) < np.count_nonzero(located[own]))  # a function of one side has crossed
+        fired += self._settle_on_surfaces(switching, crossings, switches_before, fired, renew=is_renewed)
 
         if state.instance.variant is not instance_before.variant:
             self._fit_arrays()
@@ -179,7 +170,7 @@ class EventIteration:
             # At the very start, conditions count as they stand before any of them turns.
             new_switches = switches.copy() if self._is_start else switching.next_values()
             if may_slide and switching.is_cycling():
-                may_slide = self._review_sliding(switching, self._proposals(switching.undecided, [], []))
+                may_slide = self._review_sliding(switching, self._proposals.surfaces(self.span, switching.undecided))
                 if may_slide:
                     continue
             row_before = state.instance.row().copy() if self._functions.choices else None
@@ -197,6 +188,26 @@ class EventIteration:
         cycling = [self._switches[k] for k in switching.last_moved]
         raise chatter_error(self._flat, state.time, cycling, dict.fromkeys(fired[-_CLAUSES_CITED:]))
 
+    def _settle_on_surfaces(
+        self, switching: Switching, crossings: list[int], switches_before: Floats, fired: list[When], *, renew: bool
+    ) -> list[When]:
+        """Enter and leave surfaces, and iterate after each change. Returns the further clauses that this fired."""
+        state = self._state
+        own = self._at_switches
+        piling = self._proposals.piling_up(crossings, self._peak[own], self._scale[own], has_fired=bool(fired))
+        proposed = self._proposals.surfaces(self.span, switching.undecided, piling, fired)
+        if state.jumps:
+            proposed |= self._proposals.plastic_impacts(crossings, switches_before, fired)
+        further: list[When] = []
+        for _ in range(len(self._switches) if proposed or state.surfaces else 0):
+            if not self._review_sliding(switching, proposed, renew=renew):
+                break
+            self._follow_mode(switching)
+            further += self._find_fixed_point(switching, None)
+            proposed = self._proposals.surfaces(self.span, switching.undecided)
+            renew = False
+        return further
+
     def _follow_mode(self, switching: Switching) -> None:
         """Go into the mode of the present held values, and on along the surfaces that the run is still on."""
         state = self._state
@@ -208,56 +219,6 @@ class EventIteration:
         if surfaces:
             self.sliding.resume(surfaces, self._anchor.row())
         switching.moved |= before != self._switch_values
-
-    def _piling_up(self, crossings: list[int], fired: list[When]) -> list[int]:
-        """Those of these functions that have twice in a row come back from hardly more than the solver's error."""
-        options = self._state.options
-        piling = []
-        for k in crossings:
-            switch = int(self._functions.switch_of[k])
-            if not self._peak[k] < (_FAINT if fired else NOISE) * (options.atol + options.rtol * self._scale[k]):
-                self._was_small.discard(switch)
-            elif switch in self._was_small:
-                piling.append(k)
-            else:
-                self._was_small.add(switch)
-        if piling:  # the motion may be spiralling into where several thresholds meet
-            values = self._state.instance.evaluate_events()[0][self._at_switches]
-            is_near = np.abs(values) < NOISE * (options.atol + options.rtol * self._scale[self._at_switches])
-            piling += np.flatnonzero(is_near & np.isin(self._functions.switch_of, list(self._was_small))).tolist()
-        return piling
-
-    def _plastic_impacts(self, crossings: list[int], before: Floats, fired: list[When]) -> dict[Surface, bool]:
-        """The contacts of bounces whose restitution is zero. Those pile up at once."""
-        rates = self._state.instance.evaluate_events.outputs[1]
-        switches = (int(self._functions.switch_of[k]) for k in crossings if abs(rates[k]) < self._state.options.atol)
-        throwing = [k for k, when in enumerate(self._flat.whens) if when in fired]
-        contacts = (self.sliding.contact(k, float(before[k]), throwing) for k in switches)
-        return {surface: False for surface in contacts if surface is not None and self.sliding.is_bounce(surface)}
-
-    def _proposals(self, undecided: list[int], piling: list[int], fired: list[When]) -> dict[Surface, bool]:
-        """The surfaces of these functions, each with whether its switches are undecided."""
-        proposed: dict[Surface, bool] = {}
-        if not (undecided or piling):
-            return proposed
-        state = self._state
-        row = state.instance.row().copy()
-        taken = {k for surface in state.surfaces for k in surface.own}
-        throwing = [k for k, when in enumerate(self._flat.whens) if when in fired]
-        for function in (*undecided, *piling):
-            switch = int(self._functions.switch_of[function])
-            if switch in taken:
-                continue
-            surface = (
-                self.sliding.contact(switch, float(self._switch_values[switch]), throwing)
-                if function in piling
-                else None
-            )
-            surface = surface or self.sliding.surface_of(function, row, self.span)
-            if surface is not None:
-                proposed[surface] = function in undecided
-                taken.update(surface.own)
-        return proposed
 
     def _review_sliding(
         self, switching: Switching, proposed: dict[Surface, bool], exits: Sequence[int] = (), *, renew: bool = False

@@ -48,8 +48,8 @@ class SurfaceProbe:
         if self._copy.instance.solve() is not None:
             return None
         near, far = self._own_values(function)
-        first = min(near)
-        return self._surface(*sorted((near, far), key=lambda values: values[first]), row, span)
+        first, second = sorted((near, far), key=lambda values: values[min(near)])
+        return self._surface(first, second, row, span)
 
     def renewed(self, surface: Surface, row: Floats, span: float) -> Surface | None:
         """A surface that the run is on, after an event that may have changed what happens on its sides."""

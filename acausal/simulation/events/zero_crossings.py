@@ -14,6 +14,7 @@ from acausal.numerics.options import Options
 from acausal.simulation.state import DaeInstance
 
 NOISE = 40  # a zero-crossing function that stays under this many tolerances has not really left zero
+FAINT = 4  # times atol: a zero-crossing function that has stayed under this has not been clear of zero
 _VARIATION_ERROR = 0.02  # the share of a rise by which the integrated total variation may be off
 
 # A crossing is located on the polynomial through the samples around it.
