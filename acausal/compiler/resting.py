@@ -49,7 +49,7 @@ def with_delays_cut(structure: Structure) -> Structure:
 
 
 def _with_outputs(structure: Structure, value: Callable[[Delay], Scalar]) -> Structure:
-    delays = {delay.output: delay for delay in structure.layout.delays}
+    delays: dict[Scalar, Delay] = {delay.output: delay for delay in structure.layout.delays}
     if not delays:
         return structure
     written = [

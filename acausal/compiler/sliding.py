@@ -304,7 +304,7 @@ class _SlidingEquations:
             if isinstance(symbol, Derivative) and symbol.of not in self._dae.state_index:
                 renamed[symbol] = plain = Symbol(self._structure.flat.text(symbol))
                 self._stand_ins[plain] = symbol
-        return (_substituted(equations, {**renamed}) if renamed else equations), renamed
+        return (_substituted(equations, dict(renamed.items())) if renamed else equations), renamed
 
 
 def _corners(support: _Support) -> list[_Corner]:

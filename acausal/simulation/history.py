@@ -7,6 +7,7 @@ from functools import cache
 
 import numpy as np
 from numpy.polynomial import polynomial
+from numpy.typing import NDArray
 
 from acausal.compiler.frontend.delays import DEGREE
 from acausal.language.units import Floats
@@ -36,8 +37,7 @@ def constant_piece(value: float, begin: float = -FAR, end: float = FAR, toleranc
 def value_of(pieces: Floats, times: Floats | float) -> Floats:
     """Each piece at its own time, or one piece at all."""
     place = (times - pieces[..., MIDDLE]) * pieces[..., SCALE]
-    values: Floats = polynomial.polyval(place, np.moveaxis(pieces[..., COEFFICIENTS], -1, 0), tensor=False)
-    return values
+    return np.asarray(polynomial.polyval(place, np.moveaxis(pieces[..., COEFFICIENTS], -1, 0), tensor=False), float)
 
 
 class History:
@@ -137,8 +137,8 @@ class History:
         errors = np.abs(value_of(piece, times) - value_of(pieces[:, None], times))
         return piece if (errors <= pieces[:, TOLERANCE, None]).all() else None
 
-    def _index(self, times: Floats | float) -> np.ndarray:  # type: ignore[type-arg]
-        return self.table[:, BEGIN].searchsorted(times, "right") - 1  # type: ignore[return-value]
+    def _index(self, times: Floats | float) -> NDArray[np.intp]:
+        return self.table[:, BEGIN].searchsorted(times, "right") - 1
 
 
 def empty_piece(begin: float, end: float, tolerance: float = 0.0) -> Floats:
@@ -165,4 +165,4 @@ def _fitted(begin: float, end: float, values: Floats, tolerance: float) -> tuple
 @cache
 def _least_squares(count: int) -> tuple[Floats, Floats]:
     powers = polynomial.polyvander(np.linspace(-1, 1, count), min(DEGREE, max(count - _SPARE_SAMPLES, 1)))
-    return powers, np.linalg.pinv(powers)
+    return powers.astype(float), np.linalg.pinv(powers).astype(float)

@@ -112,6 +112,7 @@ class ElasticPipe(Reacting):
         returning = self.outlet.head + impedance * self.outlet.flow / area
         downstream = _at_far_ends(entering, self.head + impedance * self.velocity, -lost)
         upstream = _at_far_ends(returning, (self.head - impedance * self.velocity)[::-1], lost[::-1])[::-1]
+        pressure = self.grade - [ac.quantity(level, "m") for level in self.levels]
         eq.add(
             self.inlet.head == upstream[0] + impedance * self.inlet.flow / area,
             self.outlet.head == downstream[-1] + impedance * self.outlet.flow / area,
@@ -121,8 +122,8 @@ class ElasticPipe(Reacting):
             self.flow[-1] == -self.outlet.flow,
             der(self.head) == impedance * self.wave_speed * (self.flow[:-1] - self.flow[1:]) / (area * step),
             der(self.velocity) == GRAVITY * (self.grade[:-1] - self.grade[1:] - lost) / step,
-            self.pressure == self.grade - [ac.quantity(level, "m") for level in self.levels],
-            self.least_pressure == self.pressure.min(),
+            self.pressure == pressure,
+            self.least_pressure == pressure.min(),
         )
         eq.initial(
             self.velocity[1:] == self.velocity[0],
@@ -134,8 +135,9 @@ class ElasticPipe(Reacting):
         self._carry(eq)
 
     def accounts(self) -> list[Account]:
-        formed = dict(zip(self.reactants(), sum(cell.formed for cell in self.contents), strict=True))  # type: ignore[call-overload]
-        stored = self._amounts(self._volumes.sum(), sum(cell.mass for cell in self.contents))  # type: ignore[arg-type]
+        first, *others = self.contents
+        formed = dict(zip(self.reactants(), sum((cell.formed for cell in others), first.formed), strict=True))
+        stored = self._amounts(self._volumes.sum(), sum((cell.mass for cell in others), first.mass))
         return [Account("stored", stored), Account("formed", formed)]
 
     @property

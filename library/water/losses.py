@@ -167,7 +167,7 @@ class PressurePipe(Passage):
     def build(self) -> None:
         if not isinstance(self.friction, Friction):
             raise ac.ModelError(f"PressurePipe.friction must be a law such as Manning(n=0.013), not {self.friction!r}.")
-        is_pair = is_numbers(self.profile) and np.shape(self.profile) == (2,)
+        is_pair = is_numbers(self.profile) and list(np.asarray(self.profile).shape) == [2]
         check_type(self, "profile", self.profile is None or is_pair, "two levels, such as (0, 12)")
         check_scalar(self, "vapour_head")
         self.section = Circular(diameter=self.diameter)

@@ -13,9 +13,7 @@ from acausal.library.water.pumps import Pump
 from acausal.library.water.reactions import Reacting
 from acausal.library.water.substances import CONCENTRATION, MASS, TRACE
 
-_SEAT = ac.quantity(
-    1e-3, "s"
-)  # head lost for each m/s through an open check valve, so that its law has a slope at rest
+_SEAT = ac.quantity(1e-3, "s")  # head lost for each m/s through an open check valve: its law needs a slope at rest
 _NECK = ac.quantity(1e-3, "s/m2")  # the same for each m3/s into an air vessel
 _SHUT_SCALE = ac.quantity(1, "s")  # turns the head across a shut one into the speed that stands for it
 

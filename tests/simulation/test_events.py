@@ -368,8 +368,8 @@ def test_a_limit_that_a_corner_in_time_just_touches():
 def test_a_warning_is_given_once_even_between_rows_and_the_run_goes_on():
     def equations(m, eq):
         eq.add(der(m.x) == ac.cos(T))
-        eq.warn(m.x < 0.5, "too high")
+        eq.warn(m.x < 1.5, "too high")
 
     with pytest.warns(ac.AcausalWarning, match=r"t = 0\.523\d* s, Small warns: too high") as caught:
-        r = system(equations, x=ac.var()).simulate(4 * math.pi, step=2 * math.pi)
+        r = system(equations, x=ac.var(start=1)).simulate(4 * math.pi, step=2 * math.pi)
     assert (len(caught), len(r.notes), len(r.time)) == (1, 1, 3)

@@ -22,9 +22,7 @@ from acausal.simulation.simulation import Simulation, present_point, run_to_end
 _STEP = 1e-3  # of a direction. Its square and the tolerance over it are both about 1e-6 to 1e-5
 _RTOL = 1e-8
 _EVEN = 1e-12  # of the last time: how near the times must be to an even grid
-_AT_JUMP = (
-    0.1  # of a variable's largest slope: two one-sided slopes that differ by more have a jump or a corner between
-)
+_AT_JUMP = 0.1  # of a variable's largest slope: one-sided slopes that differ by more have a jump or a corner between
 
 
 def accurate_run(settings: Settings, options: Options, start: OperatingPoint | None, times: Floats) -> Result:
@@ -53,7 +51,7 @@ def differenced(
     middle = rows_of(result)[:, columns]
     drows = np.zeros((len(middle), len(directions), middle.shape[1]))
     for k in np.flatnonzero(directions.any(axis=1)).tolist():
-        slopes = []
+        slopes: list[Floats] = []
         for step in (_STEP, -_STEP):
             try:
                 moved = rows_of(run_at(values + step * directions[k]))[:, columns]

@@ -124,9 +124,9 @@ class Dae:
         self.at_u = slice(self.at_z.stop, self.at_z.stop + len(layout.inputs))
         self.at_du = slice(self.at_u.stop, None)
         self.cache: dict[Any, Any] = {}  # what later layers build from this DAE
-        for symbol, value in variation.renamed.items():
-            if not graph.knows(symbol):
-                graph.bind(symbol, value)
+        for original, renamed in variation.renamed.items():
+            if not graph.knows(original):
+                graph.bind(original, renamed)
         self._bind_missing_derivatives(is_dynamic)
 
     def _bind_missing_derivatives(self, is_dynamic: bool) -> None:

@@ -37,7 +37,8 @@ class _Rewriter:
         self._flat = flat
         self._sources = sources
         self._signs: dict[Expr, Scalar] = {}  # with switches
-        self._definitions = {e.lhs: e.rhs for e in flat.equations if isinstance(e.lhs, Var)} if sources.signs else {}
+        equations = flat.equations if sources.signs else ()
+        self._definitions: dict[Symbol, Scalar] = {e.lhs: e.rhs for e in equations if isinstance(e.lhs, Var)}
 
     def __call__(self, equation: FlatEquation) -> FlatEquation:
         if self._sources.signs:
