@@ -260,7 +260,7 @@ def _with_unit_of_rows(values: Column, units: Column) -> Column:
     first = next(iter(spellings), "")
     for other in (cell for cell in spellings if unit_from(cell) != unit_from(first)):
         raise units.error(spellings[other], f"follows rows in {first}. Give each unit its own file.")
-    return replace(values, unit=values.unit or first or None)
+    return replace(values, unit=first) if first and values.unit in (None, "-") else values
 
 
 def _note_lost_unit(table: TableFile, values: Column) -> None:
@@ -268,7 +268,8 @@ def _note_lost_unit(table: TableFile, values: Column) -> None:
     if remark := split_heading(values.heading)[1]:
         table.context.note(f"{values}: '{remark}' is no unit that we know, so it is part of the name.", warn=False)
     for stated in table.layout.preamble.unit_statements[:1]:
-        if not table.units_above and unit_from(stated.value) and not words.unit_subject(stated.key):
+        is_known = any(unit_from(word) for word in stated.value.split(","))
+        if is_known and not table.units_above and not words.unit_subject(stated.key):
             table.context.note(
                 f"{values}: line {stated.line} states the unit {stated.value}, but not of which column, so it is not "
                 "used. Give the unit if it is this one's."

@@ -39,6 +39,11 @@ EXPORTS = {
         CHANNELS + "Date,Time,ms,LEVEL,TEMPERATURE\n2021/03/13,06:00:00,0,15,8.1\n2021/03/13,07:00:00,0,30,8.1\n",
         ("LEVEL", "cm", None),
     ),
+    "remarks beside the channels": (
+        (CHANNELS + "Time,LEVEL,TEMPERATURE\n2021/03/13 06:00,15,8\n2021/03/13 07:00,30,8\n").replace("\n", ",ok\n"),
+        ("LEVEL", "cm", None),
+    ),
+    "a zone in small letters": ("tijd (met/cet),x\n2021-03-13 06:00,15\n2021-03-13 07:00,30\n", (None, None, 1)),
     "the second channel": (
         CHANNELS + "Date,Time,ms,LEVEL,TEMPERATURE\n2021/03/13,06:00:00,0,1,15\n2021/03/13,07:00:00,0,3,30\n",
         ("temperature", "degC", None),

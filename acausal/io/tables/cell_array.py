@@ -6,6 +6,7 @@ against those, and the digits of all the cells of one shape are worked on as one
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -74,19 +75,18 @@ class CellArray:
     @classmethod
     def joined(cls, template: str, parts: Sequence[CellArray]) -> CellArray:
         """Each cell is `template.format` of the cells of the parts."""
-        keys = np.zeros(len(parts[0]), np.int64)
+        keys = np.zeros(len(parts[0]), np.min_scalar_type(math.prod(len(part.shapes) for part in parts)))
         for part in parts:
-            keys = keys * len(part.shapes) + part.shape_of
-        shapes: list[str] = []
-        digits = []
-        shape_of = np.empty(len(keys), np.int32)
-        places = [part._places() for part in parts]
-        for _, rows in _groups(keys):
-            own = [part.shape_of[rows[0]] for part in parts]
-            shape_of[rows] = len(shapes)
-            shapes.append(template.format(*(part.shapes[k] for part, k in zip(parts, own, strict=True))))
-            digits.append(np.hstack([part.digits[k][at[rows]] for part, k, at in zip(parts, own, places, strict=True)]))
-        return cls(shapes, digits, shape_of)
+            keys = keys * len(part.shapes) + part.shape_of.astype(keys.dtype)
+        groups = [rows.astype(np.int32) for _, rows in _groups(keys)]
+        shapes = [template.format(*(part.shapes[part.shape_of[rows[0]]] for part in parts)) for rows in groups]
+        digits = [np.zeros((len(rows), 0), np.uint8) for rows in groups]
+        for part in parts:
+            places = part._places()
+            for k, rows in enumerate(groups):
+                keys[rows] = k
+                digits[k] = np.hstack([digits[k], part.digits[part.shape_of[rows[0]]][places[rows]]])
+        return cls(shapes, digits, keys)
 
     def __len__(self) -> int:
         return len(self.shape_of)
@@ -194,8 +194,11 @@ class CellArray:
     def _places(self) -> NDArray[np.int32]:
         """Each cell's place among those of its shape."""
         places = np.empty(len(self), np.int32)
-        for _, rows in _groups(self.shape_of):
-            places[rows] = np.arange(len(rows))
+        seen = [0] * len(self.shapes)
+        for _, groups in self._batches():
+            for k, rows, _ in groups:
+                places[rows] = seen[k] + np.arange(len(rows))
+                seen[k] += len(rows)
         return places
 
     def _batches(self) -> Iterator[tuple[int, list[tuple[int, Integers, Bytes]]]]:

@@ -113,13 +113,14 @@ class Preamble:
         named_at = 0
         for it in self._statements:
             subject = words.unit_subject(it.key)
-            if subject is not None and (is_known_unit(it.value) or may_be_unit(it.value)):
+            unit = it.value.partition(", ")[0]
+            if subject is not None and (is_known_unit(unit) or may_be_unit(unit)):
                 if (k := names.get(folded(subject)) if subject else channel) is not None:
                     if subject or it.line - named_at <= _REACH:
-                        yield k, it.value
+                        yield k, unit
                     channel = None
-            elif (k := names.get(folded(it.text), names.get(folded(it.value)))) is not None:
-                channel = k
+            elif named := [names[name] for name in map(folded, (it.text, it.value, it.key)) if name in names]:
+                channel = named[0]
                 named_at = it.line
             elif channel is not None and folded(it.key) == "range" and is_known_unit(unit := it.value.split(" ")[-1]):
                 yield channel, unit  # all that some loggers say, and a unit below takes its place

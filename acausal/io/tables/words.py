@@ -121,9 +121,12 @@ def is_zone(label: str) -> bool:
 
 
 def zones_in(text: str) -> list[str]:
-    """Names like Europe/Oslo, offsets like UTC+1, and abbreviations, which must be in capitals."""
+    """Names like Europe/Oslo, offsets like UTC+1, and abbreviations, in capitals or in brackets."""
     names = "|".join(name.upper() for name in ZONE_HOURS if name != "z")
     offset = r"(?i:utc|gmt)(?: ?[+-] ?\d\d?(?::?[0-5]\d|\.\d+)?|0)?"
+    text = re.sub(
+        r"(?i)(?<=[(\[])(?!west|wet|met[)\]])[a-z]{3,4}(/[a-z]{3,4})?(?=[)\]])", lambda it: it[0].upper(), text
+    )
     text = re.sub(r"(?i)(norsk|dansk|svensk) normaltid", "CET", text)
     return re.findall(rf"{_IANA}|(?<![A-Za-z])(?:{offset}|{names})(?![A-Za-z])", tidied(text))
 
