@@ -143,7 +143,8 @@ def _flap(route: Route, own: bool) -> Any:
         line = end.site.line
         if end.site.is_outfall:
             has_stage = not line.word(2, "type").upper().startswith(("FREE", "NORMAL"))
-            if line.yes(4 if has_stage else 3, "flap gate"):
+            column = 4 if has_stage else 3
+            if len(line.words) == column + 1 and line.yes(column, "flap gate"):  # SWMM reads only the last column
                 return direction
     return 1 if own else 0
 

@@ -48,7 +48,7 @@ def make_node(
 def receiver_column(site: Site) -> int | None:
     """The column that names the subcatchment onto which an outfall discharges, if it does."""
     column = 4 if site.line.choice(2, "type", _OUTFALLS) in ("FREE", "NORMAL") else 5
-    return column if site.line.has(column) else None
+    return column if site.line.has(column) and len(site.line.words) == column + 1 else None
 
 
 def _depth_of_flows(site: Site, layout: Layout) -> float:
