@@ -40,7 +40,7 @@ EXPORTS = {
         ("LEVEL", "cm", None),
     ),
     "remarks beside the channels": (
-        (CHANNELS + "Time,LEVEL,TEMPERATURE\n2021/03/13 06:00,15,8\n2021/03/13 07:00,30,8\n").replace("\n", ",ok\n"),
+        CHANNELS.replace("\n", ",ok\n") + "Time,LEVEL,TEMPERATURE\n2021/03/13 06:00,15,8\n2021/03/13 07:00,30,8\n",
         ("LEVEL", "cm", None),
     ),
     "a zone in small letters": ("tijd (met/cet),x\n2021-03-13 06:00,15\n2021-03-13 07:00,30\n", (None, None, 1)),

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from acausal.errors import DataError
 from acausal.io.formats.fixed import FixedColumns, spaced_cells
 from acausal.io.formats.scanning import scanned
-from acausal.io.formats.sheet import MOST_COLUMNS, Block, Row, Sheet
+from acausal.io.formats.sheet import MOST_COLUMNS, RowBlock, Row, Sheet
 from acausal.io.formats.text import Text, too_wide
 from acausal.io.tables.cells import CellKind, kind_of
 
@@ -51,15 +51,15 @@ class _Dialect:
         for first, block in blocks:
             yield from self._rows(first, block, blocks)
 
-    def blocks(self, width: int, wanted: list[int]) -> Iterator[Block]:
+    def blocks(self, width: int, wanted: list[int]) -> Iterator[RowBlock]:
         blocks = self.text.blocks()
         for first, block in blocks:
             scan = scanned(block.encode(), self.separator, self.fixed, width, wanted)
             if scan is None:
-                yield Block(list(self._rows(first, block, blocks)))
+                yield RowBlock(list(self._rows(first, block, blocks)))
             else:
                 rows = [row for k, line in scan.others for row in self._rows(first + k, line, iter(()))]
-                yield Block(rows, scan.data, first + scan.lines, scan.spans)
+                yield RowBlock(rows, scan.data, first + scan.lines, scan.spans)
 
     def _rows(self, first: int, block: str, later: Iterator[tuple[int, str]]) -> Iterator[Row]:
         lines = block[:-1].split("\n")

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from acausal.errors import AcausalError, DataError, optional_import
-from acausal.io.formats.sheet import HEAD, MOST_LINES, Block, Row, Sheet, Source
+from acausal.io.formats.sheet import HEAD, MOST_LINES, RowBlock, Row, Sheet, DataSource
 
 _BATCH = 1 << 16  # rows
 _FIRST_LINE = 2
 _PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
 
-def parquet_sheet(source: Source) -> Sheet:
+def parquet_sheet(source: DataSource) -> Sheet:
     with _opened(source) as file:
         if file.metadata.num_rows > MOST_LINES:
             raise DataError(f"{source.path} is over the limit of {MOST_LINES:,} rows. Split it, or thin it out.")
@@ -26,7 +26,7 @@ def parquet_sheet(source: Source) -> Sheet:
 
 
 @contextmanager
-def _opened(source: Source) -> Iterator[Any]:
+def _opened(source: DataSource) -> Iterator[Any]:
     optional_import("pyarrow", "parquet")
     parquet = optional_import("pyarrow.parquet", "parquet")
     try:
@@ -38,7 +38,7 @@ def _opened(source: Source) -> Iterator[Any]:
         raise DataError(f"{source.path} is a damaged Parquet file ({error}). Export it again.") from error
 
 
-def _rows(source: Source) -> Iterator[Row]:
+def _rows(source: DataSource) -> Iterator[Row]:
     with _opened(source) as file:
         yield 1, _headings(file.schema_arrow)
         line = _FIRST_LINE
@@ -48,7 +48,7 @@ def _rows(source: Source) -> Iterator[Row]:
             line += len(batch)
 
 
-def _blocks(source: Source, _: int, wanted: list[int]) -> Iterator[Block]:
+def _blocks(source: DataSource, _: int, wanted: list[int]) -> Iterator[RowBlock]:
     with _opened(source) as file:
         names = [file.schema_arrow.names[k] for k in wanted]
         line = _FIRST_LINE
@@ -60,7 +60,7 @@ def _blocks(source: Source, _: int, wanted: list[int]) -> Iterator[Block]:
                 edges = np.frombuffer(offsets, np.int64)[texts.offset :][: len(texts) + 1] + len(data)
                 spans.append((edges[:-1], edges[1:]))
                 data += letters.to_pybytes()
-            yield Block([], data, line + np.arange(len(batch)), spans)
+            yield RowBlock([], data, line + np.arange(len(batch)), spans)
             line += len(batch)
 
 

@@ -22,7 +22,7 @@ Row = tuple[int, list[str]]  # with its line number
 
 
 @dataclass(frozen=True)
-class Block:
+class RowBlock:
     """A stretch of rows. Those with the full number of cells may be given in bulk, and the rest are in `rows`."""
 
     rows: list[Row]
@@ -38,11 +38,13 @@ class Sheet:
     form: str
     separator: str | None  # None if the file itself keeps the cells apart
     rows: Callable[[], Iterator[Row]]
-    blocks: Callable[[int, list[int]], Iterator[Block]] | None = None  # from the table's width and the wanted columns
+    blocks: Callable[[int, list[int]], Iterator[RowBlock]] | None = (
+        None  # from the table's width and the wanted columns
+    )
     decimal: str | None = None  # if the format lays it down
 
 
-class Source:
+class DataSource:
     """A file that can be read from its start again and again, even if it is a pipe."""
 
     def __init__(self, path: str) -> None:

@@ -7,9 +7,11 @@ import re
 from collections.abc import Iterator
 from itertools import chain
 
+import numpy as np
+
 from acausal.errors import DataError
 from acausal.io.context import option_text
-from acausal.io.formats.sheet import HEAD, MOST_COLUMNS, MOST_LINES, Source
+from acausal.io.formats.sheet import HEAD, MOST_COLUMNS, MOST_LINES, DataSource
 
 BLOCK = 1 << 19  # bytes; small enough for the processor's cache
 _LONGEST_LINE = 200 * MOST_COLUMNS
@@ -25,12 +27,13 @@ _ESCAPED = re.compile("[\udc80-\udcff]")
 class Text:
     """`head` has the first lines, and `encoding` is what they were found to be in."""
 
-    def __init__(self, source: Source, encoding: str | None) -> None:
+    def __init__(self, source: DataSource, encoding: str | None) -> None:
         self.path = source.path
         self._source = source
         self._codec = encoding or _marked_encoding(source.start)
         self.encoding = self._codec or "utf-8"
-        if source.size > MOST_LINES and sum(chunk.count(b"\n") for chunk in source.chunks(BLOCK)) > MOST_LINES:
+        may_be_too_long = source.size * _line_ends(source.start) > len(source.start) * MOST_LINES / 2
+        if may_be_too_long and sum(map(_line_ends, source.chunks(BLOCK))) > MOST_LINES:
             raise self._too_long()
         self.head: list[str] = []
         for _, block in self.blocks():
@@ -50,7 +53,7 @@ class Text:
                     raise DataError(f"{self.path} is not plain text. Unpack it, or save it as CSV or xlsx.")
                 block = re.sub(r"(?m)^\0+", "", block).replace("\0", "\ufffd")
             yield line, block.replace("\ufeff", "")
-            line += block.count("\n")
+            line += _line_ends(block.encode())
             if line > MOST_LINES + 1:
                 raise self._too_long()
 
@@ -89,6 +92,11 @@ class Text:
 
     def _too_long(self) -> DataError:
         return DataError(f"{self.path} is over the limit of {MOST_LINES:,} lines. Split it, or thin it out.")
+
+
+def _line_ends(data: bytes) -> int:
+    """Several times as fast as `bytes.count`."""
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
 
 
 def too_wide(path: str) -> DataError:

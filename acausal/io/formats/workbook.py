@@ -13,7 +13,7 @@ from functools import partial
 from typing import Any
 
 from acausal.errors import AcausalError, DataError, optional_import, suggestion
-from acausal.io.formats.sheet import LARGEST_FILE, Row, Sheet, Source
+from acausal.io.formats.sheet import LARGEST_FILE, Row, Sheet, DataSource
 from acausal.language.labels import folded
 from acausal.language.units import DAY
 
@@ -21,7 +21,7 @@ _DAY_ZERO = datetime(1899, 12, 31)
 _LAST_DAY = 2_900_000  # near the end of the calendar
 
 
-def xlsx_sheets(source: Source, wanted: str | int | None) -> dict[str, Sheet]:
+def xlsx_sheets(source: DataSource, wanted: str | int | None) -> dict[str, Sheet]:
     """The sheet that is wanted, by name or by number from 1, or else all that are visible."""
     path = source.path
     raw = b"".join(source.chunks(LARGEST_FILE))
@@ -41,7 +41,7 @@ def xlsx_sheets(source: Source, wanted: str | int | None) -> dict[str, Sheet]:
     }
 
 
-def xls_sheets(source: Source, wanted: str | int | None) -> dict[str, Sheet]:
+def xls_sheets(source: DataSource, wanted: str | int | None) -> dict[str, Sheet]:
     """As `xlsx_sheets`, for the format of Excel 97 to 2003."""
     xlrd = optional_import("xlrd", "xls")
     try:

@@ -10,7 +10,7 @@ import numpy as np
 from acausal.collector import collector_paused
 from acausal.errors import DataError
 from acausal.io.context import Integers, ReadContext
-from acausal.io.formats.sheet import Block, Row
+from acausal.io.formats.sheet import RowBlock, Row
 from acausal.io.tables.cell_array import CellArray, CellStore, packed
 from acausal.io.tables.cells import CellKind, is_comment, kind_of
 from acausal.io.tables.layout import TableLayout
@@ -45,16 +45,16 @@ class Body:
         self._report()
         return np.frombuffer(lines, np.int32), [store.finished() for store in stores]
 
-    def _blocks(self) -> Iterator[Block]:
+    def _blocks(self) -> Iterator[RowBlock]:
         sheet = self._layout.sheet
         if sheet.blocks:
             yield from sheet.blocks(len(self._kinds), self._wanted)
             return
         rows = sheet.rows()
         while batch := list(islice(rows, _ROWS_AT_ONCE)):
-            yield Block(batch)
+            yield RowBlock(batch)
 
-    def _store(self, block: Block, stores: list[CellStore]) -> Integers:
+    def _store(self, block: RowBlock, stores: list[CellStore]) -> Integers:
         """Merges the rows that came in bulk with those that came one by one."""
         rows = [row for row in block.rows if self._is_kept(*row)]
         top = np.searchsorted(block.lines, self._layout.first_line)

@@ -269,7 +269,8 @@ class CellStore:
         if len(words) == 1:
             distinct = np.sort(words[0])
             distinct = distinct[np.append(True, distinct[1:] != distinct[:-1])]
-            return np.take(self._looked_up(distinct.view(f"S{_WORD}")), np.searchsorted(distinct, words[0]))
+            places: Integers = np.searchsorted(distinct, words[0])
+            return self._looked_up(distinct.view(f"S{_WORD}"))[places]
         is_new = np.zeros(len(letters), bool)
         is_new[0] = True
         for word in words:

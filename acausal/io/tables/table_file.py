@@ -16,7 +16,7 @@ from acausal.io.formats.delimited import text_sheet
 from acausal.io.formats.fdv import fdv_sheet, is_fdv
 from acausal.io.formats.km2 import is_km2, km2_sheet
 from acausal.io.formats.parquet import parquet_sheet
-from acausal.io.formats.sheet import Sheet, Source
+from acausal.io.formats.sheet import Sheet, DataSource
 from acausal.io.formats.text import Text
 from acausal.io.formats.workbook import xls_sheets, xlsx_sheets
 from acausal.io.tables import words
@@ -34,7 +34,7 @@ _OPC_GOOD = "192"  # the quality code of a good value
 
 def _sheets(context: ReadContext) -> dict[str, Sheet]:
     """The kind of file is told by its content, whatever its name."""
-    source = Source(context.path)
+    source = DataSource(context.path)
     if source.start.startswith(b"\xd0\xcf\x11\xe0"):
         return xls_sheets(source, context.sheet)
     if source.start.startswith(b"PK\x03\x04"):
