@@ -76,7 +76,9 @@ nav:
           - how-to/write-a-model.md
           - how-to/connect-components.md
           - how-to/events.md
+          - how-to/delays.md
           - how-to/water.md
+          - how-to/surge.md
           - how-to/control-loops.md
           - how-to/blowers.md
           - how-to/swmm.md

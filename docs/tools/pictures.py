@@ -1,4 +1,4 @@
-"""Draw the pictures of docs/getting-started.md again, by running its code.
+"""Draw the pictures of the manual again, by running the code of their pages.
 
 python docs/tools/pictures.py
 """
@@ -11,11 +11,11 @@ from tempfile import TemporaryDirectory
 from PIL import Image
 
 DOCS = Path(__file__).resolve().parents[1]
+PAGES = ("getting-started.md", "how-to/surge.md")
 COLOURS = 64  # enough for a line plot, at a third of the size
 
 
-def main() -> None:
-    page = DOCS / "getting-started.md"
+def draw(page: Path) -> None:
     blocks = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
     with TemporaryDirectory() as folder, chdir(folder):
         exec(compile("\n".join(blocks), str(page), "exec"), {"__name__": "manual"})
@@ -26,4 +26,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    for name in PAGES:
+        draw(DOCS / name)
