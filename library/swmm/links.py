@@ -155,7 +155,13 @@ def _regulator_keywords(route: Route, layout: Layout, gate_column: int) -> dict[
     dynamic = layout.options.dynamic
     if dynamic and outlet.site.floor > inlet.invert + 1e-3:
         layout.file.note(route.line, f"the crest is under the floor of {outlet.site.name}, and counts from there.")
-    return {"crest": inlet.invert, "flap": _flap(route, gated), "flap_loss": gated, "free": not dynamic}
+    return {
+        "crest": inlet.invert,
+        "flap": _flap(route, gated),
+        "flap_loss": gated,
+        "free": not dynamic,
+        "watched": any(not end.site.is_outfall and StorageProfile(end.site, layout).seals for end in route.ends),
+    }
 
 
 def _orifice(route: Route, layout: Layout) -> Passage:

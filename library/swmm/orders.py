@@ -105,7 +105,7 @@ class Orders:
     def _band_width(self, site: Site, depth: float) -> float:
         width = min(max(_BAND_SHARE * depth, _NARROWEST_BAND), _WIDEST_BAND)
         if site.is_storage:
-            area = float(np.interp(depth, *StorageProfile(site, self._layout).own_areas()))
+            area = float(np.interp(depth, *StorageProfile(site, self._layout).own_plan()))
             width = min(width, max(_BAND_VOLUME / max(area, 1.0), 2 * _ASIDE))
         return width
 

@@ -74,11 +74,6 @@ class StorageProfile:
         depths, areas = self.own_plan()
         return depths, integral(depths, areas)
 
-    def own_areas(self) -> tuple[Floats, Floats]:
-        """Of a storage unit, without its conduits: depths, and the plan areas at them."""
-        depths = self._grid(self.full)
-        return depths, self._own_areas(depths)
-
     def keywords(self) -> dict[str, Any]:
         """The keywords of a `Node` that describe its storage."""
         conduits = self._conduit_shares()
@@ -89,9 +84,8 @@ class StorageProfile:
         seepage, surfaces = self._losses(depths, own_areas, conduits)
         volumes = np.append(0.0, np.cumsum(areas * np.diff(depths)))
         depth_tolerance = _STORAGE_TOLERANCE if self._site.is_storage else _JUNCTION_TOLERANCE
-        tolerance = np.append(areas, areas[-1]) * depth_tolerance * (depths + 0.05) + 1e-3 * volumes * (
-            depths < self._sealed_from - 1e-5
-        )
+        tolerance = np.append(areas, areas[-1]) * depth_tolerance * (depths + 0.05)
+        tolerance += np.where(depths < self._sealed_from - 1e-5, 1e-3 * volumes, 0.0)
         table = np.array([depths, volumes, seepage, surfaces])[:, thinned(depths, volumes, tolerance)]
         if self.ponded_area:
             area = self.ponded_area + self.drowned_area()
@@ -112,6 +106,11 @@ class StorageProfile:
     def drowned_area(self) -> float:
         """The plan area that its conduits add while they are full."""
         return sum(share.drowned_area for share in self._conduit_shares().values())
+
+    @property
+    def seals(self) -> bool:
+        """Whether it can come under pressure before it floods."""
+        return self.full + self.surcharge > self._sealed_from + _LEAST_DEPTH
 
     @property
     def _sealed_from(self) -> float:

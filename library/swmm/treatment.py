@@ -81,7 +81,7 @@ class FormulaTreatment(water.Treatment):
         self._areas = None
         if self.site.is_storage:
             profile = StorageProfile(self.site, self.layout)
-            self._areas = _table(*profile.own_areas())
+            self._areas = _table(*profile.own_plan())
             self._volumes = _table(*profile.own_volumes())
 
     def removed(self, eq: ac.Equations, reactor: Reactor) -> Mapping[str, Scalar]:

@@ -49,7 +49,7 @@ Where a neighbour's floor is higher than the crest, the depths count from that f
 `opening` at a constant speed, set by `travel_time`, and starts there.
 
 The laws are those of steady flow, save where a link has inertia of its own. All but the bend's leave out the velocity
-of approach. A square root of the head is rounded within 0.1 mm of zero, and within 1 mm in the SWMM regulators, so
+of approach. A square root of the head is rounded within 0.1 mm of zero, and within 10 mm in the SWMM regulators, so
 that its slope is finite. Beside a node without storage, a link leaks $10^{-9}$ m³/s for each metre of head, which
 defines that head when everything is shut.
 """

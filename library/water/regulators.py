@@ -22,6 +22,11 @@ from acausal.library.water.weirs import drowned
 _METRE = ac.quantity(1.0, "m")
 _SHARP_CREST = 0.414  # the discharge coefficient of a sharp weir, over sqrt(2 g)
 _ARMCO = ac.quantity(2.083, "s/m0.5")  # 1.15 in feet
+# A drowned law goes with the root of the drop. If the solver's error in that is wider than the root's rounding, its
+# steps jump to and fro across 0 for good.
+_NEARLY_LEVEL = ac.quantity(0.01, "m")
+_WATCH_NOMINAL = 300.0  # m, of which the default atol is 0.3 mm
+_WATCH_TIME = ac.quantity(0.01, "s")  # shorter than any step that the solver would settle on
 _CONTRACTION = 0.1  # of the head: what each end contraction takes from a weir's width, by Francis's formula
 
 
@@ -34,6 +39,9 @@ class Regulator(Actuated):
         A flap gate: 1 passes water forwards only, and -1 backwards only.
     free : bool, default False
         It discharges freely, and feels no tailwater.
+    watched : bool, default False
+        The solver keeps the error of its drop within the tolerance, which takes a state more. Use it beside a node
+        whose plan area gets very small: there, a small error in the volume is a large one in the level.
     flap_loss : bool, default False
         The flap gate of an orifice or a weir costs a head of $4 (v^2 / g) e^{-2.08 v / \sqrt{h}}$, where $v$ is the
         velocity in the opening and $h$ the head on it. That is ARMCO's formula, in SI.
@@ -43,9 +51,14 @@ class Regulator(Actuated):
     flap: Literal[-1, 0, 1] = 0
     free: bool = False
     flap_loss: bool = False
+    watched: bool = False
 
     def build(self) -> None:
         check_flap(self)
+        if self.watched:
+            self.watched_drop = ac.var(
+                unit="m", start=0.0, nominal=_WATCH_NOMINAL, description="A state that follows the drop, for the solver."
+            )
 
     def law(self, eq: ac.Equations) -> ac.Expr:
         if self.free:
@@ -53,6 +66,9 @@ class Regulator(Actuated):
             outlet_depth = 0 * _METRE
         else:
             inlet_depth, outlet_depth = self.depths_over(eq, self.crest)
+        if self.watched:
+            drop = ac.maximum(inlet_depth, 0) - ac.maximum(outlet_depth, 0)
+            eq.add(ac.der(self.watched_drop) == (drop - self.watched_drop) / _WATCH_TIME)
         forwards = inlet_depth > outlet_depth
         high = ac.where(forwards, inlet_depth, outlet_depth, event=False)
         low = ac.where(forwards, outlet_depth, inlet_depth, event=False)
@@ -73,7 +89,7 @@ class Regulator(Actuated):
 
 
 def _root(head: ac.Expr) -> ac.Expr:
-    return ac.smooth.signed_sqrt(head, FILM)
+    return ac.smooth.signed_sqrt(head, _NEARLY_LEVEL)
 
 
 def _jet_root(high: ac.Expr, low: ac.Expr, gap: ac.Expr) -> ac.Expr:
