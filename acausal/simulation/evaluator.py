@@ -18,8 +18,8 @@ from acausal.numerics.kernel import Kernel, KernelFactory
 from acausal.numerics.newton import Problem
 from acausal.results.rows import row_reader
 from acausal.results.settings import Settings
-from acausal.simulation.branches import Branches
-from acausal.simulation.loops import LoopSolver
+from acausal.simulation.solvers.branches import Branches
+from acausal.simulation.solvers.loops import LoopSolver
 
 _MOST_SWITCHINGS = 20  # rounds, after which the switches are taken to cycle
 

@@ -14,7 +14,7 @@ from acausal.compiler.backend.dae import Dae
 from acausal.language.units import Floats
 from acausal.numerics.kernel import Kernel
 from acausal.numerics.newton import Problem, newton, roots, within
-from acausal.simulation.branches import BorderKind, Branches
+from acausal.simulation.solvers.branches import BorderKind, Branches
 
 # These are shares of a nominal value.
 _ROUNDING_SLACK = 1e-15  # how far the root of a guess may pass a bound
