@@ -166,6 +166,8 @@ EXPORTS = {
         "Year,Month,Day,Hour,Max,Min\n2021,3,13,6,40,15\n2021,3,13,7,40,30\n",
         ("Min", None, None),
     ),
+    "a minimum after the hour": ("Date,Hour,Min,Max\n2021-03-13,6,5,15\n2021-03-13,7,9,30\n", ("Max", None, None)),
+    "millimetres after the hour": ("Year,Month,Day,Hour,mm\n2021,3,13,6,15\n2021,3,13,7,30\n", (None, None, None)),
     "parts with a time of day": (
         "Vuosi,Kk,Pv,Klo,Aikavyöhyke,Sademäärä (mm)\n2021,3,13,06:00,UTC,15\n2021,3,13,07:00,UTC,30\n",
         (None, "mm", 0),

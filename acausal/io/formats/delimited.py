@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from acausal.errors import DataError
 from acausal.io.formats.fixed import FixedColumns, spaced_cells
 from acausal.io.formats.scanning import scanned
-from acausal.io.formats.sheet import MOST_COLUMNS, RowBlock, Row, Sheet
+from acausal.io.formats.sheet import MOST_COLUMNS, Row, RowBlock, Sheet
 from acausal.io.formats.text import Text, too_wide
 from acausal.io.tables.cells import CellKind, kind_of
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from acausal.errors import AcausalError, DataError, optional_import
-from acausal.io.formats.sheet import HEAD, MOST_LINES, RowBlock, Row, Sheet, DataSource
+from acausal.io.formats.sheet import HEAD, MOST_LINES, DataSource, Row, RowBlock, Sheet
 
 _BATCH = 1 << 16  # rows
 _FIRST_LINE = 2

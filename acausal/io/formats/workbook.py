@@ -13,7 +13,7 @@ from functools import partial
 from typing import Any
 
 from acausal.errors import AcausalError, DataError, optional_import, suggestion
-from acausal.io.formats.sheet import LARGEST_FILE, Row, Sheet, DataSource
+from acausal.io.formats.sheet import LARGEST_FILE, DataSource, Row, Sheet
 from acausal.language.labels import folded
 from acausal.language.units import DAY
 

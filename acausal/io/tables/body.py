@@ -10,7 +10,7 @@ import numpy as np
 from acausal.collector import collector_paused
 from acausal.errors import DataError
 from acausal.io.context import Integers, ReadContext
-from acausal.io.formats.sheet import RowBlock, Row
+from acausal.io.formats.sheet import Row, RowBlock
 from acausal.io.tables.cell_array import CellArray, CellStore, packed
 from acausal.io.tables.cells import CellKind, is_comment, kind_of
 from acausal.io.tables.layout import TableLayout

@@ -16,7 +16,7 @@ from acausal.io.formats.delimited import text_sheet
 from acausal.io.formats.fdv import fdv_sheet, is_fdv
 from acausal.io.formats.km2 import is_km2, km2_sheet
 from acausal.io.formats.parquet import parquet_sheet
-from acausal.io.formats.sheet import Sheet, DataSource
+from acausal.io.formats.sheet import DataSource, Sheet
 from acausal.io.formats.text import Text
 from acausal.io.formats.workbook import xls_sheets, xlsx_sheets
 from acausal.io.tables import words

@@ -110,7 +110,8 @@ class TimeColumns:
         ):
             return {}
         parts = {words.date_part(text): k for k, text in reversed(list(enumerate(self._texts)))}
-        if "year" not in parts or not self._fits(parts["year"], "year"):
+        parts = {part: k for part, k in parts.items() if part in _RANGES and self._fits(k, part)}
+        if "year" not in parts:
             return {} if dates else self._unnamed_parts()
         if "month" in parts:
             return {part: parts[part] for part in ("year", "month", "day") if part in parts}
@@ -245,7 +246,7 @@ class TimeColumns:
         return is_named and self._fits(k, part)
 
     def _finer_parts(self, roles: Roles, value: int) -> Roles:
-        """Minutes after hours, and so on. Each must stand next to the one before, since Min may also be a minimum."""
+        """Minutes after hours, and so on. Each must stand next to the one before."""
         role, k = list(roles.items())[-1]
         if role == "time" and self._kinds[k] is CellKind.NUMBER:
             role = words.date_part(self._texts[k]) or role
@@ -259,6 +260,10 @@ class TimeColumns:
         for at, part in enumerate(parts, k + 1):
             if at == value or not self._is_part(at, part):
                 break
+            if self._texts[at].lower() in ("min", "mm") and not self._repeats([*roles.values(), *finer.values()]):
+                is_constant = len(set(self._layout.sampled(at))) == 1 and at + 1 < len(self._texts)
+                if not is_constant:  # a minimum, or millimetres
+                    break
             finer[part] = at
         return finer
 
