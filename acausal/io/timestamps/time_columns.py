@@ -256,7 +256,7 @@ class TimeColumns:
             parts = _CLOCK_PARTS[_CLOCK_PARTS.index(role) + 1 :]
         else:
             parts = ("ms",) if role in ("time", "clock") and self._kinds[k] is not CellKind.NUMBER else ()
-        finer = {}
+        finer: Roles = {}
         for at, part in enumerate(parts, k + 1):
             if at == value or not self._is_part(at, part):
                 break
