@@ -367,8 +367,10 @@ class Conduit(_Conduit):
         if self.normal_flow in ("both", "slope"):
             deeper = ac.maximum(upper - ac.minimum(lower, height), 0)
             most = ac.sqrt((self._slope + _GAIN * deeper / self.length) / resistance)
-        falls_freely = self.brinks[downhill > 0]
-        if self.normal_flow in ("both", "froude") and not falls_freely:
+        if self.normal_flow in ("both", "froude"):
+            if self.brinks[downhill > 0]:  # a free fall lifts this limit
+                tailwater = (self.outlet.head - self.outlet_invert, self.inlet.head - self.inlet_invert)[downhill < 0]
+                released += _RELEASE * (lower - ac.maximum(tailwater, 0))
             # A flow that is cut to the normal flow as it turns rapid stays critical, if that is more.
             critical = ac.maximum(ac.sqrt(self._slope / resistance), self._celerity(upstream))
             most = ac.minimum(most, critical + released)
