@@ -7,6 +7,8 @@ sliding of any order, on several surfaces and in a DAE, is all one thing.
   values on the two (A. F. Filippov, Differential Equations with Discontinuous Righthand Sides, 1988). Where several
   surfaces act on one law, their shares combine as independent probabilities do.
 - Where impacts have piled up, the unknown is the contact force, which acts in the direction that they did.
+- At a corner of the threshold, such as x + v |v| has at v = 0, its function says nothing of the share. What makes the
+  corner is then held at zero instead.
 """
 
 from __future__ import annotations
@@ -30,7 +32,7 @@ from acausal.language.symbols import Derivative, Symbol, derivative_of
 _MOST_IN_ONE_LAW = 6  # surfaces that act together on a nonlinear law, which is evaluated for each combination of sides
 
 _Support = frozenset[int]  # the numbers of the surfaces on whose sides something depends
-_Corner = frozenset[tuple[int, int]]  # a side for each of some surfaces
+_Sides = frozenset[tuple[int, int]]  # a side for each of some surfaces
 _NOWHERE: _Support = frozenset()
 
 
@@ -49,18 +51,27 @@ class Impact(NamedTuple):
     sign: float
 
 
+class Corner(NamedTuple):
+    """One of the `corners_of` a threshold. The motion rests there while the threshold's function is within `band`."""
+
+    number: int
+    band: float
+
+
 class Surface(NamedTuple):
     """The threshold of one or more switches, which are its `own`. It has two `sides`, or one and an `impact`."""
 
     own: tuple[int, ...]
     sides: tuple[Side, ...]
     impact: Impact | None = None
+    corner: Corner | None = None
 
 
 class SlidingModel(NamedTuple):
     """The variant, and for each surface its unknown, and how often its constraint had to be differentiated.
 
-    Its guards are each unknown, and after a share also one less it. `guarded` has their surfaces.
+    A surface has one guard for a contact force, and else pairs: for leaving on the first side, and on the second.
+    `guarded` has the surface of each.
     """
 
     structure: Structure
@@ -81,6 +92,22 @@ def sliding_model(structure: Structure, dae: Dae, surfaces: tuple[Surface, ...])
     return dae.cached((SlidingModel, surfaces), build)
 
 
+def corners_of(dae: Dae, switch: Switch) -> list[Scalar]:
+    """The argument of each `abs` and `sign` in a threshold, or in what it is computed from."""
+
+    def find() -> list[Scalar]:
+        nodes = list(nodes_in(switch.zero_crossings[-1].value))
+        needed = set(nodes)
+        for block in reversed(dae.blocks):
+            if not block.torn and block.assignments[0].symbol in needed:
+                more = list(nodes_in(block.assignments[0].value))
+                nodes += more
+                needed.update(more)
+        return [node.args[0] for node in dict.fromkeys(nodes) if node.op in ("abs", "sign")]
+
+    return dae.cached((corners_of, id(switch)), find)
+
+
 class _SlidingEquations:
     """Writes the means, and the copies of the equations on each side that they need."""
 
@@ -96,9 +123,9 @@ class _SlidingEquations:
         self._supports: dict[Expr, _Support] = {}
         self._sided: dict[Symbol, tuple[int, list[Scalar]]] = {}  # a held symbol's surface, and its value on each side
         self._block_of: dict[Symbol, Block] = {}  # for the unknowns that differ between sides
-        self._copies: dict[tuple[Symbol, _Corner], Symbol] = {}
-        self._uncopied: list[tuple[Block, _Corner]] = []
-        self._at_corner: dict[_Corner, dict[Expr, Scalar]] = {}
+        self._copies: dict[tuple[Symbol, _Sides], Symbol] = {}
+        self._uncopied: list[tuple[Block, _Sides]] = []
+        self._at_sides: dict[_Sides, dict[Expr, Scalar]] = {}
         self._means: dict[Expr, Scalar] = {}
 
     def model(self) -> SlidingModel:
@@ -107,7 +134,7 @@ class _SlidingEquations:
                 self._enter_sides(k, surface)
         equations = [equation for block in self._dae.blocks for equation in self._mean_equations(block)]
         constraints = [self._constraint(surface) for surface in self._surfaces]
-        values = [value for _, sides in self._sided.values() for value in sides]
+        values = [value for _, pair in self._sided.values() for value in pair]
         if any(map(self._support, [*values, *(constraint.lhs for constraint in constraints)])):
             raise StructureError("A threshold, or what a clause assigns, itself depends on the side.")
         if any(node.op == "new" for node in nodes_in(*values)):
@@ -119,8 +146,8 @@ class _SlidingEquations:
                 shown[self._switches[k]] = value + 0.5
         crossings = self._crossings()
         while self._uncopied:
-            block, corner = self._uncopied.pop()
-            equations += (e.rewritten(self._at(e.lhs, corner), self._at(e.rhs, corner)) for e in block.equations)
+            block, sides = self._uncopied.pop()
+            equations += (e.rewritten(self._at(e.lhs, sides), self._at(e.rhs, sides)) for e in block.equations)
         equations = self._with_contact_forces(equations)
         equations, renamed = self._without_dummy_derivatives([*equations, *constraints])
 
@@ -128,7 +155,9 @@ class _SlidingEquations:
         guarded = []
         for k, (surface, unknown) in enumerate(zip(self._surfaces, self._unknowns, strict=True)):
             guards += [unknown] if surface.impact else [unknown, 1 - unknown]
-            guarded += [k] * len(surface.sides)
+            if surface.corner:
+                guards += [surface.corner.band + sign * self._function(surface) for sign in (-1, 1)]
+            guarded += [k] * (len(guards) - len(guarded))
         variation = Variation(self._structure.variation.assumed, self._stand_ins, renamed, shown, crossings, guards)
         variables = [*self._structure.variables, *self._stand_ins]
         variant = self._structure.variant(equations, variables, variation)
@@ -151,9 +180,15 @@ class _SlidingEquations:
 
     def _constraint(self, surface: Surface) -> FlatEquation:
         switch = self._switches[surface.own[0]]
+        held = corners_of(self._dae, switch)[surface.corner.number] if surface.corner else self._function(surface)
+        return FlatEquation(held, 0.0, switch.origin)
+
+    def _function(self, surface: Surface) -> Scalar:
+        """That which is positive on the first side."""
+        switch = self._switches[surface.own[0]]
         value = dict(surface.sides[0].switches)[surface.own[0]]
         # A switch with many values has two functions. Between two sides, the first side has the lower value.
-        return FlatEquation(fold(switch.zero_crossings[-1].value, folded, {switch: value}), 0.0, switch.origin)
+        return fold(switch.zero_crossings[-1].value, folded, {switch: value})
 
     def _crossings(self) -> dict[Switch, list[Scalar]]:
         """A function that differs between the sides must hold on all. Those of a surface itself are not watched."""
@@ -168,7 +203,7 @@ class _SlidingEquations:
         return crossings
 
     def _least(self, value: Scalar) -> Scalar:
-        least, *others = (self._at(value, corner) for corner in _corners(self._support(value)))
+        least, *others = (self._at(value, sides) for sides in _combinations(self._support(value)))
         for other in others:
             least = make("minimum", least, other)
         return least
@@ -222,40 +257,40 @@ class _SlidingEquations:
             return not supports[1 if node.op == "div" else 0]
         return node.op in ("add", "sub", "neg")
 
-    def _blend(self, node: Expr, surfaces: Sequence[int], corner: _Corner) -> Scalar:
-        """The mean over the sides of these surfaces, with those of the others as in `corner`."""
+    def _blend(self, node: Expr, surfaces: Sequence[int], sides: _Sides) -> Scalar:
+        """The mean over the sides of these surfaces, with those of the others as in `sides`."""
         if not surfaces:
-            return self._at(node, corner)
+            return self._at(node, sides)
         if len(surfaces) > _MOST_IN_ONE_LAW:
             raise StructureError("Too many surfaces act on one law.")
         k, *rest = surfaces
-        first, second = (self._blend(node, rest, corner | {(k, side)}) for side in (0, 1))
+        first, second = (self._blend(node, rest, sides | {(k, side)}) for side in (0, 1))
         return make("add", first, make("mul", self._unknowns[k], make("sub", second, first)))
 
-    def _at(self, expression: Scalar, corner: _Corner) -> Scalar:
+    def _at(self, expression: Scalar, sides: _Sides) -> Scalar:
         """The value on these sides, which cover its support."""
 
         def visit(node: Expr, args: list[Any]) -> Scalar:
             if node in self._block_of:
                 assert isinstance(node, Symbol)
-                return self._copy(node, frozenset(pair for pair in corner if pair[0] in self._supports[node]))
+                return self._copy(node, frozenset(pair for pair in sides if pair[0] in self._supports[node]))
             if node in self._sided:
                 assert isinstance(node, Symbol)
                 k, values = self._sided[node]
-                return values[(k, 1) in corner]
+                return values[(k, 1) in sides]
             return folded(node, args)
 
-        return fold(expression, visit, self._at_corner.setdefault(corner, {}))
+        return fold(expression, visit, self._at_sides.setdefault(sides, {}))
 
-    def _copy(self, symbol: Symbol, corner: _Corner) -> Symbol:
+    def _copy(self, symbol: Symbol, sides: _Sides) -> Symbol:
         """A variable for the value of an unknown on these sides. The rest of its block is copied with it."""
-        if (symbol, corner) not in self._copies:
+        if (symbol, sides) not in self._copies:
             block = self._block_of[symbol]
-            self._uncopied.append((block, corner))
+            self._uncopied.append((block, sides))
             for member in (*block.torn, *(assignment.symbol for assignment in block.assignments)):
-                copy = self._copies[member, corner] = Symbol(f"{self._structure.flat.text(member)} on one side")
+                copy = self._copies[member, sides] = Symbol(f"{self._structure.flat.text(member)} on one side")
                 self._stand_ins[copy] = member
-        return self._copies[symbol, corner]
+        return self._copies[symbol, sides]
 
     def _with_contact_forces(self, equations: list[FlatEquation]) -> list[FlatEquation]:
         """The laws give the rates in free flight, and the forces are added to those."""
@@ -307,10 +342,10 @@ class _SlidingEquations:
         return (_substituted(equations, dict(renamed.items())) if renamed else equations), renamed
 
 
-def _corners(support: _Support) -> list[_Corner]:
+def _combinations(support: _Support) -> list[_Sides]:
     if len(support) > _MOST_IN_ONE_LAW:
         raise StructureError("Too many surfaces act on one threshold.")
-    return [frozenset(zip(sorted(support), sides, strict=True)) for sides in product((0, 1), repeat=len(support))]
+    return [frozenset(zip(sorted(support), each, strict=True)) for each in product((0, 1), repeat=len(support))]
 
 
 def _substituted(equations: list[FlatEquation], replacements: dict[Expr, Scalar]) -> list[FlatEquation]:

@@ -273,6 +273,10 @@ class MainLoop:
         """The solver failed within `spacing` of the present point. Try a shorter window, or give up."""
         state = self.state
         t = self.state.time
+        if state.surfaces and self.events.rest_at_corner():
+            self._forget_failures()
+            self.handle_instant(disturbed=True)
+            return
         if state.instance.dae.torn and reached >= _LEAST_IMPLICIT_PROGRESS:
             self._failures_in_a_row = 0
         else:

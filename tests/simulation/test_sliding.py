@@ -167,6 +167,32 @@ def test_a_spiral_into_where_two_thresholds_meet():
     assert np.abs(r["x"]) + np.abs(r["y"]) == pytest.approx([2, 0, 0, 0], abs=1e-5)  # which falls by 2 a second
 
 
+def relay_on_a_mass(law, load=0.0, **fields):
+    def equations(m, eq):
+        eq.add(der(m.x) == m.v, m.s == law(m), der(m.v) == load - ac.sign(m.s))
+
+    return system(equations, x=ac.var(start=1), v=ac.var(start=0), s=ac.var(), **fields)
+
+
+def test_fullers_problem_comes_to_rest():
+    s = relay_on_a_mass(lambda m: m.x + m.c * m.v * abs(m.v), c=ac.param(0.25))
+    r = s.simulate(10)
+    first, ratio = (4 / 3) ** 0.5, 3**-0.5  # the speed at the first switch, and from each to the next
+    assert r.events[-1].time == pytest.approx(2 * first / (1 - ratio), abs=2e-3)
+    assert (r["x"][-1], r["v"][-1], r["der(v)"][-1]) == pytest.approx((0, 0, 0), abs=1e-6)
+    with pytest.raises(ac.SimulationError, match="s > 0"):
+        ac.sensitivities(s, 10, wrt="c")
+
+
+@pytest.mark.parametrize(
+    "law", [lambda m: m.x + m.v * abs(m.v), lambda m: m.v + ac.sign(m.x) * ac.sqrt(abs(m.x))], ids=["square", "root"]
+)
+def test_it_slides_into_a_corner_and_rests_until_the_load_is_too_much(law):
+    r = relay_on_a_mass(law, load=ac.maximum(ac.time - 5, 0)).simulate(8, step=1)
+    assert r["x"][2] == pytest.approx((6**0.5 - 2) ** 2 / 4, abs=1e-4)
+    assert r["x"][3:] == pytest.approx([0, 0, 0, 0, 1 / 6, 8 / 6], abs=1e-4)
+
+
 def test_events_that_pile_up_with_nothing_after_them_are_chatter():
     def equations(m, eq):
         eq.add(der(m.a) == 0.75 * m.hose - 0.5, der(m.b) == 0.75 * (1 - m.hose) - 0.5)

@@ -128,10 +128,11 @@ class ForwardRun(MainLoop):
             self._record()
 
     def _refuse_accumulation(self, surfaces_before: tuple[Surface, ...]) -> None:
-        """Infinitely many events lead to a contact, or to sliding of a higher order, and the last are left out."""
+        """Infinitely many events lead to a contact, a corner or sliding of a higher order, and the last are left out."""
         state = self.state
         for surface, order in zip(state.surfaces, state.sliding.orders if state.sliding else (), strict=True):
-            if self._seeds.strict and order > 1 and all(surface.own != other.own for other in surfaces_before):
+            is_new = all(surface.own != other.own for other in surfaces_before)
+            if self._seeds.strict and is_new and (order > 1 or surface.corner):
                 switch = state.structure.layout.switches[surface.own[0]]
                 raise failure(
                     state.time,

@@ -188,6 +188,14 @@ class EventIteration:
         cycling = [self._switches[k] for k in switching.last_moved]
         raise chatter_error(self._flat, state.time, cycling, dict.fromkeys(fired[-_CLAUSES_CITED:]))
 
+    def rest_at_corner(self) -> bool:
+        """For a run whose solver has failed: whether it has slid into a corner of a threshold, where it now rests."""
+        state = self._state
+        if not self.sliding.rest_at_corner(state.surfaces, state.instance.row().copy(), piled_up=False):
+            return False
+        self._fit_arrays()
+        return True
+
     def _settle_on_surfaces(
         self, switching: Switching, crossings: list[int], switches_before: Floats, fired: list[When], *, renew: bool
     ) -> list[When]:

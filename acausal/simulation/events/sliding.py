@@ -7,22 +7,25 @@ threshold, or the state, away ends it too.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from acausal.compiler.sliding import Impact, Side, Surface
-from acausal.language.graph.traversal import symbols_in
+from acausal.compiler.sliding import Corner, Impact, Side, Surface, corners_of
+from acausal.language.graph.traversal import evaluate, symbols_in
 from acausal.language.units import Floats
 from acausal.numerics.instants import time_text
 from acausal.results.event import Event
 from acausal.simulation.events.clauses import Clauses, event_at
 from acausal.simulation.events.surfaces import SurfaceProbe
+from acausal.simulation.events.zero_crossings import NOISE
 from acausal.simulation.state import RunState
 
 GUARD_FLOOR = -1e-9  # so that rounding does not end a motion whose share is exactly 0 or 1
 _STILL_ON = 1e-2  # tolerances from a surface, and the same a second for its rate: more is an event's doing
+_NEAR_CORNER = 1e3  # tolerances
 _INTERVALS_NOTED = 3
 
 
@@ -86,7 +89,12 @@ class Sliding:
         for surface in surfaces:
             k = min(np.flatnonzero(switch_of == surface.own[0]).tolist(), key=lambda k: abs(values[k]))
             allowed = _STILL_ON * (state.options.atol + state.options.rtol * scales[k])
-            if abs(values[k]) <= allowed and (self._orders[surface] < 2 or abs(rates[k]) <= allowed):
+            is_on = abs(values[k]) <= allowed and (self._orders[surface] < 2 or abs(rates[k]) <= allowed)
+            if surface.corner:
+                is_on = self._rests_at(surface, kept, row, piled_up=True)
+                state.enter(row)
+                state.solve()
+            if is_on:
                 kept.append(surface)
             else:
                 self._put_on(surface, 0, spare_assigned=True)
@@ -109,10 +117,54 @@ class Sliding:
         if renew:
             surfaces = [new for old in surfaces if (new := self._renewed(old, row, span))]
         refused = [surface for surface in self._enter(surfaces, proposed, row) if proposed.get(surface)]
+        piling = [surface for surface in proposed if not proposed[surface] and surface not in state.surfaces]
+        self.rest_at_corner(piling, row, piled_up=True)
         return [k for surface in (*left, *refused) for k in surface.own]
+
+    def rest_at_corner(self, surfaces: Sequence[Surface], row: Floats, *, piled_up: bool) -> bool:
+        """Rest at a corner of one of these surfaces, along which there is no way on. Returns whether the run does."""
+        state = self._state
+        options = state.options
+        present = state.surfaces
+        switches = self._layout.switches
+        for surface in (surface for surface in surfaces if not (surface.impact or surface.corner)):
+            switch = switches[surface.own[0]]
+            scale = float(evaluate(switch.zero_crossings[-1].scale, state.instance.reader()))
+            band = 10 ** math.ceil(math.log10(NOISE * (options.atol + options.rtol * scale)))
+            others = [other for other in present if other != surface]
+            for number in range(len(corners_of(state.mode.dae, switch))):
+                resting = surface._replace(corner=Corner(number, band))
+                if self._rests_at(resting, others, row, piled_up=piled_up):
+                    self._enter(others, {resting: False}, row)
+                    return True
+                state.enter(row, present)
+                state.instance.solve()
+        return False
+
+    def _rests_at(self, corner: Surface, others: list[Surface], row: Floats, *, piled_up: bool) -> bool:
+        """Whether the corner is as near as the solver can tell. Events that pile up tell only the square of a speed."""
+        state = self._state
+        if not self._can_enter(row, [*others, corner]) or self._guards().min() < GUARD_FLOOR:
+            return False
+        model = state.model
+        columns = model.dae.point_columns[: len(model.dae.states)]
+        nominal = model.nominal[: len(columns)]
+        allowed = _NEAR_CORNER * state.options.tolerances(row[columns], nominal)
+        if piled_up:
+            allowed = np.maximum(allowed, np.sqrt(allowed * nominal))
+        return bool((np.abs(state.instance.row()[columns] - row[columns]) <= allowed).all())
+
+    def _can_enter(self, row: Floats, surfaces: list[Surface]) -> bool:
+        state = self._state
+        return state.enter(row, surfaces) and state.instance.solve() is None and state.instance.is_finite()
+
+    def _guards(self) -> Floats:
+        instance = self._state.instance
+        return instance.evaluate_events()[0][instance.event_functions.at_guards]
 
     def _renewed(self, surface: Surface, row: Floats, span: float) -> Surface | None:
         new = surface if surface.impact else self._probe.renewed(surface, row, span)
+        new = new and new._replace(corner=surface.corner)
         if new != surface:
             self._put_on(new or surface, 0, spare_assigned=new is None)
         return new
@@ -122,7 +174,7 @@ class Sliding:
         model = self._state.sliding
         assert model is not None
         k = model.guarded[guard]
-        return self._state.surfaces[k], guard - model.guarded.index(k)
+        return self._state.surfaces[k], (guard - model.guarded.index(k)) % 2
 
     def _enter(self, surfaces: list[Surface], proposed: Mapping[Surface, bool], row: Floats) -> list[Surface]:
         """Slide on as many as will hold: drop the one that is furthest from it, and try again. Returns those."""
@@ -130,12 +182,12 @@ class Sliding:
         trial = [*surfaces, *proposed]
         left: dict[Surface, int] = {}
         while trial:
-            if not state.enter(row, trial) or state.instance.solve() is not None or not state.instance.is_finite():
+            if not self._can_enter(row, trial):
                 if trial[-1] not in proposed:
                     left[trial[-1]] = 0
                 trial.pop()
                 continue
-            guards = state.instance.evaluate_events()[0][state.instance.event_functions.at_guards]
+            guards = self._guards()
             if guards.min() >= GUARD_FLOOR:
                 break
             surface, side = self.exit_by(int(guards.argmin()))
