@@ -204,22 +204,20 @@ class SewerInfluent(Influent):
                 f"SewerInfluent would deliver clean water. Say which of the sewer's pollutants ({', '.join(carried)}) "
                 f"are {' and '.join(totals) or 'the components'} with pollutants=, or give fixed values with measured=."
             )
-        for field, names in (("measured", totals), ("concentration", self.substances)):
-            self._check_names(field, [name for name in names if name not in self._taken])
-            setattr(
-                self, field, {**(getattr(self, field) or {}), **{name: 0.0 for name in self._taken if name in names}}
-            )
+        self._check_names("measured", [name for name in totals if name not in self._taken])
+        self._check_names("concentration", [name for name in self.substances if name not in self._taken])
+        self.delivered = ac.var(unit="g/m3", shape=list(self._taken), description="What the sewer's water holds.")
+        measured = {name: self.delivered[name] for name in self._taken if name in totals}
+        others = {name: self._as_declared(name, self.delivered[name]) for name in self._taken if name not in totals}
+        self.measured = {**(self.measured or {}), **measured}
+        self.concentration = {**(self.concentration or {}), **others}
         super().build()
 
     def equations(self, eq: ac.Equations) -> None:
         super().equations(eq)
+        loads = [ac.maximum(der(self.outfall.mass[pollutant]), 0) for pollutant in self._taken.values()]
         eq.add(self.flow == ac.maximum(self.outfall.flow, 0))
-        for name, pollutant in self._taken.items():
-            carried = ac.maximum(der(self.outfall.mass[pollutant]), 0) / ac.maximum(self.flow, NO_FLOW)
-            if name in self.measured:
-                eq.add(self.measured[name] == carried)
-            else:
-                eq.add(self.concentration[name] == self._as_declared(name, carried))
+        eq.add(self.delivered == [load / ac.maximum(self.flow, NO_FLOW) for load in loads])
 
 
 class Effluent(_PlantBoundary):

@@ -2,13 +2,14 @@
 
 import copy
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property, reduce
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import acausal as ac
-from acausal.library.biology.components import FREEZING, TEMPERATURE, Component, Particulate, Released, bystander
+from acausal.library.biology.checks import check_continuity, check_declarations, check_processes
+from acausal.library.biology.components import FREEZING, TEMPERATURE, Component, Released, bystander
 from acausal.library.biology.display import matrix_html
-from acausal.library.biology.processes import Conditions, Process, refuse_unknown
+from acausal.library.biology.processes import Conditions, Process
+from acausal.library.biology.sites import Reactions
 from acausal.library.water.constants import Scalar
 from acausal.library.water.reactions import Kinetics, ReactionSite
 
@@ -16,14 +17,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Weights = Mapping[str, Scalar]  # by component
-
-# Of the terms of a balance. Published matrices round their constants, such as 40/14 to 2.86.
-_CONTINUITY_TOLERANCE = 1e-3
-# A plant without one of its organisms is in equilibrium too, and Newton's method often lands there. With this bound on
-# the scarcest, `steady_state` takes such a washout only if the plant really runs into it. The nominal value is so
-# large that a run in clean water gets no warning.
-_WASHED_OUT = 1e-8
-_SCARCEST_NOMINAL = 1e4
 
 
 class Fractionation(NamedTuple):
@@ -107,6 +100,8 @@ class ReactionModel(Kinetics):
         15.0, unit="degC", min=-5, max=100, description="Of the water, unless that carries its own."
     )
 
+    _rows: dict[str, dict[str, Scalar]] | None = None
+
     def processes(self, c: Conditions) -> Sequence[Process]:
         """The rows of the matrix. Each model defines it.
 
@@ -155,19 +150,19 @@ class ReactionModel(Kinetics):
                 float(point[row[name]] if isinstance(row.get(name), ac.Expr) else row.get(name, 0.0))
                 for name in self.components
             ]
-            for process, row in model._stoichiometry.items()
+            for process, row in model._stoichiometry().items()
         }
         return pd.DataFrame.from_dict(rows, orient="index", columns=list(self.components))
 
     def equations(self, eq: ac.Equations) -> None:
         for quantity, contents in self.composition().items():
-            for process, row in self._stoichiometry.items():
+            for process, row in self._stoichiometry().items():
                 terms = {name: eq.default(row[name] * contents[name]) for name in row if name in contents}
-                _check_continuity(process, quantity, terms)
+                check_continuity(process, quantity, terms)
 
     def _repr_html_(self) -> str:
         rates = {process.name: process.rate for process in self._symbolic_processes()}
-        return matrix_html(type(self).__name__, self.components, self._stoichiometry, rates, self.composition())
+        return matrix_html(type(self).__name__, self.components, self._stoichiometry(), rates, self.composition())
 
     def _component(self, substance: str) -> Component:
         return self.components.get(substance) or bystander(substance)
@@ -194,23 +189,22 @@ class ReactionModel(Kinetics):
 
     def _symbolic_processes(self) -> Sequence[Process]:
         """The processes, on symbols that print as the components' names."""
-        self._check_declarations()
+        check_declarations(self)
         symbols = _Symbols(reaction_model=self)
         processes = list(self.processes(Conditions(**symbols._by_name)))
-        title = type(self).__name__
-        if not all(isinstance(process, Process) for process in processes):
-            raise ac.UsageError(f"{title}.processes must return a list of Process.")
-        if len({process.name for process in processes}) < len(processes):
-            raise ac.ModelError(f"Two processes of {title} have the same name. Give each its own.")
+        check_processes(type(self).__name__, processes, self.components)
         return processes
 
-    @cached_property
     def _stoichiometry(self) -> dict[str, dict[str, Scalar]]:
         """The coefficients by process and component, with those that close a balance."""
+        if self._rows is None:
+            self._rows = self._closed_rows()
+        return self._rows
+
+    def _closed_rows(self) -> dict[str, dict[str, Scalar]]:
         rows = {process.name: dict(process.coefficients) for process in self._symbolic_processes()}
         composition = self.composition()
-        for process, row in rows.items():
-            refuse_unknown(row, self.components, f"The process '{process}' has no component")
+        for row in rows.values():
             for quantity, closing in self.closed_by.items():
                 contents = composition[quantity]
                 terms = [row[name] * contents[name] for name in row if name in contents]
@@ -218,26 +212,6 @@ class ReactionModel(Kinetics):
                 if closing not in row and (isinstance(excess, ac.Expr) or excess):
                     row[closing] = -excess / contents[closing]
         return rows
-
-    def _check_declarations(self) -> None:
-        title = type(self).__name__
-        if not self.components or not all(isinstance(each, Component) for each in self.components.values()):
-            raise ac.ModelError(f"{title} needs `components`: a dict from each symbol to a Soluble or a Particulate.")
-        for name in self.components:
-            if not str(name).isidentifier() or name in ("T", TEMPERATURE):
-                raise ac.ModelError(f"{title} cannot call a component {name!r}. Use a symbol such as S_NH, but not T.")
-        for name, value in vars(self).items():
-            if isinstance(value, ac.Param) and value.unit is None:
-                raise ac.ModelError(
-                    f"{title}.{name} has no unit, so it would be taken in SI. Give it one, such as '1/d' or 'g/m3', "
-                    "or '1' for a pure number."
-                )
-        composition = self.composition()
-        for quantity, weights in (*composition.items(), *self.composites().items()):
-            refuse_unknown(weights, self.components, f"The {quantity} of {title} has no component")
-        for quantity, closing in self.closed_by.items():
-            if closing not in composition.get(quantity, ()):
-                raise ac.ModelError(f"{closing} cannot close the {quantity} of {title}: its composition has none.")
 
 
 class _Symbols(ac.Model):
@@ -251,66 +225,3 @@ class _Symbols(ac.Model):
         self._by_name = {name: ac.var(unit=unit) for name, unit in units.items()} | dict(model.unknowns())
         for name, symbol in self._by_name.items():
             setattr(self, name, symbol)  # which labels it
-
-
-class Reactions(ReactionSite):
-    """A reaction model at work in one mixed volume. It has the model's `unknowns` as attributes."""
-
-    reaction_model: ReactionModel
-    temperature: ac.Var = ac.var(unit="degC", description="Of the water.")
-    scarcest: ac.Var = ac.var(
-        unit="1",
-        min=_WASHED_OUT,
-        nominal=_SCARCEST_NOMINAL,
-        description="The least of the particulates that react, each over its typical value, and at most 1.",
-    )
-
-    def build(self) -> None:
-        model = self.reaction_model
-        self.rate = ac.var(unit=model.rate_unit, shape=list(model._stoichiometry), description="Of each process.")
-        self._unknowns = dict(model.unknowns())
-        for name, unknown in self._unknowns.items():
-            setattr(self, name, unknown)
-
-    def reactants(self) -> list[str]:
-        rows = self.reaction_model._stoichiometry.values()
-        return [name for name in self.reaction_model.substances if any(name in row for row in rows)]
-
-    def conversion(self, eq: ac.Equations, concentration: Mapping[str, ac.Expr]) -> dict[str, ac.Expr]:
-        model = self.reaction_model
-        clipped = {name: ac.maximum(concentration[name], 0) for name in model.substances}
-        c = model._conditions({**concentration, **clipped})
-        vars(c).update(self._unknowns)
-        eq.add(self.temperature == c.T, list(model.equilibria(c)))
-        particulates = {name: model.components[name] for name in self.reactants()}
-        shares = [
-            getattr(c, name) / ac.quantity(each.typical, each.unit)
-            for name, each in particulates.items()
-            if isinstance(each, Particulate) and each.typical
-        ]
-        eq.add(self.scarcest == reduce(ac.minimum, shares, 1.0))
-        for process in model.processes(c):
-            eq.add(self.rate[process.name] == _with_unit(process.rate))
-        rows = model._stoichiometry.items()
-        return {
-            name: sum(row[name] * self.rate[process] for process, row in rows if name in row)
-            for name in self.reactants()
-        }
-
-
-def _with_unit(rate: Scalar) -> ac.Expr:
-    if not isinstance(rate, ac.Expr):
-        raise ac.ModelError(
-            f"The rate {rate!r} has no unit. Write it as a parameter, or as ac.quantity(..., 'g/m3/d')."
-        )
-    return rate
-
-
-def _check_continuity(process: str, quantity: str, terms: Mapping[str, float]) -> None:
-    excess = sum(terms.values())
-    if not abs(excess) <= _CONTINUITY_TOLERANCE * sum(map(abs, terms.values())):
-        listed = ", ".join(f"{name} {term:+.4g}" for name, term in terms.items())
-        raise ac.ModelError(
-            f"The process '{process}' does not conserve {quantity}: it {'makes' if excess > 0 else 'loses'} "
-            f"{abs(excess):.4g} for each unit of its rate, from {listed}. Check its coefficients and the composition."
-        )

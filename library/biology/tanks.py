@@ -106,7 +106,7 @@ class _Aerated(Reacting):
     )
     oxygen_transfer: ac.Var = ac.var(unit="kg/d", description="Oxygen that enters the water.")
 
-    def _build_aeration(self) -> None:
+    def _build_aeration(self, volume: ac.Expr) -> None:
         check_type(self, "diffusers", isinstance(self.diffusers, Diffuser | None), "an air.Diffuser")
         model = self.reaction_model
         if not (isinstance(model, ReactionModel) and self._sites and model.oxygen in model.substances):
@@ -116,6 +116,13 @@ class _Aerated(Reacting):
             )
         self._oxygen = model.oxygen
         self.oxygen_supplied = mass_total([self._oxygen], "Oxygen that has entered the water so far.")
+        if self.diffusers is not None:
+            if not (isinstance(self.kla.value, float) and self.kla.value == 0):
+                raise ac.ModelError(f"{type(self).__name__} is given both kla and diffusers, which set it. Keep one.")
+            supplied = _OXYGEN_IN_AIR * ac.maximum(self.diffusers.flow, 0)
+            taken = self.alpha * ac.minimum(self.transfer_efficiency * self.diffusers.depth, 1) * supplied
+            driving = self._driving_force(_CLEAN_WATER_TEST, 0.0)
+            self.kla = taken / (ac.maximum(volume, _LEAST_VOLUME) * driving)  # type: ignore[assignment]
 
     def reactants(self) -> list[str]:
         changed = {*super().reactants(), getattr(self.reaction_model, "oxygen", None)}
@@ -132,11 +139,6 @@ class _Aerated(Reacting):
         held = dict(zip(self.substances, concentration, strict=True))
         formed = super().formation(eq, volume, mass, held.values(), cell)
         temperature = self._sites[0].temperature
-        if self.diffusers is not None:
-            supplied = _OXYGEN_IN_AIR * ac.maximum(self.diffusers.flow, 0)
-            taken = self.alpha * ac.minimum(self.transfer_efficiency * self.diffusers.depth, 1) * supplied
-            driving = self._driving_force(_CLEAN_WATER_TEST, 0.0)
-            eq.add(self.kla == taken / (ac.maximum(volume, _LEAST_VOLUME) * driving))
         eq.add(
             self.oxygen_transfer == self.kla * volume * self._driving_force(temperature, held[self._oxygen]),
             der(self.oxygen_supplied) == self.oxygen_transfer,
@@ -185,7 +187,7 @@ class AeratedTank(_Aerated, StirredTank):
 
     def build(self) -> None:
         StirredTank.build(self)
-        self._build_aeration()
+        self._build_aeration(self.volume)
 
     def equations(self, eq: ac.Equations) -> None:
         self._discharge(eq, "outlet", self.flow, self._mix(eq))
@@ -211,4 +213,4 @@ class AeratedBasin(_Aerated, Tank):
 
     def build(self) -> None:
         Tank.build(self)
-        self._build_aeration()
+        self._build_aeration(self.volume)
