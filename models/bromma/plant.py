@@ -5,6 +5,7 @@ from acausal import HOUR
 from acausal.library import air
 from acausal.library.control import PID, Median
 from acausal.models.bromma.blowers import HIGHEST_PRESSURE, LOWEST_PRESSURE, MOST_AIR, PRESSURE, K, curves
+from acausal.models.bromma.tanks import Biology
 
 CONTROLS = ("constant-pressure", "most-open-valve")
 SHARES = (0.19, 0.18, 0.17, 0.16, 0.15, 0.15)  # of the air, for each line
@@ -47,10 +48,14 @@ class Bromma(ac.Model):
         `most_open`.
     k : float, default 1.3029
         A blower's power in kW is `k` times its flow in Nm³/h, over its efficiency in %.
+    tanks : bool, default False
+        The air goes to activated sludge, in the part `biology`. Each line's oxygen loop then asks for its own air, and
+        `demand` is their sum.
     """
 
     control: str = CONTROLS[0]
     k: float = K
+    tanks: bool = False
     pressure: ac.Param = ac.param(
         PRESSURE,
         unit="kPa",
@@ -84,6 +89,8 @@ class Bromma(ac.Model):
         )
         self.manifold = air.Manifold(volume=400, pressure=self.pressure)
         self.lines = [AerationLine(setpoint=share * self.demand, depth=self.depth) for share in SHARES]
+        if self.tanks:
+            self._close_oxygen_loops()
         self.gauges = Median(count=3)
         # The controllers work in SI: in m3/s and Pa.
         self.pressure_loop = PID(kp=4e-4, ti=30, low=new.least / HOUR, high=MOST_AIR / HOUR, feedforward=self.demand)
@@ -91,6 +98,13 @@ class Bromma(ac.Model):
             low = 1e3 * LOWEST_PRESSURE
             high = 1e3 * (HIGHEST_PRESSURE - 2)  # under the pressure at which the blowers' flow fades
             self.valve_loop = PID(kp=-8e3, ti=200, low=low, high=high, bias=self.pressure, setpoint=self.most_open)
+
+    def _close_oxygen_loops(self) -> None:
+        self.biology = Biology(grids=[line.diffusers for line in self.lines], shares=SHARES)
+        for line, loop in zip(self.lines, self.biology.loops, strict=True):
+            line.setpoint = loop.output
+            loop.freeze = line.controller.saturation  # while its valve can give no more
+        self.demand = sum(loop.output for loop in self.biology.loops)  # type: ignore[assignment]
 
     def equations(self, eq: ac.Equations) -> None:
         eq.connect(self.station.outlet, self.manifold.inlet)

@@ -8,6 +8,7 @@ import numpy as np
 import acausal as ac
 from acausal import DAY, HOUR, Floats
 from acausal.library import air
+from acausal.models.bromma import oxygen
 from acausal.models.bromma.blowers import DEMANDS, HOURS, K, Strategy, strategies
 from acausal.models.bromma.plant import CONTROLS, Bromma
 from acausal.models.bromma.records import UNITS, Records, fitted, recorded, synthetic
@@ -24,6 +25,11 @@ RTOL = 1e-5
 
 def setup(request: Request, system: ac.System) -> Setup:
     """One run of the dynamic model, on the synthetic demand unless one is given."""
+    if getattr(system.model, "tanks", False):
+        stop = request.stop or DYNAMIC_DAYS * DAY
+        return Setup(oxygen.inputs_of(request, system, stop), stop, STEP, RTOL, from_steady_state=True)
+    if request.scenario:
+        raise ac.ModelError("Outside `acausal run`, ask for the oxygen loops with --set tanks=true.")
     unused = sorted((request.series.keys() & UNITS.keys()) - {"demand"})
     if unused:
         raise ac.ModelError(f"One run takes no record of {unused[0]}. To use it, leave out --out, --step and control.")
@@ -33,8 +39,12 @@ def setup(request: Request, system: ac.System) -> Setup:
 
 def survey(request: Request) -> dict[str, Any] | None:
     """Fit k, and compare the strategies, the schedules and the two pressure controls."""
+    if request.scenario == "oxygen":
+        request.keywords["tanks"] = True
     if request.wants_one_run or request.keywords.keys() & {"control", "demand"}:
         return None
+    if request.keywords.get("tanks"):
+        return _with_tanks(request)
     from acausal.models.bromma import plots  # matplotlib is slow to load
 
     settings = numbers({**request.keywords, **request.values}, {"k": K, **SETTINGS})
@@ -67,6 +77,24 @@ def survey(request: Request) -> dict[str, Any] | None:
     print(_schedule_table(source, schedules))
     print(f"\nIn motion, at the start of {source}; the sizes and gains are assumed\n\n{_control_table(runs)}\n")
     return {"dispatch": plots.dispatch(ways), "schedule": plots.schedules(schedules), "control": plots.control(runs)}
+
+
+def _with_tanks(request: Request) -> dict[str, Any]:
+    """Both pressure controls under the oxygen loops, each from its steady state."""
+    for control in CONTROLS:
+        system = ac.compile(Bromma(**request.keywords, control=control))
+        stop = request.stop or DYNAMIC_DAYS * DAY
+        given: dict[str, Any] = {"inputs": oxygen.inputs_of(request, system, stop), "params": request.params(system)}
+        request.runs[control] = system.simulate(stop, step=STEP, start="steady", rtol=RTOL, progress=False, **given)
+    load = "your records" if request.series else "a synthetic load"
+    print(f"\nBromma's oxygen loops, on {load}; the tanks, the sizes and the gains are assumed")
+    print(f"\n{_control_table(request.runs)}\n\n{oxygen.table(request.runs)}\n")
+    return {"oxygen": oxygen.figure(request.runs)}
+
+
+def _report(plant: Bromma, result: ac.Result) -> str:
+    runs = {plant.control: result}
+    return f"\n{_control_table(runs)}\n" + (f"\n{oxygen.table(runs)}\n" if plant.tanks else "")
 
 
 def _run(keywords: dict[str, Any], values: dict[str, Any], records: Records) -> ac.Result:
@@ -155,8 +183,9 @@ def _control_table(runs: Mapping[str, ac.Result]) -> str:
 
 STUDY = Study(
     Bromma,
+    scenarios=("oxygen",),
     setup=setup,
-    report=lambda plant, result: f"\n{_control_table({plant.control: result})}\n",
+    report=_report,
     plot=lambda plant: [
         plant.demand,
         *(blower.flow for blower in plant.station.blowers),

@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import acausal as ac
@@ -73,3 +74,22 @@ def test_the_command_fits_k_to_records(tmp_path, monkeypatch, capsys):
 def test_a_demand_in_the_wrong_unit_is_refused():
     with pytest.raises(ac.DataError, match="give its unit"):
         records.recorded({"demand": ac.Series([0, 900, 1800], [5, 6, 7])}, None)
+
+
+def test_the_oxygen_loops_ask_for_the_air_that_the_load_needs(tmp_path, monkeypatch):
+    """The oxygen that the air gives up at 2 g/m3 is what the balance of COD says that the sludge uses."""
+    monkeypatch.chdir(tmp_path)
+    main(["run", "bromma", "--scenario", "oxygen", "--stop", "1h", "--out", "run.csv", "--set", "biology.oxygen=2"])
+    start = pd.read_csv("run.csv").rename(columns=lambda heading: heading.split(" [")[0]).iloc[0]
+
+    def carried(end, quantity):
+        return start[f"biology.{end}.flow"] * start[f"biology.{end}.{quantity}"] / 1000
+
+    def removed(quantity):
+        return carried("influent", quantity) - carried("effluent", quantity) - carried("waste", quantity)
+
+    used = removed("composite.COD") - 4.57 * removed("concentration.S_NO") + 1.71 * removed("composite.TN")
+    used -= removed("concentration.S_O")
+    at_rating = 0.6 * 0.06 * 4.2 * 0.299 * 24 * start["station.flow"]
+    assert [start[f"biology.aerated[{k}].concentration.S_O"] for k in range(6)] == pytest.approx([2] * 6)
+    assert used == pytest.approx(at_rating * (8 - 2) / (7.26 * 1.024**5), rel=2e-3)  # saturation is 7.26 at 20 degrees
