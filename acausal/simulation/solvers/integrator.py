@@ -23,6 +23,8 @@ from acausal.simulation.solvers.step_control import DaeStepper, Stepper
 from acausal.simulation.solvers.window import HALT, SAMPLES, Window
 
 _MOST_SAMPLES = 125  # in a window; progress is shown, and rows are safe from an interrupt, only between windows
+# Between the samples of a series there are a step or two, and the checks on a DAE's 60 points would cost more.
+_FEW_SAMPLES = 12
 _MANY_RESTARTS = 100  # samples of an input, from which the restarts rule the cost of a run
 _CROSSING_WEIGHT = 1e4  # times atol: a followed zero-crossing function is resolved to a ten-thousandth of its size
 _REASONS = {  # by a part of SUNDIALS's return code
@@ -69,6 +71,8 @@ class Integrator:
 
         self.limits_step = self._solvers.limits_step(self._options)
         self.count = SAMPLES if is_ours or self.limits_step else _samples_for(rows)
+        if is_ours and dae.torn and restarts_often and not self.limits_step:
+            self.count = _FEW_SAMPLES
         self.samples = WindowSamples(evaluator, window, self.count)
         self.variation = np.zeros((self.count + 1, window.heights.numel()))
 
