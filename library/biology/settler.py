@@ -17,6 +17,10 @@ from acausal.library.water.substances import WATER, formation, reacting
 
 _MOST_LAYERS = 200
 _THRESHOLD_WIDTH = 0.01  # the share of the threshold over which hindering sets in, so that a blanket there can rest
+# Under the feed, several layers rest at one concentration, right on the corner of min(). On one side of it the layers
+# are unstable, so that sensitivities explode. So two fluxes are blended within this share of each other.
+_TIE_WIDTH = 0.005
+_LEAST_FLUX = ac.quantity(1e-6, "g/m2/d")
 _TYPICAL_PROFILE = (0.004, 2.0)  # the solids at the top and at the bottom, over those of the mixed liquor
 
 
@@ -30,7 +34,8 @@ class Settler(UnitProcess):
     J_j = \min(v_j X_j, \, v_{j+1} X_{j+1})$$
 
     Here $X_f$ is the TSS of the feed, and $J_j$ is the flux from the layer $j$ to the one below. Above the feed, the
-    layer below limits that flux only where it holds more than $X_t$. The reaction model does not act here.
+    layer below limits that flux only where it holds more than $X_t$. That threshold is rounded over 1 %, and the
+    corner of the second minimum over 0.5 %. The reaction model does not act here.
 
     The return flow is always drawn, and the run stops if the feed is less. The waste flow is cut to what is left.
 
@@ -181,7 +186,7 @@ class Settler(UnitProcess):
         speed = ac.clip(self.v0 * (ac.exp(-self.r_h * settleable) - ac.exp(-self.r_p * settleable)), 0, self.v0_max)
         fluxes = []
         for j, (own, below) in enumerate(pairwise(speed * self.solids)):
-            flux = ac.minimum(own, below)
+            flux = _lesser(own, below)
             if j + 1 < self.feed_layer:
                 hindered = ac.smooth.step(self.solids[j + 1] / self.X_t - 1, _THRESHOLD_WIDTH)
                 flux = own + hindered * (flux - own)
@@ -200,6 +205,12 @@ class Settler(UnitProcess):
         stored = {name: self._layer_volume * c.sum() for name, c in layers.items()}
         formed = dict(zip(reacting(self.substances), self.formed, strict=True))
         return [Account("stored", {WATER: self.area * self.height, **stored}), Account("formed", formed)]
+
+
+def _lesser(one: ac.Expr, other: ac.Expr) -> ac.Expr:
+    """The lesser of two fluxes, without a corner. It is exact where they are equal, and where they are far apart."""
+    excess = (one - other) / (abs(one + other) + _LEAST_FLUX)
+    return one + ac.smooth.step(excess + _TIE_WIDTH / 2, _TIE_WIDTH) * (other - one)
 
 
 def _layer(layers: Carried, j: int) -> Carried:

@@ -49,7 +49,7 @@ def figure(runs: Mapping[str, ac.Result]) -> Any:
                 "nitrogen load [kg/h]": run[LOAD["Q"]] * run[LOAD["TKN"]] / 24_000,
                 "air [Nm³/h]": run["station.flow"],
                 "oxygen, line 1 [g/m³]": _oxygen(run)[:, 0],
-                "effluent ammonium [g/m³]": run["biology.effluent.concentration.S_NH"],
+                "ammonium [g/m³]": run["biology.effluent.concentration.S_NH"],
                 "power [kW]": run["station.power"],
             }
             for axes, (label, values) in zip(grid, curves.items(), strict=True):

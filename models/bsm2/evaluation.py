@@ -57,7 +57,9 @@ def criteria(result: ac.Result) -> dict[str, float]:
     costs = line_costs(samples, plant)
     costs["PE"] += 0.075 * primary + 0.06 * thickened + 0.004 * rejected
     costs["ME"] += MIXING * samples.mean(digester.volume)
-    costs["SP"] = sludge_production(samples, plant, plant.disposal, [plant.primary, digester])
+    # The official script leaves out what the digester's solids gain: where it means them, it reads ADM1's X_ch.
+    costs["SP"] = sludge_production(samples, plant, plant.disposal, [plant.primary])
+    costs["SP with the digester"] = sludge_production(samples, plant, plant.disposal, [plant.primary, digester])
     costs["HE"] = _HEAT_CAPACITY * float(np.mean(warming * samples[digester.flow]))
     costs["MP"] = samples.mean(digester.methane_flow)
     costs["gas"] = samples.mean(digester.gas_flow)

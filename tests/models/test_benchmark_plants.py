@@ -131,3 +131,14 @@ def test_a_faulty_table_is_refused(text, message, tmp_path):
     (tmp_path / "influent.txt").write_text(text)
     with pytest.raises(ac.DataError, match=message):
         read_table(tmp_path / "influent.txt", AVERAGE_SEWAGE)
+
+
+def test_the_kinetics_and_the_settler_are_calibrated_together():
+    """From synthetic records. The layers under the settler's feed rest on a corner of its law."""
+    system = ac.compile(bsm1.Bsm1())
+    options = {"start": system.steady_state(), "rtol": 1e-5}
+    truth = {"asm1.mu_A": 0.4, "settler.v0": 400}
+    run = system.simulate(DAY, step=DAY / 12, params=truth, **options)
+    measured = {name: ac.Series(run.time, run[name]) for name in ("effluent.composite.TKN", "effluent.composite.TSS")}
+    fit = ac.calibrate(system, fit=list(truth), measured=measured, **options)
+    assert {name: fit[name] for name in truth} == pytest.approx(truth, rel=1e-3)

@@ -64,7 +64,7 @@ class WindowSamples:
         self._end = end
         self._inputs_at_end = inputs_at_end
         reached = len(x)
-        if self._dae.torn:  # `continue_by_bdf2` may go on from here
+        if self._dae.torn and reached + 1 < len(self.points):  # `continue_by_bdf2` may go on from here
             self._fill_time_and_inputs(slice(reached + 1, None))
         if self._fills_all:
             self._fill(slice(1, reached + 1))
