@@ -178,7 +178,7 @@ class ASM2d(ReactionModel):
         no_oxygen = inhibition(c.S_O2, self.K_O2_hyd)
         anoxic = no_oxygen * monod(c.S_NO3, self.K_NO3_hyd)
         anaerobic = no_oxygen * inhibition(c.S_NO3, self.K_NO3_hyd)
-        hydrolysed = {"X_S": -1.0, "S_F": 1 - self.f_SI, "S_I": self.f_SI}
+        hydrolysed: Weights = {"X_S": -1.0, "S_F": 1 - self.f_SI, "S_I": self.f_SI}
         return [
             Process("aerobic_hydrolysis", rate * monod(c.S_O2, self.K_O2_hyd), **hydrolysed),
             Process("anoxic_hydrolysis", rate * self.eta_NO3_hyd * anoxic, **hydrolysed),

@@ -7,6 +7,7 @@ from html import escape
 from acausal.library.biology.components import Component
 from acausal.library.water.constants import Scalar
 
+_ARRHENIUS = r"exp\(log\(([\w.]+)\) \* \(\(T - \(([\d.]+) degC\)\) / \(1 K\)\)\)"  # as `arrhenius` prints
 _Rows = Mapping[str, Mapping[str, Scalar]]
 
 
@@ -34,7 +35,7 @@ def matrix_html(
 def _row(name: str, entries: Iterable[Scalar | None]) -> str:
     *cells, rate = ("" if entry is None else _formula(entry) for entry in entries)
     left = 'style="text-align:left;white-space:nowrap"'
-    middle = "".join(f'<td style="text-align:center">{cell}</td>' for cell in cells)
+    middle = "".join(f'<td style="text-align:center;white-space:nowrap">{cell}</td>' for cell in cells)
     return f"<tr><th {left}>{escape(name)}</th>{middle}<td {left}>{rate}</td></tr>\n"
 
 
@@ -42,7 +43,8 @@ def _formula(entry: Scalar | str) -> str:
     """With subscripts, Greek letters and the signs of print."""
     text = escape(f"{entry:.4g}" if isinstance(entry, int | float) else str(entry))
     text = re.sub(r"\d+\.\d{5,}", lambda number: f"{float(number[0]):.4g}", text)
+    text = re.sub(_ARRHENIUS, r"\1<sup>T - \2</sup>", text)
     for name, letter in (("mu", "μ"), ("eta", "η"), ("theta", "θ")):
-        text = re.sub(rf"\b{name}(?=_|\b)", letter, text)
+        text = re.sub(rf"(?<![^\W_]){name}(?![^\W_])", letter, text)
     text = re.sub(r"(?<=[^\W_])_(\w+)", lambda index: f"<sub>{index[1].replace('_', ',')}</sub>", text)
     return text.replace(" * ", " ").replace("-", "&minus;")

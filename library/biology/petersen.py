@@ -145,11 +145,12 @@ class ReactionModel(Kinetics):
 
         model = copy.deepcopy(self)  # compiling makes a model read-only
         point = ac.compile(model).steady_state()
+
+        def number(coefficient: Scalar) -> float:
+            return float(point[coefficient] if isinstance(coefficient, ac.Expr) else coefficient)
+
         rows = {
-            process: [
-                float(point[row[name]] if isinstance(row.get(name), ac.Expr) else row.get(name, 0.0))
-                for name in self.components
-            ]
+            process: [number(row.get(name, 0.0)) for name in self.components]
             for process, row in model._stoichiometry().items()
         }
         return pd.DataFrame.from_dict(rows, orient="index", columns=list(self.components))

@@ -50,11 +50,11 @@ class Reactions(ReactionSite):
             for name, each in particulates.items()
             if isinstance(each, Particulate) and each.typical
         ]
-        eq.add(self.scarcest == reduce(ac.minimum, shares, 1.0))
+        eq.add(self.scarcest == reduce(ac.minimum, shares, ac.quantity(1, "1")))
         for process in model.processes(c):
             eq.add(self.rate[process.name] == process.rate)
-        rows = model._stoichiometry().items()
-        return {
-            name: sum(row[name] * self.rate[process] for process, row in rows if name in row)
-            for name in self.reactants()
-        }
+        converted: dict[str, Any] = dict.fromkeys(self.reactants(), 0.0)
+        for process, row in model._stoichiometry().items():
+            for name in converted.keys() & row.keys():
+                converted[name] += row[name] * self.rate[process]
+        return converted

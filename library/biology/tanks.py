@@ -122,7 +122,7 @@ class _Aerated(Reacting):
             supplied = _OXYGEN_IN_AIR * ac.maximum(self.diffusers.flow, 0)
             taken = self.alpha * ac.minimum(self.transfer_efficiency * self.diffusers.depth, 1) * supplied
             driving = self._driving_force(_CLEAN_WATER_TEST, 0.0)
-            self.kla = taken / (ac.maximum(volume, _LEAST_VOLUME) * driving)  # type: ignore[assignment]
+            self.kla = taken / (ac.maximum(volume, _LEAST_VOLUME) * driving)
 
     def reactants(self) -> list[str]:
         changed = {*super().reactants(), getattr(self.reaction_model, "oxygen", None)}

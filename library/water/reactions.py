@@ -1,6 +1,7 @@
 """Reactions in stored water: what a store asks of a reaction model, and the base of the stores that react."""
 
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import acausal as ac
 from acausal.library.water.balance import Accounted
@@ -76,12 +77,12 @@ class Reacting(Accounted):
 
     reaction_model: Kinetics | None = ac.inherited(None)
 
-    _sites: tuple[ReactionSite, ...] = ()  # one for each mixed volume, or none
+    _sites: tuple[Any, ...] = ()  # one for each mixed volume, or none
 
     def build(self) -> None:
         self._make_sites(1)
         if self._sites:
-            self.reaction: ac.Model | list[ReactionSite] = self._sites[0]
+            self.reaction: Any = self._sites[0]
 
     def _make_sites(self, count: int) -> None:
         model = self.reaction_model

@@ -104,7 +104,7 @@ class Bromma(ac.Model):
         for line, loop in zip(self.lines, self.biology.loops, strict=True):
             line.setpoint = loop.output
             loop.freeze = line.controller.saturation  # while its valve can give no more
-        self.demand = sum(loop.output for loop in self.biology.loops)  # type: ignore[assignment]
+        self.demand = sum(loop.output for loop in self.biology.loops)
 
     def equations(self, eq: ac.Equations) -> None:
         eq.connect(self.station.outlet, self.manifold.inlet)

@@ -31,6 +31,7 @@ _LAYOUTS = {
     22: (*COMPONENTS, "TSS", "Q", "T"),
 }
 _MOST_BYTES = 500e6
+_MOST_DAYS = 20_000
 _SAMPLE = 900.0  # s
 
 
@@ -52,8 +53,9 @@ def read_table(path: Path, average: Mapping[str, float]) -> Weather:
     """A table in the benchmarks' units, whose first column is the time in days. COD and TKN divide as in `average`."""
     if not path.is_file() or path.stat().st_size > _MOST_BYTES:
         raise ac.DataError(f"{path} is not a file of at most {_MOST_BYTES / 1e6:.0f} MB. Check the path.")
-    text = path.read_text("utf-8-sig", errors="replace")
-    lines = {number: line for number, line in enumerate(text.splitlines(), 1) if line.strip()}
+    content = path.read_bytes()
+    text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", errors="replace")
+    lines = {number: row for number, line in enumerate(text.splitlines(), 1) if (row := line.rstrip(",; \t"))}
     if len(lines) < 3:
         raise ac.DataError(f"{path} has fewer than three lines. An influent needs a row for each time.")
     first = next(iter(lines))
@@ -62,13 +64,15 @@ def read_table(path: Path, average: Mapping[str, float]) -> Weather:
     if all(map(_is_number, cells)):
         names = _layout(path, len(cells))
     else:
-        names = _headings(path, cells[1:])
+        names = _headings(path, cells)
         del lines[first]
     table = _numbers(path, lines, separator, len(cells))
     numbers = list(lines)
     time = table[:, 0] * DAY
     if len(late := np.flatnonzero(np.diff(time) <= 0)):
         raise ac.DataError(f"{path}, line {numbers[late[0] + 1]}: the time does not rise. Sort the rows by time.")
+    if time[-1] - time[0] > _MOST_DAYS * DAY:
+        raise ac.DataError(f"{path} spans over {_MOST_DAYS:,} days. Its first column must be the time in days.")
     columns = {name: values for name, values in zip(names, table.T[1:], strict=False) if name in UNITS}
     for name, values in columns.items():
         if name != "T" and values.min() < 0:
@@ -94,6 +98,9 @@ def _layout(path: Path, count: int) -> tuple[str, ...]:
 
 def _headings(path: Path, cells: list[str]) -> tuple[str, ...]:
     known = {name.replace("_", ""): name for name in (*UNITS, "TSS")} | {"TEMP": "T"}
+    time, *cells = cells
+    if time.upper() != "T" and time.replace("_", "").upper() in known:
+        raise ac.DataError(f"{path} begins with the column {time}. Put the time, in days, first.")
     names = tuple(known.get(cell.replace("_", "").upper(), "") for cell in cells)
     if not cells or "" in names or len(set(names)) < len(names):
         wrong = next((cell for k, cell in enumerate(cells) if names[k] in ("", *names[:k])), "")

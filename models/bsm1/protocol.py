@@ -52,6 +52,12 @@ def plant_settings(request: Request, system: ac.System, own: Collection[str]) ->
     return params, constants, series
 
 
+def print_notes(runs: Mapping[str, ac.Result]) -> None:
+    """What the runs have to say, such as that an influent ended early. Each note is printed once."""
+    for note in dict.fromkeys(note for run in runs.values() for note in run.notes):
+        print(f"note: {note}")
+
+
 def table(
     title: str, ours: Mapping[str, Figures], published: Mapping[str, Figures] | None, *, differences: bool
 ) -> str:

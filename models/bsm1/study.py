@@ -22,7 +22,16 @@ from acausal.models.bsm1.influent import (
 )
 from acausal.models.bsm1.loops import noise_inputs
 from acausal.models.bsm1.plant import AVERAGE_FLOW, AVERAGE_SEWAGE, Bsm1
-from acausal.models.bsm1.protocol import RTOL, SOLVER, controls_of, path_of, plant_settings, recorded_weather, table
+from acausal.models.bsm1.protocol import (
+    RTOL,
+    SOLVER,
+    controls_of,
+    path_of,
+    plant_settings,
+    print_notes,
+    recorded_weather,
+    table,
+)
 from acausal.models.study import Request, Setup, Study
 
 FILES = ("influent", *WEATHERS)  # the settings that name files
@@ -128,6 +137,7 @@ def survey(request: Request) -> dict[str, Any] | None:
         print(_criteria_table(control, results, request, differences=not is_synthetic))
     if is_synthetic:
         print("\nThe published criteria are for the official influent, and these are not. Give --set influent=FOLDER.")
+    print_notes(request.runs)
     print()
     source = SYNTHETIC if is_synthetic else "the given influent"
     return {"effluent": plots.effluent(runs, source), "control": plots.control(runs, source)}

@@ -10,7 +10,15 @@ from acausal import DAY, HOUR
 from acausal.models.bsm1.evaluation import SAMPLE
 from acausal.models.bsm1.influent import SYNTHETIC, Weather, read_table, synthetic_sewage
 from acausal.models.bsm1.loops import noise_inputs
-from acausal.models.bsm1.protocol import RTOL, controls_of, path_of, plant_settings, recorded_weather, table
+from acausal.models.bsm1.protocol import (
+    RTOL,
+    controls_of,
+    path_of,
+    plant_settings,
+    print_notes,
+    recorded_weather,
+    table,
+)
 from acausal.models.bsm2 import published
 from acausal.models.bsm2.evaluation import DAYS, FIRST_JUDGED, criteria, variables
 from acausal.models.bsm2.plant import AVERAGE_FLOW, AVERAGE_SEWAGE, AVERAGE_TEMPERATURE, Bsm2
@@ -112,6 +120,7 @@ def survey(request: Request) -> dict[str, Any] | None:
         print(
             f"\nThe published criteria are for the official {DAYS} days, and these are not. Give --set influent=FILE."
         )
+    print_notes(request.runs)
     print()
     source = SYNTHETIC if is_synthetic else "the given influent"
     return {"water": plots.water_line(runs, source), "sludge": plots.sludge_line(runs, source)}

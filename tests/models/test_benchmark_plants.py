@@ -124,6 +124,8 @@ def test_a_table_without_headings_is_read_by_its_width(tmp_path):
         ("0,1\n1,2\n2,3\n", "2 columns and no headings"),
         ("t,COD,Ss\n0,1,1\n1,2,2\n", "both COD and S_S"),
         ("t,COD,TKN\n0,900,2\n1,900,50\n", "less than its organic matter"),
+        ("Q,t\n1,0\n2,1\n", "Put the time, in days, first"),
+        ("t,Q\n0,1\n86400,1\n", "must be the time in days"),
         ("", "fewer than three lines"),
     ],
 )
