@@ -1,7 +1,7 @@
 """The share of a link's water that the node at one end holds, under dynamic wave routing.
 
 SWMM gives each node the surface of the nearer half, from the depths at both ends. A node's volume must follow from its
-own depth alone for water to be conserved, so the depth at the far end is assumed here.
+own depth alone for water to be conserved, so here that half is as deep throughout as it is at the node.
 """
 
 import math
@@ -17,8 +17,7 @@ from acausal.library.water.conduits import slot_width
 
 _LAST_WIDTH = 0.96  # of its height: in SWMM, a fuller conduit goes on storing with the width that it has there
 _SLOT_FROM = 0.985  # of its height: or, under SURCHARGE_METHOD SLOT, with Sjöberg's slot from here
-_RUNNING = 0.3  # of its height: how deep the upper end is taken to run while the lower is drowned
-_FREE_FALL = 0.25  # of its height: from this offset on, a conduit drops into its lower node
+_BRINK = 0.5  # of its height: a lower node that is deeper in it is taken to drown the fall
 _ORIFICE_LENGTH = 200 * FOOT  # the least length of the pipe that SWMM's orifice stores like
 
 
@@ -31,10 +30,10 @@ class ConduitShare:
         self.outline = outline
         self._slot = layout.options.slot
         self._offset = end.offset
-        self._rise = upper.invert - end.invert
-        # One that drops keeps its water at the upper node, though a steep one fills from below as well.
-        moved = min(lower.offset / (_FREE_FALL * outline.height), 1.0) / 2
-        self._share = 0.5 + moved if end is upper else 0.5 - moved * max(1 - self._rise / outline.height, 0)
+        # While it falls freely into the lower node, all of its surface counts at the upper one. That is taken to last
+        # until it runs as deep as its offset.
+        self._falls_until = min(lower.offset, outline.height if end is upper else _BRINK * outline.height)
+        self._falling_share = 1.0 if end is upper else 0.0
         self._length = route.length * route.barrels * lengthening(route, layout)
         # An outfall takes no part in the conduit's seepage and evaporation.
         self._losing_length = route.length * route.barrels / sum(not end.site.is_outfall for end in route.ends)
@@ -42,9 +41,8 @@ class ConduitShare:
     @property
     def breakpoints(self) -> Floats:
         """The node's depths between which the surface is about linear."""
-        depths = self.outline.depths
         in_slot = self.outline.height * np.linspace(1, 1.8, 17) if self._slot else []
-        return self._offset + np.concatenate([depths, depths[::8] + self._rise, in_slot])
+        return self._offset + np.concatenate([self.outline.depths, in_slot, [self._falls_until]])
 
     def surface(self, depths: Floats) -> Floats:
         """The area of the water's surface whose losses the node bears, at its depths."""
@@ -52,12 +50,9 @@ class ConduitShare:
 
     def plan_area(self, depths: Floats) -> Floats:
         """The plan area that it adds at the node's depths."""
-        height = self.outline.height
-        near = depths - self._offset
-        far = np.maximum(near - self._rise, np.minimum(near, _RUNNING * height))
-        middle = (near + far) / 2 if self._slot else (np.minimum(near, height) + np.minimum(far, height)) / 2
-        share = np.where(near > height, max(self._share, 0.5), self._share)
-        return np.asarray(share * self._length * (self._storing_width(near) + self._storing_width(middle)) / 2)
+        filled = depths - self._offset
+        share = np.where(filled < self._falls_until, self._falling_share, 0.5)
+        return np.asarray(share * self._length * self._storing_width(filled))
 
     @property
     def drowned_area(self) -> float:
