@@ -75,6 +75,17 @@ def test_a_misuse_raises_our_own_error_with_its_line(misuse):
         misuse(model(None, a=ac.var(shape=(2, 3)), x=ac.var()))
 
 
+@pytest.mark.parametrize("misuse", [lambda m: A[0, m.k], lambda m: A[0][m.k + 1], lambda m: m.x.mean()])
+def test_what_python_or_numpy_refuses_in_an_equation_is_explained(misuse):
+    with pytest.raises(ac.ModelError, match=r"test_arrays\.py:\d+"):
+        system(lambda m, eq: eq.add(m.x == misuse(m)), x=ac.var(), k=ac.discrete(1))
+
+
+def test_the_remedy_for_a_numpy_array_works():
+    compiled = system(lambda m, eq: eq.add(m.x == ac.concatenate(A[1])[m.k]), x=ac.var(), k=ac.discrete(1))
+    assert compiled.simulate(1)["x"][0] == A[1, 1]
+
+
 def test_what_numpy_gives_can_be_assigned_without_touching_the_model():
     m = model(None, a=ac.var(shape=3))
     shifted = np.roll(m.a, 1)

@@ -128,7 +128,7 @@ class ForwardRun(MainLoop):
             self._record()
 
     def _refuse_accumulation(self, surfaces_before: tuple[Surface, ...]) -> None:
-        """Infinitely many events lead to a contact, a corner or sliding of a higher order, and the last are left out."""
+        """Infinitely many events lead to a contact, a corner or sliding of a higher order. The last are left out."""
         state = self.state
         for surface, order in zip(state.surfaces, state.sliding.orders if state.sliding else (), strict=True):
             is_new = all(surface.own != other.own for other in surfaces_before)

@@ -18,6 +18,7 @@ from acausal.compiler.frontend.flat_model import (
     Requirement,
     When,
 )
+from acausal.compiler.frontend.misuses import explained
 from acausal.errors import AcausalError, ModelError, UsageError
 from acausal.language.component import Component, class_source, members, record_of
 from acausal.language.declarations import element_label, indices
@@ -129,6 +130,10 @@ def _collect(instance: Instance, flat: FlatModel, nodes: dict[Port, tuple[Port, 
         return False
     except AcausalError as error:
         error.args = (f"In the equations of {instance}: {error}",)
+        raise
+    except (IndexError, AttributeError) as error:
+        if own := explained(error):
+            raise type(own)(f"In the equations of {instance}: {own}") from error
         raise
     if returned is not None:
         raise ModelError(
