@@ -59,12 +59,16 @@ class Corner(NamedTuple):
 
 
 class Surface(NamedTuple):
-    """The threshold of one or more switches, which are its `own`. It has two `sides`, or one and an `impact`."""
+    """The threshold of one or more switches, which are its `own`. It has two `sides`, or one and an `impact`.
+
+    `settled` are the discrete variables that its clauses compute from their old values, and yet leave as they are.
+    """
 
     own: tuple[int, ...]
     sides: tuple[Side, ...]
     impact: Impact | None = None
     corner: Corner | None = None
+    settled: frozenset[Symbol] = frozenset()
 
 
 class SlidingModel(NamedTuple):
@@ -172,7 +176,7 @@ class _SlidingEquations:
             values.append({target: value for clause in side.clauses for target, value in whens[clause].assignments})
             values[-1].update((self._switches[switch], value) for switch, value in side.switches)
         first, second = values
-        for symbol in first | second:
+        for symbol in (symbol for symbol in first | second if symbol not in surface.settled):
             if symbol in self._sided or symbol not in self._structure.layout.held_index:
                 raise StructureError("Two surfaces set one variable, or a clause sets a state.")
             self._sided[symbol] = k, [(second | first)[symbol], (first | second)[symbol]]
@@ -190,12 +194,12 @@ class _SlidingEquations:
         # A switch with many values has two functions. Between two sides, the first side has the lower value.
         return fold(switch.zero_crossings[-1].value, folded, {switch: value})
 
-    def _crossings(self) -> dict[Switch, list[Scalar]]:
+    def _crossings(self) -> dict[Switch, Sequence[Scalar]]:
         """A function that differs between the sides must hold on all. Those of a surface itself are not watched."""
         own = {self._switches[k] for surface in self._surfaces for k in surface.own}
-        crossings: dict[Switch, list[Scalar]] = {}
+        crossings = dict(self._structure.variation.crossings)
         for switch in self._switches:
-            values = [zero_crossing.value for zero_crossing in switch.zero_crossings]
+            values = crossings.get(switch, [zero_crossing.value for zero_crossing in switch.zero_crossings])
             if switch in own:
                 crossings[switch] = [1.0] * len(values)
             elif any(map(self._support, values)):

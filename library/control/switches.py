@@ -9,7 +9,8 @@ class LevelSwitch(ac.Model):
     $$s = \begin{cases} 1 & h > h_{on} \\ 0 & h < h_{off} \\ \text{unchanged} & \text{otherwise} \end{cases}$$
 
     Here $s$ is `on`, $h$ is `level`, $h_{on}$ is `on_level` and $h_{off}$ is `off_level`. Between the two levels, it
-    starts a run switched off. Give `on` to a pump as its `speed`.
+    starts a run switched off. Give `on` to a pump as its `speed`. With equal levels, it holds the level there: `on` is
+    then the share of the time that the pump runs, and no starts are counted.
 
     Examples
     --------
@@ -30,7 +31,8 @@ class LevelSwitch(ac.Model):
     starts: ac.Var = ac.discrete(0, unit="1", description="Number of times that it has switched on.")
 
     def equations(self, eq: ac.Equations) -> None:
-        eq.when(self.level > self.on_level, set={self.on: 1, self.starts: self.starts + 1 - self.on})
+        counted = ac.where(self.on_level > self.off_level, self.starts + 1 - self.on, self.starts)
+        eq.when(self.level > self.on_level, set={self.on: 1, self.starts: counted})
         eq.when(self.level < self.off_level, set={self.on: 0})
 
 

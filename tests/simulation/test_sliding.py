@@ -7,6 +7,7 @@ from scipy.optimize import brentq
 
 import acausal as ac
 from acausal import der, where
+from acausal.library import control
 
 T = ac.time
 
@@ -90,6 +91,22 @@ def test_dry_friction_sticks_and_breaks_away():
     phase = r.time % np.pi
     slip = np.where(phase > begin, np.maximum(1.2 * (np.cos(begin) - np.cos(phase)) - (phase - begin), 0), 0)
     assert r["v"] == pytest.approx(slip * np.sign(np.sin(r.time)), abs=1e-5)
+
+
+def test_friction_that_is_written_as_a_quotient():
+    def equations(m, eq):
+        eq.add(der(m.a) == -2 * (m.a - m.b) / abs(m.a - m.b), der(m.a) + der(m.b) == 0)
+
+    r = system(equations, a=ac.var(start=1), b=ac.var(start=0)).simulate(0.5, step=0.125)
+    assert r["a"] == pytest.approx([1, 0.75, 0.5, 0.5, 0.5])
+
+
+def test_a_level_switch_with_equal_levels_holds_the_level():
+    def equations(m, eq):
+        eq.add(m.switch.level == m.h, der(m.h) == 0.05 - 0.15 * m.switch.on)
+
+    r = system(equations, h=ac.var(start=1), switch=control.LevelSwitch(on_level=1.5, off_level=1.5)).simulate(60)
+    assert (r["h"][-1], r["switch.on"][-1]) == pytest.approx((1.5, 1 / 3))
 
 
 def test_a_sign_in_a_continuous_law_is_no_event():
@@ -222,6 +239,18 @@ def test_a_ball_comes_to_rest_and_is_lifted_off_again(e, floor):
     assert leave == pytest.approx(11)
     assert r["h"][-6:] - floor == pytest.approx([0, 0, 0, 0, 9.81 / 48, 9.81 / 6], abs=1e-4)
     assert "at rest" in r.notes[0]
+
+
+def test_balls_come_to_rest_at_one_instant_and_on_each_other():
+    def equations(m, eq):
+        eq.add(der(m.h) == m.v, der(m.v) == -9.81)
+        for k in range(3):
+            eq.when(m.h[k] < 0, set={m.v[k]: -0.5 * m.v[k]})
+        exchanged = 0.75 * (m.v[3] - m.v[2])
+        eq.when(m.h[3] < m.h[2], set={m.v[2]: m.v[2] + exchanged, m.v[3]: m.v[3] - exchanged})
+
+    r = system(equations, h=ac.var(start=[2, 2, 1, 3], shape=4), v=ac.var(start=0, shape=4)).simulate(8)
+    assert (*r["h"][-1], *r["v"][-1]) == pytest.approx([0] * 8, abs=1e-6)
 
 
 def test_two_bodies_that_clatter_together_keep_their_momentum():

@@ -7,6 +7,7 @@ Each `ac.delay` becomes a variable of its own.
 
 from __future__ import annotations
 
+from operator import is_
 from typing import Any
 
 import numpy as np
@@ -120,6 +121,10 @@ class _Expander:
     def _visit(self, node: Expr, args: list[Any]) -> Scalar:
         op = node.op
         if op in _ARITHMETIC:
+            if op == "div" and type(args[1]) is Node and args[1].op == "abs":
+                signed = self._with_sign(args[0], args[1].args[0])
+                if signed is not None:
+                    return signed
             return rebuilt(node, args)
         if type(node) is Symbol and node.label == TIME.label:  # earlier releases pickled a copy of the time
             return self._expanded.setdefault(TIME, TIME)
@@ -164,6 +169,21 @@ class _Expander:
         elif op == "sign" and isinstance(expanded, Expr):
             self.sources.signs.add(expanded)
         return expanded
+
+    def _with_sign(self, product: Scalar, factor: Scalar) -> Scalar | None:
+        """A product over abs(factor), if it has that factor: v / abs(v) is a way to write sign(v)."""
+        if not isinstance(product, Expr) or not isinstance(factor, Expr):
+            return None
+        is_twin = product.args and product.op == factor.op and all(map(is_, product.args, factor.args))
+        if product is factor or is_twin:
+            sign = Node("sign", (factor,))
+            self.sources.signs.add(sign)
+            return sign
+        for k, arg in enumerate(product.args if product.op in ("mul", "neg") else ()):
+            signed = self._with_sign(arg, factor)
+            if signed is not None:
+                return make(product.op, *product.args[:k], signed, *product.args[k + 1 :])
+        return None
 
     def _delayed(self, node: Expr, expression: Scalar, duration: Scalar) -> Scalar:
         if self._continuous is not None:

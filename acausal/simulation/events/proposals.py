@@ -8,6 +8,7 @@ import numpy as np
 
 from acausal.compiler.frontend.flat_model import When
 from acausal.compiler.sliding import Surface
+from acausal.language.graph.traversal import symbols_in
 from acausal.language.units import Floats
 from acausal.simulation.events.sliding import Sliding
 from acausal.simulation.events.zero_crossings import FAINT, NOISE
@@ -72,5 +73,7 @@ class Proposals:
         return {surface: False for surface in contacts if surface is not None and self._sliding.is_bounce(surface)}
 
     def _contact(self, switch: int, switches: Floats, fired: Sequence[When]) -> Surface | None:
+        symbol = self._state.structure.layout.switches[switch]
         throwing = [k for k, when in enumerate(self._whens) if when in fired]
-        return self._sliding.contact(switch, float(switches[switch]), throwing)
+        own = [k for k in throwing if symbol in set(symbols_in(self._whens[k].condition))]
+        return self._sliding.contact(switch, float(switches[switch]), own or throwing)

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
 from acausal.compiler.sliding import Side, Surface
 from acausal.errors import SimulationError
-from acausal.language.symbols import derivative_of
+from acausal.language.graph.traversal import symbols_in
+from acausal.language.symbols import Param, Symbol, derivative_of
 from acausal.language.units import Floats
 from acausal.simulation.events.clauses import Clauses
 from acausal.simulation.events.switching import LOCATION_ERROR
@@ -114,11 +115,24 @@ class SurfaceProbe:
             return None
         at_switches = self._layout.at_switches
         differing = np.flatnonzero(held_first[at_switches] != held_second[at_switches]).tolist()
+        if not first.keys() <= {*differing}:  # a switch turns itself back
+            return None
 
         def side(held: Floats, fired: list[int]) -> Side:
             return Side(tuple((k, float(held[at_switches][k])) for k in differing), tuple(fired))
 
-        return Surface(tuple(sorted(first)), (side(held_first, fired_first), side(held_second, fired_second)))
+        sides = side(held_first, fired_first), side(held_second, fired_second)
+        settled = frozenset(self._settled([*fired_first, *fired_second], held_first == held_second))
+        return Surface(tuple(sorted(first)), sides, settled=settled)
+
+    def _settled(self, clauses: list[int], is_same: NDArray[np.bool_]) -> Iterator[Symbol]:
+        """What these compute from its old value, and from nothing that moves, to be the same on both sides."""
+        places = self._layout.held_index
+        for clause in clauses:
+            for target, value in self._run.structure.flat.whens[clause].assignments:
+                causes = {symbol for symbol in symbols_in(value) if not isinstance(symbol, Param)}
+                if target in causes and causes <= places.keys() and is_same[places[target]]:
+                    yield target
 
     def _cross(
         self, own: _Values, clauses: Clauses, row: Floats, follows: NDArray[np.bool_]
