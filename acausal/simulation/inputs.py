@@ -30,22 +30,23 @@ class _SeriesCursor:
         self._times: list[float] = [-math.inf, *series.time_from(origin)[is_breakpoint].tolist(), math.inf]
         self._values: list[float] = np.pad(series.values[is_breakpoint], 1, mode="edge").tolist()
         self._hold = series.hold
-        self.start = self.end = -math.inf
+        self.start = self.end = self._after_start = -math.inf
         self.first = self.last = self.slope = 0.0
 
-    def enter(self, t: float) -> None:
-        """Move on to the piece that follows t."""
-        k = bisect_right(self._times, just_after(t))
+    def enter(self, after: float) -> None:
+        """Move on to the piece that follows a time. `after` is just after that."""
+        k = bisect_right(self._times, after)
         self.start, self.end = self._times[k - 1 : k + 1]
+        self._after_start = just_after(self.start)
         self.first = self._values[k - 1]
         self.last = self.first if self._hold else self._values[k]
         self.slope = (self.last - self.first) / (self.end - self.start)
 
-    def at(self, t: float) -> float:
+    def at(self, t: float, after: float) -> float:
         """The value on this piece. It is exact at both ends, so that rounding is not taken for a jump."""
-        if not self.slope or t <= just_after(self.start):
+        if not self.slope or t <= self._after_start:
             return self.first
-        if just_after(t) >= self.end:
+        if after >= self.end:
             return self.last
         return self.first + self.slope * (t - self.start)
 
@@ -74,17 +75,19 @@ class Inputs:
 
     def enter(self, t: float) -> None:
         """Move on to the pieces that follow t."""
+        after = just_after(t)
         for k, cursor in self._cursors.items():
-            if cursor.end <= just_after(t):
-                cursor.enter(t)
+            if cursor.end <= after:
+                cursor.enter(after)
                 self.slopes[k] = cursor.slope
         self.next_break = min((cursor.end for cursor in self._cursors.values()), default=math.inf)
 
     def at(self, t: float) -> Floats:
         """The values at a time on the present pieces."""
         values = self._constants.copy()
+        after = just_after(t)
         for k, cursor in self._cursors.items():
-            values[k] = cursor.at(t)
+            values[k] = cursor.at(t, after)
         return values
 
     def freeze(self, t: float) -> None:
