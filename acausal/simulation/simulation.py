@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
+from functools import singledispatch
 from typing import Any
 
 from acausal.errors import AcausalWarning, Interrupted, ModelError, SimulationError
@@ -237,24 +238,29 @@ class Simulation:
             raise interrupted from None
 
 
-# The internal interface: what our other modules may ask of a simulation.
+# The internal interface: what our other modules may ask of a simulation. The run of an imported FMU has its own
+# answers to those that dispatch.
 
 
+@singledispatch
 def present_point(run: Simulation) -> OperatingPoint:
     """The operating point at which the run now is."""
     return OperatingPoint(run._settings, run.time, run._loop.state.instance.row().copy(), sampled=True)
 
 
+@singledispatch
 def advance_until(run: Simulation, until: float, *, progress: ProgressOption) -> None:
     """Run until a time that the caller has checked. Unlike `advance_to`, it takes `progress`."""
     run._advance(until, progress=progress)
 
 
+@singledispatch
 def record_present_row(run: Simulation) -> None:
     """Record a row at the present time, whether or not that is an output time."""
     run._record_row()
 
 
+@singledispatch
 def take_messages(run: Simulation) -> list[Event | str]:
     """The events and then the notes since the last call. The run forgets them, so an endless one does not grow."""
     messages: list[Event | str] = [*run._log, *run._notes]
