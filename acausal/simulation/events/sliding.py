@@ -26,6 +26,7 @@ from acausal.simulation.state import RunState
 GUARD_FLOOR = -1e-9  # so that rounding does not end a motion whose share is exactly 0 or 1
 _STILL_ON = 1e-2  # tolerances from a surface, and the same a second for its rate: more is an event's doing
 _NEAR_CORNER = 1e3  # tolerances
+_SETTLING = 1e-15  # s: in which a run that starts on a threshold finds that it slides
 _INTERVALS_NOTED = 3
 
 
@@ -223,7 +224,7 @@ class Sliding:
             once = {(event.condition, event.instance, event.line): event for event in self._log[first_entry:]}
             self._log[first_entry:] = once.values()
         for k in sorted(begun):
-            self._since[k] = t
+            self._since[k] = t if abs(t) > _SETTLING else 0.0
             if present[k].impact:
                 self._has_impacts.add(k)
         for k in sorted(ended):
