@@ -156,7 +156,7 @@ class _SlidingEquations:
         equations, renamed = self._without_dummy_derivatives([*equations, *constraints])
 
         guards: list[Scalar] = []
-        guarded = []
+        guarded: list[int] = []
         for k, (surface, unknown) in enumerate(zip(self._surfaces, self._unknowns, strict=True)):
             guards += [unknown] if surface.impact else [unknown, 1 - unknown]
             if surface.corner:

@@ -1,6 +1,7 @@
 """The elastic pipe, for water hammer."""
 
 from collections.abc import Sequence
+from functools import reduce
 from numbers import Integral
 from typing import Any
 
@@ -112,7 +113,6 @@ class ElasticPipe(Reacting):
         returning = self.outlet.head + impedance * self.outlet.flow / area
         downstream = _at_far_ends(entering, self.head + impedance * self.velocity, -lost)
         upstream = _at_far_ends(returning, (self.head - impedance * self.velocity)[::-1], lost[::-1])[::-1]
-        pressure = self.grade - [ac.quantity(level, "m") for level in self.levels]
         eq.add(
             self.inlet.head == upstream[0] + impedance * self.inlet.flow / area,
             self.outlet.head == downstream[-1] + impedance * self.outlet.flow / area,
@@ -122,8 +122,8 @@ class ElasticPipe(Reacting):
             self.flow[-1] == -self.outlet.flow,
             der(self.head) == impedance * self.wave_speed * (self.flow[:-1] - self.flow[1:]) / (area * step),
             der(self.velocity) == GRAVITY * (self.grade[:-1] - self.grade[1:] - lost) / step,
-            self.pressure == pressure,
-            self.least_pressure == pressure.min(),
+            self.pressure == self.grade - [ac.quantity(level, "m") for level in self.levels],
+            self.least_pressure == reduce(ac.minimum, self.pressure),
         )
         eq.initial(
             self.velocity[1:] == self.velocity[0],

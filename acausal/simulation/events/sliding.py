@@ -86,7 +86,7 @@ class Sliding:
         state.solve()
         values, rates, scales, *_ = (output.copy() for output in state.instance.evaluate_events())
         switch_of = state.instance.event_functions.switch_of
-        kept = []
+        kept: list[Surface] = []
         for surface in surfaces:
             k = min(np.flatnonzero(switch_of == surface.own[0]).tolist(), key=lambda k: abs(values[k]))
             allowed = _STILL_ON * (state.options.atol + state.options.rtol * scales[k])
