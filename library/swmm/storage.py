@@ -17,11 +17,10 @@ from acausal.library.water.polyline import integral, thinned
 _SHAPES = ("TABULAR", "FUNCTIONAL", "CYLINDRICAL", "CONICAL", "PARABOL", "PYRAMIDAL")
 # The column of a divider's maximum depth, by its type.
 _DIVIDER_COLUMNS = {"OVERFLOW": 4, "CUTOFF": 5, "TABULAR": 5, "WEIR": 7}
-# Under pressure, SWMM's node stores nothing. Ours takes this share more for each metre, as if its pipes stretched.
-# Less is slower to solve. A rising main takes less all the same, or it would smear the pulses of its pumps.
-_STRETCH = 0.01
-_SEALED_STRETCH = 0.001
-_SEALED_FROM = 10.0  # m of surcharge depth, from which the one gives way to the other
+_MOST_STRETCH = 0.01  # 1/m, which makes a pressure wave run at 31 m/s
+_LEAST_STRETCH = 0.0005
+_LONG = 150.0  # m; a conduit damps a wave that passes it in a few seconds
+_HIGH = 10.0  # m of surcharge depth
 _LEAST_SHAFT = 1e-3  # m2
 _LEAST_DEPTH = 0.01  # m, of a node
 _PASSING = 0.1  # m2, of a junction that stores nothing, under kinematic or steady routing
@@ -140,8 +139,18 @@ class StorageProfile:
         areas = np.maximum(areas, least)
         sealed = middles > self._sealed_from
         held = float(areas[~sealed] @ np.diff(depths)[~sealed])
-        stretch = max(_STRETCH * _SEALED_FROM / max(self.surcharge, _SEALED_FROM), _SEALED_STRETCH)
-        return np.where(sealed, max(stretch * held, _LEAST_SHAFT), areas)
+        return np.where(sealed, max(self._stretch() * held, _LEAST_SHAFT), areas)
+
+    def _stretch(self) -> float:
+        """The share that it holds more for each metre under pressure, where SWMM's node holds no more at all.
+
+        That is as if its pipes stretched. Less is slower to solve. But a rising main must not smear the pulses of its
+        pumps, and in a long conduit, slow pressure waves would swing to and fro.
+        """
+        longest = max((end.route.length for end in self._site.ends), default=0.0)
+        by_length = (_LONG / max(longest, _LONG)) ** 2
+        by_pressure = _HIGH / max(self.surcharge, _HIGH)
+        return max(_MOST_STRETCH * min(by_length, by_pressure), _LEAST_STRETCH)
 
     def _wet_well(self) -> float:
         """The volume of a junction from which a pump of type 1 draws: the last of its curve."""

@@ -35,6 +35,9 @@ _GAIN = 30.0  # on what the upper end is deeper than the lower, as a further fal
 _RELEASE = ac.quantity(100.0, "1/s")  # m/s for each metre over the crown
 _ADVERSE = ac.quantity(0.02, "m")  # of head against a rapid flow, at which it counts as calm
 _CLOSING = 0.02  # of the height, over which a part-full conduit takes on the friction law of a full one
+# Behind a shut flap gate the speed rests just under 0. At 0 itself the flow has a corner, which would stall the solver.
+_SEATED = ac.quantity(0.01, "m/s")
+_SHUTTING = ac.quantity(0.2, "s")
 _FASTEST = ac.quantity(15.0, "m/s")
 _PUDDLE = ac.quantity(1e-5, "m2")  # keeps a ratio of two areas defined
 _ROOT_GUARD = ac.quantity(1e-6, "s2")  # keeps the slope of a square root finite at rest
@@ -263,6 +266,8 @@ class Conduit(_Conduit):
         middle = self._filled((counted[0] + counted[1]) / 2)
         downstream = self._filled(ac.where(speed > 0, depths[1], depths[0], event=False))
         acceleration = self._acceleration(speed, depths, _Sections(upstream, middle, downstream), downhill)
+        if self.flap:  # a head against the gate can stop the water, but not turn it
+            acceleration = self.flap * ac.maximum(self.flap * acceleration, -(self.flap * speed + _SEATED) / _SHUTTING)
         holding = (self._greatest_speed(upstream, *depths[::downhill], downhill) - downhill * speed) / _HOLD
         eq.add(
             self.depth == middle.depth,
@@ -335,9 +340,6 @@ class Conduit(_Conduit):
             leaving = sum(self.end_losses) - entering
             resistance += (entering + leaving * upstream / downstream) / (2 * GRAVITY)
         braking = resistance * upstream / area * abs(speed) + along * CREEP
-        if self.flap:  # a head against the gate can stop the water, but not turn it
-            moving = ac.clip(self.flap * speed / (10 * CREEP), 0, 1)
-            head = head * ac.where(self.flap * head > 0, 1, moving, event=False)
         # Friction brings a shallow flow to its balance at once. Here that takes a moment, and is linear in the speed.
         slowing = 1 + _LEAD * self._response * (braking + ac.sqrt(abs(head) * along + _ROOT_GUARD))
         if self.convection != "never":
