@@ -2,7 +2,7 @@
 
     python benchmarks/bsm2.py
 
-It takes about eight minutes, of which the peer has five.
+It takes about five minutes.
 """
 
 from importlib.resources import files
@@ -22,33 +22,45 @@ from acausal.models.study import Request
 
 COMPARED = ("EQI", "SNH", "SNO", "TSS", "MP")
 STEPS_A_DAY = 96
+TURN = 5 * STEPS_A_DAY
 
 
 def ours(path, **options):
     """From the file to the criteria, as `acausal run bsm2 --set control=open` goes."""
-    protocol = Protocol(Request(), ac.compile(Bsm2()), read_table(path, AVERAGE_SEWAGE))
-    return criteria(protocol.run(protocol.stop, progress=False, **options))
+    protocol = Protocol(Request(), ac.compile(Bsm2(keeps_totals=False)), read_table(path, AVERAGE_SEWAGE))
+    return criteria(protocol.run(protocol.stop, **options))
 
 
-def theirs():
-    """The time of its steps alone, without reading the file or compiling, and its criteria."""
-    from bsm2_python import BSM2OL
+class Peer:
+    """bsm2-python at steps of 15 minutes. Only its steps are timed, and not its reading or its compiling."""
 
-    plant = BSM2OL(timestep=1 / STEPS_A_DAY, tempmodel=True)
-    plant.step(0)
-    steps = range(1, min(DAYS * STEPS_A_DAY, len(plant.timesteps)))
-    seconds, _ = timed(lambda: [plant.step(k) for k in steps])
-    judged = slice(FIRST_JUDGED * STEPS_A_DAY, steps.stop)
-    effluent = plant.y_eff_all[judged]
-    means = np.average(effluent, axis=0, weights=effluent[:, 14])
-    methane = plant.perf_factors_all[judged, 8].mean()
-    return seconds, {
-        "EQI": plant.eqi_all[judged].mean(),
-        "SNH": means[9],
-        "SNO": means[8],
-        "TSS": means[13],
-        "MP": methane,
-    }
+    def __init__(self):
+        from bsm2_python import BSM2OL
+
+        self.plant = BSM2OL(timestep=1 / STEPS_A_DAY, tempmodel=True)
+        self.plant.step(0)
+        self.steps = 1
+        self.seconds = 0.0
+
+    def catch_up(self, time, least=TURN):
+        """Step to this time, if that is at least so many steps."""
+        steps = range(self.steps, min(round(time / ac.DAY * STEPS_A_DAY), len(self.plant.timesteps)))
+        if len(steps) >= least:
+            self.seconds += timed(lambda: [self.plant.step(k) for k in steps])[0]
+            self.steps = steps.stop
+
+    def criteria(self):
+        judged = slice(FIRST_JUDGED * STEPS_A_DAY, self.steps)
+        effluent = self.plant.y_eff_all[judged]
+        means = np.average(effluent, axis=0, weights=effluent[:, 14])
+        methane = self.plant.perf_factors_all[judged, 8].mean()
+        return {
+            "EQI": self.plant.eqi_all[judged].mean(),
+            "SNH": means[9],
+            "SNO": means[8],
+            "TSS": means[13],
+            "MP": methane,
+        }
 
 
 def errors(ours, theirs):
@@ -62,13 +74,14 @@ def errors(ours, theirs):
 
 def rows():
     path = Path(str(files("bsm2_python") / "data" / "dyninfluent_bsm2.csv"))
-    runs = {
-        "BSM2's 609 days, file to result": timed(lambda: ours(path, rtol=RTOL)),
-        "the same, at the default rtol of `simulate`": timed(lambda: ours(path)),
-    }
-    their_seconds, their_figures = theirs()
+    peer = Peer()
+    # The two take turns, so that a busy spell falls on both alike.
+    both, figures = timed(lambda: ours(path, rtol=RTOL, progress=peer.catch_up))
+    runs = {"BSM2's 609 days, file to result": (both - peer.seconds, figures)}
+    peer.catch_up(DAYS * ac.DAY, least=1)
+    runs["the same, at the default rtol of `simulate`"] = timed(lambda: ours(path, progress=False))
     return [
-        faster(work, seconds, "bsm2-python", their_seconds, 8, errors(figures, their_figures))
+        faster(work, seconds, "bsm2-python", peer.seconds, 8, errors(figures, peer.criteria()))
         for work, (seconds, figures) in runs.items()
     ]
 

@@ -9,6 +9,7 @@ struct Factors {
     double *lower, *upper;
     const double *masses; /* M's diagonal */
     double *inverse_pivots, *column;
+    double *largest_lower; /* in each column of L */
     int64_t size;
 };
 
@@ -31,19 +32,21 @@ double factorize_matrix(const Factors *f, const double *jacobian, double h_gamma
             const double above = column[i];
             f->upper[k] = above * f->inverse_pivots[i];
             column[i] = 0;
-            for (int32_t m = f->lower_starts[i]; m < f->lower_starts[i + 1]; m++) {
-                const double change = f->lower[m] * above;
-                column[f->lower_rows[m]] -= change;
-                added = fabs(change) > added ? fabs(change) : added;
-            }
+            for (int32_t m = f->lower_starts[i]; m < f->lower_starts[i + 1]; m++)
+                column[f->lower_rows[m]] -= f->lower[m] * above;
+            const double change = fabs(above) * f->largest_lower[i];
+            added = change > added ? change : added;
         }
         const double inverse = 1 / column[j];
         f->inverse_pivots[j] = inverse;
         column[j] = 0;
+        double largest_lower = 0;
         for (int32_t m = f->lower_starts[j]; m < f->lower_starts[j + 1]; m++) {
             f->lower[m] = column[f->lower_rows[m]] * inverse;
             column[f->lower_rows[m]] = 0;
+            largest_lower = fabs(f->lower[m]) > largest_lower ? fabs(f->lower[m]) : largest_lower;
         }
+        f->largest_lower[j] = largest_lower;
         if (!(fabs(inverse) < INFINITY)) growth = INFINITY;
         if (added > growth * largest) growth = added / largest;
     }

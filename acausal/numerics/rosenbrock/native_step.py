@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -15,6 +16,9 @@ from acausal.numerics.native.tape import Machine, Tape
 from acausal.numerics.options import Options
 from acausal.numerics.rosenbrock.coefficients import DEFECT_THETAS, METHODS
 from acausal.numerics.rosenbrock.step import RowKinds, diagonal_blocks
+
+# In operations of a factorization. Python finds the exact fill at about a hundredth of the speed of one.
+_MOST_TRACED = 1e6
 
 
 class _ColumnPattern(NamedTuple):
@@ -37,6 +41,7 @@ class SymbolicFactorization(NamedTuple):
     jacobian: _ColumnPattern
     lower: _ColumnPattern
     upper: _ColumnPattern
+    relative_cost: float  # the most operations that a factorization takes, over those of f and its Jacobian
 
     @classmethod
     def of(cls, tape: Tape) -> SymbolicFactorization:
@@ -57,20 +62,42 @@ class SymbolicFactorization(NamedTuple):
         is_sum = (np.diff(starts) == 0)[rows]
         coupled = sparsity(~is_sum)
         upper = (coupled + coupled.T + ca.Sparsity.diag(size)).ldl(False)[0]
+        lower = upper.T
+        operations = float((np.diff(lower.colind()).astype(float) ** 2).sum())
+        if len(tape.x) < operations < _MOST_TRACED:
+            lower, upper = _exact_fill(coupled)
         jacobian = _ColumnPattern.of(sparsity(slice(None)))
         return cls(
             tape=tape,
             jacobian_places=np.concatenate([df_dt_places, places[by_states]]),
             blocks=diagonal_blocks(jacobian.starts, jacobian.rows),
             jacobian=jacobian,
-            lower=_ColumnPattern.of(upper.T),
+            lower=_ColumnPattern.of(lower),
             upper=_ColumnPattern.of(upper + sparsity(is_sum)),
+            relative_cost=operations / len(tape.x),
         )
 
-    @property
-    def relative_cost(self) -> float:
-        """The operations of a numeric factorization, over those of evaluating f and its Jacobian."""
-        return float((np.diff(self.lower.starts).astype(float) ** 2).sum() / len(self.tape.x))
+
+def _exact_fill(pattern: Any) -> tuple[Any, Any]:
+    """The patterns of L and U, without their diagonals. Where water runs one way, they are far from symmetric."""
+    starts, rows = pattern.get_ccs()
+    below: list[set[int]] = []
+    above: list[list[int]] = []
+    for j in range(pattern.size2()):
+        reached = set(rows[starts[j] : starts[j + 1]])
+        pending = [i for i in reached if i < j]
+        for i in pending:
+            filled = below[i] - reached
+            reached |= filled
+            pending += (k for k in filled if k < j)
+        above.append(pending)
+        below.append({i for i in reached if i > j})
+
+    def by_columns(columns: Any) -> Any:
+        ends = [0, *accumulate(map(len, columns))]
+        return ca.Sparsity(*pattern.shape, ends, [i for column in columns for i in sorted(column)])
+
+    return by_columns(below), by_columns(above)
 
 
 class NativeRosenbrockStep:
@@ -105,6 +132,7 @@ class NativeRosenbrockStep:
             masses=masses,
             inverse_pivots=inverse_pivots,
             column=np.zeros(size),
+            largest_lower=np.zeros(size),
             size=size,
         )
         self._step = CStruct(  # `Step` in rosenbrock_step.c
@@ -155,11 +183,13 @@ class NativeRosenbrockStep:
         )
         native = library()
         address = self._step.address
-        self._begin = partial(native.begin, address)
+        self._start = np.zeros(size)
+        self._begin = partial(native.begin, address, self._start.ctypes.data)
         self.linearize = partial(native.linearize, address)
         self.attempt = partial(native.attempt, address)
         self.accept = partial(native.accept_step, address)
         self.crossed_at = partial(native.crossed_at, address)
 
     def begin(self, x0: Floats) -> bool:
-        return bool(self._begin(x0.ctypes.data))
+        self._start[:] = x0
+        return bool(self._begin())
