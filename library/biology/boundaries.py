@@ -14,11 +14,12 @@ from acausal.library.biology.unit_processes import (
     UnitProcess,
     flow_input,
     flow_variable,
-    mass_total,
+    summed,
 )
 from acausal.library.water.balance import Account
 from acausal.library.water.checks import check_type
 from acausal.library.water.nodes import Outfall
+from acausal.library.water.substances import WATER
 
 _SHORTFALL = ac.quantity(0.01, "g/m3")  # by which rounding may leave the rest of a total negative
 
@@ -39,13 +40,13 @@ class _PlantBoundary(UnitProcess):
     def build(self) -> None:
         super().build()
         self.composite = self._composite_variables()
-        self.mass = mass_total(self.substances, "Of each substance that has passed.")
+        self.mass = self._total(self.substances, "Of each substance that has passed.")
 
     def _count(self, eq: ac.Equations, flow: ac.Expr, carried: Carried) -> None:
         eq.add(
             self.composite == self._composites(carried),
             der(self.volume) == flow,
-            der(self.mass) == [flow * carried[name] for name in self.substances],
+            summed(self.mass, {name: flow * c for name, c in carried.items()}),
         )
 
 
@@ -166,7 +167,7 @@ class Influent(_PlantBoundary):
         self._discharge(eq, "outlet", self.flow, carried)
 
     def accounts(self) -> list[Account]:
-        return [Account("exchanged", self._amounts(self.volume, self.mass))]
+        return [Account("exchanged", {WATER: self.volume, **self._sums(self.mass)})]
 
 
 class SewerInfluent(Influent):
@@ -249,4 +250,5 @@ class Effluent(_PlantBoundary):
         self._count(eq, self.flow, carried)
 
     def accounts(self) -> list[Account]:
-        return [Account("exchanged", self._amounts(-self.volume, -self.mass))]
+        left = {WATER: self.volume, **self._sums(self.mass)}
+        return [Account("exchanged", {name: -amount for name, amount in left.items()})]

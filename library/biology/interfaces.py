@@ -4,13 +4,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import acausal as ac
-from acausal import der
 from acausal.library.biology.adm1 import ADM1, BIOMASS, ammonia_share, bicarbonate_share, water_charge, weak_charge
 from acausal.library.biology.asm1 import ASM1
 from acausal.library.biology.components import FREEZING, TEMPERATURE
 from acausal.library.biology.digester import Digester
 from acausal.library.biology.processes import Conditions
-from acausal.library.biology.unit_processes import UnitProcess, flow_variable, mass_total
+from acausal.library.biology.unit_processes import UnitProcess, flow_variable, summed
 from acausal.library.water.balance import Account
 from acausal.library.water.checks import check_type
 from acausal.library.water.constants import Scalar
@@ -40,7 +39,7 @@ class _Interface(UnitProcess):
     def _build_between(self, entering: Sequence[str], leaving: Sequence[str]) -> None:
         self.inlet = ac.port(BoundaryPort, floor=self.level, takes_only=True, substances=entering)
         self.outlet = self._outlet(substances=leaving)
-        self.formed = mass_total(dict.fromkeys([*entering, *leaving]), "What has left, less what has entered.")
+        self.formed = self._total(dict.fromkeys([*entering, *leaving]), "What has left, less what has entered.")
 
     def build(self) -> None:
         super().build()
@@ -66,13 +65,12 @@ class _Interface(UnitProcess):
     def _deliver(self, eq: ac.Equations, feed: Mapping[str, ac.Expr], converted: Mapping[str, Scalar]) -> None:
         """Let out what has been converted, and the substances of neither model as they came."""
         leaving = {name: converted[name] if name in converted else feed[name] for name in self.outlet.substances}
-        gained = [leaving.get(name, 0.0) - feed.get(name, 0.0) for name in {**feed, **leaving}]
-        eq.add(self.flow == self.inlet.flow, der(self.formed) == [self.flow * gain for gain in gained])
+        gained = {name: self.flow * (leaving.get(name, 0.0) - feed.get(name, 0.0)) for name in {**feed, **leaving}}
+        eq.add(self.flow == self.inlet.flow, summed(self.formed, gained))
         self._discharge(eq, "outlet", self.flow, leaving)
 
     def accounts(self) -> list[Account]:
-        names = dict.fromkeys([*self.inlet.substances, *self.outlet.substances])
-        return [Account("formed", dict(zip(names, self.formed, strict=True)))]
+        return [Account("formed", self._sums(self.formed))]
 
 
 def _all_carried(model: Any, values: Mapping[str, Scalar]) -> dict[str, Scalar]:

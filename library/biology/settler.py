@@ -9,7 +9,7 @@ import numpy as np
 import acausal as ac
 from acausal import der
 from acausal.library.biology.processes import TRACE
-from acausal.library.biology.unit_processes import NO_FLOW, Carried, UnitProcess, flow_input, flow_variable, mass_total
+from acausal.library.biology.unit_processes import NO_FLOW, Carried, UnitProcess, flow_input, flow_variable, summed
 from acausal.library.water.balance import Account
 from acausal.library.water.checks import check_type, check_value
 from acausal.library.water.constants import LEAST, Scalar
@@ -109,7 +109,7 @@ class Settler(UnitProcess):
         check_value(self, "layers", 2 <= self.layers <= _MOST_LAYERS, f"from 2 to {_MOST_LAYERS}")
         check_value(self, "feed_layer", 1 <= self.feed_layer <= self.layers, f"from 1 to {self.layers}")
         self._declare_layers()
-        self.formed = mass_total(reacting(self.substances), "Of each substance that decays or ages, formed so far.")
+        self.formed = self._total(reacting(self.substances), "Of each substance that decays or ages, formed so far.")
         self.inlet = self._inlet("For the feed.")
         self.outlet = self._outlet("For the clarified water.")
         self.return_sludge = self._outlet("At the bottom.")
@@ -154,7 +154,7 @@ class Settler(UnitProcess):
             if name in reacting(self.substances):
                 formed = formation(name, self._layer_volume * c, self._layer_volume * np.ones(self.layers))
                 change += formed / self._layer_volume
-                eq.add(der(self.formed[name]) == formed.sum())
+                eq.add(summed(self.formed, {name: formed.sum()}))
             eq.add(der(self.concentration[name]) == self._as_declared(name, change))
         if self.lumped:
             eq.add(der(self.solids) == self._advection(self.solids, feed_solids) + self._settling(fluxes))
@@ -203,7 +203,7 @@ class Settler(UnitProcess):
             bottom = dict(zip(self.substances, self.return_sludge.concentration, strict=True))
             layers |= {name: bottom[name] / (self.solids[-1] + TRACE) * self.solids for name in self._particulates}
         stored = {name: self._layer_volume * c.sum() for name, c in layers.items()}
-        formed = dict(zip(reacting(self.substances), self.formed, strict=True))
+        formed = self._sums(self.formed)
         return [Account("stored", {WATER: self.area * self.height, **stored}), Account("formed", formed)]
 
 

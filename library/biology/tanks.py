@@ -8,7 +8,7 @@ from acausal.library.air import Diffuser
 from acausal.library.biology.components import FREEZING
 from acausal.library.biology.petersen import ReactionModel
 from acausal.library.biology.processes import arrhenius
-from acausal.library.biology.unit_processes import Carried, UnitProcess, flow_variable, mass_total
+from acausal.library.biology.unit_processes import Carried, UnitProcess, flow_variable, mass_total, summed
 from acausal.library.water.balance import Account
 from acausal.library.water.checks import check_type
 from acausal.library.water.constants import LEAST, Scalar
@@ -51,7 +51,7 @@ class StirredTank(UnitProcess, Reacting):
         starts = self._starts(self.initial_concentration)
         self.concentration = {name: self._variable(name, start=start, min=0) for name, start in starts.items()}
         self.composite = self._composite_variables()
-        self.formed = mass_total(self.reactants(), "Of each reactant, formed so far.")
+        self.formed = self._total(self.reactants(), "Of each reactant, formed so far.")
         self.inlet = self._inlet()
         self.outlet = self._outlet()
 
@@ -64,7 +64,7 @@ class StirredTank(UnitProcess, Reacting):
         held = self._as_carried(self.concentration)
         formed = self.formation(eq, self.volume, [self.volume * c for c in held.values()], held.values())
         eq.add(self.flow == self.inlet.flow, self.composite == self._composites(held))
-        eq.add(der(self.formed) == list(formed.values()))
+        eq.add(summed(self.formed, formed))
         dilution = self.flow / self.volume
         for name, c in held.items():
             change = dilution * (feed[name] - c) + formed.get(name, 0.0) / self.volume
@@ -73,8 +73,7 @@ class StirredTank(UnitProcess, Reacting):
 
     def accounts(self) -> list[Account]:
         stored = {name: self.volume * c for name, c in self._as_carried(self.concentration).items()}
-        formed = dict(zip(self.reactants(), self.formed, strict=True))
-        return [Account("stored", {WATER: self.volume, **stored}), Account("formed", formed)]
+        return [Account("stored", {WATER: self.volume, **stored}), Account("formed", self._sums(self.formed))]
 
 
 def gas_accounts(transferred: Mapping[str, ac.Expr]) -> list[Account]:

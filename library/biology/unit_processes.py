@@ -35,6 +35,11 @@ def mass_total(substances: Iterable[str], description: str) -> ac.Var:
     return ac.total(unit=MASS, shape=list(substances), nominal=BOOKKEEPING, description=description)
 
 
+def summed(total: Any, rates: Mapping[str, Scalar]) -> list[ac.Condition]:
+    """The equations of those running sums in the array `total` that have a rate."""
+    return [ac.der(total[name]) == rate for name, rate in rates.items() if name in total.labels]
+
+
 class UnitProcess(Accounted):
     """A part of a plant whose hydraulics do not matter. An inlet takes whatever comes, and an outlet sets its flow.
 
@@ -45,9 +50,13 @@ class UnitProcess(Accounted):
     substances : sequence of str
         What the water carries. By default, those of the enclosing model if they include the reaction model's, and
         otherwise just those.
+    keeps_totals : bool, default True
+        Keep the running sums of mass that `water.balances` needs. They are about half of a plant's states. By default,
+        as the nearest enclosing model with an attribute of this name.
     """
 
     reaction_model: Any = ac.inherited(None)
+    keeps_totals: bool = ac.inherited(True)
     level: ac.Param = ac.param(0.0, unit="m", description="Level at which water falls in from a channel or a weir.")
 
     def build(self) -> None:
@@ -72,6 +81,15 @@ class UnitProcess(Accounted):
     @property
     def _particulates(self) -> list[str]:
         return [name for name, component in self._components.items() if isinstance(component, Particulate)]
+
+    def _total(self, substances: Iterable[str], description: str) -> ac.Var:
+        return mass_total(substances if self.keeps_totals else (), description)
+
+    def _sums(self, total: Any) -> Carried:
+        """A `_total` by substance, for an account."""
+        if not self.keeps_totals:
+            raise ac.ModelError(f"This run has no balances, since its {type(self).__name__} has keeps_totals=False.")
+        return dict(zip(total.labels, total, strict=True))
 
     def _inlet(self, description: str = "Where the water enters.") -> WaterPort:
         return ac.port(BoundaryPort, floor=self.level, takes_only=True, description=description)

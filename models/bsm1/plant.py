@@ -26,9 +26,12 @@ class ActivatedSludgePlant(ac.Model):
     ----------
     control : {"open", "closed"}, default "open"
         Constant aeration and recycle, or the benchmark's default controllers.
+    keeps_totals : bool, default True
+        Keep the running sums of mass that `water.balances` needs. The studies do without them.
     """
 
     control: str = CONTROLS[0]
+    keeps_totals: bool = True
 
     def build(self) -> None:
         if self.control not in CONTROLS:

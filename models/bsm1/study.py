@@ -119,7 +119,7 @@ def survey(request: Request) -> dict[str, Any] | None:
     runs: dict[str, dict[str, ac.Result]] = {}
     steady = {}
     for control in controls_of(request):
-        system = ac.compile(Bsm1(control=control))
+        system = ac.compile(Bsm1(control=control, keeps_totals=False))
         protocol = Protocol(request, system, lead_in)
         point = protocol.steady_state()
         steady[control] = {name: point[f"tanks[4].concentration.{name}"] for name in published.STEADY["open"]}

@@ -100,7 +100,7 @@ def survey(request: Request) -> dict[str, Any] | None:
     print(f"\nBSM2, on {weather.source}")
     runs = {}
     for control in controls_of(request):
-        protocol = Protocol(request, ac.compile(Bsm2(control=control)), weather)
+        protocol = Protocol(request, ac.compile(Bsm2(control=control, keeps_totals=False)), weather)
         if control == "open":
             print(_steady_table(protocol.steady_state()))
         runs[control] = protocol.run(protocol.stop, rtol=RTOL)

@@ -25,9 +25,12 @@ needs_files = pytest.mark.skipif(not SERIES.is_dir(), reason="ACAUSAL_REFERENCE_
 
 @pytest.mark.parametrize("control", ["open", "closed"])
 def test_the_steady_states_of_bsm1(control):
-    point = ac.compile(bsm1.Bsm1(control=control)).steady_state()
+    system = ac.compile(bsm1.Bsm1(control=control, keeps_totals=False))
+    point = system.steady_state()
     expected = published.STEADY[control]
     assert {name: point[f"tanks[4].concentration.{name}"] for name in expected} == pytest.approx(expected, rel=2e-5)
+    with pytest.raises(ac.ModelError, match="keeps_totals=False"):
+        water.balances(system.simulate(1))
     assert point["recycle.side_flow"] == pytest.approx({"open": 55_338, "closed": 16_485.6074}[control], rel=1e-6)
 
 
@@ -36,7 +39,7 @@ def test_the_steady_states_of_bsm1(control):
 def test_the_criteria_of_bsm1(control, weather, tolerance):
     request = Request(values={"influent": str(SERIES)}, scenario=weather)
     lead_in, weathers = study.weathers_of(request)
-    protocol = study.Protocol(request, ac.compile(bsm1.Bsm1(control=control)), lead_in)
+    protocol = study.Protocol(request, ac.compile(bsm1.Bsm1(control=control, keeps_totals=False)), lead_in)
     ours = bsm1.criteria(protocol.run(weathers[weather], 14 * DAY, step=900, rtol=1e-3))
     theirs = published.DYNAMIC[control, weather]
     for name in ("IQI", "EQI", "OCI", "SP", "AE", "ME", "TN", "TSS", "SNH > 4, % of time"):
