@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import closing
 
 from acausal.analysis.terms import Term
-from acausal.control.mpc.move import Move
+from acausal.control.mpc.move import Move, is_fallback
 from acausal.control.mpc.wiring import Wiring
 from acausal.control.ocp.arguments import check_mapping
 from acausal.control.ocp.formulation.spec import OcpSpec
@@ -113,9 +113,9 @@ def run_closed_loop(
     result = run.result()
     loop = ClosedLoop(settings_of(result), result.time, rows_of(result), result.events, result.notes)
     loop.moves = moves
-    fallbacks = [move.message for move in moves if move.message]
+    loop.notes += [move.message for move in moves if move.message]
+    fallbacks = [move.message for move in moves if is_fallback(move)]
     if fallbacks:
-        loop.notes += fallbacks
         warnings.warn(
             f"{len(fallbacks)} of {len(moves)} moves were fallbacks. {fallbacks[0]}", AcausalWarning, stacklevel=3
         )

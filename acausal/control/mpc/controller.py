@@ -5,28 +5,31 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from functools import partial
+from contextlib import closing
+from dataclasses import replace
 from numbers import Real
 from time import perf_counter
 
 from acausal.analysis.point_evaluator import point_of
 from acausal.analysis.terms import Term, given_values
+from acausal.control.monitor import Monitor
 from acausal.control.mpc.closed_loop import ClosedLoop, plant_settings_and_start, run_closed_loop
 from acausal.control.mpc.controller_state import ControllerState
 from acausal.control.mpc.modes import MODES
-from acausal.control.mpc.move import Move
-from acausal.control.mpc.receding_horizon import RecedingHorizonSolver
+from acausal.control.mpc.move import Move, is_fallback
+from acausal.control.mpc.route import Route
+from acausal.control.mpc.shooting_route import ShootingRoute
+from acausal.control.mpc.transcribed_route import TranscribedRoute
 from acausal.control.mpc.wiring import Wiring
 from acausal.control.ocp import arguments
-from acausal.control.ocp.formulation.dynamics import Dynamics
 from acausal.control.ocp.formulation.spec import OcpSpec
+from acausal.control.ocp.methods import SINGLE_SHOOTING, chosen_method
 from acausal.control.ocp.problem import OptimalControl, spec_of
-from acausal.control.ocp.solution import Solution
 from acausal.errors import AcausalWarning, ModelError, UsageError, listing
 from acausal.estimation.estimate import Estimate
 from acausal.estimation.estimator import Estimator, use_clock_of
 from acausal.language.graph.traversal import symbols_in
-from acausal.language.symbols import Symbol, Var
+from acausal.language.symbols import Var
 from acausal.language.values import spread
 from acausal.numerics.instants import positive
 from acausal.numerics.options import Options
@@ -36,7 +39,7 @@ from acausal.results.result import OperatingPoint, for_system, settings_of
 from acausal.results.settings import Settings, Values
 from acausal.simulation.coverage import warn_of_series_outside
 from acausal.simulation.simulation import Simulation, present_point
-from acausal.simulation.system import Start, System, structure_of
+from acausal.simulation.system import Start, System
 
 
 class MPC:
@@ -54,16 +57,28 @@ class MPC:
     mode : {"nonlinear", "real-time", "linear"}, default "nonlinear"
         Solve to convergence; or take one Gauss-Newton SQP step (the real-time iteration), and a few more only if that
         changes the plan by over 10 %; or solve a QP on the linearized model. The last two suit sums of squares.
+        Under single shooting, the real-time mode makes three iterations.
     at : OperatingPoint or "steady", optional
         In linear mode, the point of linearization. By default it is the problem's start.
     disturbance : float, default 0
         In linear mode, the share of each prediction's error, from 0 to 1, that is put down to a constant disturbance
         of the states. Any share above 0 removes a steady offset.
+    time_limit : float, optional
+        The seconds of wall time that a step may take. It then gives the best plan so far, which is no worse than the
+        last plan shifted, with the status "time limit". Leave a margin: that plan is always evaluated, and an
+        iteration of IPOPT or a QP is not interrupted.
+    progress : bool or callable, optional
+        Whether a step that takes over two seconds shows its iterations; by default only on a terminal or in a
+        notebook. A function is called with their count instead.
+    log : bool, default False
+        Whether to print the solvers' logs.
 
     Attributes
     ----------
     period : float
         The time between two moves, in seconds.
+    method : str
+        The method that the problem is solved by.
 
     Raises
     ------
@@ -103,7 +118,15 @@ class MPC:
     """
 
     def __init__(
-        self, problem: OptimalControl, mode: str = "nonlinear", *, at: Start = None, disturbance: float = 0.0
+        self,
+        problem: OptimalControl,
+        mode: str = "nonlinear",
+        *,
+        at: Start = None,
+        disturbance: float = 0.0,
+        time_limit: float | None = None,
+        progress: ProgressOption = None,
+        log: bool = False,
     ) -> None:
         if not isinstance(problem, OptimalControl):
             raise UsageError(f"MPC takes an ac.OptimalControl, not a {type(problem).__name__}.")
@@ -117,26 +140,26 @@ class MPC:
             raise ModelError('`at` and `disturbance` are for mode="linear". Leave them out.')
         linear_at = _point_of_linearization(spec, at) if is_linear else None
         self.period: float = spec.period
-        self._spec: OcpSpec = spec
-        self._solver: RecedingHorizonSolver = RecedingHorizonSolver(spec, mode, linear_at, disturbance)
-        self._dynamics: Dynamics = self._solver.optimizer.transcription.dynamics
-        self._linearized_parameters: set[Symbol] = set()  # their values are built into the linear model
-        if is_linear:
-            self._linearized_parameters = (
-                self._dynamics.output_causes & structure_of(spec.system).parameters.index.keys()
-            )
+        self.method: str = chosen_method(spec, is_linear=is_linear)
+        self._spec: OcpSpec = replace(spec, method=self.method)
+        self._monitor: Monitor = Monitor(time_limit, progress, log)
+        self._route: Route
+        if self.method == SINGLE_SHOOTING:
+            self._route = ShootingRoute(self._spec, self._monitor, is_real_time=mode == "real-time")
+        else:
+            self._route = TranscribedRoute(self._spec, self._monitor, mode, linear_at, disturbance)
         self.reset()
 
     def reset(self) -> None:
         """Forget all steps, and go back to the problem's start, forecasts and parameters."""
         start = self._spec.start
         self._settings = settings_of(start)
-        self._present = ControllerState(self._dynamics, self._solver.optimizer.transcription.scaling, start)
+        self._present = ControllerState(self._route.model, start)
         self._last_given_time = start.time
         self._steps_since = 0
         self._checked_settings: Settings | None = None  # those whose series have been checked to cover the horizon
         self._loop_stop = -math.inf  # of a closed loop that is running
-        self._solver.reset()
+        self._route.reset()
 
     def step(
         self,
@@ -175,10 +198,10 @@ class MPC:
         Warns
         -----
         AcausalWarning
-            If the move is not optimal. The next step then has a cold start, which takes far longer.
+            If the solver failed, or the plan violates a hard constraint. The next step may then take far longer.
         """
         move = self._step(state, time, inputs, params)
-        if move.message:
+        if is_fallback(move):
             warnings.warn(move.message, AcausalWarning, stacklevel=2)
         return move
 
@@ -258,7 +281,7 @@ class MPC:
         Warns
         -----
         AcausalWarning
-            Once, at the end, if any moves were not optimal.
+            Once, at the end, if any step failed or violated a hard constraint.
         """
         _check_loop_arguments(forecast, noise, estimator)
         self.reset()
@@ -279,7 +302,7 @@ class MPC:
         self._checked_settings = self._settings
         self._loop_stop = stop
 
-        wiring = Wiring(self._spec, self._dynamics, plant_settings, measure, actuate, noise, estimator, seed)
+        wiring = Wiring(self._spec, self._route.model, plant_settings, measure, actuate, noise, estimator, seed)
         step = self.period if step is None else positive(step, "step")
         run = Simulation(plant_settings, Options.checked(rtol, atol, "auto", None), step, start)
         return run_closed_loop(self._step, wiring, run, stop, self.period, forecast, progress)
@@ -292,6 +315,7 @@ class MPC:
         params: Values | None,
     ) -> Move:
         began = perf_counter()
+        self._monitor.start()
         if isinstance(state, Simulation):
             state = present_point(state)
         state = for_system(state, self._spec.system)
@@ -307,26 +331,23 @@ class MPC:
 
         present = self._present
         present.set_parameters(settings)
-        self._solver.predict(present, settings, time)
+        self._route.predict(present, settings, time)
         if isinstance(state, OperatingPoint) and is_own_point:
             # The point has what jumps now as it is after the jump, which is a change that this move is to answer.
-            is_consistent = present.set_point(state, self._solver.before_jumps(settings, time))
+            is_consistent = present.set_point(state, self._route.before_jumps(settings, time))
         else:
             is_consistent = present.correct(measured)
         present.time = time
         self._steps_since += 1
         own_point = state if isinstance(state, OperatingPoint) and is_own_point else None
-        start = present.operating_point(self._solver.with_history(settings, time, own_point))
-        self._dynamics.switches.warn_of_lost_effects(start)
-
         measured_symbols = symbols_in(*(term.written for term, _ in measured))
-        values, result = self._solver.move(present, start, measured_symbols, is_consistent=is_consistent)
+        with closing(self._monitor):
+            decision = self._route.decide(present, settings, own_point, measured_symbols, is_consistent=is_consistent)
         by_name = {}
-        for control, value in zip(self._spec.controls, values, strict=True):
+        for control, value in zip(self._spec.controls, decision.values, strict=True):
             present[control.symbol] = value
             by_name[control.name] = control.from_si(value)
-        plan = partial(Solution, self._solver.optimizer, result, start)
-        return Move(settings.lookup, time, by_name, result.error, plan, perf_counter() - began)
+        return Move(settings.lookup, time, by_name, decision, perf_counter() - began)
 
     def _sample_time(self, state: object, time: float | None) -> float:
         """The time that is given, or the state's; or else whole periods after the last one that was given."""
@@ -370,7 +391,7 @@ class MPC:
         index = new.structure.parameters.index
         changed = [
             new.structure.flat.names[parameter]
-            for parameter in self._linearized_parameters
+            for parameter in self._route.fixed_parameters
             if new.p[index[parameter]] != self._settings.p[index[parameter]]
         ]
         if changed:
@@ -383,7 +404,7 @@ class MPC:
         if state is None:
             return {}
         if isinstance(state, OperatingPoint):
-            return {name: state[name] for name in map(self._settings.structure.flat.text, self._dynamics.states)}
+            return {name: state[name] for name in map(self._settings.structure.flat.text, self._route.model.states)}
         if not isinstance(state, Mapping):
             return state  # `given_values` refuses it
         lookup = self._settings.lookup

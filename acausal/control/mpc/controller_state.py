@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 import casadi as ca
@@ -9,8 +10,8 @@ import numpy as np
 
 from acausal.analysis.point_evaluator import PointEvaluator
 from acausal.analysis.terms import Term, resolved
-from acausal.control.ocp.formulation.dynamics import Dynamics
-from acausal.control.ocp.formulation.scaling import Scaling
+from acausal.compiler.backend.dae import Dae
+from acausal.control.ocp.formulation.dependence import Feedthrough
 from acausal.control.ocp.transcription.point_reader import AT_TIME
 from acausal.errors import ModelError, listing
 from acausal.language.symbols import Symbol
@@ -25,6 +26,16 @@ _RANK_TOLERANCE = 1e-10
 _TINY = 1e-300  # keeps a row of zeros from being divided by zero
 
 
+class ControlledModel(NamedTuple):
+    """The model as a route sees it. The goals depend on its `states`, and its `frozen` switches stay as they are."""
+
+    dae: Dae
+    states: Sequence[Symbol]
+    frozen: Collection[Symbol]
+    feedthrough: Feedthrough
+    scale_of: Callable[[Symbol], float]
+
+
 class _FitKey(NamedTuple):
     """Which variables were measured."""
 
@@ -35,14 +46,13 @@ class _FitKey(NamedTuple):
 class ControllerState:
     """The controller's model at the present time. Its states and inputs are read and set by symbol, in SI."""
 
-    def __init__(self, dynamics: Dynamics, scaling: Scaling, at: OperatingPoint) -> None:
-        dae = dynamics.dae
-        self._dynamics = dynamics
-        self._scaling = scaling
+    def __init__(self, model: ControlledModel, at: OperatingPoint) -> None:
+        dae = model.dae
+        self._model = model
         self._point_index: dict[Symbol, int] = {state: k for k, state in enumerate(dae.states, dae.at_x.start)}
         self._point_index.update({symbol: k for k, symbol in enumerate(dae.layout.inputs, dae.at_u.start)})
         self._held_index: dict[Symbol, int] = {symbol: k for k, symbol in enumerate(dae.layout.discretes)}
-        self._optimized_states = [self._point_index[state] for state in dynamics.states]
+        self._optimized_states = [self._point_index[state] for state in model.states]
         self._begin_at(at)
 
     @property
@@ -66,6 +76,15 @@ class ControllerState:
         """Set those that the optimizer has, in its order."""
         self.evaluator.point[self._optimized_states] = values
 
+    @property
+    def switches(self) -> Floats:
+        return self.evaluator.held[self._model.dae.layout.at_switches]
+
+    def set_row(self, row: Floats) -> None:
+        """Take everything but the time from a row of results."""
+        self.evaluator.held[:] = row[self._model.dae.layout.at_held]
+        self.evaluator.load(self.time, row)
+
     def set_held(self, symbol: Symbol, value: float) -> None:
         self.evaluator.held[self.evaluator.dae.layout.held_index[symbol]] = value
 
@@ -81,7 +100,7 @@ class ControllerState:
         evaluator.load(at.time, rows_of(at))
         for symbol, value in inputs.items():
             self[symbol] = value
-        return evaluator.make_consistent(keep=self._dynamics.switches.frozen)
+        return evaluator.make_consistent(keep=self._model.frozen)
 
     def correct(self, measured: list[tuple[Term, float]]) -> bool:
         """Set what is measured. Returns whether the model has a solution there.
@@ -114,12 +133,12 @@ class ControllerState:
         return self._fits[key].fit(np.array(indirect_values))
 
     def _begin_at(self, at: OperatingPoint) -> None:
-        self.evaluator = PointEvaluator(at, self._dynamics.dae)
+        self.evaluator = PointEvaluator(at, self._model.dae)
         self._fits: dict[_FitKey, _StateFit] = {}
 
     def _build_fit(self, outputs: list[Term], measured_directly: set[Symbol]) -> _StateFit:
         evaluator = self.evaluator
-        causes = [self._dynamics.feedthrough.causes_of(resolved(evaluator.settings, term.written)) for term in outputs]
+        causes = [self._model.feedthrough.causes_of(resolved(evaluator.settings, term.written)) for term in outputs]
         unmeasured = [state for state in evaluator.dae.states if state not in measured_directly]
         useless = [term.name for term, own in zip(outputs, causes, strict=True) if own.isdisjoint(unmeasured)]
         if useless:
@@ -129,7 +148,7 @@ class ControllerState:
             )
         states: list[Symbol] = [state for state in unmeasured if any(state in own for own in causes)]
         places = [self._point_index[state] for state in states]
-        scales = np.array([self._scaling.of(state) for state in states])
+        scales = np.array([self._model.scale_of(state) for state in states])
         return _StateFit(evaluator, outputs, states, places, scales)
 
 

@@ -20,7 +20,7 @@ _TRUSTED_STEP = 0.1  # a longer one has left the linearization that it rests on
 _CONVERGED_STEP = 1e-5
 
 
-class Mode(ABC):
+class MpcMode(ABC):
     """A way to solve a step of MPC. It builds its solvers at once, so that no step has to wait for them.
 
     `is_unique` tells that an active-set method found this step's plan as a strict minimum. Then the plan has no
@@ -55,7 +55,7 @@ class Mode(ABC):
         return SOLVED
 
 
-class ConvergedMpc(Mode):
+class ConvergedMpc(MpcMode):
     """Nonlinear MPC, solved to convergence: by SQP from the warm start, or else by IPOPT."""
 
     def __init__(self, optimizer: Optimizer) -> None:
@@ -71,7 +71,9 @@ class ConvergedMpc(Mode):
             self._sqp.reset()
 
     def solve_from_warm_start(self) -> str:
+        self._optimizer.monitor.check()
         if self._sqp and self._sqp.solve():
+            self._optimizer.monitor.log("Newton's method has converged from the warm start")
             self.is_unique = True
             return SOLVED
         warm_start = self._arrays.values.copy()
@@ -81,7 +83,7 @@ class ConvergedMpc(Mode):
         return self._fall_back_on_slsqp(status, warm_start)
 
 
-class RealTimeIteration(Mode):
+class RealTimeIteration(MpcMode):
     """The real-time iteration (Diehl, Bock and Schlöder, 2005): one Gauss-Newton SQP step at each sample.
 
     A few more steps follow only if that one is long. It has no separate preparation and feedback phases.
@@ -105,7 +107,10 @@ class RealTimeIteration(Mode):
         values = self._arrays.values
         for _ in range(_MAX_SQP_STEPS):
             before = values.copy()
+            self._optimizer.monitor.check()
             status = self._sqp_step.take()
+            self._optimizer.monitor.iteration()
+            self._optimizer.monitor.log(f"a QP: {status}, scaled step {np.abs(values - before).max():.2g}")
             if status != SOLVED:
                 return status
             if (np.abs(values - before) < small_step * (1 + np.abs(before))).all():

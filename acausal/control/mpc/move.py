@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
+from acausal.control.mpc.route import Decision
 from acausal.control.ocp.solution import Solution
-from acausal.errors import InfeasibleError, OptimizationError, UnknownNameError, listing
+from acausal.errors import InfeasibleError, UnknownNameError, listing
 from acausal.language.expressions import Expr, scalars
 from acausal.numerics.instants import time_text
 from acausal.results.lookup import Key, Lookup
+
+
+def is_fallback(move: Move) -> bool:
+    """Whether it deserves a warning. Being stopped at a limit is not enough for that."""
+    return move.status == "failed" or bool(move.constraints)
 
 
 class Move(Mapping[str, Any]):
@@ -24,11 +30,12 @@ class Move(Mapping[str, Any]):
     ----------
     time : float
         When it is to be applied, in seconds.
-    status : {"optimal", "infeasible", "failed"}
+    status : {"optimal", "infeasible", "failed", "time limit", "iteration limit"}
         If the step was infeasible, the move violates the hard constraints as little as it can. If the solver failed,
-        the move is what the last good plan had for now, or else the last move again.
+        the move is what the last good plan had for now, or else the last move again. At a limit, it begins the best
+        plan so far, which is no worse than the last one.
     constraints : tuple of str
-        The constraints that an infeasible step violates, as they were written. Otherwise it is empty.
+        The constraints that the plan violates, as they were written. Otherwise it is empty.
     message : str
         Why the move is not optimal. It is empty if the move is.
     seconds : float
@@ -56,28 +63,22 @@ class Move(Mapping[str, Any]):
     """
 
     def __init__(
-        self,
-        lookup: Lookup,
-        time: float,
-        values: dict[str, float],
-        error: OptimizationError | None,
-        plan: Callable[[], Solution],
-        seconds: float,
+        self, lookup: Lookup, time: float, values: dict[str, float], decision: Decision, seconds: float
     ) -> None:
         self._lookup = lookup
         self._values = values
-        self._error = error
-        self._build_plan = plan
+        self._error = error = decision.error
+        self._build_plan = decision.plan
         self.time = time
         self.seconds = seconds
-        self.status: Literal["optimal", "infeasible", "failed"] = "optimal"
-        self.constraints: tuple[str, ...] = ()
-        self.message = "" if error is None else f"At {time_text(time)}, MPC fell back. {error}"
-        if isinstance(error, InfeasibleError):
-            self.status = "infeasible"
-            self.constraints = error.constraints
-        elif error is not None:
-            self.status = "failed"
+        self.status = decision.status
+        self.constraints: tuple[str, ...] = error.constraints if isinstance(error, InfeasibleError) else ()
+        self.message = ""
+        if self.status in ("infeasible", "failed"):
+            self.message = f"At {time_text(time)}, MPC fell back. {error}"
+        elif self.status != "optimal":
+            stopped = f"At {time_text(time)}, MPC stopped at its {self.status}, with the best plan so far."
+            self.message = f"{stopped} {error or ''}".rstrip()
 
     @cached_property
     def plan(self) -> Solution:

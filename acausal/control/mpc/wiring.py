@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from acausal.analysis.terms import Term, given_values, resolved, terms
+from acausal.control.mpc.controller_state import ControlledModel
 from acausal.control.mpc.move import Move
-from acausal.control.ocp.formulation.dynamics import Dynamics
 from acausal.control.ocp.formulation.spec import OcpSpec
 from acausal.errors import ModelError, UnknownNameError, UsageError, counted, listing
 from acausal.estimation.estimator import Estimator, missing_inputs
@@ -26,7 +26,7 @@ class Wiring:
     def __init__(
         self,
         spec: OcpSpec,
-        dynamics: Dynamics,
+        model: ControlledModel,
         plant: Settings,
         measure: Values | Iterable[Key] | None,
         actuate: Values | None,
@@ -50,7 +50,7 @@ class Wiring:
         if measure is None and estimator is not None:
             measure = list(estimator.sensors)
         elif measure is None:
-            measure = _default_sensors(controller, dynamics, [term for term, _ in noisy])
+            measure = _default_sensors(controller, model, [term for term, _ in noisy])
         self._sensors = _pairs(measure, controller, plant, "measure")
         unmeasured = self._deviations.keys() - {term.name for term, _ in self._sensors}
         if unmeasured:
@@ -91,10 +91,10 @@ class Wiring:
         }
 
 
-def _default_sensors(controller: Settings, dynamics: Dynamics, noisy: list[Term]) -> list[Any]:
+def _default_sensors(controller: Settings, model: ControlledModel, noisy: list[Term]) -> list[Any]:
     """The variables that have noise, and each state that none of those follows directly."""
-    seen_with_noise = dynamics.feedthrough.causes_of(*(resolved(controller, term.written) for term in noisy))
-    return [*(term.written for term in noisy), *(state for state in dynamics.states if state not in seen_with_noise)]
+    seen_with_noise = model.feedthrough.causes_of(*(resolved(controller, term.written) for term in noisy))
+    return [*(term.written for term in noisy), *(state for state in model.states if state not in seen_with_noise)]
 
 
 def _pairs(

@@ -13,6 +13,7 @@ from contextlib import suppress
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
+from acausal.control.monitor import Monitor, OutOfTime
 from acausal.control.nlp.model_equations import ModelEquations
 from acausal.control.nlp.reduced_problem import NoModelSolution, ReducedProblem
 from acausal.language.units import Floats
@@ -30,7 +31,8 @@ _SMALL_COST = 1e-2  # the share is taken of this, where the scaled cost is less
 class ReducedSlsqp:
     """SLSQP in rounds, each within a trust region, until one gains nothing: a corner can also stall a single round."""
 
-    def __init__(self, model: ModelEquations) -> None:
+    def __init__(self, model: ModelEquations, monitor: Monitor) -> None:
+        self._monitor = monitor
         self._model = model
         self._arrays = model.arrays
 
@@ -53,6 +55,10 @@ class ReducedSlsqp:
             except NoModelSolution:
                 radius /= _RADIUS_FACTOR
                 continue
+            except OutOfTime:
+                arrays.values[:] = problem.best.values
+                raise
+            self._monitor.log(f"SLSQP: scaled cost {problem.best.cost:.8g}, violation {problem.best.violation:.2g}")
             arrays.values[:] = problem.best.values
             radius *= _RADIUS_FACTOR
             stays_infeasible = problem.best.violation > before.violation / 2
@@ -79,8 +85,13 @@ class ReducedSlsqp:
                 method="SLSQP",
                 bounds=Bounds(low, high),
                 constraints=constraints,
+                callback=self._after_iteration,
                 options={"maxiter": _MAX_ITERATIONS, "ftol": max(1e-8 / scale, 1e-10)},
             )
+
+    def _after_iteration(self, _: Floats) -> None:
+        self._monitor.iteration()
+        self._monitor.check()
 
 
 def _working_constraints(problem: ReducedProblem) -> list[dict[str, object]]:

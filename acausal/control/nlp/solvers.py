@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import cached_property
 
+from acausal.control.monitor import Monitor
 from acausal.control.nlp.arrays import NlpArrays, Partition
 from acausal.control.nlp.ipopt import Ipopt
 from acausal.control.nlp.model_equations import ModelEquations
@@ -19,7 +20,10 @@ _MAX_WARM_ITERATIONS = 50  # a warm start that needs more is no better than a co
 class NlpSolvers:
     """Each is built when it is first used. All work on the same arrays, so one goes on where another stopped."""
 
-    def __init__(self, program: NonlinearProgram, partition: Partition, arrays: NlpArrays, max_iterations: int) -> None:
+    def __init__(
+        self, program: NonlinearProgram, partition: Partition, arrays: NlpArrays, monitor: Monitor, max_iterations: int
+    ) -> None:
+        self._monitor = monitor
         self._program = program
         self._partition = partition
         self._arrays = arrays
@@ -27,11 +31,11 @@ class NlpSolvers:
 
     @cached_property
     def cold_ipopt(self) -> Ipopt:
-        return Ipopt(self._program, self._arrays, max_iterations=self._max_iterations)
+        return Ipopt(self._program, self._arrays, self._monitor, max_iterations=self._max_iterations)
 
     @cached_property
     def warm_ipopt(self) -> Ipopt:
-        return Ipopt(self._program, self._arrays, warm_start=True, max_iterations=_MAX_WARM_ITERATIONS)
+        return Ipopt(self._program, self._arrays, self._monitor, warm_start=True, max_iterations=_MAX_WARM_ITERATIONS)
 
     @cached_property
     def sqp_step(self) -> SqpStep:
@@ -43,12 +47,12 @@ class NlpSolvers:
 
     @cached_property
     def slsqp(self) -> ReducedSlsqp:
-        return ReducedSlsqp(self._model)
+        return ReducedSlsqp(self.model, self._monitor)
 
     @cached_property
     def needless_moves(self) -> NeedlessMoves:
-        return NeedlessMoves(self._model, has_integrator=not self._program.has_exact_hessian)
+        return NeedlessMoves(self.model, has_integrator=not self._program.has_exact_hessian)
 
     @cached_property
-    def _model(self) -> ModelEquations:
+    def model(self) -> ModelEquations:
         return ModelEquations(self._program, self._partition, self._arrays)

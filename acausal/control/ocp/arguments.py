@@ -8,17 +8,21 @@ from numbers import Integral
 from typing import Any
 
 from acausal.analysis.terms import resolved
+from acausal.control.ocp.formulation.on_off import OnOff
 from acausal.control.ocp.formulation.spec import Constraint, DecisionVariable, depends_on
 from acausal.errors import ModelError, UsageError, listing, suggestion
 from acausal.language.expressions import Expr, scalars
-from acausal.language.symbols import Declared, Param, Symbol
+from acausal.language.series import is_pandas
+from acausal.language.symbols import Declared, Param, Symbol, derivative_of
 from acausal.language.values import in_si, spread
 from acausal.numerics.instants import positive
 from acausal.results.lookup import Key
+from acausal.results.result import OperatingPoint, rows_of, settings_of
 from acausal.results.settings import Settings, Values
 from acausal.simulation.system import System, lookup_of, structure_of
 
 _MAX_STEPS = 100_000
+_MAX_SCENARIOS = 1000
 
 
 def decision_variables(system: System, given: Values | Iterable[Key] | None, argument: str) -> list[DecisionVariable]:
@@ -33,7 +37,8 @@ def decision_variables(system: System, given: Values | Iterable[Key] | None, arg
     for key, bounds in entries:
         target = lookup(key)
         label = lookup.name(key)
-        if bounds is None:
+        on_off = bounds if isinstance(bounds, OnOff) and argument == "controls" else None
+        if bounds is None or on_off:
             bounds = (None, None)
         if not isinstance(bounds, Sequence) or len(bounds) != 2:
             raise UsageError(f"{argument} takes (low, high) for {label}, with None for no bound, not {bounds!r}.")
@@ -43,7 +48,8 @@ def decision_variables(system: System, given: Values | Iterable[Key] | None, arg
             if not isinstance(symbol, Declared) or symbol in decisions:
                 raise ModelError(f"{argument} cannot hold `{name}`. Name each declared variable once.")
             stated = _bound(symbol, low, name, default=-math.inf), _bound(symbol, high, name, default=math.inf)
-            decisions[symbol] = DecisionVariable(name, symbol, *stated, stated)
+            stated = (0.0, 1.0) if on_off else stated
+            decisions[symbol] = DecisionVariable(name, symbol, *stated, stated, on_off)
     return list(decisions.values())
 
 
@@ -61,7 +67,7 @@ def default_controls(system: System, controls: list[DecisionVariable], inputs: V
     defaults = {}
     for control in controls:
         if control.symbol in not_given and control.symbol.value is None:
-            is_bounded = math.isfinite(control.high - control.low)
+            is_bounded = math.isfinite(control.high - control.low) and not control.on_off
             value = (control.low + control.high) / 2 if is_bounded else float(control.clipped(0.0))
             defaults[control.symbol] = control.from_si(value)
     return defaults
@@ -100,6 +106,45 @@ def varying_bounds(settings: Settings, decisions: list[DecisionVariable], varyin
                 sides = (symbol, level) if relation == "<=" else (level, symbol)
                 text = f"{decision.name} {relation} {settings.structure.flat.text(bound)}"
                 yield Constraint(text, f"declared at {symbol.declaration.source}", *sides)
+
+
+def start_costs(start: OperatingPoint, controls: list[DecisionVariable]) -> Iterator[Constraint]:
+    """Check the on/off controls. The cost of a start is a price on the control's rising."""
+    for control in controls:
+        if control.on_off is None:
+            continue
+        if (control.low, control.high) != (0, 1):
+            raise ModelError(
+                f"{control.name} cannot be on or off, since its declared range leaves out 0 or 1 "
+                f"({control.symbol.declaration.source})."
+            )
+        value = float(rows_of(start)[settings_of(start).structure.layout.columns[control.symbol]])
+        if value not in (0, 1):
+            raise ModelError(f"{control.name} is on or off, but starts at {value:g}. Give it 0 or 1 in inputs={{...}}.")
+        if control.on_off.start_cost:
+            price = float(control.on_off.start_cost)
+            rate = derivative_of(control.symbol)
+            yield Constraint(f"the starts of {control.name}", "", rate, 0.0, soft=price, prices_starts=True)
+
+
+def scenarios(settings: Settings, given: Any, controls: list[DecisionVariable]) -> tuple[Values, ...]:
+    """Each is a dict of forecasts."""
+    if given is None:
+        return ()
+    if isinstance(given, Mapping | str) or not isinstance(given, Iterable):
+        raise UsageError(f"scenarios takes a list of dicts from inputs to series, not a {type(given).__name__}.")
+    listed = tuple(given)
+    if not 1 <= len(listed) <= _MAX_SCENARIOS:
+        raise ModelError(f"scenarios must hold from 1 to {_MAX_SCENARIOS} forecasts, not {len(listed):,}.")
+    names = {control.symbol: control.name for control in controls}
+    for scenario in listed:
+        if not (isinstance(scenario, Mapping) or is_pandas(scenario)):
+            raise UsageError(f"Each scenario must be a dict from inputs to series, not a {type(scenario).__name__}.")
+        settings.with_inputs(scenario)
+        for symbol in (item for key in scenario for item in scalars(settings.lookup(key))):
+            if symbol in names:
+                raise ModelError(f"A scenario sets {names[symbol]}, which is a control. Give only forecasts there.")
+    return tuple(dict(scenario.items()) for scenario in listed)
 
 
 def horizon_bounds(given: Any) -> tuple[float, float]:

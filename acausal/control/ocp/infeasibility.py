@@ -7,15 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from acausal.compiler.frontend.flat_model import FlatModel
 from acausal.control.ocp.formulation.spec import Constraint
+from acausal.control.ocp.formulation.violations import Violation, infeasibility_error
 from acausal.control.ocp.transcription.workspace import Workspace
 from acausal.errors import InfeasibleError
 from acausal.language.units import Floats
-from acausal.numerics.instants import time_text
 
 _VIOLATED = 1e-6  # of a constraint's scale
-_MAX_CITED = 8
 
 
 class _Violation(NamedTuple):
@@ -29,16 +27,8 @@ class _Violation(NamedTuple):
 def infeasibility(workspace: Workspace) -> InfeasibleError | None:
     """The error that names the hard constraints that the present iterate violates, or None if there are none."""
     violations = [violation for violation in _violations(workspace) if violation.amounts.max() > _VIOLATED]
-    if not violations:
-        return None
     edges = workspace.edges(workspace.arrays.values)
-    lines = "\n".join(_cite(violation, edges) for violation in violations[:_MAX_CITED])
-    error = InfeasibleError(
-        f"No moves were found that keep all the constraints. At best, these give way:\n{lines}\n"
-        "Widen them or the bounds of the controls, or pass soft=True to subject_to."
-    )
-    error.constraints = tuple(violation.constraint.text for violation in violations)
-    return error
+    return infeasibility_error([_in_si(violation, edges) for violation in violations])
 
 
 def _violations(workspace: Workspace) -> Iterator[_Violation]:
@@ -57,11 +47,7 @@ def _violations(workspace: Workspace) -> Iterator[_Violation]:
         yield _Violation(bound.constraint, beyond / dynamics.state_scales[k], dynamics.state_scales[k])
 
 
-def _cite(violation: _Violation, edges: Floats) -> str:
+def _in_si(violation: _Violation, edges: Floats) -> Violation:
     constraint, amounts, scale = violation
     step_ends = edges[-len(amounts) :]
-    first_time = step_ends[np.argmax(amounts > _VIOLATED)]
-    largest = f"{amounts.max() * scale:.4g} {constraint.unit}".rstrip()
-    return FlatModel.cite(
-        constraint.text, f"{constraint.source}: first missed by {time_text(first_time)}, and by up to {largest}"
-    )
+    return Violation(constraint, float(step_ends[np.argmax(amounts > _VIOLATED)]), float(amounts.max() * scale))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from acausal.control.monitor import Monitor
 from acausal.control.nlp.arrays import DIVERGING, INFEASIBLE, NOT_A_NUMBER, OUT_OF_ITERATIONS, SOLVED
 from acausal.control.nlp.solvers import NlpSolvers
 from acausal.control.ocp.infeasibility import infeasibility
@@ -57,15 +58,18 @@ class Optimizer:
     """A transcribed problem with its workspace and its solvers.
 
     `met_corner` tells that IPOPT has failed to settle in some solve, as it does where the problem is not smooth.
+    `candidates` are the first guess of this solve and the iterates that it has reached, in case its deadline passes.
     """
 
-    def __init__(self, transcription: Transcription, max_iterations: int = 400) -> None:
+    def __init__(self, transcription: Transcription, monitor: Monitor, max_iterations: int = 400) -> None:
         program = transcription.program
         self.transcription = transcription
         self.workspace = Workspace(transcription)
         guess_from(self.workspace, transcription.first_guess)
         scale_cost(self.workspace)
-        self.solvers = NlpSolvers(program, transcription.partition, self.workspace.arrays, max_iterations)
+        self.solvers = NlpSolvers(program, transcription.partition, self.workspace.arrays, monitor, max_iterations)
+        self.monitor = monitor
+        self.candidates = [self.workspace.arrays.values.copy()]
         self.met_corner = False
         self._cost = program.function("cost", [program.cost])
         self._relaxations = [_Relaxation(constraints=False, state_bounds=False)]
@@ -142,11 +146,14 @@ class Optimizer:
         self._relax(level)
         if level:
             guess_slacks(self.workspace)
-        status = self.solvers.cold_ipopt.solve()
-        if status not in (SOLVED, DIVERGING, INFEASIBLE):
-            self.met_corner = True
-            if self.solvers.slsqp.solve(guess, values.copy()):
-                status = SOLVED
-        if status == SOLVED:
-            self.take_back_needless_moves()
+        try:
+            status = self.solvers.cold_ipopt.solve()
+            if status not in (SOLVED, DIVERGING, INFEASIBLE):
+                self.met_corner = True
+                if self.solvers.slsqp.solve(guess, values.copy()):
+                    status = SOLVED
+            if status == SOLVED:
+                self.take_back_needless_moves()
+        finally:
+            self.candidates.append(values.copy())
         return status

@@ -3,24 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from contextlib import closing
 from dataclasses import replace
 from typing import Self
 
 from acausal.analysis.point_evaluator import point_of
 from acausal.analysis.terms import dependent_parameters
+from acausal.control.monitor import Monitor, OutOfTime
 from acausal.control.ocp import arguments, goal_arguments
 from acausal.control.ocp.cost_scale import rescale_cost
+from acausal.control.ocp.deadline import best_so_far
 from acausal.control.ocp.formulation.spec import Goals, OcpSpec
+from acausal.control.ocp.methods import DEFAULT_DEGREE, METHODS, SINGLE_SHOOTING, chosen_method
 from acausal.control.ocp.multistart import leaves_a_control_idle, multistart_from_bounds, multistart_while_violated
 from acausal.control.ocp.optimizer import Optimizer
+from acausal.control.ocp.simulated_solution import SimulatedSolution
 from acausal.control.ocp.solution import Solution
+from acausal.control.ocp.transcribed_solution import TranscribedSolution
 from acausal.control.ocp.transcription.transcription import Transcription
+from acausal.control.shooting.solver import SingleShooting
 from acausal.errors import ModelError
 from acausal.language.equations import Stated
 from acausal.language.expressions import Operand, make
 from acausal.language.graph.traversal import symbols_in
 from acausal.language.symbols import Symbol
 from acausal.numerics.instants import positive
+from acausal.numerics.options import Options
+from acausal.reports.progress import ProgressOption
 from acausal.results.lookup import Key
 from acausal.results.result import OperatingPoint, settings_of
 from acausal.results.settings import Values
@@ -46,7 +55,7 @@ class OptimalControl:
         The compiled model.
     controls : dict or list, optional
         The free inputs to choose, as variables or names. A dict gives each its `(low, high)` in its declared unit,
-        with None for no bound. A list leaves them their declared ranges.
+        with None for no bound, or an `OnOff`. A list leaves them their declared ranges.
     horizon : float or (float, float), default 1.0
         The length of the horizon, in seconds. `(shortest, longest)` leaves the final time free.
     steps : int, default 100
@@ -66,17 +75,31 @@ class OptimalControl:
     blocks : list of int, optional
         Move blocking: how many steps each move lasts, such as `[1, 1, 2, 4]`. The last move lasts to the end. By
         default each step has its own move.
-    method : {"collocation", "shooting"}, default "collocation"
-        Direct collocation at Radau points, or direct multiple shooting with IDAS or CVODES. Shooting is accurate
-        whatever the step, and is far slower.
+    method : {"auto", "collocation", "shooting", "single-shooting"}, default "auto"
+        Direct collocation at Radau points; direct multiple shooting with IDAS or CVODES, which is accurate whatever
+        the step and far slower; or single shooting, which optimizes the moves alone over the model's own simulation,
+        with all its events. "auto" is single shooting for on/off controls, for scenarios, and where the goals depend on
+        100 states or more; otherwise it is collocation. Single shooting takes no free parameters, free end, delays or
+        `switches`, and "auto" is collocation with those, or with another `degree`.
     degree : int, default 3
         The number of collocation points in a step, from 1 to 5. Degree 1 is the implicit Euler method: the quickest
         and the least accurate, and it never overshoots.
     switches : {"smooth", "freeze"}, optional
-        Needed if the cost or the constraints depend on a switch. "smooth" replaces each inequality of an `ac.where` by
-        a tanh. "freeze" keeps switches and discrete variables at their values from the start, and fires no `when`.
+        Needed, except under single shooting, if the cost or the constraints depend on a switch. "smooth" replaces each
+        inequality of an `ac.where` by a tanh. "freeze" keeps switches and discrete variables at their values from the
+        start, and fires no `when`.
     smoothing : float, default 0.01
         The width of that tanh, as a share of the inequality's range in the first guess.
+    rtol : float, optional
+        Under single shooting, the tolerance of the simulations and of the search. By default it is 1e-3 where the
+        goals depend on 100 states or more, and otherwise 1e-7.
+    scenarios : list of dict, optional
+        An ensemble of forecasts, each a dict like `inputs`, whose values it replaces. The constraints hold in all.
+    shared_moves : int, default 1
+        How many of the first moves are the same in all scenarios. After those, each has its own. With as many as
+        there are steps, there is one plan for all.
+    risk : {"mean", "worst"}, default "mean"
+        Whether the mean of the scenarios' costs is minimized, or the largest.
 
     Raises
     ------
@@ -120,10 +143,14 @@ class OptimalControl:
         params: Values | None = None,
         start: Start = None,
         blocks: Sequence[int] | None = None,
-        method: str = "collocation",
-        degree: int = 3,
+        method: str = "auto",
+        degree: int = DEFAULT_DEGREE,
         switches: str | None = None,
         smoothing: float = 0.01,
+        rtol: float | None = None,
+        scenarios: Iterable[Values] | None = None,
+        shared_moves: int = 1,
+        risk: str = "mean",
     ) -> None:
         check_system(system)
         stated_controls = arguments.decision_variables(system, controls, "controls")
@@ -143,24 +170,30 @@ class OptimalControl:
         free_symbols = [parameter.symbol for parameter in stated_parameters]
         varying: set[Symbol] = {*free_symbols, *dependent_parameters(settings, free_symbols)}
         shortest_horizon, longest_horizon = arguments.horizon_bounds(horizon)
+        stated_controls = arguments.within_declared_ranges(settings, stated_controls, "controls", varying)
+        bounds = arguments.varying_bounds(settings, stated_controls + stated_parameters, varying)
         self._spec = OcpSpec(
             system=system,
             start=point,
             initializes=start is None,
-            controls=arguments.within_declared_ranges(settings, stated_controls, "controls", varying),
-            unset_controls=set(defaults),
+            controls=stated_controls,
+            unset_controls=set(defaults) - {control.symbol for control in stated_controls if control.on_off},
             parameters=arguments.within_declared_ranges(settings, stated_parameters, "free", varying),
             shortest_horizon=shortest_horizon,
             longest_horizon=longest_horizon,
             blocks=arguments.move_blocks(steps, blocks),
-            method=arguments.one_of(method, ("collocation", "shooting"), "method"),
+            method=arguments.one_of(method, METHODS, "method"),
             degree=arguments.whole_number(degree, "degree", _MAX_DEGREE),
             switches=None if switches is None else arguments.one_of(switches, ("smooth", "freeze"), "switches"),
             smoothing=positive(smoothing, "smoothing"),
-            goals=Goals(
-                constraints=tuple(arguments.varying_bounds(settings, stated_controls + stated_parameters, varying))
-            ),
+            goals=Goals(constraints=(*bounds, *arguments.start_costs(point, stated_controls))),
+            rtol=None if rtol is None else Options.checked(rtol, None, "auto", None).rtol,
+            scenarios=arguments.scenarios(settings, scenarios, stated_controls),
+            shared_moves=arguments.whole_number(shared_moves, "shared_moves", steps),
+            risk=arguments.one_of(risk, ("mean", "worst"), "risk"),
         )
+        if risk == "worst" and self._spec.has_on_off:
+            raise ModelError('risk="worst" does not take ac.OnOff. Minimize the mean, or put limits in subject_to.')
 
     def minimize(self, integral: Operand = 0.0, final: Operand = 0.0, changes: Values | None = None) -> Self:
         """Add terms to the cost. They are expressions of any variables, parameters and `ac.time`, in SI.
@@ -204,9 +237,9 @@ class OptimalControl:
         Parameters
         ----------
         *path : relation
-            Path constraints. An inequality holds at every collocation point, or under shooting at each step's end, and
-            does not bind the initial state. An equality holds at each step's end. `der(control)` is the control's
-            change from the step before, divided by the step's length.
+            Path constraints. An inequality holds at every collocation point, under multiple shooting at each step's
+            end, and under single shooting all along; it does not bind the initial state. An equality holds at each
+            step's end. `der(control)` is the control's change from the step before, divided by the step's length.
         final : relation or list of relations, optional
             Terminal constraints, which hold at the end of the horizon.
         soft : bool or float, default False
@@ -235,12 +268,22 @@ class OptimalControl:
         self._spec = replace(self._spec, goals=self._spec.goals.with_constraints(added))
         return self
 
-    def solve(self) -> Solution:
+    def solve(self, *, time_limit: float | None = None, progress: ProgressOption = None, log: bool = False) -> Solution:
         """Find a local optimum, beginning from a simulation of the first guess.
 
-        IPOPT solves the transcribed problem, and SLSQP takes over if the optimum is on a corner. Where the result is in
-        doubt, the search restarts from runs with the controls at their bounds. A control that does not affect the cost
-        stays where it is.
+        Where the result is in doubt, the search restarts from runs with the controls at their bounds. A control that
+        does not affect the cost stays where it is.
+
+        Parameters
+        ----------
+        time_limit : float, optional
+            The seconds of wall time after which the best plan so far is returned, with the status "time limit". It is
+            no worse than the first guess. Setting the problem up counts, but is not interrupted.
+        progress : bool or callable, optional
+            Whether a solve that takes over two seconds shows its iterations; by default only on a terminal or in a
+            notebook. A function is called with their count instead.
+        log : bool, default False
+            Whether to print the solvers' logs.
 
         Returns
         -------
@@ -256,18 +299,40 @@ class OptimalControl:
         ModelError
             If there is neither a cost nor a constraint, or they depend on a switch that `switches` does not treat.
         """
-        start = self._spec.start
-        warn_of_series_outside(settings_of(start), start.time, start.time + self._spec.longest_horizon)
-        optimizer = Optimizer(Transcription(spec_of(self)))
+        monitor = Monitor(time_limit, progress, log)
+        spec = spec_of(self)
+        start = spec.start
+        for settings in [settings_of(start).with_inputs(each) for each in spec.scenarios] or [settings_of(start)]:
+            warn_of_series_outside(settings, start.time, start.time + spec.longest_horizon)
+        spec = replace(spec, method=chosen_method(spec))
+        with closing(monitor):
+            return (_solve_by_single_shooting if spec.method == SINGLE_SHOOTING else _solve_transcribed)(spec, monitor)
+
+
+def _solve_by_single_shooting(spec: OcpSpec, monitor: Monitor) -> Solution:
+    solver = SingleShooting(spec, monitor)
+    outcome = solver.solve(solver.origin(), solver.given_plan(spec.start), is_warm=False)
+    if outcome.error is not None and outcome.status != "time limit":
+        raise outcome.error
+    return SimulatedSolution(spec, outcome, spec.start)
+
+
+def _solve_transcribed(spec: OcpSpec, monitor: Monitor) -> Solution:
+    optimizer = Optimizer(Transcription(spec), monitor)
+    status = "optimal"
+    try:
         result = optimizer.solve()
         if optimizer.met_corner or leaves_a_control_idle(optimizer, result):
-            result = multistart_from_bounds(optimizer, result, start)
+            result = multistart_from_bounds(optimizer, result, spec.start)
         else:
-            result = multistart_while_violated(optimizer, result, start)
+            result = multistart_while_violated(optimizer, result, spec.start)
         result = rescale_cost(optimizer, result, lambda: optimizer.solve(elastic=False), thorough=True)
-        if result.error is not None:
-            raise result.error
-        return Solution(optimizer, result, start)
+    except OutOfTime:
+        result = best_so_far(optimizer)
+        status = "time limit"
+    if result.error is not None and (status == "optimal" or not result.is_usable):
+        raise result.error
+    return TranscribedSolution(optimizer, result, spec.start, status)
 
 
 def spec_of(problem: OptimalControl) -> OcpSpec:

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from acausal.control.ocp.formulation.spec import Constraint, edge_offset
-from acausal.control.ocp.transcription.transcription import Transcription
+from acausal.control.ocp.formulation.spec import Constraint, OcpSpec, edge_offset
 from acausal.language.expressions import Scalar, make
 from acausal.language.graph.traversal import evaluate
 from acausal.language.series import Series
@@ -62,8 +61,12 @@ class ControlPlan(NamedTuple):
     start: OperatingPoint
     edges: Floats
     moves: Floats  # a row for each step
-    states: Floats  # a row for each edge
-    initial_memory: Floats  # what the first changes count from
+    states: dict[Symbol, tuple[Floats, float]]  # each optimized one at the edges, and its scale
+    initial_memory: Floats  # what the first changes count from, and then the `rate_controls` before the start
+    rate_controls: Sequence[Symbol]
+    forecasts: Sequence[Symbol]
+    holds_after_end: Sequence[bool]  # for each constraint: whether it was imposed after what jumps at a step's end
+    negligible_cost: float
 
 
 class ReplayEvaluator:
@@ -72,9 +75,9 @@ class ReplayEvaluator:
     Integrals are by Gauss-Legendre quadrature between the steps' edges, the forecasts' samples and the run's events.
     """
 
-    def __init__(self, transcription: Transcription, plan: ControlPlan, run: Result, rtol: float) -> None:
-        self._transcription = transcription
-        self._goals = transcription.spec.goals
+    def __init__(self, spec: OcpSpec, plan: ControlPlan, run: Result, rtol: float) -> None:
+        self._spec = spec
+        self._goals = spec.goals
         self._plan = plan
         self._run = run
         edges = plan.edges
@@ -112,11 +115,13 @@ class ReplayEvaluator:
         """The largest of each of the user's constraints, by its text."""
         largest: dict[str, float] = {}
         # The transcription's constraints go on with the declared bounds, and are smoothed.
-        for constraint, discrete in zip(self._goals.constraints, self._transcription.constraints, strict=False):
+        for constraint, holds_after_end in zip(self._goals.constraints, self._plan.holds_after_end, strict=False):
+            if constraint.prices_starts:
+                continue
             violation = _violation(constraint)
             if constraint.final:
                 values = self._at_last_row(violation)
-            elif constraint.equality and discrete.holds_after_end:
+            elif constraint.equality and holds_after_end:
                 values = np.append(self._at_starts(violation)[1:], self._at_last_row(violation))
             elif constraint.equality:
                 values = self._at_ends(violation)
@@ -127,11 +132,11 @@ class ReplayEvaluator:
 
     def _quadrature(self) -> tuple[Floats, Floats]:
         """Its nodes and its weights."""
-        spec = self._transcription.spec
+        spec = self._spec
         edges = self._plan.edges
         settings = settings_of(self._run)
         grid = np.linspace(edges[0], edges[-1], spec.steps * math.ceil(_LEAST_INTERVALS / spec.steps) + 1)
-        forecasts = (settings.signals[spec.input_index[symbol]] for symbol in self._transcription.given.forecasts)
+        forecasts = (settings.signals[spec.input_index[symbol]] for symbol in self._plan.forecasts)
         samples = [signal.time_from(settings.origin) for signal in forecasts if isinstance(signal, Series)]
         breakpoints = np.concatenate([grid, [event.time for event in self._run.events], *samples])
         breakpoints = np.unique(breakpoints.clip(edges[0], edges[-1]))
@@ -157,10 +162,10 @@ class ReplayEvaluator:
         in_rows = row_reader(settings.structure, settings.p, times, rows)
         steps = plan.edges[:-1].searchsorted(times, "right") - 1
         previous_values = plan.initial_memory[len(self._goals.changes) :]
-        previous = dict(zip(self._transcription.given.rate_controls, previous_values, strict=True))
+        previous = dict(zip(plan.rate_controls, previous_values, strict=True))
         rates: dict[Symbol, Floats] = {
             derivative_of(control): np.diff(moves, prepend=previous[control])[steps] / self._step_length
-            for control, moves in zip(self._transcription.spec.control_symbols, plan.moves.T, strict=True)
+            for control, moves in zip(self._spec.control_symbols, plan.moves.T, strict=True)
             if control in previous
         }
 

@@ -13,13 +13,17 @@ from acausal.analysis.terms import resolved
 from acausal.control.ocp.formulation.scaling import Scaling
 from acausal.control.ocp.formulation.spec import Constraint, OcpSpec
 from acausal.language.expressions import Expr, make
+from acausal.language.graph.traversal import evaluate
 from acausal.language.symbols import Kind, Symbol
-from acausal.results.result import settings_of
+from acausal.numerics.options import Options
+from acausal.results.result import Result, rows_of, settings_of
+from acausal.results.rows import row_reader
 from acausal.simulation.system import structure_of
 
 _PORT_KINDS = (Kind.POTENTIAL, Kind.FLOW, Kind.STREAM)
 _PROBES = 40  # random points. Each bound is tried at about half of them
 _NEGLIGIBLE_DRIFT = 1e-9  # of a state's scale, over the horizon
+_ALLOWED = 100  # tolerances beyond a bound, as for the note of a simulation
 
 
 class StateBound(NamedTuple):
@@ -83,6 +87,26 @@ def violable_bounds(spec: OcpSpec, bounds: list[StateBound], scaling: Scaling) -
         outward = ~(signs * rates()[0][places] <= negligible) if evaluator.make_consistent() else at_bound
         is_violable |= outward & (states[places] == levels)
     return [bound for bound, violable in zip(bounds, is_violable, strict=True) if violable]
+
+
+def passed_bounds(bounds: list[Constraint], runs: list[Result], options: Options) -> list[Constraint]:
+    """Those that any of the runs passes, after its start, by more than the simulation's error."""
+    passed = {}
+    for run in runs:
+        settings = settings_of(run)
+        structure = settings.structure
+        value_of = row_reader(structure, settings.p, run.time[1:], rows_of(run)[1:])
+        for k, bound in enumerate(bounds):
+            left, right = (evaluate(side, value_of) for side in (bound.left, bound.right))
+            excess = np.max(left - right)
+            if excess > 0:
+                variable = bound.left if bound.left in structure.layout.columns else bound.right
+                assert isinstance(variable, Symbol)
+                nominal = structure.starts.nominal(variable)
+                size = max(np.abs(value_of(variable)).max(), nominal)
+                if excess > _ALLOWED * (options.atol * nominal + options.rtol * size):
+                    passed[k] = bound
+    return list(passed.values())
 
 
 def _bounds_as_constraints(spec: OcpSpec, affected: set[Symbol]) -> Iterator[Constraint]:

@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from acausal.control.ocp.formulation.on_off import OnOff
 from acausal.language.expressions import Expr, Scalar, make
 from acausal.language.graph.traversal import symbols_in
 from acausal.language.symbols import Declared, Symbol
 from acausal.language.units import dimension_text
 from acausal.language.values import from_si
 from acausal.results.result import OperatingPoint
-from acausal.results.settings import Settings
+from acausal.results.settings import Settings, Values
 from acausal.simulation.system import System, structure_of
 
 _OFFSET_IN_STEPS = 1e-8
@@ -40,6 +41,7 @@ class DecisionVariable(NamedTuple):
     low: float
     high: float
     stated: tuple[float, float]
+    on_off: OnOff | None = None
 
     def narrowed(self, settings: Settings, varying: Collection[Symbol] = ()) -> DecisionVariable:
         """With its bounds for these settings. A declared bound that depends on a `varying` parameter is left out."""
@@ -71,6 +73,7 @@ class Constraint(NamedTuple):
     equality: bool = False
     final: bool = False
     soft: bool | float = False
+    prices_starts: bool = False  # it is no limit, but the start cost of an on/off control
 
     @property
     def residual(self) -> Scalar:
@@ -145,6 +148,14 @@ class OcpSpec:
     switches: str | None
     smoothing: float
     goals: Goals = field(default_factory=Goals)
+    rtol: float | None = None
+    scenarios: tuple[Values, ...] = ()
+    shared_moves: int = 1
+    risk: str = "mean"
+
+    @property
+    def has_on_off(self) -> bool:
+        return any(control.on_off is not None for control in self.controls)
 
     def controls_at(self, settings: Settings) -> list[DecisionVariable]:
         """The controls, with the bounds that they have for these parameters."""
@@ -153,6 +164,12 @@ class OcpSpec:
     @property
     def control_symbols(self) -> list[Symbol]:
         return [control.symbol for control in self.controls]
+
+    @property
+    def forecast_symbols(self) -> list[Symbol]:
+        """The inputs that are no controls."""
+        controls = set(self.control_symbols)
+        return [symbol for symbol in self.input_index if symbol not in controls]
 
     @property
     def parameter_symbols(self) -> list[Symbol]:
