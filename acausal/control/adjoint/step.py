@@ -118,6 +118,7 @@ class AdjointStep:
             masses=self._masses,
             inverse_pivots=np.ones(size),
             column=np.zeros(size),
+            largest_lower=np.zeros(size),
             size=size,
         )
         self._struct = CStruct(  # `Adjoint` in adjoint_step.c
