@@ -1,7 +1,8 @@
 """The share of a link's water that the node at one end holds, under dynamic wave routing.
 
 SWMM gives each node the surface of the nearer half, from the depths at both ends. A node's volume must follow from its
-own depth alone for water to be conserved, so here that half is as deep throughout as it is at the node.
+own depth alone for water to be conserved, so the depth at the far end is assumed here. It is the same as the near one,
+since in a storm both ends rise together. But a conduit that runs uphill fills from below, with a level surface.
 """
 
 import math
@@ -30,6 +31,7 @@ class ConduitShare:
         self.outline = outline
         self._slot = layout.options.slot
         self._offset = end.offset
+        self._climb = upper.invert - end.invert if end.is_inlet else 0.0
         # While it falls freely into the lower node, all of its surface counts at the upper one. That is taken to last
         # until it runs as deep as its offset.
         self._falls_until = min(lower.offset, outline.height if end is upper else _BRINK * outline.height)
@@ -41,8 +43,9 @@ class ConduitShare:
     @property
     def breakpoints(self) -> Floats:
         """The node's depths between which the surface is about linear."""
+        climbing = self._climb + self.outline.depths[::8]
         in_slot = self.outline.height * np.linspace(1, 1.8, 17) if self._slot else []
-        return self._offset + np.concatenate([self.outline.depths, in_slot, [self._falls_until]])
+        return self._offset + np.concatenate([self.outline.depths, climbing, in_slot, [self._falls_until]])
 
     def surface(self, depths: Floats) -> Floats:
         """The area of the water's surface whose losses the node bears, at its depths."""
@@ -52,7 +55,12 @@ class ConduitShare:
         """The plan area that it adds at the node's depths."""
         filled = depths - self._offset
         share = np.where(filled < self._falls_until, self._falling_share, 0.5)
-        return np.asarray(share * self._length * self._storing_width(filled))
+        ends = [filled, filled - self._climb]
+        if not self._slot:
+            ends = [np.minimum(depth, self.outline.height) for depth in ends]
+        middle = (ends[0] + np.maximum(ends[1], 0)) / 2 if self._climb else filled
+        widths = np.where(filled > 0, self._storing_width(filled) + self._storing_width(middle), 0.0) / 2
+        return np.asarray(share * self._length * widths)
 
     @property
     def drowned_area(self) -> float:
