@@ -1,0 +1,1 @@
+"""Write a compiled system as an FMU."""

@@ -1,0 +1,1 @@
+"""Run an FMU of Co-Simulation as a plant."""
