@@ -13,6 +13,7 @@ from acausal.cli.report.page import write_report as write_report
 from acausal.control.mpc.closed_loop import ClosedLoop as ClosedLoop
 from acausal.control.mpc.controller import MPC as MPC
 from acausal.control.mpc.move import Move as Move
+from acausal.control.ocp.formulation.on_off import OnOff as OnOff
 from acausal.control.ocp.problem import OptimalControl as OptimalControl
 from acausal.control.ocp.solution import Solution as Solution
 from acausal.errors import AcausalError as AcausalError
