@@ -27,7 +27,7 @@ class ActivatedSludgePlant(ac.Model):
     control : {"open", "closed"}, default "open"
         Constant aeration and recycle, or the benchmark's default controllers.
     keeps_totals : bool, default True
-        Keep the running sums of mass that `water.balances` needs. The studies do without them.
+        Keep the running sums of mass that `water.balances` needs.
     """
 
     control: str = CONTROLS[0]

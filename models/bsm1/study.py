@@ -92,7 +92,7 @@ class Protocol:
         system = self._system
         options = {**options, "params": self._params, "solver": SOLVER}
         if self._start is None:
-            end = float(self._lead_in.time[-1])
+            end = min(float(self._lead_in.time[-1]), DAYS * DAY)
             leading = {**options, "step": end, "inputs": self.inputs(self._lead_in, end), "start": self.steady_state()}
             point = system.simulate(end, **leading).at(end)
             self._start = {name: point[name] for name in system.states}
@@ -119,7 +119,7 @@ def survey(request: Request) -> dict[str, Any] | None:
     runs: dict[str, dict[str, ac.Result]] = {}
     steady = {}
     for control in controls_of(request):
-        system = ac.compile(Bsm1(control=control, keeps_totals=False))
+        system = ac.compile(Bsm1(control=control))
         protocol = Protocol(request, system, lead_in)
         point = protocol.steady_state()
         steady[control] = {name: point[f"tanks[4].concentration.{name}"] for name in published.STEADY["open"]}
@@ -131,7 +131,7 @@ def survey(request: Request) -> dict[str, Any] | None:
 
     is_synthetic = lead_in.source == SYNTHETIC
     print("\nBSM1", *(f"  {name}: {weather.source}" for name, weather in weathers.items()), sep="\n")
-    print(f"  each after the steady state and {lead_in.time[-1] / DAY:.4g} days of {lead_in.source}")
+    print(f"  each after the steady state and {min(lead_in.time[-1] / DAY, DAYS):.4g} days of {lead_in.source}")
     print(table("The fifth tank in the steady state, g/m3", steady, published.STEADY, differences=True))
     for control, results in runs.items():
         print(_criteria_table(control, results, request, differences=not is_synthetic))

@@ -87,7 +87,7 @@ def test_the_command_takes_an_influent_of_flow_cod_and_nitrogen(route, tmp_path,
     monkeypatch.chdir(tmp_path)
     if route == "table":
         Path("mine.txt").write_text("t Q COD TKN\n0 18446 381.19 54.4256\n1 18446 381.19 54.4256\n")
-        options = ["--set", "influent=mine.txt", "--set", "control=open"]
+        options = ["--set", "influent=mine.txt", "--set", "control=open", "--report", "report.html"]
     else:
         Path("mine.csv").write_text(f"time,flow (m3/h)\n2024-05-01 00:00,{18446 / 24}\n2024-05-02 00:00,{18446 / 24}\n")
         options = ["--input", "Q=mine.csv", "--out", "run.csv"]
