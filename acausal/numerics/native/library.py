@@ -52,6 +52,7 @@ _SIGNATURES: dict[str, tuple[Any, list[Any]]] = {
     "attempt": (_NUMBER, [_ADDRESS, _NUMBER, _NUMBER]),
     "accept_step": (_COUNT, [_ADDRESS, _NUMBER, _NUMBER, _COUNT, _COUNT]),
     "crossed_at": (_COUNT, [_ADDRESS, _COUNT]),
+    "adjoint_step": (_COUNT, [_ADDRESS, _NUMBER, _ADDRESS, _ADDRESS, _COUNT]),
 }
 _NO_C_CODE = "Large models will run slower, without C code. Set ACAUSAL_CC to a C compiler, or to 'none'. The cause: %s"
 _log = logging.getLogger("acausal")
@@ -87,7 +88,7 @@ def _from_cache(folder: Path, command: str | None) -> ctypes.CDLL:
         with suppress(OSError):
             if path.stem.endswith(_digest(path.read_bytes())):
                 return ctypes.CDLL(str(path))
-    return _build(_compiler(command), folder, stem)
+    return _build(find_compiler(command), folder, stem)
 
 
 def _build(compiler: list[str], folder: Path, stem: str) -> ctypes.CDLL:
@@ -113,7 +114,7 @@ def _digest(content: bytes) -> str:
     return hashlib.blake2b(content, digest_size=8).hexdigest()
 
 
-def _compiler(command: str | None) -> list[str]:
+def find_compiler(command: str | None) -> list[str]:
     """The user's command, or the first compiler on the PATH, or Zig's."""
     for name in [command] if command else ["cc", "gcc", "clang"]:
         if found := shutil.which(name):

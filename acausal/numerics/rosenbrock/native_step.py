@@ -100,6 +100,32 @@ def _exact_fill(pattern: Any) -> tuple[Any, Any]:
     return by_columns(below), by_columns(above)
 
 
+def native_factors(
+    matrix: tuple[Indices, Indices],
+    lower: tuple[Indices, Indices],
+    upper: tuple[Indices, Indices],
+    masses: Floats,
+    inverse_pivots: Floats,
+) -> CStruct:
+    """`Factors` in factor.c, for these patterns in compressed columns."""
+    (starts, rows), (lower_starts, lower_rows), (upper_starts, upper_rows) = matrix, lower, upper
+    return CStruct(
+        starts=starts,
+        rows=rows,
+        lower_starts=lower_starts,
+        lower_rows=lower_rows,
+        upper_starts=upper_starts,
+        upper_rows=upper_rows,
+        lower=np.zeros(len(lower_rows)),
+        upper=np.zeros(len(upper_rows)),
+        masses=masses,
+        inverse_pivots=inverse_pivots,
+        column=np.zeros(len(masses)),
+        largest_lower=np.zeros(len(masses)),
+        size=len(masses),
+    )
+
+
 class NativeRosenbrockStep:
     """It has the methods of `RosenbrockStep`. All but `begin` are the C functions themselves, to save a call."""
 
@@ -120,21 +146,7 @@ class NativeRosenbrockStep:
         x_argument = np.zeros(size)
         inverse_pivots = np.ones(size)
         masses = kinds.masses(size)
-        factors = CStruct(  # `Factors` in factor.c
-            starts=symbolic.jacobian.starts,
-            rows=symbolic.jacobian.rows,
-            lower_starts=symbolic.lower.starts,
-            lower_rows=symbolic.lower.rows,
-            upper_starts=symbolic.upper.starts,
-            upper_rows=symbolic.upper.rows,
-            lower=np.zeros(len(symbolic.lower.rows)),
-            upper=np.zeros(len(symbolic.upper.rows)),
-            masses=masses,
-            inverse_pivots=inverse_pivots,
-            column=np.zeros(size),
-            largest_lower=np.zeros(size),
-            size=size,
-        )
+        factors = native_factors(symbolic.jacobian, symbolic.lower, symbolic.upper, masses, inverse_pivots)
         self._step = CStruct(  # `Step` in rosenbrock_step.c
             machine=Machine(tape, t_argument, x_argument, p),
             factors=factors,
