@@ -102,6 +102,7 @@ nav:
       - Tools:
           - how-to/command-line.md
           - how-to/test-bench.md
+          - how-to/fmi.md
           - how-to/extend.md
   - Studies:
       - studies/index.md
@@ -122,6 +123,7 @@ nav:
           - reference/optimal-control.md
           - reference/estimation.md
           - reference/sweeps.md
+          - reference/fmi.md
           - reference/errors.md
       - The libraries:
           - reference/water.md

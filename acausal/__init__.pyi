@@ -35,6 +35,10 @@ from acausal.errors import UsageError as UsageError
 from acausal.estimation.estimate import Estimate as Estimate
 from acausal.estimation.kalman import KalmanFilter as KalmanFilter
 from acausal.estimation.moving_horizon import MovingHorizon as MovingHorizon
+from acausal.fmi.exporting.export import export_fmu as export_fmu
+from acausal.fmi.importing.imported import ImportedFmu as ImportedFmu
+from acausal.fmi.importing.imported import import_fmu as import_fmu
+from acausal.fmi.importing.run import FmuRun as FmuRun
 from acausal.io.series_file import read_series as read_series
 from acausal.language import smooth as smooth
 from acausal.language.declarations import discrete as discrete

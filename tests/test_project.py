@@ -32,13 +32,14 @@ MAY_IMPORT = {
     "simulation": ENGINE,
     "sweeps": ENGINE,
     "realtime": ENGINE,
+    "fmi": ENGINE,
     "analysis": {*ENGINE, "sweeps"},
     "saving": {*ENGINE, "analysis"},
     "estimation": {*ENGINE, "analysis"},
-    "control": {*ENGINE, "analysis", "estimation"},
+    "control": {*ENGINE, "fmi", "analysis", "estimation"},
     "library": {"acausal"},
     "models": {"acausal", "library"},
-    "cli": {*ENGINE, "saving", "realtime", "acausal", "library", "models"},
+    "cli": {*ENGINE, "fmi", "saving", "realtime", "acausal", "library", "models"},
 }
 OF_THE_STANDARD_LIBRARY = {"_replace", "_asdict", "_fields", "_make", "_exit", "_getframe"}
 MOST_FILES = 15

@@ -33,6 +33,7 @@ SUBJECTS = {
     "optimal-control": "Optimal control and MPC",
     "estimation": "State estimation",
     "sweeps": "Sweeps",
+    "fmi": "FMI export and import",
     "errors": "Errors and warnings",
 }
 # The page for the names of each package or module, in the order in which they appear. The longest match decides.
@@ -49,6 +50,8 @@ PLACES = {
     "results": "simulation",
     "simulation": "simulation",
     "saving": "simulation",
+    "fmi.exporting": "fmi",
+    "fmi": "fmi",
     "reports": "simulation",
     "cli": "simulation",
     "analysis.linear.linearize": "analysis",
