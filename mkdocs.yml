@@ -81,6 +81,7 @@ nav:
           - how-to/surge.md
           - how-to/control-loops.md
           - how-to/blowers.md
+          - how-to/biology.md
           - how-to/swmm.md
           - how-to/hydrology.md
           - how-to/water-quality.md
@@ -111,6 +112,8 @@ nav:
       - Fredericia: studies/fredericia.md
       - Bromma: studies/bromma.md
       - Soft sensor: studies/soft-sensor.md
+      - BSM1: studies/bsm1.md
+      - BSM2: studies/bsm2.md
   - Reference:
       - reference/index.md
       - The core:

@@ -23,6 +23,7 @@ PARTS = {
     "switching": ("switching.rows", []),
     "mpc": ("mpc.rows", ["do_mpc"]),
     "year": ("henriksdal.rows", []),
+    "bsm2": ("bsm2.rows", ["bsm2_python"]),
     "start": ("speed.starting", []),
 }
 LONGEST = ("networks", "year")
