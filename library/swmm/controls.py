@@ -1,7 +1,7 @@
 """Control rules and the start and stop depths of pumps, as events."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import cache
 from itertools import pairwise
 from types import MappingProxyType
@@ -49,6 +49,8 @@ class Controls(ac.Model):
     nodes, links, gauges : callable
         Each returns those of the network, by name. They are functions so that what they return does not count as a
         part of this model.
+    freed : list of str, optional
+        The links that neither a rule nor a start and stop depth sets, so that their settings stay inputs.
 
     Attributes
     ----------
@@ -67,6 +69,7 @@ class Controls(ac.Model):
     nodes: Callable[[], Mapping[str, Any]]
     links: Callable[[], Mapping[str, Any]]
     gauges: Callable[[], Names[ac.Var]]
+    freed: Collection[str] = ()
     changed: ac.Var = ac.discrete(-_FAR, unit="s", description="When the rules last changed a setting.")
     ready: ac.Var = ac.discrete(0, description="1 once the rules have rested, and else 0.")
     ticked: ac.Var = ac.discrete(-_FAR, unit="s", description="When the clock last ticked.")
@@ -82,6 +85,7 @@ class Controls(ac.Model):
     def build(self) -> None:
         options = self.layout.options
         rules = [(rule, self._actions(rule)) for rule in read_rules(self.layout.file)]
+        rules = [(rule, taken) for rule, taken in rules if taken]
         actions = [action for _, taken in rules for action in taken]
         pumps = [route for route in self.layout.routes.values() if any(self._levels(route))]
         self._routes = list(dict.fromkeys([*(action.route for action in actions), *pumps]))
@@ -147,7 +151,10 @@ class Controls(ac.Model):
         """Those of a rule, in the order in which they prevail: SWMM takes the last that sets a link."""
         actions = [read_action(line, self.layout, is_else=False) for line in rule.then]
         actions += [read_action(line, self.layout, is_else=True) for line in rule.otherwise]
-        return actions[::-1]
+        return [action for action in reversed(actions) if not self._is_freed(action.route)]
+
+    def _is_freed(self, route: Route) -> bool:
+        return route.name.upper() in map(str.upper, self.freed)
 
     def _declare(self, clocked: list[Route]) -> None:
         midnight = float(self.layout.tables.calendar().time[0])  # from which SWMM counts, until a link first switches
@@ -288,6 +295,9 @@ class Controls(ac.Model):
     def _timer(self, route: Route, is_open: bool) -> tuple[Scalar, Any]:
         """The seconds since a link opened, or shut, and the condition that it has done so."""
         self._timed.add(route)
+        if self._is_freed(route):
+            text = f"a rule asks how long {route.name} has been open or shut. As it is freed, that counts from midnight."
+            self.layout.file.note(route.line, text)
         midnight = ac.quantity(self.layout.tables.calendar().time[0], "s")
         elapsed = (ac.time - self.switched.get(route.name, midnight)) / ac.quantity(1.0, "s")
         statuses = [self._is_open(route)]
@@ -312,7 +322,7 @@ class Controls(ac.Model):
         """The depths at which a pump starts and stops, or 0."""
         line = route.line
         unit = self.layout.options.length
-        if line.section != "PUMPS":
+        if line.section != "PUMPS" or self._is_freed(route):
             return 0.0, 0.0
         start = line.value(5, "startup depth", 0.0, least=0)
         stop = line.value(6, "shutoff depth", 0.0, least=0)
