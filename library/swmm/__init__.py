@@ -7,9 +7,8 @@ back into a copy of the file.
 - Everything is in SI, whatever the file's units, and time 0 is the file's start.
 - Pass `rtol=swmm.RTOL`, which is 1e-3, to `simulate`, as the command does. The default of 1e-6 takes many times
   longer on a large network.
-- A broken file raises a `DataError` with its line and section.
-- What would change the result and is not supported is refused by line. The error gives the name to `ignore` in order
-  to run without it.
+- A broken file raises a `DataError` that lists its faults, each with its line and section.
+- `network.notes` says what was dropped, and where the model differs from SWMM's on purpose.
 """
 
 from acausal.library.swmm.network import RTOL, Network, read_inp

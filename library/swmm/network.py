@@ -52,8 +52,7 @@ def read_inp(path: str | os.PathLike[str], *, ignore: Iterable[str] = (), timezo
     Raises
     ------
     DataError
-        If the file cannot be read, is broken, or has something that is not supported and is not ignored. It names the
-        line.
+        If the file cannot be read or is broken. It lists the faults, each with its line.
     UsageError
         If an argument is of the wrong type.
 
@@ -145,7 +144,8 @@ class Network(Structures, Feeds):
     duration, report_step : float
         The file's period and its report step, in s.
     notes : list of str
-        What was ignored or changed, and series that lie wholly outside the file's period, by line.
+        By line: what was ignored or changed, where the model differs from SWMM's on purpose, and series that lie wholly
+        outside the file's period.
     """
 
     path: str | os.PathLike[str]
