@@ -6,17 +6,18 @@ import numpy as np
 
 import acausal as ac
 from acausal import der
-from acausal.library.water.balance import Account, Accounted
-from acausal.library.water.checks import check_scalar, check_type
+from acausal.library.water.balance import Account
+from acausal.library.water.checks import check_scalar, check_type, check_value
 from acausal.library.water.conduits import KinematicConduit
 from acausal.library.water.constants import DRAWDOWN, WETTING, Scalar
 from acausal.library.water.polyline import polyline, thinned
-from acausal.library.water.substances import MASS, WATER, formation, reacting
+from acausal.library.water.reactions import Reacting
+from acausal.library.water.substances import CONCENTRATION, MASS, WATER, unit_of
 
 _INLET_WEIGHT = 0.4  # of the inlet's area in the volume, as in SWMM; 0.5 would not flatten a wave at all
 
 
-class KinematicReach(KinematicConduit, Accounted):
+class KinematicReach(KinematicConduit, Reacting):
     r"""A `KinematicConduit` that holds its own water, so that a wave takes time to pass.
 
     $$\frac{dV}{dt} = Q_n(A_1) - Q_n(A_2) - Q_l, \quad V = L (0.4 A_1 + 0.6 A_2)$$
@@ -71,7 +72,8 @@ class KinematicReach(KinematicConduit, Accounted):
     entering: ac.Var = ac.var(unit="m3/s", description="Flow at the inlet.")
 
     def build(self) -> None:
-        super().build()
+        KinematicConduit.build(self)
+        Reacting.build(self)
         check_scalar(self, "seepage")
         check_scalar(self, "evaporation")
         check_type(self, "initial_depth", isinstance(self.initial_depth, int | float), "a plain number")
@@ -80,7 +82,10 @@ class KinematicReach(KinematicConduit, Accounted):
         area = self.barrels * float(np.interp(self.initial_depth, outline.depths, outline.areas))
         held = self.length * ac.quantity(area, "m2")
         concentrations = self.initial_concentration or {}
-        masses = {name: held * ac.quantity(concentrations[name], "kg/m3") for name in concentrations}
+        check_value(self, "initial_concentration", set(concentrations) <= set(self.substances), "a dict by substance")
+        masses = {
+            name: held * ac.quantity(value, unit_of(CONCENTRATION, name)) for name, value in concentrations.items()
+        }
         self.volume = ac.var(unit="m3", start=held, nominal=100, description="Water held.")
         self.mass = ac.var(
             unit=MASS,
@@ -88,7 +93,7 @@ class KinematicReach(KinematicConduit, Accounted):
             shape=self.substances,
             description="Of each substance held.",
         )
-        self.formed = ac.total(unit=MASS, shape=reacting(self.substances), description="By reactions, so far.")
+        self.formed = ac.total(unit=MASS, shape=self.reactants(), description="By reactions, so far.")
         self._leaks = any(isinstance(rate, ac.Expr) or rate for rate in (self.seepage, self.evaporation))
         self.lost_volume = ac.total(
             unit="m3", shape=1 if self._leaks else 0, description="Water lost by seepage and evaporation so far."
@@ -137,7 +142,7 @@ class KinematicReach(KinematicConduit, Accounted):
         held = ac.maximum(self.volume, 0)
         clinging = self.length * ac.quantity(self.outline.height, "m") * WETTING
         concentration = self.mass / (held + clinging)
-        formed = {name: formation(name, self.mass[name], held) for name in reacting(self.substances)}
+        formed = self.formation(eq, held, self.mass, concentration)
         arriving = self.entering * ac.in_stream(self.inlet.concentration)
         leaving = (self.flow + seeping) * concentration
         eq.add(
@@ -152,7 +157,7 @@ class KinematicReach(KinematicConduit, Accounted):
     def accounts(self) -> list[Account]:
         accounts = [
             Account("stored", self._amounts(self.volume, self.mass)),
-            Account("formed", dict(zip(reacting(self.substances), self.formed, strict=True))),
+            Account("formed", dict(zip(self.reactants(), self.formed, strict=True))),
         ]
         if self._leaks:
             lost = dict(zip(self.substances, -self.lost_mass, strict=True))

@@ -57,7 +57,10 @@ class Regulator(Actuated):
         check_flap(self)
         if self.watched:
             self.watched_drop = ac.var(
-                unit="m", start=0.0, nominal=_WATCH_NOMINAL, description="A state that follows the drop, for the solver."
+                unit="m",
+                start=0.0,
+                nominal=_WATCH_NOMINAL,
+                description="A state that follows the drop, for the solver.",
             )
 
     def law(self, eq: ac.Equations) -> ac.Expr:

@@ -80,3 +80,28 @@ def test_hortons_curve():
 def test_green_and_ampts_front():
     taken = soaked(water.GreenAmpt(suction=0.1, conductivity=2e-6, initial_deficit=0.3), 3600)
     assert taken == pytest.approx(brentq(lambda f: f - 0.03 * math.log(1 + f / 0.03) - 2e-6 * 3600, 0, 1), rel=5e-3)
+
+
+def test_a_kinematic_reach_is_a_mixed_reactor_that_loses_water():
+    """In steady flow, c = c0 Q / (Q - E + k V), with E what evaporates."""
+
+    class Ditch(ac.Model):
+        substances: tuple = (water.Substance("bod", decay=1e-3),)
+
+        def build(self):
+            self.node = water.Node(depths=[0, 2], volumes=[0, 0.2], links=1, inflow=0.3, load=0.03)
+            outline = water.Outline.symmetric([0, 1], [2, 2])
+            self.reach = water.KinematicReach(
+                outline=outline, length=500, inlet_invert=0, outlet_invert=-1, seepage=2e-5, evaporation=1e-5
+            )
+            self.outfall = water.Outfall(floor=-1)
+
+        def equations(self, eq):
+            eq.connect(self.node.ports[0], self.reach.inlet)
+            eq.connect(self.reach.outlet, self.outfall.ports[0])
+
+    result = ac.compile(Ditch()).simulate(20000)
+    assert result["outfall.flow"][-1] == pytest.approx(0.3 - 1000 * 3e-5, rel=1e-5)
+    volume = result["reach.volume"][-1]
+    assert result["reach.mass.bod"][-1] / volume == pytest.approx(0.03 / (0.3 - 0.01 + 1e-3 * volume), rel=1e-3)
+    assert all(balance.relative_error < 1e-9 for balance in water.balances(result).values())
