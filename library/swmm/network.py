@@ -96,6 +96,8 @@ class Network(Structures, Feeds):
     timezone : str, optional
         The time zone of `START_DATE`, such as `"Europe/Copenhagen"` or `"+01:00"`. By default, that of the run's
         series.
+    freed : list of str, optional
+        Links that neither a rule nor a start and stop depth is to set, so that their settings are inputs.
 
     Attributes
     ----------
@@ -151,6 +153,7 @@ class Network(Structures, Feeds):
     path: str | os.PathLike[str]
     ignore: Iterable[str] = ()
     timezone: str | None = None
+    freed: tuple[str, ...] = ()
 
     _zone: tzinfo | None = None  # a network that was pickled before there were time zones has none of its own
 
@@ -176,7 +179,9 @@ class Network(Structures, Feeds):
         self._build_sewers()
         self._build_structures(layout, self.node, self._seepage_factor, self._land.seasons.recovery())
         apply_hot_start(self, layout, self._pollutants)
-        self.controls = Controls(layout=layout, nodes=lambda: self.node, links=lambda: self.link, gauges=self._gauges)
+        self.controls = Controls(
+            layout=layout, nodes=lambda: self.node, links=lambda: self.link, gauges=self._gauges, freed=self.freed
+        )
 
     def _build_sewers(self) -> None:
         layout = self._layout
