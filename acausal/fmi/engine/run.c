@@ -47,6 +47,7 @@ static bool set_up(Run *run) {
     run->given_starts = STATE(double, model.row_size);
     run->pieces = STATE(Piece, model.input_count);
     run->warnings = STATE(Warning, model.warnings.count);
+    run->last_step = STATE(double, 1 + 2 * model.dae.state_count);
     run->periods = STATE(double, model.clock_count);
     run->clock_starts = STATE(double, model.clock_count);
     run->tick_counts = STATE(double, model.clock_count);

@@ -53,6 +53,7 @@ typedef struct {
     double *given_starts; /* a row, with NaN for what the importer has not set */
     Piece *pieces;
     Warning *warnings;
+    double *last_step; /* in Model Exchange: the time, the states and their rates where the present step began */
     double *periods, *clock_starts, *tick_counts, *ticks;
 
     /* For each zero-crossing function. */

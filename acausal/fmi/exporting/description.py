@@ -51,7 +51,9 @@ def model_description(heading: Heading, variables: Variables, token: str, source
     _set(experiment, tolerance=heading.tolerance, stepSize=heading.step)
     listed = _add(root, "ModelVariables")
     for reference, variable in enumerate(variables.all):
-        _add_variable(listed, reference, variable, heading.version)
+        # Version 2 needs no variable for the time. It counts the others from 1, so each one's index is its reference.
+        if not (is_2 and variable.role is VariableRole.TIME):
+            _add_variable(listed, reference, variable, heading.version)
     _add_structure(_add(root, "ModelStructure"), variables, heading.version)
     return _as_file(root)
 
@@ -114,12 +116,7 @@ def _add_variable(listed: Element, reference: int, variable: FmuVariable, versio
     typed = _add(element, "Real") if version == 2 else element
     _set(typed, unit=variable.unit and _unit_name(variable.unit), min=variable.min, max=variable.max)
     _set(typed, nominal=variable.nominal, start=variable.start, reinit=variable.is_reinitialized or None)
-    _set(typed, derivative=None if variable.derivative_of is None else _index(variable.derivative_of, version))
-
-
-def _index(reference: int, version: int) -> int:
-    """How one variable refers to another: version 2 counts them from 1."""
-    return reference + (version == 2)
+    _set(typed, derivative=variable.derivative_of)
 
 
 def _add_structure(structure: Element, variables: Variables, version: int) -> None:
@@ -135,9 +132,9 @@ def _add_structure(structure: Element, variables: Variables, version: int) -> No
     ):
         parent = _add(structure, group) if version == 2 and references else structure
         for k in references:
-            entry = _add(parent, "Unknown", index=k + 1) if version == 2 else _add(parent, tag, valueReference=k)
+            entry = _add(parent, "Unknown", index=k) if version == 2 else _add(parent, tag, valueReference=k)
             if tag == "Output":  # so that an importer sees no algebraic loop where there is none
-                _set(entry, dependencies=" ".join(str(_index(known, version)) for known in dependencies[k]))
+                _set(entry, dependencies=" ".join(map(str, dependencies[k])))
 
 
 def _add(parent: Element, tag: str, /, **attributes: Any) -> Element:

@@ -242,7 +242,7 @@ def check_own_start(start: object) -> None:
     """Refuse an operating point, and the steady state."""
     if start is not None and not isinstance(start, Mapping):
         raise ModelError(
-            "An FMU begins at its own start, and not at an operating point or a steady state. Export it with that start."
+            "An FMU begins at its own start, not at an operating point or a steady state. Export it with that start."
         )
 
 

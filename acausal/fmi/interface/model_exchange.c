@@ -5,6 +5,7 @@
 #define LEAST_INDICATOR 1e-100 /* the standard tells > 0 from <= 0, and solvers multiply two values to find a root */
 #define LOCATED 1e-6 /* of a function's size: one that is further under its floor has jumped, or been stepped over */
 #define EARLY 1e-9   /* of the time: by so much may an importer's rounding fall short of a time event */
+#define DRIFT 0.5    /* of a total's change in a step */
 
 /* It is positive until there is an event, and again after it. */
 double indicator_of(const Run *run, const double *watched, int k) {
@@ -70,7 +71,28 @@ Status get_indicators(Instance *in, const char *caller, double *indicators, size
     return STATUS_OK;
 }
 
-/* It asks for an event wherever one is due, also if the importer has not noticed that. */
+/* Note the present point as the beginning of the importer's next step. The loops must have been solved. */
+static void note_step(Run *run) {
+    copy(run->last_step, run->at.point, 1 + model.dae.state_count);
+    copy(run->last_step + 1 + model.dae.state_count, call(run->at.values) + model.row_size, model.dae.state_count);
+}
+
+/* Whether a total has changed in a way that its rates at both ends of the step do not explain. A solver that keeps its
+ * Jacobian past a corner in a law, as CVODE does when a tank stops flooding, goes on with the law from before. */
+static bool has_drifted(Run *run) {
+    const double *before = run->last_step + 1, *rates_before = before + model.dae.state_count;
+    const double *rates = call(run->at.values) + model.row_size;
+    const double h = time_of(run) - run->last_step[0];
+    EACH(k, model.dae.state_count) if (model.integration.is_total[k]) {
+        const double change = run->at.x[k] - before[k];
+        const double low = h * fmin(rates_before[k], rates[k]), high = h * fmax(rates_before[k], rates[k]);
+        if (fmax(low - change, change - high) > DRIFT * fabs(change) + run->now->atol * model.dae.nominals[k]) return true;
+    }
+    return false;
+}
+
+/* It asks for an event wherever one is due, also if the importer has not noticed that; and to restart a solver
+ * that has drifted. */
 Status complete_step(Instance *in, const char *caller, bool *needs_event) {
     *needs_event = false;
     if (!is_allowed(in, caller, CONTINUOUS_MODE)) return STATUS_ERROR;
@@ -80,6 +102,8 @@ Status complete_step(Instance *in, const char *caller, bool *needs_event) {
     *needs_event = next_time_event(run) <= just_after(time_of(run));
     EACH(k, WATCHED_COUNT) *needs_event |= indicator_of(run, watched, k) < 0;
     if (*needs_event) return STATUS_OK;
+    *needs_event = has_drifted(run);
+    note_step(run);
     pass_values(run, watched);
     return outcome(in, caller, check_defined(run, watched) && check(run, &model.dae.checks, run->at.checks));
 }
@@ -108,6 +132,7 @@ Status update_discrete_states(Instance *in, const char *caller, bool *have_state
     if (t > run->now->start_time) mark_located(run);
     run->now->is_disturbed = true;
     const bool is_well = handle_instant(run);
+    note_step(run);
     *have_states_changed = memcmp(in->spare_state, run->at.x, size) != 0;
     *next_time = next_time_event(run);
     return outcome(in, caller, is_well);
