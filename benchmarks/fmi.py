@@ -152,7 +152,9 @@ def measure(name: str, folder: Path) -> None:
         options = {"model_description": fmpy.read_model_description(path), "record_events": False}
         options |= {"stop_time": case.stop, "output_interval": case.step}
 
-        def run(interface: str, output: list[str], unpacked: Any = unpacked, options: Any = options, **more: Any) -> Any:
+        def run(
+            interface: str, output: list[str], unpacked: Any = unpacked, options: Any = options, **more: Any
+        ) -> Any:
             return fmpy.simulate_fmu(unpacked, fmi_type=interface, output=output, **options, **more)
 
         # FMPy records each value in Python, so the timed run records one.

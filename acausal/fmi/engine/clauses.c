@@ -29,7 +29,8 @@ void start_clauses(Run *run) {
 
 static void set_firing_flags(Run *run, double value) {
     EACH(k, model.events.clause_count)
-        if (run->clauses->firing[k] && model.events.firing_flags[k] >= 0) run->at.held[model.events.firing_flags[k]] = value;
+        if (run->clauses->firing[k] && model.events.firing_flags[k] >= 0)
+            run->at.held[model.events.firing_flags[k]] = value;
 }
 
 static double *target_of(Run *run, const Assignment *assignment) {
@@ -54,11 +55,12 @@ static bool fire(Run *run) {
         int *rival = c->set_by + (target - run->at.point);
         if (isnan(value) || (isinf(value) && !assignment->is_held)) return fail(run, "an event gives NaN:\n%s", text);
         if (*rival < 0) {
+            run->now->has_bounced |= assignment->is_bounce && *target != value;
             *target = value;
             *rival = assignment->clause;
         } else if (value != *target && !(fabs(value - *target) <= SAME_VALUE * fmin(fabs(value), fabs(*target)))) {
-            return fail(run, "two clauses set one variable at once, to %g and %g:\n%s\n%s\nSay which one wins.", *target,
-                        value, events->clause_texts[*rival], text);
+            return fail(run, "two clauses set one variable at once, to %g and %g:\n%s\n%s\nSay which one wins.",
+                        *target, value, events->clause_texts[*rival], text);
         }
     }
     return true;

@@ -2,18 +2,18 @@
 
 #include "run.h"
 
-#define PARTS 4  /* into which an interval is divided */
-#define DEPTH 4  /* of such divisions, where a function crosses or may dip under its floor and come back */
+#define PARTS 4 /* into which an interval is divided */
+#define DEPTH 4 /* of such divisions, where a function crosses or may dip under its floor and come back */
 #define TIME_WIDTH (0.1 * RESOLUTION) /* of the time: how closely a crossing is bracketed */
 #define LEAST_WIDTH 1e-15             /* of the place in the step: what rounding allows */
 #define MOST_LOCATING_STEPS 200
 
 typedef enum { CLEAR, CROSSED, FAILED } Finding;
 
-#define EACH_WATCHED EACH(k, WATCHED_COUNT)
+#define EACH_WATCHED(k) EACH(k, WATCHED_COUNT)
 #define OF_WATCHED(array) ((array) + model.events.timed_count)
 
-double *new_samples(Run *run) { return SCRATCH(double, DEPTH * (PARTS + 1) * WATCHED_COUNT); }
+double *new_samples(Run *run) { return SCRATCH(double, DEPTH *(PARTS + 1) * WATCHED_COUNT); }
 
 /* The run has passed a point with these values, none of which is crossed. */
 void pass_values(Run *run, const double *watched) {
@@ -23,10 +23,20 @@ void pass_values(Run *run, const double *watched) {
     }
 }
 
-bool check_defined(Run *run, const double *watched) {
+/* Fail on a NaN; and on sinking through a contact, on which acausal's own run would rest. */
+bool check_watched(Run *run, const double *watched) {
     const Events *events = &model.events;
-    EACH_WATCHED if (isnan(watched[k]) && events->must_be_defined[k])
-        return fail(run, "this relation compares a NaN:\n%s", events->switch_texts[OF_WATCHED(events->switch_of)[k]]);
+    for (int k = events->timed_count; k < events->switched_count; k++) {
+        const double value = watched[k - events->timed_count];
+        const char *text = events->switch_texts[events->switch_of[k]];
+        if (isnan(value) && events->must_be_defined[k - events->timed_count])
+            return fail(run, "this relation compares a NaN:\n%s", text);
+        if (run->is_resting[k] && value > NOISE * tolerance_of(run, k))
+            return fail(run,
+                        "a bounce has ended in a contact, and an FMU cannot rest on one:\n%s\n"
+                        "Write the contact as a stiff spring and a damper.",
+                        text);
+    }
     return true;
 }
 
@@ -37,14 +47,15 @@ static const double *watched_at(Run *run, double theta) {
 }
 
 static bool any_crossed(const Run *run, const double *values) {
-    EACH_WATCHED if (values[k] < OF_WATCHED(run->floors)[k]) return true;
+    EACH_WATCHED(k)
+        if (values[k] < OF_WATCHED(run->floors)[k]) return true;
     return false;
 }
 
 /* Between two samples, a function can be lower than at both by about the second difference around them. */
 static bool may_dip(const Run *run, const double *samples, int part) {
     const int n = WATCHED_COUNT;
-    EACH_WATCHED {
+    EACH_WATCHED(k) {
         const double *at = samples + part * n + k;
         const double before = part > 0 ? at[-n] - 2 * at[0] + at[n] : 0;
         const double after = part < PARTS - 1 ? at[0] - 2 * at[n] + at[2 * n] : 0;
@@ -58,7 +69,8 @@ static bool may_dip(const Run *run, const double *samples, int part) {
 static double lowest_height(const Run *run, const double *values, const double *at_end) {
     const double *floors = OF_WATCHED(run->floors);
     double lowest = INFINITY;
-    EACH_WATCHED if (at_end[k] < floors[k]) lowest = fmin(lowest, values[k] - floors[k]);
+    EACH_WATCHED(k)
+        if (at_end[k] < floors[k]) lowest = fmin(lowest, values[k] - floors[k]);
     return lowest;
 }
 
@@ -83,20 +95,22 @@ static Finding locate(Run *run, double low, double high, const double *at_start,
         } else {
             low = guess;
             at_low = height;
-            EACH_WATCHED OF_WATCHED(run->peaks)[k] = fmax(OF_WATCHED(run->peaks)[k], values[k]);
+            EACH_WATCHED(k) OF_WATCHED(run->peaks)[k] = fmax(OF_WATCHED(run->peaks)[k], values[k]);
         }
         bisects = !bisects && high - low > length / 2;
     }
     const double *values = watched_at(run, high);
     if (!values) return FAILED;
-    EACH_WATCHED {
+    EACH_WATCHED(k) {
         OF_WATCHED(run->located)[k] = values[k] < OF_WATCHED(run->floors)[k];
         OF_WATCHED(run->directions)[k] = at_end[k] - at_start[k];
     }
     return CROSSED;
 }
 
-static double division(double from, double to, int part) { return part == PARTS ? to : from + (to - from) * part / PARTS; }
+static double division(double from, double to, int part) {
+    return part == PARTS ? to : from + (to - from) * part / PARTS;
+}
 
 static Finding search(Run *run, double from, double to, int depth) {
     const int n = WATCHED_COUNT;
@@ -116,7 +130,7 @@ static Finding search(Run *run, double from, double to, int depth) {
         } else if (crosses) {
             return locate(run, low, high, at_start, at_end);
         }
-        if (!check_defined(run, at_end)) return FAILED;
+        if (!check_watched(run, at_end)) return FAILED;
         pass_values(run, at_end);
     }
     return CLEAR;

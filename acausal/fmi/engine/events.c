@@ -4,16 +4,18 @@
 
 /* A crossing is idle if the switch has not left its threshold since the last. So many in a row are chatter ... */
 #define IDLE_WITH_CLAUSES 8
-#define IDLE_WITHOUT_CLAUSES 24 /* more, since such a switch is first given some hysteresis */
-#define IDLE_SHARE 1e-2         /* ... if they fall within this share of the run */
-#define BURST 1000              /* and so are so many events ... */
-#define BURST_SHARE 1e-6        /* ... within this share */
+#define IDLE_WITHOUT_CLAUSES 24     /* more, since such a switch is first given some hysteresis */
+#define IDLE_SHARE 1e-2             /* ... if they fall within this share of the run */
+#define BURST 1000                  /* and so are so many events ... */
+#define BURST_SHARE 1e-6            /* ... within this share */
 #define MOST_HYSTERESIS (NOISE / 4) /* tolerances */
 
 /* The health of a choice of states falls to 0 as it turns singular. For a pendulum this is 6 degrees before that. */
 #define LEAST_HEALTH 0.01 /* of that at the start */
 
-typedef struct { double count, since; } Streak;
+typedef struct {
+    double count, since;
+} Streak;
 
 struct Chatter {
     Streak *idle; /* of each switch */
@@ -30,11 +32,12 @@ Chatter *new_chatter(Run *run) {
 }
 
 static bool fail_by_chatter(Run *run, const char *text) {
-    return fail(run,
-                "the model chatters: this switches back and forth while time hardly advances.\n%s\n"
-                "An FMU cannot slide along a threshold. Give it hysteresis (switch on at one level and off at another), "
-                "a minimum time between changes, or a gradual law such as ac.smooth.step.",
-                text);
+    return fail(
+        run,
+        "the model chatters: this switches back and forth while time hardly advances.\n%s\n"
+        "An FMU cannot slide along a threshold. Give it hysteresis (switch on at one level and off at another), "
+        "a minimum time between changes, or a gradual law such as ac.smooth.step.",
+        text);
 }
 
 /* Count one more. Returns whether that completes `length` of them within this share of the run. */
@@ -60,8 +63,9 @@ static bool check_chatter(Run *run, int k, bool has_fired) {
         (is_idle && is_too_quick(run, streak, has_fired ? IDLE_WITH_CLAUSES : IDLE_WITHOUT_CLAUSES, IDLE_SHARE)))
         return fail_by_chatter(run, events->switch_texts[own]);
     if (streak->count > 1 && !has_fired)
-        EACH(sibling, events->switched_count) if (events->switch_of[sibling] == own)
-            run->floors[sibling] = fmin(run->floors[sibling], -fmin(streak->count, MOST_HYSTERESIS) * tolerance);
+        EACH(sibling, events->switched_count)
+            if (events->switch_of[sibling] == own)
+                run->floors[sibling] = fmin(run->floors[sibling], -fmin(streak->count, MOST_HYSTERESIS) * tolerance);
     return true;
 }
 
@@ -98,29 +102,41 @@ static bool check_healths(Run *run, const double *values) {
     return true;
 }
 
+static void note_resting(Run *run, const double *rates) {
+    EACH(k, model.events.switched_count) {
+        if (run->located[k]) run->is_resting[k] = run->now->has_bounced && fabs(rates[k]) < run->now->atol;
+        if (rates[k] < -run->now->atol) run->is_resting[k] = false; /* it is lifted off */
+    }
+}
+
 static void note_warnings(Run *run) {
     const double *holds = call(run->warning_checks);
-    EACH(k, model.warnings.count) if (holds[k] == 0 && run->warnings[k] == HAS_HELD) run->warnings[k] = IS_BREACHED;
+    EACH(k, model.warnings.count)
+        if (holds[k] == 0 && run->warnings[k] == HAS_HELD) run->warnings[k] = IS_BREACHED;
 }
 
 /* Iterate, and prepare the detection of the next event. */
 static bool iterate(Run *run, bool has_ticks) {
     const Events *events = &model.events;
     bool has_fired = false;
+    run->now->has_bounced = false;
     begin_switching(run);
     if (!find_fixed_point(run, has_ticks, &has_fired)) return false;
 
     const double *values = call(run->event_functions), *scales = values + 2 * events->count;
     const double *due = scales + events->count + events->switched_count + events->switch_count;
     run->now->next_due = INFINITY;
-    EACH(k, events->timed_count) if (due[k] > just_after(time_of(run))) run->now->next_due = fmin(run->now->next_due, due[k]);
+    EACH(k, events->timed_count)
+        if (due[k] > just_after(time_of(run))) run->now->next_due = fmin(run->now->next_due, due[k]);
     EACH(k, events->count) run->scales[k] = isfinite(scales[k]) ? scales[k] : 0;
     set_floors(run);
-    EACH(k, events->switched_count) if (run->located[k] && !check_chatter(run, k, has_fired)) return false;
+    EACH(k, events->switched_count)
+        if (run->located[k] && !check_chatter(run, k, has_fired)) return false;
     forget_peaks(run);
+    note_resting(run, values + events->count);
     note_warnings(run);
     return check(run, &model.dae.checks, run->at.checks) && check_healths(run, values) && check_finite(run, &run->at) &&
-           check_defined(run, values + events->timed_count);
+           check_watched(run, values + events->timed_count);
 }
 
 /* Update the series, and iterate if anything calls for that: a crossing in `located`, a jump or a time event. */

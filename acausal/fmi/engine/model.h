@@ -22,7 +22,9 @@ typedef struct {
 } Tape;
 
 /* A sparsity pattern, by columns. */
-typedef struct { const int32_t *starts, *rows; } Pattern;
+typedef struct {
+    const int32_t *starts, *rows;
+} Pattern;
 
 /* Conditions that must hold, each with what to say if it does not. */
 typedef struct {
@@ -30,6 +32,12 @@ typedef struct {
     const char *const *messages;
     int count;
 } Checks;
+
+/* A value whose sign tells two branches of an algebraic loop apart. A bound's is positive within it. */
+typedef struct {
+    int32_t loop;
+    enum { FOLD, POLE, BOUND } kind;
+} Border;
 
 /* A semi-explicit DAE of index one. Its tapes are of (point, held, p). */
 typedef struct {
@@ -40,16 +48,19 @@ typedef struct {
     Checks checks;
 
     /* The algebraic loops, in the order in which they can be solved. */
-    const Tape *residuals; /* of z and of (point, held, p) as one vector: the residuals, and then the borders */
+    const Tape *residuals; /* of z and of (point, held, p) as one vector: see loops.c */
     Pattern jacobian;
     const int32_t *loop_starts;
     const char *const *loop_texts;
-    const int32_t *border_loops; /* a border changes sign between two branches of its loop */
+    const Border *borders;
     int loop_count, border_count;
 } Dae;
 
-/* One variable that a when-clause sets: a held value, or else an entry of the point. */
-typedef struct { int32_t clause, is_held, place, sign; } Assignment;
+/* One variable that a when-clause sets: a held value, or else an entry of the point. A bounce is a state that
+ * is computed from its own value. */
+typedef struct {
+    int32_t clause, is_held, place, sign, is_bounce;
+} Assignment;
 
 /* The zero-crossing functions come in three runs: those of time alone; the other switches'; and the health of each
  * choice of states. The last two runs are watched along the solution. */
@@ -58,7 +69,7 @@ typedef struct {
     int switch_count, first_switch;         /* among the held values */
     const Tape *watched;
     int watches_torn; /* whether any of those depends on an iterated variable */
-    const Tape *all; /* values, rates and scales; the switches' targets and live values; when the timed ones are due */
+    const Tape *all;  /* values, rates and scales; the switches' targets and live values; when the timed ones are due */
     const int32_t *switch_of, *in_equations, *must_be_defined;
     const char *const *switch_texts, *const *health_texts;
 
@@ -83,7 +94,7 @@ typedef struct {
 } Method;
 
 /* The problem that Co-Simulation integrates. Its unknowns are the states and the iterated variables, each over its
- * nominal value, and the trackers. A tracker follows an expression, so that the steps resolve it. */
+ * scale, and the trackers. A tracker follows an expression, so that the steps resolve it. */
 typedef struct {
     const Tape *rates; /* of the time since the window began, the unknowns, and the window: see stepper.c */
     Pattern jacobian, lower, upper;
@@ -131,7 +142,8 @@ typedef struct {
     double start_time, rtol, atol;
 } Model;
 
-#pragma GCC visibility push(hidden) /* or a name of the importer's, or of another FMU's, could take the place of ours */
+#pragma GCC visibility push(hidden) /* or a name of the importer's, or of another FMU's, could take the place of ours  \
+                                     */
 extern const Model model;
 #pragma GCC visibility pop
 

@@ -25,7 +25,8 @@ void *allocate(Run *run, size_t count, size_t size, bool is_state) {
 
 static void set_up_evaluator(Run *run, Evaluator *at, const Dae *dae) {
     at->dae = dae;
-    at->size = 1 + dae->state_count + dae->torn_count + 2 * model.input_count + model.held_count + model.parameter_count;
+    at->size =
+        1 + dae->state_count + dae->torn_count + 2 * model.input_count + model.held_count + model.parameter_count;
     at->point = allocate(run, (size_t)at->size, sizeof(double), at == &run->at);
     at->x = at->point + 1;
     at->z = at->x + dae->state_count;
@@ -41,6 +42,7 @@ static void set_up_evaluator(Run *run, Evaluator *at, const Dae *dae) {
 static bool set_up(Run *run) {
     if (setjmp(run->out_of_memory)) return false;
     run->now = STATE(Progress, 1);
+    run->position = STATE(Position, 1);
     set_up_evaluator(run, &run->at, &model.dae);
     set_up_evaluator(run, &run->start, &model.start);
     run->given_parameters = STATE(double, model.parameter_count);
@@ -57,6 +59,7 @@ static bool set_up(Run *run) {
     run->peaks = STATE(double, model.events.count);
     run->scales = STATE(double, model.events.count);
     run->directions = STATE(double, model.events.count);
+    run->is_resting = STATE(bool, model.events.count);
     run->located = STATE(bool, model.events.count);
 
     run->derived = new_kernel(run, model.derived, run->given_parameters, NULL, NULL);
@@ -96,10 +99,12 @@ void free_run(Run *run) {
     free(run);
 }
 
-#define EACH_OF_STATE for (const Allocation *a = run->allocations; a; a = a->next) if (a->is_state)
+#define EACH_OF_STATE(a)                                                                                               \
+    for (const Allocation *a = run->allocations; a; a = a->next)                                                       \
+        if (a->is_state)
 
 void reset_run(Run *run) {
-    EACH_OF_STATE memset(a->memory, 0, a->size);
+    EACH_OF_STATE(a) memset(a->memory, 0, a->size);
     copy(run->given_parameters, model.default_parameters, model.parameter_count);
     EACH(k, model.row_size) run->given_starts[k] = NAN;
     run->at.point[0] = run->now->start_time = model.start_time;
@@ -110,19 +115,19 @@ void reset_run(Run *run) {
 
 size_t state_size(const Run *run) {
     size_t size = 0;
-    EACH_OF_STATE size += a->size;
+    EACH_OF_STATE(a) size += a->size;
     return size;
 }
 
 void save_state(const Run *run, unsigned char *bytes) {
-    EACH_OF_STATE {
+    EACH_OF_STATE(a) {
         memcpy(bytes, a->memory, a->size);
         bytes += a->size;
     }
 }
 
 void restore_state(Run *run, const unsigned char *bytes) {
-    EACH_OF_STATE {
+    EACH_OF_STATE(a) {
         memcpy(a->memory, bytes, a->size);
         bytes += a->size;
     }
@@ -148,7 +153,8 @@ bool fail(Run *run, const char *format, ...) {
 bool check(Run *run, const Checks *checks, Kernel *conditions) {
     if (!checks->count) return true;
     const double *holds = call(conditions);
-    EACH(k, checks->count) if (holds[k] == 0) return fail(run, "%s", checks->messages[k]);
+    EACH(k, checks->count)
+        if (holds[k] == 0) return fail(run, "%s", checks->messages[k]);
     return true;
 }
 
@@ -156,6 +162,7 @@ bool check(Run *run, const Checks *checks, Kernel *conditions) {
 bool check_finite(Run *run, Evaluator *at) {
     const double *row = call(at->values);
     EACH(k, model.row_size - model.held_count)
-        if (!isfinite(row[k])) return fail(run, "%s is not finite. Check the laws that lead to it.", model.column_names[k]);
+        if (!isfinite(row[k]))
+            return fail(run, "%s is not finite. Check the laws that lead to it.", model.column_names[k]);
     return true;
 }

@@ -33,7 +33,9 @@ typedef struct {
 } Evaluator;
 
 /* An input from `first` at the time `start` to `last` at `end`. */
-typedef struct { double start, end, first, last, slope; } Piece;
+typedef struct {
+    double start, end, first, last, slope;
+} Piece;
 
 typedef enum { HAS_HELD, IS_BREACHED, WAS_REPORTED } Warning;
 
@@ -43,11 +45,25 @@ typedef struct {
     double interval; /* the present communication step */
     double next_break, next_tick, next_due, last_event;
     bool is_start;     /* until the first round of event iteration */
+    bool has_bounced;  /* in the present one */
     bool is_disturbed; /* by inputs that have been set since the last event iteration */
 } Progress;
 
+/* Where Co-Simulation is in its steps. */
+typedef struct {
+    double began;  /* the time at which the window did: see stepper.c */
+    double tau;    /* from then to the present step's beginning */
+    double h, end; /* that step's length, and the time of its end */
+    double theta;  /* the share of it that has been passed */
+    double next_h, next_euler_h;
+    double stall_time; /* since which `attempts` are counted */
+    int attempts, steps;
+    bool has_window, is_in_step, is_regular;
+} Position;
+
 typedef struct {
     Progress *now;
+    Position *position;
     Evaluator at, start;
     double *given_parameters;
     double *given_starts; /* a row, with NaN for what the importer has not set */
@@ -62,6 +78,7 @@ typedef struct {
     double *scales; /* the size of the terms that it compares */
     double *directions;
     bool *located;
+    bool *is_resting; /* at zero, where a bounce with no restitution has left it */
 
     Kernel *derived, *parameter_checks, *guesses, *start_switches, *watched, *event_functions, *warning_checks;
     Switching *switching;
@@ -104,9 +121,16 @@ const double *call(Kernel *kernel);
 void call_jacobian(Kernel *kernel, double *entries);
 struct Machine *machine_of(Kernel *kernel);
 
+/* dense.c */
+void factorize_dense(double *a, int *pivot_rows, int n);
+void solve_dense(const double *a, const int *pivot_rows, int n, double *x);
+
 /* loops.c */
 LoopSolver *new_loop_solver(Run *run, Evaluator *at);
 bool solve_loops(Run *run, Evaluator *at);
+void forget_branches(Evaluator *at);
+bool has_left_branch(Evaluator *at);
+void measure_loops(LoopSolver *solver, double *scales);
 bool invert_loops(LoopSolver *solver, double *inverses);
 int loop_entry_count(const Dae *dae);
 
@@ -144,13 +168,16 @@ bool handle_instant(Run *run);
 /* crossings.c */
 double *new_samples(Run *run);
 void pass_values(Run *run, const double *watched);
-bool check_defined(Run *run, const double *watched);
+bool check_watched(Run *run, const double *watched);
 bool search_step(Run *run, double from, double to, bool *has_crossed);
 
 /* stepper.c */
 Stepper *new_stepper(Run *run);
-void leave_step(Run *run);
+bool compute_step(Run *run, double limit);
 void move_in_step(Run *run, double theta);
+
+/* advance.c */
+void leave_step(Run *run);
 bool advance(Run *run, double until);
 
 #pragma GCC visibility pop

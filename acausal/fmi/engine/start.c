@@ -14,6 +14,7 @@ bool derive_parameters(Run *run) {
 
 static void load_row(Evaluator *at, double t, const double *row) {
     at->point[0] = t;
+    forget_branches(at);
     EACH(k, at->held - at->x) at->x[k] = row[at->dae->columns[k]];
     copy(at->held, row + model.row_size - model.held_count, model.held_count);
 }
@@ -35,7 +36,8 @@ static bool follow_relations(Run *run) {
 static bool solve_with_switches(Run *run) {
     for (int round = 0; round < most_rounds() && follow_relations(run); round++) continue;
     bool is_solved = solve_loops(run, &run->start);
-    for (int round = 0; round < most_rounds() && follow_relations(run); round++) is_solved = solve_loops(run, &run->start);
+    for (int round = 0; round < most_rounds() && follow_relations(run); round++)
+        is_solved = solve_loops(run, &run->start);
     return is_solved;
 }
 

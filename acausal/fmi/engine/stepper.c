@@ -1,11 +1,9 @@
-/* Integrate with the Rosenbrock methods of acausal's own runs.
- *
- * While the importer leaves the inputs alone, a step may reach past the time that was asked for, which its dense
- * output then serves. So short communication steps cost little.
+/* One step at a time, with the Rosenbrock methods of acausal's own runs.
  *
  * Steps are made in a window: what stays constant from one restart to the next. That is the point at its beginning,
- * the held values, the parameters, each tracker's width, the trackers' lag, atol, and minus the inverse of each loop's
- * Jacobian. The residuals are multiplied by the last, so that the factorization needs no pivoting. */
+ * the held values, the parameters, each tracker's width, the trackers' lag, atol, the iterated variables' scales, and
+ * minus the inverse of each loop's Jacobian. The residuals are multiplied by the last, so that the factorization needs
+ * no pivoting. */
 
 #include "run.h"
 
@@ -23,13 +21,12 @@
 #define EASY_GROWTH 2    /* a step that could grow this much was only cut short */
 
 /* Shares of the communication step. */
-#define FIRST_STEP 1e-5 /* steps that grow from a short one amplify any unstable mode, so that the error test sees it */
+#define FIRST_STEP 1e-5 /* steps that grow from a short one amplify any unstable mode, so that the error test sees it  \
+                         */
 #define SHORTEST 1e-30
 #define SHORTEST_WITH_LOOPS 1e-9 /* under which Euler's method is tried */
 #define TRACKER_LAG 1e-4
 #define LOOKAHEAD 60
-#define STALL_SHARE 1e-3 /* that must be covered in STALL_ATTEMPTS */
-#define STALL_ATTEMPTS 100000
 
 /* How often a nonlinear function of time is looked at. */
 #define LOOKS_IN_RUN 1200
@@ -39,29 +36,18 @@
 #define LOW_ORDER_RTOL 1e-3 /* at which order 2 needs no tightening */
 #define LARGE_MODEL 1000    /* states; with fewer, order 2 runs at a tenth of the tolerances */
 #define STEPS_IN_WINDOW 64  /* so that the totals' tolerances and the trackers' widths stay fresh */
-#define TOUCHING 10         /* tolerances from zero, within which a falling function is taken to cross when steps fail */
 #define LEAST_WIDTH 10      /* times rtol, for a tracker whose width is not known */
 
 /* This does not compile once those structs have a field that is not filled here. */
 typedef char AllFieldsAreFilled[sizeof(void *) < 8 || sizeof(Factors) + sizeof(Step) == 8 * (13 + 44) ? 1 : -1];
-
-/* Where the stepper is. `tau` is the time from the window's beginning to the step's. */
-typedef struct {
-    double tau, h, end, theta;
-    double next_h, next_euler_h;
-    double stall_time;
-    int attempts, steps;
-    bool has_window, is_in_step, is_regular, may_look_ahead;
-} Position;
 
 struct Stepper {
     Step step;
     Factors factors;
     Constants constants;
     const Method *method;
-    Position *at;
     Kernel *tracked;
-    double *window, *widths, *inverses;
+    double *window, *widths, *torn_scales, *inverses;
     double *unknowns, *start_rates;
 };
 
@@ -88,11 +74,12 @@ Stepper *new_stepper(Run *run) {
     const Integration *problem = &model.integration;
     const int size = problem->size;
     Stepper *s = SCRATCH(Stepper, 1);
-    s->at = STATE(Position, 1);
     s->tracked = bind_tape(run, problem->tracked, &run->at);
-    s->window = STATE(double, run->at.size + problem->tracker_count + 2 + loop_entry_count(&model.dae));
+    s->window =
+        STATE(double, run->at.size + problem->tracker_count + 2 + model.dae.torn_count + loop_entry_count(&model.dae));
     s->widths = s->window + run->at.size;
-    s->inverses = s->widths + problem->tracker_count + 2;
+    s->torn_scales = s->widths + problem->tracker_count + 2;
+    s->inverses = s->torn_scales + model.dae.torn_count;
     s->unknowns = SCRATCH(double, size);
     s->start_rates = SCRATCH(double, model.dae.state_count);
 
@@ -119,7 +106,7 @@ Stepper *new_stepper(Run *run) {
         .jacobian = SCRATCH(double, problem->rates->jacobian_count),
         .x0 = STATE(double, size),
         .x1 = STATE(double, size),
-        .u = SCRATCH(double, problem->high_order.stages * size),
+        .u = SCRATCH(double, problem->high_order.stages *size),
         .d0 = STATE(double, size),
         .d1 = STATE(double, size),
         .weights = SCRATCH(double, size),
@@ -163,9 +150,14 @@ static double offset_of(const Stepper *s, int k) {
     return k < model.dae.state_count && model.integration.is_total[k] ? s->window[1 + k] : 0;
 }
 
+static double scale_of(const Stepper *s, int k) {
+    return k < model.dae.state_count ? model.dae.nominals[k] : s->torn_scales[k - model.dae.state_count];
+}
+
 static void read_point(const Run *run, double *unknowns) {
     EACH(k, model.dae.state_count + model.dae.torn_count)
-        unknowns[model.integration.place_of[k]] = (run->at.x[k] - offset_of(run->stepper, k)) / model.dae.nominals[k];
+        unknowns[model.integration.place_of[k]] =
+            (run->at.x[k] - offset_of(run->stepper, k)) / scale_of(run->stepper, k);
 }
 
 /* Put the run's point at this share of the present step. */
@@ -173,8 +165,9 @@ void move_in_step(Run *run, double theta) {
     Stepper *s = run->stepper;
     dense_output(&s->step, theta, s->unknowns);
     EACH(k, model.dae.state_count + model.dae.torn_count)
-        run->at.x[k] = offset_of(s, k) + model.dae.nominals[k] * s->unknowns[model.integration.place_of[k]];
-    move_time(run, theta == 1 ? s->at->end : s->window[0] + (s->at->tau + theta * s->at->h));
+        run->at.x[k] = offset_of(s, k) + scale_of(s, k) * s->unknowns[model.integration.place_of[k]];
+    move_time(run,
+              theta == 1 ? run->position->end : run->position->began + (run->position->tau + theta * run->position->h));
 }
 
 static void start_trackers(Run *run) {
@@ -201,18 +194,17 @@ static bool open_window(Run *run) {
     Stepper *s = run->stepper;
     if (!solve_loops(run, &run->at)) return false;
     copy(s->window, run->at.point, run->at.size);
+    if (run->at.loops) measure_loops(run->at.loops, s->torn_scales);
     read_point(run, s->unknowns);
     start_trackers(run);
-    s->at->is_regular = !run->at.loops || invert_loops(run->at.loops, s->inverses);
-    s->at->is_regular &= begin(&s->step, s->unknowns) != 0;
-    s->at->has_window = true;
-    s->at->tau = 0;
-    s->at->steps = 0;
+    run->position->is_regular = !run->at.loops || invert_loops(run->at.loops, s->inverses);
+    run->position->is_regular &= begin(&s->step, s->unknowns) != 0;
+    run->position->has_window = true;
+    run->position->began = time_of(run);
+    run->position->tau = 0;
+    run->position->steps = 0;
     return true;
 }
-
-/* The run has been changed, so that the rest of the present step does not hold. */
-void leave_step(Run *run) { run->stepper->at->has_window = run->stepper->at->is_in_step = false; }
 
 static double longest_step(const Run *run) {
     const Progress *now = run->now;
@@ -223,22 +215,34 @@ static double longest_step(const Run *run) {
 
 /* Make the step about as long as is `wanted`, and such that equal ones end at `limit`. */
 static void plan_step(Run *run, double wanted, double limit) {
-    Position *at = run->stepper->at;
-    const double began = run->stepper->window[0], left = limit - began - at->tau;
+    Position *at = run->position;
+    const double began = at->began, left = limit - began - at->tau;
     at->h = left <= wanted ? left : isinf(left) ? wanted : left / ceil(left / wanted - STRETCH);
     at->end = at->h == left ? limit : began + (at->tau + at->h);
     at->attempts++;
 }
 
+/* Whether the step that was just computed ends on another branch of a loop. Its window is then opened anew. */
+static bool has_strayed(Run *run) {
+    Stepper *s = run->stepper;
+    if (!run->at.loops) return false;
+    move_in_step(run, 1);
+    const bool has_left = has_left_branch(&run->at);
+    copy(run->at.point, s->window, run->at.size);
+    if (has_left && open_window(run)) linearize(&s->step, 0);
+    return has_left;
+}
+
 static bool rosenbrock_step(Run *run, double limit) {
     Stepper *s = run->stepper;
-    Position *at = s->at;
+    Position *at = run->position;
     const double shortest = (model.dae.torn_count ? SHORTEST_WITH_LOOPS : SHORTEST) * run->now->interval;
     linearize(&s->step, at->tau);
     for (double most_growth = MOST_STEP_GROWTH;; most_growth = 1) {
         const double wanted = fmin(at->next_h, longest_step(run));
         plan_step(run, wanted, limit);
-        const double error = attempt(&s->step, at->tau, at->h);
+        double error = attempt(&s->step, at->tau, at->h);
+        if (error <= 1 && has_strayed(run)) error = INFINITY;
         const double growth = fmin(SAFETY * pow(fmax(error, LEAST_ERROR), -1.0 / s->method->error_order), most_growth);
         at->next_h = at->h * fmax(growth, LEAST_STEP_GROWTH);
         if (growth > EASY_GROWTH) at->next_h = fmax(at->next_h, wanted);
@@ -251,11 +255,11 @@ static bool rosenbrock_step(Run *run, double limit) {
  * of Euler's method, whose error is half the change in their rates, and the loops are solved at its end. */
 static bool euler_step(Run *run, double limit) {
     Stepper *s = run->stepper;
-    Position *at = s->at;
+    Position *at = run->position;
     const int states = model.dae.state_count;
     copy(s->start_rates, call(run->at.values) + model.row_size, states);
     double wanted = fmin(at->next_euler_h, longest_step(run));
-    for (; wanted > RESOLUTION * fabs(s->window[0]) + SHORTEST * run->now->interval; wanted *= LEAST_STEP_GROWTH) {
+    for (; wanted > RESOLUTION * fabs(at->began) + SHORTEST * run->now->interval; wanted *= LEAST_STEP_GROWTH) {
         plan_step(run, wanted, limit);
         EACH(k, states) run->at.x[k] += at->h * s->start_rates[k];
         move_time(run, at->end);
@@ -278,86 +282,22 @@ static bool euler_step(Run *run, double limit) {
     return false;
 }
 
-static bool fail_as_stuck(Run *run) {
-    const double *rates = call(run->at.values) + model.row_size;
-    const char *fastest = "none";
-    double highest = 0;
-    EACH(k, model.dae.state_count) {
-        const double speed = fabs(rates[k]) / (fabs(run->at.x[k]) + model.dae.nominals[k]);
-        if (speed > highest) fastest = model.column_names[model.dae.columns[k]];
-        highest = fmax(highest, speed);
-    }
-    return check_finite(run, &run->at) &&
-           fail(run, "the solver cannot go on: just ahead, an equation is undefined, jumps, or has no solution. The state "
-                     "that moves fastest is %s. A run in acausal itself tells the cause.", fastest);
-}
-
-/* Steps fail here. The model may be undefined just beyond an event that would have prevented that. */
-static bool recover(Run *run) {
-    const double *values = call(run->event_functions), *rates = values + model.events.count;
-    bool is_touching = false;
-    for (int k = model.events.timed_count; k < model.events.switched_count; k++)
-        is_touching |= run->located[k] = values[k] <= TOUCHING * tolerance_of(run, k) && rates[k] < 0;
-    if (!is_touching || time_of(run) <= run->now->last_event) return fail_as_stuck(run);
-    run->now->last_event = time_of(run);
-    run->stepper->at->next_h = 0;
-    return handle_instant(run);
-}
-
-static bool has_stalled(Run *run) {
-    Position *at = run->stepper->at;
-    if (at->attempts < STALL_ATTEMPTS) return false;
-    const double covered = time_of(run) - at->stall_time;
-    at->attempts = 0;
-    at->stall_time = time_of(run);
-    return covered < STALL_SHARE * run->now->interval;
-}
-
-/* Compute a step that ends no later than `limit`. Afterwards the run is in it, unless an event has been handled. */
-static bool take_step(Run *run, double limit) {
+/* Compute the next step, which ends no later than `limit`. The run's point is left at its beginning. */
+bool compute_step(Run *run, double limit) {
     Stepper *s = run->stepper;
-    Position *at = s->at;
-    if (has_stalled(run)) return fail_as_stuck(run);
+    Position *at = run->position;
+    choose_method(run);
     if (at->has_window && at->steps < STEPS_IN_WINDOW && !model.dae.torn_count) {
         accept_step(&s->step, at->tau, at->h, 0, 0);
         at->tau += at->h;
     } else if (!open_window(run)) {
         return false;
     }
-    if (at->next_h == 0) at->next_h = at->next_euler_h = FIRST_STEP * run->now->interval;
-    if (at->is_regular && rosenbrock_step(run, limit)) at->next_euler_h = FIRST_STEP * run->now->interval;
-    else if (!model.dae.torn_count || !euler_step(run, limit)) return recover(run);
     at->steps++;
-    at->theta = 0;
-    at->is_in_step = true;
-    return true;
-}
-
-/* Go on in the present step: to its end, to `until` or to an event, whichever comes first. */
-static bool follow_step(Run *run, double until) {
-    Position *at = run->stepper->at;
-    const double theta = just_after(until) >= at->end ? 1 : (until - run->stepper->window[0] - at->tau) / at->h;
-    bool has_crossed;
-    if (!search_step(run, at->theta, theta, &has_crossed)) return false;
-    at->theta = theta;
-    at->is_in_step = theta < 1;
-    if (has_crossed) run->now->last_event = time_of(run);
-    else if (theta < 1) move_time(run, until);
-    return has_crossed || next_time_event(run) <= just_after(time_of(run)) ? handle_instant(run) : true;
-}
-
-/* Run until this time, through all events on the way and at it. */
-bool advance(Run *run, double until) {
-    Position *at = run->stepper->at;
-    run->now->interval = until - time_of(run);
-    at->may_look_ahead = !run->now->is_disturbed; /* inputs that were just set are likely to be set again */
-    at->attempts = 0;
-    at->stall_time = time_of(run);
-    choose_method(run);
-    if (run->now->is_disturbed && !handle_instant(run)) return false;
-    while (just_after(time_of(run)) < until) {
-        const double limit = fmin(next_time_event(run), at->may_look_ahead ? INFINITY : until);
-        if (!(at->is_in_step ? follow_step(run, until) : take_step(run, limit))) return false;
+    if (at->next_h == 0) at->next_h = at->next_euler_h = FIRST_STEP * run->now->interval;
+    if (at->is_regular && rosenbrock_step(run, limit)) {
+        at->next_euler_h = FIRST_STEP * run->now->interval;
+        return true;
     }
-    return solve_loops(run, &run->at) && check_finite(run, &run->at);
+    return model.dae.torn_count && euler_step(run, limit);
 }

@@ -40,7 +40,7 @@ struct Switching {
     bool is_one_by_one;
 };
 
-#define EACH_FUNCTION EACH(k, model.events.switched_count)
+#define EACH_FUNCTION(k) EACH(k, model.events.switched_count)
 
 int most_rounds(void) { return SPARE_ROUNDS + 2 * (model.events.switch_count + model.events.clause_count); }
 
@@ -59,8 +59,9 @@ void begin_switching(Run *run) {
     s->round = s->last_moved_count = 0;
     s->is_one_by_one = false;
     EACH(k, model.events.switch_count) s->switches[k] = (SwitchNotes){.false_speed = NAN};
-    EACH_FUNCTION
-        s->functions[k] = (FunctionNotes){.is_faint = run->peaks[k] < FAINT * run->now->atol + LOCATION_ERROR * run->scales[k]};
+    EACH_FUNCTION(k)
+        s->functions[k] =
+            (FunctionNotes){.is_faint = run->peaks[k] < FAINT * run->now->atol + LOCATION_ERROR * run->scales[k]};
 }
 
 bool was_faint(const Run *run, int function) { return run->switching->functions[function].is_faint; }
@@ -100,11 +101,11 @@ static void avoid_cycle(Run *run) {
     Switching *s = run->switching;
     const uint64_t held = hash_of(run->at.held, (size_t)model.held_count * sizeof(double));
     int changing = 0;
-    EACH_FUNCTION changing += s->functions[k].is_changing;
+    EACH_FUNCTION(k) changing += s->functions[k].is_changing;
     EACH(round, s->round) s->is_one_by_one |= changing > 1 && s->seen[round] == held;
     s->seen[s->round] = held;
     int in_line = 0;
-    EACH_FUNCTION {
+    EACH_FUNCTION(k) {
         FunctionNotes *f = s->functions + k;
         if (s->is_one_by_one && f->is_changing && !f->is_falling && in_line++) f->is_changing = false;
     }
@@ -120,19 +121,20 @@ int decide_switches(Run *run, double *next) {
     const double *values = call(run->event_functions), *rates = values + events->count, *scales = rates + events->count;
     const double *targets = scales + events->count, *live = targets + events->switched_count;
 
-    if (s->round == 0) EACH_FUNCTION note_location(run, k, values[k], rates[k], finite_or_zero(scales[k]));
+    if (s->round == 0)
+        EACH_FUNCTION(k) note_location(run, k, values[k], rates[k], finite_or_zero(scales[k]));
     EACH(k, events->switch_count) {
         /* It may have turned by a direction that another, which moved with it, has changed. */
         SwitchNotes *own = s->switches + k;
         if (s->last_moved_count > 1 && own->moved_last && own->turns == 1) own->has_turned = false;
         own->moved_last = false;
     }
-    EACH_FUNCTION judge(run, k, values[k], rates[k], finite_or_zero(scales[k]));
+    EACH_FUNCTION(k) judge(run, k, values[k], rates[k], finite_or_zero(scales[k]));
     avoid_cycle(run);
 
     int changed = -1;
     s->last_moved_count = 0;
-    EACH_FUNCTION {
+    EACH_FUNCTION(k) {
         const FunctionNotes *f = s->functions + k;
         if (!f->is_changing) continue;
         changed = events->switch_of[k];
@@ -150,18 +152,24 @@ int decide_switches(Run *run, double *next) {
 }
 
 /* A clause may have reversed a function. Held to its last turn, a condition would never fire again. */
-void allow_turning(Run *run) { EACH(k, model.events.switch_count) run->switching->switches[k].has_turned = false; }
+void allow_turning(Run *run) {
+    EACH(k, model.events.switch_count) run->switching->switches[k].has_turned = false;
+}
 
 /* Put a floor just under each function that is left at zero, so that rounding does not cross it again. */
 void set_floors(Run *run) {
-    EACH_FUNCTION {
+    EACH_FUNCTION(k) {
         const FunctionNotes *f = run->switching->functions + k;
         double *floor = run->floors + k;
         if (switch_of(run, k)->has_moved) *floor = 0;
         if (f->is_at_zero) *floor = fmin(*floor, fmin(f->value, 0) - f->rounding);
         /* One whose rate is only a fast state's error will fall back by that error before it goes on. */
-        if (f->is_misled) *floor = fmin(*floor, -NOISE * (run->now->atol + run->now->rtol * fmax(run->scales[k], run->peaks[k])));
+        if (f->is_misled)
+            *floor = fmin(*floor, -NOISE * (run->now->atol + run->now->rtol * fmax(run->scales[k], run->peaks[k])));
     }
 }
 
-void forget_peaks(Run *run) { EACH_FUNCTION if (switch_of(run, k)->has_moved) run->peaks[k] = 0; }
+void forget_peaks(Run *run) {
+    EACH_FUNCTION(k)
+        if (switch_of(run, k)->has_moved) run->peaks[k] = 0;
+}

@@ -56,7 +56,9 @@ bool enter_pieces(Run *run) {
 }
 
 /* It is computed from the count, so that the ticks do not drift. */
-static double next_tick_of(const Run *run, int k) { return run->clock_starts[k] + run->tick_counts[k] * run->periods[k]; }
+static double next_tick_of(const Run *run, int k) {
+    return run->clock_starts[k] + run->tick_counts[k] * run->periods[k];
+}
 
 static void find_next_tick(Run *run) {
     run->now->next_tick = INFINITY;

@@ -38,11 +38,10 @@ def parameter_checks(subject: Subject) -> Iterator[Check]:
             make("le", symbol, math.inf), f"this is NaN. Check the parameters that it is computed from:\n{cited}"
         )
     yield from _bounds(subject, subject.layout.parameters, 0.0)
-    parameters = subject.structure.parameters.index
-    for requirement in (each for each in flat.requirements if not each.only_warns):
-        is_static = all(symbol in parameters for symbol in symbols_in(requirement.written))
-        if is_static and all(node.op != "every" for node in nodes_in(requirement.written)):
+    for requirement in flat.requirements:
+        if not requirement.only_warns and _is_of_parameters(subject, requirement.written):
             yield Check(requirement.written, _breach(subject, requirement))
+    yield from (check for check in _same_structure(subject) if _is_of_parameters(subject, check.condition))
     for clock in subject.layout.clocks:
         is_finite = make("lt", make("add", clock.period, make("abs", clock.start)), math.inf)
         message = f"a clock needs a finite period above zero:\n{subject.cite(clock.label, clock.origin)}"
@@ -71,7 +70,7 @@ def running_checks(subject: Subject) -> Iterator[Check]:
     for requirement in subject.flat.requirements:
         if not requirement.only_warns:
             yield Check(requirement.condition, _breach(subject, requirement))
-    yield from _same_structure(subject)
+    yield from (check for check in _same_structure(subject) if not _is_of_parameters(subject, check.condition))
 
 
 def warning_checks(subject: Subject) -> Iterator[Check]:
@@ -79,6 +78,11 @@ def warning_checks(subject: Subject) -> Iterator[Check]:
     for requirement in subject.flat.requirements:
         if requirement.only_warns:
             yield Check(requirement.condition, _breach(subject, requirement))
+
+
+def _is_of_parameters(subject: Subject, condition: Scalar) -> bool:
+    has_clock = any(node.op == "every" for node in nodes_in(condition))
+    return not has_clock and all(symbol in subject.structure.parameters.index for symbol in symbols_in(condition))
 
 
 def _breach(subject: Subject, requirement: Requirement) -> str:

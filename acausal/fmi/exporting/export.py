@@ -32,6 +32,7 @@ from acausal.results.lookup import Key
 from acausal.results.result import OperatingPoint, for_system
 from acausal.results.settings import Values
 from acausal.simulation.events.clocks import Clocks
+from acausal.simulation.simulation import Simulation, present_point
 from acausal.simulation.system import (
     Start,
     System,
@@ -165,7 +166,12 @@ def _subject(system: System, params: Values | None, inputs: Values | None, start
         inputs = _with_missing_inputs(system, {} if inputs is None else dict(inputs.items()))
     settings = settings_with_start(system, params, inputs, start)
     Clocks.of(settings, 0.0, ticked=False)  # which refuses a wrong period
-    return Subject(settings, starting_point(system, start, settings))
+    point = starting_point(system, start, settings)
+    subject = Subject(settings, point)
+    if point is None or subject.mode.structure is subject.structure:
+        return subject
+    # The point may be of another mode, and our own run makes the jump into this one.
+    return Subject(settings, present_point(Simulation(settings, Options(), None, point)))
 
 
 def _with_missing_inputs(system: System, inputs: Values) -> Values:

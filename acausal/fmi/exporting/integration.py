@@ -105,17 +105,19 @@ def _scaled_problem(dae: Dae, nominals: Floats, is_total: list[bool], trackers: 
     widths = ca.SX.sym("widths", len(trackers))
     lag = ca.SX.sym("lag")
     atol = ca.SX.sym("atol")
+    torn_scales = ca.SX.sym("torn_scales", len(dae.torn))
+    scales = column(*nominals[: len(dae.states)], torn_scales)
     inverses, residuals = _preconditioned(dae)
 
     weights = column(*(tracker.weight for tracker in trackers))
     targets = weights * atol * ca.asinh(column(*(tracker.value for tracker in trackers)) / widths)
     following = (ca.if_else(ca.fabs(targets) < np.inf, targets, 0) - followers) / lag  # a branch may not be taken
-    rates = column(dae.ode / column(*nominals[: len(dae.states)]), residuals, following)
+    rates = column(dae.ode / column(*nominals[: len(dae.states)]), residuals / torn_scales, following)
 
     offsets = column(*(began[1 + k] if total else 0.0 for k, total in enumerate(is_total)), *[0.0] * len(dae.torn))
     slopes = began[dae.at_du, 0]
-    point = column(began[0] + tau, offsets + column(*nominals) * scaled, began[dae.at_u, 0] + slopes * tau, slopes)
-    window = column(began, dae.held, dae.p, widths, lag, atol, inverses)
+    point = column(began[0] + tau, offsets + scales * scaled, began[dae.at_u, 0] + slopes * tau, slopes)
+    window = column(began, dae.held, dae.p, widths, lag, atol, torn_scales, inverses)
     return tau, column(scaled, followers), window, column(ca.substitute(rates, dae.point, point))
 
 

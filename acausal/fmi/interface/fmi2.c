@@ -8,7 +8,8 @@
 #define FMI(name) fmi2##name
 #endif
 
-typedef void LogFunction(void *environment, const char *instance, Status, const char *category, const char *format, ...);
+typedef void LogFunction(void *environment, const char *instance, Status, const char *category, const char *format,
+                         ...);
 
 typedef struct {
     LogFunction *log;
@@ -74,12 +75,12 @@ EXPORTED Status FMI(SetReal)(Instance *in, const uint32_t *references, size_t co
     return set_variables(in, __func__, references, count, values);
 }
 
-#define NO_VARIABLES_OF(type)                                                                                  \
-    EXPORTED Status FMI(Get##type)(Instance *in, const uint32_t *references, size_t count, void *values) {       \
-        return no_variables(in, __func__, count);                                                              \
-    }                                                                                                          \
-    EXPORTED Status FMI(Set##type)(Instance *in, const uint32_t *references, size_t count, const void *values) { \
-        return no_variables(in, __func__, count);                                                              \
+#define NO_VARIABLES_OF(type)                                                                                          \
+    EXPORTED Status FMI(Get##type)(Instance *in, const uint32_t *references, size_t count, void *values) {             \
+        return no_variables(in, __func__, count);                                                                      \
+    }                                                                                                                  \
+    EXPORTED Status FMI(Set##type)(Instance *in, const uint32_t *references, size_t count, const void *values) {       \
+        return no_variables(in, __func__, count);                                                                      \
     }
 NO_VARIABLES_OF(Integer)
 NO_VARIABLES_OF(Boolean)
@@ -104,7 +105,9 @@ EXPORTED Status FMI(DeSerializeFMUstate)(Instance *in, const char *bytes, size_t
 /* Model Exchange. */
 
 EXPORTED Status FMI(EnterEventMode)(Instance *in) { return change_mode(in, __func__, EXCHANGING, EVENT_MODE); }
-EXPORTED Status FMI(EnterContinuousTimeMode)(Instance *in) { return change_mode(in, __func__, EVENT_MODE, CONTINUOUS_MODE); }
+EXPORTED Status FMI(EnterContinuousTimeMode)(Instance *in) {
+    return change_mode(in, __func__, EVENT_MODE, CONTINUOUS_MODE);
+}
 EXPORTED Status FMI(SetTime)(Instance *in, double t) { return set_time(in, __func__, t); }
 
 EXPORTED Status FMI(NewDiscreteStates)(Instance *in, EventInfo *info) {

@@ -33,7 +33,8 @@ EXPORTED void FMI(FreeInstance)(Instance *in) { free_instance(in); }
 
 EXPORTED Status FMI(EnterInitializationMode)(Instance *in, bool has_tolerance, double tolerance, double start,
                                              bool has_stop, double stop) {
-    const Status status = set_experiment(in, __func__, has_tolerance ? &tolerance : NULL, start, has_stop ? &stop : NULL);
+    const Status status =
+        set_experiment(in, __func__, has_tolerance ? &tolerance : NULL, start, has_stop ? &stop : NULL);
     return status ? status : enter_initialization(in, __func__);
 }
 
@@ -53,10 +54,10 @@ EXPORTED Status FMI(SetFloat64)(REFERENCES, const double *values, size_t value_c
     return count == value_count ? set_variables(in, __func__, references, count, values) : refuse_counts(in, __func__);
 }
 
-#define NO_VARIABLES(name, ...) \
+#define NO_VARIABLES(name, ...)                                                                                        \
     EXPORTED Status FMI(name)(REFERENCES, __VA_ARGS__) { return no_variables(in, __func__, count); }
-#define NO_VARIABLES_OF(type)                                \
-    NO_VARIABLES(Get##type, void *values, size_t value_count) \
+#define NO_VARIABLES_OF(type)                                                                                          \
+    NO_VARIABLES(Get##type, void *values, size_t value_count)                                                          \
     NO_VARIABLES(Set##type, const void *values, size_t value_count)
 NO_VARIABLES_OF(Float32)
 NO_VARIABLES_OF(Int8)
@@ -101,12 +102,15 @@ EXPORTED Status FMI(DeserializeFMUState)(Instance *in, const uint8_t *bytes, siz
 /* Model Exchange. */
 
 EXPORTED Instance *FMI(InstantiateModelExchange)(const char *name, const char *token, const char *resources,
-                                                 bool is_visible, bool is_logging, void *environment, LogFunction *log) {
+                                                 bool is_visible, bool is_logging, void *environment,
+                                                 LogFunction *log) {
     return instantiate(__func__, logger_of(log, environment, name), token, false);
 }
 
 EXPORTED Status FMI(EnterEventMode)(Instance *in) { return change_mode(in, __func__, EXCHANGING, EVENT_MODE); }
-EXPORTED Status FMI(EnterContinuousTimeMode)(Instance *in) { return change_mode(in, __func__, EVENT_MODE, CONTINUOUS_MODE); }
+EXPORTED Status FMI(EnterContinuousTimeMode)(Instance *in) {
+    return change_mode(in, __func__, EVENT_MODE, CONTINUOUS_MODE);
+}
 EXPORTED Status FMI(SetTime)(Instance *in, double t) { return set_time(in, __func__, t); }
 
 EXPORTED Status FMI(UpdateDiscreteStates)(Instance *in, bool *needs_another_round, bool *terminates,
@@ -171,8 +175,8 @@ EXPORTED Instance *FMI(InstantiateCoSimulation)(const char *name, const char *to
     return instantiate(__func__, logger, token, true);
 }
 
-EXPORTED Status FMI(DoStep)(Instance *in, double from, double length, bool is_final, bool *needs_event, bool *terminates,
-                            bool *has_returned_early, double *reached) {
+EXPORTED Status FMI(DoStep)(Instance *in, double from, double length, bool is_final, bool *needs_event,
+                            bool *terminates, bool *has_returned_early, double *reached) {
     const Status status = do_step(in, __func__, from, length);
     *needs_event = *terminates = *has_returned_early = false;
     if (in) *reached = status > STATUS_WARNING ? time_of(in->run) : from + length;
@@ -188,7 +192,8 @@ EXPORTED Instance *FMI(InstantiateScheduledExecution)(const char *name, const ch
     return refuse_instance(__func__, logger_of(log, environment, name));
 }
 
-#define UNSUPPORTED(name, ...) EXPORTED Status FMI(name)(__VA_ARGS__) { return unsupported(in, __func__); }
+#define UNSUPPORTED(name, ...)                                                                                         \
+    EXPORTED Status FMI(name)(__VA_ARGS__) { return unsupported(in, __func__); }
 #define SEEDS const uint32_t *knowns, size_t known_count, const double *seeds, size_t seed_count
 UNSUPPORTED(EnterStepMode, Instance *in)
 UNSUPPORTED(EnterConfigurationMode, Instance *in)
@@ -199,5 +204,5 @@ UNSUPPORTED(GetOutputDerivatives, REFERENCES, const int32_t *orders, double *val
 UNSUPPORTED(GetDirectionalDerivative, REFERENCES, SEEDS, double *derivatives, size_t derivative_count)
 UNSUPPORTED(GetAdjointDerivative, REFERENCES, SEEDS, double *derivatives, size_t derivative_count)
 UNSUPPORTED(GetNumberOfVariableDependencies, Instance *in, uint32_t reference, size_t *count)
-UNSUPPORTED(GetVariableDependencies, Instance *in, uint32_t dependent, size_t *dependent_elements, uint32_t *independents,
-            size_t *independent_elements, int *kinds, size_t count)
+UNSUPPORTED(GetVariableDependencies, Instance *in, uint32_t dependent, size_t *dependent_elements,
+            uint32_t *independents, size_t *independent_elements, int *kinds, size_t count)

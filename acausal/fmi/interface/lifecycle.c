@@ -25,17 +25,21 @@ Status report(Instance *in, Status status, const char *caller, const char *forma
 Status outcome(Instance *in, const char *caller, bool is_well) {
     in->is_current = false;
     Status status = STATUS_OK;
-    EACH(k, model.warnings.count) if (in->run->warnings[k] == IS_BREACHED) {
-        in->run->warnings[k] = WAS_REPORTED;
-        status = report(in, STATUS_WARNING, caller, "By t = %.9g s, %s", time_of(in->run), model.warnings.messages[k]);
-    }
+    EACH(k, model.warnings.count)
+        if (in->run->warnings[k] == IS_BREACHED) {
+            in->run->warnings[k] = WAS_REPORTED;
+            status =
+                report(in, STATUS_WARNING, caller, "By t = %.9g s, %s", time_of(in->run), model.warnings.messages[k]);
+        }
     if (is_well) return status;
     in->phase = HAS_FAILED;
     return report(in, STATUS_ERROR, caller, "%s", in->run->message);
 }
 
 const char *category_of(Status status) {
-    return status == STATUS_WARNING ? "logStatusWarning" : status == STATUS_DISCARD ? "logStatusDiscard" : "logStatusError";
+    return status == STATUS_WARNING   ? "logStatusWarning"
+           : status == STATUS_DISCARD ? "logStatusDiscard"
+                                      : "logStatusError";
 }
 
 Status unsupported(Instance *in, const char *caller) {
@@ -44,13 +48,13 @@ Status unsupported(Instance *in, const char *caller) {
 
 static const char *phase_text(int phase) {
     switch (phase) {
-        case INSTANTIATED: return "before Initialization Mode";
-        case INITIALIZING: return "in Initialization Mode";
-        case EVENT_MODE: return "in Event Mode of Model Exchange";
-        case CONTINUOUS_MODE: return "in Continuous-Time Mode of Model Exchange";
-        case STEP_MODE: return "between the steps of Co-Simulation";
-        case TERMINATED: return "after the run has been terminated";
-        default: return "after an error. Reset the instance, or give it an earlier state";
+    case INSTANTIATED: return "before Initialization Mode";
+    case INITIALIZING: return "in Initialization Mode";
+    case EVENT_MODE: return "in Event Mode of Model Exchange";
+    case CONTINUOUS_MODE: return "in Continuous-Time Mode of Model Exchange";
+    case STEP_MODE: return "between the steps of Co-Simulation";
+    case TERMINATED: return "after the run has been terminated";
+    default: return "after an error. Reset the instance, or give it an earlier state";
     }
 }
 
@@ -95,7 +99,8 @@ Status set_experiment(Instance *in, const char *caller, const double *tolerance,
     if (!is_allowed(in, caller, INSTANTIATED)) return STATUS_ERROR;
     const double rtol = tolerance ? *tolerance : model.rtol;
     if (!(TIGHTEST_RTOL <= rtol && rtol < 1))
-        return report(in, STATUS_ERROR, caller, "The tolerance must be from %g to under 1, not %g.", TIGHTEST_RTOL, rtol);
+        return report(in, STATUS_ERROR, caller, "The tolerance must be from %g to under 1, not %g.", TIGHTEST_RTOL,
+                      rtol);
     if (!isfinite(start)) return report(in, STATUS_ERROR, caller, "The start time must be finite.");
     Progress *now = in->run->now;
     now->rtol = rtol;
@@ -106,7 +111,9 @@ Status set_experiment(Instance *in, const char *caller, const double *tolerance,
     return STATUS_OK;
 }
 
-Status enter_initialization(Instance *in, const char *caller) { return change_mode(in, caller, INSTANTIATED, INITIALIZING); }
+Status enter_initialization(Instance *in, const char *caller) {
+    return change_mode(in, caller, INSTANTIATED, INITIALIZING);
+}
 
 /* In Model Exchange, the importer asks for the first event iteration itself. */
 Status exit_initialization(Instance *in, const char *caller) {
@@ -131,11 +138,13 @@ Status do_step(Instance *in, const char *caller, double from, double length) {
     if (!(length >= 0 && isfinite(from + length)))
         return report(in, STATUS_ERROR, caller, "The step must be finite and not negative, and is %g s.", length);
     if (!(fabs(from - time_of(run)) <= SAME_TIME * (fabs(from) + length)))
-        return report(in, STATUS_ERROR, caller, "The step begins at %.12g s, but the FMU is at %.12g s.", from, time_of(run));
+        return report(in, STATUS_ERROR, caller, "The step begins at %.12g s, but the FMU is at %.12g s.", from,
+                      time_of(run));
     const bool is_well = advance(run, from + length);
-    EACH(k, model.input_count) if (!model.series[k].count && run->at.du[k] != 0) { /* a slope holds for one step */
-        hold_input(run, k, run->at.u[k], 0);
-        run->now->is_disturbed = true;
-    }
+    EACH(k, model.input_count)
+        if (!model.series[k].count && run->at.du[k] != 0) { /* a slope holds for one step */
+            hold_input(run, k, run->at.u[k], 0);
+            run->now->is_disturbed = true;
+        }
     return outcome(in, caller, is_well);
 }

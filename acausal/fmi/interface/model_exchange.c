@@ -16,13 +16,15 @@ double indicator_of(const Run *run, const double *watched, int k) {
 
 static bool is_vector(Instance *in, const char *caller, const double *values, size_t count, int expected) {
     if (count == (size_t)expected && (values || !count)) return true;
-    return !report(in, STATUS_ERROR, caller, "It takes an array of %d values, not of %lu.", expected, (unsigned long)count);
+    return !report(in, STATUS_ERROR, caller, "It takes an array of %d values, not of %lu.", expected,
+                   (unsigned long)count);
 }
 
 Status change_mode(Instance *in, const char *caller, int from, int to) {
     if (!is_allowed(in, caller, from)) return STATUS_ERROR;
     if (to == CONTINUOUS_MODE && in->run->now->is_start)
-        return report(in, STATUS_ERROR, caller, "The discrete states must be updated first, for the events at the start.");
+        return report(in, STATUS_ERROR, caller,
+                      "The discrete states must be updated first, for the events at the start.");
     if (to == TERMINATED) update_values(in, caller); /* so that the last values can still be read */
     in->phase = to;
     return STATUS_OK;
@@ -63,7 +65,8 @@ Status get_state_vector(Instance *in, const char *caller, StateVector which, dou
 }
 
 Status get_indicators(Instance *in, const char *caller, double *indicators, size_t count) {
-    if (!is_allowed(in, caller, ANY_PHASE) || !is_vector(in, caller, indicators, count, WATCHED_COUNT)) return STATUS_ERROR;
+    if (!is_allowed(in, caller, ANY_PHASE) || !is_vector(in, caller, indicators, count, WATCHED_COUNT))
+        return STATUS_ERROR;
     const Status status = model.events.watches_torn || in->phase & BEFORE_START ? update_values(in, caller) : STATUS_OK;
     if (status) return status;
     const double *watched = call(in->run->watched);
@@ -83,11 +86,13 @@ static bool has_drifted(Run *run) {
     const double *before = run->last_step + 1, *rates_before = before + model.dae.state_count;
     const double *rates = call(run->at.values) + model.row_size;
     const double h = time_of(run) - run->last_step[0];
-    EACH(k, model.dae.state_count) if (model.integration.is_total[k]) {
-        const double change = run->at.x[k] - before[k];
-        const double low = h * fmin(rates_before[k], rates[k]), high = h * fmax(rates_before[k], rates[k]);
-        if (fmax(low - change, change - high) > DRIFT * fabs(change) + run->now->atol * model.dae.nominals[k]) return true;
-    }
+    EACH(k, model.dae.state_count)
+        if (model.integration.is_total[k]) {
+            const double change = run->at.x[k] - before[k];
+            const double low = h * fmin(rates_before[k], rates[k]), high = h * fmax(rates_before[k], rates[k]);
+            if (fmax(low - change, change - high) > DRIFT * fabs(change) + run->now->atol * model.dae.nominals[k])
+                return true;
+        }
     return false;
 }
 
@@ -105,7 +110,7 @@ Status complete_step(Instance *in, const char *caller, bool *needs_event) {
     *needs_event = has_drifted(run);
     note_step(run);
     pass_values(run, watched);
-    return outcome(in, caller, check_defined(run, watched) && check(run, &model.dae.checks, run->at.checks));
+    return outcome(in, caller, check_watched(run, watched) && check(run, &model.dae.checks, run->at.checks));
 }
 
 /* Mark the functions that the importer has just found to cross. */

@@ -22,14 +22,18 @@ Status update_values(Instance *in, const char *caller) {
     if (has_pending_events) restore_state(run, in->spare_state);
     in->is_current = is_well;
     /* In Continuous-Time Mode the point may be a solver's trial, and a shorter step may do. */
-    return is_well ? STATUS_OK : report(in, in->phase == CONTINUOUS_MODE ? STATUS_DISCARD : STATUS_ERROR, caller, "%s", run->message);
+    return is_well
+               ? STATUS_OK
+               : report(in, in->phase == CONTINUOUS_MODE ? STATUS_DISCARD : STATUS_ERROR, caller, "%s", run->message);
 }
 
-static bool are_known(Instance *in, const char *caller, const uint32_t *references, size_t count, const double *values) {
+static bool are_known(Instance *in, const char *caller, const uint32_t *references, size_t count,
+                      const double *values) {
     if (count && !(references && values)) return !report(in, STATUS_ERROR, caller, "An array is NULL.");
     for (size_t k = 0; k < count; k++)
         if (references[k] >= (uint32_t)model.variable_count)
-            return !report(in, STATUS_ERROR, caller, "No variable has the value reference %lu.", (unsigned long)references[k]);
+            return !report(in, STATUS_ERROR, caller, "No variable has the value reference %lu.",
+                           (unsigned long)references[k]);
     return true;
 }
 
@@ -62,7 +66,8 @@ Status get_variables(Instance *in, const char *caller, const uint32_t *reference
             const Status status = update_values(in, caller);
             if (status) return status;
             const int place = variable->place;
-            value = variable->role == INDICATOR ? indicator_of(in->run, call(in->run->watched), place) : in->values[place];
+            value =
+                variable->role == INDICATOR ? indicator_of(in->run, call(in->run->watched), place) : in->values[place];
         }
         values[k] = (value - variable->offset) / variable->scale + 0.0; /* adding zero turns -0.0 into 0.0 */
     }
@@ -72,13 +77,14 @@ Status get_variables(Instance *in, const char *caller, const uint32_t *reference
 /* Why this value cannot be set now, or NULL if it can. */
 static const char *obstacle(const Instance *in, const Variable *variable, double value) {
     switch (variable->role) {
-        case INPUT: return isfinite(value) ? NULL : "an input must be finite";
-        case PARAMETER:
-        case STARTED:
-            if (!(in->phase & BEFORE_START)) return "it can be set only until the end of Initialization Mode";
-            return isnan(value) ? "the value is NaN" : NULL;
-        case DERIVED_PARAMETER: return "it is computed from other parameters. Set those, or export it with a value of its own";
-        default: return "the model computes it, or it follows a series. It is not an input of this FMU";
+    case INPUT: return isfinite(value) ? NULL : "an input must be finite";
+    case PARAMETER:
+    case STARTED:
+        if (!(in->phase & BEFORE_START)) return "it can be set only until the end of Initialization Mode";
+        return isnan(value) ? "the value is NaN" : NULL;
+    case DERIVED_PARAMETER:
+        return "it is computed from other parameters. Set those, or export it with a value of its own";
+    default: return "the model computes it, or it follows a series. It is not an input of this FMU";
     }
 }
 
@@ -121,8 +127,8 @@ Status set_input_slopes(Instance *in, const char *caller, const uint32_t *refere
     for (size_t k = 0; k < count; k++) {
         const Variable *variable = model.variables + references[k];
         if (variable->role != INPUT || !orders || !isfinite(slopes[k]) || (orders[k] != 1 && slopes[k] != 0))
-            return report(in, STATUS_ERROR, caller, "It takes a finite first derivative of an input, which this of %s is not.",
-                          variable->name);
+            return report(in, STATUS_ERROR, caller,
+                          "It takes a finite first derivative of an input, which this of %s is not.", variable->name);
     }
     for (size_t k = 0; k < count; k++) {
         const Variable *variable = model.variables + references[k];
