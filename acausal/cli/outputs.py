@@ -29,7 +29,7 @@ def watching_reads() -> Iterator[None]:
         _watching.pop()
 
 
-def check_outputs(options: argparse.Namespace, *outputs: str | None) -> None:
+def check_paths(*outputs: str | None) -> None:
     """Before a run, so that it is not lost to a path that cannot be written."""
     paths = [Path(output) for output in outputs if output]
     for k, path in enumerate(paths):
@@ -37,6 +37,11 @@ def check_outputs(options: argparse.Namespace, *outputs: str | None) -> None:
             raise DataError(f"{path} cannot be written. Name a file in a folder that exists.")
         if any(_is_one_output(path, other) for other in paths[:k]):
             raise DataError(f"{path} is also read or written as something else in this run. Choose another name.")
+
+
+def check_outputs(options: argparse.Namespace, *outputs: str | None) -> None:
+    """The same, with the options of a CSV file of results."""
+    check_paths(*outputs)
     if options.dated and not options.out:
         raise ModelError("--dated adds a column to the CSV file, so give --out FILE too.")
     if options.out and Path(options.out).suffix.lower() in (".xlsx", ".xls", ".ods"):

@@ -48,6 +48,7 @@ def parser() -> ArgumentParser:
     for name, purpose, adders in (
         ("run", "run a study or a model of your own", (_target, _simulation, _outputs, _saved, _report, _reading)),
         ("check", "print a model's structure, or what is wrong with it, without simulating", (_target, _listing)),
+        ("control", "run a SWMM network under MPC, beside its own rules", (_network, _controller, _control_outputs)),
         ("inspect", "show how a file of plant data is read", (_file, _reading)),
         ("serve", "run a model in step with the clock, as an OPC UA server", (_target, _simulation, _bench, _reading)),
     ):
@@ -106,6 +107,41 @@ def _report(command: ArgumentParser) -> None:
         ("profile", "NAME,NAME...", "the nodes or channels that a longitudinal profile passes"),
     ):
         add(f"--{name}", action="append", default=[], metavar=metavar, help=purpose)
+
+
+def _network(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("file", metavar="FILE.inp", help="a SWMM input file, which is not changed")
+    purpose = "what both runs are made on: acausal's model, or SWMM itself, which needs pyswmm; by default model"
+    add("--plant", choices=("model", "swmm"), default="model", help=purpose)
+    for name, purpose in (
+        ("links", "the links to control; by default all orifices, weirs and pumps"),
+        ("gauges", "the nodes whose levels are measured; by default storage units and those above the links"),
+        ("overflow", "the links that count as overflows, in place of those that are found"),
+    ):
+        add(f"--{name}", action="append", default=[], metavar="NAME,NAME...", help=purpose)
+    add("--start", metavar="TIME", help="when MPC takes over from the rules, like 5h; by default at once")
+    add("--stop", metavar="TIME", help="when both runs end; by default at the file's end")
+    add("--ignore", action="append", default=[], metavar="SECTION", help="for acausal's model; may be repeated")
+
+
+def _controller(command: ArgumentParser) -> None:
+    add = command.add_argument_group("the controller").add_argument
+    add("--period", metavar="TIME", help="between two moves; by default from 1min to 15min, by the length of the run")
+    add("--horizon", metavar="TIME", help="how far it looks ahead; by default 24 periods")
+    add("--deadline", metavar="TIME", help="after which a step gives its best plan so far; by default 10 s")
+    purpose = "overflow=1, flooding=5, storage=0.2, movement=1, link.NAME or node.NAME; may be repeated"
+    add("--weight", action="append", default=[], metavar="NAME=VALUE", help=purpose)
+    purpose = "of the rain and inflow that it expects: -0.3 is three tenths too little; by default 0"
+    add("--forecast-error", default="0", metavar="SHARE", help=purpose)
+    add("--on-off", action="store_true", help="pumps are on or off for a whole period, and take no speed between")
+
+
+def _control_outputs(command: ArgumentParser) -> None:
+    add = command.add_argument_group("saved files").add_argument
+    add("--plot", metavar="FILE", help="the plot of both runs; by default NAME-control.png")
+    add("--moves", metavar="FILE", help="the settings, as CSV; by default NAME-moves.csv")
+    add("--report", metavar="FILE", help="one HTML page with both runs side by side; not with --plant swmm")
 
 
 def _listing(command: ArgumentParser) -> None:
