@@ -89,6 +89,8 @@ class Study:
         Makes many runs, prints as it goes, and gives its figures by name. It gives None if the request is for one run.
     columns : callable or None
         Gives the names of what a CSV holds, from the model. By default it holds every variable.
+    system : System or None
+        What runs in place of the compiled `model`, as an FMU does.
     """
 
     model: type[ac.Model]
@@ -98,3 +100,4 @@ class Study:
     plot: Callable[[Any], Sequence[ac.Expr]] | None = None
     survey: Callable[[Request], Mapping[str, Any] | None] | None = None
     columns: Callable[[Any], Sequence[str]] | None = None
+    system: ac.System | None = None

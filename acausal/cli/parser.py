@@ -51,6 +51,7 @@ def parser() -> ArgumentParser:
         ("control", "run a SWMM network under MPC, beside its own rules", (_network, _controller, _control_outputs)),
         ("inspect", "show how a file of plant data is read", (_file, _reading)),
         ("serve", "run a model in step with the clock, as an OPC UA server", (_target, _simulation, _bench, _reading)),
+        ("export", "write a model as an FMU, for other tools to run", (_target, _fmu, _simulation, _reading)),
     ):
         command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         for add in adders:
@@ -61,7 +62,7 @@ def parser() -> ArgumentParser:
 
 def _target(command: ArgumentParser) -> None:
     add = command.add_argument
-    add("target", metavar="STUDY|FILE.py:Class|FILE.inp", help=f"the studies are: {', '.join(STUDIES)}")
+    add("target", metavar="STUDY|FILE.py:Class|FILE.inp|FILE.fmu", help=f"the studies are: {', '.join(STUDIES)}")
     purpose = "set a parameter, a constant input or a field of the top model; may be repeated"
     add("--set", action="append", default=[], metavar="NAME=VALUE[@UNIT]", help=purpose)
     add("--ignore", action="append", default=[], metavar="SECTION", help="of a SWMM file; may be repeated")
@@ -142,6 +143,17 @@ def _control_outputs(command: ArgumentParser) -> None:
     add("--plot", metavar="FILE", help="the plot of both runs; by default NAME-control.png")
     add("--moves", metavar="FILE", help="the settings, as CSV; by default NAME-moves.csv")
     add("--report", metavar="FILE", help="one HTML page with both runs side by side; not with --plant swmm")
+
+
+def _fmu(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("--fmu", required=True, metavar="FILE", help="the file to write")
+    add("--fmi-version", type=int, choices=(2, 3), default=2, help="of the standard; by default 2")
+    purpose = "a variable that the importer shows as an output; may be repeated"
+    add("--output", action="append", default=[], metavar="NAME", help=purpose)
+    add("--start", metavar="FILE", help="begin at a saved point, or at the end of a saved run")
+    add("--params", metavar="FILE", help="take the parameters of a saved calibration; --set goes before them")
+    command.set_defaults(out=None)
 
 
 def _listing(command: ArgumentParser) -> None:

@@ -14,17 +14,19 @@ import acausal as ac
 from acausal.cli.parser import STUDIES
 from acausal.errors import ModelError, suggestion
 from acausal.language.model import Model
-from acausal.models.study import Request, Study
+from acausal.models.study import Request, Setup, Study
 
 
 def load_target(target: str, ignored: Sequence[str] = ()) -> Study:
-    """A study by its name, a SWMM file, or FILE.py:Class."""
+    """A study by its name, a SWMM file, an FMU, or FILE.py:Class."""
     if target.lower().endswith(".inp"):
         from acausal.cli.network import network_study
 
         return network_study(Path(target), ignored)
     if ignored:
         raise ModelError("--ignore is for the sections of a SWMM file. Leave it out.")
+    if target.lower().endswith(".fmu"):
+        return _fmu_study(target)
     if target in STUDIES:
         study: Study = import_module(STUDIES[target]).STUDY
         return study
@@ -37,7 +39,21 @@ def load_target(target: str, ignored: Sequence[str] = ()) -> Study:
 
 
 def compiled(study: Study, request: Request) -> ac.System:
-    return ac.compile(study.model(**request.keywords))
+    return study.system or ac.compile(study.model(**request.keywords))
+
+
+def _fmu_study(path: str) -> Study:
+    from acausal.fmi.importing.imported import NATIVE_CODE, system_of  # here, since most targets do without it
+
+    system = system_of(ac.import_fmu(path))
+    experiment = system.contents.description.defaultExperiment
+    stop, step, rtol = (float(getattr(experiment, name, None) or 0) for name in ("stopTime", "stepSize", "tolerance"))
+
+    def setup(request: Request, _: ac.System) -> Setup:
+        return Setup(request.inputs(system), request.stop or stop or None, step or None, rtol or Setup.rtol)
+
+    print(f"note: {NATIVE_CODE}", file=sys.stderr)
+    return Study(Model, setup=setup, system=system)
 
 
 def explained(error: Exception) -> str:
