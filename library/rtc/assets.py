@@ -48,7 +48,9 @@ def controlled_links(network: swmm.Network, names: Iterable[str] | None) -> list
     for route in routes:
         if route.line.section == "CONDUITS" or _is_road(route):
             kind = "a roadway" if _is_road(route) else "a conduit"
-            raise ac.ModelError(f"{route.name} is {kind}, which has no setting. Name orifices, weirs, outlets or pumps.")
+            raise ac.ModelError(
+                f"{route.name} is {kind}, which has no setting. Name orifices, weirs, outlets or pumps."
+            )
     if not routes:
         remedy = "Add one to the file, or name an outlet." if names is None else "Name at least one link."
         raise ac.ModelError(f"There is no orifice, weir or pump to control in {network.path}. {remedy}")
@@ -79,7 +81,9 @@ def gauged_nodes(network: swmm.Network, links: Iterable[str], names: Iterable[st
         sites = [find_node(network, name) for name in as_list(names)]
     for site in sites:
         if site.is_outfall:
-            raise ac.ModelError(f"{site.name} is an outfall, which stores nothing. Measure a storage unit or a junction.")
+            raise ac.ModelError(
+                f"{site.name} is an outfall, which stores nothing. Measure a storage unit or a junction."
+            )
     return list(dict.fromkeys(site.name for site in sites))
 
 

@@ -180,5 +180,7 @@ def forecasts(network: swmm.Network, error: float) -> dict[ac.Var, ac.Series]:
     loads = [*network.rain.values(), *(node.inflow for node in network.node.values())]
     series = {load: load.value for load in loads if error and isinstance(load.value, ac.Series)}
     if error and not series:
-        raise ac.ModelError(f"{network.path} has no series of rain or inflow to forecast. Leave out the forecast error.")
+        raise ac.ModelError(
+            f"{network.path} has no series of rain or inflow to forecast. Leave out the forecast error."
+        )
     return {load: ac.Series(true.time, (1 + error) * true.values, hold=true.hold) for load, true in series.items()}

@@ -40,7 +40,9 @@ class Prices:
                 site = assets.find_node(network, name)
                 (self.outfalls if site.is_outfall else self.nodes)[site.name] = weight
             elif key not in DEFAULTS:
-                raise ac.UnknownNameError(f"There is no weight '{key}'. {hint(key, [*DEFAULTS, 'link.NAME', 'node.NAME'])}")
+                raise ac.UnknownNameError(
+                    f"There is no weight '{key}'. {hint(key, [*DEFAULTS, 'link.NAME', 'node.NAME'])}"
+                )
 
     def add_to(self, problem: ac.OptimalControl, network: swmm.Network, links: Sequence[str], horizon: float) -> None:
         """State the cost of a problem that controls these links."""

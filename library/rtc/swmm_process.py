@@ -34,7 +34,9 @@ def toolkit() -> Any:
     try:
         return import_module("swmm.toolkit.solver")
     except ImportError as error:
-        raise ac.MissingExtraError("SWMM as the plant needs pyswmm, which is not installed: pip install pyswmm") from error
+        raise ac.MissingExtraError(
+            "SWMM as the plant needs pyswmm, which is not installed: pip install pyswmm"
+        ) from error
 
 
 @contextmanager

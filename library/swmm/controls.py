@@ -296,7 +296,7 @@ class Controls(ac.Model):
         """The seconds since a link opened, or shut, and the condition that it has done so."""
         self._timed.add(route)
         if self._is_freed(route):
-            text = f"a rule asks how long {route.name} has been open or shut. As it is freed, that counts from midnight."
+            text = f"a rule asks when {route.name} last opened or shut. It is freed, so that counts from midnight."
             self.layout.file.note(route.line, text)
         midnight = ac.quantity(self.layout.tables.calendar().time[0], "s")
         elapsed = (ac.time - self.switched.get(route.name, midnight)) / ac.quantity(1.0, "s")
