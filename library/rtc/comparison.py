@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _MOST_SHOWN = 8  # names in a list, and rows under a total
 _LEAST_VOLUME = 0.05  # m3, which rounds to nothing
+_NOTABLE_ERROR = 1.0  # per cent
 _LEAST_GAIN = 0.005  # of the rules' cost; less is within the error of a run
 
 
@@ -141,6 +142,9 @@ class Comparison:
                 "MPC does not improve on the file's rules: the weighted overflow and flooding is "
                 f"{after:,.1f}, against {before:,.1f} under them."
             )
+        errors = self.rules.continuity_error, self.mpc.continuity_error
+        if max(map(abs, errors)) > _NOTABLE_ERROR:
+            yield "SWMM's continuity error is {:.1f} % under the rules, and {:.1f} % under MPC.".format(*errors)
         failures = self.steps["message"][self.steps["status"] == "failed"]
         if len(failures):
             yield f"{len(failures):,} of the steps failed, and kept to the last plan. {failures.iloc[0]}"

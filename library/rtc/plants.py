@@ -37,6 +37,7 @@ class Operation:
     depths: dict[str, Floats]
     settings: dict[str, ac.Series]
     result: ac.Result | None = None
+    continuity_error: float = 0.0  # SWMM's own, in per cent of the inflow
 
 
 class Process(Protocol):

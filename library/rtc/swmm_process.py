@@ -148,6 +148,7 @@ class SwmmProcess:
             stored=stored,
             depths=dict(zip(instruments.gauges, depths, strict=True)),
             settings={name: ac.Series(list(s), list(s.values()), hold=True) for name, s in self._settings.items()},
+            continuity_error=self._solver.system_get_routing_totals().pctError,
         )
 
     def _route(self) -> None:
