@@ -13,7 +13,6 @@ Equations II, section IV.6), and this is its transpose. With W = M - h gamma df/
 
 from __future__ import annotations
 
-import ctypes
 import math
 from collections.abc import Callable
 from functools import partial
@@ -27,7 +26,9 @@ from scipy.sparse.linalg import splu
 from acausal.compiler.backend.dae import Dae
 from acausal.control.adjoint.jacobians import REGULARIZATION, Places, SparseJacobian, additive_terms
 from acausal.language.units import Floats
+from acausal.numerics.native.instructions import Indices
 from acausal.numerics.native.library import CStruct, library
+from acausal.numerics.rosenbrock.native_step import native_factors
 
 _GAMMA = 1 - math.sqrt(0.5)
 _KAPPA = (1 - _GAMMA) / _GAMMA
@@ -103,24 +104,8 @@ class AdjointStep:
         own = self._of_transpose
         transpose = ca.Sparsity.triplet(size, size, sparse.columns[own].tolist(), sparse.rows[own].tolist())
         upper = (transpose + transpose.T + ca.Sparsity.diag(size)).ldl(False)[0]
-        (starts, rows), (lower_starts, lower_rows), (upper_starts, upper_rows) = (
-            [np.array(part, dtype=np.int32) for part in pattern.get_ccs()] for pattern in (transpose, upper.T, upper)
-        )
-        factors = CStruct(  # `Factors` in factor.c
-            starts=starts,
-            rows=rows,
-            lower_starts=lower_starts,
-            lower_rows=lower_rows,
-            upper_starts=upper_starts,
-            upper_rows=upper_rows,
-            lower=np.zeros(len(lower_rows)),
-            upper=np.zeros(len(upper_rows)),
-            masses=self._masses,
-            inverse_pivots=np.ones(size),
-            column=np.zeros(size),
-            largest_lower=np.zeros(size),
-            size=size,
-        )
+        matrix, below, above = (_by_columns(pattern) for pattern in (transpose, upper.T, upper))
+        factors = native_factors(matrix, below, above, self._masses, np.ones(size))
         self._struct = CStruct(  # `Adjoint` in adjoint_step.c
             factors=factors,
             entries=sparse.entries,
@@ -138,10 +123,12 @@ class AdjointStep:
             q_count=len(self._of_q),
             cost_count=len(self._of_cost),
         )
-        function = library().adjoint_step
-        function.restype = ctypes.c_int64
-        function.argtypes = [ctypes.c_void_p, ctypes.c_double, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64]
-        return partial(function, self._struct.address)
+        return partial(library().adjoint_step, self._struct.address)
+
+
+def _by_columns(pattern: Any) -> tuple[Indices, Indices]:
+    starts, rows = pattern.get_ccs()
+    return np.array(starts, dtype=np.int32), np.array(rows, dtype=np.int32)
 
 
 def _in_sparse_order(equations: Any, dae: Dae, unknowns: Places) -> Places:

@@ -103,14 +103,17 @@ class _LoggingState(RunState):
 class PlanRun(MainLoop):
     """The model's own run under a plan, with its events.
 
-    Each window of the solver is kept as about as many intervals as it took steps, none longer than `longest`.
+    Each window of the solver is kept as about as many intervals as it took steps, but within the shortest and the
+    longest of `intervals`.
 
     Attributes
     ----------
     history : list of Arc and Jump
         In the order of time.
-    first, last : Moment
-        The run before its first move, and after all that happens at its end.
+    rows : list of array
+        At each edge, after its events.
+    last : Moment
+        The run after all that happens at its end.
     """
 
     def __init__(
@@ -121,7 +124,7 @@ class PlanRun(MainLoop):
         edges: Floats,
         controls: Places,
         moves: Floats,
-        longest: float,
+        intervals: tuple[float, float],
     ) -> None:
         t = start.time
         row = rows_of(start)
@@ -131,11 +134,10 @@ class PlanRun(MainLoop):
         super().__init__(state, self._plan, clocks, EventIteration(state, resumed=True), Recorder(len(row), t, None))
         self.edges = edges
         self.history: list[Arc | Jump] = []
-        self.first = Moment.of(state)
         self._firings = state.firings
-        self._longest = longest
+        self._shortest, self._longest = intervals
         self._kept_until = t
-        self._rows: list[Floats] = []
+        self.rows: list[Floats] = []
         self.handle_instant(disturbed=True)
 
     def complete(self, on_window: Callable[[], None]) -> None:
@@ -152,7 +154,7 @@ class PlanRun(MainLoop):
     def result(self, settings: Settings) -> Result:
         """With a row at each edge."""
         notes = self.notes + self.events.sliding.notes() + self.inputs.overruns(self.start_time, self.state.time)
-        return Result(settings, self.edges, np.array(self._rows), self.events.log, notes)
+        return Result(settings, self.edges, np.array(self.rows), self.events.log, notes)
 
     def handle_instant(self, crossed: NDArray[np.bool_] | None = None, *, disturbed: bool = False) -> None:
         """Keep the arc that ends here, let the run do all that is due, and keep that too if it is an event."""
@@ -163,7 +165,7 @@ class PlanRun(MainLoop):
         crossing, rate = self._crossing(crossed) if may_jump and not disturbed else (None, 0.0)
         self._firings.clear()
         super().handle_instant(crossed, disturbed=disturbed)
-        is_edge = just_after(state.time) >= self.edges[len(self._rows)]
+        is_edge = just_after(state.time) >= self.edges[len(self.rows)]
         if before is not None:
             after = Moment.of(state)
             held = slice(len(after.vector) - len(state.held), None)
@@ -171,7 +173,7 @@ class PlanRun(MainLoop):
                 crossing = None if is_edge else crossing  # the move itself may be what has set it off
                 self.history.append(Jump(self._plan.step, before, self._firings.copy(), after, crossing, rate))
         if is_edge:
-            self._rows.append(state.instance.row().copy())
+            self.rows.append(state.instance.row().copy())
 
     def _crossing(self, located: NDArray[np.bool_] | None) -> tuple[int | None, float]:
         """The function of a switch that has just reached zero, and its rate. Of several, a located one comes first."""
@@ -199,7 +201,7 @@ class PlanRun(MainLoop):
         samples = integrator.samples
         count = integrator.count
         length = samples.points[-1, 0] - samples.points[0, 0]
-        wanted = max(integrator.steps_taken, length / self._longest)
+        wanted = max(min(integrator.steps_taken, length / self._shortest), length / self._longest)
         half = next((n for n in range(count // 2, 0, -1) if count % (2 * n) == 0 and count / (2 * n) >= wanted), 1)
         passed = math.floor(count * (state.time - samples.points[0, 0]) / length + _ON_SAMPLE)
         last = passed - passed % (2 * half)

@@ -25,7 +25,7 @@ from acausal.control.ocp import arguments
 from acausal.control.ocp.formulation.spec import OcpSpec
 from acausal.control.ocp.methods import SINGLE_SHOOTING, chosen_method
 from acausal.control.ocp.problem import OptimalControl, spec_of
-from acausal.errors import AcausalWarning, ModelError, UsageError, listing
+from acausal.errors import AcausalWarning, ModelError, UsageError, counted, listing
 from acausal.estimation.estimate import Estimate
 from acausal.estimation.estimator import Estimator, use_clock_of
 from acausal.language.graph.traversal import symbols_in
@@ -156,6 +156,7 @@ class MPC:
         self._settings = settings_of(start)
         self._present = ControllerState(self._route.model, start)
         self._last_given_time = start.time
+        self._scenarios = self._spec.scenarios
         self._steps_since = 0
         self._checked_settings: Settings | None = None  # those whose series have been checked to cover the horizon
         self._loop_stop = -math.inf  # of a closed loop that is running
@@ -168,6 +169,7 @@ class MPC:
         time: float | None = None,
         inputs: Values | None = None,
         params: Values | None = None,
+        scenarios: Iterable[Values] | None = None,
     ) -> Move:
         """Compute the move to make now. It always gives one, even if the problem is infeasible or the solver fails.
 
@@ -184,6 +186,8 @@ class MPC:
             New forecasts, which hold from now on. Series are in the run's time, not the horizon's.
         params : dict, optional
             New values of parameters, such as set points, which hold from now on.
+        scenarios : list of dict, optional
+            New scenarios, as many as the problem has, which hold from now on.
 
         Returns
         -------
@@ -200,6 +204,8 @@ class MPC:
         AcausalWarning
             If the solver failed, or the plan violates a hard constraint. The next step may then take far longer.
         """
+        if scenarios is not None:
+            self._set_scenarios(scenarios)
         move = self._step(state, time, inputs, params)
         if is_fallback(move):
             warnings.warn(move.message, AcausalWarning, stacklevel=2)
@@ -214,7 +220,7 @@ class MPC:
         params: Values | None = None,
         inputs: Values | None = None,
         start: Start = None,
-        forecast: Callable[[Simulation], Values] | None = None,
+        forecast: Callable[[Simulation], Values | list[Values]] | None = None,
         measure: Values | Iterable[Key] | None = None,
         actuate: Values | None = None,
         noise: Values | None = None,
@@ -245,7 +251,8 @@ class MPC:
             The plant's start. By default it is the problem's, or another plant's own. A point given here hands on its
             input series to the plant alone: the controller's forecasts stay the problem's.
         forecast : callable, optional
-            Called at each sample with the plant's run in progress. It returns a dict of new inputs for the controller.
+            Called at each sample with the plant's run in progress. It returns a dict of new inputs for the controller,
+            or a list of new scenarios.
         measure : dict or list, optional
             A dict from the controller's variables to the plant's variables or expressions, or a list of names that
             both have. By default the states are measured, or with an `estimator` its sensors.
@@ -305,7 +312,24 @@ class MPC:
         wiring = Wiring(self._spec, self._route.model, plant_settings, measure, actuate, noise, estimator, seed)
         step = self.period if step is None else positive(step, "step")
         run = Simulation(plant_settings, Options.checked(rtol, atol, "auto", None), step, start)
-        return run_closed_loop(self._step, wiring, run, stop, self.period, forecast, progress)
+        new_inputs = None if forecast is None else lambda run: self._take_forecast(forecast(run))
+        return run_closed_loop(self._step, wiring, run, stop, self.period, new_inputs, progress)
+
+    def _take_forecast(self, forecast: Values | list[Values]) -> Values:
+        if isinstance(forecast, list):
+            self._set_scenarios(forecast)
+            return {}
+        return forecast
+
+    def _set_scenarios(self, given: Iterable[Values]) -> None:
+        scenarios = arguments.scenarios(self._settings, given, self._spec.controls)
+        if len(scenarios) != len(self._spec.scenarios):
+            raise ModelError(
+                f"The problem has {counted(len(self._spec.scenarios), 'scenario')}, and a step cannot have "
+                f"{len(scenarios)}. Give as many to ac.OptimalControl, in scenarios=[...]."
+            )
+        self._scenarios = scenarios
+        self._route.set_scenarios(scenarios)
 
     def _step(
         self,
@@ -366,6 +390,7 @@ class MPC:
         """The forecasts and the parameters from now on. What is given outranks what is estimated or measured."""
         arguments.check_mapping(inputs, "inputs")
         arguments.check_mapping(params, "params")
+        arguments.refuse_inputs_of_scenarios(self._settings, inputs, self._scenarios)
         if isinstance(state, Estimate):
             inputs = {**state.inputs, **(inputs or {})}
             params = {**state.params, **(params or {})}

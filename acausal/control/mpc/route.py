@@ -11,7 +11,7 @@ from acausal.control.ocp.solution import Solution
 from acausal.errors import OptimizationError
 from acausal.language.symbols import Symbol
 from acausal.results.result import OperatingPoint
-from acausal.results.settings import Settings
+from acausal.results.settings import Settings, Values
 
 INCONSISTENT = "the model's equations have no solution at the measured state. Check the measurements."
 
@@ -37,6 +37,10 @@ class Route(ABC):
     @abstractmethod
     def reset(self) -> None:
         """Forget the earlier steps."""
+
+    def set_scenarios(self, scenarios: tuple[Values, ...]) -> None:
+        """Replace the problem's by as many others. Only a route that takes scenarios is asked to."""
+        raise NotImplementedError
 
     @abstractmethod
     def predict(self, present: ControllerState, settings: Settings, time: float) -> None:

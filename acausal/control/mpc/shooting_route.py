@@ -20,7 +20,7 @@ from acausal.errors import OptimizationError
 from acausal.language.symbols import Symbol
 from acausal.language.units import Floats
 from acausal.results.result import OperatingPoint, rows_of
-from acausal.results.settings import Settings
+from acausal.results.settings import Settings, Values
 from acausal.simulation.inputs import Inputs
 from acausal.simulation.system import structure_of
 
@@ -45,6 +45,9 @@ class ShootingRoute(Route):
         self._applied: list[float] | None = None
         self._switched_at: dict[int, float] = {}  # by on/off control
         self._solver.reset()
+
+    def set_scenarios(self, scenarios: tuple[Values, ...]) -> None:
+        self._solver.scenarios = scenarios
 
     def predict(self, present: ControllerState, settings: Settings, time: float) -> None:
         spec = self._spec

@@ -147,6 +147,26 @@ def scenarios(settings: Settings, given: Any, controls: list[DecisionVariable]) 
     return tuple(dict(scenario.items()) for scenario in listed)
 
 
+def refuse_inputs_of_scenarios(settings: Settings, inputs: Values | None, scenarios: Sequence[Values]) -> None:
+    """A new forecast that every scenario replaces would be lost."""
+    if not scenarios or inputs is None:
+        return
+    named = [{item for key in each for item in scalars(settings.lookup(key))} for each in (inputs, *scenarios)]
+    for symbol in set.intersection(*named):
+        raise ModelError(
+            f"The scenarios set {settings.lookup.name(symbol)}. Give its new forecasts in scenarios=[...]."
+        )
+
+
+def required_inputs(system: System, scenarios: Any) -> dict[Any, Any]:
+    """What the first scenario has for the inputs that have no default, so that the model can start."""
+    first = scenarios[0] if isinstance(scenarios, Sequence) and scenarios else None
+    if not isinstance(first, Mapping):
+        return {}
+    lookup = lookup_of(system)
+    return {key: value for key, value in first.items() if getattr(lookup(key), "value", 0.0) is None}
+
+
 def horizon_bounds(given: Any) -> tuple[float, float]:
     """The shortest and the longest horizon, which are equal unless the final time is free."""
     if not isinstance(given, Sequence) or isinstance(given, str):

@@ -163,9 +163,11 @@ class OptimalControl:
             )
         arguments.check_mapping(inputs, "inputs")
         defaults = {}
+        required = {}
         if not isinstance(start, OperatingPoint):
             defaults = arguments.default_controls(system, stated_controls, inputs)
-        point = point_of(system, start, params, {**defaults, **(inputs or {})})
+            required = arguments.required_inputs(system, scenarios)
+        point = point_of(system, start, params, {**defaults, **required, **(inputs or {})})
         settings = settings_of(point)
         free_symbols = [parameter.symbol for parameter in stated_parameters]
         varying: set[Symbol] = {*free_symbols, *dependent_parameters(settings, free_symbols)}

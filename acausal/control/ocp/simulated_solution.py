@@ -42,6 +42,6 @@ class SimulatedSolution(Solution):
             initial_memory=outcome.memory,
             rate_controls=spec.control_symbols,
             forecasts=spec.forecast_symbols,
-            holds_after_end=[False] * len(spec.goals.constraints),
+            holds_after_end=outcome.holds_after_end,
             negligible_cost=outcome.negligible_cost,
         )

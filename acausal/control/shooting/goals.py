@@ -53,6 +53,8 @@ class ShootingGoals:
     constraints : list of Constraint
         Those that have `rows`.
     rows : list of Row
+    holds_after_end : list of bool
+        For each stated constraint, whether it is imposed after what jumps at the end of a step.
     """
 
     def __init__(self, spec: OcpSpec, goals: Goals, dae: Dae, *, prices_as_rows: bool) -> None:
@@ -61,9 +63,11 @@ class ShootingGoals:
         self.running_cost = goals.integral
         self.constraints: list[Constraint] = []
         self.rows: list[Row] = []
+        self.holds_after_end: list[bool] = []
         stateful = feedthrough.effects_of(*dae.states, *dae.layout.discretes)
         controlled = feedthrough.effects_of(*spec.control_symbols, *map(derivative_of, spec.control_symbols))
         for constraint in goals.constraints:
+            self.holds_after_end.append(False)
             causes = feedthrough.causes_of(constraint.residual)
             is_direct = stateful.isdisjoint(causes)
             is_along = not (constraint.final or constraint.equality)
@@ -73,24 +77,39 @@ class ShootingGoals:
                 continue
             can_jump = feedthrough.can_jump(constraint.residual)
             has_controls = not controlled.isdisjoint(causes)
-            places = [END]
+            # The states cannot jump with time or a forecast, so the step before must prepare for that.
+            meets_jumps = can_jump and not (
+                has_controls or constraint.final or (is_along and constraint.has_user_penalty)
+            )
+            self.holds_after_end[-1] = meets_jumps
+            wheres = [END]
             if is_along and (can_jump or not is_direct):
                 has_start = can_jump or has_controls or constraint.has_user_penalty
-                places = [START, INSIDE, END] if has_start else [INSIDE, END]
-            self._add_rows(spec, constraint, places, is_direct=is_direct, has_controls=has_controls)
+                wheres = [START, INSIDE, END] if has_start else [INSIDE, END]
+            places = [(step, where) for step in range(spec.steps) for where in wheres]
+            if constraint.final:
+                places = [(spec.steps, END)]
+            elif meets_jumps and constraint.equality:
+                places = [(step + 1, START) for step in range(spec.steps)]
+            elif meets_jumps:
+                places = [*places[1:], (spec.steps, START)]  # the initial state is as it is
+            self._add_rows(constraint, places, spec.period, is_direct=is_direct, is_integrated=len(wheres) > 1)
 
     def _add_rows(
-        self, spec: OcpSpec, constraint: Constraint, places: list[int], *, is_direct: bool, has_controls: bool
+        self,
+        constraint: Constraint,
+        places: list[tuple[int, int]],
+        period: float,
+        *,
+        is_direct: bool,
+        is_integrated: bool,
     ) -> None:
         price = float(constraint.soft) if constraint.has_user_penalty else 0.0
         penalty = SOFT_PENALTY if constraint.soft else _ACTUATOR_PENALTY if is_direct else _HARD_PENALTY
-        for step in [spec.steps] if constraint.final else range(spec.steps):
-            for where in places:
-                if (step, where) == (0, START) and not (has_controls or price):
-                    continue  # the initial state is as it is
-                seconds = 1.0 if constraint.final else spec.period * (_SIMPSON[where] if len(places) > 1 else 1.0)
-                kind = price * seconds, 0.0 if price else penalty, constraint.equality, is_direct
-                self.rows.append(Row(len(self.constraints), step, where, *kind))
+        for step, where in places:
+            seconds = 1.0 if constraint.final else period * (_SIMPSON[where] if is_integrated else 1.0)
+            kind = price * seconds, 0.0 if price else penalty, constraint.equality, is_direct
+            self.rows.append(Row(len(self.constraints), step, where, *kind))
         self.constraints.append(constraint)
 
     @property

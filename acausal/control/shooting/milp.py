@@ -6,6 +6,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csr_array
 
@@ -17,7 +18,7 @@ from acausal.control.shooting.schedules import Schedules
 from acausal.language.units import Floats
 
 _GAP = 2e-3  # to its own bound, at which HiGHS stops. The linearization is no better
-_MOST_NODES = 300
+_MOST_NODES = 100
 _CONTINUOUS_RADIUS = 1.0  # scaled
 
 
@@ -31,10 +32,13 @@ class Linearized(NamedTuple):
 class Milp:
     """The constraints are linearized `at` one trial. The cost is the greatest of its linearizations at the `cuts`.
 
-    Its variables are the moves, then the cost, and then the starts and the slacks.
+    Its variables are the moves, then the cost, and then the starts and the slacks. The least times and the
+    starts count only `until` a step.
     """
 
-    def __init__(self, ranking: Ranking, schedules: Schedules, at: Linearized, cuts: list[Linearized]) -> None:
+    def __init__(
+        self, ranking: Ranking, schedules: Schedules, at: Linearized, cuts: list[Linearized], until: int | None = None
+    ) -> None:
         self._ranking = ranking
         self._program = program = ranking.program
         self._binaries = np.flatnonzero(schedules.is_binary)
@@ -49,14 +53,18 @@ class Milp:
             limit = gradient @ trial.x - trial.costs.mean() / ranking.scale
             self._row(np.append(everything, cost), np.append(gradient, -1.0), upper=limit)
         self._add_constraints(at)
-        self._add_schedules(schedules)
+        self._add_schedules(schedules, until)
 
     def limit_distance(self, x: Floats, least: float = 0.0, most: float = math.inf) -> None:
         """Bound the number of on/off moves that differ from these."""
         ones = x[self._binaries].sum()
         self._row(self._binaries, 1 - 2 * x[self._binaries], least - ones, most - ones)
 
-    def solve(self, *, relaxed: bool = False) -> tuple[Floats, float] | None:
+    def fix(self, chosen: NDArray[np.bool_], x: Floats) -> None:
+        for place in np.flatnonzero(chosen).tolist():
+            self._lower[place] = self._upper[place] = x[place]
+
+    def solve(self, *, relaxed: NDArray[np.bool_] | bool = False) -> tuple[Floats, float] | None:
         """The best moves that were found, and their predicted cost with penalties. None if there are none."""
         monitor = self._program.monitor
         monitor.check()
@@ -66,7 +74,8 @@ class Milp:
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
         is_integer = np.zeros(len(self._costs))
-        is_integer[self._binaries] = not relaxed
+        integers = self._binaries[~np.broadcast_to(relaxed, self._program.size)[self._binaries]]
+        is_integer[integers] = 1
         found = milp(
             self._costs,
             integrality=is_integer,
@@ -80,8 +89,7 @@ class Milp:
                 raise OutOfTime
             return None
         x = found.x[: self._program.size]
-        if not relaxed:
-            x[self._binaries] = np.abs(x[self._binaries].round())
+        x[integers] = np.abs(x[integers].round())
         return x, float(found.fun * self._ranking.scale)
 
     def _variable(self, cost: float, lower: float = 0.0) -> int:
@@ -105,7 +113,7 @@ class Milp:
             lower = limit if program.is_equality[row] else -math.inf
             self._row(np.append(places, slacks), np.append(slopes[places] / size, signs), lower, limit)
 
-    def _add_schedules(self, schedules: Schedules) -> None:
+    def _add_schedules(self, schedules: Schedules, until: int | None) -> None:
         """The turn-on and turn-off inequalities of Rajan and Takriti (2005), which are as tight as can be."""
         for moves, before, locked, (rest, run), start_cost in schedules.all:
             for place in moves[:locked]:
@@ -116,7 +124,7 @@ class Milp:
             self._upper[past] = before
             previous = [past, *moves[:-1]]
             starts = [self._variable(start_cost / self._ranking.scale) for _ in moves]
-            for k, move in enumerate(moves):
+            for k, move in list(enumerate(moves))[:until]:
                 self._row([move, previous[k], starts[k]], [1, -1, -1], upper=0)
                 recent = starts[max(k + 1 - max(run, 1), 0) : k + 1]
                 self._row([*recent, move], [*[1] * len(recent), -1], upper=0)

@@ -11,20 +11,24 @@ from acausal.control.shooting.goals import INSIDE
 from acausal.control.shooting.milp import Linearized, Milp
 from acausal.control.shooting.program import ShootingProgram, Trial
 from acausal.control.shooting.ranking import Ranking
+from acausal.control.shooting.relax_and_fix import RelaxAndFix
 from acausal.control.shooting.schedules import Schedules
 from acausal.control.shooting.sqp import Effort, TrustRegionSqp
+from acausal.control.shooting.steering import steered
 from acausal.language.units import Floats
 
 DUTIES = (0.0, 1.0, 0.5, 0.25, 0.1, 0.75)  # the shares of the time that the first plans run for
+_MOST_IN_ONE_MILP = 72  # on/off moves
 _MOST_MILPS = 12
 _MOST_MISSES = 3  # MILPs in a row whose plans are no better
 _WORTHWHILE = 2e-3  # of the cost
 _LEAST_DISTANCE = 4  # in moves: two stretches shifted by a step each
-_NEIGHBOUR_STEPS = 2500  # simulated steps that may be spent on the neighbours of the best plan
+_NEIGHBOUR_STEPS = 1200  # simulated steps that may be spent on the neighbours of the best plan
 _MOST_MOVES_FOR_PAIRS = 48
 _POLISHING_ITERATIONS = 15
 _RELAXED_ITERATIONS = 60
 _LOOSE_BOUND = 0.02  # of the cost
+_CURVED = 0.1  # of the cost: an error of its linearization
 _SAME = 1e-4  # of the largest slope
 
 
@@ -35,7 +39,8 @@ class OnOffSearch:
         self.schedules = Schedules(program, ages)
         self.relaxed_cost: float | None = None
         self._program = program
-        self._tried: dict[bytes, float] = {}  # each pattern's rank, when it was tried
+        self._relaxed: Trial | None = None
+        self._tried: set[bytes] = set()  # patterns of the on/off moves
         goals = program.predictor.goals
         rows = goals.rows * len(program.scenarios)
         self._is_inside = np.array([row.where == INSIDE and not row.price for row in rows], dtype=bool)
@@ -55,19 +60,53 @@ class OnOffSearch:
         self._ranking = ranking
         self._effort = effort
         self._polish(ranking.best)
-        self._follow_milps()
+        if is_warm or ranking.is_feasible(ranking.best):
+            self._steer(ranking.best)
+        else:
+            self._try(steered(self._program, self.schedules, self._resting(ranking.best.x)))
+        self._cuts = [self._linearize(ranking.best)]
+        if np.count_nonzero(self.schedules.is_binary) <= _MOST_IN_ONE_MILP:
+            self._follow_milps()
+        else:
+            self._decide_by_windows()
         if not is_large:
             self._try_neighbours(_NEIGHBOUR_STEPS // self._program.spec.steps // (3 if is_warm else 1))
         self._polish(ranking.best, effort.iterations)
         if not is_warm:
             self._bound()
 
+    def _decide_by_windows(self) -> None:
+        ranking = self._ranking
+        at = self._cuts[0]
+        x = RelaxAndFix(ranking, self.schedules, at).plan()
+        trial = None if x is None else self._steer(self._try(x))
+        self._program.monitor.iteration(self._program.stated_cost(ranking.best))
+        self._program.monitor.log(f"window by window, the cost comes to {self._program.stated_cost(ranking.best):.8g}")
+        if trial is not None and ranking.is_feasible(trial):
+            # Where the cost is as its linearization said, nothing more is to be found.
+            change = trial.costs.mean() - at.trial.costs.mean()
+            error = change - at.derivatives.gradients.mean(axis=0) @ (trial.x - at.trial.x)
+            if abs(error) <= _CURVED * abs(trial.costs.mean()):
+                return
+        self._steer(self._try(self.schedules.rounded(self._relax().x)))
+
+    def _resting(self, x: Floats) -> Floats:
+        return self.schedules.repaired(np.where(self.schedules.is_binary, 0.0, x))
+
+    def _steer(self, trial: Trial | None) -> Trial | None:
+        """The better of a trial that violates something, and of its plan under feedback."""
+        if trial is None or not (trial.residuals[~self._prices_starts] > 0).any():
+            return trial
+        x = steered(self._program, self.schedules, trial.x)
+        other = None if np.array_equal(x, trial.x) else self._try(x)
+        return trial if other is None else min(trial, other, key=self._ranking.rank)
+
     def _follow_milps(self) -> None:
         """Outer approximation of the cost, within a trust region on the number of moves that change."""
         ranking = self._ranking
-        at = best = self._linearize(ranking.best)
-        cuts = [at]
+        cuts = self._cuts
         distance = math.inf
+        at = best = cuts[-1]
         misses = 0
         for _ in range(_MOST_MILPS):
             problem = Milp(ranking, self.schedules, at, cuts)
@@ -75,31 +114,32 @@ class OnOffSearch:
             for cut in cuts:
                 problem.limit_distance(cut.trial.x, least=1)
             found = problem.solve()
-            if found is None or found[1] > ranking.rank(ranking.best) - ranking.least_gain(ranking.best, _WORTHWHILE):
+            if found is None or found[1] > ranking.rank(best.trial) - ranking.least_gain(best.trial, _WORTHWHILE):
                 if at is best:
                     return
                 at = best
                 continue
             x, predicted = found
             moved = np.abs(x - at.trial.x)[self.schedules.is_binary].sum()
-            trial = self._try(x)
+            trial = self._steer(self._try(x))
             self._report(trial, predicted, moved)
             misses = 0 if trial is ranking.best else misses + 1
             if misses >= _MOST_MISSES and ranking.is_feasible(ranking.best):
                 return
-            if trial is None:
-                distance = max(moved // 2, _LEAST_DISTANCE)
-                continue
-            cuts.append(self._linearize(trial))
-            is_cheaper = self._program.stated_cost(trial) < self._program.stated_cost(ranking.best)
+            if trial is not None:
+                cuts.append(self._linearize(trial))
             if trial is ranking.best:
                 best = cuts[-1]
-            if ranking.is_feasible(trial) or not (trial is ranking.best or is_cheaper):
-                at = best
-                distance = distance if trial is ranking.best else max(moved // 2, _LEAST_DISTANCE)
-            else:  # it passes a limit by what the linearization missed, so mend it from near by
-                at = cuts[-1]
-                distance = max(moved // 4, _LEAST_DISTANCE) if ranking.violation(trial) < 0.1 else distance
+            if (
+                trial is None
+                or not np.array_equal(trial.x, x)
+                or trial is not best.trial
+                or not ranking.is_feasible(trial)
+            ):
+                distance = max(moved // 3, _LEAST_DISTANCE)
+            # A cheaper plan that passes a limit, by what the linearization has missed, is mended from near by.
+            is_cheaper = trial and self._program.stated_cost(trial) < self._program.stated_cost(best.trial)
+            at = cuts[-1] if is_cheaper else best
 
     def _try_neighbours(self, budget: int) -> None:
         """Local search on the model itself, in the order of what the linearization promises."""
@@ -127,9 +167,8 @@ class OnOffSearch:
 
     def _try(self, x: Floats) -> Trial | None:
         trial = self._ranking.evaluate(x)
-        trial = None if trial is None else self._polish(trial)
-        self._tried[x[self.schedules.is_binary].tobytes()] = math.inf if trial is None else self._ranking.rank(trial)
-        return trial
+        self._tried.add(x[self.schedules.is_binary].tobytes())
+        return None if trial is None else self._polish(trial)
 
     def _polish(self, trial: Trial, iterations: int = _POLISHING_ITERATIONS) -> Trial:
         """With the continuous moves optimized for these on/off ones."""
@@ -165,15 +204,24 @@ class OnOffSearch:
         best = ranking.best
         cost = program.stated_cost(best)
         at = self._linearize(best)
-        found = Milp(ranking, self.schedules, at, [at]).solve(relaxed=True)
+        found = Milp(ranking, self.schedules, at, [at, *self._cuts]).solve(relaxed=True)
         if found is None or not ranking.is_feasible(best):
             return
         self.relaxed_cost = min(found[1], cost)
         if cost - self.relaxed_cost > _LOOSE_BOUND * abs(cost) and self._is_affine(at):
+            relaxed = self._relax()
+            if ranking.is_feasible(relaxed):
+                self.relaxed_cost = max(self.relaxed_cost, min(program.stated_cost(relaxed), cost))
+
+    def _relax(self) -> Trial:
+        """The optimum with the on/off controls free to be anything from 0 to 1. It is sought only once."""
+        if self._relaxed is None:
+            program = self._program
             effort = self._effort._replace(iterations=_RELAXED_ITERATIONS, tolerance=max(self._effort.tolerance, 1e-5))
-            descent = TrustRegionSqp(ranking, effort, best, program.lower, program.upper)
-            if descent.descend() and ranking.is_feasible(descent.trial):
-                self.relaxed_cost = max(self.relaxed_cost, min(program.stated_cost(descent.trial), cost))
+            descent = TrustRegionSqp(self._ranking, effort, self._ranking.best, program.lower, program.upper)
+            descent.descend()
+            self._relaxed = descent.trial
+        return self._relaxed
 
     def _is_affine(self, at: Linearized) -> bool:
         """Whether the slopes are the secants."""

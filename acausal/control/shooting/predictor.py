@@ -16,8 +16,10 @@ from acausal.control.adjoint.sweep import AT_END, Location, Seed, Sweep
 from acausal.control.adjoint.trajectory import Arc, PlanRun
 from acausal.control.ocp.formulation.spec import OcpSpec, edge_offset
 from acausal.control.shooting.goals import END, INSIDE, START, GoalFunctions, ShootingGoals
+from acausal.errors import ModelError
 from acausal.language.symbols import Symbol
 from acausal.language.units import Floats
+from acausal.numerics.instants import time_text
 from acausal.numerics.options import Options
 from acausal.results.result import OperatingPoint, settings_of
 from acausal.results.settings import Settings
@@ -48,7 +50,7 @@ class Prediction(NamedTuple):
 class Predictor:
     """Simulates plans, and differentiates them. A plan has a row for each step and a column for each control, in SI.
 
-    No interval of the quadrature or of the adjoint sweep is longer than `longest`.
+    `intervals` are the shortest and the longest for the quadrature and the adjoint sweep.
     """
 
     def __init__(
@@ -58,14 +60,14 @@ class Predictor:
         dae: Dae,
         moving: Collection[Symbol] | None,
         options: Options,
-        longest: float,
+        intervals: tuple[float, float],
     ) -> None:
         self.goals = goals
         self._spec = spec
         self._dae = dae
         self._moving = moving
         self._options = options
-        self._longest = longest
+        self._intervals = intervals
         self._controls = np.array([spec.input_index[symbol] for symbol in spec.control_symbols], dtype=np.int64)
         self._p = settings_of(spec.start).p.copy()
         self._functions: dict[Dae, GoalFunctions] = {}
@@ -82,7 +84,7 @@ class Predictor:
         spec = self._spec
         self._p[:] = settings.p
         edges = origin.start.time + spec.period * np.arange(spec.steps + 1)
-        trajectory = PlanRun(settings, origin.start, self._options, edges, self._controls, plan, self._longest)
+        trajectory = PlanRun(settings, origin.start, self._options, edges, self._controls, plan, self._intervals)
         trajectory.complete(check)
         previous = np.where(self._has_past(origin), origin.before[self._dae.at_u][self._controls], plan[0])
         rates = np.diff(plan, axis=0, prepend=previous[None]) / spec.period
@@ -112,6 +114,20 @@ class Predictor:
         rows = self._row_steps, self._row_places, self._row_constraints
         memory = np.concatenate([memory, previous])
         return Prediction(trajectory, cost + of_changes, residuals[rows], locations[rows], seeds, weights, memory)
+
+    def look_ahead(
+        self, start: OperatingPoint, settings: Settings, plan: Floats, check: Callable[[], None]
+    ) -> tuple[Floats, OperatingPoint]:
+        """The largest residual of each constraint in each step of a short plan, and the point after its first step."""
+        edges = start.time + self._spec.period * np.arange(len(plan) + 1)
+        run = PlanRun(settings, start, self._options, edges, self._controls, plan, self._intervals)
+        run.complete(check)
+        peaks = np.full((len(plan), len(self.goals.constraints)), -np.inf)
+        for arc in run.history:
+            if isinstance(arc, Arc):
+                residuals = self._functions_of(arc.dae).along(arc.vectors[1:])[:, 1:]
+                peaks[arc.step] = np.maximum(peaks[arc.step], residuals.max(axis=0))
+        return peaks, OperatingPoint(settings, float(edges[1]), run.rows[1], sampled=True)
 
     def gradients(
         self,
@@ -205,6 +221,10 @@ class Predictor:
         ends = [own[-1] for own in arcs]
         weights = np.array([self._functions_of(arc.dae).outputs(arc.vectors[0])[at_weights] for _, arc in starts])
         values = np.array([self._functions_of(arc.dae).outputs(arc.vectors[-1])[at_values] for _, arc in ends])
+        for step, k in np.argwhere(weights < 0).tolist():
+            text = structure_of(self._spec.system).flat.text(self.goals.stated.changes[k].expression)
+            time = time_text(origin.start.time + step * self._spec.period)
+            raise ModelError(f"The weight of {text} is {weights[step, k]:g} at {time}. A weight must not be negative.")
         has_past = [causes.isdisjoint(origin.unknown) for causes in self._change_causes]
         memory = np.where(has_past, initial[at_values], values[0])
         changes = np.diff(values, axis=0, prepend=memory[None])

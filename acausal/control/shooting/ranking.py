@@ -10,6 +10,7 @@ import numpy as np
 from acausal.control.shooting.program import ShootingProgram, Trial
 from acausal.language.units import Floats
 
+_NOISE_SHARE = 0.1  # of the penalty on what cannot hold, whose noise hides small gains
 _LEAST_SHARE = 1e-6  # of the range of the costs that have been seen: a smaller cost is as good as none
 
 
@@ -55,7 +56,8 @@ class Ranking:
         return trial
 
     def offer(self, trial: Trial) -> None:
-        if self.admits(trial.x) and self.rank(trial) < self.rank(self.best):
+        is_better = self.rank(trial) < self.rank(self.best) or np.array_equal(trial.x, self.best.x)
+        if is_better and self.admits(trial.x):
             self.best = trial
 
     def weights(self, ceiling: float = math.inf) -> Floats:
@@ -87,4 +89,4 @@ class Ranking:
         cost = abs(self.program.stated_cost(trial))
         span = max(self.cost_range, self._slope)
         unavoidable = self.rank(trial) - self.value(trial.costs, trial.residuals, ceiling=1.0)
-        return tolerance * (max(min(cost, span), _LEAST_SHARE * span) + unavoidable)
+        return tolerance * (max(min(cost, span), _LEAST_SHARE * span) + _NOISE_SHARE * unavoidable)

@@ -18,6 +18,7 @@ from acausal.language.units import Floats
 
 # Shares of a control's range. A gate throttles only when it is nearly shut, so they crowd at the low end.
 LEVELS = (0.0, 1.0, 0.3, 0.1, 0.6, 0.03)
+_WORTH_AGAIN = 10  # least gains, after which a stalled descent is begun again
 _FLAT = 1e-7  # of the cost's scale: a move with a smaller slope has no effect
 
 
@@ -39,46 +40,52 @@ class Search:
         trials = [first, *map(ranking.evaluate, list(plans.values())[1:])]
         return [trial for trial in trials if trial is not None]
 
-    def improve(
-        self, ranking: Ranking, effort: Effort, trial: Trial, lower: Floats, upper: Floats, probes: int
-    ) -> bool:
-        """Descend, and again after each probe that gains. Returns whether the last descent came to rest."""
+    def improve(self, ranking: Ranking, effort: Effort, trial: Trial, probes: int, *, persists: bool) -> bool:
+        """Descend, and again after each probe that gains. Returns whether the last descent came to rest.
+
+        A corner can stall a descent. So one that `persists` begins afresh for as long as that gains.
+        """
+        program = ranking.program
         while True:
-            descent = TrustRegionSqp(ranking, effort, trial, lower, upper)
+            descent = TrustRegionSqp(ranking, effort, trial, program.lower, program.upper)
             at_rest = descent.descend()
-            trial = start = min(descent.trial, ranking.best, key=ranking.rank)
-            is_flat = self._flat_moves(ranking, descent) & (lower < upper)
-            for chosen, level in self._probes(ranking, is_flat, probes):
-                x = _at_level(trial.x, chosen, level, lower, upper)
+            gain = ranking.rank(trial) - ranking.rank(descent.trial)
+            trial = reached = min(ranking.best, descent.trial, key=ranking.rank)
+            enough = ranking.least_gain(trial, effort.tolerance)
+            if persists and at_rest and descent.has_stalled and gain > _WORTH_AGAIN * enough:
+                continue
+            if program.stated_cost(trial) == 0 and ranking.is_feasible(trial):
+                return at_rest
+            for chosen, level in self._probes(ranking, _flat_moves(ranking, descent), probes):
+                x = _at_level(trial.x, chosen, level, program.lower, program.upper)
                 if np.array_equal(x, trial.x):
                     continue
                 probes -= 1
+                best = ranking.best
                 tried = ranking.evaluate(x)
-                if tried and ranking.rank(tried) < ranking.rank(trial) - ranking.least_gain(trial, effort.tolerance):
-                    ranking.program.monitor.log(f"a probe gives the cost {ranking.program.stated_cost(tried):.8g}")
+                if tried and ranking.rank(tried) < ranking.rank(trial) - enough:
+                    program.monitor.log(f"a probe gives the cost {program.stated_cost(tried):.8g}")
                     trial = tried
-            if trial is start:
+                else:  # a gain within the noise is no reason for a long move
+                    ranking.best = best
+            if trial is reached:
                 return at_rest
 
-    def undo_needless_moves(self, ranking: Ranking, trial: Trial, resting: Floats) -> Trial:
-        """Leave the controls as they are in `resting`, all or one by one, where that costs nothing."""
+    def undo_needless_controls(self, ranking: Ranking, resting: Floats) -> None:
+        """Leave the controls of the best plan as they are in `resting`, all or one by one, where that costs nothing."""
         control_of = ranking.program.control_of
         for chosen in (control_of >= 0, *(control_of == k for k in range(control_of.max() + 1))):
-            x = np.where(chosen, resting, trial.x)
-            tried = None if np.array_equal(x, trial.x) else ranking.evaluate(x)
-            if tried is not None and ranking.rank(tried) <= ranking.rank(trial):
-                trial = tried
-        return trial
+            _take_if_no_worse(ranking, np.where(chosen, resting, ranking.best.x))
 
-    def _flat_moves(self, ranking: Ranking, descent: TrustRegionSqp) -> np.ndarray:
-        """Those that change neither the cost nor a violated row, but for the penalty on the moves themselves."""
+    def undo_needless_moves(self, ranking: Ranking, effort: Effort) -> None:
+        """Where a move of the best plan has no effect, hold the control as it was in the step before."""
         program = ranking.program
-        gradients, rows, jacobian = descent.derivatives
-        trial = descent.trial
-        is_violated = (program.violations(trial.residuals)[rows] > 0) & ~program.is_direct[rows]
-        slopes = np.abs(gradients).max(axis=0) + ranking.weights()[rows][is_violated] @ np.abs(jacobian[is_violated])
-        has_nothing_to_gain = program.stated_cost(trial) == 0 and ranking.is_feasible(trial)
-        return np.asarray((slopes <= _FLAT * ranking.scale) & (not has_nothing_to_gain))
+        is_flat = _flat_moves(ranking, TrustRegionSqp(ranking, effort, ranking.best, program.lower, program.upper))
+        x = ranking.best.x.copy()
+        before = program.variables(program.present)[program.index[:, 0]]
+        for places in program.index.transpose(1, 0, 2):
+            before = x[places] = np.where(is_flat[places], before, x[places])
+        _take_if_no_worse(ranking, x)
 
     def _probes(self, ranking: Ranking, is_flat: np.ndarray, most: int) -> Iterator[tuple[np.ndarray, float]]:
         """Which moves to set to which level: all the flat ones, and those of each control by itself."""
@@ -89,6 +96,22 @@ class Search:
         for _ in range(min(most, len(probes))):
             yield probes[self._next_probe % len(probes)]
             self._next_probe += 1
+
+
+def _take_if_no_worse(ranking: Ranking, x: Floats) -> None:
+    tried = None if np.array_equal(x, ranking.best.x) else ranking.evaluate(x)
+    if tried is not None and ranking.rank(tried) <= ranking.rank(ranking.best) + _FLAT * ranking.scale:
+        ranking.best = tried
+
+
+def _flat_moves(ranking: Ranking, descent: TrustRegionSqp) -> np.ndarray:
+    """Those that change neither the cost nor a row that is violated or binding."""
+    program = ranking.program
+    gradients, rows, jacobian = descent.derivatives
+    scaled = (descent.trial.residuals / program.row_scales)[rows]
+    counts = ((scaled > -ranking.feasibility) | program.is_equality[rows]) & ~program.is_direct[rows]
+    slopes = np.abs(gradients).max(axis=0) + ranking.weights(1.0)[rows][counts] @ np.abs(jacobian[counts])
+    return np.asarray((slopes <= _FLAT * ranking.scale) & (program.lower < program.upper))
 
 
 def _at_level(x: Floats, chosen: np.ndarray, level: float, lower: Floats, upper: Floats) -> Floats:

@@ -36,6 +36,7 @@ _MOST_MOVES = 5000  # since the quasi-Newton Hessian is dense
 _LARGE_RTOL = 1e-3
 _SMALL_RTOL = 1e-7
 _LOOSE_RTOL = 1e-4  # from which a run is a quick one, and the search is as rough
+_MOST_KEPT = 3e6  # states times intervals, which bounds the memory of a run
 _NEGLIGIBLE = 1e-6  # of the cost's scale
 _REAL_TIME_ITERATIONS = 3
 # In a horizon and in a step: the least number of intervals, for a quick run and for an accurate one.
@@ -55,6 +56,7 @@ class Outcome(NamedTuple):
     error: OptimizationError | None
     relaxed_cost: float | None
     states: list[Symbol]  # that the goals depend on
+    holds_after_end: list[bool]
     negligible_cost: float
 
 
@@ -65,6 +67,8 @@ class SingleShooting:
     ----------
     needed : set of Symbol
         All that the goals depend on.
+    scenarios : tuple of dict
+        The present ones. They may be replaced by as many others.
     """
 
     def __init__(self, spec: OcpSpec, monitor: Monitor, *, is_real_time: bool = False) -> None:
@@ -93,6 +97,7 @@ class SingleShooting:
     def reset(self) -> None:
         """Forget the earlier solves."""
         self._search = Search()
+        self.scenarios = self.spec.scenarios
         self._spread = 0.0
         self._constraint_scales: Floats | None = None
 
@@ -138,8 +143,9 @@ class SingleShooting:
         self.goals = ShootingGoals(spec, self._goals, self.dae, prices_as_rows=prices_as_rows)
         in_horizon, in_step = _QUICK_INTERVALS if self._is_quick else _ACCURATE_INTERVALS
         longest = min(spec.longest_horizon / in_horizon, spec.period / in_step)
+        shortest = spec.longest_horizon * len(self.dae.states) / _MOST_KEPT
         moving = self.needed & self._affected if self._has_one_dae else None
-        self._predictor = Predictor(spec, self.goals, self.dae, moving, self.options, longest)
+        self._predictor = Predictor(spec, self.goals, self.dae, moving, self.options, (shortest, longest))
 
     def program(self, origin: HorizonStart) -> ShootingProgram:
         spec = self.spec
@@ -149,7 +155,7 @@ class SingleShooting:
         has_series = any(isinstance(settings.signals[spec.input_index[symbol]], Series) for symbol in held)
         if has_series:
             settings = settings.with_inputs(held)
-        scenarios = [settings.with_inputs(scenario) for scenario in spec.scenarios] or [settings]
+        scenarios = [settings.with_inputs(scenario) for scenario in self.scenarios] or [settings]
         return ShootingProgram(spec, self._predictor, origin, scenarios, self._monitor)
 
     def _solve(self, origin: HorizonStart, guess: Floats, is_warm: bool, ages: Mapping[int, float]) -> Outcome:
@@ -165,16 +171,16 @@ class SingleShooting:
         self._monitor.log(f"{program.size} moves, {len(program.penalties)} rows, cost {program.stated_cost(first):.8g}")
         effort = self._effort(is_warm)
         try:
-            trials = [first]
             if not is_warm or self._constraint_scales is None:
                 trials = on_off.survey(ranking) if on_off else self._search.survey(ranking)
                 self._scale_rows(program, trials, keep=True)
                 ranking.best = min(trials, key=ranking.rank)
+                del trials  # their runs take much memory
             if on_off is not None:
                 on_off.run(ranking, effort, is_warm=is_warm, is_large=self._is_large)
                 at_rest = True
             else:
-                at_rest = self._search_continuous(ranking, effort, trials, is_warm)
+                at_rest = self._search_continuous(ranking, effort, first, is_warm)
             status = "optimal" if at_rest or self._is_real_time else "iteration limit"
         except OutOfTime:
             status = "time limit"
@@ -184,18 +190,17 @@ class SingleShooting:
         self._monitor.log(f"{status} after {program.simulations} simulations")
         return self._outcome(ranking, status, None if on_off is None else on_off.relaxed_cost)
 
-    def _search_continuous(self, ranking: Ranking, effort: Effort, trials: list[Trial], is_warm: bool) -> bool:
-        program = ranking.program
-        bounds = program.lower, program.upper
+    def _search_continuous(self, ranking: Ranking, effort: Effort, first: Trial, is_warm: bool) -> bool:
         count = len(self.spec.controls)
         probes = 0 if self._is_real_time and is_warm else 12 if is_warm else 6 * (count + 1)
-        first = trials[0]
         begins_at = ranking.best
-        at_rest = self._search.improve(ranking, effort, begins_at, *bounds, probes)
-        if begins_at is not first:
-            if not self._is_large:  # the user's guess may lie in a better valley
-                at_rest = self._search.improve(ranking, effort, first, *bounds, 0) or at_rest
-            ranking.best = self._search.undo_needless_moves(ranking, ranking.best, first.x)
+        search = self._search
+        at_rest = search.improve(ranking, effort, begins_at, probes, persists=not is_warm)
+        if begins_at is not first and not self._is_large:  # the user's guess may lie in a better valley
+            at_rest = search.improve(ranking, effort, first, 0, persists=True) or at_rest
+        if not is_warm:
+            search.undo_needless_controls(ranking, first.x)
+            search.undo_needless_moves(ranking, effort)
         return at_rest
 
     def _effort(self, is_warm: bool) -> Effort:
@@ -240,12 +245,18 @@ class SingleShooting:
             for prediction, settings, plan in zip(trial.predictions, program.scenarios, plans, strict=True)
         ]
         error = infeasibility_error(self._violations(ranking, runs[0].time))
-        cost = program.stated_cost(trial)
-        memory = trial.predictions[0].memory
-        states = [state for state in self.dae.states if state in self.needed]
-        costs = program.stated_costs(trial)
         return Outcome(
-            plans, runs, costs, cost, memory, status, error, relaxed_cost, states, _NEGLIGIBLE * ranking.scale
+            plans=plans,
+            runs=runs,
+            costs=program.stated_costs(trial),
+            cost=program.stated_cost(trial),
+            memory=trial.predictions[0].memory,
+            status=status,
+            error=error,
+            relaxed_cost=relaxed_cost,
+            states=[state for state in self.dae.states if state in self.needed],
+            holds_after_end=self.goals.holds_after_end,
+            negligible_cost=_NEGLIGIBLE * ranking.scale,
         )
 
     def _with_plan(self, settings: Settings, edges: Floats, plan: Floats) -> Settings:

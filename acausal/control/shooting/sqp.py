@@ -18,7 +18,8 @@ from acausal.control.shooting.ranking import Ranking
 from acausal.language.units import Floats
 
 _FIRST_RADIUS = 0.25  # of each control's range
-_DIVERGED = 1e12  # a scaled move
+_AT_BOUND = 1e-12
+_DIVERGED = 1e9  # a scaled move
 _GOOD_RATIO = 0.6  # of the gain to its prediction, from which the region grows
 _POOR_RATIO = 0.2  # under which it shrinks
 _AFTER_REJECTION = 0.35  # of the step's length
@@ -49,10 +50,11 @@ class _Step(NamedTuple):
 
 
 class TrustRegionSqp:
-    """One descent from a trial, within these bounds."""
+    """One descent from a trial, within these bounds. It `has_stalled` if it has ended with gains still predicted."""
 
     def __init__(self, ranking: Ranking, effort: Effort, trial: Trial, lower: Floats, upper: Floats) -> None:
         self.trial = trial
+        self.has_stalled = False
         self._ranking = ranking
         self._program = program = ranking.program
         self._effort = effort
@@ -85,6 +87,7 @@ class TrustRegionSqp:
             is_repairing = gain > 0 and gain > predicted / 2 and not self._ranking.is_feasible(self.trial)
             idle = idle + 1 if max(gain, predicted * (gain <= 0)) < enough and not is_repairing else 0
             if idle >= _PATIENCE or self._radius < effort.least_radius:
+                self.has_stalled = True
                 return True
         return False
 
@@ -119,7 +122,9 @@ class TrustRegionSqp:
         return gain
 
     def _simulate(self, step: _Step, before: float) -> tuple[Trial | None, float]:
-        trial = self._ranking.evaluate(np.clip(self.trial.x + step.change, self._lower, self._upper))
+        x = self.trial.x + step.change
+        x = np.where(x < self._lower + _AT_BOUND, self._lower, np.where(x > self._upper - _AT_BOUND, self._upper, x))
+        trial = self._ranking.evaluate(x)
         return trial, -math.inf if trial is None else before - self._value(trial.costs, trial.residuals)
 
     def _was_blocked_unseen(self, trial: Trial) -> bool:
