@@ -11,6 +11,11 @@ class PumpStationPlant(ac.Model):
     The `well` has 250 m², and its `weir` is at 4 m. Each of the `pumps` gives 0.55 m³/s at 10 m. Their `switches` start
     them at 2.6, 3.0 and 3.4 m, and stop them 1.6 m lower. All these dimensions are assumed.
 
+    Parameters
+    ----------
+    staged : bool, default True
+        If False there are no switches, and each pump's `speed` is a free input, which is 0 by default.
+
     Examples
     --------
     No pump starts in the first 500 s, so the level rises from 1.5 m by 0.4 · 500 / 250.
@@ -21,6 +26,7 @@ class PumpStationPlant(ac.Model):
     2.3
     """
 
+    staged: bool = True
     inflow: ac.Var = ac.input(0.4, unit="m3/s", min=0, description="Flow from the sewer.")
 
     def build(self) -> None:
@@ -32,14 +38,13 @@ class PumpStationPlant(ac.Model):
         self.switches = [
             LevelSwitch(level=self.well.level, on_level=2.6 + 0.4 * stage, off_level=1.0 + 0.4 * stage)
             for stage in range(3)
+            if self.staged
         ]
         self.pumps = [
             Pump(
-                curve=QuadraticCurve(rated_flow=0.55, rated_head=10.0, shutoff_head=16.0),
-                efficiency=0.75,
-                speed=switch.on,
+                curve=QuadraticCurve(rated_flow=0.55, rated_head=10.0, shutoff_head=16.0), efficiency=0.75, speed=speed
             )
-            for switch in self.switches
+            for speed in ([switch.on for switch in self.switches] or [0.0] * 3)
         ]
 
     def equations(self, eq: ac.Equations) -> None:

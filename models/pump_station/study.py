@@ -1,12 +1,13 @@
 """`acausal run pump-station`."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import acausal as ac
 from acausal import DAY, HOUR
 from acausal.models.pump_station.station import PumpStationPlant
+from acausal.models.pump_station.tariff import Tariff, compared
 from acausal.models.study import Request, Setup, Study
 
 _JOULES_A_KWH = 3.6e6
@@ -38,6 +39,20 @@ def setup(request: Request, system: ac.System) -> Setup:
     return Setup(inputs, stop, step=300.0)
 
 
+def survey(request: Request) -> dict[str, Any] | None:
+    """The scenario "tariff": a day under the level switches, and under the plan that costs least."""
+    if request.scenario != "tariff":
+        return None
+    stop = request.stop or DAY
+    inputs = {"inflow": synthetic_inflow(stop), **request.inputs(system := ac.compile(PumpStationPlant()))}
+    source = "synthetic" if "inflow" not in request.inputs(system) else "given"
+    print(f"\nPump station (assumed dimensions and tariff, {source} inflow), {stop / HOUR:.3g} h\n")
+    comparison = Tariff(stop, inputs, request.params(system))
+    request.runs.update(comparison.runs)
+    print(compared(comparison))
+    return {"tariff": comparison.figure()}
+
+
 def report(station: PumpStationPlant, result: ac.Result) -> str:
     """The volumes, their balance, and each pump's starts and energy."""
     end = result.at(result.time[-1])
@@ -49,6 +64,8 @@ def report(station: PumpStationPlant, result: ac.Result) -> str:
     lines = [f"\nPump station (assumed dimensions), {result.time[-1] / DAY:.4g} days\n"]
     lines += [f"  {name:<18}{volume:>16,.1f} m3" for name, volume in volumes.items()]
     lines += [f"  {'balance error':<18}{error:>16.2g} m3{share}", ""]
+    if not station.staged:
+        return "\n".join(lines)
     rows = [
         _PumpRow(str(k + 1), end[switch.starts], end[pump.volume], end[pump.energy] / _JOULES_A_KWH)
         for k, (pump, switch) in enumerate(zip(station.pumps, station.switches, strict=True))
@@ -67,6 +84,8 @@ def report(station: PumpStationPlant, result: ac.Result) -> str:
 
 STUDY = Study(
     PumpStationPlant,
+    scenarios=("tariff",),
+    survey=survey,
     setup=setup,
     report=report,
     plot=lambda station: [station.plant.port.flow, station.inflow, station.weir.flow, station.well.level],

@@ -28,6 +28,7 @@ from acausal.control.ocp.problem import OptimalControl, spec_of
 from acausal.errors import AcausalWarning, ModelError, UsageError, counted, listing
 from acausal.estimation.estimate import Estimate
 from acausal.estimation.estimator import Estimator, use_clock_of
+from acausal.fmi.importing.imported import FmuSystem, ImportedFmu, check_own_start, system_of
 from acausal.language.graph.traversal import symbols_in
 from acausal.language.symbols import Var
 from acausal.language.values import spread
@@ -215,7 +216,7 @@ class MPC:
         self,
         stop: float,
         *,
-        plant: System | None = None,
+        plant: System | ImportedFmu | None = None,
         step: float | None = None,
         params: Values | None = None,
         inputs: Values | None = None,
@@ -238,8 +239,8 @@ class MPC:
         ----------
         stop : float
             The time at which the run ends, in seconds.
-        plant : System, optional
-            The system to control, such as a finer model. By default it is the problem's own.
+        plant : System or ImportedFmu, optional
+            What to control, such as a finer model or an FMU. By default it is the problem's own.
         step : float, optional
             The time between the rows of the result, in seconds. By default it is the `period`.
         params : dict, optional
@@ -295,6 +296,9 @@ class MPC:
         if estimator is not None:
             estimator.reset()
         plant = self._spec.system if plant is None else plant
+        if isinstance(plant, ImportedFmu):
+            check_own_start(start)
+            plant = system_of(plant)
         plant_settings, start = plant_settings_and_start(self._spec, plant, params, inputs, start)
         plant_settings = plant_settings.on_clock_of(self._settings)
         self._settings = self._settings.on_clock_of(plant_settings)
@@ -311,7 +315,10 @@ class MPC:
 
         wiring = Wiring(self._spec, self._route.model, plant_settings, measure, actuate, noise, estimator, seed)
         step = self.period if step is None else positive(step, "step")
-        run = Simulation(plant_settings, Options.checked(rtol, atol, "auto", None), step, start)
+        if isinstance(plant, FmuSystem):
+            run = plant.begin(plant_settings, step, rtol, start, stop)
+        else:
+            run = Simulation(plant_settings, Options.checked(rtol, atol, "auto", None), step, start)
         new_inputs = None if forecast is None else lambda run: self._take_forecast(forecast(run))
         return run_closed_loop(self._step, wiring, run, stop, self.period, new_inputs, progress)
 

@@ -14,7 +14,7 @@ from acausal.language.units import Floats
 from acausal.numerics.kernel import Kernel
 
 _SLACK_CURVATURE = 1e-4  # of its weight. DAQP needs a positive definite Hessian
-_OPTIONS = {"daqp": {"daqp": {"primal_tol": 1e-10, "iter_limit": 20_000}}, "piqp": {}}
+_SOLVERS = ("daqp", "piqp")  # an interior-point method takes over where the active-set method cycles
 
 
 class ElasticQp(NamedTuple):
@@ -58,7 +58,7 @@ class ElasticQp(NamedTuple):
             np.concatenate([self.lower, np.zeros(len(owners))]),
             np.concatenate([self.upper, np.full(len(owners), np.inf)]),
         )
-        for name in _OPTIONS:
+        for name in _SOLVERS:
             kernel = Kernel(_solver(name, total, len(self.values)), *arrays)
             solution = solve_qp(kernel)
             if solution is not None:
@@ -69,4 +69,6 @@ class ElasticQp(NamedTuple):
 @lru_cache(maxsize=8)
 def _solver(name: str, variables: int, rows: int) -> Any:
     patterns = {"h": ca.Sparsity.dense(variables, variables), "a": ca.Sparsity.dense(rows, variables)}
-    return ca.conic("step", name, patterns, {"error_on_fail": False, **_OPTIONS[name]})
+    daqp = {"daqp": {"primal_tol": 1e-10, "iter_limit": 100 + 5 * (variables + rows)}}
+    options = daqp if name == "daqp" else {"piqp": {"kkt_solver": "dense_cholesky"}}
+    return ca.conic("step", name, patterns, {"error_on_fail": False, **options})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Mapping
 
@@ -19,6 +20,7 @@ from acausal.language.units import Floats
 
 DUTIES = (0.0, 1.0, 0.5, 0.25, 0.1, 0.75)  # the shares of the time that the first plans run for
 _MOST_IN_ONE_MILP = 72  # on/off moves
+_MOST_PASSES = 3
 _MOST_MILPS = 12
 _MOST_MISSES = 3  # MILPs in a row whose plans are no better
 _WORTHWHILE = 2e-3  # of the cost
@@ -39,7 +41,7 @@ class OnOffSearch:
         self.schedules = Schedules(program, ages)
         self.relaxed_cost: float | None = None
         self._program = program
-        self._relaxed: Trial | None = None
+        self._relaxed: tuple[Floats, float] | None = None
         self._tried: set[bytes] = set()  # patterns of the on/off moves
         goals = program.predictor.goals
         rows = goals.rows * len(program.scenarios)
@@ -77,18 +79,25 @@ class OnOffSearch:
 
     def _decide_by_windows(self) -> None:
         ranking = self._ranking
-        at = self._cuts[0]
-        x = RelaxAndFix(ranking, self.schedules, at).plan()
-        trial = None if x is None else self._steer(self._try(x))
-        self._program.monitor.iteration(self._program.stated_cost(ranking.best))
-        self._program.monitor.log(f"window by window, the cost comes to {self._program.stated_cost(ranking.best):.8g}")
-        if trial is not None and ranking.is_feasible(trial):
-            # Where the cost is as its linearization said, nothing more is to be found.
-            change = trial.costs.mean() - at.trial.costs.mean()
-            error = change - at.derivatives.gradients.mean(axis=0) @ (trial.x - at.trial.x)
-            if abs(error) <= _CURVED * abs(trial.costs.mean()):
-                return
-        self._steer(self._try(self.schedules.rounded(self._relax().x)))
+        program = self._program
+        at = first = self._cuts[0]
+        trial = None
+        for mends in range(_MOST_PASSES):
+            x = RelaxAndFix(ranking, self.schedules, at).plan(mends=mends)
+            trial = None if x is None else self._try(x)
+            self._report(trial, "a pass window by window")
+            if trial is None or ranking.is_feasible(trial):
+                break
+            at = self._linearize(trial)
+        if trial is None:
+            return
+        self._steer(trial)
+        # A cost that curves, as a sum of squares does, sends a MILP to the extremes. Its relaxed optimum is a guide.
+        change = trial.costs.mean() - first.trial.costs.mean()
+        error = change - first.derivatives.gradients.mean(axis=0) @ (trial.x - first.trial.x)
+        if abs(error) > _CURVED * abs(program.stated_cost(trial)):
+            rounded = self._steer(self._try(self.schedules.rounded(self._relax()[0])))
+            self._report(rounded, "rounding the relaxed optimum")
 
     def _resting(self, x: Floats) -> Floats:
         return self.schedules.repaired(np.where(self.schedules.is_binary, 0.0, x))
@@ -122,7 +131,7 @@ class OnOffSearch:
             x, predicted = found
             moved = np.abs(x - at.trial.x)[self.schedules.is_binary].sum()
             trial = self._steer(self._try(x))
-            self._report(trial, predicted, moved)
+            self._report(trial, f"a MILP that changes {moved:.0f} moves for a cost of {predicted:.8g}")
             misses = 0 if trial is ranking.best else misses + 1
             if misses >= _MOST_MISSES and ranking.is_feasible(ranking.best):
                 return
@@ -209,18 +218,23 @@ class OnOffSearch:
             return
         self.relaxed_cost = min(found[1], cost)
         if cost - self.relaxed_cost > _LOOSE_BOUND * abs(cost) and self._is_affine(at):
-            relaxed = self._relax()
-            if ranking.is_feasible(relaxed):
-                self.relaxed_cost = max(self.relaxed_cost, min(program.stated_cost(relaxed), cost))
+            _, relaxed_cost = self._relax()
+            self.relaxed_cost = max(self.relaxed_cost, min(relaxed_cost, cost))
 
-    def _relax(self) -> Trial:
-        """The optimum with the on/off controls free to be anything from 0 to 1. It is sought only once."""
+    def _relax(self) -> tuple[Floats, float]:
+        """The optimum with the on/off controls free from 0 to 1, and its cost if that is a bound. It is sought once.
+
+        Starts are free in it, since a row for each would slow the QPs down.
+        """
         if self._relaxed is None:
-            program = self._program
-            effort = self._effort._replace(iterations=_RELAXED_ITERATIONS, tolerance=max(self._effort.tolerance, 1e-5))
-            descent = TrustRegionSqp(self._ranking, effort, self._ranking.best, program.lower, program.upper)
-            descent.descend()
-            self._relaxed = descent.trial
+            program = copy.copy(self._program)
+            program.prices = np.where(self._prices_starts, 0.0, program.prices)
+            ranking = Ranking(program, self._ranking.best, self._ranking.feasibility)
+            effort = self._effort._replace(iterations=_RELAXED_ITERATIONS, tolerance=max(self._effort.tolerance, 1e-4))
+            descent = TrustRegionSqp(ranking, effort, ranking.best, program.lower, program.upper)
+            is_bound = descent.descend() and ranking.is_feasible(descent.trial)
+            cost = ranking.value(descent.trial.costs, descent.trial.residuals, ceiling=0.0)
+            self._relaxed = descent.trial.x, cost if is_bound else -math.inf
         return self._relaxed
 
     def _is_affine(self, at: Linearized) -> bool:
@@ -229,10 +243,10 @@ class OnOffSearch:
         pairs = (slopes.gradients, at.derivatives.gradients), (slopes.jacobian, at.derivatives.jacobian)
         return all(np.abs(a - b).max(initial=0) <= _SAME * np.abs(b).max(initial=0) for a, b in pairs)
 
-    def _report(self, trial: Trial | None, predicted: float, moved: float) -> None:
+    def _report(self, trial: Trial | None, origin: str) -> None:
         monitor = self._program.monitor
         monitor.iteration(self._program.stated_cost(self._ranking.best))
         outcome = "cannot be simulated"
         if trial is not None:
             outcome = f"costs {self._program.stated_cost(trial):.8g}, violation {self._ranking.violation(trial):.2g}"
-        monitor.log(f"a MILP changes {moved:.0f} moves for a cost of {predicted:.8g}; its plan {outcome}")
+        monitor.log(f"the plan from {origin} {outcome}")

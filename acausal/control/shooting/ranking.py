@@ -11,7 +11,7 @@ from acausal.control.shooting.program import ShootingProgram, Trial
 from acausal.language.units import Floats
 
 _NOISE_SHARE = 0.1  # of the penalty on what cannot hold, whose noise hides small gains
-_LEAST_SHARE = 1e-6  # of the range of the costs that have been seen: a smaller cost is as good as none
+_LEAST_SHARE = 1e-6  # of the first cost: a smaller cost is as good as none
 
 
 class Ranking:
@@ -32,6 +32,7 @@ class Ranking:
         self.admits: Callable[[Floats], bool] = lambda x: True
         self._slope = 0.0
         self._lowest = self._highest = program.stated_cost(first)
+        self._first_cost = abs(self._lowest)
         self.spread = 0.0  # of the costs, as earlier solves have found it
 
     @property
@@ -89,4 +90,6 @@ class Ranking:
         cost = abs(self.program.stated_cost(trial))
         span = max(self.cost_range, self._slope)
         unavoidable = self.rank(trial) - self.value(trial.costs, trial.residuals, ceiling=1.0)
-        return tolerance * (max(min(cost, span), _LEAST_SHARE * span) + _NOISE_SHARE * unavoidable)
+        return tolerance * (
+            max(min(cost, span), _LEAST_SHARE * min(span, self._first_cost)) + _NOISE_SHARE * unavoidable
+        )

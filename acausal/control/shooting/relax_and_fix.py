@@ -37,18 +37,25 @@ class RelaxAndFix:
         scenario_of, own = np.divmod(rows, max(len(own_rows), 1))
         self._row_steps = np.array([row.step for row in own_rows], dtype=np.int64)[own]
         self._series = scenario_of * len(own_rows) + program.constraint_of[rows]  # a constraint in a scenario
+        self._allowed = ranking.feasibility / 2 * program.row_scales[rows]
         self._residuals = at.trial.residuals.copy()  # with the corrections so far
 
-    def plan(self) -> Floats | None:
-        """None if a MILP or a simulation has failed."""
+    def plan(self, *, mends: int = 0) -> Floats | None:
+        """None if a MILP or a simulation has failed. If it `mends`, it begins shortly before the first violation.
+
+        The more often it has had to mend, the longer are its windows.
+        """
         steps = self._program.spec.steps
-        window = max(_WINDOW_MOVES // len(self._schedules.all), 2)
-        relaxed = Milp(self._ranking, self._schedules, self._at, [self._at]).solve(relaxed=True)
+        window = max(_WINDOW_MOVES // len(self._schedules.all), 2) * (1 + mends)
+        is_violated = self._program.violations(self._residuals)[self._rows] > self._allowed
+        first = max(int(self._row_steps[is_violated].min(initial=steps)) - window, 0) if mends else 0
+        problem = Milp(self._ranking, self._schedules, self._at, [self._at])
+        problem.fix(self._step_of < first, self._at.trial.x)
+        relaxed = problem.solve(relaxed=True)
         if relaxed is None:
             return None
         x = relaxed[0]
         is_binding = self._predicted(x) > -_BINDING * self._program.row_scales[self._rows]
-        first = 0
         while first < steps:
             end = steps + 1 if first + window >= steps else first + int(_FIXED_SHARE * window)
             for _ in range(_TRIES):
@@ -90,6 +97,5 @@ class RelaxAndFix:
             own = self._series == series
             errors[own & ~is_decided] = errors[own & is_decided][-1]
         self._residuals[rows] += errors
-        allowed = self._ranking.feasibility / 2 * program.row_scales[rows]
-        is_missed = (trial.residuals[rows] > allowed) & (predicted <= allowed)
+        is_missed = (trial.residuals[rows] > self._allowed) & (predicted <= self._allowed)
         return not (is_missed & is_decided & (self._row_steps >= first)).any()

@@ -100,7 +100,9 @@ class Search:
 
 def _take_if_no_worse(ranking: Ranking, x: Floats) -> None:
     tried = None if np.array_equal(x, ranking.best.x) else ranking.evaluate(x)
-    if tried is not None and ranking.rank(tried) <= ranking.rank(ranking.best) + _FLAT * ranking.scale:
+    if tried is not None and ranking.rank(tried) <= ranking.rank(ranking.best) + ranking.least_gain(
+        ranking.best, _FLAT
+    ):
         ranking.best = tried
 
 
