@@ -56,7 +56,10 @@ def export(options: argparse.Namespace) -> None:
 def _own_outputs(study: Study, system: ac.System) -> list[ac.Expr] | None:
     """The variables that the study writes or plots."""
     lookup = lookup_of(system)
-    keys = [*(study.columns(system.model) if study.columns else ()), *(study.plot(system.model) if study.plot else ())]
+    keys: list[str | ac.Expr] = [
+        *(study.columns(system.model) if study.columns else ()),
+        *(study.plot(system.model) if study.plot else ()),
+    ]
     return [item for key in keys for item in scalars(lookup(key)) if isinstance(item, ac.Var)] or None
 
 

@@ -165,6 +165,11 @@ class Narrow(ac.Model):
         eq.when(ac.sin(self.x) > 0.9999, {self.peaks: self.peaks + 1})
 
 
+def test_an_event_at_the_end_of_a_step_has_happened_when_the_importer_reads():
+    run = simulated(fmu_of(Events, 3), 1.0, 1 / 3.1, output=["whole"])
+    assert run["whole"][:4].tolist() == [0, 1, 2, 3]
+
+
 def test_one_long_step_misses_no_pulse_and_no_event():
     run = simulated(fmu_of(Narrow), 100, 100)
     assert run["area"][-1] == pytest.approx(np.sqrt(np.pi) / 20, rel=1e-5)

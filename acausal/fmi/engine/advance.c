@@ -7,6 +7,7 @@
 
 #define STALL_ATTEMPTS 100000 /* so many steps must cover ... */
 #define STALL_SHARE 1e-3      /* ... this share of the communication step */
+#define NEAR_FLOOR 1e-6       /* of its peak: only a function that is so near is worth its rate */
 #define TOUCHING 10           /* tolerances from zero, within which a falling function crosses when steps fail */
 
 static bool fail_as_stuck(Run *run) {
@@ -74,6 +75,21 @@ static bool follow_step(Run *run, double until) {
     return has_crossed || next_time_event(run) <= just_after(time_of(run)) ? handle_instant(run) : true;
 }
 
+/* A crossing that is due within rounding counts as at this instant, so that the importer reads what follows it. */
+static bool handle_imminent_crossings(Run *run) {
+    const Events *events = &model.events;
+    const double *watched = call(run->watched);
+    bool is_any_due = false;
+    for (int k = events->timed_count; k < events->switched_count; k++) {
+        const double height = watched[k - events->timed_count] - run->floors[k];
+        if (!(height < NEAR_FLOOR * run->peaks[k])) continue;
+        const double rate = call(run->event_functions)[events->count + k];
+        run->located[k] = rate < 0 && height <= -rate * RESOLUTION * fabs(time_of(run));
+        is_any_due |= run->located[k];
+    }
+    return is_any_due ? handle_instant(run) : true;
+}
+
 /* Run until this time, through all events on the way and at it. */
 bool advance(Run *run, double until) {
     Position *at = run->position;
@@ -86,5 +102,5 @@ bool advance(Run *run, double until) {
         const double limit = fmin(next_time_event(run), may_look_ahead ? INFINITY : until);
         if (!(at->is_in_step ? follow_step(run, until) : enter_step(run, limit))) return false;
     }
-    return solve_loops(run, &run->at) && check_finite(run, &run->at);
+    return solve_loops(run, &run->at) && handle_imminent_crossings(run) && check_finite(run, &run->at);
 }

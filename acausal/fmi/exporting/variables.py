@@ -12,7 +12,7 @@ import numpy as np
 from acausal.errors import UsageError
 from acausal.fmi.exporting.subject import Subject
 from acausal.fmi.exporting.tapes import column, outputs_of
-from acausal.language.expressions import Expr, scalars
+from acausal.language.expressions import Expr, Scalar, scalars
 from acausal.language.symbols import Declared, Derivative, Kind, Param, Symbol, base_of, order_of
 from acausal.language.units import TIME, Unit, parse_unit, product
 from acausal.results.lookup import Key
@@ -82,8 +82,8 @@ class Variables:
         self.states = [self._reference(state) for state in subject.dae.states]
         self.derivatives = [self._add_derivative(k, state) for k, state in enumerate(subject.dae.states)]
         self.indicators = list(self._add_indicators())
-        for symbol in self._chosen(outputs):
-            variable = self.all[self._reference(symbol)]
+        for output in self._chosen(outputs):
+            variable = self.all[self._reference(output)]
             variable.is_output = variable.role in (VariableRole.STARTED, VariableRole.COMPUTED)
         self.outputs = [k for k, variable in enumerate(self.all) if variable.is_output]
 
@@ -164,17 +164,15 @@ class Variables:
         keys = [outputs] if isinstance(outputs, str | Expr) else outputs
         if not isinstance(keys, Iterable):
             raise UsageError(f"outputs takes a list of variables or their names, not {outputs!r}.")
-        chosen = []
-        for symbol in (item for key in keys for item in scalars(subject.settings.lookup(key))):
-            has_column = (
-                isinstance(symbol, Derivative) and subject.structure.aliases.kept(symbol) in subject.layout.columns
-            )
-            if not (isinstance(symbol, Declared | Derivative) and (isinstance(symbol, Declared) or has_column)):
-                raise UsageError(
-                    f"An output must be a variable, and `{flat.text(symbol)}` is none. Declare one for it."
-                )
-            chosen.append(symbol)
-        return chosen
+        return [self._as_output(item) for key in keys for item in scalars(subject.settings.lookup(key))]
+
+    def _as_output(self, item: Scalar) -> Symbol:
+        subject = self._subject
+        if isinstance(item, Declared):
+            return item
+        if isinstance(item, Derivative) and subject.structure.aliases.kept(item) in subject.layout.columns:
+            return item
+        raise UsageError(f"An output must be a variable, and `{subject.flat.text(item)}` is none. Declare one for it.")
 
     def dependencies(self) -> list[list[int]]:
         """For each output, the states and inputs that it may follow at once: directly, or by a loop or an event."""

@@ -137,7 +137,7 @@ class FmuRun:
 
     def _given(self, signals: Sequence[Signal]) -> Iterator[tuple[Signal, Floats]]:
         """The parameters and start values that this run was given. The FMU has its own for the rest."""
-        given = {**self._settings.starts, **self._settings.changed}
+        given = dict([*self._settings.starts.items(), *self._settings.changed.items()])
         for signal in signals if given else ():
             symbols = list(map(self._symbol, signal.names))
             if any(symbol in given for symbol in symbols):
