@@ -55,8 +55,8 @@ def storm(method, goal="limit", **options):
 
 @pytest.mark.parametrize(("goal", "blocks"), [*((goal, None) for goal in GOALS), ("limit", [1, 1, 2, 2, 3])])
 def test_it_reaches_the_optimum_of_collocation(goal, blocks):
-    """Collocation lets a limit be passed between its points, which gains it a little."""
-    best, collocated = (storm(method, goal, blocks=blocks).solve() for method in (SINGLE, "collocation"))
+    """Collocation lets a limit be passed between its points, which gains it a little at any degree."""
+    best, collocated = (storm(method, goal, blocks=blocks, degree=5).solve() for method in (SINGLE, "collocation"))
     assert (best.method, best.status) == (SINGLE, "optimal")
     assert best.cost == pytest.approx(collocated.cost, rel=2e-2 if goal == "declared" else 5e-3)
     assert best.replay().cost_gap < 5e-3

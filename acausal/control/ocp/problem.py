@@ -79,7 +79,7 @@ class OptimalControl:
         Direct collocation at Radau points; direct multiple shooting with IDAS or CVODES, which is accurate whatever
         the step and far slower; or single shooting, which optimizes the moves alone over the model's own simulation,
         with all its events. "auto" is single shooting for on/off controls, for scenarios, and where the goals depend on
-        100 states or more; otherwise it is collocation. Single shooting takes no free parameters, free end, delays or
+        60 states or more; otherwise it is collocation. Single shooting takes no free parameters, free end, delays or
         `switches`, and "auto" is collocation with those, or with another `degree`.
     degree : int, default 3
         The number of collocation points in a step, from 1 to 5. Degree 1 is the implicit Euler method: the quickest
@@ -92,7 +92,7 @@ class OptimalControl:
         The width of that tanh, as a share of the inequality's range in the first guess.
     rtol : float, optional
         Under single shooting, the tolerance of the simulations and of the search. By default it is 1e-3 where the
-        goals depend on 100 states or more, and otherwise 1e-7.
+        goals depend on 60 states or more, and otherwise 1e-7.
     scenarios : list of dict, optional
         An ensemble of forecasts, each a dict like `inputs`, whose values it replaces. The constraints hold in all.
     shared_moves : int, default 1

@@ -45,6 +45,7 @@ class Prediction(NamedTuple):
     cost_seeds: dict[Location, list[Seed]]
     change_weights: Floats  # by step and penalty
     memory: Floats  # what the first changes count from
+    sunk_cost: float  # the terminal cost, were it taken at the start
 
 
 class Predictor:
@@ -113,7 +114,8 @@ class Predictor:
         of_changes, weights, memory = self._penalize_changes(origin, initial, arcs, seeds)
         rows = self._row_steps, self._row_places, self._row_constraints
         memory = np.concatenate([memory, previous])
-        return Prediction(trajectory, cost + of_changes, residuals[rows], locations[rows], seeds, weights, memory)
+        sunk = float(np.nan_to_num(initial[self._functions_of(self._dae).final_terms.start :].sum()))
+        return Prediction(trajectory, cost + of_changes, residuals[rows], locations[rows], seeds, weights, memory, sunk)
 
     def look_ahead(
         self, start: OperatingPoint, settings: Settings, plan: Floats, check: Callable[[], None]

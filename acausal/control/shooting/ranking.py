@@ -10,6 +10,7 @@ import numpy as np
 from acausal.control.shooting.program import ShootingProgram, Trial
 from acausal.language.units import Floats
 
+_SUNK_SHARE = 0.01  # of a cost that was there before the horizon, as a flooded volume is
 _NOISE_SHARE = 0.1  # of the penalty on what cannot hold, whose noise hides small gains
 _LEAST_SHARE = 1e-6  # of the first cost: a smaller cost is as good as none
 
@@ -45,7 +46,9 @@ class Ranking:
 
     def note_slope(self, slope: float) -> None:
         """A slope that is tiny beside the range of the costs is that of a plateau, or of an optimum."""
-        self._slope = max(self._slope, slope, min(self.cost_range, abs(self._lowest)) / self.program.size)
+        self._slope = max(
+            self._slope, slope, min(self.cost_range, abs(self._lowest), self._first_cost) / self.program.size
+        )
 
     def evaluate(self, x: Floats) -> Trial | None:
         trial = self.program.evaluate(x)
@@ -87,7 +90,8 @@ class Ranking:
 
     def least_gain(self, trial: Trial, tolerance: float) -> float:
         """What is worth another iteration. A part of the cost that no plan changes does not count."""
-        cost = abs(self.program.stated_cost(trial))
+        stated = self.program.stated_cost(trial)
+        cost = min(abs(stated), max(abs(stated - trial.predictions[0].sunk_cost), _SUNK_SHARE * abs(stated)))
         span = max(self.cost_range, self._slope)
         unavoidable = self.rank(trial) - self.value(trial.costs, trial.residuals, ceiling=1.0)
         return tolerance * (

@@ -31,7 +31,7 @@ from acausal.results.settings import Settings
 from acausal.simulation.inputs import Inputs
 from acausal.simulation.system import structure_of
 
-LARGE_MODEL = 100  # states that the goals depend on
+LARGE_MODEL = 60  # states that the goals depend on. Collocation of BSM1, which has a few more, takes minutes
 _MOST_MOVES = 5000  # since the quasi-Newton Hessian is dense
 _LARGE_RTOL = 1e-3
 _SMALL_RTOL = 1e-7
