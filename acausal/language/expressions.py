@@ -341,7 +341,7 @@ class WorkArray(Array):
 
 def _arrays() -> Any:
     """The module of NumPy's operations, which needs the classes of this one."""
-    return import_module("acausal.language.arrays")
+    return import_module("acausal.language.graph.arrays")
 
 
 def scalars(value: Any) -> list[Scalar]:

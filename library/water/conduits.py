@@ -30,6 +30,7 @@ LEAST_FALL = 3e-4  # m; a level bed has the normal depth of one that falls by th
 # The head is taken a moment ahead, which damps the surges between small manholes. Steady flow stays as it is.
 # A longer one lets a short conduit pass too much while the head rises, and a shorter one takes more steps.
 _LEAD = ac.quantity(2.5, "s")
+_HOLD = ac.quantity(4.0, "s")  # in which a flow that is over its limit is brought down to it
 # SWMM's limits on the flow switch on and off. Ours lift gradually, by these.
 _GAIN = 30.0  # on what the upper end is deeper than the lower, as a further fall
 _RELEASE = ac.quantity(100.0, "1/s")  # m/s for each metre over the crown
@@ -166,7 +167,7 @@ class Conduit(_Conduit):
     share $\sigma$ of the convective term falls from 1 to 0 between the same numbers.
 
     While its upper end is not full, it carries at most the normal flow of the depth there, if the lower end is the
-    deeper or the flow is rapid. The head is taken 2.5 s ahead, and friction and the limits act over 2.5 s. That damps
+    deeper or the flow is rapid. The head is taken 2.5 s ahead, and friction and the limits act over a few seconds. That damps
     surges between manholes, and leaves steady flow as it is.
 
     Parameters
@@ -268,7 +269,7 @@ class Conduit(_Conduit):
         acceleration = self._acceleration(speed, depths, _Sections(upstream, middle, downstream), downhill)
         if self.flap:  # a head against the gate can stop the water, but not turn it
             acceleration = self.flap * ac.maximum(self.flap * acceleration, -(self.flap * speed + _SEATED) / _SHUTTING)
-        holding = (self._greatest_speed(upstream, *depths[::downhill], downhill) - downhill * speed) / _LEAD
+        holding = (self._greatest_speed(upstream, *depths[::downhill], downhill) - downhill * speed) / _HOLD
         eq.add(
             self.depth == middle.depth,
             self.velocity == self.flow / (middle.area + _PUDDLE),
