@@ -1,7 +1,7 @@
 """MPC on whole plant models, against a simulation of the horizon. Times are processor times.
 
-Run `python benchmarks/large_mpc.py [CASE ...]`. The cases `gamma` and `bellinge` read their SWMM files from the folder
-that ACAUSAL_REFERENCE_DATA names. The costs are assumed. `on-off` compares on/off plans with enumeration instead.
+Run `python benchmarks/large_mpc.py [CASE ...]`. The case `gamma` reads its SWMM file from the folder that
+ACAUSAL_REFERENCE_DATA names. The costs are assumed. `on-off` compares on/off plans with enumeration instead.
 """
 
 import os
@@ -77,23 +77,7 @@ def bsm1():
     return Case(system, problem, start, 12 * HOUR, 24, 1e-6, 6)
 
 
-def bellinge():
-    """Its orifices and throttles lessen flooding and overflow, two hours ahead, as the storm begins."""
-    network = swmm.read_inp(reference("swmm/bellinge.inp"))
-    system = ac.compile(network)
-    kinds = ("ShapedOrifice", "RatedOutlet")
-    names = (f"link.{name}.opening" for name, link in network.link.items() if type(link).__name__ in kinds)
-    start = system.simulate(6 * HOUR, step=HOUR, rtol=swmm.RTOL).at(6 * HOUR)
-    controls = {name: (0, 1) for name in names if name in system.inputs}
-    problem = ac.OptimalControl(system, controls, 2 * HOUR, 12, start=start)
-    nodes = (node for name, node in network.node.items() if name != "F74F360")  # that outfall leads to the plant
-    problem.minimize(
-        final=sum(node.flooded_volume if hasattr(node, "flooded_volume") else node.volume for node in nodes)
-    )
-    return Case(system, problem, start, 2 * HOUR, 12, swmm.RTOL, 2)
-
-
-CASES = {case.__name__: case for case in (rya, gamma, bsm1, bellinge)}
+CASES = {case.__name__: case for case in (rya, gamma, bsm1)}
 
 
 def reference(name):
@@ -126,7 +110,7 @@ def measure(name):
     ]
 
 
-def on_off(problems=60):
+def on_off(problems=40):
     sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
     from on_off_problems import Case as OnOffCase
 

@@ -10,6 +10,7 @@ from on_off_problems import Case
 import acausal as ac
 from acausal import der
 from acausal.control import monitor
+from acausal.control.shooting import solver
 
 SINGLE = "single-shooting"
 STORM = ac.Series([0, 3600, 4200, 6000, 20000], [0.3, 0.3, 1.5, 0.3, 0.3])
@@ -155,6 +156,7 @@ def test_what_it_cannot_do_is_refused_by_name(options, named):
 def clock(monkeypatch):
     """Time that passes only as a solver counts its iterations, a second for each."""
     now = [0.0]
+    monkeypatch.setattr(solver, "perf_counter", lambda: now[0])
     monkeypatch.setattr(monitor, "perf_counter", lambda: now[0])
     return lambda _: now.append(now.pop() + 1)
 

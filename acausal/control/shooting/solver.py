@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,7 @@ _LARGE_RTOL = 1e-3
 _SMALL_RTOL = 1e-7
 _LOOSE_RTOL = 1e-4  # from which a run is a quick one, and the search is as rough
 _MOST_KEPT = 3e6  # states times intervals, which bounds the memory of a run
+_SURVEY_NEEDS = 20  # simulations. With time for fewer, they are better spent on a descent
 _NEGLIGIBLE = 1e-6  # of the cost's scale
 _REAL_TIME_ITERATIONS = 3
 # In a horizon and in a step: the least number of intervals, for a quick run and for an accurate one.
@@ -162,7 +164,9 @@ class SingleShooting:
         program = self.program(origin)
         on_off = OnOffSearch(program, ages) if self.spec.has_on_off else None
         x = program.variables(guess)
+        began = perf_counter()
         first = self._first_trial(program, x if on_off is None else on_off.schedules.repaired(x))
+        has_time = self._monitor.seconds_left > _SURVEY_NEEDS * (perf_counter() - began)
         ranking = Ranking(program, first, min(10 * self.options.rtol, 1e-3))
         ranking.spread = self._spread
         if on_off is not None:
@@ -171,7 +175,7 @@ class SingleShooting:
         self._monitor.log(f"{program.size} moves, {len(program.penalties)} rows, cost {program.stated_cost(first):.8g}")
         effort = self._effort(is_warm)
         try:
-            if not is_warm or self._constraint_scales is None:
+            if has_time and (not is_warm or (self._constraint_scales is None and self.goals.rows)):
                 trials = on_off.survey(ranking) if on_off else self._search.survey(ranking)
                 self._scale_rows(program, trials, keep=True)
                 ranking.best = min(trials, key=ranking.rank)
