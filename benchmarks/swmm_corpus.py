@@ -66,14 +66,15 @@ def main():
     parser.add_argument("names", nargs="*")
     options = parser.parse_args()
     jobs = [job for job in files_in(options.folder).items() if any(n in str(job[0]) for n in options.names or [""])]
-    print("| file | verdict | least NSE | outflow, % | peak levels that agree, % | our s | SWMM's s |\n" + "|---" * 7 + "|")
+    print("| file | verdict | least NSE | outflow, % | peak levels that agree, % | our s | SWMM's s |")
+    print("|---" * 7 + "|")
     rows = []
     with get_context("forkserver").Pool(2) as pool:
         for (path, _), row in zip(jobs, pool.imap(judged, jobs), strict=True):
             rows.append(row)
             print(
-                f"| {path.relative_to(options.folder)} | {row.verdict} | {row.efficiency:.3f} | {100 * row.volume:+.1f} "
-                f"| {100 * row.levels:.0f} | {row.seconds:.2f} | {row.swmm_seconds:.2f} |",
+                f"| {path.relative_to(options.folder)} | {row.verdict} | {row.efficiency:.3f} "
+                f"| {100 * row.volume:+.1f} | {100 * row.levels:.0f} | {row.seconds:.2f} | {row.swmm_seconds:.2f} |",
                 flush=True,
             )
     print(summary(rows))

@@ -98,13 +98,17 @@ def figure(
         save_figure(made, path)
 
 
-def styled() -> Any:
+@contextmanager
+def styled() -> Iterator[None]:
     """The context in which what is drawn gets the style."""
     from cycler import cycler
-    from matplotlib import rc_context
+    from matplotlib import interactive, is_interactive, rc_context
 
     settings: Any = {**_STYLE, "axes.prop_cycle": cycler(color=_COLOURS)}
-    return rc_context(settings)
+    with rc_context(settings):
+        yield
+        shows_figures = is_interactive()  # a notebook's backend turns this on with the first figure, and that must last
+    interactive(shows_figures)
 
 
 def new_figure(title: str, size: tuple[float, float], *, on_screen: bool) -> Figure:

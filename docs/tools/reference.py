@@ -68,7 +68,14 @@ PLACES = {
     "sweeps": "sweeps",
     "errors": "errors",
 }
-TITLES = {"reporting": "Tables, maps and profiles", "water": "Water", "air": "Air", "control": "Control blocks", "swmm": "SWMM import"}
+TITLES = {
+    "rtc": "Real-time control of a network",
+    "reporting": "Tables, maps and profiles",
+    "water": "Water",
+    "air": "Air",
+    "control": "Control blocks",
+    "swmm": "SWMM import",
+}
 # Functions whose bare names mean nothing else, unlike `flow` or `step`.
 UNAMBIGUOUS = "linearize trim calibrate propagate read_series read_sweep read_inp balances lambda_tuning fuse"
 # Classes that users are handed but never import.

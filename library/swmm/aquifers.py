@@ -143,7 +143,9 @@ class Aquifers:
         In SWMM that is the node's inflow, net of what they take of the lateral part, so they get only a share of that.
         """
         # A link that holds no water may pass on the node's own inflow, which would be a circle.
-        ports = [port for port, end in zip(node.ports, site.ends, strict=False) if end.route.outline or not end.is_inlet]
+        ports = [
+            port for port, end in zip(node.ports, site.ends, strict=False) if end.route.outline or not end.is_inlet
+        ]
         piped = sum((ac.maximum(port.flow, 0) for port in ports), 0 * lateral)
         if site.is_storage:
             piped = piped + node.volume / _EMPTYING

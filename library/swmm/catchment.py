@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import acausal as ac
 from acausal.library.hydrology.snow import frozen_share
@@ -37,9 +37,6 @@ class Delivery:
 
 class Catchment(ac.Model):
     """The base of `Network` that holds its land. A base and not a part, so that names begin with `subcatchment`."""
-
-    if TYPE_CHECKING:  # hidden, so that it is no keyword
-        inflows: Inflows
 
     _is_old = True  # until it is built: one that was pickled before there were aquifers and snow lacks their records
 
@@ -96,7 +93,7 @@ class Catchment(ac.Model):
         gauges.update({name.upper(): rain for name, rain in self.rain.items()})
         return gauges
 
-    def _feed_land(self, eq: ac.Equations, nodes: Mapping[str, Any]) -> dict[Site | str, Delivery]:
+    def _feed_land(self, eq: ac.Equations, nodes: Mapping[str, Any], inflows: Inflows) -> dict[Site | str, Delivery]:
         """State the land's equations. Give what each node gets, and each subcatchment by its name."""
         received: dict[Site | str, Delivery] = defaultdict(Delivery)
         for name, outlet in self._drains.items():
@@ -108,7 +105,7 @@ class Catchment(ac.Model):
             for name in self._land.idle:
                 received.pop(name, None)
             self._feed_snow(eq, gauges)
-            self._feed_aquifers(eq, nodes, received)
+            self._feed_aquifers(eq, nodes, inflows, received)
         for line in self._land.values():
             land = self.subcatchment[line.name]
             rain = gauges.find(line, 1)
@@ -140,7 +137,9 @@ class Catchment(ac.Model):
                 eq.add(snow.temperature == self.temperature, snow.wind == self.wind, snow.season == self.season)
                 eq.add(snow.brought == sum(brought[name]))
 
-    def _feed_aquifers(self, eq: ac.Equations, nodes: Mapping[str, Any], received: dict[Site | str, Delivery]) -> None:
+    def _feed_aquifers(
+        self, eq: ac.Equations, nodes: Mapping[str, Any], inflows: Inflows, received: dict[Site | str, Delivery]
+    ) -> None:
         aquifers = self._land.aquifers
         by_site: dict[Site, dict[str, Any]] = defaultdict(dict)
         for name in aquifers.lines:
@@ -148,7 +147,7 @@ class Catchment(ac.Model):
                 by_site[aquifers.site(name)][name] = aquifer
         for site, group in by_site.items():
             node = nodes[site.name]
-            lateral = node.inflow + self.inflows.dry_flow(site) + received[site].flow
+            lateral = node.inflow + inflows.dry_flow(site) + received[site].flow
             supply = aquifers.supply(site, node, lateral, len(group))
             for name, aquifer in group.items():
                 eq.add(aquifer.supply == supply)

@@ -16,7 +16,6 @@ from acausal.library.swmm.source import Line
 from acausal.library.swmm.storage import StorageProfile, pump_curve
 from acausal.library.water.conduits import LEAST_FALL, Brink
 from acausal.library.water.constants import Scalar
-from acausal.library.water.friction import Friction
 from acausal.library.water.link import Passage
 
 _VISCOSITY = 1.1e-5 * FOOT**2  # m2/s; SWMM's, of water at 20 °C
@@ -117,7 +116,7 @@ def _dynamic(route: Route, layout: Layout) -> dict[str, Any]:
     }
 
 
-def _frictions(route: Route, shape: Line, layout: Layout) -> dict[str, Friction]:
+def _frictions(route: Route, shape: Line, layout: Layout) -> dict[str, Any]:
     """Manning's law. A force main has a law of its own, and while it is part full, SWMM's equivalent n."""
     options = layout.options
     if layout.shapes.kind(shape) != "FORCE_MAIN":

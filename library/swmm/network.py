@@ -210,7 +210,7 @@ class Network(Structures, Feeds):
 
     def equations(self, eq: ac.Equations) -> None:
         layout = self._layout
-        delivered = self._feed_land(eq, self.node)
+        delivered = self._feed_land(eq, self.node, self.inflows)
         if not layout.options.routes:
             for site in layout.sites.values():
                 delivered.pop(site, None)

@@ -44,7 +44,7 @@ class ConduitShare:
     def breakpoints(self) -> Floats:
         """The node's depths between which the surface is about linear."""
         climbing = self._climb + self.outline.depths[::8]
-        in_slot = self.outline.height * np.linspace(1, 1.8, 17) if self._slot else []
+        in_slot = self.outline.height * np.linspace(1, 1.8, 17 if self._slot else 0)
         return self._offset + np.concatenate([self.outline.depths, climbing, in_slot, [self._falls_until]])
 
     def surface(self, depths: Floats) -> Floats:
@@ -91,7 +91,7 @@ class OrificeShare:
     @property
     def breakpoints(self) -> Floats:
         """The node's depths between which the surface is about linear."""
-        return self._offset + self._outline.depths[::4]
+        return np.asarray(self._offset + self._outline.depths[::4])
 
     def plan_area(self, depths: Floats) -> Floats:
         """The plan area that it adds at the node's depths."""

@@ -76,7 +76,7 @@ class StorageProfile:
     def keywords(self) -> dict[str, Any]:
         """The keywords of a `Node` that describe its storage."""
         conduits = self._conduit_shares()
-        shares = [*conduits.values(), *self._orifice_shares()]
+        shares: list[ConduitShare | OrificeShare] = [*conduits.values(), *self._orifice_shares()]
         depths = self._grid(self.full + self.surcharge, *(share.breakpoints for share in shares))
         own_areas = self._own_areas(depths)
         areas = self._plan_areas(depths, own_areas, shares)

@@ -17,7 +17,7 @@ import acausal as ac
 from acausal import der
 from acausal.library.water.brinks import brink_depth
 from acausal.library.water.checks import check_flap, check_scalar, check_type, check_value, is_scalar
-from acausal.library.water.constants import CREEP, FILM, GRAVITY, LEAST, SPEED, Scalar
+from acausal.library.water.constants import CREEP, FILM, GRAVITY, LEAST, SPEED, Scalar, in_unit
 from acausal.library.water.friction import Flowing, Friction, Manning
 from acausal.library.water.link import Passage
 from acausal.library.water.outlines import Outline
@@ -167,8 +167,8 @@ class Conduit(_Conduit):
     share $\sigma$ of the convective term falls from 1 to 0 between the same numbers.
 
     While its upper end is not full, it carries at most the normal flow of the depth there, if the lower end is the
-    deeper or the flow is rapid. The head is taken 2.5 s ahead, and friction and the limits act over a few seconds. That damps
-    surges between manholes, and leaves steady flow as it is.
+    deeper or the flow is rapid. The head is taken 2.5 s ahead, and friction and the limits act over a few seconds.
+    That damps surges between manholes, and leaves steady flow as it is.
 
     Parameters
     ----------
@@ -269,7 +269,8 @@ class Conduit(_Conduit):
         acceleration = self._acceleration(speed, depths, _Sections(upstream, middle, downstream), downhill)
         if self.flap:  # a head against the gate can stop the water, but not turn it
             acceleration = self.flap * ac.maximum(self.flap * acceleration, -(self.flap * speed + _SEATED) / _SHUTTING)
-        holding = (self._greatest_speed(upstream, *depths[::downhill], downhill) - downhill * speed) / _HOLD
+        upper, lower = depths[::downhill]
+        holding = (self._greatest_speed(upstream, upper, lower, downhill) - downhill * speed) / _HOLD
         eq.add(
             self.depth == middle.depth,
             self.velocity == self.flow / (middle.area + _PUDDLE),
@@ -320,7 +321,7 @@ class Conduit(_Conduit):
 
     def _celerity(self, water: Flowing) -> ac.Expr:
         """The speed of a small wave."""
-        width = self.barrels * self.outline.surface_width(water.depth)
+        width = self.barrels * self.outline.surface_width(in_unit(water.depth, "m"))
         return ac.sqrt(GRAVITY * (water.area + _PUDDLE) / (width + FILM))
 
     def _acceleration(self, speed: ac.Expr, depths: Sequence[ac.Expr], water: _Sections, downhill: int) -> ac.Expr:
@@ -346,7 +347,8 @@ class Conduit(_Conduit):
         if self.convection != "never":
             share = ac.clip(2 - 2 * abs(froude), 0, 1) if self.convection == "calm" else 1
             head = head + share * velocity * abs(velocity) * (downstream - upstream) / (GRAVITY * area)
-        return self._response * (head - braking * speed) / slowing
+        acceleration: ac.Expr = self._response * (head - braking * speed) / slowing
+        return acceleration
 
     def _friction(self, water: Flowing, velocity: ac.Expr, depths: Sequence[ac.Expr]) -> Scalar:
         """The head lost by friction, over the velocity squared."""

@@ -93,7 +93,9 @@ def test_a_hot_start_goes_on_as_swmms_does(tmp_path, name):
         loads = result[ac.der(result.model.node["Out"].mass)][1:, 0] * 1e3
         assert loads == pytest.approx(flows * concentrations, abs=0.08 * (flows * concentrations).max())
     path.write_text(CASES[name])
-    assert swmm_run(path, 3600)[0] != pytest.approx(flows, abs=2 * tolerance * flows.max()), "a cold start would do as well"
+    assert swmm_run(path, 3600)[0] != pytest.approx(flows, abs=2 * tolerance * flows.max()), (
+        "a cold start would do as well"
+    )
 
 
 @pytest.mark.parametrize(
