@@ -21,7 +21,7 @@ _CAUSALITIES = {
 _PARAMETERS = (VariableRole.PARAMETER, VariableRole.DERIVED_PARAMETER)
 
 
-class Heading(NamedTuple):
+class FmuHeading(NamedTuple):
     """What a description says beside the variables."""
 
     version: int
@@ -35,7 +35,7 @@ class Heading(NamedTuple):
     tolerance: float
 
 
-def model_description(heading: Heading, variables: Variables, token: str, sources: list[str]) -> bytes:
+def model_description(heading: FmuHeading, variables: Variables, token: str, sources: list[str]) -> bytes:
     is_2 = heading.version == 2
     root = Element("fmiModelDescription")
     _set(root, fmiVersion=f"{heading.version}.0", modelName=heading.name)
@@ -58,7 +58,7 @@ def model_description(heading: Heading, variables: Variables, token: str, source
     return _as_file(root)
 
 
-def build_description(heading: Heading, sources: list[str]) -> bytes:
+def build_description(heading: FmuHeading, sources: list[str]) -> bytes:
     """sources/buildDescription.xml, where version 3 lists the files to compile."""
     root = Element("fmiBuildDescription", fmiVersion="3.0")
     files = _add(_add(root, "BuildConfiguration", modelIdentifier=heading.identifier), "SourceFileSet", language="C99")
@@ -67,7 +67,7 @@ def build_description(heading: Heading, sources: list[str]) -> bytes:
     return _as_file(root)
 
 
-def _add_interfaces(root: Element, heading: Heading, sources: list[str]) -> None:
+def _add_interfaces(root: Element, heading: FmuHeading, sources: list[str]) -> None:
     exchange = _add(root, "ModelExchange", modelIdentifier=heading.identifier)
     cosimulation = _add(root, "CoSimulation", modelIdentifier=heading.identifier)
     _set(cosimulation, canHandleVariableCommunicationStepSize=True)

@@ -16,7 +16,7 @@ import numpy as np
 
 from acausal.errors import DataError, ModelError, UsageError
 from acausal.fmi.exporting.build import binary_path, build_binary, c_compiler, compiled_files, shared_sources
-from acausal.fmi.exporting.description import Heading, build_description, model_description
+from acausal.fmi.exporting.description import FmuHeading, build_description, model_description
 from acausal.fmi.exporting.model_source import model_source
 from acausal.fmi.exporting.refusals import check_structure, check_subject
 from acausal.fmi.exporting.subject import Subject
@@ -195,12 +195,12 @@ def _with_missing_inputs(system: System, inputs: Values) -> Values:
 
 def _heading(
     model: Model, version: int, start: float, stop: float | None, step: float | None, options: Options
-) -> Heading:
+) -> FmuHeading:
     if stop is not None:
         stop = positive(stop, "stop")
         check_later(stop, start)
     name = type(model).__name__
-    return Heading(
+    return FmuHeading(
         version=version,
         name=name,
         identifier=re.sub(r"\W|^(?=\d)", "_", name, flags=re.ASCII)[:_LONGEST_IDENTIFIER],
