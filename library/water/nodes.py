@@ -206,8 +206,8 @@ class Node(_Meeting, Reacting):
         for name, rate in self.formation(eq, held, self.mass, self.concentration).items():
             if name not in without_decay:
                 formed[name] += rate
-        for name, rate in removed.items():
-            formed[name] -= rate
+        for name, taken in removed.items():
+            formed[name] -= taken
         for name, share in (self.removal or {}).items():
             k = list(self.substances).index(name)
             formed[name] -= share * sum(ac.maximum(load[k], 0) for load in (self.load, *passing))
