@@ -40,11 +40,12 @@ class PumpStationPlant(ac.Model):
             for stage in range(3)
             if self.staged
         ]
+        speeds: list[ac.Var | float] = [switch.on for switch in self.switches] if self.staged else [0.0] * 3
         self.pumps = [
             Pump(
                 curve=QuadraticCurve(rated_flow=0.55, rated_head=10.0, shutoff_head=16.0), efficiency=0.75, speed=speed
             )
-            for speed in ([switch.on for switch in self.switches] or [0.0] * 3)
+            for speed in speeds
         ]
 
     def equations(self, eq: ac.Equations) -> None:

@@ -136,4 +136,4 @@ def _in_sparse_order(equations: Any, dae: Dae, unknowns: Places) -> Places:
     if not len(unknowns):
         return unknowns
     pattern = ca.jacobian_sparsity(equations[(unknowns - dae.at_x.start).tolist(), 0], dae.point[unknowns.tolist(), 0])
-    return unknowns[np.array((pattern + pattern.T + ca.Sparsity.diag(len(unknowns))).amd())]
+    return unknowns.take((pattern + pattern.T + ca.Sparsity.diag(len(unknowns))).amd())

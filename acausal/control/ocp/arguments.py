@@ -11,7 +11,7 @@ from acausal.analysis.terms import resolved
 from acausal.control.ocp.formulation.on_off import OnOff
 from acausal.control.ocp.formulation.spec import Constraint, DecisionVariable, depends_on
 from acausal.errors import ModelError, UsageError, listing, suggestion
-from acausal.language.expressions import Expr, scalars
+from acausal.language.expressions import Expr, Scalar, scalars
 from acausal.language.series import is_pandas
 from acausal.language.symbols import Declared, Param, Symbol, derivative_of
 from acausal.language.values import in_si, spread
@@ -136,7 +136,7 @@ def scenarios(settings: Settings, given: Any, controls: list[DecisionVariable]) 
     listed = tuple(given)
     if not 1 <= len(listed) <= _MAX_SCENARIOS:
         raise ModelError(f"scenarios must hold from 1 to {_MAX_SCENARIOS} forecasts, not {len(listed):,}.")
-    names = {control.symbol: control.name for control in controls}
+    names: dict[Scalar, str] = {control.symbol: control.name for control in controls}
     for scenario in listed:
         if not (isinstance(scenario, Mapping) or is_pandas(scenario)):
             raise UsageError(f"Each scenario must be a dict from inputs to series, not a {type(scenario).__name__}.")
@@ -154,7 +154,7 @@ def refuse_inputs_of_scenarios(settings: Settings, inputs: Values | None, scenar
     named = [{item for key in each for item in scalars(settings.lookup(key))} for each in (inputs, *scenarios)]
     for symbol in set.intersection(*named):
         raise ModelError(
-            f"The scenarios set {settings.lookup.name(symbol)}. Give its new forecasts in scenarios=[...]."
+            f"The scenarios set {settings.structure.flat.text(symbol)}. Give its new forecasts in scenarios=[...]."
         )
 
 

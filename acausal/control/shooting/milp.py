@@ -73,7 +73,7 @@ class Milp:
         matrix = csr_array((np.concatenate(entries), np.concatenate(places), starts), (len(places), len(self._costs)))
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
-        is_integer = np.zeros(len(self._costs))
+        is_integer = np.zeros(len(self._costs), dtype=np.int64)
         integers = self._binaries[~np.broadcast_to(relaxed, self._program.size)[self._binaries]]
         is_integer[integers] = 1
         found = milp(

@@ -157,7 +157,7 @@ class OnOffSearch:
         while budget > 0:
             best = ranking.best
             gradients, rows, jacobian = self._linearize(best, starts=True).derivatives
-            pairs = np.count_nonzero(self.schedules.is_binary) <= _MOST_MOVES_FOR_PAIRS
+            pairs = int(self.schedules.is_binary.sum()) <= _MOST_MOVES_FOR_PAIRS
             plans = np.array(list(self.schedules.neighbours(best.x, pairs=pairs)))
             changes = plans - best.x
             residuals = best.residuals[rows] + changes @ jacobian.T

@@ -67,7 +67,7 @@ class Predictor:
         self._spec = spec
         self._dae = dae
         self._moving = moving
-        self._options = options
+        self.options = options
         self._intervals = intervals
         self._controls = np.array([spec.input_index[symbol] for symbol in spec.control_symbols], dtype=np.int64)
         self._p = settings_of(spec.start).p.copy()
@@ -85,7 +85,7 @@ class Predictor:
         spec = self._spec
         self._p[:] = settings.p
         edges = origin.start.time + spec.period * np.arange(spec.steps + 1)
-        trajectory = PlanRun(settings, origin.start, self._options, edges, self._controls, plan, self._intervals)
+        trajectory = PlanRun(settings, origin.start, self.options, edges, self._controls, plan, self._intervals)
         trajectory.complete(check)
         previous = np.where(self._has_past(origin), origin.before[self._dae.at_u][self._controls], plan[0])
         rates = np.diff(plan, axis=0, prepend=previous[None]) / spec.period
@@ -122,7 +122,7 @@ class Predictor:
     ) -> tuple[Floats, OperatingPoint]:
         """The largest residual of each constraint in each step of a short plan, and the point after its first step."""
         edges = start.time + self._spec.period * np.arange(len(plan) + 1)
-        run = PlanRun(settings, start, self._options, edges, self._controls, plan, self._intervals)
+        run = PlanRun(settings, start, self.options, edges, self._controls, plan, self._intervals)
         run.complete(check)
         peaks = np.full((len(plan), len(self.goals.constraints)), -np.inf)
         for arc in run.history:
@@ -162,7 +162,7 @@ class Predictor:
         by_rates[:, 0] *= self._has_past(origin)
         gradients += by_rates / self._spec.period
         gradients[:, :-1] -= by_rates[:, 1:] / self._spec.period
-        return gradients[np.append(0, 1 + order.argsort())]
+        return np.asarray(gradients[np.append(0, 1 + order.argsort())])
 
     def _has_past(self, origin: HorizonStart) -> list[bool]:
         return [symbol not in origin.unknown for symbol in self._spec.control_symbols]
@@ -184,7 +184,7 @@ class Predictor:
         for _, arc in arcs:
             own = self._functions_of(arc.dae).along(arc.vectors)
             lengths = arc.vectors[2::2, 0] - arc.vectors[:-2:2, 0]
-            cost += lengths @ (own[:-2:2, 0] + 4 * own[1::2, 0] + own[2::2, 0]) / 6
+            cost += float(lengths @ (own[:-2:2, 0] + 4 * own[1::2, 0] + own[2::2, 0])) / 6
             values.append(own[:, 1:])
         if not residuals.size:
             return float(cost)

@@ -13,6 +13,7 @@ from acausal.control.monitor import Monitor
 from acausal.control.ocp.formulation.spec import OcpSpec
 from acausal.control.shooting.predictor import HorizonStart, Prediction, Predictor
 from acausal.errors import SimulationError
+from acausal.language.expressions import Scalar
 from acausal.language.units import Floats
 from acausal.results.result import settings_of
 from acausal.results.settings import Settings
@@ -182,7 +183,7 @@ class ShootingProgram:
     def known_hessian(self, trial: Trial) -> Floats:
         """That of the penalties on the changes of the controls themselves, which need not be learned."""
         hessian = np.zeros((self.size, self.size))
-        columns = {symbol: k for k, symbol in enumerate(self.spec.control_symbols)}
+        columns: dict[Scalar, int] = {symbol: k for k, symbol in enumerate(self.spec.control_symbols)}
         for k, change in enumerate(self.spec.goals.changes):
             if change.expression not in columns:
                 continue

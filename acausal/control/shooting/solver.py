@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from time import perf_counter
 from typing import NamedTuple
 
@@ -90,9 +91,7 @@ class SingleShooting:
         self._is_large = len(self.needed.intersection(self.dae.states)) >= LARGE_MODEL
         rtol = spec.rtol or (_LARGE_RTOL if self._is_large else _SMALL_RTOL)
         self._is_quick = rtol >= _LOOSE_RTOL
-        # Each move restarts the solver, which costs a Rosenbrock method nothing.
-        solver = "rodas4" if library() and not (self._is_quick or self.dae.torn) else "auto"
-        self.options = Options.checked(rtol, None, solver, None)
+        self.options = Options.checked(rtol, None, self._solver_name(), None)
         self._build()
         self.reset()
 
@@ -137,6 +136,14 @@ class SingleShooting:
             self._goals = self._goals.with_constraints(passed)
             self._constraint_scales = None
             self._build()
+
+    def _solver_name(self) -> str:
+        """Each move restarts the solver, which costs a Rosenbrock method nothing."""
+        if self.dae.torn or not library():
+            return "auto"
+        if self._is_quick:  # "auto" would take a tenth of the tolerance, and twice the time
+            return "ros23" if self._is_large else "auto"
+        return "rodas4"
 
     def _build(self) -> None:
         spec = self.spec
@@ -218,6 +225,9 @@ class SingleShooting:
         low, high = (np.where(has_range, bound, guess) for bound in (program.lower, program.upper))
         for x in (guess,) if self.spec.has_on_off else (guess, (low + high) / 2, low, high):
             trial = program.evaluate(x, interruptible=False)
+            if trial is None and program.failure and self._predictor.options.solver != "auto":
+                self.options = self._predictor.options = replace(self.options, solver="auto")  # which has a fallback
+                trial = program.evaluate(x, interruptible=False)
             if trial is not None:
                 return trial
         cause = f"the first guess cannot be simulated. {program.failure}"

@@ -78,7 +78,8 @@ class TrustRegionSqp:
                 return True
             self._set_ceiling(step)
             before = self._value(self.trial.costs, self.trial.residuals)
-            predicted = before - self._value(*self._linear(step.change)) - step.change @ self._hessian @ step.change / 2
+            curvature = float(step.change @ self._hessian @ step.change)
+            predicted = before - self._value(*self._linear(step.change)) - curvature / 2
             enough = self._ranking.least_gain(self.trial, effort.tolerance)
             if predicted <= (0.1 * enough if self._ranking.is_feasible(self.trial) else 1e-3 * enough):
                 return True

@@ -137,9 +137,11 @@ class Switches:
             on_freezing = f"Freezing them is no remedy: it would cut {freezing.describe(spec, lost)}."
         else:
             on_freezing = 'Or choose switches="freeze" to keep them as they are at the start.'
+        can_shoot = not (spec.parameters or spec.has_free_end or self._dae.layout.delays)
+        on_shooting = '\nmethod="single-shooting", without switches=, simulates them as they are.' if can_shoot else ""
         return ModelError(
             f"The cost or the constraints depend on {counted(len(jumps) + len(whens), 'switch')}, which an optimizer "
-            f"cannot see past:\n{freezing.cite(spec, jumps, whens)}\n{on_smoothing} {on_freezing}"
+            f"cannot see past:\n{freezing.cite(spec, jumps, whens)}\n{on_smoothing} {on_freezing}{on_shooting}"
         )
 
 
