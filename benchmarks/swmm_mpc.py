@@ -1,118 +1,146 @@
-"""MPC of pystorms' scenario zeta, generated from its input file, with SWMM itself as the plant.
+"""MPC of pystorms' scenarios on the models that are read from their files, with SWMM itself as the plant.
 
-python benchmarks/swmm_mpc.py [PLOT.png]
+python benchmarks/swmm_mpc.py [SCENARIO ...] [--keep FILE.json] [--only CONTROLLER]
+
+Each run is added to the file as it ends, and is not made again. The table has all that the file holds.
 """
 
+import argparse
+import importlib
+import json
+import re
 import sys
 import time
 from collections import Counter
 from multiprocessing import Pool
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 import numpy as np
-import pystorms
+
 
 import acausal as ac
-from acausal.library import swmm, water
+from acausal import HOUR
+from acausal.library import rtc, swmm
+from acausal.library.rtc import assets
 
-PERIOD, STEPS = 900, 24
-TREATED = 0.1  # pystorms' reward for each m3 that reaches the treatment plant
-LEFT_OVER = 0.2  # assumed: the risk that a m3 still stored at the horizon spills later
-
-
-class Basin(ac.Model):
-    """A tank and its orifice. The optimiser chooses the spill, which costs, so it spills only what does not fit."""
-
-    area: ac.Param = ac.param(unit="m2")
-    full: ac.Param = ac.param(unit="m")
-    capacity: ac.Param = ac.param(unit="m2.5/s")
-    depth: ac.Var = ac.var(unit="m", start=0.0)
-    outflow: ac.Var = ac.var(unit="m3/s")
-    local: ac.Var = ac.input(0.0, unit="m3/s")
-    upstream: ac.Var = ac.input(0.0, unit="m3/s")
-    opening: ac.Var = ac.input(1.0, unit="1")
-    spill: ac.Var = ac.input(0.0, unit="m3/s")
-
-    def equations(self, eq):
-        eq.add(
-            self.area * ac.der(self.depth) == self.local + self.upstream - self.outflow - self.spill,
-            self.outflow == self.opening * self.capacity * ac.smooth.signed_sqrt(self.depth, 0.2),
-        )
+FOOT = 0.3048
+CFS = FOOT**3
+MARGIN = 0.9  # assumed: the share of a limit that the controller aims at, since its model is not the plant
+WRONG = -0.3  # the wrong forecast has three tenths too little rain
+LEVELS = (1.0, 0.5, 0.2, 0.1, 0.05, 0.02)  # of equal filling's mean opening; the best counts
 
 
-class Basins(ac.Model):
-    """An imported network, reduced to the nodes that orifices drain. The pipes between them take no time.
-
-    `run` is a run of the network. It gives the parameters, and the forecast of what reaches each basin from the land.
-    """
-
-    run: ac.Result
-
-    def build(self):
-        run, network = self.run, self.run.model
-        self.valve = {
-            network.ends[n][0]: n for n, link in network.link.items() if isinstance(link, water.ShapedOrifice)
-        }
-        self._below = dict(network.ends.values())
-        arriving = Counter()
-        for name, node in network.node.items():
-            if isinstance(node, water.Node):
-                spilt = 0 if name in self.valve else run[node.flooded_volume]
-                arriving[self._receiver(name)] += run[node.supplied_volume] - spilt
-        self.basin = {}
-        for name, valve in self.valve.items():
-            node, orifice = network.node[name], network.link[valve]
-            self.basin[name] = Basin(
-                area=node.volumes[-1] / node.depths[-1],
-                full=node.depths[-1],
-                capacity=run[orifice.coefficient][0] * orifice.outline.areas[-1] * np.sqrt(2 * 9.81),
-                local=ac.Series(run.time[:-1], np.diff(arriving[name]) / np.diff(run.time), hold=True),
-            )
-
-    def equations(self, eq):
-        for name, basin in self.basin.items():
-            eq.add(basin.upstream == self.outflow_to(name))
-
-    def outflow_to(self, receiver):
-        """From all basins, to a basin; or with None, out of the network."""
-        return sum(b.outflow for name, b in self.basin.items() if self._receiver(self._below[name]) == receiver)
-
-    def _receiver(self, node):
-        while node is not None and node not in self.valve:
-            node = self._below.get(node)
-        return node
+def over(value, limit):
+    """By how much a value in SI passes a limit."""
+    return ac.maximum(value - limit, 0)
 
 
-def predictive(scenario, statuses):
-    """The controller, as a function from the time and the tanks' depths to the openings."""
-    network = swmm.read_inp(scenario.config["swmm_input"])
-    m = Basins(run=ac.compile(network).simulate(network.duration, step=300, rtol=swmm.RTOL))
-    opening = {m.valve[name]: basin.opening for name, basin in m.basin.items()}
-    valves = [opening[name] for name in scenario.config["action_space"]]
-    controls = dict.fromkeys(valves, (0, 1)) | {basin.spill: (0, None) for basin in m.basin.values()}
-    problem = ac.OptimalControl(ac.compile(m), controls, horizon=PERIOD * STEPS, steps=STEPS, degree=1)
-    for name, basin in m.basin.items():
-        # Spilling from a basin that is not full costs a little more, since the plant cannot do that.
-        price = scenario.penalty_weight[name] + 0.1 * (1 - basin.depth / basin.full)
-        problem.minimize(integral=price * basin.spill, final=LEFT_OVER * basin.area * basin.depth)
-        problem.subject_to(basin.depth <= basin.full, basin.depth >= 0)
-    problem.minimize(integral=-TREATED * m.outflow_to(None), changes=dict.fromkeys(valves, 0.5))
-    mpc, depths, held = ac.MPC(problem), [m.basin[name].depth for name, _ in scenario.config["states"]], {}
+def freeboard(network, names):
+    """What these nodes hold over the margin, in m3. Flooding itself gives no sign before it begins."""
+    nodes = [(network.node[name], MARGIN * assets.rim_of(network, name)) for name in names]
+    return sum(over(node.volume, float(np.interp(depth, node.depths, node.volumes))) for node, depth in nodes)
 
-    def control(now, measured):
-        if (tick := now // PERIOD) not in held:
-            move = mpc.step(dict(zip(depths, measured, strict=True)), time=tick * PERIOD)
-            held[tick] = [float(np.clip(move[valve], 0, 1)) for valve in valves]
-            statuses.append(move.status)
-        return held[tick]
+
+def theta(problem, network, scenario):
+    problem.minimize(integral=over(network.link["8"].flow, MARGIN * scenario.threshold))
+    problem.minimize(integral=freeboard(network, ["P1", "P2"]) / HOUR)
+
+
+def gamma(problem, network, scenario):
+    gates = scenario.config["action_space"]
+    problem.minimize(integral=sum(over(network.link[name].flow, MARGIN * 4 * CFS) for name in gates))
+    problem.minimize(integral=freeboard(network, targets(scenario, "flooding")) / HOUR)
+
+
+def delta(problem, network, scenario):
+    """Its penalties on depth are exponential. Here they are squares, in widths of the band to the hard limit."""
+    problem.minimize(integral=over(network.link["conduit_Eout"].flow, MARGIN * scenario.threshold * CFS))
+    for name, limits in scenario.depth_thresholds.items():
+        depth = network.node[name].depth / FOOT
+        most, least, high, low = limits if len(limits) == 4 else (limits[1], -1, limits[0], 0)
+        problem.minimize(integral=(over(depth, high) / (most - high)) ** 2 + (over(low, depth) / (low - least)) ** 2)
+
+
+def epsilon(problem, network, scenario):
+    """A kg of solids over the limit costs as a m3 of overflow."""
+    above = network.node[network.ends["001"][0]]
+    problem.minimize(integral=over(network.link["001"].flow * above.concentration["TSS"], MARGIN * 1.075))
+    problem.minimize(integral=freeboard(network, targets(scenario, "flooding")) / HOUR)
+
+
+def zeta(problem, network, scenario):
+    problem.minimize(integral=-0.1 * network.link["C14"].flow)
+
+
+def targets(scenario, kind):
+    return [target[0] for target in scenario.config["performance_targets"] if target[1] == kind]
+
+
+class Setting(NamedTuple):
+    period: float
+    horizon: float
+    deadline: float
+    weights: dict
+    cost: object = None
+
+
+CREEK = {f"node.{name}": 2 for name in ("T6", "CSO7", "CSO9")}
+SETTINGS = {
+    "theta": Setting(900, 6 * HOUR, 2, {"flooding": 100, "storage": 0.02}, theta),
+    "alpha": Setting(300, HOUR, 2, {"flooding": 100, "storage": 0.02} | {f"link.W{k}": 1 for k in range(1, 6)}),
+    "zeta": Setting(900, 6 * HOUR, 2, {"flooding": 1, **CREEK}, zeta),
+    "delta": Setting(1800, 6 * HOUR, 2, {"flooding": 100, "storage": 0}, delta),
+    "gamma": Setting(HOUR, 12 * HOUR, 2, {"flooding": 100}, gamma),
+    "epsilon": Setting(HOUR, 8 * HOUR, 1, {"flooding": 100, "storage": 0.01}, epsilon),
+}
+
+
+def depth_of(scenario, network, name):
+    return scenario.env.methods["depthN"](name) * assets.layout_of(network).options.length
+
+
+def predictive(scenario, network, setting, error, moves):
+    """It reads the depths at the nodes that the scenario lists as its states."""
+    controller = rtc.NetworkController(
+        network,
+        setting.period,
+        setting.horizon,
+        weights=setting.weights,
+        cost=setting.cost and (lambda problem: setting.cost(problem, network, scenario)),
+        forecast_error=error,
+        deadline=setting.deadline,
+    )
+    inner = assets.inner_nodes(network)
+    gauges = [state[0] for state in scenario.config["states"] if state[1] == "depthN" and state[0] in inner]
+
+    def control(now):
+        settings = controller.step(now, {name: depth_of(scenario, network, name) for name in gauges})
+        moves.append(controller.move.status)
+        return [settings[name] for name in scenario.config["action_space"]]
 
     return control
 
 
-def equal_filling(scenario, statuses):
-    """As in pystorms' tutorial: the fullest tank's valve opens, and the emptiest one's is throttled."""
+def equal_filling(scenario, network, level):
+    """Each gate opens in proportion to how full its node is beside the mean, and fully when that is nearly full."""
+    nodes = [network.ends[name][0] for name in scenario.config["action_space"]]
+    rims = np.array([assets.rim_of(network, name) for name in nodes])
+
+    def control(now):
+        filling = np.array([depth_of(scenario, network, name) for name in nodes]) / rims
+        return np.where(filling > MARGIN, 1, np.minimum(level * filling / max(filling.mean(), 1e-9), 1))
+
+    return control
+
+
+def tutorial_filling(scenario):
+    """As in pystorms' tutorial for zeta: the fullest tank's valve opens, and the emptiest one's is throttled."""
     usual, throttled = [0.2366, 0.6508, 0.3523, 0.4303], [0.1075, 0.3159, 0.1894, 0.1687]
 
-    def control(now, depths):
+    def control(now):
+        depths = scenario.state()
         openings = list(usual)
         if depths.max() >= 1:
             valve_of = {1: 0, 2: 1, 3: 2}  # by tank; any other counts as the last valve's
@@ -124,58 +152,80 @@ def equal_filling(scenario, statuses):
     return control
 
 
-def uncontrolled(scenario, statuses):
-    return lambda now, depths: [1.0] * len(scenario.config["action_space"])
+def open_scenario(name, folder):
+    """On a copy of its file. SWMM 5.2 refuses delta's moisture deficits of 4, so the copy has the most it takes, 1."""
+    module = importlib.import_module(f"pystorms.scenarios.{name}")
+    text = Path(module.load_network(name)).read_text("latin-1")
+    if name == "delta":
+        text = re.sub(r"(?m)^(sc_\w+ +3 +0\.5 +)4\b", r"\g<1>1", text)
+    copy = Path(folder, f"{name}.inp")
+    copy.write_text(text, "latin-1")
+    module.load_network = lambda _: str(copy)
+    return getattr(module, name)(), copy
 
 
-def closed_loop(controller):
-    """The cells of a row of the table, and the depths and openings by name."""
-    scenario, moves, began = pystorms.scenarios.zeta(), [], time.process_time()
-    control = controller(scenario, moves)
-    start, rows, done = scenario.env.sim.start_time, [], False
-    while not done:
-        now = (scenario.env.sim.current_time - start).total_seconds() if rows else 0.0
-        depths = scenario.state()
-        rows.append([now / 3600, *depths, *(openings := control(now, depths))])
-        done = scenario.step(openings)
-    steps = np.diff([(moment - start).total_seconds() for moment in scenario.data_log["simulation_time"]], prepend=0)
-    overflow = {name: np.maximum(steps, 0) @ rates for name, rates in scenario.data_log["flooding"].items()}
-    creek = sum(volume for name, volume in overflow.items() if scenario.penalty_weight[name] > 1)
-    figures = (
-        scenario.performance(),
-        scenario.performance() - creek,
-        sum(overflow.values()),
-        creek,
-        time.process_time() - began,
-    )
-    names = ["hours", *(f"{name}, m" for name, _ in scenario.config["states"]), *scenario.config["action_space"]]
-    cells = [*(f"{figure:,.0f}" for figure in figures), ", ".join(f"{n} {kind}" for kind, n in Counter(moves).items())]
-    return cells, dict(zip(names, np.array(rows).T, strict=True))
+def closed_loop(name, kind, value):
+    """The scenario's own cost, and how the run went."""
+    began = time.process_time()
+    setting = SETTINGS[name]
+    moves = []
+    with TemporaryDirectory() as folder:
+        scenario, path = open_scenario(name, folder)
+        gates = tuple(scenario.config["action_space"])
+        network = swmm.Network(path=path, freed=gates, ignore=() if name == "epsilon" else ["POLLUTANTS"])
+        period = 1  # the rules act at each of SWMM's steps
+        if kind == "MPC":
+            control, period = predictive(scenario, network, setting, value, moves), setting.period
+        elif kind == "no control":
+            control = lambda now: [1.0] * len(gates)  # noqa: E731
+        else:
+            control = tutorial_filling(scenario) if name == "zeta" else equal_filling(scenario, network, value)
+        now, last, done = 0.0, None, False
+        while not done:
+            if (tick := now // period) != last:
+                last, settings = tick, control(tick * period)
+            done = scenario.step(settings)
+            now = (scenario.data_log["simulation_time"][-1] - network.start).total_seconds()
+    return {"cost": scenario.performance(), "seconds": time.process_time() - began, "moves": Counter(moves)}
 
 
-def plot(runs, path):
-    import matplotlib.pyplot as plt
+def runs_of(name):
+    filling = [("equal filling", level) for level in (LEVELS[:1] if name == "zeta" else LEVELS)]
+    return [("no control", 0), *filling, ("MPC", 0), ("MPC", WRONG)]
 
-    figure, panels = plt.subplots(10, sharex=True, figsize=(10, 14), layout="constrained")
-    for title, (_, series) in runs.items():
-        for panel, name in zip(panels, list(series)[1:], strict=True):
-            panel.plot(series["hours"], series[name], label=title)
-            panel.set_ylabel(name)
-    panels[0].legend()
-    panels[-1].set_xlabel("hours")
-    figure.savefig(path)
+
+def print_table(kept):
+    print("| scenario | no control | equal filling | MPC | MPC, wrong forecast | CPU for MPC, s | its moves |")
+    print("|---" * 7 + "|")
+    for name in SETTINGS:
+        runs = [kept.get(f"{name}, {kind}, {value}") for kind, value in runs_of(name)]
+        costs = [run["cost"] if run else np.inf for run in runs]
+        costs = [costs[0], min(costs[1:-2]), *costs[-2:]]
+        cells = [f"{cost:,.0f}" if cost < np.inf else "not run" for cost in costs]
+        if mpc := runs[-2]:
+            cells += [f"{mpc['seconds']:.0f}", ", ".join(f"{count} {kind}" for kind, count in mpc["moves"].items())]
+        print(f"| {name} | {' | '.join(cells)} |")
 
 
 def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scenarios", nargs="*", default=list(SETTINGS))
+    parser.add_argument("--keep", type=Path, default=Path("swmm_mpc.json"))
+    parser.add_argument("--only", choices=("no control", "equal filling", "MPC"), action="append")
+    options = parser.parse_args()
+
+    def kept():
+        return json.loads(options.keep.read_text()) if options.keep.exists() else {}
+
     with Pool(1, maxtasksperchild=1) as pool:  # pystorms can open one scenario in a process
-        controllers = {"no control": uncontrolled, "equal filling": equal_filling, "MPC": predictive}
-        runs = {title: pool.apply(closed_loop, [controller]) for title, controller in controllers.items()}
-    print("| | pystorms' cost | with the creek counted once | overflow, m³ | to the creek | CPU, s | moves |")
-    print("|---" * 7 + "|")
-    for title, (cells, _) in runs.items():
-        print(f"| {title} | {' | '.join(cells)} |")
-    for path in sys.argv[1:]:
-        plot(runs, path)
+        for name in options.scenarios:
+            for kind, value in runs_of(name):
+                key = f"{name}, {kind}, {value}"
+                if key not in kept() and kind in (options.only or [kind]):
+                    run = pool.apply(closed_loop, [name, kind, value])
+                    options.keep.write_text(json.dumps(kept() | {key: run}, indent=1))
+                    print(key, run, file=sys.stderr, flush=True)
+    print_table(kept())
 
 
 if __name__ == "__main__":

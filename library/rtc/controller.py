@@ -4,11 +4,12 @@ import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
 import acausal as ac
-from acausal.library import swmm
+from acausal.library import swmm, water
 from acausal.library.rtc import assets
 from acausal.library.rtc.prices import Prices
 from acausal.library.swmm.controls import actuator
@@ -49,6 +50,8 @@ class NetworkController:
     ----------
     links : list of str
         Those that it controls.
+    system : System
+        The compiled network.
     move : Move or None
         The last one, with its status, its plan and the time that it took.
 
@@ -106,10 +109,12 @@ class NetworkController:
         self._network = network
         self._settings = {name: actuator(network.link[name]) for name in self.links}
         prices = Prices(network, [assets.find_link(network, n).name for n in assets.as_list(overflows)], weights)
-        inputs = forecasts(network, forecast_error)
+        inputs: dict[Any, Any] = forecasts(network, forecast_error)
         inputs |= {self._settings[name]: series for name, series in (history or {}).items()}
         self.system = system = ac.compile(network)
         point = system.simulate(start, step=start, inputs=inputs, rtol=swmm.RTOL).at(start) if start else None
+        # The first guess has the pumps running. One that rested at the start would stay off for the whole horizon.
+        inputs |= {self._settings[name]: 1.0 for name in self.links if assets.is_pump(network, name) and not on_off}
         problem = ac.OptimalControl(
             system,
             {
@@ -151,7 +156,7 @@ class NetworkController:
         return {name: float(move[setting]) for name, setting in self._settings.items()}
 
 
-def _volume_at(node: "ac.Model", depth: float) -> float:
+def _volume_at(node: water.Node, depth: float) -> float:
     """The state that a level stands for."""
     depths, volumes = node.depths, node.volumes
     ponded = max(depth - depths[-1], 0) * (volumes[-1] - volumes[-2]) / (depths[-1] - depths[-2])
