@@ -20,6 +20,8 @@ def check(options: argparse.Namespace) -> None:
     request = Request(*set_values(study, options))
     system = compiled(study, request)
     print(system)
+    if study.system:  # an FMU, which shows no equations
+        return
     if options.equations:
         print("", *system.equations, sep="\n")
     # The names and ranges of what --set gives are checked too. An input may get its value later, in the run.
