@@ -19,7 +19,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-
 import acausal as ac
 from acausal import HOUR
 from acausal.library import rtc, swmm

@@ -12,6 +12,7 @@ from acausal.cli.arguments import assignments, duration
 from acausal.cli.outputs import check_paths, protect_inputs
 from acausal.errors import DataError, ModelError
 from acausal.library import rtc
+from acausal.library.rtc.assets import is_pump
 from acausal.library.swmm.sections import InputFile
 
 _REDRAW = 0.2  # s, on a terminal
@@ -52,7 +53,8 @@ def control(options: argparse.Namespace) -> None:
     for note in comparison.notes:
         print(f"note: {note}", file=sys.stderr)
     print(comparison)
-    comparison.moves.to_csv(moves, float_format="%.10g")
+    inputs = {n: f"link.{n}.{'speed' if is_pump(comparison.network, str(n)) else 'opening'}" for n in comparison.moves}
+    comparison.moves.rename(columns=inputs).to_csv(moves, float_format="%.10g")
     comparison.plot(plot)
     if comparison.rules.result and comparison.mpc.result and options.report:
         runs = {"rules": comparison.rules.result, "MPC": comparison.mpc.result}

@@ -1,6 +1,9 @@
 """What a network has to control, to measure and to protect."""
 
 from collections.abc import Iterable
+from typing import TypeVar
+
+import numpy as np
 
 import acausal as ac
 from acausal.library import swmm, water
@@ -8,6 +11,7 @@ from acausal.library.swmm.layout import Layout, Route, Site
 from acausal.library.swmm.source import Names, hint
 from acausal.library.swmm.storage import StorageProfile
 
+_Part = TypeVar("_Part", Route, Site)
 _MOVABLE = ("ORIFICES", "WEIRS", "PUMPS")
 
 
@@ -16,16 +20,14 @@ def layout_of(network: swmm.Network) -> Layout:
 
 
 def find_link(network: swmm.Network, name: str) -> Route:
-    route: Route = _find(layout_of(network).routes, name, "link")
-    return route
+    return _find(layout_of(network).routes, name, "link")
 
 
 def find_node(network: swmm.Network, name: str) -> Site:
-    site: Site = _find(layout_of(network).sites, name, "node")
-    return site
+    return _find(layout_of(network).sites, name, "node")
 
 
-def _find(named: Names[Route] | Names[Site], name: str, kind: str) -> "Route | Site":
+def _find(named: Names[_Part], name: str, kind: str) -> _Part:
     """As in SWMM, capitals do not matter."""
     if not isinstance(name, str):
         raise ac.UsageError(f"A {kind} is given by its name in the file, not as {name!r:.60}.")
@@ -95,6 +97,13 @@ def inner_nodes(network: swmm.Network) -> dict[str, water.Node]:
 def rim_of(network: swmm.Network, name: str) -> float:
     """The depth of a full node, in m."""
     return StorageProfile(find_node(network, name), layout_of(network)).full
+
+
+def ponded_volume(network: swmm.Network, name: str) -> ac.Expr:
+    """What stands over the rim of a node that ponds."""
+    node = network.node[name]
+    full = float(np.interp(rim_of(network, name), node.depths, node.volumes))
+    return ac.maximum(node.volume - ac.quantity(full, "m3"), 0)
 
 
 def stored_volume(network: swmm.Network) -> ac.Expr:

@@ -106,7 +106,7 @@ class Comparison:
         seconds = self.steps["seconds"]
         statuses = ", ".join(f"{count:,} {status}" for status, count in self.steps["status"].value_counts().items())
         yield f"{self.network.path}: {self.mpc.time[-1] / HOUR:,.4g} h, with {plant} as the plant"
-        yield f"controlled  {_listed(list(self.moves))}"
+        yield f"controlled  {_listed(list(self.moves.columns))}"
         yield f"measured    {_listed(list(self.mpc.depths))}"
         yield f"overflows   {_listed(list(self.prices.links))}"
         yield f"moves       every {self.period / 60:g} min, looking {self.horizon / HOUR:.3g} h ahead: {statuses}"

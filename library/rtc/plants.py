@@ -79,19 +79,26 @@ def operation_of(result: ac.Result, instruments: Instruments) -> Operation:
     assert isinstance(network, swmm.Network)
     summary = reporting.summarize(result, overflows=instruments.overflows)
     nothing = np.zeros(len(result.time))
-    flooded = (network.node[name] for name in summary.flooding.index)
     return Operation(
         overflow={str(name): max(volume, 0.0) for name, volume in summary.overflows["volume"].items()},
         flooding={str(name): volume for name, volume in summary.flooding["volume"].items()},
         outflow={str(name): volume for name, volume in summary.outfalls["volume"].items()},
         time=result.time,
         overflow_rate=sum((result[network.link[name].flow] for name in instruments.overflows), nothing),
-        flooding_rate=sum((result[node.flooding] for node in flooded), nothing),
+        flooding_rate=sum((_flooding(result, network, name) for name in summary.flooding.index), nothing),
         stored=result[assets.stored_volume(network)],
         depths={name: result[network.node[name].depth] for name in instruments.gauges},
         settings={name: _setting(result, network, name) for name in instruments.links},
         result=result,
     )
+
+
+def _flooding(result: ac.Result, network: swmm.Network, name: str) -> Floats:
+    """The flow over a node's rim."""
+    node = network.node[name]
+    if node.ponds:
+        return np.maximum(np.gradient(result[assets.ponded_volume(network, name)], result.time), 0)
+    return np.asarray(result[node.flooding])
 
 
 def _setting(result: ac.Result, network: swmm.Network, link: str) -> ac.Series:

@@ -4,8 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from numbers import Real
 
-import numpy as np
-
 import acausal as ac
 from acausal import HOUR
 from acausal.library import swmm
@@ -64,8 +62,7 @@ def _flooding(network: swmm.Network, name: str) -> ac.Expr:
     if not node.ponds:
         flooding: ac.Expr = node.flooding / _M3_A_SECOND
         return flooding
-    full = float(np.interp(assets.rim_of(network, name), node.depths, node.volumes))
-    return ac.maximum(node.volume / _M3 - full, 0) / _PONDING_TIME
+    return assets.ponded_volume(network, name) / _M3 / _PONDING_TIME
 
 
 def _checked(weights: Mapping[str, float] | None) -> dict[str, float]:

@@ -90,7 +90,7 @@ def test_the_command_prints_and_saves(wells, capsys):
     printed = capsys.readouterr().out
     assert "MPC does not improve on the file's rules" in printed
     assert "stored at the end" in printed
-    assert list(pd.read_csv("wells-moves.csv")) == ["time", "P-1", "P2"]
+    assert list(pd.read_csv("wells-moves.csv")) == ["time", "link.P-1.speed", "link.P2.speed"]
     assert (wells.parent / "wells-control.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -111,6 +111,15 @@ def test_the_command_prints_and_saves(wells, capsys):
 def test_a_bad_option_is_explained(wells, capsys, arguments, message):
     assert main(["control", "wells.inp", *arguments]) == 1
     assert message in capsys.readouterr().err
+
+
+def test_water_that_ponds_counts_as_flooding(wells):
+    ponding = WELLS.replace("[STORAGE]", "ALLOW_PONDING YES\n[JUNCTIONS]").replace("FUNCTIONAL 0 0 50", "0 100")
+    wells.write_text(ponding, "utf-8")
+    comparison = rtc.control_network(wells, ["P2"], stop=1200, **QUICK)
+    assert comparison.rules.flooding == pytest.approx({"Brønd.1": 60, "Other": 60}, abs=3)  # a junction holds 2.3 m3
+    assert comparison.mpc.flooding == pytest.approx({"Brønd.1": 60}, abs=3)
+    assert comparison.mpc.flooding_rate[-1] == pytest.approx(0.05, rel=0.01)
 
 
 def test_nothing_to_control(wells):
