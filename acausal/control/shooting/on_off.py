@@ -92,12 +92,17 @@ class OnOffSearch:
         if trial is None:
             return
         self._steer(trial)
-        # A cost that curves, as a sum of squares does, sends a MILP to the extremes. Its relaxed optimum is a guide.
+        # A cost that curves, as a sum of squares does, sends a MILP to the extremes. Other guides serve there.
         change = trial.costs.mean() - first.trial.costs.mean()
         error = change - first.derivatives.gradients.mean(axis=0) @ (trial.x - first.trial.x)
         if abs(error) > _CURVED * abs(program.stated_cost(trial)):
             rounded = self._steer(self._try(self.schedules.rounded(self._relax()[0])))
             self._report(rounded, "rounding the relaxed optimum")
+            greedy = self._try(steered(program, self.schedules, self._resting(trial.x), greedy=True))
+            if greedy is not None and not ranking.is_feasible(greedy):  # it is blind to the end of the horizon
+                x = RelaxAndFix(ranking, self.schedules, self._linearize(greedy)).plan(mends=1)
+                greedy = None if x is None else self._try(x)
+            self._report(greedy, "looking a few steps ahead")
 
     def _resting(self, x: Floats) -> Floats:
         return self.schedules.repaired(np.where(self.schedules.is_binary, 0.0, x))

@@ -119,17 +119,19 @@ class Predictor:
 
     def look_ahead(
         self, start: OperatingPoint, settings: Settings, plan: Floats, check: Callable[[], None]
-    ) -> tuple[Floats, OperatingPoint]:
-        """The largest residual of each constraint in each step of a short plan, and the point after its first step."""
+    ) -> tuple[Floats, float, OperatingPoint]:
+        """Of a short plan: each constraint's peak in each step, the running cost, and the point after one step."""
         edges = start.time + self._spec.period * np.arange(len(plan) + 1)
         run = PlanRun(settings, start, self.options, edges, self._controls, plan, self._intervals)
         run.complete(check)
         peaks = np.full((len(plan), len(self.goals.constraints)), -np.inf)
+        cost = 0.0
         for arc in run.history:
             if isinstance(arc, Arc):
-                residuals = self._functions_of(arc.dae).along(arc.vectors[1:])[:, 1:]
-                peaks[arc.step] = np.maximum(peaks[arc.step], residuals.max(axis=0))
-        return peaks, OperatingPoint(settings, float(edges[1]), run.rows[1], sampled=True)
+                values = self._functions_of(arc.dae).along(arc.vectors[1:])
+                peaks[arc.step] = np.maximum(peaks[arc.step], values[:, 1:].max(axis=0))
+                cost += float(np.diff(arc.vectors[::2, 0]) @ values[::2, 0])
+        return peaks, cost, OperatingPoint(settings, float(edges[1]), run.rows[1], sampled=True)
 
     def gradients(
         self,
