@@ -28,8 +28,9 @@ ENTRY_POINTS = (
 )
 # Users are handed these, and never construct them.
 HANDED_OUT = (
-    "Balance Calibration ClosedLoop Condition Dispatch Equations Estimate Event Expr FinalEquation LinearModel Move "
-    "OperatingPoint Param Result Schedule Sensitivities Simulation Solution System Tuning Uncertainty Var"
+    "Balance Calibration ClosedLoop Condition Dispatch Equations Estimate Event Expr FinalEquation FmuRun ImportedFmu "
+    "LinearModel Move OperatingPoint Param Result Schedule Sensitivities Simulation Solution System Tuning Uncertainty "
+    "Var"
 )
 
 
