@@ -83,6 +83,7 @@ class Machine(CStruct):
 
     def __init__(self, tape: Tape, *inputs: Floats) -> None:
         self._inputs = inputs  # the sources hold only their addresses
+        self._filled: list[tuple[Indices, Floats]] = []
         sources = [
             (array.ctypes.data, first, end - first, _STEADY if k == len(inputs) - 1 else _VARYING)
             for k, (array, (first, end)) in enumerate(zip(inputs, pairwise(tape.input_ends), strict=True))
@@ -99,7 +100,8 @@ class Machine(CStruct):
         )
 
     def filler(self, places: Indices, out: Floats) -> Callable[[], None]:
-        """A call that puts the values at `places` in `out`. The caller keeps both, and the machine, alive."""
+        """A call that puts the values at `places` in `out`. The caller keeps the machine alive."""
+        self._filled.append((places, out))  # the call holds only their addresses
         return partial(library().run_tape, self.address, _VARYING, places.ctypes.data, len(out), out.ctypes.data)
 
 
