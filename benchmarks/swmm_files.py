@@ -28,7 +28,7 @@ LEAST_VOLUME = 1.0  # m3; an outfall that gets less has no hydrograph
 def ours(path, rtol):
     """The outfalls' flows, the volumes out and flooded, the balance, the CPU times and the memory in GB."""
     began = time.process_time()
-    network = swmm.read_inp(path, ignore=["WASHOFF"])
+    network = swmm.read_inp(path)
     system = ac.compile(network)
     compiled, step = time.process_time(), min(network.report_step, 60)
     system.simulate(1, step=step, rtol=rtol)  # the first run builds the solver
