@@ -85,6 +85,7 @@ nav:
           - how-to/swmm.md
           - how-to/hydrology.md
           - how-to/water-quality.md
+          - how-to/streets-and-culverts.md
           - how-to/modelica.md
       - Simulation:
           - how-to/simulate.md
@@ -98,6 +99,7 @@ nav:
           - how-to/linearize.md
           - how-to/optimal-control.md
           - how-to/mpc.md
+          - how-to/control-a-network.md
           - how-to/calibrate.md
           - how-to/estimate-states.md
       - Tools:
@@ -136,6 +138,7 @@ nav:
           - reference/control.md
           - reference/swmm.md
           - reference/reporting.md
+          - reference/rtc.md
       - reference/studies.md
       - reference/command.md
   - Explanation:
