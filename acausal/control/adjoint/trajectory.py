@@ -21,6 +21,7 @@ from acausal.results.result import OperatingPoint, Result, has_ticked, rows_of
 from acausal.results.settings import Settings
 from acausal.simulation.events.clocks import Clocks
 from acausal.simulation.events.iteration import EventIteration
+from acausal.simulation.failures import failure
 from acausal.simulation.inputs import Inputs
 from acausal.simulation.main_loop import MainLoop
 from acausal.simulation.simulation import LEAST_SAMPLES
@@ -133,6 +134,7 @@ class PlanRun(MainLoop):
         clocks = Clocks.of(settings, t, ticked=has_ticked(start))
         super().__init__(state, self._plan, clocks, EventIteration(state, resumed=True), Recorder(len(row), t, None))
         self.edges = edges
+        self.work = 0
         self.history: list[Arc | Jump] = []
         self._firings = state.firings
         self._shortest, self._longest = intervals
@@ -140,12 +142,15 @@ class PlanRun(MainLoop):
         self.rows: list[Floats] = []
         self.handle_instant(disturbed=True)
 
-    def complete(self, on_window: Callable[[], None]) -> None:
-        """Run to the end of the horizon. `on_window` may raise, to give up."""
+    def complete(self, on_window: Callable[[], None], most_work: float = math.inf) -> None:
+        """Run to the end of the horizon, or fail after `most_work` steps of the solver. `on_window` may raise too."""
 
         def after_window(_: float) -> None:
             self._keep_arc()
             on_window()
+            self.work += self.steps_taken
+            if self.work > most_work:
+                raise failure(self.state.time, "this plan takes the solver far more steps than the first did.")
 
         stop = float(self.edges[-1])
         self.advance(stop, (stop - self.state.time) / LEAST_SAMPLES, after_window)

@@ -25,7 +25,7 @@ _MOST_MILPS = 12
 _MOST_MISSES = 3  # MILPs in a row whose plans are no better
 _WORTHWHILE = 2e-3  # of the cost
 _LEAST_DISTANCE = 4  # in moves: two stretches shifted by a step each
-_NEIGHBOUR_STEPS = 1200  # simulated steps that may be spent on the neighbours of the best plan
+_NEIGHBOUR_STEPS = 3600  # simulated steps that may be spent on the neighbours of the best plan
 _MOST_MOVES_FOR_PAIRS = 48
 _POLISHING_ITERATIONS = 15
 _RELAXED_ITERATIONS = 60
@@ -67,12 +67,13 @@ class OnOffSearch:
         else:
             self._try(steered(self._program, self.schedules, self._resting(ranking.best.x)))
         self._cuts = [self._linearize(ranking.best)]
-        if np.count_nonzero(self.schedules.is_binary) <= _MOST_IN_ONE_MILP:
+        is_short = np.count_nonzero(self.schedules.is_binary) <= _MOST_IN_ONE_MILP
+        if is_short:
             self._follow_milps()
         else:
             self._decide_by_windows()
         if not is_large:
-            self._try_neighbours(_NEIGHBOUR_STEPS // self._program.spec.steps // (3 if is_warm else 1))
+            self._try_neighbours(_NEIGHBOUR_STEPS // self._program.spec.steps // (3 if is_warm or not is_short else 1))
         self._polish(ranking.best, effort.iterations)
         if not is_warm:
             self._bound()

@@ -80,13 +80,15 @@ class Predictor:
         self._is_direct = np.array([row.is_direct for row in goals.rows], dtype=bool)
         _ = self._functions_of(dae).linearization  # now, so that no step has to wait for it
 
-    def predict(self, origin: HorizonStart, settings: Settings, plan: Floats, check: Callable[[], None]) -> Prediction:
+    def predict(
+        self, origin: HorizonStart, settings: Settings, plan: Floats, check: Callable[[], None], most_work: float
+    ) -> Prediction:
         """Raises a SimulationError if the model fails. `check` is called now and then, and may raise."""
         spec = self._spec
         self._p[:] = settings.p
         edges = origin.start.time + spec.period * np.arange(spec.steps + 1)
         trajectory = PlanRun(settings, origin.start, self.options, edges, self._controls, plan, self._intervals)
-        trajectory.complete(check)
+        trajectory.complete(check, most_work)
         previous = np.where(self._has_past(origin), origin.before[self._dae.at_u][self._controls], plan[0])
         rates = np.diff(plan, axis=0, prepend=previous[None]) / spec.period
         arcs: list[list[tuple[int, Arc]]] = [[] for _ in plan]

@@ -19,6 +19,9 @@ from acausal.results.result import settings_of
 from acausal.results.settings import Settings
 
 NO_PLACES = np.zeros(0, dtype=np.int64)
+# A trial is given up when it has taken so many times the solver's steps of the first, and so many for each move.
+_CRAWLING = 30
+_LEAST_WORK = 2000
 TIE_BREAK = 1e-3  # the weight of the mean cost beside the worst, so that the other scenarios get good plans too
 
 
@@ -102,6 +105,7 @@ class ShootingProgram:
         self.row_scales = np.ones(len(rows))
         self.failure: SimulationError | None = None
         self.simulations = 0
+        self._most_work = math.inf
 
     def plans(self, x: Floats) -> Floats:
         """By scenario, step and control, in SI."""
@@ -139,12 +143,16 @@ class ShootingProgram:
         try:
             with np.errstate(all="ignore"):
                 predictions = [
-                    self.predictor.predict(self.origin, settings, plan, check)
+                    self.predictor.predict(self.origin, settings, plan, check, self._most_work)
                     for settings, plan in zip(self.scenarios, self.plans(x), strict=True)
                 ]
         except SimulationError as error:
             self.failure = error
             return None
+        if self._most_work == math.inf:
+            self._most_work = max(
+                _CRAWLING * max(each.trajectory.work for each in predictions), _LEAST_WORK * self.spec.steps
+            )
         costs = np.array([prediction.cost for prediction in predictions])
         residuals = np.concatenate([prediction.residuals for prediction in predictions])
         if not (np.isfinite(costs).all() and (residuals < math.inf).all()):

@@ -71,10 +71,10 @@ class Search:
             if trial is reached:
                 return at_rest
 
-    def undo_needless_controls(self, ranking: Ranking, resting: Floats) -> None:
+    def undo_needless_controls(self, ranking: Ranking, resting: Floats, *, one_by_one: bool) -> None:
         """Leave the controls of the best plan as they are in `resting`, all or one by one, where that costs nothing."""
         control_of = ranking.program.control_of
-        for chosen in (control_of >= 0, *(control_of == k for k in range(control_of.max() + 1))):
+        for chosen in (control_of >= 0, *(control_of == k for k in range(control_of.max() + 1) if one_by_one)):
             _take_if_no_worse(ranking, np.where(chosen, resting, ranking.best.x))
 
     def undo_needless_moves(self, ranking: Ranking, effort: Effort) -> None:

@@ -20,7 +20,7 @@ from acausal.control.shooting.on_off import OnOffSearch
 from acausal.control.shooting.predictor import HorizonStart, Predictor
 from acausal.control.shooting.program import ShootingProgram, Trial
 from acausal.control.shooting.ranking import Ranking
-from acausal.control.shooting.search import Search
+from acausal.control.shooting.search import LEVELS, Search
 from acausal.control.shooting.sqp import Diverging, Effort
 from acausal.errors import ModelError, OptimizationError
 from acausal.language.series import Series
@@ -41,6 +41,7 @@ _LOOSE_RTOL = 1e-4  # from which a run is a quick one, and the search is as roug
 _MOST_KEPT = 3e6  # states times intervals, which bounds the memory of a run
 _SURVEY_NEEDS = 20  # simulations. With time for fewer, they are better spent on a descent
 _NEGLIGIBLE = 1e-6  # of the cost's scale
+_WARM_PROBES = 12
 _REAL_TIME_ITERATIONS = 3
 # In a horizon and in a step: the least number of intervals, for a quick run and for an accurate one.
 _QUICK_INTERVALS = 40, 2
@@ -139,11 +140,8 @@ class SingleShooting:
 
     def _solver_name(self) -> str:
         """Each move restarts the solver, which costs a Rosenbrock method nothing."""
-        if self.dae.torn or not library():
-            return "auto"
-        if self._is_quick:  # "auto" would take a tenth of the tolerance, and twice the time
-            return "ros23" if self._is_large else "auto"
-        return "rodas4"
+        # A quick run is left to "auto", which tightens the tolerance. Without that, some of Rya's plans crawl.
+        return "rodas4" if library() and not (self._is_quick or self.dae.torn) else "auto"
 
     def _build(self) -> None:
         spec = self.spec
@@ -203,14 +201,15 @@ class SingleShooting:
 
     def _search_continuous(self, ranking: Ranking, effort: Effort, first: Trial, is_warm: bool) -> bool:
         count = len(self.spec.controls)
-        probes = 0 if self._is_real_time and is_warm else 12 if is_warm else 6 * (count + 1)
+        probes = _WARM_PROBES if is_warm else 2 * _WARM_PROBES if self._is_large else len(LEVELS) * (count + 1)
+        probes = 0 if self._is_real_time and is_warm else probes
         begins_at = ranking.best
         search = self._search
         at_rest = search.improve(ranking, effort, begins_at, probes, persists=not is_warm)
         if begins_at is not first and not self._is_large:  # the user's guess may lie in a better valley
             at_rest = search.improve(ranking, effort, first, 0, persists=True) or at_rest
         if not is_warm:
-            search.undo_needless_controls(ranking, first.x)
+            search.undo_needless_controls(ranking, first.x, one_by_one=not self._is_large or count <= _WARM_PROBES)
             search.undo_needless_moves(ranking, effort)
         return at_rest
 
