@@ -110,7 +110,7 @@ def measure(name):
     ]
 
 
-def on_off(problems=20):
+def on_off(problems=30):
     sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
     from on_off_problems import Case as OnOffCase
 

@@ -20,6 +20,7 @@ from acausal.language.units import Floats
 
 DUTIES = (0.0, 1.0, 0.5, 0.25, 0.1, 0.75)  # the shares of the time that the first plans run for
 _MOST_IN_ONE_MILP = 72  # on/off moves
+_FEW_MOVES = 24
 _MOST_PASSES = 3
 _MOST_MILPS = 12
 _MOST_MISSES = 3  # MILPs in a row whose plans are no better
@@ -70,6 +71,8 @@ class OnOffSearch:
         is_short = np.count_nonzero(self.schedules.is_binary) <= _MOST_IN_ONE_MILP
         if is_short:
             self._follow_milps()
+            if not (is_warm or is_large) and self.schedules.is_binary.all():
+                self._follow_cuts()
         else:
             self._decide_by_windows()
         if not is_large:
@@ -155,6 +158,23 @@ class OnOffSearch:
             # A cheaper plan that passes a limit, by what the linearization has missed, is mended from near by.
             is_cheaper = trial and self._program.stated_cost(trial) < self._program.stated_cost(best.trial)
             at = cuts[-1] if is_cheaper else best
+
+    def _follow_cuts(self) -> None:
+        """Outer approximation with no trust region, which on a few moves is quick and leaves a local optimum."""
+        ranking = self._ranking
+        if self._program.size > _FEW_MOVES:
+            return
+        at = self._linearize(ranking.best)
+        for _ in range(2 * _MOST_MILPS):
+            problem = Milp(ranking, self.schedules, at, self._cuts)
+            for cut in self._cuts:
+                problem.limit_distance(cut.trial.x, least=1)
+            found = problem.solve()
+            trial = None if found is None or found[1] > ranking.rank(ranking.best) else self._try(found[0])
+            if trial is None:
+                return
+            self._cuts.append(self._linearize(trial))
+            at = self._cuts[-1] if trial is ranking.best else at
 
     def _try_neighbours(self, budget: int) -> None:
         """Local search on the model itself, in the order of what the linearization promises."""
