@@ -252,3 +252,22 @@ def test_least_times_carry_over_between_steps():
     runs = [(on, len(list(steps))) for on, steps in itertools.groupby(move[cart.u] for move in loop.moves)]
     assert len(runs) > 3
     assert all(length >= (3 if on else 2) for on, length in runs[1:-1])
+
+
+@pytest.mark.parametrize(("growth", "method"), [(2.0, "collocation"), (-2.0, "single-shooting")])
+def test_a_large_model_is_not_shot_if_it_is_unstable(growth, method):
+    """For x' = a x + u from 1, the least integral of x² + u² is the Riccati solution, a + sqrt(a² + 1)."""
+
+    class Bank(ac.Model):
+        u = ac.input(0.0)
+        x = ac.var(start=1.0, shape=60)
+
+        def equations(self, eq):
+            eq.add(ac.der(self.x) == growth * self.x + self.u)
+
+    bank = Bank()
+    problem = ac.OptimalControl(ac.compile(bank), {bank.u: (-20, 20)}, horizon=4, steps=40)
+    problem.minimize(integral=(bank.x**2).sum() / 60 + bank.u**2)
+    solution = problem.solve()
+    assert solution.method == method
+    assert solution.cost == pytest.approx(growth + (growth**2 + 1) ** 0.5, rel=0.02)

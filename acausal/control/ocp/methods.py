@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from acausal.analysis.point_evaluator import PointEvaluator
 from acausal.control.ocp.formulation.dependence import influence_through_events
 from acausal.control.ocp.formulation.spec import OcpSpec
 from acausal.control.shooting.solver import LARGE_MODEL, obstacle
 from acausal.errors import ModelError
+from acausal.language.symbols import Declared, Symbol, base_of
 
 SINGLE_SHOOTING = "single-shooting"
 METHODS = ("auto", "collocation", "shooting", SINGLE_SHOOTING)
 DEFAULT_DEGREE = 3
+_MOST_E_FOLDINGS = 5  # of a growing mode over the horizon
+_MOST_EXAMINED = 500  # states; collocation is out of reach for more
 
 
 def chosen_method(spec: OcpSpec, *, is_linear: bool = False) -> str:
@@ -31,6 +36,26 @@ def chosen_method(spec: OcpSpec, *, is_linear: bool = False) -> str:
         return spec.method
     if is_linear or spec.degree != DEFAULT_DEGREE or len(spec.system.states) < LARGE_MODEL or obstacle(spec):
         return "collocation"
-    dae = PointEvaluator(spec.start).dae
-    needed = influence_through_events(spec, dae).causes_of(spec.goals.expressions)
-    return SINGLE_SHOOTING if len(needed.intersection(dae.states)) >= LARGE_MODEL else "collocation"
+    point = PointEvaluator(spec.start)
+    needed = influence_through_events(spec, point.dae).causes_of(spec.goals.expressions)
+    states = [state for state in point.dae.states if state in needed]
+    is_large = len(states) >= LARGE_MODEL
+    return SINGLE_SHOOTING if is_large and not _is_unstable(point, states, spec.longest_horizon) else "collocation"
+
+
+def _is_unstable(point: PointEvaluator, states: list[Symbol], horizon: float) -> bool:
+    """Whether a mode at the start would grow so much that single shooting stalls.
+
+    A plant of the library's parts alone is taken to be stable: where one of its modes grows, that soon ends.
+    """
+    bases = map(base_of, states)
+    of_library = all(isinstance(base, Declared) and base.declaration.source.in_library for base in bases)
+    if of_library or len(states) > _MOST_EXAMINED:
+        return False
+    dae = point.dae
+    try:
+        matrix = point.jacobian(dae.ode[[dae.state_index[state] for state in states]], states)
+    except ModelError:  # an implicit law is flat here
+        return False
+    growth = np.linalg.eigvals(np.nan_to_num(matrix, posinf=0.0, neginf=0.0)).real.max()
+    return bool(growth * horizon > _MOST_E_FOLDINGS)
