@@ -93,7 +93,7 @@ class AdjointStep:
         entries = np.concatenate([-h * _GAMMA * sparse.entries[own], self._masses + REGULARIZATION])
         places = np.concatenate([sparse.columns[own], diagonal]), np.concatenate([sparse.rows[own], diagonal])
         if self.size > _LARGEST_DENSE:
-            return splu(csc_array((entries, places), shape=(self.size, self.size))).solve  # type: ignore[no-any-return]
+            return splu(csc_array((entries, places), shape=(self.size, self.size))).solve
         matrix = np.zeros((self.size, self.size))
         np.add.at(matrix, places, entries)
         return partial(np.linalg.solve, matrix)
@@ -136,4 +136,4 @@ def _in_sparse_order(equations: Any, dae: Dae, unknowns: Places) -> Places:
     if not len(unknowns):
         return unknowns
     pattern = ca.jacobian_sparsity(equations[(unknowns - dae.at_x.start).tolist(), 0], dae.point[unknowns.tolist(), 0])
-    return unknowns.take((pattern + pattern.T + ca.Sparsity.diag(len(unknowns))).amd())
+    return np.asarray(unknowns.take((pattern + pattern.T + ca.Sparsity.diag(len(unknowns))).amd()))

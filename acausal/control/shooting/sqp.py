@@ -24,6 +24,8 @@ _GOOD_RATIO = 0.6  # of the gain to its prediction, from which the region grows
 _POOR_RATIO = 0.2  # under which it shrinks
 _AFTER_REJECTION = 0.35  # of the step's length
 _PATIENCE = 3  # iterations in a row that gain next to nothing
+_PROMISING = 5  # least gains
+_WIDEST_BOUNDS = 1e-6  # a useful move, as a share of the least radius
 _LEAST_SLOPE = 0.02  # of the steepest control's: a flatter one is given the first curvature of this slope
 _DAMPING = 0.2  # Powell's
 _LEAST_SHRINKING = 0.3  # of the Hessian in one update, where it has overrated the curvature
@@ -87,7 +89,10 @@ class TrustRegionSqp:
             self._report(gain, predicted)
             is_repairing = gain > 0 and gain > predicted / 2 and not self._ranking.is_feasible(self.trial)
             idle = idle + 1 if max(gain, predicted * (gain <= 0)) < enough and not is_repairing else 0
-            if idle >= _PATIENCE or self._radius < effort.least_radius:
+            # Bounds may be far wider than any useful move. The region then shrinks on, while much is to be gained.
+            is_promising = gain > enough or predicted > _PROMISING * enough
+            least_radius = effort.least_radius * (_WIDEST_BOUNDS if is_promising else 1.0)
+            if idle >= _PATIENCE or self._radius < least_radius:
                 self.has_stalled = True
                 return True
         return False
