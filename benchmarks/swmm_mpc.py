@@ -1,6 +1,6 @@
 """MPC of pystorms' scenarios on the models that are read from their files, with SWMM itself as the plant.
 
-python benchmarks/swmm_mpc.py [SCENARIO ...] [--keep FILE.json] [--only CONTROLLER]
+python benchmarks/swmm_mpc.py [SCENARIO ...] [--keep FILE.json] [--only CONTROLLER] [--true-forecast]
 
 Each run is added to the file as it ends, and is not made again. The table has all that the file holds.
 """
@@ -184,7 +184,7 @@ def closed_loop(name, kind, value):
             if (tick := now // period) != last:
                 last, settings = tick, control(tick * period)
             done = scenario.step(settings)
-            now = (scenario.data_log["simulation_time"][-1] - network.start).total_seconds()
+            now = 0.0 if done else (scenario.env.sim.current_time - network.start).total_seconds()
     return {"cost": scenario.performance(), "seconds": time.process_time() - began, "moves": Counter(moves)}
 
 
@@ -211,6 +211,7 @@ def main():
     parser.add_argument("scenarios", nargs="*", default=list(SETTINGS))
     parser.add_argument("--keep", type=Path, default=Path("swmm_mpc.json"))
     parser.add_argument("--only", choices=("no control", "equal filling", "MPC"), action="append")
+    parser.add_argument("--true-forecast", action="store_true", help="leave out the runs with the wrong one")
     options = parser.parse_args()
 
     def kept():
@@ -220,7 +221,8 @@ def main():
         for name in options.scenarios:
             for kind, value in runs_of(name):
                 key = f"{name}, {kind}, {value}"
-                if key not in kept() and kind in (options.only or [kind]):
+                is_wanted = kind in (options.only or [kind]) and not (options.true_forecast and value == WRONG)
+                if is_wanted and key not in kept():
                     run = pool.apply(closed_loop, [name, kind, value])
                     options.keep.write_text(json.dumps(kept() | {key: run}, indent=1))
                     print(key, run, file=sys.stderr, flush=True)
