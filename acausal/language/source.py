@@ -7,6 +7,8 @@ import sys
 from functools import cache
 from typing import NamedTuple
 
+_GRAPH = f"{__package__}.graph"  # its operations are called by the language, and never by the user
+
 
 class Source(NamedTuple):
     """A line of a file. Older pickles have the first two fields only."""
@@ -32,7 +34,7 @@ class Source(NamedTuple):
 def caller(outside: str | None = __package__) -> Source:
     """The innermost line of the call stack that is outside a package, by default the language itself."""
     frame = sys._getframe(1)
-    while frame.f_back is not None and frame.f_globals.get("__package__") == outside:
+    while frame.f_back is not None and frame.f_globals.get("__package__") in (outside, _GRAPH):
         frame = frame.f_back
     return _shared_source(frame.f_code.co_filename, frame.f_lineno, frame.f_globals.get("__package__"))
 
